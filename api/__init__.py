@@ -1,0 +1,46 @@
+"""Network planning in which every answer is checked and comes with a proven gap."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from . import models as models
+    from .core.errors import InputError as InputError
+    from .core.errors import InvalidSolution as InvalidSolution
+    from .core.progress import Progress as Progress
+    from .core.result import Result as Result
+    from .data.afa.instance import AFA as AFA
+    from .data.cfa.instance import CFA as CFA
+    from .data.read import from_dict as from_dict
+    from .data.read import read as read
+    from .data.vprp.instance import VPRP as VPRP
+    from .methods.solve import solve as solve
+
+_HOMES = {
+    "AFA": "data.afa.instance",
+    "CFA": "data.cfa.instance",
+    "InputError": "core.errors",
+    "InvalidSolution": "core.errors",
+    "Progress": "core.progress",
+    "Result": "core.result",
+    "VPRP": "data.vprp.instance",
+    "from_dict": "data.read",
+    "read": "data.read",
+    "solve": "methods.solve",
+}
+_MODULES = {"models": "models"}
+
+__all__ = [*_HOMES, *_MODULES]
+
+
+def __getattr__(name: str) -> Any:
+    """Import a public name when it is first used, so that `import flowbound` costs nothing."""
+    if name in _MODULES:
+        return importlib.import_module(f".{_MODULES[name]}", __name__)
+    if name in _HOMES:
+        return getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,102 @@
+"""What every method returns."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+
+import msgspec
+
+from .errors import InputError
+from .files import FORMAT, PathLike, check_format, read_json, within, write_json
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+OPTIMAL_GAP = 1e-6
+
+Solution: TypeAlias = dict[str, Any]
+Sense: TypeAlias = Literal["min", "max"]
+Status: TypeAlias = Literal["optimal", "feasible", "infeasible", "unknown"]
+Stop: TypeAlias = Literal["gap", "time", "iterations", "converged", "interrupted"]
+
+
+def relative_gap(objective: float, bound: float) -> float:
+    """Return |objective - bound| / |objective|, dividing by 1 where the objective is 0."""
+    return abs(objective - bound) / (abs(objective) or 1.0)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class _Stored:
+    """The part of a result that its file holds."""
+
+    problem: str = ""
+    instance: str = ""
+    method: str = ""
+    seed: int = 0
+    status: Status
+    stop: Stop = "converged"
+    objective: float | None = None
+    bound: float | None = None
+    gap: float | None = None
+    seconds: float = 0.0
+    iterations: int = 0
+    sense: Sense = "min"
+    reason: str | None = None
+    names: dict[str, list[str]] = field(default_factory=dict)
+    solution: Solution | None = None
+    multipliers: dict[str, Any] = field(default_factory=dict)
+    trace: list[dict[str, Any]] = field(default_factory=list)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Result(_Stored):
+    """A checked solution, if one was found, with what is proven about it.
+
+    `bound` holds for the whole instance, and `gap` is its relative distance from `objective`.
+    `reason` says why an instance is infeasible, or why nothing was found.
+    """
+
+    _tabulate: Callable[[Result], dict[str, pd.DataFrame]] | None = field(
+        default=None, compare=False
+    )
+
+    @cached_property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The solution as data frames in the user's own names; empty with no solution."""
+        if self.solution is None:
+            return {}
+        if self._tabulate is None:
+            raise InputError("a result read from a file has no tables; use instance.tables(result)")
+        return self._tabulate(self)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the content of the result's file."""
+        return {"format": FORMAT} | {f.name: getattr(self, f.name) for f in fields(_Stored)}
+
+    def write(self, path: PathLike) -> None:
+        """Write the result as JSON."""
+        write_json(path, self.to_dict())
+
+    @classmethod
+    def read(cls, path: PathLike) -> Result:
+        """Read a result file."""
+        document = read_json(path)
+        with within(path):
+            check_format(document)
+            try:
+                stored = msgspec.convert(document, _Stored)
+            except msgspec.ValidationError as error:
+                raise InputError(f"{error}; give a file that `flowbound solve` wrote") from None
+        return cls(**vars(stored))
+
+    def __repr__(self) -> str:
+        figures = "".join(
+            f", {name}={value:.6g}"
+            for name in ("objective", "bound", "gap", "seconds")
+            if (value := getattr(self, name)) is not None
+        )
+        reason = f", reason={self.reason!r}" if self.reason else ""
+        return f"Result({self.problem} by {self.method}: {self.status}{figures}{reason})"

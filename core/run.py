@@ -1,0 +1,269 @@
+"""The Run: what a method reports to, and the one owner of the clock and the incumbent."""
+
+import math
+import os
+import signal
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .errors import InputError, InvalidSolution
+from .files import plain
+from .progress import Progress, display
+from .result import OPTIMAL_GAP, Result, Sense, Solution, Status, Stop, relative_gap
+
+TRACE_SPACING = 1.02  # improvements closer in time than this ratio share a row of the trace
+
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
+
+
+def _cores() -> int:
+    affinity = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
+def _check_number(name: str, value: object, least: int, whole: bool = False) -> None:
+    kinds = (int, np.integer) if whole else (int, float, np.integer, np.floating)
+    if isinstance(value, bool) or not isinstance(value, kinds) or not value >= least:
+        kind = "a whole number" if whole else "a number"
+        raise InputError(f"{name} is {value!r}; give {kind}, {least} or more")
+
+
+class Run:
+    """One solve in progress.
+
+    A method offers solutions, proves bounds, counts its iterations and returns when `stopped`.
+    The objective always comes from `evaluate`, which raises InvalidSolution for what it rejects.
+    """
+
+    def __init__(
+        self,
+        evaluate: Callable[[Solution], float],
+        *,
+        sense: Sense = "min",
+        time_limit: float | None = None,
+        gap: float = 0.0,
+        max_iterations: int | None = None,
+        seed: int = 0,
+        threads: int | None = None,
+        callback: Callable[[Progress], object] | None = None,
+    ) -> None:
+        self.time_limit = math.inf if time_limit is None else time_limit
+        self.threads = _cores() if threads is None else threads
+        _check_number("time_limit", self.time_limit, 0)
+        _check_number("gap", gap, 0)
+        _check_number("seed", seed, 0, whole=True)
+        _check_number("threads", self.threads, 1, whole=True)
+        if max_iterations is not None:
+            _check_number("max_iterations", max_iterations, 1, whole=True)
+        self.sense = sense
+        self.target_gap = max(gap, OPTIMAL_GAP)
+        self.max_iterations = max_iterations
+        self.seed = int(seed)
+        self.rng = np.random.default_rng(seed)
+        self.iteration = 0
+        self.multipliers: dict[str, Any] = {}  # a start's at first; a method leaves its own here
+        self.reason: str | None = None
+        self._evaluate = evaluate
+        self._callback = callback
+        self._sign = 1.0 if sense == "min" else -1.0
+        self._solution: Solution | None = None
+        self._upper, self._lower = math.inf, -math.inf  # of the problem as a minimisation
+        self._infeasible = self._interrupted = self._discredited = False
+        self._pauses: list[Callable[[], bool]] = []
+        self._trace: list[dict[str, Any]] = []
+        self._provisional = False  # whether the last row of the trace may be overwritten
+        self._pool: ThreadPoolExecutor | None = None
+        self._started = time.perf_counter()
+
+    @property
+    def solution(self) -> Solution | None:
+        """The best solution so far."""
+        return self._solution
+
+    @property
+    def objective(self) -> float:
+        """The objective of the best solution; infinitely bad while there is none."""
+        return self._sign * self._upper
+
+    @property
+    def bound(self) -> float:
+        """The best proven bound; infinitely weak while there is none."""
+        return self._sign * min(self._lower, self._upper)
+
+    @property
+    def gap(self) -> float:
+        """The proven relative gap; infinite until there is a solution and a bound."""
+        return relative_gap(self.objective, self.bound) if self._upper < math.inf else math.inf
+
+    @property
+    def seconds(self) -> float:
+        """The time on the clock."""
+        return time.perf_counter() - self._started
+
+    @property
+    def remaining(self) -> float:
+        """The seconds left."""
+        return max(0.0, self.time_limit - self.seconds)
+
+    @property
+    def stopped(self) -> bool:
+        """Whether the method must return now. Any thread may ask."""
+        return self._stop() is not None or any(pause() for pause in self._pauses)
+
+    def offer(self, solution: Solution) -> bool:
+        """Keep `solution` if it is feasible and the best so far, and say whether it was.
+
+        The Run keeps the very object, so the method must not change it afterwards.
+        """
+        try:
+            value = self._sign * self._evaluate(solution)
+        except InvalidSolution:
+            return False
+        if not value < self._upper:
+            return False
+        self._solution, self._upper = solution, value
+        self._improved()
+        return True
+
+    def prove(self, bound: float) -> None:
+        """Record a bound that is proven for the whole instance."""
+        if math.isfinite(bound) and self._sign * bound > self._lower and not self._discredited:
+            self._lower = self._sign * float(bound)
+            self._improved()
+
+    def prove_infeasible(self, reason: str) -> None:
+        """Record the proof, in the user's names, that there is no solution."""
+        if self._solution is None:
+            self._infeasible, self.reason = True, reason
+        else:
+            self._discredit(f"a claim of infeasibility ({reason})")
+
+    def step(self, **columns: float | None) -> None:
+        """Count one iteration. With `columns`, it gets a row of its own in the trace."""
+        self.iteration += 1
+        if columns:
+            finite = {
+                k: v if v is not None and math.isfinite(v) else None for k, v in columns.items()
+            }
+            self._trace.append(self.progress()._asdict() | plain(finite))
+            self._provisional = False
+
+    def map(self, work: Callable[[Item], Answer], items: Iterable[Item]) -> list[Answer]:
+        """Do independent pieces of work on the run's threads; the answers keep their order.
+
+        The work may ask `stopped`, but must not report to the Run.
+        """
+        if self._pool is None:
+            return [work(item) for item in items]
+        return list(self._pool.map(work, items))
+
+    @contextmanager
+    def until(self, pause: Callable[[], bool]) -> Iterator[None]:
+        """Within the block, the run also counts as stopped while `pause()` holds."""
+        self._pauses.append(pause)
+        try:
+            yield
+        finally:
+            self._pauses.pop()
+
+    def progress(self) -> Progress:
+        """Return where the run stands."""
+        figures = (self.objective, self.bound, self.gap)
+        objective, bound, gap = (float(x) if math.isfinite(x) else None for x in figures)
+        return Progress(self.seconds, self.iteration, objective, bound, gap)
+
+    @contextmanager
+    def _running(self, show_progress: bool) -> Iterator[None]:
+        """Start the clock, the threads and the display, and turn Ctrl-C into a stop."""
+        with ExitStack() as stack:
+            if threading.current_thread() is threading.main_thread():
+                previous = signal.signal(signal.SIGINT, self._interrupt)
+                stack.callback(signal.signal, signal.SIGINT, previous or signal.SIG_DFL)
+            if self.threads > 1:
+                self._pool = ThreadPoolExecutor(self.threads)
+                stack.callback(setattr, self, "_pool", None)
+                stack.callback(self._pool.shutdown, cancel_futures=True)
+            self._started = time.perf_counter()
+            if show_progress:
+                stack.enter_context(display(self.progress))
+            try:
+                yield
+            except KeyboardInterrupt:
+                self._interrupted = True
+
+    def _result(self, **description: Any) -> Result:
+        """Close the run. `description` holds the fields of the Result that the Run cannot know."""
+        now = self.progress()
+        status: Status = "infeasible" if self._infeasible else "unknown"
+        if self._solution is not None:
+            status = "optimal" if self.gap <= OPTIMAL_GAP else "feasible"
+        return Result(
+            status=status,
+            stop=self._stop() or "converged",
+            objective=now.objective,
+            bound=None if self._infeasible else now.bound,
+            gap=now.gap,
+            seconds=now.seconds,
+            iterations=self.iteration,
+            seed=self.seed,
+            sense=self.sense,
+            reason=self.reason if self._solution is None else None,
+            solution=plain(self._solution),
+            multipliers=plain(self.multipliers),
+            trace=[*self._trace, now._asdict()],
+            **description,
+        )
+
+    def _stop(self) -> Stop | None:
+        if self._interrupted:
+            return "interrupted"
+        if self._infeasible:
+            return "converged"
+        if self._upper < math.inf and self.gap <= self.target_gap:
+            return "gap"
+        if self.max_iterations is not None and self.iteration >= self.max_iterations:
+            return "iterations"
+        return "time" if self.seconds >= self.time_limit else None
+
+    def _interrupt(self, *_: object) -> None:
+        if self._interrupted:  # a second Ctrl-C does not wait for the method
+            raise KeyboardInterrupt
+        self._interrupted = True
+
+    def _improved(self) -> None:
+        if self._lower > self._upper and relative_gap(self._upper, self._lower) > OPTIMAL_GAP:
+            self._discredit(f"the bound {self._sign * self._lower}")
+        if self._infeasible and self._solution is not None:
+            self._discredit(f"a claim of infeasibility ({self.reason})")
+        now = self.progress()
+        if self._provisional:
+            self._trace.pop()
+        last = self._trace[-1] if self._trace else None
+        self._provisional = (
+            last is not None
+            and now.seconds < TRACE_SPACING * last["seconds"]
+            and (last["objective"] is None) == (now.objective is None)
+        )
+        self._trace.append(now._asdict())
+        if self._callback is not None and self._callback(now) is True:
+            self._interrupted = True
+
+    def _discredit(self, claim: str) -> None:
+        """A checked solution outweighs any proof: keep it, and report no bound from this run."""
+        self._lower, self._discredited, self._infeasible = -math.inf, True, False
+        for row in self._trace:
+            row["bound"] = row["gap"] = None
+        warnings.warn(
+            f"{claim} contradicts a checked solution of {self.objective}, so this run reports "
+            "no bound; the method that made the claim has a fault",
+            RuntimeWarning,
+            stacklevel=3,
+        )
