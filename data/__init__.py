@@ -1,0 +1,1 @@
+"""Instances, the evaluation of their solutions, readers and generators."""

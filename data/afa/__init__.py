@@ -1,0 +1,1 @@
+"""Anycast flow assignment."""

@@ -1,0 +1,181 @@
+"""An AFA instance, and the plain evaluation of its solutions."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from ...core.errors import InputError, InvalidSolution, unknown
+from ...core.result import Result, Solution
+from .. import fields
+from ..instance import Instance, entries, fits
+from ..network import Link, Network, network
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+OBJECTIVES = ("delay", "flow", "cost", "congestion")
+
+
+class Anycast(fields.Record, frozen=True):
+    """A client that any one replica may serve, with the rates to it and from it."""
+
+    client: str
+    down: float
+    up: float
+    name: str | None = None
+
+
+class Unicast(fields.Record, frozen=True):
+    """Traffic between two given nodes."""
+
+    source: str
+    target: str
+    rate: float
+    name: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class AFA(Instance):
+    """Anycast flow assignment: a replica for each client, and one path for each flow.
+
+    Links and demands are given as dictionaries with the keys of the file format.
+    """
+
+    problem: ClassVar[str] = "afa"
+
+    links: Sequence[Link]
+    demands: Sequence[Anycast | Unicast]
+    replicas: Sequence[str] = ()
+    objective: str = "delay"
+
+    if TYPE_CHECKING:
+
+        @property
+        def _network(self) -> Network: ...
+        @property
+        def _demand_names(self) -> Sequence[str]: ...
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.objective not in OBJECTIVES:
+            raise InputError(unknown("objective", self.objective, OBJECTIVES))
+        needed = ("capacity", "cost") if self.objective == "cost" else ("capacity",)
+        links = network(self._index, self.links, needed)
+        replicas = fields.names("replicas", self.replicas)
+        for i, replica in enumerate(replicas):
+            fields.node(f"replicas[{i}]", replica, self._index)
+        demands = tuple(
+            fields.record(f"demands[{d}]", raw, _kind(raw), self._index)
+            for d, raw in enumerate(fields.sequence("demands", self.demands))
+        )
+        if not replicas and any(isinstance(demand, Anycast) for demand in demands):
+            raise InputError('there are anycast demands but no replica; list some in "replicas"')
+        defaults = (
+            d.client if isinstance(d, Anycast) else f"{d.source}->{d.target}" for d in demands
+        )
+        self._set(
+            links=links.links,
+            replicas=replicas,
+            demands=demands,
+            _network=links,
+            _demand_names=fields.labels("demands", [d.name for d in demands], defaults),
+        )
+
+    @classmethod
+    def from_networkx(cls, graph: Any, demands: Sequence[Any], **others: Any) -> AFA:
+        """Build an instance from a graph whose edges have a "capacity"."""
+        from ..graphs import graph_fields
+
+        return cls._from_fields(graph_fields(graph) | {"demands": demands} | others)
+
+    @classmethod
+    def from_arrays(
+        cls, capacity: Any, *, traffic: Any = None, down: Any = None, up: Any = None, **others: Any
+    ) -> AFA:
+        """Build an instance from capacity[from, to], where 0 means no link.
+
+        The demands are traffic[source, target] and, for anycast, down[client] and up[client].
+        """
+        from ..graphs import matrix_demands, matrix_fields
+
+        given = matrix_fields("capacity", capacity, others.pop("nodes", None))
+        nodes = given["nodes"]
+        demands = [] if traffic is None else matrix_demands(traffic, nodes)
+        rates = [
+            fields.array(key, [0] * len(nodes) if value is None else value, {"nodes": len(nodes)})
+            for key, value in (("down", down), ("up", up))
+        ]
+        demands += [
+            {"client": client, "down": d, "up": u}
+            for client, d, u in zip(nodes, *rates, strict=True)
+            if d or u
+        ]
+        return cls._from_fields(given | {"demands": demands} | others)
+
+    @property
+    def names(self) -> dict[str, list[str]]:
+        return {
+            "nodes": list(self.nodes),
+            "links": list(self._network.names),
+            "demands": list(self._demand_names),
+        }
+
+    @property
+    def traffic(self) -> float:
+        """The sum of all demands' rates."""
+        return math.fsum(d.down + d.up if isinstance(d, Anycast) else d.rate for d in self.demands)
+
+    def flows(self, solution: Solution) -> list[float]:
+        """Return the flow that a solution's routes put on each link."""
+        flow, carry = [0.0] * len(self.links), self._network.carry
+        routes = entries(solution, "routes", len(self.demands), "demand")
+        for demand, name, route in zip(self.demands, self._demand_names, routes, strict=True):
+            owner = f"demand {name}"
+            if not isinstance(route, dict):
+                raise InvalidSolution(f"{owner} has no route")
+            if isinstance(demand, Unicast):
+                carry(flow, route.get("path"), demand.source, demand.target, demand.rate, owner)
+                continue
+            replica = route.get("replica")
+            if replica is None or replica not in self.replicas:
+                raise InvalidSolution(f"{owner} is served by {replica}, which is no replica")
+            carry(flow, route.get("down"), replica, demand.client, demand.down, owner)
+            carry(flow, route.get("up"), demand.client, replica, demand.up, owner)
+        return flow
+
+    def evaluate(self, solution: Solution) -> float:
+        terms = []
+        flows = self.flows(solution)
+        for link, name, flow in zip(self.links, self._network.names, flows, strict=True):
+            if flow == 0:
+                continue
+            capacity = link.capacity or 0.0
+            if not (flow < capacity if self.objective == "delay" else fits(flow, capacity)):
+                raise InvalidSolution(f"link {name} carries {flow:g} on a capacity of {capacity:g}")
+            if self.objective == "delay":
+                terms.append(flow / (capacity - flow))
+            elif self.objective == "congestion":
+                terms.append(flow / capacity)
+            else:
+                terms.append(flow * (link.cost or 0.0) if self.objective == "cost" else flow)
+        if self.objective == "congestion":
+            return max(terms, default=0.0)
+        return math.fsum(terms) / ((self.traffic or 1.0) if self.objective == "delay" else 1.0)
+
+    def tables(self, result: Result) -> dict[str, pd.DataFrame]:
+        from .tables import tables
+
+        return tables(self, result)
+
+    def _obstacle(self) -> str | None:
+        from .obstacles import obstacle
+
+        return obstacle(self)
+
+
+def _kind(raw: Any) -> type[Anycast | Unicast]:
+    keyed = isinstance(raw, Mapping) and not raw.keys().isdisjoint({"client", "down", "up"})
+    return Anycast if keyed or isinstance(raw, Anycast) else Unicast

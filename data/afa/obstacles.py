@@ -1,0 +1,141 @@
+"""Quick proofs that an AFA instance has no solution."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import breadth_first_order, maximum_flow
+
+from ...core.errors import listing
+from ..fields import Array
+from ..instance import fits
+from ..reach import distances
+from .instance import AFA, Anycast, Unicast
+
+FLOW_UNITS = 2**29  # scipy's maximum flow takes 32-bit integers; its cut is checked in floats
+
+
+def obstacle(instance: AFA) -> str | None:
+    """Name a demand with no way through, or a cut that cannot carry what must cross it."""
+    return _unreachable(instance) or _thin_cut(instance)
+
+
+def _carries(instance: AFA, rate: float, capacity: Array | float) -> NDArray[np.bool_]:
+    strict = instance.objective == "delay" and rate > 0
+    return np.asarray(rate < capacity if strict else fits(rate, capacity))
+
+
+def _rates(demand: Anycast | Unicast) -> tuple[float, float]:
+    return (demand.down, demand.up) if isinstance(demand, Anycast) else (demand.rate, 0.0)
+
+
+def _routable(instance: AFA, chosen: list[int], down: float, up: float) -> list[bool]:
+    """Say which of the chosen demands have a route over links that carry the given rates."""
+    network, index = instance._network, instance._index
+    capacity = network.column("capacity")
+    down_links, up_links = (
+        np.where(_carries(instance, r, capacity), 1, np.inf) for r in (down, up)
+    )
+    demands = [instance.demands[d] for d in chosen]
+    replicas = np.array([index[r] for r in instance.replicas], dtype=np.int64)
+    round_trip = distances(network, down_links, replicas)
+    round_trip += distances(network, up_links, replicas, inward=True)
+    served = np.isfinite(round_trip).any(axis=0)
+    sources = sorted({index[d.source] for d in demands if isinstance(d, Unicast)})
+    reached = np.isfinite(distances(network, down_links, np.array(sources, dtype=np.int64)))
+    rows = dict(zip(sources, reached, strict=True))
+    return [
+        served[index[d.client]]
+        if isinstance(d, Anycast)
+        else rows[index[d.source]][index[d.target]]
+        for d in demands
+    ]
+
+
+def _stranded(instance: AFA, chosen: list[int]) -> int | None:
+    """Find a demand with no route even when it is alone. `chosen` is sorted by rate.
+
+    Whatever can be routed at the group's highest rates is cleared; the rest is halved.
+    """
+    down, up = np.max([_rates(instance.demands[d]) for d in chosen], axis=0)
+    cleared = _routable(instance, chosen, down, up)
+    left = [d for d, clear in zip(chosen, cleared, strict=True) if not clear]
+    if not left or len(chosen) == 1:
+        return left[0] if left else None
+    for half in (left[len(left) // 2 :], left[: len(left) // 2]):
+        if half and (found := _stranded(instance, half)) is not None:
+            return found
+    return None
+
+
+def _unreachable(instance: AFA) -> str | None:
+    order = sorted(range(len(instance.demands)), key=lambda d: _rates(instance.demands[d]))
+    d = _stranded(instance, order) if order else None
+    if d is None:
+        return None
+    demand, name = instance.demands[d], instance._demand_names[d]
+    connected = _routable(instance, [d], 0.0, 0.0)[0]
+    if isinstance(demand, Anycast):
+        room = f" with room for {demand.down:g} down and {demand.up:g} up" if connected else ""
+        return f"demand {name}: client {demand.client} has no path to and from a replica{room}"
+    room = f" with room for {demand.rate:g}" if connected else ""
+    return f"demand {name}: no path{room} leads from {demand.source} to {demand.target}"
+
+
+def _thin_cut(instance: AFA) -> str | None:
+    network, index, n = instance._network, instance._index, len(instance.nodes)
+    capacity = network.column("capacity")
+    replicas = [index[r] for r in instance.replicas]
+    down, up = np.zeros(n), np.zeros(n)
+    unicast = [d for d in instance.demands if isinstance(d, Unicast)]
+    for demand in instance.demands:
+        if isinstance(demand, Anycast):
+            down[index[demand.client]] += demand.down
+            up[index[demand.client]] += demand.up
+    source = np.array([index[d.source] for d in unicast], dtype=np.int64)
+    target = np.array([index[d.target] for d in unicast], dtype=np.int64)
+    rate = np.array([d.rate for d in unicast])
+    sides = (
+        ("into", down, network.tail, network.head, source, target),
+        ("out of", up, network.head, network.tail, target, source),
+    )
+    for way, wanted, far, near, far_end, near_end in sides:
+        for inside in _regions(far, near, capacity, replicas, wanted):
+            needed = math.fsum(rate[inside[near_end] & ~inside[far_end]])
+            needed += 0.0 if inside[replicas].any() else math.fsum(wanted[inside])
+            cut = np.flatnonzero(inside[near] & ~inside[far])
+            if not _carries(instance, needed, math.fsum(capacity[cut])):
+                region = listing([instance.nodes[v] for v in np.flatnonzero(inside)])
+                return (
+                    f"the links {way} {region} "
+                    f"({listing([network.names[a] for a in cut])}) have a capacity of "
+                    f"{capacity[cut].sum():g}, too little for the {needed:g} that must cross them"
+                )
+    return None
+
+
+def _regions(
+    far: NDArray[np.int64],
+    near: NDArray[np.int64],
+    capacity: Array,
+    replicas: list[int],
+    wanted: Array,
+) -> Iterator[NDArray[np.bool_]]:
+    """Yield sets of nodes whose border may be too thin: each node, then the minimum cut's side."""
+    n = len(wanted)
+    yield from (np.arange(n) == v for v in range(n))
+    if not wanted.any():
+        return
+    root, sink = n, n + 1
+    tails = np.concatenate([far, [root] * len(replicas), np.arange(n)]).astype(np.int32)
+    heads = np.concatenate([near, replicas, [sink] * n]).astype(np.int32)
+    amounts = np.concatenate([capacity, [2 * wanted.sum()] * len(replicas), wanted])
+    graph = csr_array((amounts / wanted.sum(), (tails, heads)), shape=(n + 2, n + 2))
+    graph.data = np.floor(np.minimum(graph.data, 1.5) * FLOW_UNITS)
+    graph = graph.astype(np.int32)
+    residual = graph - maximum_flow(graph, root, sink).flow
+    inside = np.ones(n + 2, dtype=bool)
+    inside[breadth_first_order(residual > 0, root, return_predecessors=False)] = False
+    yield inside[:n]

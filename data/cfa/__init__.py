@@ -1,0 +1,1 @@
+"""Capacity and flow assignment."""

@@ -1,0 +1,142 @@
+"""Checks that turn what a user passes into the validated fields of an instance."""
+
+import re
+from collections import Counter
+from collections.abc import Container, Iterable, Mapping, Sequence
+from typing import Any, TypeAlias, TypeVar
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from ..core.errors import InputError, unknown
+from ..core.files import plain
+
+LARGEST = 1e30  # far above any rate or cost, and low enough that products of them stay finite
+
+Array: TypeAlias = NDArray[np.float64]
+
+
+class Record(msgspec.Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True):
+    """A link or a demand: the text fields are names, and the numbers are amounts."""
+
+
+R = TypeVar("R", bound=Record)
+
+
+def sequence(place: str, value: Any) -> list[Any]:
+    """Return a list, from anything that is one in spirit."""
+    if isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable):
+        raise InputError(f"{place} is {value!r:.60}; give a list")
+    return list(value)
+
+
+def text(place: str, value: Any) -> str:
+    """Return a name. Whole numbers are names too, as networkx and spreadsheets have them."""
+    if isinstance(value, bool) or not isinstance(value, str | int | np.integer) or value == "":
+        raise InputError(f"{place} is {value!r:.60}; give a name as text")
+    return str(value)
+
+
+def names(place: str, values: Any) -> tuple[str, ...]:
+    """Return a tuple of distinct names."""
+    found = tuple(text(f"{place}[{i}]", v) for i, v in enumerate(sequence(place, values)))
+    for name, count in Counter(found).items():
+        if count > 1:
+            raise InputError(f'{place} has "{name}" {count} times; give each a name of its own')
+    return found
+
+
+def amount(place: str, value: Any, positive: bool = False) -> float:
+    """Return a finite number that is not negative."""
+    number = isinstance(value, int | float | np.integer | np.floating) and type(value) is not bool
+    if not number or not 0 <= value <= LARGEST or (positive and value == 0):
+        least = "above 0" if positive else "0 or more"
+        raise InputError(
+            f"{place} is {value!r:.60}; give a number, {least} and at most {LARGEST:g}"
+        )
+    return float(value)
+
+
+def array(place: str, value: Any, shape: Mapping[str, int], mesh: bool = False) -> Array:
+    """Return a read-only array of amounts. `shape` names each axis and gives its length.
+
+    With `mesh`, the last two axes are [from][to], and the diagonal is ignored.
+    """
+    lengths = tuple(shape.values())
+    wanted = "give numbers as " + "".join(f"[{axis}: {size}]" for axis, size in shape.items())
+    try:
+        found = np.array(value, dtype=np.float64, order="C")
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{place} is ragged or holds what is no number; {wanted}") from None
+    if found.size == 0 and 0 in lengths:
+        found = found.reshape(lengths)
+    if found.shape != lengths:
+        raise InputError(f"{place} has the shape {list(found.shape)}; {wanted}")
+    if mesh:
+        diagonal = np.arange(lengths[-1])
+        found[..., diagonal, diagonal] = 0.0
+    valid = (found >= 0) & (found <= LARGEST)
+    if not valid.all():
+        index = np.unravel_index(np.argmin(valid), lengths)
+        amount(place + "".join(f"[{i}]" for i in index), float(found[index]))
+    found.flags.writeable = False
+    return found
+
+
+def record(place: str, raw: Any, kind: type[R], nodes: Mapping[str, int]) -> R:
+    """Return a link or a demand from a dictionary with the keys of the file format."""
+    given = raw if type(raw) is dict else dict(raw) if isinstance(raw, Mapping) else plain(raw)
+    keys = kind.__struct_encode_fields__
+    if not isinstance(given, dict):
+        raise InputError(f"{place} is {raw!r:.60}; give an object with the keys {', '.join(keys)}")
+    checked: dict[str, Any] = {}
+    for key, value in given.items():
+        if key not in keys:
+            raise InputError(f"{place}: {unknown('key', key, keys)}")
+        if value is None:
+            continue
+        if key in ("from", "to", "source", "target", "client"):
+            checked[key] = node(f"{place}.{key}", value, nodes)
+        else:
+            checked[key] = (text if key == "name" else amount)(f"{place}.{key}", value)
+    try:
+        return msgspec.convert(checked, kind)
+    except msgspec.ValidationError as error:
+        missing = re.search("`(.*)`", str(error))
+        raise InputError(f'{place} has no "{missing and missing[1]}"; add it') from None
+
+
+def records(place: str, raws: Any, kind: type[R], nodes: Mapping[str, int]) -> tuple[R, ...]:
+    """Return the links or demands of an instance."""
+    listed = enumerate(sequence(place, raws))
+    return tuple(record(f"{place}[{i}]", raw, kind, nodes) for i, raw in listed)
+
+
+def node(place: str, value: Any, nodes: Mapping[str, int]) -> str:
+    """Return the name of a node that exists."""
+    name = text(place, value)
+    if name not in nodes:
+        raise InputError(f"{place}: {unknown('node', name, nodes)}")
+    return name
+
+
+def numbered(stem: str, taken: Container[str], first: int = 1) -> tuple[str, int]:
+    """Return the first of stem, stem#2, stem#3, ... that is not taken, with its number."""
+    number = first
+    while (name := stem if number == 1 else f"{stem}#{number}") in taken:
+        number += 1
+    return name, number
+
+
+def labels(place: str, given: Sequence[str | None], defaults: Iterable[str]) -> tuple[str, ...]:
+    """Name each item: by its given name, or else by its default and its order among equals."""
+    taken = set(names(place, [name for name in given if name is not None]))
+    last: dict[str, int] = {}
+    found = []
+    for name, default in zip(given, defaults, strict=True):
+        if name is None:
+            name, last[default] = numbered(default, taken, last.get(default, 1))
+            taken.add(name)
+        found.append(name)
+    return tuple(found)

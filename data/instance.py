@@ -1,0 +1,164 @@
+"""What the instances of all three problems share."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+
+from ..core.errors import InputError, InvalidSolution, unknown
+from ..core.files import FORMAT, PathLike, plain, write_json
+from ..core.result import Result, Solution
+from . import fields
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+SLACK = 1e-9  # a solution meets every constraint to this, relative
+
+
+def fits(used: Any, limit: Any) -> Any:
+    """Whether `used` is within `limit`, for numbers or arrays."""
+    return used <= limit * (1 + SLACK)
+
+
+def entries(solution: Any, key: str, count: int, per: str) -> Any:
+    """Return the list under `key` of a solution, which must have one entry `per` something."""
+    found = solution.get(key) if isinstance(solution, dict) else None
+    if not isinstance(found, list | tuple | np.ndarray) or len(found) != count:
+        raise InvalidSolution(f'the solution needs "{key}", with one entry per {per} ({count})')
+    return found
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Instance(ABC):
+    """An immutable, validated instance. Its fields are the keys of its file.
+
+    `coordinates` has an (x, y) or None for each node; `assumptions` lists what an import made up.
+    """
+
+    problem: ClassVar[str]
+
+    name: str = ""
+    nodes: Sequence[str]
+    coordinates: Sequence[Sequence[float] | None] | None = None
+    assumptions: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        self._set(
+            name="" if self.name in ("", None) else fields.text("name", self.name),
+            nodes=fields.names("nodes", self.nodes),
+            assumptions=tuple(map(str, fields.sequence("assumptions", self.assumptions))),
+        )
+        if not self.nodes:
+            raise InputError("nodes is empty; list at least one node")
+        if self.coordinates is not None:
+            points = fields.sequence("coordinates", self.coordinates)
+            if len(points) != len(self.nodes):
+                raise InputError("coordinates: give [x, y] or null for each node, in their order")
+            self._set(coordinates=tuple(_point(i, point) for i, point in enumerate(points)))
+
+    def _set(self, **values: Any) -> None:
+        for key, value in values.items():
+            object.__setattr__(self, key, value)
+
+    @cached_property
+    def _index(self) -> dict[str, int]:
+        """The position of each node."""
+        return {name: i for i, name in enumerate(self.nodes)}
+
+    @property
+    @abstractmethod
+    def names(self) -> dict[str, list[str]]:
+        """The names of the things that a solution's indices refer to."""
+
+    @abstractmethod
+    def evaluate(self, solution: Solution) -> float:
+        """Return the objective of a solution, or raise InvalidSolution with its first fault."""
+
+    @abstractmethod
+    def tables(self, result: Result) -> dict[str, pd.DataFrame]:
+        """Return a result's solution as data frames, in the user's names."""
+
+    @abstractmethod
+    def _obstacle(self) -> str | None:
+        """Return a quick proof that there is no solution, in words, if one is found."""
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a validated copy with some fields changed."""
+        self._check_keys(changes)
+        return dataclasses.replace(self, **changes)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the content of the instance's file."""
+        document: dict[str, Any] = plain(self._document())
+        return document
+
+    def write(self, path: PathLike) -> None:
+        """Write the instance as JSON."""
+        write_json(path, self._document())
+
+    def _document(self) -> dict[str, Any]:
+        given = {
+            key: value
+            for key, value in self._fields().items()
+            if value is not None and (key not in ("name", "assumptions") or value)
+        }
+        return {"format": FORMAT, "problem": self.problem} | given
+
+    def _fields(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+
+    @classmethod
+    def _check_keys(cls, given: dict[str, Any]) -> None:
+        keys = [field.name for field in dataclasses.fields(cls)]
+        for key in given:
+            if key not in keys:
+                raise InputError(unknown("key", key, keys))
+
+    @classmethod
+    def _from_fields(cls, given: dict[str, Any]) -> Self:
+        cls._check_keys(given)
+        for field in dataclasses.fields(cls):
+            if field.default is dataclasses.MISSING and field.name not in given:
+                raise InputError(f'no "{field.name}"; every {cls.__name__} instance needs this key')
+        return cls(**given)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpickle, (type(self), self._fields())
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, type(self)):
+            return NotImplemented
+        pairs = zip(self._fields().values(), other._fields().values(), strict=True)
+        return all(
+            np.array_equal(a, b) if np.ndarray in (type(a), type(b)) else a == b for a, b in pairs
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.problem, self.name, self.nodes))
+
+    def __repr__(self) -> str:
+        sizes = ", ".join(f"{len(listed)} {kind}" for kind, listed in self.names.items())
+        return f"{type(self).__name__}({f'{self.name!r}: ' if self.name else ''}{sizes})"
+
+
+def _unpickle(kind: type[Instance], given: dict[str, Any]) -> Instance:
+    return kind(**given)
+
+
+def _point(index: int, point: Any) -> tuple[float, float] | None:
+    if point is None:
+        return None
+    try:
+        x, y = map(float, point)
+    except (TypeError, ValueError, OverflowError):
+        x = y = math.nan
+    if not math.isfinite(x + y):
+        raise InputError(f"coordinates[{index}] is {point!r:.60}; give [x, y] or null")
+    return x, y

@@ -1,0 +1,1 @@
+"""Video placement and routing."""

@@ -1,0 +1,69 @@
+"""Seeded instances small enough for brute force, with the awkward cases mixed in."""
+
+import random
+
+import numpy as np
+
+import flowbound as fb
+
+
+def _arcs(rng, nodes, chords):
+    """A two-way ring with one-way chords, which may be parallel to it, and an isolated node."""
+    names = [f"n{i}" for i in range(nodes)]
+    ring = list(zip(names, names[1:] + names[:1], strict=True))
+    arcs = ring + [(b, a) for a, b in ring] + [tuple(rng.sample(names, 2)) for _ in range(chords)]
+    return names, arcs, ["island"] * (rng.random() < 0.3)
+
+
+def _rate(rng, most):
+    return 0.0 if rng.random() < 0.12 else round(rng.uniform(most / 5, most), 2)
+
+
+def tiny_afa(seed, objective="delay"):
+    rng = random.Random(seed)
+    nodes, arcs, islands = _arcs(rng, 4, 1)
+    room = rng.choice([8, 12, 25])
+    links = [
+        {"from": a, "to": b, "capacity": rng.randint(room // 2, room), "cost": rng.randint(0, 5)}
+        for a, b in arcs
+    ]
+    demands = [
+        {"client": rng.choice(nodes), "down": _rate(rng, 7), "up": _rate(rng, 2)} for _ in range(3)
+    ]
+    demands += [
+        {"source": rng.choice(nodes), "target": rng.choice(nodes), "rate": _rate(rng, 6)}
+        for _ in range(2)
+    ]
+    replicas = rng.sample(nodes, rng.choice([1, 2]))
+    return fb.AFA(
+        nodes=nodes + islands, links=links, demands=demands, replicas=replicas, objective=objective
+    )
+
+
+def tiny_vprp(seed):
+    rng = np.random.default_rng(seed)
+    m, n = (3, 3) if seed % 2 else (3, 4)
+    size = rng.integers(1, 6, m)
+    return fb.VPRP.from_arrays(
+        size=size,
+        bandwidth=rng.integers(1, 4, m),
+        storage_capacity=rng.integers(1, size.sum() + 2, n),
+        storage_cost=rng.uniform(0, 10, (m, n)).round(2),
+        link_capacity=rng.integers(0, 10, (n, n)),
+        transmission_cost=rng.uniform(0, 10, (m, n, n)).round(2),
+        demand=rng.integers(0, 3, (m, n)) if seed % 3 == 0 else None,
+    )
+
+
+def tiny_cfa(seed):
+    rng = random.Random(seed)
+    nodes, arcs, islands = _arcs(rng, 4, 2)
+    links = [
+        {"from": a, "to": b, "length": 0 if rng.random() < 0.08 else rng.randint(50, 400)}
+        for a, b in arcs
+    ]
+    demands = [
+        {"source": a, "target": b, "rate": _rate(rng, 8), "rtt": rng.choice([0.006, 0.02, 0.05])}
+        for a, b in [*(rng.sample(nodes, 2) for _ in range(4)), rng.choices(nodes, k=2)]
+    ]
+    return fb.CFA(nodes=nodes + islands, links=links, demands=demands)
