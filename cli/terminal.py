@@ -1,0 +1,55 @@
+"""What the commands share: exit statuses and common flags."""
+
+from enum import IntEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..core.errors import InputError
+
+
+class Exit(IntEnum):
+    """The exit statuses."""
+
+    SOLVED = 0
+    FAULT = 1
+    BAD_INPUT = 2
+    INFEASIBLE = 3
+    NOT_FOUND = 4
+    INTERRUPTED = 130
+
+
+InstanceFile = Annotated[Path, typer.Argument(metavar="INSTANCE", help="An instance's JSON file.")]
+ResultFile = Annotated[Path, typer.Argument(metavar="RESULT", help="A result's JSON file.")]
+Output = Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The file to write.")]
+Seed = Annotated[int, typer.Option(min=0, metavar="N", help="The seed of all random choices.")]
+TimeLimit = Annotated[float, typer.Option(min=0, metavar="S", help="Stop after this many seconds.")]
+Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print no progress and no summary.")]
+Options = Annotated[
+    list[str] | None,
+    typer.Option("--option", metavar="KEY=VALUE", help="One of the method's own options."),
+]
+
+
+def key_values(pairs: list[str] | None) -> dict[str, str]:
+    """Split the KEY=VALUE of each --option."""
+    options = {}
+    for pair in pairs or []:
+        key, equals, value = pair.partition("=")
+        if not equals:
+            raise InputError(f'--option {pair}: no "="; write --option KEY=VALUE')
+        options[key.strip().replace("-", "_")] = value.strip()
+    return options
+
+
+def protect(output: Path | None, *inputs: Path | str | None) -> None:
+    """Refuse an output file that cannot be written, or that would overwrite an input."""
+    from ..core.files import check_writable
+
+    if output is None:
+        return
+    check_writable(output)
+    for source in inputs:
+        if source and output.is_file() and Path(source).exists() and output.samefile(source):
+            raise InputError(f"-o {output} would overwrite an input; name another file")

@@ -1,0 +1,1 @@
+"""Primal methods and compiled kernels."""

@@ -1,0 +1,1 @@
+"""One dual loop, its step rules, and a relaxation for each problem."""

@@ -1,0 +1,91 @@
+"""The dual loop. Every Lagrangean method is a relaxation and a step rule plugged into it.
+
+The loop maximises a concave dual function. The relaxation of a model that maximises negates its
+values, so that step rules never need to know the sense.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple, Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..core.run import Run
+
+Vector: TypeAlias = NDArray[np.float64]
+
+
+class Evaluation(NamedTuple):
+    """The dual function at one vector of multipliers.
+
+    `value` steers the step rule and is a proven bound, unless `proven` is False.
+    """
+
+    multipliers: Vector
+    value: float
+    subgradient: Vector
+    proven: bool = True
+
+
+class Relaxation(Protocol):
+    """A problem with some of its rows priced into the objective."""
+
+    @property
+    def floor(self) -> Vector:
+        """The least value of each multiplier: 0 for an inequality, -inf for an equation."""
+
+    def evaluate(self, multipliers: Vector) -> Evaluation | None:
+        """Solve the subproblems. Return None if the run stopped before they gave a bound."""
+
+    def repair(self, evaluation: Evaluation) -> Mapping[str, float | None] | None:
+        """Offer the run solutions made from this evaluation; return any columns for the trace."""
+
+
+class StepRule(Protocol):
+    """Chooses the next multipliers. A rule keeps its own state, so each loop needs a fresh one."""
+
+    def __call__(self, evaluation: Evaluation, upper: float, floor: Vector) -> Vector | None:
+        """Return the next multipliers, or None once the dual has converged.
+
+        `upper` is the best objective so far, and infinite while there is no solution.
+        """
+
+
+class DualLoop:
+    """Evaluate, prove, repair, step. `best` is the evaluation with the highest value."""
+
+    def __init__(self, relaxation: Relaxation, rule: StepRule, start: Vector, run: Run) -> None:
+        self.best: Evaluation | None = None
+        self.converged = False
+        self._relaxation, self._rule, self._run = relaxation, rule, run
+        self._multipliers = np.maximum(start, relaxation.floor)
+
+    def step(self) -> bool:
+        """Do one iteration, and say whether there is more to do."""
+        run, relaxation = self._run, self._relaxation
+        if self.converged or run.stopped:
+            return False
+        evaluation = relaxation.evaluate(self._multipliers)
+        if evaluation is None:
+            return False
+        sign = 1.0 if run.sense == "min" else -1.0
+        if self.best is None or evaluation.value > self.best.value:
+            self.best = evaluation
+        if evaluation.proven:
+            run.prove(sign * evaluation.value)
+        run.step(**(relaxation.repair(evaluation) or {}))
+        if run.stopped:
+            return False
+        following = self._rule(evaluation, sign * run.objective, relaxation.floor)
+        if following is None:
+            self.converged = True
+        else:
+            self._multipliers = np.maximum(following, relaxation.floor)
+        return not self.converged
+
+    def ascend(self, iterations: int | None = None) -> Evaluation | None:
+        """Iterate until convergence, a stop or the end of `iterations`; return `best`."""
+        done = 0
+        while (iterations is None or done < iterations) and self.step():
+            done += 1
+        return self.best

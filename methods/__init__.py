@@ -1,0 +1,1 @@
+"""solve(), the table of methods, and the methods that combine others."""

@@ -1,0 +1,1 @@
+"""Pyomo formulations, and the only door to HiGHS."""
