@@ -1,0 +1,1 @@
+"""Primal methods for anycast flow assignment."""

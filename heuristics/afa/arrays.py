@@ -1,0 +1,80 @@
+"""An AFA instance as arrays, in units that do not depend on the user's.
+
+Every demand has two legs: side DOWN from a root to its client, and side UP back. The root of an
+anycast demand is any replica. That of a unicast demand is its source, and its UP leg is empty.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...data.afa.instance import AFA, Anycast
+from ..compiled import Floats, Floats2, Ints, Ints2
+from ..paths import new_graph
+
+DOWN, UP = 0, 1
+
+
+class Demands(NamedTuple):
+    """The demands. Those with the same ends form a group, which shares its paths."""
+
+    rate: Floats2  # by demand and side
+    client: Ints
+    choices: Ints2  # demand d may use the roots from choices[d, 0] up to, not with, choices[d, 1]
+    group: Ints
+    first: Ints  # group g has the demands member[first[g]:first[g + 1]]
+    member: Ints
+    root_node: Ints
+    replicas: int  # the replicas come first among the roots, then the unicast sources
+
+
+class Arrays:
+    """Rates are in multiples of `unit` Mbit/s, and costs in multiples of `worth`."""
+
+    def __init__(self, instance: AFA) -> None:
+        network = instance._network
+        self.instance, self.objective = instance, instance.objective
+        self.nodes, self.links = len(instance.nodes), len(instance.links)
+        self.forward = new_graph(self.nodes, network.tail, network.head)
+        self.backward = new_graph(self.nodes, network.head, network.tail)
+        demands = _demands(instance)
+        self.unit = float(demands.rate.max(initial=0.0)) or 1.0
+        self.demands = demands._replace(rate=demands.rate / self.unit)
+        self.capacity: Floats = network.column("capacity") / self.unit
+        self.open = self.capacity > 0
+        self.linear: Floats = np.zeros(self.links)  # the cost of a unit of flow
+        self.worth = 1.0
+        if self.objective == "delay":
+            self.worth = 1 / (instance.traffic or 1.0)
+        elif self.objective != "congestion":
+            cost = network.column("cost") if self.objective == "cost" else np.ones(self.links)
+            typical = float(np.median(cost[cost > 0])) if cost.any() else 1.0
+            self.linear, self.worth = cost / typical, typical * self.unit
+
+
+def _demands(instance: AFA) -> Demands:
+    index, replicas = instance._index, len(instance.replicas)
+    sources: dict[str, int] = {}
+    groups: dict[tuple[int, int], int] = {}
+    rates, rows = [], []
+    for demand in instance.demands:
+        if isinstance(demand, Anycast):
+            client, low, high = index[demand.client], 0, replicas
+            rates.append((demand.down, demand.up))
+        else:
+            low = replicas + sources.setdefault(demand.source, len(sources))
+            client, high = index[demand.target], low + 1
+            rates.append((demand.rate, 0.0))
+        rows.append((client, low, high, groups.setdefault((client, low), len(groups))))
+    table = np.array(rows, np.int64).reshape(-1, 4)
+    group = table[:, 3].copy()
+    return Demands(
+        rate=np.array(rates, np.float64).reshape(-1, 2),
+        client=table[:, 0].copy(),
+        choices=table[:, 1:3].copy(),
+        group=group,
+        first=np.concatenate([[0], np.cumsum(np.bincount(group))]),
+        member=np.argsort(group, kind="stable"),
+        root_node=np.array([index[name] for name in (*instance.replicas, *sources)], np.int64),
+        replicas=replicas,
+    )

@@ -1,0 +1,113 @@
+"""The cost of a link's flow: the one place that knows the objectives' shapes.
+
+The searches minimise a convex curve that is finite everywhere, so they may overload a link on
+their way. Up to its knee the curve is the true cost. Beyond it, each unit of excess pays a toll,
+and half the stiffness times its square.
+"""
+
+import numpy as np
+
+from ..compiled import Floats, Floats2, kernel
+from .arrays import Arrays
+
+# The columns of a table of curves. QUEUE is the capacity where the cost is a delay, and else 0.
+LINEAR, QUEUE, KNEE, TOLL, STIFFNESS = range(5)
+CLOSED = 1e30  # the price without capacity: finite, as a leg of rate 0 may still use the link
+LEAST_HEADROOM = 1e-8  # the knee of a delay curve stays this share below the capacity
+ROUNDING = 1e-10  # the share by which a sum of rates may pass a capacity that it fills exactly
+TOLERANCE = 1e-9  # the same share in the check of a solution, which a bound has to allow for
+
+
+def new_curves(arrays: Arrays) -> Floats2:
+    """Return the linear costs alone."""
+    curves = np.zeros((arrays.links, 5))
+    curves[:, LINEAR] = np.where(arrays.open, arrays.linear, CLOSED)
+    curves[:, KNEE] = arrays.capacity
+    return curves
+
+
+def delay_curves(arrays: Arrays, headroom: Floats) -> Floats2:
+    """Return the delay, continued smoothly from the share `headroom` below each capacity."""
+    curves, capacity = new_curves(arrays), arrays.capacity
+    spare = np.where(arrays.open, capacity * np.maximum(headroom, LEAST_HEADROOM), 1.0)
+    curves[:, QUEUE], curves[:, KNEE] = capacity, np.where(arrays.open, capacity - spare, 0.0)
+    curves[:, TOLL], curves[:, STIFFNESS] = capacity / spare**2, 2 * capacity / spare**3
+    return curves
+
+
+def conjugate(arrays: Arrays, prices: Floats) -> float:
+    """Sum over the links the most that price * flow - true cost can be, within the capacity."""
+    if arrays.objective == "delay":
+        return float(np.sum(np.maximum(np.sqrt(prices * arrays.capacity) - 1, 0) ** 2))
+    return float(np.sum(np.maximum(prices - arrays.linear, 0) * arrays.capacity)) * (1 + TOLERANCE)
+
+
+def supply(arrays: Arrays, prices: Floats) -> Floats:
+    """Return the flows at which `conjugate` is reached."""
+    capacity = arrays.capacity
+    if arrays.objective == "delay":
+        return capacity * (1 - 1 / np.sqrt(np.maximum(prices * capacity, 1)))
+    return capacity * (prices > arrays.linear)
+
+
+@kernel
+def bend(curves: Floats2, a: int, flow: float) -> float:
+    """The curve of link `a` without its linear part."""
+    excess, cost = flow - curves[a, KNEE], 0.0
+    if excess > 0:
+        flow = curves[a, KNEE]
+        cost = excess * (curves[a, TOLL] + 0.5 * excess * curves[a, STIFFNESS])
+    if curves[a, QUEUE] > 0:
+        cost += flow / (curves[a, QUEUE] - flow)
+    return cost
+
+
+@kernel
+def rise(curves: Floats2, a: int, flow: float, rate: float) -> float:
+    """The change in cost when `rate`, of either sign, joins `flow`."""
+    return float(curves[a, LINEAR] * rate + (bend(curves, a, flow + rate) - bend(curves, a, flow)))
+
+
+@kernel
+def slopes(curves: Floats2, a: int, flow: float) -> tuple[float, float]:
+    """The curve's first and second derivative."""
+    excess, linear = flow - curves[a, KNEE], curves[a, LINEAR]
+    if excess > 0:
+        return linear + curves[a, TOLL] + excess * curves[a, STIFFNESS], curves[a, STIFFNESS]
+    if curves[a, QUEUE] > 0:
+        inverse = 1 / (curves[a, QUEUE] - flow)
+        slope = curves[a, QUEUE] * inverse * inverse
+        return linear + slope, 2 * slope * inverse
+    return linear, 0.0
+
+
+@kernel
+def marginal(curves: Floats2, flow: Floats, prices: Floats) -> float:
+    """Write each link's marginal cost into `prices`, and return the cost of the flow."""
+    total = 0.0
+    for a in range(len(flow)):
+        prices[a] = slopes(curves, a, flow[a])[0]
+        if curves[a, LINEAR] < CLOSED:
+            total += rise(curves, a, 0.0, flow[a])
+    return total
+
+
+@kernel
+def true_cost(curves: Floats2, capacity: Floats, congestion: bool, flow: Floats) -> float:
+    """The objective of a flow, whatever the knees; infinite if it does not fit."""
+    total = 0.0
+    for a in range(len(flow)):
+        if capacity[a] == 0:
+            if flow[a] > ROUNDING:
+                return np.inf
+        elif flow[a] > capacity[a] * (1 + ROUNDING):
+            return np.inf
+        elif congestion:
+            total = max(total, flow[a] / capacity[a])
+        elif curves[a, QUEUE] > 0:
+            if flow[a] >= capacity[a] * (1 - 1e-13):  # full, but for the rounding of the unit
+                return np.inf
+            total += flow[a] / (capacity[a] - flow[a])
+        else:
+            total += curves[a, LINEAR] * flow[a]
+    return total

@@ -1,0 +1,138 @@
+"""The pool of paths seen so far. A routing is a table of their numbers, by demand and side."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.result import Solution
+from ..compiled import Floats, Floats2, Ints, Ints2, kernel
+from .arrays import DOWN, UP, Arrays
+
+
+class Paths(NamedTuple):
+    """Path p has links[start[p]:start[p + 1]], in the order of travel.
+
+    The paths of one group and side form a chain, from newest[group, side] through `older` to -1.
+    """
+
+    start: Ints
+    links: Ints
+    root: Ints
+    older: Ints
+    newest: Ints2
+    count: Ints  # one number: the paths so far
+
+
+class Pool:
+    """Paths are never dropped or renumbered, so every routing stays valid."""
+
+    def __init__(self, arrays: Arrays) -> None:
+        self.arrays = arrays
+        newest = np.full((len(arrays.demands.first) - 1, 2), -1, np.int64)
+        start, links, root, older, count = (np.zeros(1, np.int64) for _ in range(5))
+        self.paths = Paths(start, links, root, older, newest, count)
+
+    def __len__(self) -> int:
+        return int(self.paths.count[0])
+
+    def reserve(self) -> Paths:
+        """Return the paths, with room for at least one more route."""
+        while not has_room(self.paths, self.arrays.nodes):
+            doubled = (np.concatenate([column, column]) for column in self.paths[:4])
+            start, links, root, older = doubled
+            self.paths = self.paths._replace(start=start, links=links, root=root, older=older)
+        return self.paths
+
+    def flows(self, routing: Ints2) -> Floats:
+        """Return the flow that a routing puts on each link."""
+        flow = np.empty(self.arrays.links)
+        load(self.paths.start, self.paths.links, self.arrays.demands.rate, routing, flow)
+        return flow
+
+    def solution(self, routing: Ints2) -> Solution:
+        """Return a routing in the form of the file format."""
+        start, links, root = self.paths[:3]
+        replicas = self.arrays.instance.replicas
+        columns = (root[routing[:, DOWN]], start[routing], start[routing + 1])
+        routes: list[dict[str, object]] = []
+        for r, begin, end in zip(*(column.tolist() for column in columns), strict=True):
+            down = links[begin[DOWN] : end[DOWN]].tolist()
+            if r < len(replicas):
+                up = links[begin[UP] : end[UP]].tolist()
+                routes.append({"replica": replicas[r], "down": down, "up": up})
+            else:
+                routes.append({"path": down})
+        return {"routes": routes}
+
+    def routing(self, solution: Solution) -> Ints2:
+        """Add a valid solution's paths to the pool, and return it as a routing."""
+        demands = self.arrays.demands
+        replicas = {name: r for r, name in enumerate(self.arrays.instance.replicas)}
+        routing = np.empty((len(demands.group), 2), np.int64)
+        for d, route in enumerate(solution["routes"]):
+            root = demands.choices[d, 0]
+            if root < demands.replicas:
+                root, legs = replicas[route["replica"]], (route["down"], route["up"])
+            else:
+                legs = (route["path"], [])
+            paths = self.reserve()
+            for side, leg in enumerate(legs):
+                paths.links[paths.start[len(self)] :][: len(leg)] = leg
+                routing[d, side] = keep(paths, len(leg), False, demands.group[d], side, root)
+        return routing
+
+
+@kernel
+def has_room(paths: Paths, nodes: int) -> bool:
+    """Whether two more paths of any length fit."""
+    count = paths.count[0]
+    return bool(count + 3 < len(paths.root) and paths.start[count] + 2 * nodes < len(paths.links))
+
+
+@kernel
+def keep(paths: Paths, hops: int, reverse: bool, group: int, side: int, root: int) -> int:
+    """Return the number of the path written just after the last one, adding it if it is new."""
+    start, links, count = paths.start, paths.links, paths.count[0]
+    at = start[count]
+    if reverse:
+        for i in range(hops // 2):
+            links[at + i], links[at + hops - 1 - i] = links[at + hops - 1 - i], links[at + i]
+    p = paths.newest[group, side]
+    while p >= 0:
+        if paths.root[p] == root and start[p + 1] - start[p] == hops:
+            same = 0
+            while same < hops and links[start[p] + same] == links[at + same]:
+                same += 1
+            if same == hops:
+                return int(p)
+        p = paths.older[p]
+    start[count + 1], paths.root[count] = at + hops, root
+    paths.older[count], paths.newest[group, side] = paths.newest[group, side], count
+    paths.count[0] += 1
+    return int(count)
+
+
+@kernel
+def carry(start: Ints, links: Ints, p: int, rate: float, flow: Floats) -> None:
+    """Add `rate` to the flow along path p."""
+    for i in range(start[p], start[p + 1]):
+        flow[links[i]] += rate
+
+
+@kernel
+def length(start: Ints, links: Ints, p: int, prices: Floats) -> float:
+    """Sum the prices along path p."""
+    total = 0.0
+    for i in range(start[p], start[p + 1]):
+        total += prices[links[i]]
+    return total
+
+
+@kernel
+def load(start: Ints, links: Ints, rate: Floats2, routing: Ints2, flow: Floats) -> None:
+    """Write a routing's flow into `flow`."""
+    for a in range(len(flow)):
+        flow[a] = 0.0
+    for d in range(len(routing)):
+        for side in range(2):
+            carry(start, links, routing[d, side], rate[d, side], flow)

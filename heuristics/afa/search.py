@@ -1,0 +1,169 @@
+"""The search for solutions: restarts of annealing around a splittable flow."""
+
+import math
+
+import numpy as np
+
+from ...core.run import Run
+from ..chance import new_stream
+from ..compiled import Floats2, Ints2
+from . import costs
+from .anneal import DEPTH, USERS, Walk, anneal
+from .costs import KNEE, LINEAR, TOLL
+from .menu import Menu, new_menu
+from .pool import Pool
+from .router import Router
+from .split import SplitFlow
+
+WALKS = 2  # fixed, so that the answer does not depend on the number of threads
+SLICE = 150_000  # moves in one kernel call: some tens of milliseconds
+FIRST_MOVES, MOST_MOVES, GROWTH = 30, 30_000, 1.5  # the length of a restart, per demand
+PATIENCE, MOST_PATIENCE = 15_000, 400_000_000  # fruitless moves: per squared demand, and at all
+HEAT = (3.0, 30.0)  # the range of first temperatures, in gaps per link in use
+COLD = 0.2  # the last temperature, in the same unit
+ALLOWANCE = 100.0  # the largest reduced cost on the menu, in the same unit
+NOISE = (0.02, 2.0)  # the range of the spread of the logarithm of a noisy price
+POOL_PATHS = 200  # for each group, on average; beyond this, noise adds no more
+
+
+class Search:
+    """Each `step()` is one slice of work. `routing` is the best so far, at the true `cost`."""
+
+    def __init__(self, pool: Pool, router: Router, split: SplitFlow, run: Run) -> None:
+        self._pool, self._router, self._split, self._run = pool, router, split, run
+        self._arrays = arrays = pool.arrays
+        self._count = len(arrays.demands.group)
+        self._congestion = arrays.objective == "congestion"
+        self._headroom = np.ones(arrays.links)
+        self._true_curves = (
+            self._delay() if arrays.objective == "delay" else costs.new_curves(arrays)
+        )
+        self.routing: Ints2 | None = None
+        self.cost = math.inf
+        self._walks: list[Walk] = []
+        self._menu: Menu | None = None
+        self._heat: list[float] = []
+        self._cold = 0.0
+        self._restarts = self._moves = self._done = self._fruitless = 0
+
+    @property
+    def stalled(self) -> bool:
+        """Whether the search has gone so long without a better solution that it may end."""
+        return self._fruitless > min(PATIENCE * max(self._count, 5) ** 2, MOST_PATIENCE)
+
+    def consider(self, routing: Ints2) -> None:
+        """Offer the run a routing, if it is the best so far."""
+        cost = self._cost(routing)
+        if cost < self.cost * (1 - 1e-12):
+            self._run.offer(self._pool.solution(routing))
+            if self._run.objective <= cost * self._arrays.worth * (1 + 1e-7):
+                self.routing, self.cost, self._fruitless = routing.copy(), cost, 0
+
+    def adopt(self) -> None:
+        """Take over the run's solution, if a start or another method gave it a better one."""
+        run = self._run
+        if run.solution is not None and run.objective < self.cost * self._arrays.worth * (1 - 1e-7):
+            self.routing = self._pool.routing(run.solution)
+            self.cost, self._fruitless = run.objective / self._arrays.worth, 0
+
+    def step(self, floor: float) -> None:
+        """Anneal for one slice. `floor` is a cost that no solution is expected to beat."""
+        self.adopt()
+        if self._menu is None or self._done >= self._moves:
+            self._menu = self._restart(floor)
+        arrays, menu, moves = self._arrays, self._menu, min(SLICE, self._moves - self._done)
+        setting = (self._pool.paths, arrays.demands, menu, arrays.capacity, self._congestion)
+
+        def work(k: int) -> None:
+            hot, fall = self._heat[k], self._cold / self._heat[k]
+            now, then = (hot * fall ** (t / self._moves) for t in (self._done, self._done + moves))
+            if not self._run.stopped:
+                anneal(self._walks[k], *setting, moves, now, then)
+
+        self._run.map(work, range(WALKS))
+        self._done += moves
+        self._fruitless += moves
+        leader = min(self._walks, key=lambda walk: walk.record[0])
+        if leader.record[0] < self.cost * (1 - 1e-12):
+            self.consider(leader.best)
+            leader.record[0] = self.cost  # its running sums may have flattered it
+        self._run.step()
+
+    def _restart(self, floor: float) -> Menu:
+        """Widen the pool, and start the walks: one from the best routing, the others afresh."""
+        rng, split, count = self._run.rng, self._split, self._count
+        self._moves = int(count * min(FIRST_MOVES * GROWTH ** min(self._restarts, 99), MOST_MOVES))
+        self._moves = min(self._moves, PATIENCE * count**2 // 30 + 1)  # small cases need many tries
+        self._restarts, self._done = self._restarts + 1, 0
+        self._add_noisy_paths()
+        for walk in self._walks:  # a walk that ended beyond a knee was not charged enough there
+            beyond = walk.flow > walk.curves[:, KNEE]
+            self._headroom[beyond] = np.minimum(self._headroom, split.headroom)[beyond] / 2
+        ended = [walk.routing for walk in self._walks]
+        starts = [split.rounded(rng) for _ in range(WALKS)]
+        if self.routing is not None or ended:
+            starts[0] = (ended[0] if self.routing is None else self.routing).copy()
+        self._walks = [self._new_walk(routing, floor) for routing in starts]
+        for walk in self._walks:
+            # Whole-network searches find what the prices hide, such as a way round a thin link.
+            some = rng.permutation(count)[: 8 + self._moves // self._router.tree_size]
+            self._router.descend(walk.curves, walk.routing, some)
+            self.consider(walk.routing)
+        size = floor or split.value or 1.0
+        gap = self.cost - floor if self.cost < math.inf else size * 10 ** rng.uniform(-3, 0)
+        scale = max(gap, 1e-9 * size) / max(1, np.count_nonzero(split.flow > 1e-9))
+        self._heat = [scale * _log_uniform(rng, *HEAT) for _ in range(WALKS)]
+        self._cold = scale * COLD
+        allowance = scale * ALLOWANCE if self.cost < math.inf else costs.CLOSED**0.5
+        used = starts + ended + ([] if self.routing is None else [self.routing])
+        return new_menu(self._pool, split.prices, allowance, used)
+
+    def _add_noisy_paths(self) -> None:
+        arrays, rng, prices = self._arrays, self._run.rng, self._split.prices
+        typical = float(np.mean(prices[arrays.open])) or 1.0
+        work = self._router.tree_size * len(arrays.demands.root_node)
+        for _ in range(min(2 + self._moves // work, 8)):
+            if len(self._pool) < POOL_PATHS * len(arrays.demands.first):
+                spread = _log_uniform(rng, *NOISE)
+                noise = rng.lognormal(0, spread, arrays.links)
+                self._router.cheapest((prices + 0.1 * spread * typical) * noise)
+
+    def _new_walk(self, routing: Ints2, floor: float) -> Walk:
+        arrays, rng = self._arrays, self._run.rng
+        curves = self._delay() if arrays.objective == "delay" else self._hinges(floor)
+        return Walk(
+            routing=routing,
+            flow=np.zeros(arrays.links),
+            curves=curves,
+            least_toll=curves[:, TOLL].copy(),
+            best=routing.copy(),
+            record=np.array([self.cost]),
+            users=np.full((arrays.links, USERS), -1, np.int64),
+            undo=np.zeros((DEPTH + 8, 3), np.int64),
+            stream=new_stream(rng),
+        )
+
+    def _delay(self) -> Floats2:
+        headroom = np.minimum(self._headroom, self._split.headroom / 4)
+        return costs.delay_curves(self._arrays, headroom)
+
+    def _hinges(self, floor: float) -> Floats2:
+        """Charge for flow above the capacity or, for congestion, above a level to be reached."""
+        arrays, curves = self._arrays, costs.new_curves(self._arrays)
+        prices = self._split.prices * arrays.open
+        curves[:, TOLL] = np.maximum(prices - arrays.linear, 0) + 0.05
+        if self._congestion:
+            top = min(self.cost, 1.0)
+            curves[:, KNEE] *= top - (top - floor) * self._run.rng.uniform(0.1, 0.8) ** 2
+            even = 1 / (arrays.links * np.where(arrays.open, arrays.capacity, 1.0))
+            curves[:, LINEAR] += prices + 0.01 * even
+            curves[:, TOLL] = prices + even
+        return curves
+
+    def _cost(self, routing: Ints2) -> float:
+        flow, capacity = self._pool.flows(routing), self._arrays.capacity
+        return costs.true_cost(self._true_curves, capacity, self._congestion, flow)
+
+
+def _log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
+    return math.exp(rng.uniform(math.log(low), math.log(high)))

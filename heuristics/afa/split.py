@@ -1,0 +1,222 @@
+"""The splittable problem, by gradient projection over paths (Bertsekas and Gallager, 1992).
+
+Its marginal costs are the best link prices, and its flow is the place to look for solutions.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..compiled import Floats, Floats2, Ints, Ints2, Ints3, kernel
+from . import costs
+from .arrays import DOWN, UP
+from .costs import KNEE, LINEAR, STIFFNESS, marginal, slopes
+from .pool import Paths, Pool, carry, length
+
+WIDTH = 8  # routes that one demand may be split over
+SWEEPS = 8  # passes over the split demands between two rounds of shortest paths
+FIRST_HEADROOM = 0.1  # a low knee keeps the first, overloaded flows well conditioned
+PENALTY = 4.0  # the augmented Lagrangean's price of 100% overload, in typical link prices
+PENALTY_GROWTH = 1.02  # while a link stays overloaded; it makes an infeasibility show in the prices
+TIE_BREAK, TIE_FADE = 0.1, 0.9  # congestion has no reason for short paths, so lend it a fading one
+
+
+class Shares(NamedTuple):
+    """Demand d sends share[d, k] of its rates over the two paths route[d, k]."""
+
+    route: Ints3
+    share: Floats2
+    flow: Floats
+    prices: Floats
+    change: Floats  # workspace, all zero between calls
+    touched: Ints
+
+
+class SplitFlow:
+    """A splittable flow. `prices` are its marginal costs, and `value` estimates its optimum."""
+
+    def __init__(self, pool: Pool, prices: Floats | None = None) -> None:
+        self._pool, self._arrays = pool, pool.arrays
+        arrays, count = pool.arrays, len(pool.arrays.demands.group)
+        self._capacity = np.where(arrays.open, arrays.capacity, 1.0)
+        self.headroom = np.full(arrays.links, FIRST_HEADROOM)
+        self._penalty = np.full(arrays.links, PENALTY)
+        self._toll = np.zeros(arrays.links)  # the multipliers of the capacity rows
+        self._level = 1.0  # the share of each capacity that the flow is held to
+        self.rounds, self.value = 0, math.inf
+        if prices is None:
+            prices = 1 / self._capacity if arrays.objective in ("delay", "congestion") else None
+        elif arrays.objective != "delay":
+            self._toll = np.maximum(prices - arrays.linear, 0) * arrays.open
+        self.prices = np.where(
+            arrays.open, arrays.linear if prices is None else prices, costs.CLOSED
+        )
+        self._shares = Shares(
+            np.zeros((count, WIDTH, 2), np.int64),
+            np.zeros((count, WIDTH)),
+            *(np.zeros(arrays.links) for _ in range(3)),
+            np.zeros(4 * arrays.nodes, np.int64),
+        )
+
+    @property
+    def flow(self) -> Floats:
+        """The flow on each link."""
+        return self._shares.flow
+
+    def advance(self, cheapest: Ints2) -> None:
+        """Shift flow towards `cheapest`, the best routing at `prices`, and set new prices."""
+        shares, paths, rate = self._shares, self._pool.paths, self._arrays.demands.rate
+        _admit(shares, paths, rate, cheapest)
+        curves = self._curves()
+        for _ in range(SWEEPS):
+            _sweep(shares, paths, rate, curves)
+        self.rounds += 1
+        if self._arrays.objective == "congestion":
+            curves = self._curves()
+        self.prices = np.empty(self._arrays.links)
+        self.value = marginal(curves, self.flow, self.prices)
+        self._tighten(curves)
+
+    def rounded(self, rng: np.random.Generator) -> Ints2:
+        """Give each demand one of its routes, by chance in proportion to the shares."""
+        share = self._shares.share
+        chosen = np.argmax(share / (rng.exponential(size=share.shape) + 1e-300), axis=1)
+        return self._shares.route[np.arange(len(share)), chosen]
+
+    def _curves(self) -> Floats2:
+        arrays, capacity = self._arrays, self._capacity
+        if arrays.objective == "delay":
+            return costs.delay_curves(arrays, self.headroom)
+        curves, stiffness = costs.new_curves(arrays), self._penalty / capacity
+        if arrays.objective == "congestion":
+            use = self.flow / capacity
+            firmness = 1 / (math.sqrt(arrays.links) * (use.max() or 1.0))
+            stiffness = firmness / capacity**2
+            self._level = _water_level(use + self._toll * capacity / firmness, 1 / firmness)
+            tie = TIE_BREAK * max(TIE_FADE**self.rounds, 1e-8) / arrays.links
+            curves[:, LINEAR] += tie / capacity
+        curves[:, KNEE] = self._level * capacity - self._toll / stiffness
+        curves[:, STIFFNESS] = stiffness
+        return curves
+
+    def _tighten(self, curves: Floats2) -> None:
+        """Bring the curves closer to the true problem, where the flow has shown them to differ."""
+        arrays, use = self._arrays, self.flow / self._capacity
+        if arrays.objective == "delay":
+            beyond = (use > 1 - self.headroom) & (self.headroom > costs.LEAST_HEADROOM)
+            self.headroom[beyond] *= 0.8
+            return
+        self._toll = np.maximum(self.prices - curves[:, LINEAR], 0) * arrays.open
+        if arrays.objective == "congestion":
+            self.value = float(use.max())
+            return
+        self._penalty = np.where(
+            use > 1.001,
+            np.minimum(self._penalty * PENALTY_GROWTH, 1e9),
+            np.maximum(self._penalty / PENALTY_GROWTH, PENALTY),
+        )
+        overload = np.maximum(self.flow - arrays.capacity, 0)
+        self.value = float(np.sum(arrays.linear * self.flow + 2 * self._toll * overload))
+
+
+def _water_level(heights: Floats, volume: float) -> float:
+    """Return the level above which the heights sum to `volume`."""
+    falling = np.sort(heights)[::-1]
+    return float(np.max((np.cumsum(falling) - volume) / np.arange(1, len(falling) + 1)))
+
+
+@kernel
+def _admit(shares: Shares, paths: Paths, rate: Floats2, cheapest: Ints2) -> None:
+    """Give each new route the place, and the share, of the least used one. Sum the flow anew."""
+    route, share, flow = shares.route, shares.share, shares.flow
+    for a in range(len(flow)):
+        flow[a] = 0.0
+    for d in range(len(share)):
+        place, total = 0, 0.0
+        for k in range(WIDTH):
+            total += share[d, k]
+            if share[d, k] < share[d, place]:
+                place = k
+        for k in range(WIDTH):
+            if route[d, k, DOWN] == cheapest[d, DOWN] and route[d, k, UP] == cheapest[d, UP]:
+                place = k
+                break
+        route[d, place, DOWN], route[d, place, UP] = cheapest[d, DOWN], cheapest[d, UP]
+        # A trace of a share keeps the route in the sweeps.
+        share[d, place] = max(share[d, place], 1e-300) if total > 0 else 1.0
+        for k in range(WIDTH):
+            for side in range(2 if share[d, k] > 0 else 0):
+                carry(
+                    paths.start, paths.links, route[d, k, side], share[d, k] * rate[d, side], flow
+                )
+
+
+@kernel
+def _line_search(shares: Shares, curves: Floats2, count: int, most: float) -> float:
+    """Minimise along `change` by Newton's method, kept inside a bracket because of the knees."""
+    low, high, step, first = 0.0, np.inf, 0.0, 0.0
+    for attempt in range(20):
+        slope, curvature = 0.0, 0.0
+        for i in range(count):
+            a = shares.touched[i]
+            change = shares.change[a]
+            price, growth = slopes(curves, a, shares.flow[a] + step * change)
+            slope += change * price
+            curvature += change * change * growth
+        if attempt == 0:
+            first = slope
+        if first >= 0 or abs(slope) < -0.1 * first or (slope < 0 and step == most):
+            return step
+        low, high = (step, high) if slope < 0 else (low, step)
+        step = min(step - slope / (curvature + 1e-300), most)
+        if not low < step < high:
+            step = (low + min(high, most)) / 2
+    return low
+
+
+@kernel
+def _shift(
+    shares: Shares, paths: Paths, rate: Floats2, curves: Floats2, d: int, old: int, new: int
+) -> None:
+    """Move the best amount of demand d from one of its routes to another."""
+    change, touched, count = shares.change, shares.touched, 0
+    for side in range(2):
+        if shares.route[d, old, side] == shares.route[d, new, side] or rate[d, side] == 0:
+            continue
+        for k, sign in ((old, -1.0), (new, 1.0)):
+            p = shares.route[d, k, side]
+            for i in range(paths.start[p], paths.start[p + 1]):
+                a = paths.links[i]
+                if change[a] == 0:
+                    touched[count] = a
+                    count += 1
+                change[a] += sign * rate[d, side]
+    step = _line_search(shares, curves, count, shares.share[d, old])
+    shares.share[d, old] -= step
+    shares.share[d, new] += step
+    for i in range(count):
+        a = touched[i]
+        shares.flow[a] += step * change[a]
+        shares.prices[a], change[a] = slopes(curves, a, shares.flow[a])[0], 0.0
+
+
+@kernel
+def _sweep(shares: Shares, paths: Paths, rate: Floats2, curves: Floats2) -> None:
+    """Shift each split demand from its dearer routes to its cheapest."""
+    route, share = shares.route, shares.share
+    marginal(curves, shares.flow, shares.prices)
+    for d in range(len(share)):
+        used, best, least = 0, 0, np.inf
+        for k in range(WIDTH):
+            used += share[d, k] > 0
+        for k in range(WIDTH if used > 1 else 0):
+            if share[d, k] > 0:
+                down = length(paths.start, paths.links, route[d, k, DOWN], shares.prices)
+                up = length(paths.start, paths.links, route[d, k, UP], shares.prices)
+                price = rate[d, DOWN] * down + rate[d, UP] * up
+                if price < least:
+                    best, least = k, price
+        for k in range(WIDTH if used > 1 else 0):
+            if k != best and share[d, k] > 0:
+                _shift(shares, paths, rate, curves, d, k, best)

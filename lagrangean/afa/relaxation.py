@@ -1,0 +1,85 @@
+"""The relaxation of the rows that tie each link's flow to the routes. docs/afa.md has the proof."""
+
+import math
+
+import numpy as np
+
+from ...core.run import Run
+from ...heuristics.afa import costs
+from ...heuristics.afa.pool import Pool
+from ...heuristics.afa.router import Router
+from ...heuristics.compiled import Ints2
+from ..loop import Evaluation, Vector
+from ..steps import dot
+
+ROUNDING = 1e-12  # the share of the routes' price that a bound gives up to rounding errors
+MARGIN = 1e-7  # the share by which the routes must outprice the capacities to prove infeasibility
+NAMED_LINKS = 5
+
+
+class LinkPrices:
+    """Multipliers are link prices in the units of `Arrays`; values are in the user's units.
+
+    `routing` is the cheapest routing of the latest evaluation.
+    """
+
+    def __init__(self, pool: Pool, router: Router, run: Run) -> None:
+        self._pool, self._arrays, self._router, self._run = pool, pool.arrays, router, run
+        self.floor = np.where(pool.arrays.open, 0.0, costs.CLOSED)
+        self.routing: Ints2 = np.zeros((0, 2), np.int64)
+
+    def evaluate(self, multipliers: Vector) -> Evaluation | None:
+        """Return the dual function, or None if the run stopped or the prices prove infeasibility."""
+        arrays, found = self._arrays, self._router.cheapest(multipliers)
+        if found is None:
+            return None
+        self.routing, paid = found[0], found[1] * (1 - ROUNDING)
+        income = dot(multipliers, arrays.capacity)
+        if paid > income * (1 + MARGIN):
+            self._run.prove_infeasible(self._reason(multipliers, paid, income))
+            return None
+        flow = self._pool.flows(self.routing)
+        if arrays.objective == "congestion":
+            value = paid / income if income else 0.0
+            supply = value * arrays.capacity
+        else:
+            value = paid - costs.conjugate(arrays, multipliers)
+            supply = costs.supply(arrays, multipliers)
+        return Evaluation(multipliers, max(value, 0.0) * arrays.worth, flow - supply)
+
+    def published(self, multipliers: Vector) -> list[float]:
+        """Return prices in objective units per Mbit/s; 0 for a link without capacity."""
+        arrays = self._arrays
+        prices = multipliers * arrays.open * (arrays.worth / arrays.unit)
+        if arrays.objective == "congestion":
+            prices /= dot(multipliers, arrays.capacity) or 1.0
+        return [float(price) for price in prices]
+
+    def _reason(self, prices: Vector, paid: float, income: float) -> str:
+        arrays = self._arrays
+        if paid == math.inf:
+            return "a demand has no route"
+        flow = self._pool.flows(self.routing)
+        if flow[~arrays.open].any():
+            weight, fault = flow * ~arrays.open, "a demand must cross a link without capacity"
+        else:
+            weight = prices * arrays.capacity
+            fault = (
+                "the links cannot carry the demands, even split over many paths: "
+                f"at least {paid / income:.6g} times the capacity is needed"
+            )
+        dearest = np.argsort(-weight, kind="stable")[:NAMED_LINKS]
+        names = arrays.instance.names["links"]
+        listed = ", ".join(names[a] for a in dearest if weight[a] > 0.01 * weight.max())
+        return f"{fault}; the tightest links are {listed}"
+
+
+def given_prices(pool: Pool, run: Run) -> Vector | None:
+    """Return the run's starting multipliers in the units of `Arrays`, if they are usable."""
+    arrays = pool.arrays
+    try:
+        prices = np.array(run.multipliers.get("links"), np.float64) * (arrays.unit / arrays.worth)
+    except (TypeError, ValueError):
+        return None
+    usable = prices.shape == (arrays.links,) and np.all((prices >= 0) & (prices < 1e20))
+    return prices if usable else None

@@ -1,0 +1,78 @@
+"""The tuned method: the splittable flow sets the prices, and annealing around it the routes."""
+
+import math
+
+from ...core.run import Run
+from ...data.afa.instance import AFA
+from ...heuristics.afa.arrays import Arrays
+from ...heuristics.afa.pool import Pool
+from ...heuristics.afa.router import Router
+from ...heuristics.afa.search import Search
+from ...heuristics.afa.split import SplitFlow
+from ..loop import DualLoop, Evaluation, Vector
+from .relaxation import LinkPrices, given_prices
+
+FIRST_ROUNDS = 40  # dual iterations before the search begins
+ROUNDS = 10  # dual iterations between two slices of the search
+DUAL_SHARE = 0.01  # the dual rests while it could close no more than this share of the gap
+DUAL_PATIENCE = 300  # iterations without a better bound, after which the dual has converged
+
+
+class Tuned(LinkPrices):
+    """The method in steps, so that other work can come between them.
+
+    A better solution that reaches the run from elsewhere is taken over at the next step.
+    """
+
+    def __init__(self, instance: AFA, run: Run) -> None:
+        self.pool = Pool(Arrays(instance))
+        router = Router(self.pool, run)
+        super().__init__(self.pool, router, run)
+        self.split = SplitFlow(self.pool, given_prices(self.pool, run))
+        self.search = Search(self.pool, router, self.split, run)
+        self.dual = DualLoop(self, self._next_prices, self.split.prices, run)
+        self._bound, self._last_rise = 0.0, 0
+        self.search.adopt()
+
+    def step(self) -> bool:
+        """Do a fraction of a second's work, and say whether there is more to do."""
+        for _ in range(ROUNDS):
+            if not (self._dual_matters() and self.dual.step()):
+                break
+        run, searching = self._run, self.split.rounds >= FIRST_ROUNDS or self.dual.converged
+        if self.dual.best is not None:
+            run.multipliers = {"links": self.published(self.dual.best.multipliers)}
+        if run.stopped or not self.split.rounds:
+            return False
+        if searching and not self.search.stalled:
+            self.search.step(self._bound)
+        return not run.stopped and (self._dual_matters() or not self.search.stalled)
+
+    def repair(self, evaluation: Evaluation) -> None:
+        """Offer the cheapest routing; on a lightly loaded network it may be the answer."""
+        if self.search.cost == math.inf or not self.split.rounds:
+            self.search.consider(self.routing)
+
+    def _next_prices(self, evaluation: Evaluation, upper: float, floor: Vector) -> Vector | None:
+        """The step rule: the marginal costs of a better splittable flow."""
+        split, value = self.split, evaluation.value / self._arrays.worth
+        if value > self._bound * (1 + 1e-8):
+            self._bound, self._last_rise = value, split.rounds
+        if split.rounds - self._last_rise > DUAL_PATIENCE or not self._arrays.open.any():
+            return None
+        split.advance(self.routing)
+        return split.prices
+
+    def _dual_matters(self) -> bool:
+        if self.dual.converged or self.split.rounds < FIRST_ROUNDS:
+            return not self.dual.converged
+        gap = min(self.search.cost - self._bound, 0.01 * self._bound)
+        share = 0.0 if self.search.stalled else DUAL_SHARE
+        return abs(self.split.value - self._bound) > max(share * gap, 1e-7 * self._bound)
+
+
+def lagrangean(instance: AFA, run: Run) -> None:
+    """Find routes and prove a bound, until the run stops or neither improves any more."""
+    method = Tuned(instance, run)
+    while method.step():
+        pass
