@@ -1,0 +1,1 @@
+"""Primal methods for CFA: sizing a routing, and searching for a better one."""
