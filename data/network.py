@@ -51,11 +51,12 @@ class Network(NamedTuple):
                 raise InvalidSolution(
                     f"the path of {owner} has {a!r:.40}, which is no link's index"
                 )
-            if links[a].source != at:
+            link = links[int(a)]
+            if link.source != at:
                 raise InvalidSolution(
-                    f"the path of {owner} jumps from {at} to link {self.names[a]}"
+                    f"the path of {owner} jumps from {at} to link {self.names[int(a)]}"
                 )
-            at = links[a].target
+            at = link.target
             if at in seen:
                 raise InvalidSolution(f"the path of {owner} visits {at} twice")
             seen.add(at)

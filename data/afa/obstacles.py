@@ -42,7 +42,7 @@ def _routable(instance: AFA, chosen: list[int], down: float, up: float) -> list[
     replicas = np.array([index[r] for r in instance.replicas], dtype=np.int64)
     round_trip = distances(network, down_links, replicas)
     round_trip += distances(network, up_links, replicas, inward=True)
-    served = np.isfinite(round_trip).any(axis=0)
+    served = np.isfinite(round_trip.min(axis=0, initial=np.inf))
     sources = sorted({index[d.source] for d in demands if isinstance(d, Unicast)})
     reached = np.isfinite(distances(network, down_links, np.array(sources, dtype=np.int64)))
     rows = dict(zip(sources, reached, strict=True))
@@ -107,10 +107,10 @@ def _thin_cut(instance: AFA) -> str | None:
             needed += 0.0 if inside[replicas].any() else math.fsum(wanted[inside])
             cut = np.flatnonzero(inside[near] & ~inside[far])
             if not _carries(instance, needed, math.fsum(capacity[cut])):
-                region = listing([instance.nodes[v] for v in np.flatnonzero(inside)])
+                region = listing([instance.nodes[v] for v in np.flatnonzero(inside).tolist()])
                 return (
                     f"the links {way} {region} "
-                    f"({listing([network.names[a] for a in cut])}) have a capacity of "
+                    f"({listing([network.names[a] for a in cut.tolist()])}) have a capacity of "
                     f"{capacity[cut].sum():g}, too little for the {needed:g} that must cross them"
                 )
     return None

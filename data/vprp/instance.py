@@ -119,7 +119,7 @@ class VPRP(Instance):
     def evaluate(self, solution: Solution) -> float:
         source = self._sources(solution)
         stored = self.size @ (source == np.arange(len(self.nodes)))
-        for j in np.flatnonzero(~fits(stored, self.storage_capacity)):
+        for j in np.flatnonzero(~fits(stored, self.storage_capacity)).tolist():
             raise InvalidSolution(
                 f"{self.nodes[j]} stores {stored[j]:g} on a disk of {self.storage_capacity[j]:g}"
             )

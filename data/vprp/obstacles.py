@@ -16,7 +16,7 @@ def _too_large(instance: VPRP) -> str | None:
     if not fits(library, disks):
         return f"the library ({library:g}) is larger than all disks together ({disks:g})"
     largest = instance.storage_capacity.max()
-    for k in np.flatnonzero(~fits(instance.size, largest)):
+    for k in np.flatnonzero(~fits(instance.size, largest)).tolist():
         return (
             f"{instance.programs[k]} (size {instance.size[k]:g}) fits on no disk; "
             f"the largest holds {largest:g}"
@@ -29,7 +29,7 @@ def _starved(instance: VPRP) -> str | None:
     rates = instance.streams * instance.bandwidth[:, None]
     forced = ~fits(rates, instance.link_capacity.max(axis=0))
     needed = instance.size @ forced
-    for j in np.flatnonzero(~fits(needed, instance.storage_capacity)):
+    for j in np.flatnonzero(~fits(needed, instance.storage_capacity)).tolist():
         first = instance.programs[int(np.argmax(forced[:, j]))]
         return (
             f"no link into {instance.nodes[j]} can carry {forced[:, j].sum()} of its programs "

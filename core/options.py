@@ -1,0 +1,50 @@
+"""A function's keyword-only parameters as options that users can set by name."""
+
+import inspect
+import math
+import typing
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Annotated, Any, TypeAlias, TypeVar
+
+import msgspec
+
+from .errors import InputError, unknown
+from .files import plain
+
+Count: TypeAlias = Annotated[int, msgspec.Meta(ge=1)]
+Whole: TypeAlias = Annotated[int, msgspec.Meta(ge=0)]
+Positive: TypeAlias = Annotated[float, msgspec.Meta(gt=0)]
+NotNegative: TypeAlias = Annotated[float, msgspec.Meta(ge=0)]
+
+Answer = TypeVar("Answer")
+
+
+def with_options(
+    function: Callable[..., Answer], options: Mapping[str, Any], owner: str
+) -> Callable[..., Answer]:
+    """Bind options to a function, converting each, even from text, to its annotated type."""
+    if not isinstance(options, Mapping):
+        raise InputError(f"options is {options!r:.60}; give a dictionary")
+    parameters = inspect.signature(function).parameters
+    known = [key for key, p in parameters.items() if p.kind is p.KEYWORD_ONLY]
+    hints = typing.get_type_hints(function, include_extras=True) if options else {}
+    checked = {}
+    for key, value in options.items():
+        if key not in known:
+            raise InputError(f"{owner}: {unknown('option', key, known)}")
+        place = f"{owner}: {key} is {value!r:.60} (default {parameters[key].default!r})"
+        checked[key] = _converted(place, value, hints[key]) if key in hints else value
+    return partial(function, **checked)
+
+
+def _converted(place: str, value: Any, hint: Any) -> Any:
+    try:
+        converted = msgspec.convert(plain(value), hint, strict=False)
+    except msgspec.ValidationError as error:
+        literal = typing.get_origin(hint) is typing.Literal
+        fault = unknown("choice", value, typing.get_args(hint)) if literal else str(error)
+        raise InputError(f"{place}: {fault[0].lower()}{fault[1:]}") from None
+    if isinstance(converted, float) and not math.isfinite(converted):
+        raise InputError(f"{place}: give a finite number")
+    return converted

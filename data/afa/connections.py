@@ -1,0 +1,66 @@
+"""The one-way connections of AFA demands, and candidate paths for them."""
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
+from typing import NamedTuple, TypeAlias
+
+from .instance import AFA, Anycast
+
+Path: TypeAlias = tuple[int, ...]
+# For each (demand index, direction): the paths to choose from, each with its replica or None.
+Candidates: TypeAlias = Mapping[tuple[int, str], Sequence[tuple[str | None, Path]]]
+
+
+class Connection(NamedTuple):
+    """One direction of a demand. `direction` is its key in a route; None is the replica."""
+
+    demand: int
+    name: str
+    direction: str
+    rate: float
+    source: str | None
+    target: str | None
+
+    def ends(self, replica: str | None) -> tuple[str, str]:
+        """Return the first and the last node, given the demand's replica."""
+        source, target = self.source or replica, self.target or replica
+        assert source is not None
+        assert target is not None
+        return source, target
+
+
+def connections(instance: AFA) -> Iterator[Connection]:
+    """Yield "down" and "up" for each anycast demand, and "path" for each unicast one."""
+    for d, (demand, name) in enumerate(zip(instance.demands, instance._demand_names, strict=True)):
+        if isinstance(demand, Anycast):
+            yield Connection(d, name, "down", demand.down, None, demand.client)
+            yield Connection(d, name, "up", demand.up, demand.client, None)
+        else:
+            yield Connection(d, name, "path", demand.rate, demand.source, demand.target)
+
+
+def fewest_hops(instance: AFA, count: int) -> Candidates:
+    """Return the `count` paths of fewest hops for each connection and each of its replicas."""
+    import networkx as nx
+
+    graph = nx.DiGraph()
+    graph.add_nodes_from(instance.nodes)
+    for a, link in enumerate(instance.links):  # a link is a node here, so parallel ones stay apart
+        nx.add_path(graph, (link.source, a, link.target))
+
+    @cache
+    def between(source: str, target: str) -> list[Path]:
+        if not nx.has_path(graph, source, target):
+            return []
+        found = itertools.islice(nx.shortest_simple_paths(graph, source, target), count)
+        return [tuple(path[1::2]) for path in found]
+
+    return {
+        (c.demand, c.direction): [
+            (replica, path)
+            for replica in ([None] if c.direction == "path" else instance.replicas)
+            for path in between(*c.ends(replica))
+        ]
+        for c in connections(instance)
+    }

@@ -1,0 +1,55 @@
+"""What the result tables of all problems share."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.errors import InputError
+from ..core.result import Result, Solution
+from .fields import Array
+from .instance import Instance
+from .network import Network
+
+
+def solution_of(instance: Instance, result: Result) -> Solution:
+    """Return the solution of a result, which must belong to the instance."""
+    if result.solution is None:
+        raise InputError(f"the result has no solution to tabulate; its status is {result.status}")
+    if result.names and result.names != instance.names:
+        raise InputError(
+            "the result has other names than the instance; give the one that it solves"
+        )
+    return result.solution
+
+
+def share(used: Any, capacity: Any) -> Array:
+    """Return used / capacity, and 0 where there is no capacity."""
+    capacity = np.asarray(capacity, dtype=np.float64)
+    shares = np.zeros(capacity.shape)
+    np.divide(used, capacity, out=shares, where=capacity > 0)
+    return shares
+
+
+def prices(result: Result, key: str, shape: tuple[int, ...]) -> Array:
+    """Return a result's multipliers of one kind, or NaN where its method has none."""
+    found = np.array(result.multipliers.get(key, np.nan), dtype=np.float64)
+    return found if found.shape == shape else np.full(shape, np.nan)
+
+
+def link_table(network: Network, capacity: Any, flow: Any, **others: Any) -> pd.DataFrame:
+    """Return a row for each link, with its load."""
+    columns = {
+        "from": [link.source for link in network.links],
+        "to": [link.target for link in network.links],
+        "capacity": capacity,
+        "flow": flow,
+        "utilisation": share(flow, capacity),
+    }
+    return pd.DataFrame(columns | others, index=pd.Index(network.names, name="link"))
+
+
+def route(network: Network, start: str, path: Sequence[int]) -> str:
+    """Write a path as the nodes that it visits."""
+    return " > ".join(network.visits(start, path))

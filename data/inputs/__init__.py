@@ -1,0 +1,1 @@
+"""From the networks that users have to instances."""

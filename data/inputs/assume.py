@@ -1,0 +1,151 @@
+"""Filling in what a topology leaves out. Each assumption adds a line to the topology's notes."""
+
+import math
+import statistics
+from collections.abc import Iterable
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from .topology import Topology
+
+MOST_PAIRS = 5000  # generated demands: all pairs up to 71 nodes, and a sample beyond
+LOAD = 0.7  # of the busiest link when every demand takes a path of fewest hops
+LENGTH = 100.0  # km, where no link has a length
+
+
+def rounded_up(value: float) -> float:
+    """Round up to two significant digits, so that an assumed figure reads like one."""
+    if value <= 0:
+        return 0.0
+    step = 10.0 ** (math.floor(math.log10(value)) - 1)
+    return float(f"{math.ceil(value / step - 1e-9) * step:.3g}")
+
+
+def digraph(topology: Topology, weight: str | None = None) -> Any:
+    """Return a graph that keeps the lightest, or else the widest, of parallel links."""
+    graph = nx.DiGraph()
+    graph.add_nodes_from(topology.nodes)
+
+    def merit(link: dict[str, Any]) -> float:
+        return float(-link[weight] if weight else link.get("capacity", 0.0))
+
+    for link in sorted(topology.links, key=merit):
+        if weight or link.get("capacity") != 0:
+            graph.add_edge(link["from"], link["to"], link=link, weight=link.get(weight or "", 1))
+    return graph
+
+
+def connected_pairs(topology: Topology, graph: Any, most: int, seed: int) -> list[tuple[str, str]]:
+    """Return the ordered pairs of nodes that can reach each other, or a sample of `most`."""
+    order = {node: i for i, node in enumerate(topology.nodes)}
+    parts = [
+        sorted(part, key=order.__getitem__) for part in nx.strongly_connected_components(graph)
+    ]
+    parts.sort(key=lambda part: order[part[0]])
+    ends = np.cumsum([len(part) * (len(part) - 1) for part in parts])
+    total = int(ends[-1])
+    picks = np.sort(np.random.default_rng(seed).choice(total, min(most, total), replace=False))
+    pairs = []
+    for pick, p in zip(picks, np.searchsorted(ends, picks, side="right"), strict=True):
+        part = parts[p]
+        i, j = divmod(int(pick - (ends[p - 1] if p else 0)), len(part) - 1)
+        pairs.append((part[i], part[j + (j >= i)]))
+    return pairs
+
+
+def traffic(topology: Topology, rate: float | None, pairs: int, seed: int) -> list[dict[str, Any]]:
+    """Return the demands. With none given, connected pairs of nodes get equal ones."""
+    if topology.demands is not None:
+        return topology.demands
+    chosen = connected_pairs(topology, digraph(topology), pairs, seed)
+    each = 1.0 if rate is None else rate
+    demands = [{"source": s, "target": t, "rate": each} for s, t in chosen]
+    loads = [
+        (link, load) for link, load in fewest_hop_loads(topology, demands) if "capacity" in link
+    ]
+    why = ""
+    if rate is None and loads:
+        each = float(f"{LOAD * min(link['capacity'] / load for link, load in loads):.2g}")
+        demands = [demand | {"rate": each} for demand in demands]
+        why = f", which loads the busiest link to about {LOAD:.0%} on paths of fewest hops"
+    which = f"a sample of {pairs} (--pairs)" if len(chosen) == pairs else f"all {len(chosen)}"
+    topology.notes.append(
+        f"traffic: none given, so {which} connected pairs of nodes "
+        f"send {each:g} Mbit/s{why} (--rate)"
+    )
+    return demands
+
+
+def fewest_hop_loads(
+    topology: Topology, demands: Iterable[dict[str, Any]]
+) -> list[tuple[dict[str, Any], float]]:
+    """Return the links that unicast demands load on paths of fewest hops, with those loads."""
+    graph = digraph(topology)
+    by_source: dict[str, list[dict[str, Any]]] = {}
+    for demand in demands:
+        by_source.setdefault(demand["source"], []).append(demand)
+    loads: dict[tuple[str, str], float] = {}
+    for source, sent in by_source.items():
+        previous = dict(nx.bfs_predecessors(graph, source))
+        for demand in sent:
+            node = demand["target"]
+            while node in previous:
+                edge, node = (previous[node], node), previous[node]
+                loads[edge] = loads.get(edge, 0.0) + demand["rate"]
+    return [(graph.edges[edge]["link"], load) for edge, load in loads.items() if load > 0]
+
+
+def fill(topology: Topology, key: str, value: float, unit: str, why: str) -> None:
+    """Give `value` to the links that have no `key`."""
+    missing = [link for link in topology.links if key not in link]
+    for link in missing:
+        link[key] = value
+    if missing:
+        count = f"all {len(missing)}" if len(missing) == len(topology.links) else len(missing)
+        topology.notes.append(
+            f"{key}: {count} links have none, and get {value:g}{unit}{why} (--{key})"
+        )
+
+
+def _known(topology: Topology, key: str) -> list[float]:
+    return [link[key] for link in topology.links if link.get(key)]
+
+
+def capacities(topology: Topology, demands: Iterable[dict[str, Any]], given: float | None) -> None:
+    """Give links with no capacity one that carries the unicast `demands`."""
+    if given is not None:
+        return fill(topology, "capacity", given, " Mbit/s", "")
+    loads = [load for link, load in fewest_hop_loads(topology, demands) if "capacity" not in link]
+    needed = rounded_up(max(loads, default=0.0) / LOAD)
+    usual = statistics.median(_known(topology, "capacity") or [0.0])
+    why = f", so that paths of fewest hops load them to at most {LOAD:.0%}"
+    if usual > needed:
+        why = ", the median of the others"
+    return fill(topology, "capacity", max(needed, usual) or 1.0, " Mbit/s", why)
+
+
+def lengths(topology: Topology, given: float | None) -> None:
+    """Give links with no length the median of the others."""
+    known = _known(topology, "length")
+    if given is None and known:
+        fill(topology, "length", statistics.median(known), " km", ", the median of the others")
+    else:
+        fill(topology, "length", LENGTH if given is None else given, " km", "")
+
+
+def costs(topology: Topology, given: float | None, length: float | None) -> None:
+    """Give links with no cost per Mbit/s the median of the others, or else their length."""
+    known = _known(topology, "cost")
+    if given is not None:
+        fill(topology, "cost", given, " per Mbit/s", "")
+    elif known:
+        fill(
+            topology, "cost", statistics.median(known), " per Mbit/s", ", the median of the others"
+        )
+    elif unpriced := [link for link in topology.links if "cost" not in link]:
+        lengths(topology, length)
+        for link in unpriced:
+            link["cost"] = link["length"]
+        topology.notes.append("cost: each Mbit/s costs 1 per km of its route (--cost)")

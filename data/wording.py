@@ -1,0 +1,51 @@
+"""A result in plain words."""
+
+from ..core.progress import percent
+from ..core.result import Result
+from .afa.instance import AFA
+from .instance import Instance
+
+MEANINGS = {
+    "delay": ("Delay", "seconds per Mbit of packet, on average"),
+    "flow": ("Total flow", "Mbit/s, summed over the links"),
+    "cost": ("Cost", "flow times each link's cost"),
+    "congestion": ("Congestion", "the utilisation of the busiest link"),
+    "vprp": ("Cost", "storage and transmission"),
+    "cfa": ("Cost", "Mbit/s times km of capacity"),
+}
+ENDINGS = {
+    "time": "The time limit ended the run.",
+    "iterations": "The iteration limit ended the run.",
+    "interrupted": "The run was interrupted.",
+    "converged": "The method could get no further.",
+    "gap": "That meets the gap asked for.",
+}
+
+
+def meaning(instance: Instance) -> tuple[str, str]:
+    """Return what the objective is called, and what it measures."""
+    return MEANINGS[instance.objective if isinstance(instance, AFA) else instance.problem]
+
+
+def answer(instance: Instance, result: Result) -> str:
+    """Say what was found."""
+    if result.status == "infeasible":
+        return f"No plan exists: {result.reason}."
+    if result.objective is None:
+        why = f"Reason: {result.reason}." if result.reason else ENDINGS[result.stop]
+        return f"No plan was found, which does not prove that there is none. {why}"
+    name, unit = meaning(instance)
+    return f"{name}: {result.objective:,.9g} ({unit}). Every constraint is checked."
+
+
+def proof(result: Result) -> str:
+    """Say what is proven about the solution."""
+    if result.status == "optimal":
+        return "Proof: no plan is better, to one part in a million."
+    if result.bound is None:
+        return f"Proof: none; {result.method} gave no bound. {ENDINGS[result.stop]}"
+    side = "below" if result.sense == "min" else "above"
+    return (
+        f"Proof: no plan gets {side} {result.bound:,.9g}, so this one is within "
+        f"{percent(result.gap)} of the best. {ENDINGS[result.stop]}"
+    )
