@@ -1,1 +1,17 @@
 """Pyomo formulations, and the only door to HiGHS."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ..data.instance import Instance
+
+__all__ = ["build"]
+
+
+def build(instance: Instance) -> Any:
+    """Return the exact model of an instance: a Pyomo ConcreteModel indexed by the user's names."""
+    from .formulations import formulate
+
+    return formulate(instance).model

@@ -1,0 +1,55 @@
+"""AFA in arc form: a binary variable for each connection and link."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import pyomo.environ as pyo
+
+from ...data.afa.connections import Connection
+from ..formulation import assign, chosen, net_outflow, path_within, rows
+from .links import Links
+
+
+class Exact(Links):
+    """`uses[demand, direction, link]` is 1 where a connection crosses a link."""
+
+    def _route(self) -> None:
+        model, network = self.model, self.network
+        model.connections = pyo.Set(
+            dimen=2, initialize=[(c.name, c.direction) for c in self.connections]
+        )
+        model.uses = pyo.Var(model.connections, model.links, within=pyo.Binary)
+        self.uses: dict[Connection, dict[int, Any]] = {c: {} for c in self.connections}
+        for c, usable in self.uses.items():
+            for a, (link, name) in enumerate(zip(network.links, network.names, strict=True)):
+                variable = model.uses[c.name, c.direction, name]
+                looping = link.target in (link.source, c.source) or link.source == c.target
+                if looping or not self.admits(name, c.rate):
+                    variable.setub(0)
+                else:
+                    usable[a] = variable
+                    self.carriers[name].append((c.rate, variable))
+        model.conservation = rows(self._conservation())
+
+    def _conservation(self) -> Iterator[tuple[Any, Any]]:
+        model = self.model
+        for c, usable in self.uses.items():
+            for node, outflow in net_outflow(self.network, usable).items():
+                if c.direction != "path" and node in model.replicas:
+                    outflow += (1 if c.direction == "up" else -1) * model.serves[c.name, node]
+                yield (
+                    (c.name, c.direction, node),
+                    outflow == (node == c.source) - (node == c.target),
+                )
+
+    def _path(self, connection: Connection, replica: str | None) -> Sequence[int]:
+        used = [a for a, variable in self.uses[connection].items() if chosen(variable)]
+        return path_within(self.network, used, *connection.ends(replica))
+
+    def _load_paths(self, routes: Sequence[dict[str, Any]]) -> None:
+        crossings = {
+            (c.name, c.direction, self.network.names[a]): 1
+            for c in self.connections
+            for a in routes[c.demand][c.direction]
+        }
+        assign(self.model.uses, crossings)

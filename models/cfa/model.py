@@ -1,0 +1,198 @@
+"""CFA as a linear model under tangents.
+
+In Wille, Mellia, Leonardi and Ajmone Marsan, `uses` is delta, `conservation` is equation 2,
+`rtt_limit` 3 and `link_flow` 4. A demand's `queueing` on a link is k1 x / s, for x in {0, 1} and
+the spare capacity s. That equals the convex k1 x^2 / s, whose tangent at 1 / s = w is
+k1 (2 w x - w^2 s). These tangents take the place of the paper's equations 17-19.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from ...core.result import Solution
+from ...data.cfa.instance import CFA
+from ...data.reach import distances
+from ...heuristics.cfa.sizing import size
+from ..formulation import (
+    Formulation,
+    assign,
+    chosen,
+    forbid,
+    net_outflow,
+    new_model,
+    path_within,
+    rows,
+)
+
+# The first tangents, as shares of a demand's whole allowance for queueing spent on one link.
+FIRST_TANGENTS = np.geomspace(1, 0.1, 8).tolist()
+SAME_TANGENT = 1e-4  # a tangent this near to another, relatively, gains about its square
+
+
+class Exact(Formulation):
+    """`uses[demand, link]`, and each link's `flow`, `spare` and `capacity` in Mbit/s."""
+
+    def __init__(self, instance: CFA) -> None:
+        self.instance, self.network = instance, instance._network
+        self.length = self.network.column("length").tolist()
+        self.model = model = new_model("cfa")
+        model.nodes = pyo.Set(initialize=instance.nodes)
+        model.links = pyo.Set(initialize=self.network.names)
+        model.demands = pyo.Set(initialize=instance._demand_names)
+        model.uses = pyo.Var(model.demands, model.links, within=pyo.Binary)
+        model.queueing = pyo.Var(model.demands, model.links, within=pyo.NonNegativeReals)
+        model.flow = pyo.Var(model.links, within=pyo.NonNegativeReals)
+        model.spare = pyo.Var(model.links, within=pyo.NonNegativeReals)
+        model.capacity = pyo.Var(model.links, within=pyo.NonNegativeReals)
+        priced = zip(self.length, model.capacity.values(), strict=True)
+        model.objective = pyo.Objective(expr=pyo.quicksum(km * c for km, c in priced))
+        self.allowance = _allowances(instance)
+        self.uses = [self._usable(d) for d in range(len(instance.demands))]
+        self._touched: dict[tuple[int, int], list[float]] = {}
+        self._forbidden: set[tuple[int, ...]] = set()
+        model.conservation = rows(self._conservation())
+        model.link_flow = rows(self._link_flow())
+        model.link_capacity = rows(self._link_capacity())
+        model.rtt_limit = rows(self._rtt_limit())
+        model.least_spare = rows(self._least_spare())
+        model.cuts = pyo.ConstraintList()
+        model.tangents = pyo.ConstraintList()
+        for d, a, _ in self._crossings():
+            for share in FIRST_TANGENTS:
+                self._tangent(d, a, share * self.allowance.item(d, a) / instance.k1)
+        self._scale()
+
+    def _key(self, d: int, a: int) -> tuple[str, str]:
+        return self.instance._demand_names[d], self.network.names[a]
+
+    def _usable(self, d: int) -> dict[int, Any]:
+        """Close the links that no simple path within the demand's limit can cross."""
+        demand, usable = self.instance.demands[d], {}
+        for a, link in enumerate(self.network.links):
+            variable = self.model.uses[self._key(d, a)]
+            looping = link.target in (link.source, demand.source) or link.source == demand.target
+            if looping or not self.allowance[d, a] > 0:
+                variable.setub(0)
+            else:
+                usable[a] = variable
+        return usable
+
+    def _crossings(self) -> Iterator[tuple[int, int, Any]]:
+        return ((d, a, x) for d, usable in enumerate(self.uses) for a, x in usable.items())
+
+    def _conservation(self) -> Iterator[tuple[Any, Any]]:
+        for d, demand in enumerate(self.instance.demands):
+            for node, outflow in net_outflow(self.network, self.uses[d]).items():
+                supply = (node == demand.source) - (node == demand.target)
+                yield (self.instance._demand_names[d], node), outflow == supply
+
+    def _link_flow(self) -> Iterator[tuple[Any, Any]]:
+        demands = list(zip(self.instance.demands, self.uses, strict=True))
+        for a, link in enumerate(self.network.names):
+            carried = pyo.quicksum(d.rate * usable[a] for d, usable in demands if a in usable)
+            yield link, self.model.flow[link] - carried == 0
+
+    def _link_capacity(self) -> Iterator[tuple[Any, Any]]:
+        model = self.model
+        return ((a, model.flow[a] + model.spare[a] - model.capacity[a] == 0) for a in model.links)
+
+    def _rtt_limit(self) -> Iterator[tuple[Any, Any]]:
+        instance = self.instance
+        for d, demand in enumerate(instance.demands):
+            rtt = pyo.quicksum(
+                self.model.queueing[self._key(d, a)] + instance.k2 * self.length[a] * x
+                for a, x in self.uses[d].items()
+            )
+            yield instance._demand_names[d], rtt <= demand.rtt
+
+    def _least_spare(self) -> Iterator[tuple[Any, Any]]:
+        """No link may take more than a user's whole allowance. This only tightens the LP."""
+        for d, a, x in self._crossings():
+            least = self.instance.k1 / self.allowance.item(d, a)
+            yield self._key(d, a), self.model.spare[self.network.names[a]] - least * x >= 0
+
+    def _tangent(self, d: int, a: int, w: float) -> bool:
+        touched = self._touched.setdefault((d, a), [])
+        if any(abs(w / other - 1) < SAME_TANGENT for other in touched):
+            return False
+        touched.append(w)
+        model, k1 = self.model, self.instance.k1
+        below = 2 * k1 * w * self.uses[d][a] - k1 * w * w * model.spare[self.network.names[a]]
+        model.tangents.add(model.queueing[self._key(d, a)] - below >= 0)
+        return True
+
+    def _scale(self) -> None:
+        model, demands = self.model, self.instance.demands
+        allowances = [self.allowance.item(d, a) for d, a, _ in self._crossings()]
+        spare = self.instance.k1 / float(np.median(allowances or [self.instance.k1]))
+        flow = max((demand.rate for demand in demands), default=0.0) or spare
+        for d, a, _ in self._crossings():
+            model.scaling_factor[model.queueing[self._key(d, a)]] = 1 / self.allowance.item(d, a)
+        for link in model.links:
+            model.scaling_factor[model.flow[link]] = 1 / flow
+            model.scaling_factor[model.spare[link]] = 1 / spare
+            model.scaling_factor[model.capacity[link]] = 1 / (flow + spare)
+
+    def _paths(self) -> list[list[int]]:
+        return [
+            path_within(
+                self.network, [a for a, x in usable.items() if chosen(x)], d.source, d.target
+            )
+            for d, usable in zip(self.instance.demands, self.uses, strict=True)
+        ]
+
+    def read(self) -> Solution | None:
+        """Tangents understate the delay, so the routing is kept and sized exactly."""
+        return size(self.instance, self._paths())
+
+    def load(self, solution: Solution) -> None:
+        model, names = self.model, self.network.names
+        flows = dict(zip(names, self.instance.flows(solution), strict=True))
+        capacity = dict(zip(names, solution["capacity"], strict=True))
+        spare = {link: capacity[link] - flows[link] for link in names}
+        crossed = [self._key(d, a) for d, path in enumerate(solution["paths"]) for a in path]
+        assign(model.uses, dict.fromkeys(crossed, 1))
+        assign(model.queueing, {(d, link): self.instance.k1 / spare[link] for d, link in crossed})
+        assign(model.flow, flows)
+        assign(model.spare, spare)
+        assign(model.capacity, capacity)
+
+    def refine(self) -> bool:
+        """Tangents at a routing's best capacities make the model exact for that routing."""
+        paths = self._paths()
+        sized = size(self.instance, paths)
+        if sized is None:
+            return self._forbid_long(paths)
+        spare = np.array(sized["capacity"]) - self.instance.flows(sized)
+        added = [
+            self._tangent(d, a, 1 / spare.item(a))
+            for d, path in enumerate(paths)
+            for a in path
+            if self.length[a] > 0
+        ]
+        return any(added)
+
+    def _forbid_long(self, paths: list[list[int]]) -> bool:
+        """Cut off the paths whose propagation leaves no time for queueing."""
+        before = len(self._forbidden)
+        for d, (demand, path) in enumerate(zip(self.instance.demands, paths, strict=True)):
+            too_long = path and self.instance.k2 * sum(self.length[a] for a in path) >= demand.rtt
+            if too_long and (d, *path) not in self._forbidden:
+                self._forbidden.add((d, *path))
+                forbid(self.model.cuts, [self.uses[d][a] for a in path])
+        return len(self._forbidden) > before
+
+
+def _allowances(instance: CFA) -> Any:
+    """Return the seconds[demand, link] left for queueing on the shortest route over that link."""
+    network, index = instance._network, instance._index
+    length = network.column("length")
+    ends = np.array([(index[d.source], index[d.target]) for d in instance.demands], np.int64)
+    sources, targets = ends.reshape(-1, 2).T
+    km = distances(network, length, sources)[:, network.tail] + length
+    km += distances(network, length, targets, inward=True)[:, network.head]
+    rtt = np.array([demand.rtt for demand in instance.demands])[:, None]
+    return np.where(np.isfinite(km), rtt - instance.k2 * np.nan_to_num(km, posinf=0.0), -np.inf)

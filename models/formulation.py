@@ -1,0 +1,104 @@
+"""What the exact loop needs from a Pyomo model, and the pieces that the models share."""
+
+import gc
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import pyomo.environ as pyo
+
+from ..core.result import Solution
+from ..data.network import Network
+
+
+class Formulation(ABC):
+    """A linear model, and the translation between its variables and solutions.
+
+    The model is a relaxation of its instance until `refine` has nothing more to add.
+    """
+
+    model: Any
+    whole = True  # False if the model leaves out solutions, so that its bounds prove nothing
+
+    @abstractmethod
+    def load(self, solution: Solution) -> None:
+        """Give every variable its value in `solution`."""
+
+    @abstractmethod
+    def read(self) -> Solution | None:
+        """Return the solution that the variables stand for, if they stand for one."""
+
+    @abstractmethod
+    def refine(self) -> bool:
+        """Add rows that make the model exact at the variables' values; say whether any is new."""
+
+
+@contextmanager
+def uncollected() -> Iterator[None]:
+    """Pause the garbage collector, which would scan a growing model again and again."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+def new_model(name: str) -> Any:
+    """Return an empty model. Its `scaling_factor` brings continuous variables to about 1."""
+    model = pyo.ConcreteModel(name=name)
+    model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.LOCAL)
+    return model
+
+
+def rows(relations: Iterable[tuple[Any, Any]]) -> Any:
+    """Return a family of constraints from (index, relation) pairs; true ones are left out."""
+    kept = {
+        index: pyo.Constraint.Infeasible if relation is False else relation
+        for index, relation in relations
+        if relation is not True
+    }
+    return pyo.Constraint(list(kept), rule=kept)
+
+
+def chosen(variable: Any) -> bool:
+    """Whether a binary variable is 1."""
+    return bool(variable.value is not None and variable.value > 0.5)
+
+
+def assign(variables: Any, values: Mapping[Any, float]) -> None:
+    """Set a family of variables to `values`, and to 0 elsewhere. Fixed variables stay."""
+    for index, variable in variables.items():
+        if not variable.fixed:
+            variable.set_value(values.get(index, 0), skip_validation=True)
+
+
+def forbid(cuts: Any, together: Sequence[Any]) -> None:
+    """Add the cover cut that these binary variables are not all 1."""
+    cuts.add(pyo.quicksum(together) <= len(together) - 1)
+
+
+def net_outflow(network: Network, uses: Mapping[int, Any]) -> dict[str, Any]:
+    """Return, for each node, the sum of `uses[link]` out of it, less the sum into it."""
+    terms: dict[str, list[Any]] = {node: [] for node in network.nodes}
+    for a, variable in uses.items():
+        terms[network.links[a].source].append(variable)
+        terms[network.links[a].target].append(-variable)
+    return {node: pyo.quicksum(listed) for node, listed in terms.items()}
+
+
+def path_within(network: Network, used: Iterable[int], start: str, end: str) -> list[int]:
+    """Return a simple path over the used links, which may also hold cycles that cost nothing."""
+    leaving: dict[str, list[int]] = {}
+    for a in used:
+        leaving.setdefault(network.links[a].source, []).append(a)
+    paths: dict[str, list[int]] = {start: []}
+    frontier = [start]
+    for node in frontier:
+        for a in leaving.get(node, ()):
+            if (target := network.links[a].target) not in paths:
+                paths[target] = [*paths[node], a]
+                frontier.append(target)
+    return paths.get(end, [])

@@ -1,0 +1,219 @@
+"""The one door to HiGHS.
+
+HiGHS's tolerances are absolute, and it drops tiny coefficients without a word. So everything that
+passes this door is scaled to about 1, and a bound that comes back is lowered by the tolerance.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+import highspy
+import numpy as np
+
+from ..core.errors import InputError
+from ..data.fields import Array
+from .matrix import Matrix
+
+TOLERANCE = 1e-8  # on scaled rows and on integrality: tangents must hold to well under 1e-6
+NEGLIGIBLE = 1e-11  # a scaled coefficient that cannot move its row by the tolerance
+OBJECTIVE_SIZE = 1e4  # what an objective of known magnitude is scaled to
+COST_SIZE = 1e2  # what the median cost is scaled to otherwise
+LARGEST_COST = 1e14  # scaled; HiGHS takes costs not far above this for infinite
+BOUND_MARGIN = 1e-5  # scaled; well above the tolerances by which HiGHS prunes
+
+Verdict: TypeAlias = Literal["optimal", "infeasible", "unbounded", "stopped"]
+Listener: TypeAlias = tuple[Any, Callable[[Any], None]]
+_Status = highspy.HighsModelStatus
+
+
+class Outcome(NamedTuple):
+    """What one solve found. `bound` is proven; `duals` has a price per row, for an LP alone."""
+
+    verdict: Verdict
+    values: Array | None
+    bound: float
+    duals: Array | None = None
+
+
+class Solver:
+    """A matrix held in HiGHS. Only its costs can change between solves."""
+
+    def __init__(self, matrix: Matrix, *, relaxed: bool = False, **options: Any) -> None:
+        """`relaxed` drops integrality. `options` are HiGHS's own."""
+        self._matrix, self._cost = matrix, matrix.cost
+        self._integer = matrix.integer & (not relaxed)
+        self._highs = highspy.Highs()
+        self._set(
+            output_flag=False,
+            threads=1,
+            small_matrix_value=NEGLIGIBLE / 10,
+            mip_feasibility_tolerance=TOLERANCE,
+            primal_feasibility_tolerance=TOLERANCE,
+            mip_abs_gap=0.0,
+        )
+        self._set(**options)
+        self._row_scale = self._pass_model()
+
+    def set_costs(self, cost: Array) -> None:
+        """Replace the objective's coefficients."""
+        self._cost = cost
+
+    def solve(
+        self,
+        *,
+        seconds: float = math.inf,
+        gap: float = 0.0,
+        start: Array | None = None,
+        magnitude: float = 0.0,
+        stop: Callable[[], bool] | None = None,
+        on_values: Callable[[Array], object] | None = None,
+        on_bound: Callable[[float], object] | None = None,
+    ) -> Outcome:
+        """Solve to a relative `gap`, or until `seconds` pass or `stop()` holds.
+
+        `magnitude` is the size of the optimum, if it is roughly known. `on_values` receives each
+        improving solution of a MIP, and `on_bound` its bounds.
+        """
+        highs, matrix, discrete = self._highs, self._matrix, bool(self._integer.any())
+        if len(self._cost) == 0:
+            holds = (matrix.row_lower <= 0).all() and (matrix.row_upper >= 0).all()
+            if holds:
+                return Outcome("optimal", np.zeros(0), matrix.offset)
+            return Outcome("infeasible", None, math.inf)
+        scale, floor = self._send_costs(magnitude), self._floor()
+
+        def proven(scaled: float) -> float:
+            return max(floor, (scaled - BOUND_MARGIN) / scale) + matrix.offset
+
+        def poll(event: Any) -> None:
+            # A dual bound at or past infinity is a claim of infeasibility, which the verdict makes.
+            if on_bound is not None and math.isfinite(event.data_out.mip_dual_bound):
+                on_bound(proven(event.data_out.mip_dual_bound))
+            event.interrupt(stop is not None and stop())
+
+        def improved(event: Any) -> None:
+            if on_values is not None:
+                on_values(self._unscaled(event.data_out.mip_solution))
+
+        # An LP's limit counts all solves so far, and a MIP's this one alone.
+        self._set(time_limit=seconds + (0.0 if discrete else highs.getRunTime()), mip_rel_gap=gap)
+        if start is not None and discrete:
+            known = highspy.HighsSolution()
+            known.col_value = start / matrix.unit
+            highs.setSolution(known)
+        listeners: list[Listener] = [
+            (highs.cbMipInterrupt, poll),
+            (highs.cbMipImprovingSolution, improved),
+        ]
+        verdict = self._run(listeners if discrete else [], bounded=math.isfinite(floor))
+        if verdict in ("infeasible", "unbounded"):
+            return Outcome(verdict, None, math.inf if verdict == "infeasible" else -math.inf)
+        info, found = highs.getInfo(), highs.getSolution()
+        feasible = info.primal_solution_status == highspy.kSolutionStatusFeasible
+        values = self._unscaled(found.col_value) if feasible else None
+        if discrete:
+            failed = highs.getModelStatus() in (_Status.kSolveError, _Status.kNotset)
+            return Outcome(verdict, values, proven(-math.inf if failed else info.mip_dual_bound))
+        if verdict != "optimal":
+            return Outcome(verdict, values, proven(-math.inf))
+        duals = np.array(found.row_dual) * self._row_scale / scale
+        return Outcome(verdict, values, proven(info.objective_function_value), duals)
+
+    def _run(self, listeners: list[Listener], bounded: bool) -> Verdict:
+        highs = self._highs
+        for event, listener in listeners:
+            event.subscribe(listener)
+        try:
+            # The first solve on a thread fixes its number of workers, ours or the user's.
+            highspy.Highs.resetGlobalScheduler(True)
+            highs.run()
+            doubtful = highs.getModelStatus() in (
+                _Status.kInfeasible,
+                _Status.kUnboundedOrInfeasible,
+            )
+            if doubtful:  # a claim that rests on presolve alone has been wrong
+                self._set(presolve="off")
+                highs.run()
+                self._set(presolve="choose")
+        finally:
+            highspy.Highs.resetGlobalScheduler(True)
+            for event, listener in listeners:
+                event.unsubscribe(listener)
+        verdicts: dict[Any, Verdict] = {
+            _Status.kOptimal: "optimal",
+            _Status.kInfeasible: "infeasible",
+            _Status.kUnbounded: "unbounded",
+            _Status.kUnboundedOrInfeasible: "infeasible" if bounded else "unbounded",
+        }
+        return verdicts.get(highs.getModelStatus(), "stopped")
+
+    def _set(self, **options: Any) -> None:
+        for name, value in options.items():
+            if self._highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
+                raise InputError(f"HiGHS refuses the option {name}={value!r}; see its manual")
+
+    def _pass_model(self) -> Array:
+        """Hand over the rows, each divided by its largest coefficient; return the rows' scales."""
+        matrix = self._matrix
+        entries = matrix.entries.copy()
+        height, width = entries.shape
+        row = np.repeat(np.arange(height), np.diff(entries.indptr))
+        reach = np.maximum(abs(matrix.lower), abs(matrix.upper)) / matrix.unit
+        entries.data *= (matrix.unit * (reach > 0))[entries.indices]
+        largest = np.zeros(height)
+        np.maximum.at(largest, row, abs(entries.data))
+        scale: Array = np.exp2(-np.floor(np.log2(np.where(largest > 0, largest, 1.0))))
+        entries.data *= scale[row]
+        tiny = (abs(entries.data) < NEGLIGIBLE) & (entries.data != 0)
+        # What a dropped term could have added to its row widens the row, so bounds stay proven.
+        slack = np.bincount(
+            row[tiny], abs(entries.data[tiny]) * reach[entries.indices[tiny]], height
+        )
+        entries.data[tiny] = 0.0
+        entries.eliminate_zeros()
+        status = self._highs.passModel(
+            width,
+            height,
+            entries.nnz,
+            int(highspy.MatrixFormat.kRowwise),
+            int(highspy.ObjSense.kMinimize),
+            0.0,
+            np.zeros(width),
+            matrix.lower / matrix.unit,
+            matrix.upper / matrix.unit,
+            matrix.row_lower * scale - slack,
+            matrix.row_upper * scale + slack,
+            entries.indptr.astype(np.int32),
+            entries.indices.astype(np.int32),
+            entries.data,
+            self._integer.astype(np.int32),
+        )
+        if status == highspy.HighsStatus.kError or self._highs.getNumNz() != entries.nnz:
+            raise InputError("HiGHS refuses the model's numbers; bring its bounds below 1e20")
+        return scale
+
+    def _send_costs(self, magnitude: float) -> float:
+        """Hand over the scaled costs, and return their scale."""
+        matrix = self._matrix
+        cost = np.where((matrix.lower == 0) & (matrix.upper == 0), 0.0, self._cost * matrix.unit)
+        if 0 < abs(magnitude) < math.inf:
+            scale = OBJECTIVE_SIZE / abs(magnitude)
+        else:
+            scale = COST_SIZE / float(np.median(abs(cost[cost != 0]))) if cost.any() else 1.0
+        # Capping a cost relaxes the model if its variable cannot be negative. Others must fit.
+        uncapped = abs(cost[(cost < 0) | (matrix.lower < 0)]).max(initial=0.0)
+        scale = 2.0 ** round(math.log2(min(scale, LARGEST_COST / 2 / (uncapped or 1 / scale))))
+        columns = np.arange(len(cost), dtype=np.int32)
+        self._highs.changeColsCost(len(cost), columns, np.minimum(cost * scale, LARGEST_COST))
+        return scale
+
+    def _floor(self) -> float:
+        """The least objective that the variables' own bounds allow."""
+        cheapest = np.where(self._cost > 0, self._matrix.lower, self._matrix.upper)
+        paid = self._cost != 0
+        return float((self._cost[paid] * cheapest[paid]).sum())
+
+    def _unscaled(self, values: Any) -> Array:
+        found = np.array(values, dtype=np.float64) * self._matrix.unit
+        return np.where(self._integer, np.round(found), found)

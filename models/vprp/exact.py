@@ -1,0 +1,19 @@
+"""The method `exact` for VPRP."""
+
+from functools import partial
+
+from ...core.run import Run
+from ...data.vprp.instance import VPRP
+from ..exact import solve_exactly
+from ..formulations import nonzeros
+from .model import Exact
+
+INFEASIBLE = (
+    "no placement of whole programs fits both the disks and the links, as HiGHS proved by search; "
+    "add storage or link capacity"
+)
+
+
+def exact(instance: VPRP, run: Run) -> None:
+    """Solve formulation F."""
+    solve_exactly(partial(Exact, instance), run, nonzeros(instance), INFEASIBLE)

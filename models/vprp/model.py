@@ -1,0 +1,153 @@
+"""VPRP's formulation F (Bektas, Oguz and Ouveysi, 2007).
+
+`stores` is y and `sends` is x. The objective is equation 1, `storage_capacity` 2,
+`link_capacity` 3, `served` 4 and `sends_stored` 5.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from ...core.result import Solution
+from ...data.instance import fits
+from ...data.vprp.instance import VPRP
+from ..formulation import Formulation, assign, chosen, forbid, new_model, rows
+
+
+class Placement:
+    """The variables of a VPRP model by position, and one function for each family of rows.
+
+    F, its subproblem for one program, FeasY and FeasX are each made of some of these.
+    """
+
+    def __init__(self, instance: VPRP, name: str) -> None:
+        self.instance = instance
+        self.rate = instance.streams * instance.bandwidth[:, None]
+        self.model = model = new_model(name)
+        model.programs = pyo.Set(initialize=instance.programs)
+        model.nodes = pyo.Set(initialize=instance.nodes)
+        self.stores: dict[tuple[int, int], Any] = {}  # by (program, node)
+        self.sends: dict[tuple[int, int, int], Any] = {}  # by (program, source, node)
+
+    def add_stores(self, programs: range) -> None:
+        instance, model = self.instance, self.model
+        index = {
+            (k, j): (instance.programs[k], node)
+            for k in programs
+            for j, node in enumerate(instance.nodes)
+        }
+        model.stores = pyo.Var(list(index.values()), within=pyo.Binary)
+        self.stores = dict(zip(index, model.stores.values(), strict=True))
+
+    def add_sends(self, allowed: Any, first: int = 0) -> None:
+        """Add a variable wherever allowed[program - first, source, node] holds."""
+        programs, nodes = self.instance.programs, self.instance.nodes
+        keys = [(k + first, i, j) for k, i, j in np.argwhere(allowed).tolist() if i != j]
+        names = [(programs[k], nodes[i], nodes[j]) for k, i, j in keys]
+        self.model.sends = pyo.Var(names, within=pyo.Binary)
+        self.sends = dict(zip(keys, self.model.sends.values(), strict=True))
+
+    def storage_cost(self) -> Any:
+        cost = self.instance.storage_cost
+        return pyo.quicksum(cost.item(key) * y for key, y in self.stores.items())
+
+    def transmission_cost(self) -> Any:
+        cost, streams = self.instance.transmission_cost, self.instance.streams
+        return pyo.quicksum(
+            streams.item(k, j) * cost.item(k, i, j) * x for (k, i, j), x in self.sends.items()
+        )
+
+    def disks(self) -> Iterator[tuple[Any, list[tuple[float, Any]], float]]:
+        """Yield each node's name, its (size, variable) pairs and its capacity."""
+        instance = self.instance
+        loads: list[list[tuple[float, Any]]] = [[] for _ in instance.nodes]
+        for (k, j), y in self.stores.items():
+            loads[j].append((instance.size.item(k), y))
+        return zip(instance.nodes, loads, instance.storage_capacity.tolist(), strict=True)
+
+    def links(self) -> Iterator[tuple[Any, list[tuple[float, Any]], float]]:
+        """Yield each link's ends, its (rate, variable) pairs and its capacity."""
+        nodes, capacity = self.instance.nodes, self.instance.link_capacity
+        loads: dict[tuple[int, int], list[tuple[float, Any]]] = {}
+        for (k, i, j), x in self.sends.items():
+            loads.setdefault((i, j), []).append((self.rate.item(k, j), x))
+        return (((nodes[i], nodes[j]), load, capacity.item(i, j)) for (i, j), load in loads.items())
+
+    def add_storage_capacity(self) -> None:
+        self.model.storage_capacity = _capacity_rows(self.disks())
+
+    def add_link_capacity(self) -> None:
+        self.model.link_capacity = _capacity_rows(self.links())
+
+    def add_served(self, wanted: Any, first: int = 0) -> None:
+        """Wherever wanted[program - first, node] holds, the node stores or is sent the program."""
+        ways = {(k + first, j): [] for k, j in np.argwhere(wanted).tolist()}  # type: ignore[var-annotated]
+        for key, y in self.stores.items():
+            ways[key].append(y)
+        for (k, _, j), x in self.sends.items():
+            ways[k, j].append(x)
+        programs, nodes = self.instance.programs, self.instance.nodes
+        self.model.served = rows(
+            ((programs[k], nodes[j]), pyo.quicksum(way) == 1) for (k, j), way in ways.items()
+        )
+
+    def add_sends_stored(self) -> None:
+        self.model.sends_stored = rows(
+            (x.index(), x - self.stores[k, i] <= 0) for (k, i, _), x in self.sends.items()
+        )
+
+    def sources(self) -> Any:
+        """Return source[program, node]: the node itself wherever nothing is sent."""
+        m, n = self.instance.storage_cost.shape
+        source = np.tile(np.arange(n), (m, 1))
+        for (k, i, j), x in self.sends.items():
+            if chosen(x):
+                source[k, j] = i
+        return source
+
+
+def _capacity_rows(resources: Iterator[tuple[Any, list[tuple[float, Any]], float]]) -> Any:
+    return rows(
+        (name, pyo.quicksum(amount * x for amount, x in load if amount) <= capacity)
+        for name, load, capacity in resources
+    )
+
+
+class Exact(Placement, Formulation):
+    """The whole of F."""
+
+    def __init__(self, instance: VPRP) -> None:
+        super().__init__(instance, "vprp")
+        m, n = instance.storage_cost.shape
+        self.add_stores(range(m))
+        self.add_sends(np.ones((m, n, n), dtype=bool))
+        self.model.objective = pyo.Objective(expr=self.storage_cost() + self.transmission_cost())
+        self.add_storage_capacity()
+        self.add_link_capacity()
+        self.add_served(np.ones((m, n), dtype=bool))
+        self.add_sends_stored()
+        self.model.cuts = pyo.ConstraintList()
+
+    def read(self) -> Solution:
+        return {"source": self.sources()}
+
+    def load(self, solution: Solution) -> None:
+        programs, nodes = self.instance.programs, self.instance.nodes
+        served = [
+            (program, nodes[i], node)
+            for program, row in zip(programs, solution["source"], strict=True)
+            for i, node in zip(row, nodes, strict=True)
+        ]
+        assign(self.model.stores, {(k, j): 1 for k, i, j in served if i == j})
+        assign(self.model.sends, dict.fromkeys(served, 1))
+
+    def refine(self) -> bool:
+        """F is exact, but HiGHS may overfill a disk or a link by its tolerance."""
+        before = len(self.model.cuts)
+        for _, load, capacity in (*self.disks(), *self.links()):
+            on = [(amount, x) for amount, x in load if amount and chosen(x)]
+            if not fits(sum(amount for amount, _ in on), capacity):
+                forbid(self.model.cuts, [x for _, x in on])
+        return len(self.model.cuts) > before

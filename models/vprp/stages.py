@@ -1,0 +1,44 @@
+"""The two repair models of Bektas, Oguz and Ouveysi (2007, section 3.2)."""
+
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from ...data.vprp.instance import VPRP
+from ..formulation import rows
+from .model import Placement
+
+
+def feas_y(instance: VPRP, wanted: Any, penalty: float) -> Placement:
+    """FeasY: the placement that fits the disks and stays closest to wanted[program, node].
+
+    `moved` is the paper's m, continuous by its Proposition 2, and `penalty` is R. The objective is
+    equation 8, `kept` is 9 and `stored_somewhere` is 10.
+    """
+    stage = Placement(instance, "feas_y")
+    model = stage.model
+    stage.add_stores(range(len(instance.programs)))
+    copies = [stage.stores[k, j] for k, j in np.argwhere(wanted).tolist()]
+    model.moved = pyo.Var([y.index() for y in copies], bounds=(0, 1))
+    moving = penalty * pyo.quicksum(model.moved.values())
+    model.objective = pyo.Objective(expr=stage.storage_cost() + moving)
+    stage.add_storage_capacity()
+    model.kept = rows((y.index(), y + model.moved[y.index()] >= 1) for y in copies)
+    model.stored_somewhere = rows(
+        (k, pyo.quicksum(model.stores[k, j] for j in model.nodes) >= 1) for k in model.programs
+    )
+    return stage
+
+
+def feas_x(instance: VPRP, stored: Any) -> Placement:
+    """FeasX: the cheapest way to serve every node from stored[program, node]; it may have none.
+
+    The objective is equation 12, `link_capacity` is 13, with the bandwidth, and `served` is 14.
+    """
+    stage = Placement(instance, "feas_x")
+    stage.add_sends(stored[:, :, None] & ~stored[:, None, :])
+    stage.model.objective = pyo.Objective(expr=stage.transmission_cost())
+    stage.add_link_capacity()
+    stage.add_served(~stored)
+    return stage

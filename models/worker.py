@@ -1,0 +1,158 @@
+"""Running a method in a process of its own, so that it can be ended at once.
+
+Neither Pyomo's model building nor HiGHS keeps to a time limit on a large model. The worker's Run
+relays everything that it is told, so ending the worker loses nothing. It is started as a module:
+a fork can hang HiGHS, and multiprocessing's spawn fails in scripts with no main guard.
+"""
+
+import os
+import pickle
+import queue
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from typing import IO, Any
+
+from ..core.result import Solution
+from ..core.run import Run
+
+POLL_SECONDS = 0.02
+SMALL_MODEL = 40_000  # nonzeros; up to here, building is quick and HiGHS stops when it is told
+
+
+def guarded(method: Callable[[Run], object], run: Run, nonzeros: int) -> None:
+    """Run a method here if its model is small, and in a worker if not. It must pickle."""
+    if run.stopped:
+        return
+    if nonzeros <= SMALL_MODEL:
+        method(run)
+    else:
+        apart(method, run)
+
+
+def apart(method: Callable[[Run], object], run: Run) -> None:
+    """Run `method` in a worker that reports to `run`, until it returns or the run stops."""
+    limit = run.max_iterations
+    settings = {
+        "sense": run.sense,
+        "gap": run.target_gap,
+        "max_iterations": None if limit is None else limit - run.iteration,
+        "seed": run.seed,
+        "threads": run.threads,
+    }
+    job = (method, run._evaluate, settings, run.solution, run.bound, run.multipliers)
+    messages: queue.SimpleQueue[tuple[Any, ...]] = queue.SimpleQueue()
+    with subprocess.Popen(
+        [sys.executable, "-P", "-m", __name__],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+        start_new_session=True,  # Ctrl-C is the parent's to handle
+    ) as worker:
+        courier = threading.Thread(target=_converse, args=(worker, job, messages), daemon=True)
+        courier.start()
+        try:
+            while not run.stopped:
+                with suppress(queue.Empty):
+                    if not _deliver(messages.get(timeout=POLL_SECONDS), run):
+                        break
+        finally:
+            worker.kill()
+            courier.join()
+            with suppress(OSError):  # a job that was cut short cannot be flushed
+                assert worker.stdin is not None
+                worker.stdin.close()
+
+
+def _converse(worker: Any, job: object, messages: queue.SimpleQueue[tuple[Any, ...]]) -> None:
+    try:
+        pickle.dump(job, worker.stdin)
+        worker.stdin.flush()
+        while True:
+            messages.put(pickle.load(worker.stdout))
+    except (EOFError, OSError, pickle.UnpicklingError):
+        messages.put(("lost",))
+    except Exception as error:
+        messages.put(("raise", error))
+
+
+def _deliver(message: tuple[Any, ...], run: Run) -> bool:
+    """Pass one of the worker's messages to the run, and say whether more will come."""
+    match message:
+        case ("offer", solution):
+            run.offer(solution)
+        case ("prove", bound):
+            run.prove(bound)
+        case ("infeasible", reason):
+            run.prove_infeasible(reason)
+        case ("step", columns, multipliers):
+            run.multipliers = multipliers
+            run.step(**columns)
+        case ("done", reason, multipliers):
+            run.reason, run.multipliers = reason, multipliers
+        case ("lost",):
+            run.reason = "the solver's process died, perhaps out of memory; try lagrangean"
+        case ("raise", error):
+            raise error
+    return message[0] not in ("done", "lost")
+
+
+class _Relay(Run):
+    """A Run that also tells the parent."""
+
+    channel: IO[bytes]
+
+    def send(self, *message: object) -> None:
+        pickle.dump(message, self.channel)
+        self.channel.flush()
+
+    def offer(self, solution: Solution) -> bool:
+        if kept := super().offer(solution):
+            self.send("offer", solution)
+        return kept
+
+    def prove(self, bound: float) -> None:
+        if self._sign * bound > self._lower:
+            self.send("prove", bound)
+        super().prove(bound)
+
+    def prove_infeasible(self, reason: str) -> None:
+        self.send("infeasible", reason)
+        super().prove_infeasible(reason)
+
+    def step(self, **columns: float | None) -> None:
+        self.send("step", columns, self.multipliers)
+        super().step(**columns)
+
+
+def _serve() -> None:
+    channel = os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # HiGHS prints there at times
+    method, evaluate, settings, solution, bound, multipliers = pickle.load(sys.stdin.buffer)
+    threading.Thread(target=_outlive_nobody, daemon=True).start()
+    run = _Relay(evaluate, **settings)
+    run.channel, run.multipliers = channel, multipliers
+    try:
+        with run._running(show_progress=False):
+            if solution is not None:
+                Run.offer(run, solution)
+            Run.prove(run, bound)
+            method(run)
+    except MemoryError:
+        run.send("lost")
+    except Exception as error:
+        run.send("raise", error)
+    else:
+        run.send("done", run.reason, run.multipliers)
+
+
+def _outlive_nobody() -> None:
+    """End the worker when its parent is gone, which closes the pipe."""
+    os.read(0, 1)
+    os._exit(1)
+
+
+if __name__ == "__main__":
+    _serve()
