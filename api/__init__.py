@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from .core.result import Result as Result
     from .data.afa.instance import AFA as AFA
     from .data.cfa.instance import CFA as CFA
+    from .data.generate import generate as generate
+    from .data.inputs.importer import import_network as import_network
     from .data.read import from_dict as from_dict
     from .data.read import read as read
     from .data.vprp.instance import VPRP as VPRP
@@ -25,6 +27,8 @@ _HOMES = {
     "Result": "core.result",
     "VPRP": "data.vprp.instance",
     "from_dict": "data.read",
+    "generate": "data.generate",
+    "import_network": "data.inputs.importer",
     "read": "data.read",
     "solve": "methods.solve",
 }

@@ -5,8 +5,8 @@ import sys
 import typer
 
 from ..core.errors import InputError
-from . import solve
-from .terminal import Exit
+from . import demo, instances, solve
+from .terminal import Exit, printable
 
 app = typer.Typer(
     help="Plan networks. Every answer is checked and comes with a proven gap.",
@@ -17,6 +17,10 @@ app = typer.Typer(
 )
 app.command()(solve.solve)
 app.command()(solve.check)
+app.command()(instances.generate)
+app.command("import")(instances.import_network)
+app.command()(instances.export)
+app.command()(demo.demo)
 
 
 def main() -> None:
@@ -24,5 +28,5 @@ def main() -> None:
     try:
         app()
     except InputError as error:
-        print(f"error: {error}", file=sys.stderr)
+        print(f"error: {printable(error)}", file=sys.stderr)
         sys.exit(Exit.BAD_INPUT)

@@ -15,6 +15,7 @@ from .terminal import (
     Seed,
     TimeLimit,
     key_values,
+    printable,
     protect,
 )
 
@@ -73,7 +74,7 @@ def solve(
 
         print_summary(instance, result)
     if result.reason and (quiet or as_json):
-        print(f"{result.status}: {result.reason}", file=sys.stderr)
+        print(f"{result.status}: {printable(result.reason)}", file=sys.stderr)
     if result.stop == "interrupted":
         raise typer.Exit(Exit.INTERRUPTED)
     if result.solution is None:
@@ -91,6 +92,6 @@ def check(instance_file: InstanceFile, result_file: ResultFile) -> None:
     try:
         objective = check(instance, result)
     except InvalidSolution as fault:
-        print(f"fault: {fault}")
+        print(f"fault: {printable(fault)}")
         raise typer.Exit(Exit.FAULT) from None
     print(f"ok: the solution meets every constraint, and its objective is {objective:.10g}")

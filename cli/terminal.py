@@ -53,3 +53,8 @@ def protect(output: Path | None, *inputs: Path | str | None) -> None:
     for source in inputs:
         if source and output.is_file() and Path(source).exists() and output.samefile(source):
             raise InputError(f"-o {output} would overwrite an input; name another file")
+
+
+def printable(text: object) -> str:
+    """Escape the control characters in users' text, which a terminal would obey."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))

@@ -1,0 +1,60 @@
+"""The command `demo`."""
+
+from typing import Annotated, Any
+
+import typer
+
+from .terminal import Exit
+
+NETWORK = "topohub:sndlib/germany50"
+PLANS: dict[str, tuple[str, dict[str, Any]]] = {
+    "afa": (
+        "Which of three replicas serves each client, and over which paths?",
+        {"replicas": ["Berlin", "Frankfurt", "Muenchen"]},
+    ),
+    "vprp": ("Which servers store which videos, and who serves whom?", {}),
+    "cfa": ("How much capacity does each link need, if every RTT limit is to hold?", {}),
+}
+SMALL = {"nodes": 20, "programs": 10}
+
+
+def demo(
+    time_limit: Annotated[float, typer.Option(min=0, metavar="S", help="For each solve.")] = 8.0,
+) -> None:
+    """Plan a real backbone three ways, and compare the exact method with the heuristics."""
+    from ..core.progress import percent
+    from ..core.result import Result
+    from ..data.generate import generate
+    from ..data.inputs.importer import import_network
+    from ..data.instance import Instance
+    from ..methods.solve import solve
+    from .summary import figure, print_summary, print_table
+
+    def solved(instance: Instance, method: str, gap: float | None = None) -> Result:
+        result = solve(instance, method, time_limit=time_limit, gap=gap, progress=True)
+        if result.stop == "interrupted":
+            raise typer.Exit(Exit.INTERRUPTED)
+        return result
+
+    for problem, (question, settings) in PLANS.items():
+        instance = import_network(problem, NETWORK, **settings)
+        print(f"== {question}\n{instance!r}", flush=True)
+        print_summary(instance, solved(instance, "auto"))
+        print(flush=True)
+    small = generate("vprp", **SMALL)
+    print(f"== Exact beside heuristic\n{small!r}", flush=True)
+    results = [solved(small, method, gap=0.0) for method in ("exact", "lagrangean", "local")]
+    print_table(
+        ["method", "status", "objective", "bound", "gap", "seconds"],
+        [
+            (
+                r.method,
+                r.status,
+                figure(r.objective),
+                figure(r.bound),
+                percent(r.gap),
+                f"{r.seconds:.2f}",
+            )
+            for r in results
+        ],
+    )

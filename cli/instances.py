@@ -1,0 +1,99 @@
+"""The commands that make and convert instances: `generate`, `import` and `export`."""
+
+import sys
+from typing import Annotated, Any
+
+import typer
+
+from .terminal import InstanceFile, Output, Seed, printable, protect
+
+Problem = Annotated[str, typer.Argument(metavar="afa|vprp|cfa", help="The problem.")]
+
+
+def _flag(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text)
+
+
+def _given(context: typer.Context, *besides: str) -> dict[str, Any]:
+    """Return the flags that the user set, so that the library's own defaults hold for the rest."""
+    skipped = ("problem", "output", *besides)
+    return {k: v for k, v in context.params.items() if v is not None and k not in skipped}
+
+
+def generate(
+    context: typer.Context,
+    problem: Problem,
+    output: Output,
+    nodes: Annotated[int | None, _flag("N", "[default: afa 36, vprp 50, cfa 40]")] = None,
+    links: Annotated[int | None, _flag("N", "afa, cfa: directed links [4 per node]")] = None,
+    demands: Annotated[int | None, _flag("N", "afa: [10 per node]")] = None,
+    replicas: Annotated[int | None, _flag("N", "afa: [4]")] = None,
+    load: Annotated[float | None, _flag("SHARE", "afa: of the replicas' links [0.6]")] = None,
+    capacity: Annotated[float | None, _flag("MBIT/S", "afa: of each link [1000]")] = None,
+    objective: Annotated[str | None, _flag("NAME", "afa: delay, flow or congestion")] = None,
+    programs: Annotated[int | None, _flag("N", "vprp: [20]")] = None,
+    storage: Annotated[float | None, _flag("SHARE", "vprp: of the library, per disk [0.4]")] = None,
+    rate: Annotated[float | None, _flag("MBIT/S", "cfa: mean for a pair of nodes [5]")] = None,
+    rtt: Annotated[float | None, _flag("S", "cfa: the RTT limit [0.032]")] = None,
+    shortest: Annotated[float | None, _flag("KM", "cfa: the shortest link [100]")] = None,
+    longest: Annotated[float | None, _flag("KM", "cfa: the longest link [300]")] = None,
+    seed: Seed = 0,
+) -> None:
+    """Make a random instance by the recipe of the problem's paper."""
+    from ..data.generate import generate
+
+    protect(output)
+    instance = generate(problem, **_given(context))
+    instance.write(output)
+    print(f"wrote {output}: {instance!r}")
+
+
+def import_network(
+    context: typer.Context,
+    problem: Problem,
+    topology: Annotated[
+        str, typer.Argument(metavar="TOPOLOGY", help="Such as topohub:sndlib/germany50.")
+    ],
+    output: Output,
+    replicas: Annotated[str | None, _flag("A,B", "afa: makes the traffic anycast")] = None,
+    upstream: Annotated[float | None, _flag("SHARE", "afa: of anycast traffic [0.1]")] = None,
+    objective: Annotated[str | None, _flag("NAME", "afa: delay, flow, cost or congestion")] = None,
+    capacity: Annotated[float | None, _flag("MBIT/S", "afa, vprp: of links with none")] = None,
+    cost: Annotated[float | None, _flag("X", "afa, vprp: per Mbit/s on links with none")] = None,
+    length: Annotated[float | None, _flag("KM", "Of links with none.")] = None,
+    rate: Annotated[float | None, _flag("MBIT/S", "Of each generated demand.")] = None,
+    pairs: Annotated[int | None, _flag("N", "The most demands to generate [5000]")] = None,
+    rtt: Annotated[float | None, _flag("S", "cfa: the RTT limit")] = None,
+    programs: Annotated[int | None, _flag("N", "vprp: [20]")] = None,
+    zipf: Annotated[float | None, _flag("X", "vprp: the exponent of popularity [0.8]")] = None,
+    storage: Annotated[float | None, _flag("SHARE", "vprp: of the library, per disk [0.4]")] = None,
+    storage_price: Annotated[float | None, _flag("X", "vprp: the cost of a stored GB")] = None,
+    seed: Seed = 0,
+) -> None:
+    """Make an instance from a real network, and say what had to be assumed."""
+    from ..data.inputs.importer import import_network
+
+    protect(output, topology)
+    settings = _given(context, "topology")
+    if replicas is not None:
+        settings["replicas"] = [name.strip() for name in replicas.split(",")]
+    instance = import_network(problem, topology, **settings)
+    instance.write(output)
+    print(f"wrote {output}: {instance!r}")
+    for assumption in instance.assumptions:
+        print(f"  {printable(assumption)}")
+
+
+def export(instance_file: InstanceFile, output: Output) -> None:
+    """Write the exact model as an LP or MPS file, with readable names."""
+    from ..data.read import read
+    from ..models.export import export
+
+    protect(output, instance_file)
+    if export(read(instance_file), output):
+        print(
+            "note: the file holds the first tangents of the nonlinear terms, so its optimum is a "
+            "lower bound; `solve --method exact` refines them",
+            file=sys.stderr,
+        )
+    print(f"wrote {output}")

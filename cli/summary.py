@@ -1,0 +1,57 @@
+"""The closing summary of a solve, for a planner to read."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from ..core.progress import percent
+from ..core.result import Result
+from ..data.instance import Instance
+from ..data.wording import answer, proof
+from .terminal import printable
+
+SHOWN = 5
+# For each problem: a heading, a table of the result, and its columns.
+HIGHLIGHTS = {
+    "afa": [("Busiest links (Mbit/s)", "links", ["flow", "capacity", "utilisation"])],
+    "cfa": [("Busiest links (Mbit/s)", "links", ["flow", "capacity", "utilisation"])],
+    "vprp": [
+        ("Fullest servers", "servers", ["programs", "stored", "capacity", "utilisation"]),
+        ("Busiest links (Mbit/s)", "links", ["flow", "capacity", "utilisation"]),
+    ],
+}
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Print aligned columns: the first to the left, and the others to the right."""
+    cells = [[printable(cell) for cell in row] for row in (header, *rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for first, *others in cells:
+        padded = (cell.rjust(width) for cell, width in zip(others, widths[1:], strict=True))
+        print("  " + "  ".join([first.ljust(widths[0]), *padded]))
+
+
+def figure(value: float | None) -> str:
+    """Write a number for a table."""
+    if value is None:
+        return "-"
+    return f"{value:,.0f}" if 1e5 <= abs(value) < 1e15 else f"{value:,.6g}"
+
+
+def print_summary(instance: Instance, result: Result) -> None:
+    """Print the answer, its proof, and where the plan is tightest."""
+    title = f"{instance.problem.upper()} {instance.name}".strip()
+    print(printable(f"{title}: {result.status}, by {result.method} in {result.seconds:.2f} s"))
+    print(printable(answer(instance, result)))
+    if result.solution is None:
+        return
+    print(proof(result))
+    for heading, name, columns in HIGHLIGHTS[instance.problem]:
+        table = result.tables[name]
+        top = table[table["utilisation"] > 0].nlargest(SHOWN, "utilisation")[columns]
+        rows = [
+            (label, *map(figure, values), percent(utilisation))
+            for label, *values, utilisation in top.itertuples()
+        ]
+        if rows:
+            print()
+            print_table([heading, *columns], rows)
