@@ -5,12 +5,15 @@ import unicodedata
 from pathlib import Path
 from typing import Any
 
+from pyomo.opt import ProblemFormat
+
 from ..core.errors import InputError
 from ..core.files import PathLike, replacing
 from ..data.instance import Instance
 from .formulation import uncollected
 from .formulations import formulate
 
+FORMATS = {".lp": ProblemFormat.cpxlp, ".mps": ProblemFormat.mps}
 LONGEST_LABEL = 200  # readers stop at 255 characters, and Pyomo adds a few to a row's name
 
 
@@ -41,10 +44,10 @@ def _safe(name: object) -> str:
 def export(instance: Instance, path: PathLike) -> bool:
     """Write the exact model in the format of the path's ending; say whether it has tangents."""
     ending = Path(path).suffix.lower()
-    if ending not in (".lp", ".mps"):
+    if ending not in FORMATS:
         raise InputError(f"{path}: the ending chooses the format; use .lp or .mps")
     with uncollected():
         model = formulate(instance).model
     with replacing(path) as scratch:
-        model.write(str(scratch), format=ending[1:], io_options={"labeler": _Labeler()})
+        model.write(str(scratch), format=FORMATS[ending], io_options={"labeler": _Labeler()})
     return model.component("tangents") is not None

@@ -49,4 +49,4 @@ def test_a_search_stops_at_its_goals_with_final_distances_inside_its_radius(seed
         true = distances(twin, root)
         radius = grow(graph, weight, root, goal, 2, tree)
         assert radius == np.sort(true[goal])[1]
-        assert np.array_equal(tree.distance[true <= radius], true[true <= radius])
+        assert np.array_equal(np.minimum(tree.distance, radius), np.minimum(true, radius))

@@ -1,0 +1,75 @@
+import math
+
+import pytest
+
+from flowbound.core.errors import InputError, InvalidSolution
+from flowbound.core.result import Result
+from flowbound.core.run import Run
+
+
+def evaluate(solution):
+    if solution["x"] is None:
+        raise InvalidSolution("no x")
+    return solution["x"]
+
+
+def test_keeps_only_feasible_improvements():
+    run = Run(evaluate)
+    assert [run.offer({"x": x}) for x in (5, None, 7, 4)] == [True, False, False, True]
+    assert run.objective == 4
+
+
+@pytest.mark.parametrize(
+    ("sense", "bounds", "best"), [("min", [7, 9, 8], 9), ("max", [13, 11, 12], 11)]
+)
+def test_keeps_the_tightest_bound(sense, bounds, best):
+    run = Run(evaluate, sense=sense)
+    run.offer({"x": 10})
+    for bound in [*bounds, math.nan, math.inf]:
+        run.prove(bound)
+    assert (run.bound, run.gap) == (best, pytest.approx(0.1))
+
+
+def test_a_bound_above_a_checked_solution_is_never_reported():
+    run = Run(evaluate)
+    run.prove(11)
+    with pytest.warns(RuntimeWarning, match="contradicts"):
+        run.offer({"x": 10})
+    result = run._result()
+    assert (result.status, result.bound) == ("feasible", None)
+    assert all(row["bound"] is None for row in result.trace)
+
+
+def test_nothing_found_is_not_infeasible():
+    assert Run(evaluate, time_limit=0)._result().status == "unknown"
+
+
+def test_each_stopping_rule_is_named():
+    closed, counted = Run(evaluate, gap=0.2), Run(evaluate, max_iterations=1)
+    called = Run(evaluate, callback=lambda progress: progress.objective < 20)
+    for run in (closed, counted, called):
+        assert not run.stopped
+        run.offer({"x": 10})
+    closed.prove(9)
+    counted.step()
+    stops = [run._result().stop for run in (closed, counted, called, Run(evaluate, time_limit=0))]
+    assert stops == ["gap", "iterations", "interrupted", "time"]
+
+
+@pytest.mark.parametrize(
+    "setting",
+    [{"time_limit": -1}, {"gap": math.nan}, {"seed": 1.5}, {"threads": 0}, {"max_iterations": "3"}],
+)
+def test_bad_settings_are_named(setting):
+    with pytest.raises(InputError, match=next(iter(setting))):
+        Run(evaluate, **setting)
+
+
+def test_a_result_survives_its_file(here):
+    run = Run(evaluate)
+    run.offer({"x": 0.0})
+    run.prove(-0.5)
+    result = run._result(problem="afa")
+    result.write("result.json")
+    assert Result.read("result.json") == result
+    assert result.gap == 0.5
