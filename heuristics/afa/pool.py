@@ -20,7 +20,7 @@ class Paths(NamedTuple):
     root: Ints
     older: Ints
     newest: Ints2
-    count: Ints  # one number: the paths so far
+    size: Ints  # one number: the paths so far
 
 
 class Pool:
@@ -29,11 +29,11 @@ class Pool:
     def __init__(self, arrays: Arrays) -> None:
         self.arrays = arrays
         newest = np.full((len(arrays.demands.first) - 1, 2), -1, np.int64)
-        start, links, root, older, count = (np.zeros(1, np.int64) for _ in range(5))
-        self.paths = Paths(start, links, root, older, newest, count)
+        start, links, root, older, size = (np.zeros(1, np.int64) for _ in range(5))
+        self.paths = Paths(start, links, root, older, newest, size)
 
     def __len__(self) -> int:
-        return int(self.paths.count[0])
+        return int(self.paths.size[0])
 
     def reserve(self) -> Paths:
         """Return the paths, with room for at least one more route."""
@@ -85,14 +85,14 @@ class Pool:
 @kernel
 def has_room(paths: Paths, nodes: int) -> bool:
     """Whether two more paths of any length fit."""
-    count = paths.count[0]
+    count = paths.size[0]
     return bool(count + 3 < len(paths.root) and paths.start[count] + 2 * nodes < len(paths.links))
 
 
 @kernel
 def keep(paths: Paths, hops: int, reverse: bool, group: int, side: int, root: int) -> int:
     """Return the number of the path written just after the last one, adding it if it is new."""
-    start, links, count = paths.start, paths.links, paths.count[0]
+    start, links, count = paths.start, paths.links, paths.size[0]
     at = start[count]
     if reverse:
         for i in range(hops // 2):
@@ -108,7 +108,7 @@ def keep(paths: Paths, hops: int, reverse: bool, group: int, side: int, root: in
         p = paths.older[p]
     start[count + 1], paths.root[count] = at + hops, root
     paths.older[count], paths.newest[group, side] = paths.newest[group, side], count
-    paths.count[0] += 1
+    paths.size[0] += 1
     return int(count)
 
 

@@ -33,6 +33,7 @@ class Router:
         arrays = pool.arrays
         self._pool, self._run, self._demands = pool, run, arrays.demands
         self.tree_size = arrays.nodes + arrays.links + 1
+        self.work = self.tree_size * (len(arrays.demands.root_node) + arrays.demands.replicas)
         self._batch = max(1, BATCH_WORK // (2 * self.tree_size))
         shape = (min(self._batch, len(arrays.demands.root_node)), 2, arrays.nodes)
         self._forest = Forest(
@@ -113,7 +114,7 @@ def _harvest(
             if price < paid[d]:
                 paid[d], best = price, root
         for side in range(2 if best >= 0 else 0):
-            hops, draft = 0, paths.links[paths.start[paths.count[0]] :]
+            hops, draft = 0, paths.links[paths.start[paths.size[0]] :]
             if side == DOWN or best < demands.replicas:
                 graph = forest.forward if side == DOWN else forest.backward
                 hops = trace(graph, forest.via[best - low, side], client, draft)
@@ -154,7 +155,7 @@ def _descend(
                 least, best = price, root
         for side in range(sides):
             graph = forest.forward if side == UP else forest.backward
-            draft = paths.links[paths.start[paths.count[0]] :]
+            draft = paths.links[paths.start[paths.size[0]] :]
             hops = trace(graph, forest.via[0, side], demands.root_node[best], draft)
             routing[d, side] = keep(paths, hops, side == UP, demands.group[d], side, best)
             carry(paths.start, paths.links, routing[d, side], demands.rate[d, side], flow)

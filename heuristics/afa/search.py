@@ -111,7 +111,7 @@ class Search:
             self.consider(walk.routing)
         size = floor or split.value or 1.0
         gap = self.cost - floor if self.cost < math.inf else size * 10 ** rng.uniform(-3, 0)
-        scale = max(gap, 1e-9 * size) / max(1, np.count_nonzero(split.flow > 1e-9))
+        scale = max(gap, 1e-9 * size) / max(1, int(np.sum(split.flow > 1e-9)))
         self._heat = [scale * _log_uniform(rng, *HEAT) for _ in range(WALKS)]
         self._cold = scale * COLD
         allowance = scale * ALLOWANCE if self.cost < math.inf else costs.CLOSED**0.5
@@ -121,8 +121,7 @@ class Search:
     def _add_noisy_paths(self) -> None:
         arrays, rng, prices = self._arrays, self._run.rng, self._split.prices
         typical = float(np.mean(prices[arrays.open])) or 1.0
-        work = self._router.tree_size * len(arrays.demands.root_node)
-        for _ in range(min(2 + self._moves // work, 8)):
+        for _ in range(min(2 + self._moves // self._router.work, 8)):
             if len(self._pool) < POOL_PATHS * len(arrays.demands.first):
                 spread = _log_uniform(rng, *NOISE)
                 noise = rng.lognormal(0, spread, arrays.links)

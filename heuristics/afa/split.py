@@ -19,6 +19,7 @@ SWEEPS = 8  # passes over the split demands between two rounds of shortest paths
 FIRST_HEADROOM = 0.1  # a low knee keeps the first, overloaded flows well conditioned
 PENALTY = 4.0  # the augmented Lagrangean's price of 100% overload, in typical link prices
 PENALTY_GROWTH = 1.02  # while a link stays overloaded; it makes an infeasibility show in the prices
+FIRMNESS = 10.0  # the same penalty for congestion, whose prices times capacities sum to 1
 TIE_BREAK, TIE_FADE = 0.1, 0.9  # congestion has no reason for short paths, so lend it a fading one
 
 
@@ -55,7 +56,9 @@ class SplitFlow:
         self._shares = Shares(
             np.zeros((count, WIDTH, 2), np.int64),
             np.zeros((count, WIDTH)),
-            *(np.zeros(arrays.links) for _ in range(3)),
+            np.zeros(arrays.links),
+            np.zeros(arrays.links),
+            np.zeros(arrays.links),
             np.zeros(4 * arrays.nodes, np.int64),
         )
 
@@ -82,7 +85,7 @@ class SplitFlow:
         """Give each demand one of its routes, by chance in proportion to the shares."""
         share = self._shares.share
         chosen = np.argmax(share / (rng.exponential(size=share.shape) + 1e-300), axis=1)
-        return self._shares.route[np.arange(len(share)), chosen]
+        return np.asarray(self._shares.route[np.arange(len(share)), chosen])
 
     def _curves(self) -> Floats2:
         arrays, capacity = self._arrays, self._capacity
@@ -91,7 +94,7 @@ class SplitFlow:
         curves, stiffness = costs.new_curves(arrays), self._penalty / capacity
         if arrays.objective == "congestion":
             use = self.flow / capacity
-            firmness = 1 / (math.sqrt(arrays.links) * (use.max() or 1.0))
+            firmness = FIRMNESS / (math.sqrt(arrays.links) * (use.max() or 1.0))
             stiffness = firmness / capacity**2
             self._level = _water_level(use + self._toll * capacity / firmness, 1 / firmness)
             tie = TIE_BREAK * max(TIE_FADE**self.rounds, 1e-8) / arrays.links

@@ -29,7 +29,7 @@ class LinkPrices:
         self.routing: Ints2 = np.zeros((0, 2), np.int64)
 
     def evaluate(self, multipliers: Vector) -> Evaluation | None:
-        """Return the dual function, or None if the run stopped or the prices prove infeasibility."""
+        """Return the dual function; None if the run stopped or the prices prove infeasibility."""
         arrays, found = self._arrays, self._router.cheapest(multipliers)
         if found is None:
             return None

@@ -13,7 +13,8 @@ from ..loop import DualLoop, Evaluation, Vector
 from .relaxation import LinkPrices, given_prices
 
 FIRST_ROUNDS = 40  # dual iterations before the search begins
-ROUNDS = 10  # dual iterations between two slices of the search
+DUAL_WORK = 400_000  # tree nodes and demands between two slices of the search: about as long
+ROUNDS = (4, 50)  # the fewest and the most dual iterations that this may come to
 DUAL_SHARE = 0.01  # the dual rests while it could close no more than this share of the gap
 DUAL_PATIENCE = 300  # iterations without a better bound, after which the dual has converged
 
@@ -32,11 +33,13 @@ class Tuned(LinkPrices):
         self.search = Search(self.pool, router, self.split, run)
         self.dual = DualLoop(self, self._next_prices, self.split.prices, run)
         self._bound, self._last_rise = 0.0, 0
+        work = router.work + 20 * len(instance.demands) + 1
+        self._rounds = min(max(DUAL_WORK // work, ROUNDS[0]), ROUNDS[1])
         self.search.adopt()
 
     def step(self) -> bool:
         """Do a fraction of a second's work, and say whether there is more to do."""
-        for _ in range(ROUNDS):
+        for _ in range(self._rounds):
             if not (self._dual_matters() and self.dual.step()):
                 break
         run, searching = self._run, self.split.rounds >= FIRST_ROUNDS or self.dual.converged
