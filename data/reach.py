@@ -1,5 +1,7 @@
 """Distances for the checks that run before any method. The solvers have their own kernel."""
 
+import heapq
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
@@ -16,12 +18,40 @@ def distances(
 
     A link of infinite weight is closed.
     """
+    graph = _lightest(network, weight)
+    found: Array = dijkstra(graph.T if inward else graph, indices=roots)
+    return found.reshape(len(roots), len(network.nodes))
+
+
+def cheapest_paths(network: Network, weight: Array) -> list[list[list[int] | None]]:
+    """Return path[from][to] as link indices, or None where there is none.
+
+    Of equally cheap paths, the one with fewer links wins, and then the one whose links are listed
+    first. Stored solutions rely on this rule.
+    """
+    leaving: list[list[tuple[int, int, float]]] = [[] for _ in network.nodes]
+    for a, (tail, head) in enumerate(zip(network.tail.tolist(), network.head.tolist(), strict=True)):
+        leaving[tail].append((a, head, weight.item(a)))
+    table = []
+    for root in range(len(leaving)):
+        paths: list[list[int] | None] = [None] * len(leaving)
+        heap: list[tuple[float, int, list[int], int]] = [(0.0, 0, [], root)]
+        while heap:
+            reach, hops, path, node = heapq.heappop(heap)
+            if paths[node] is None:
+                paths[node] = path
+                for a, head, step in leaving[node]:
+                    if paths[head] is None:
+                        heapq.heappush(heap, (reach + step, hops + 1, [*path, a], head))
+        table.append(paths)
+    return table
+
+
+def _lightest(network: Network, weight: Array) -> csr_array:
     n = len(network.nodes)
     order = np.flatnonzero(np.isfinite(weight))
     order = order[np.argsort(weight[order], kind="stable")]
     _, first = np.unique((network.tail * n + network.head)[order], return_index=True)
     kept = order[first]  # the lightest of parallel links, which a sparse matrix would add up
     ends = (network.tail[kept].astype(np.int32), network.head[kept].astype(np.int32))
-    graph = csr_array((weight[kept], ends[::-1] if inward else ends), shape=(n, n))
-    found: Array = dijkstra(graph, indices=roots).reshape(len(roots), n)
-    return found
+    return csr_array((weight[kept], ends), shape=(n, n))

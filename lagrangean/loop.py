@@ -83,6 +83,12 @@ class DualLoop:
             self._multipliers = np.maximum(following, relaxation.floor)
         return not self.converged
 
+    def restart(self, rule: StepRule) -> None:
+        """Go on from the best multipliers under another rule."""
+        self._rule, self.converged = rule, False
+        if self.best is not None:
+            self._multipliers = self.best.multipliers
+
     def ascend(self, iterations: int | None = None) -> Evaluation | None:
         """Iterate until convergence, a stop or the end of `iterations`; return `best`."""
         done = 0

@@ -75,3 +75,33 @@ class Volume:
             self._failures += 1
             if self._failures >= self.patience:
                 self.factor, self._failures = self.factor * self.shrink, 0
+
+
+@dataclass
+class Resilient:
+    """Each multiplier has a stride of its own, as in Rprop (Riedmiller and Braun, 1993).
+
+    A stride grows while its subgradient keeps its sign, and shrinks when the sign turns. Where
+    the rows hardly interact, that is a bisection for each of them at once.
+    """
+
+    stride: Vector
+    grow: float = 1.3
+    shrink: float = 0.5
+    patience: int = 8  # steps that close less than a hundredth of the gap, before it gives up
+    _sign: Vector | float = field(default=0.0, init=False)
+    _goal: float = field(default=-math.inf, init=False)
+    _failures: int = field(default=0, init=False)
+
+    def __call__(self, evaluation: Evaluation, upper: float, floor: Vector) -> Vector | None:
+        value, self._failures = evaluation.value, self._failures + 1
+        if value > self._goal:
+            self._goal, self._failures = value + 0.01 * min(upper - value, abs(value)), 0
+        if self._failures > self.patience:
+            return None
+        sign = np.sign(feasible_direction(evaluation.subgradient, evaluation.multipliers, floor))
+        turn = sign * self._sign
+        self.stride = self.stride * np.where(turn < 0, self.shrink, np.where(turn, self.grow, 1.0))
+        self._sign = np.where(sign != 0, sign, self._sign)
+        move = sign * self.stride
+        return evaluation.multipliers + move if move.any() else None

@@ -4,26 +4,31 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.errors import InvalidSolution
+from ...core.errors import InputError, InvalidSolution
 from ...core.result import Result, Solution
 from .. import fields
 from ..fields import Array
 from ..instance import Instance, entries, fits
+from ..network import Link, Network, network
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from .delivery import Delivery
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class VPRP(Instance):
     """Video placement and routing: which nodes store each program, and who serves whom.
 
-    The tables are given as numpy arrays or nested lists, and kept as read-only arrays.
+    The tables are given as numpy arrays or nested lists, and kept as read-only arrays. With
+    `links`, streams follow cheapest paths and share them; without, the nodes form a full mesh.
     """
 
     problem: ClassVar[str] = "vprp"
@@ -34,8 +39,14 @@ class VPRP(Instance):
     storage_capacity: Array
     storage_cost: Array
     demand: Array | None = None
-    link_capacity: Array
-    transmission_cost: Array
+    link_capacity: Array | None = None
+    transmission_cost: Array | None = None
+    links: Sequence[Link] | None = None
+
+    if TYPE_CHECKING:
+
+        @property
+        def _network(self) -> Network: ...
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -47,9 +58,18 @@ class VPRP(Instance):
             "bandwidth": programs,
             "storage_capacity": nodes,
             "storage_cost": programs | nodes,
-            "link_capacity": pairs,
-            "transmission_cost": programs | pairs,
         }
+        mesh = {"link_capacity": pairs, "transmission_cost": programs | pairs}
+        if any((getattr(self, key) is None) == (self.links is None) for key in mesh):
+            raise InputError(
+                'give either "links", for a network, or both "link_capacity" and '
+                '"transmission_cost", for a full mesh'
+            )
+        if self.links is None:
+            shapes |= mesh
+        else:
+            links = network(self._index, self.links, ("capacity", "cost"))
+            self._set(links=links.links, _network=links)
         if self.demand is not None:
             shapes["demand"] = programs | nodes
         for key, shape in shapes.items():
@@ -76,7 +96,26 @@ class VPRP(Instance):
 
     @property
     def names(self) -> dict[str, list[str]]:
-        return {"nodes": list(self.nodes), "programs": list(self.programs)}
+        links = {} if self.links is None else {"links": list(self._network.names)}
+        return {"nodes": list(self.nodes), "programs": list(self.programs)} | links
+
+    @cached_property
+    def _delivery(self) -> Delivery:
+        from .delivery import over_mesh, over_network
+
+        if self.link_capacity is None or self.transmission_cost is None:
+            return over_network(self._network, self.bandwidth)
+        return over_mesh(self.link_capacity, self.transmission_cost)
+
+    def _link_name(self, a: int) -> str:
+        if self.links is not None:
+            return self._network.names[a]
+        return f"{self.nodes[self._delivery.tail[a]]}->{self.nodes[self._delivery.head[a]]}"
+
+    def _solution(self, source: Any) -> Solution:
+        """Return the solution with these sources; over a network it lists the paths too."""
+        paths = self._delivery.paths
+        return {"source": source} | ({} if paths is None else {"paths": paths})
 
     @property
     def streams(self) -> Array:
@@ -112,9 +151,9 @@ class VPRP(Instance):
 
     def _costs(self, source: NDArray[np.integer[Any]]) -> Array:
         """Return what each node pays for each program, for its storage or its transmission."""
-        sent = np.take_along_axis(self.transmission_cost, source[:, None, :], axis=1)[:, 0]
-        stores = source == np.arange(len(self.nodes))
-        return np.where(stores, self.storage_cost, self.streams * sent)
+        k, j = np.indices(source.shape, sparse=True)
+        sent = self._delivery.stream_cost(k, source, j)
+        return np.where(source == j, self.storage_cost, self.streams * sent)
 
     def evaluate(self, solution: Solution) -> float:
         source = self._sources(solution)
@@ -123,13 +162,31 @@ class VPRP(Instance):
             raise InvalidSolution(
                 f"{self.nodes[j]} stores {stored[j]:g} on a disk of {self.storage_capacity[j]:g}"
             )
-        traffic = self._traffic(source)
-        for i, j in np.argwhere(~fits(traffic, self.link_capacity)):
+        traffic, delivery = self._traffic(source), self._delivery
+        if delivery.paths is not None:
+            self._check_paths(source, solution.get("paths", delivery.paths), delivery.paths)
+        flow = traffic.ravel() @ delivery.crosses
+        for a in np.flatnonzero(~fits(flow, delivery.capacity)).tolist():
             raise InvalidSolution(
-                f"link {self.nodes[i]}->{self.nodes[j]} carries {traffic[i, j]:g} "
-                f"on a capacity of {self.link_capacity[i, j]:g}"
+                f"link {self._link_name(a)} carries {flow[a]:g} "
+                f"on a capacity of {delivery.capacity[a]:g}"
             )
         return float(self._costs(source).sum())
+
+    def _check_paths(self, source: NDArray[np.integer[Any]], given: Any, fixed: Any) -> None:
+        n = len(self.nodes)
+        pairs = (source.astype(np.int64) * n + np.arange(n))[self.streams > 0]
+        for pair in np.flatnonzero(np.bincount(pairs)).tolist():
+            i, j = divmod(pair, n)
+            ends = f"from {self.nodes[i]} to {self.nodes[j]}"
+            if fixed[i][j] is None:
+                raise InvalidSolution(f"streams are sent {ends}, but no path leads there")
+            try:
+                same = i == j or list(given[i][j]) == fixed[i][j]
+            except (LookupError, TypeError):
+                same = False
+            if not same:
+                raise InvalidSolution(f"streams {ends} must follow the cheapest path, {fixed[i][j]}")
 
     def tables(self, result: Result) -> dict[str, pd.DataFrame]:
         from .tables import tables

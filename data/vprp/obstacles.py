@@ -27,7 +27,9 @@ def _too_large(instance: VPRP) -> str | None:
 def _starved(instance: VPRP) -> str | None:
     """A node must store whatever is too fast for each of the links into it."""
     rates = instance.streams * instance.bandwidth[:, None]
-    forced = ~fits(rates, instance.link_capacity.max(axis=0))
+    widest = np.zeros(len(instance.nodes))
+    np.maximum.at(widest, instance._delivery.head, instance._delivery.capacity)
+    forced = ~fits(rates, widest)
     needed = instance.size @ forced
     for j in np.flatnonzero(~fits(needed, instance.storage_capacity)).tolist():
         first = instance.programs[int(np.argmax(forced[:, j]))]

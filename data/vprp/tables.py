@@ -26,15 +26,18 @@ def tables(instance: VPRP, result: Result) -> dict[str, pd.DataFrame]:
         "utilisation": share(stored, instance.storage_capacity),
         "price": prices(result, "storage", (n,)),
     }
-    tail, head = np.nonzero(instance.link_capacity)
-    links = {
-        "from": nodes[tail],
-        "to": nodes[head],
-        "capacity": instance.link_capacity[tail, head],
-        "flow": traffic[tail, head],
-        "utilisation": share(traffic, instance.link_capacity)[tail, head],
-        "price": prices(result, "links", (n, n))[tail, head],
+    delivery, mesh = instance._delivery, instance.links is None
+    flow, ends = traffic.ravel() @ delivery.crosses, (delivery.tail, delivery.head)
+    link_names = pd.Index([instance._link_name(a) for a in range(len(flow))], name="link")
+    columns = {
+        "from": nodes[delivery.tail],
+        "to": nodes[delivery.head],
+        "capacity": delivery.capacity,
+        "flow": flow,
+        "utilisation": share(flow, delivery.capacity),
+        "price": prices(result, "links", (n, n))[ends] if mesh else prices(result, "links", flow.shape),
     }
+    links = pd.DataFrame(columns, index=link_names)
     by_program = {
         "copies": stores.sum(axis=1),
         "storage_cost": np.where(stores, costs, 0.0).sum(axis=1),
@@ -46,7 +49,7 @@ def tables(instance: VPRP, result: Result) -> dict[str, pd.DataFrame]:
     }
     return {
         "servers": pd.DataFrame(servers, index=nodes),
-        "links": pd.DataFrame(links, index=(nodes[tail] + "->" + nodes[head]).rename("link")),
+        "links": links[links["capacity"] > 0] if mesh else links,
         "programs": pd.DataFrame(by_program, index=programs),
         "sources": pd.DataFrame(serving, index=programs),
     }

@@ -44,6 +44,8 @@ class Placement:
     def add_sends(self, allowed: Any, first: int = 0) -> None:
         """Add a variable wherever allowed[program - first, source, node] holds."""
         programs, nodes = self.instance.programs, self.instance.nodes
+        idle = self.instance.streams[first : first + len(allowed), None, :] == 0
+        allowed = allowed & (self.instance._delivery.reachable | idle)
         keys = [(k + first, i, j) for k, i, j in np.argwhere(allowed).tolist() if i != j]
         names = [(programs[k], nodes[i], nodes[j]) for k, i, j in keys]
         self.model.sends = pyo.Var(names, within=pyo.Binary)
@@ -54,10 +56,9 @@ class Placement:
         return pyo.quicksum(cost.item(key) * y for key, y in self.stores.items())
 
     def transmission_cost(self) -> Any:
-        cost, streams = self.instance.transmission_cost, self.instance.streams
-        return pyo.quicksum(
-            streams.item(k, j) * cost.item(k, i, j) * x for (k, i, j), x in self.sends.items()
-        )
+        k, i, j = np.array(list(self.sends), dtype=np.int64).reshape(-1, 3).T
+        costs = self.instance.streams[k, j] * self.instance._delivery.stream_cost(k, i, j)
+        return pyo.quicksum(c * x for c, x in zip(costs.tolist(), self.sends.values(), strict=True))
 
     def disks(self) -> Iterator[tuple[Any, list[tuple[float, Any]], float]]:
         """Yield each node's name, its (size, variable) pairs and its capacity."""
@@ -68,12 +69,17 @@ class Placement:
         return zip(instance.nodes, loads, instance.storage_capacity.tolist(), strict=True)
 
     def links(self) -> Iterator[tuple[Any, list[tuple[float, Any]], float]]:
-        """Yield each link's ends, its (rate, variable) pairs and its capacity."""
-        nodes, capacity = self.instance.nodes, self.instance.link_capacity
-        loads: dict[tuple[int, int], list[tuple[float, Any]]] = {}
+        """Yield each link's name (in a mesh, its ends), (rate, variable) pairs and capacity."""
+        instance, nodes, delivery = self.instance, self.instance.nodes, self.instance._delivery
+        crossed = delivery.crosses.tolil().rows
+        loads: dict[int, list[tuple[float, Any]]] = {}
         for (k, i, j), x in self.sends.items():
-            loads.setdefault((i, j), []).append((self.rate.item(k, j), x))
-        return (((nodes[i], nodes[j]), load, capacity.item(i, j)) for (i, j), load in loads.items())
+            for a in crossed[i * len(nodes) + j]:
+                loads.setdefault(a, []).append((self.rate.item(k, j), x))
+        for a, load in loads.items():
+            ends = (nodes[delivery.tail[a]], nodes[delivery.head[a]])
+            name = ends if instance.links is None else instance._link_name(a)
+            yield name, load, delivery.capacity.item(a)
 
     def add_storage_capacity(self) -> None:
         self.model.storage_capacity = _capacity_rows(self.disks())
@@ -118,11 +124,15 @@ def _capacity_rows(resources: Iterator[tuple[Any, list[tuple[float, Any]], float
 class Exact(Placement, Formulation):
     """The whole of F."""
 
-    def __init__(self, instance: VPRP) -> None:
+    def __init__(self, instance: VPRP, allowed: Any = None) -> None:
+        """allowed[program, source, node] leaves streams out, and on its diagonal, copies."""
         super().__init__(instance, "vprp")
         m, n = instance.storage_cost.shape
         self.add_stores(range(m))
-        self.add_sends(np.ones((m, n, n), dtype=bool))
+        allowed = np.ones((m, n, n), dtype=bool) if allowed is None else allowed
+        for k, j in np.argwhere(~allowed.diagonal(axis1=1, axis2=2)).tolist():
+            self.stores[k, j].setub(0)
+        self.add_sends(allowed)
         self.model.objective = pyo.Objective(expr=self.storage_cost() + self.transmission_cost())
         self.add_storage_capacity()
         self.add_link_capacity()
@@ -131,7 +141,7 @@ class Exact(Placement, Formulation):
         self.model.cuts = pyo.ConstraintList()
 
     def read(self) -> Solution:
-        return {"source": self.sources()}
+        return self.instance._solution(self.sources())
 
     def load(self, solution: Solution) -> None:
         programs, nodes = self.instance.programs, self.instance.nodes

@@ -1,0 +1,1 @@
+"""Primal methods for video placement and routing."""

@@ -1,0 +1,89 @@
+"""A VPRP instance as arrays. Disks and links are all resources: the disks first, then the links.
+
+The last resource is a link of capacity 0, which the pairs of nodes with no path have to cross.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ...data.vprp.instance import VPRP
+from ..compiled import Floats, Floats2, Floats3, Ints
+
+GRAIN = 0.3  # any overload counts as at least this share of a typical item
+ROUNDING = 1e-10  # the share by which a sum may pass a capacity that it fills exactly
+
+
+class Library(NamedTuple):
+    """Pair p = from * nodes + to crosses crossed[pair_first[p]:pair_first[p + 1]].
+
+    Likewise `crossing` lists the pairs of each resource.
+    """
+
+    size: Floats
+    bandwidth: Floats
+    streams: Floats2
+    storage_cost: Floats2
+    unit: Floats3
+    scale: Floats
+    capacity: Floats
+    grain: Floats
+    pair_first: Ints
+    crossed: Ints
+    resource_first: Ints
+    crossing: Ints
+
+
+class Prices(NamedTuple):
+    """What a program pays for resources: by the unit, and surcharge[program, t] for lumpy[t]."""
+
+    resource: Floats
+    pair: Floats2  # the sum over each pair's links
+    lumpy: Ints
+    surcharge: Floats2
+
+
+class Arrays:
+    """The library, and for each resource a `typical` amount and the `most` that could be asked."""
+
+    def __init__(self, instance: VPRP) -> None:
+        self.instance, delivery = instance, instance._delivery
+        self.programs, self.nodes = m, n = instance.storage_cost.shape
+        self.mesh = instance.links is None
+        cut_off = sparse.csr_array(~delivery.reachable.reshape(-1, 1), dtype=np.float64)
+        parts = [sparse.csr_array((n * n, n)), delivery.crosses, cut_off]
+        self.crosses = crosses = sparse.hstack(parts, format="csr")
+        rate = instance.streams * instance.bandwidth[:, None]
+        capacity = np.concatenate([instance.storage_capacity, delivery.capacity, [0.0]])
+        self.typical = np.full(len(capacity), _typical(rate))
+        self.typical[:n] = _typical(instance.size)
+        self.most = np.tile(rate.sum(axis=0), n) @ crosses
+        self.most[:n] = instance.size.sum()
+        by_resource = crosses.tocsc()
+        self.library = Library(
+            size=instance.size.copy(),
+            bandwidth=instance.bandwidth.copy(),
+            streams=np.array(instance.streams, order="C"),
+            storage_cost=instance.storage_cost.copy(),
+            unit=delivery.unit.copy(),
+            scale=delivery.scale.copy(),
+            capacity=capacity * (1 + ROUNDING),
+            grain=GRAIN * self.typical,
+            pair_first=crosses.indptr.astype(np.int64),
+            crossed=crosses.indices.astype(np.int64),
+            resource_first=by_resource.indptr.astype(np.int64),
+            crossing=by_resource.indices.astype(np.int64),
+        )
+        dearest = instance.streams * delivery.scale[:, None] * delivery.unit.max(axis=1)
+        self.ceiling = float(np.maximum(instance.storage_cost, dearest).sum())  # of any solution
+        self.worth = self.ceiling / max(1, m * n) or 1.0  # of serving one node with one program
+
+    def prices(self, resource: Floats) -> Prices:
+        """Return prices by the unit alone."""
+        pair = (self.crosses @ resource).reshape(self.nodes, self.nodes)
+        return Prices(resource, pair, np.zeros(0, np.int64), np.zeros((self.programs, 0)))
+
+
+def _typical(amounts: Floats) -> float:
+    return float(np.median(amounts[amounts > 0])) if amounts.any() else 1.0

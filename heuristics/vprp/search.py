@@ -1,0 +1,111 @@
+"""The search for placements: repairs of overloaded ones, and annealing of the best."""
+
+import math
+
+import numpy as np
+
+from ...core.run import Run
+from ..chance import new_stream
+from ..compiled import Ints2
+from .arrays import Arrays, Prices
+from .moves import CHAIN, Plan, exchange, survey, sweep
+from .sites import new_sites
+
+PLANS = 2  # fixed, so that the answer does not depend on the number of threads
+SLICE = 20_000_000  # entries of location problems in one kernel call: about a tenth of a second
+FADES = (1.0, 0.7, 0.4, 0.0)  # the share of the prices in each sweep of a repair
+FIRST_TOLL = 0.02  # for overloading by a typical item, in the cost of serving one node
+TOLL_RISE = 2.0
+MOST_SWEEPS = 30  # of one repair
+PROHIBITIVE = 1e3  # the toll for a typical item, in the most that a program can cost
+HEAT = (0.005, 0.1)  # the range of temperatures, in gaps per program
+
+
+class Search:
+    """`source` is the best placement so far, at the true `cost`."""
+
+    def __init__(self, arrays: Arrays, run: Run) -> None:
+        self._arrays, self._library, self._run = arrays, arrays.library, run
+        self.source: Ints2 | None = None
+        self.cost = math.inf
+        self.batch = max(1, SLICE // (arrays.nodes**2 + len(arrays.typical)) // 2)
+        self._barrier = PROHIBITIVE * arrays.nodes * arrays.worth / arrays.typical
+        self._plans = [self._new_plan() for _ in range(PLANS)]
+        self._walking = math.inf  # the best cost when the plans were last set to it
+        self.adopt()
+
+    def adopt(self) -> None:
+        """Take over the run's solution, if a start or another method gave it a better one."""
+        run = self._run
+        if run.solution is not None and run.objective < self.cost:
+            shape = self._arrays.programs, self._arrays.nodes
+            self.source = np.array(run.solution["source"], dtype=np.int64).reshape(shape)
+            self.cost = run.objective
+
+    def repair(self, source: Ints2, prices: Prices) -> None:
+        """Sweep a placement into the capacities while the prices fade and the tolls rise."""
+
+        def work(number: int) -> float:
+            plan = self._plans[number]
+            plan.source[:] = source
+            return self._repair(plan, prices, gentle=number == 0)
+
+        costs = self._run.map(work, range(PLANS))
+        self._walking = math.inf
+        self.offer(self._plans[int(np.argmin(costs))].source, min(costs))
+
+    def anneal(self, prices: Prices, moves: int, gap: float) -> None:
+        """Try about `moves` exchanges on each plan. `gap` is how much there may be to gain."""
+        if self.source is None:
+            return
+        best, arrays, library = self.source, self._arrays, self._library
+        heats = gap / arrays.programs * np.exp(self._run.rng.uniform(*np.log(HEAT), PLANS))
+        moves, restart = min(moves, self.batch // 2 + 1), self._walking != self.cost
+
+        def work(number: int) -> tuple[float, Ints2]:
+            plan = self._plans[number]
+            if restart or number == 0:  # the others wander on
+                plan.source[:] = best
+            plan.toll[:] = self._barrier
+            cost, found = survey(library, plan.source, plan.room, plan.toll), plan.source.copy()
+            return cost - exchange(library, prices, plan, moves, heats[number], found), found
+
+        for cost, found in self._run.map(work, range(PLANS)):
+            self.offer(found, cost)
+        self._walking = self.cost
+
+    def offer(self, source: Ints2, cost: float) -> None:
+        """Offer the run a placement, if its `cost` promises the best so far."""
+        if cost < self.cost * (1 - 1e-12):
+            self._run.offer(self._arrays.instance._solution(source.copy()))
+            self.adopt()
+
+    def _repair(self, plan: Plan, prices: Prices, gentle: bool) -> float:
+        """Return the cost of the plan once it fits, or infinity."""
+        arrays, library = self._arrays, self._library
+        rng = np.random.default_rng(abs(int(plan.stream[0])))
+        plan.stream[0] = rng.integers(1, 2**62)
+        survey(library, plan.source, plan.room, plan.toll)
+        plan.toll[:] = FIRST_TOLL * arrays.worth / arrays.typical if gentle else self._barrier
+        fades = list(FADES)
+        for _ in range(MOST_SWEEPS):
+            fits = plan.room.min() >= 0
+            if fits:
+                plan.toll[:] = self._barrier
+                del fades[0]
+            else:
+                plan.toll[:] *= np.where(plan.room < 0, TOLL_RISE**2, TOLL_RISE)
+            order = rng.permutation(arrays.programs)
+            for low in range(0, arrays.programs if fades else 0, self.batch):
+                if not self._run.stopped:
+                    sweep(library, prices, fades[0], plan, order[low : low + self.batch])
+            cost = survey(library, plan.source, plan.room, plan.toll)
+            if not fades or self._run.stopped:
+                break
+        return cost if plan.room.min() >= 0 else math.inf
+
+    def _new_plan(self) -> Plan:
+        m, n = self._arrays.programs, self._arrays.nodes
+        room, toll, free = np.zeros((3, len(self._barrier)))
+        source, undo = np.zeros((m, n), np.int64), np.zeros((CHAIN, n + 1), np.int64)
+        return Plan(source, room, toll, free, new_sites(n), undo, new_stream(self._run.rng))

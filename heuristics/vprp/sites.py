@@ -1,0 +1,92 @@
+"""One program's facility location problem, and its local search."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..compiled import Flags, Floats, Floats2, Ints, kernel
+
+GAIN = 1e-11  # a smaller relative gain is rounding
+
+
+class Sites(NamedTuple):
+    """Site i opens at fixed[i] and serves node j at cost[i, j]. After `stores` comes workspace."""
+
+    fixed: Floats
+    cost: Floats2
+    stores: Flags
+    nearest: Floats
+    second: Floats
+    owner: Ints
+    loss: Floats
+
+
+def new_sites(n: int) -> Sites:
+    """Return the workspace of one thread."""
+    nearest, second, loss = np.zeros((3, n))
+    stores, owner = np.zeros(n, np.bool_), np.zeros(n, np.int64)
+    return Sites(np.zeros(n), np.zeros((n, n)), stores, nearest, second, owner, loss)
+
+
+@kernel
+def assign(sites: Sites) -> float:
+    """Give each node its cheapest open site as `owner`, and return the total cost."""
+    nearest, second, owner, total = sites.nearest, sites.second, sites.owner, 0.0
+    for j in range(len(owner)):
+        nearest[j], second[j] = np.inf, np.inf
+    for i in range(len(owner)):
+        if sites.stores[i]:
+            total += sites.fixed[i]
+            row = sites.cost[i]
+            for j in range(len(owner)):
+                owner[j] = i if row[j] < nearest[j] else owner[j]
+                second[j] = min(second[j], max(row[j], nearest[j]))
+                nearest[j] = min(nearest[j], row[j])
+            owner[i] = i
+    for j in range(len(owner)):
+        total += nearest[j]
+    return total
+
+
+@kernel
+def descend(sites: Sites) -> float:
+    """Open, close or swap sites while that pays. Return the cost, with the owners set."""
+    fixed, stores, nearest, second = sites.fixed, sites.stores, sites.nearest, sites.second
+    owner, loss, n = sites.owner, sites.loss, len(sites.owner)
+    while True:
+        total = assign(sites)
+        best, opened, closed, dearest = -GAIN * total, -1, -1, 0.0
+        for i in range(n):
+            loss[i] = -fixed[i]
+        for j in range(n):
+            loss[owner[j]] += second[j] - nearest[j]
+        for i in range(n):
+            if stores[i]:
+                dearest = max(dearest, fixed[i])
+                if loss[i] < best:
+                    best, closed = loss[i], i
+        for i in range(n):
+            if stores[i]:
+                continue
+            row, change = sites.cost[i], fixed[i]
+            for j in range(n):
+                change += min(row[j] - nearest[j], 0.0)
+            if change < best:
+                best, opened, closed = change, i, -1
+            if change - dearest >= best:
+                continue
+            for r in range(n):
+                loss[r] = change - fixed[r]
+            for j in range(n):
+                loss[owner[j]] += min(row[j], second[j]) - min(row[j], nearest[j])
+            for r in range(n):
+                if stores[r] and loss[r] < best:
+                    best, opened, closed = loss[r], i, r
+        if opened < 0 and closed < 0:
+            return total
+        if opened >= 0:
+            stores[opened] = True
+        if closed >= 0:
+            stores[closed] = False
+        if not assign(sites) < total:  # the gain was rounding
+            return assign(sites)

@@ -1,0 +1,1 @@
+"""Lagrangean methods for video placement and routing."""

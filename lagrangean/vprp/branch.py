@@ -1,0 +1,150 @@
+"""Branch and bound for one program's location problem. docs/vprp.md proves its bound."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...heuristics.compiled import Floats, Floats2, Ints, Ints2, kernel
+from ...heuristics.vprp.sites import Sites, descend
+
+FREE, OPEN, CLOSED = 0, 1, -1
+BEST, LOWEST = 0, 1  # in Branches.value: the incumbent, and the least bound of what was cut off
+DEPTH, STEPS = 0, 1  # in Branches.count: the open nodes, and the subgradient steps so far
+ROOT_STEPS, NODE_STEPS = 60, 20
+FACTOR = 1.5  # the first step of a node, as a share of the one that would reach the incumbent
+AIM = 0.5  # branch on the site whose share of late is nearest to this
+MEMORY = 0.7  # the share of the last direction in the next
+PATIENCE = 4  # steps with no better bound, before the step shrinks
+
+
+class Branches(NamedTuple):
+    """A stack of nodes, each with its sites' states, its duals and a bound; then workspace."""
+
+    state: Ints2
+    dual: Floats2
+    bound: Floats
+    value: Floats
+    count: Ints
+    pace: Floats  # how fast each node's dual moves
+    trial: Floats
+    slope: Floats
+    direction: Floats
+    reduced: Floats
+    share: Floats  # how often each site was open of late
+
+
+def new_branches(n: int) -> Branches:
+    """Return the workspace of one thread."""
+    stack = np.zeros((n + 2, n), np.int64), np.zeros((n + 2, n)), np.zeros(n + 2)
+    return Branches(*stack, np.zeros(16), np.zeros(16, np.int64), *np.zeros((6, n)))
+
+
+@kernel
+def _relaxed(sites: Sites, tree: Branches, state: Ints) -> float:
+    """Return the bound at the trial duals. Set its slope, and keep a better placement."""
+    dual, slope, nearest, n = tree.trial, tree.slope, sites.nearest, len(state)
+    bound, cost = 0.0, 0.0
+    for j in range(n):
+        bound += dual[j]
+        slope[j], nearest[j] = 1.0, np.inf
+    for i in range(n):
+        if state[i] == CLOSED:
+            continue
+        row, reduced = sites.cost[i], sites.fixed[i]
+        for j in range(n):
+            reduced += min(row[j] - dual[j], 0.0)
+        tree.reduced[i] = reduced
+        if reduced < 0 or state[i] == OPEN:
+            bound, cost = bound + reduced, cost + sites.fixed[i]
+            for j in range(n):
+                slope[j] -= 1.0 if row[j] < dual[j] else 0.0
+                nearest[j] = min(nearest[j], row[j])
+    for j in range(n):
+        cost += nearest[j]
+        slope[j] = 0.0 if nearest[j] == dual[j] else slope[j]
+    if cost < tree.value[BEST] * (1 - 1e-12):
+        for i in range(n):
+            sites.stores[i] = state[i] == OPEN or (state[i] == FREE and tree.reduced[i] < 0)
+        tree.value[BEST] = descend(sites)
+    return bound
+
+
+@kernel
+def _ascend(sites: Sites, tree: Branches, node: int, steps: int, tolerance: float) -> bool:
+    """Raise a node's bound and fix the sites that it can; say whether the node is settled."""
+    state, value, trial, direction = tree.state[node], tree.value, tree.trial, tree.direction
+    n, factor, failures, best = len(state), FACTOR, 0, -np.inf
+    for j in range(n):
+        trial[j], direction[j], tree.share[j] = tree.dual[node, j], 0.0, 0.0
+    for _ in range(steps):
+        tree.count[STEPS] += 1
+        bound = _relaxed(sites, tree, state)
+        failures += 1
+        if bound > best:
+            best, failures, tree.bound[node] = bound, 0, max(bound, tree.bound[node])
+            for j in range(n):
+                tree.dual[node, j] = trial[j]
+        elif failures % PATIENCE == 0:
+            factor /= 2
+        enough, free = value[BEST] * (1 - tolerance), 0
+        if bound >= enough:
+            value[LOWEST] = min(value[LOWEST], bound)
+            return True
+        for i in range(n):
+            if state[i] == FREE:
+                tree.share[i] = 0.9 * tree.share[i] + 0.1 * (tree.reduced[i] < 0)
+                if bound + abs(tree.reduced[i]) >= enough:
+                    value[LOWEST] = min(value[LOWEST], bound + abs(tree.reduced[i]))
+                    state[i] = OPEN if tree.reduced[i] < 0 else CLOSED
+                else:
+                    free += 1
+        if free == 0:  # the one placement left is the one that was just tried
+            return True
+        length = 0.0
+        for j in range(n):
+            direction[j] = tree.slope[j] + MEMORY * direction[j]
+            length += tree.pace[j] * direction[j] ** 2
+        step = factor * (value[BEST] - bound) / length if length > 0 else 0.0
+        for j in range(n):
+            trial[j] = max(trial[j] + step * tree.pace[j] * direction[j], 0.0)
+    return False
+
+
+@kernel
+def plant(sites: Sites, tree: Branches, dual: Floats, steps: int, tolerance: float) -> None:
+    """Begin from the open sites and from `dual`, which the root's duals replace."""
+    tree.value[BEST], tree.value[LOWEST] = descend(sites), np.inf
+    for j in range(len(dual)):
+        if dual[j] < 0:  # there is none yet
+            dual[j] = (sites.nearest[j] + min(sites.second[j], sites.nearest[j] + sites.fixed[j])) / 2
+        tree.state[0, j], tree.dual[0, j] = FREE, dual[j]
+    tree.bound[0], tree.count[STEPS] = 0.0, 0
+    tree.count[DEPTH] = not _ascend(sites, tree, 0, min(steps, ROOT_STEPS), tolerance)
+    for j in range(len(dual)):
+        dual[j] = tree.dual[0, j]
+
+
+@kernel
+def explore(sites: Sites, tree: Branches, steps: int, tolerance: float) -> float:
+    """Search depth first until done or `steps` are taken in all; return the proven bound.
+
+    It may be called again to go on.
+    """
+    count, state = tree.count, tree.state
+    while count[DEPTH] > 0 and count[STEPS] < steps:
+        node, site = count[DEPTH] - 1, -1
+        if _ascend(sites, tree, node, NODE_STEPS, tolerance):
+            count[DEPTH] -= 1
+            continue
+        for i in range(state.shape[1]):
+            state[node + 1, i], tree.dual[node + 1, i] = state[node, i], tree.dual[node, i]
+            doubt = abs(tree.share[i] - AIM)
+            if state[node, i] == FREE and (site < 0 or doubt < abs(tree.share[site] - AIM)):
+                site = i
+        state[node, site], state[node + 1, site] = CLOSED, OPEN
+        tree.bound[node + 1] = tree.bound[node]
+        count[DEPTH] += 1
+    bound = min(tree.value[BEST], tree.value[LOWEST])
+    for node in range(count[DEPTH]):
+        bound = min(bound, tree.bound[node])
+    return float(bound)

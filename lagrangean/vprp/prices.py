@@ -1,0 +1,33 @@
+"""Prices of disks and links, between the solvers' vector and a result's `multipliers`."""
+
+from typing import Any
+
+import numpy as np
+
+from ...data.vprp.instance import VPRP
+from ..loop import Vector
+
+
+def publish(instance: VPRP, prices: Vector) -> dict[str, Any]:
+    """Return "storage" by node, and "links" by link or, in a mesh, by [from][to]."""
+    n, delivery = len(instance.nodes), instance._delivery
+    links = prices[n : n + len(delivery.capacity)]
+    if instance.links is None:
+        square = np.zeros((n, n))
+        square[delivery.tail, delivery.head] = links
+        links = square
+    return {"storage": prices[:n], "links": links}
+
+
+def given_prices(instance: VPRP, multipliers: dict[str, Any]) -> Vector:
+    """Return the prices of the disks and then the links; zeros unless they are usable."""
+    delivery = instance._delivery
+    zeros = np.zeros(len(instance.nodes) + len(delivery.capacity))
+    try:
+        links = np.array(multipliers["links"], dtype=np.float64)
+        links = links[delivery.tail, delivery.head] if instance.links is None else links
+        prices = np.concatenate([np.array(multipliers["storage"], dtype=np.float64), links])
+    except (LookupError, TypeError, ValueError):
+        return zeros
+    usable = prices.shape == zeros.shape and ((prices >= 0) & (prices < 1e30)).all()
+    return prices if usable else zeros

@@ -1,0 +1,108 @@
+"""The tuned method: the dual sets the prices, and the search turns its answers into placements."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.run import Run
+from ...data.vprp.instance import VPRP
+from ...heuristics.vprp.arrays import Arrays
+from ...heuristics.vprp.search import Search
+from ..loop import DualLoop, Evaluation, StepRule
+from ..steps import Resilient, Volume
+from .prices import given_prices, publish
+from .relaxation import CapacityPrices
+
+MOVES = 4  # exchanges per program in one round of annealing
+LONGEST_REST = 6  # iterations between two tries of a search that keeps failing
+PROGRESS = 0.02  # a pair of ascents that closes less of the gap is the last
+PATIENCE = 400  # rounds of the search alone without a better solution
+
+
+@dataclass
+class _Turn:
+    """Gives a search its turn less and less often while it fails."""
+
+    rest: float = 0.0
+    wait: float = 0.0
+
+    def due(self) -> bool:
+        self.wait -= 1
+        return self.wait < 0
+
+    def taken(self, helped: bool) -> None:
+        self.rest = self.wait = self.rest / 2 if helped else min(self.rest + 1, LONGEST_REST)
+
+
+class Tuned(CapacityPrices):
+    """The method in steps, so that other work can come between them.
+
+    Two step rules take turns: Resilient settles rows that hardly interact, and Volume the rest.
+    """
+
+    def __init__(self, instance: VPRP, run: Run) -> None:
+        super().__init__(Arrays(instance), run)
+        self.search = Search(self.arrays, run)
+        if self.search.source is not None:
+            self.programs.answers.source[:] = self.search.source
+        start = self.from_unit_prices(np.append(given_prices(instance, run.multipliers), 0.0))
+        self.dual = DualLoop(self, Resilient(self.stride), start, run)
+        self.converged = False
+        self._bounds = [-math.inf]  # at the end of each ascent
+        self._repairs, self._anneals, self._fruitless = _Turn(), _Turn(wait=1), 0
+
+    def step(self) -> bool:
+        """Do one iteration, and say whether there is more to do."""
+        run, before = self._run, self._run.objective
+        self.search.adopt()
+        if self.converged:
+            self._improve(anneal=True)
+            self._fruitless = 0 if run.objective < before else self._fruitless + 1
+            run.step()
+        elif not self.dual.step() and self.dual.converged:
+            self._turn_rule()
+        return not run.stopped and self._fruitless < PATIENCE
+
+    def repair(self, evaluation: Evaluation) -> None:
+        """Make a placement from the programs' answers now and then, and improve the best."""
+        self._improve(anneal=self._anneals.due())
+
+    def close(self) -> None:
+        """Leave the best prices with the run."""
+        if self.dual.best is not None:
+            prices = self.unit_prices(self.dual.best.multipliers)
+            self._run.multipliers = publish(self.arrays.instance, prices)
+
+    def _improve(self, anneal: bool) -> None:
+        run, search = self._run, self.search
+        if not run.stopped and (self._repairs.due() or search.source is None):
+            before = search.cost
+            search.repair(self.programs.answers.source, self.prices)
+            self._repairs.taken(search.cost < before)
+        if anneal and not run.stopped and run.gap < math.inf:
+            before = search.cost
+            search.anneal(self.prices, MOVES * self.arrays.programs, run.objective - run.bound)
+            self._anneals.taken(search.cost < before)
+
+    def _turn_rule(self) -> None:
+        best, bounds = self.dual.best, self._bounds
+        assert best is not None
+        bounds.append(best.value)
+        gap = min(self._run.objective, 2 * self.arrays.ceiling) - best.value
+        self.converged = len(bounds) > 3 and best.value - bounds[-3] <= PROGRESS * gap
+        if self.converged:
+            self.prices = self.unpack(best.multipliers)
+            return
+        rule: StepRule = Resilient(self.stride / len(bounds))
+        if len(bounds) % 2 == 0:
+            rule = Volume(1.0, most_weight=0.7, patience=3, least_factor=3e-3, scale=self.scale)
+        self.dual.restart(rule)
+
+
+def lagrangean(instance: VPRP, run: Run) -> None:
+    """Find a placement and prove a bound, until the run stops or neither improves any more."""
+    method = Tuned(instance, run)
+    while method.step():
+        pass
+    method.close()
