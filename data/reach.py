@@ -30,7 +30,9 @@ def cheapest_paths(network: Network, weight: Array) -> list[list[list[int] | Non
     first. Stored solutions rely on this rule.
     """
     leaving: list[list[tuple[int, int, float]]] = [[] for _ in network.nodes]
-    for a, (tail, head) in enumerate(zip(network.tail.tolist(), network.head.tolist(), strict=True)):
+    for a, (tail, head) in enumerate(
+        zip(network.tail.tolist(), network.head.tolist(), strict=True)
+    ):
         leaving[tail].append((a, head, weight.item(a)))
     table = []
     for root in range(len(leaving)):

@@ -186,7 +186,9 @@ class VPRP(Instance):
             except (LookupError, TypeError):
                 same = False
             if not same:
-                raise InvalidSolution(f"streams {ends} must follow the cheapest path, {fixed[i][j]}")
+                raise InvalidSolution(
+                    f"streams {ends} must follow the cheapest path, {fixed[i][j]}"
+                )
 
     def tables(self, result: Result) -> dict[str, pd.DataFrame]:
         from .tables import tables

@@ -35,7 +35,9 @@ def tables(instance: VPRP, result: Result) -> dict[str, pd.DataFrame]:
         "capacity": delivery.capacity,
         "flow": flow,
         "utilisation": share(flow, delivery.capacity),
-        "price": prices(result, "links", (n, n))[ends] if mesh else prices(result, "links", flow.shape),
+        "price": prices(result, "links", (n, n))[ends]
+        if mesh
+        else prices(result, "links", flow.shape),
     }
     links = pd.DataFrame(columns, index=link_names)
     by_program = {

@@ -18,7 +18,7 @@ FIRST_TOLL = 0.02  # for overloading by a typical item, in the cost of serving o
 TOLL_RISE = 2.0
 MOST_SWEEPS = 30  # of one repair
 PROHIBITIVE = 1e3  # the toll for a typical item, in the most that a program can cost
-HEAT = (0.005, 0.1)  # the range of temperatures, in gaps per program
+HEAT = (0.01, 5.0)  # the range of temperatures, in gaps per program
 
 
 class Search:

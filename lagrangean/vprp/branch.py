@@ -116,7 +116,9 @@ def plant(sites: Sites, tree: Branches, dual: Floats, steps: int, tolerance: flo
     tree.value[BEST], tree.value[LOWEST] = descend(sites), np.inf
     for j in range(len(dual)):
         if dual[j] < 0:  # there is none yet
-            dual[j] = (sites.nearest[j] + min(sites.second[j], sites.nearest[j] + sites.fixed[j])) / 2
+            dual[j] = (
+                sites.nearest[j] + min(sites.second[j], sites.nearest[j] + sites.fixed[j])
+            ) / 2
         tree.state[0, j], tree.dual[0, j] = FREE, dual[j]
     tree.bound[0], tree.count[STEPS] = 0.0, 0
     tree.count[DEPTH] = not _ascend(sites, tree, 0, min(steps, ROOT_STEPS), tolerance)

@@ -1,6 +1,7 @@
 """Solving every program's location problem at given prices, on all threads."""
 
 import threading
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -63,7 +64,7 @@ class Programs:
                 k = _solve(*given, sites, tree, k, end)
             return k == end
 
-        return all(run.map(work, zip(edges, edges[1:], strict=False)))
+        return all(run.map(work, pairwise(edges)))
 
 
 @kernel

@@ -95,4 +95,5 @@ def test_afa_routes_stay_optimal_in_other_units(factor, method):
                 record[key] *= factor
         result = fb.solve(fb.from_dict(document), method, gap=0)
         found = result.solution and instance.evaluate(result.solution)
-        assert found == pytest.approx(optimum(instance), rel=2e-6)
+        best = optimum(instance)
+        assert found == (best and pytest.approx(best, rel=2e-6))

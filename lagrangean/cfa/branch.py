@@ -1,0 +1,79 @@
+"""Branching on the links' spare capacities, which the relaxation likes to buy in fractions."""
+
+import heapq
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.run import Run
+from ...heuristics.compiled import Floats
+from ..loop import DualLoop, Evaluation, Vector
+from ..steps import Volume
+from .relaxation import LinkRelaxation
+
+STEPS = 80  # dual iterations for one box
+LEAN = 0.25  # a split lies this many deviations below the mean spare capacity
+PROGRESS = 0.02  # of the gap must close whenever the number of splits doubles
+FIRST_REVIEW = 8  # splits
+MOST_BYTES = 300e6  # of multipliers held for the open boxes
+
+
+class Box(NamedTuple):
+    """The plans whose waits lie within ranges. None costs less than `bound`."""
+
+    bound: float
+    number: int
+    least_wait: Floats
+    most_wait: Floats
+    multipliers: Vector
+    link: int  # where to split it, or -1
+    wait: float
+
+
+class Branching:
+    """Best first: the bound for the whole instance is that of the lowest box."""
+
+    def __init__(self, relaxation: LinkRelaxation, root: Evaluation, length: Floats, run: Run):
+        self._relaxation, self._length, self._run = relaxation, length, run
+        self._made = self._splits = 0
+        self._review, self._reviewed, self._fruitless = FIRST_REVIEW, root.value, 0
+        ranges = np.zeros(len(length)), np.full(len(length), np.inf)
+        self._boxes = [self._box(root.value, *ranges, root.multipliers)]
+
+    def step(self) -> bool:
+        """Split the lowest box, and say whether there is more to do."""
+        run, boxes = self._run, self._boxes
+        full = len(boxes) * self._relaxation.floor.nbytes > MOST_BYTES
+        if full or self._fruitless == 2 or not boxes or boxes[0].link < 0 or run.stopped:
+            return False
+        box = heapq.heappop(boxes)
+        slower, faster = box.least_wait.copy(), box.most_wait.copy()
+        slower[box.link] = faster[box.link] = box.wait
+        for least, most in ((slower, box.most_wait), (box.least_wait, faster)):
+            if self._relaxation.restrict(least, most):
+                heapq.heappush(boxes, self._bounded(box, least, most))
+        if boxes:
+            run.prove(min(boxes[0].bound, run.objective))
+        self._splits += 1
+        if self._splits == self._review:
+            slow = run.bound - self._reviewed < PROGRESS * (run.objective - run.bound)
+            self._review, self._reviewed = 2 * self._review, run.bound
+            self._fruitless = self._fruitless + 1 if slow else 0
+        return True
+
+    def _bounded(self, parent: Box, least: Floats, most: Floats) -> Box:
+        relaxation, self._made = self._relaxation, self._made + 1
+        rule = Volume(0.04, most_weight=0.2, scale=relaxation.scale)
+        best = DualLoop(relaxation, rule, parent.multipliers, self._run).ascend(STEPS)
+        if best is None:  # the run has stopped
+            return Box(parent.bound, self._made, least, most, parent.multipliers, -1, 0.0)
+        return self._box(max(best.value, parent.bound), least, most, best.multipliers)
+
+    def _box(self, bound: float, least: Floats, most: Floats, multipliers: Vector) -> Box:
+        mean, deviation = self._relaxation.spares()
+        doubt = self._length * deviation
+        link = int(np.argmax(doubt))
+        if not doubt[link] > 1e-7 * bound:
+            return Box(bound, self._made, least, most, multipliers, -1, 0.0)
+        spare = max(mean[link] - LEAN * deviation[link], (mean[link] + 1 / most[link]) / 2)
+        return Box(bound, self._made, least, most, multipliers, link, 1 / spare)

@@ -1,0 +1,73 @@
+"""The tuned method: annealing finds the routes, while the dual and then branching prove the gap."""
+
+import numpy as np
+
+from ...core.run import Run
+from ...data.cfa.instance import CFA
+from ...heuristics.cfa.search import PATIENCE, ROUND_WORK, Search
+from ..loop import DualLoop
+from ..steps import Volume
+from .branch import Branching
+from .relaxation import LinkRelaxation
+
+DUAL_WORK = 6_000_000  # links times demands between two rounds of the search: about as long
+ITERATION_WORK = 25_000  # what an iteration costs besides, in the same unit
+SUGGEST_EVERY = 400  # dual iterations between two routings that are handed to the search
+
+
+class Tuned:
+    """The method in steps, so that other work can come between them."""
+
+    def __init__(self, instance: CFA, run: Run) -> None:
+        self._run, self.search = run, Search(instance, run)
+        search, self._owed = self.search, 0.0
+        run.prove(search.carrying * (1 - 1e-12))
+        self.bounded = run.stopped or search.stalled  # whether the bound can rise no more
+        if self.bounded:
+            return
+        self._relaxation = relaxation = LinkRelaxation(
+            search.graph, search.layout, run.objective - search.carrying, run
+        )
+        rule = Volume(patience=20, least_factor=3e-4, scale=relaxation.scale)
+        self._dual = DualLoop(relaxation, rule, np.zeros(len(relaxation.floor)), run)
+        self._branching: Branching | None = None
+        self._iterations = max(2, DUAL_WORK // (relaxation.entries + ITERATION_WORK))
+        self._suggested = run.iteration
+
+    @property
+    def branching(self) -> bool:
+        """Whether the dual has converged, so that only branching can raise the bound."""
+        return self.bounded or self._dual.converged
+
+    def step(self) -> bool:
+        """Do a fraction of a second's work, and say whether there is more to do."""
+        run, search = self._run, self.search
+        if not self.bounded:
+            self._raise_bound()
+        # The search gets as much work as the dual at first, and less while it finds nothing.
+        self._owed += ROUND_WORK / (1 + search.stalls / PATIENCE * 4)
+        while self._owed > 0 and search.step():
+            self._owed -= search.work
+        return not run.stopped and not (self.bounded and search.stalled)
+
+    def _raise_bound(self) -> None:
+        run, dual, relaxation = self._run, self._dual, self._relaxation
+        if not dual.converged:
+            dual.ascend(self._iterations)
+        elif self._branching is None:
+            assert dual.best is not None
+            self._branching = Branching(relaxation, dual.best, self.search.layout.length, run)
+        else:
+            until = run.iteration + self._iterations
+            while run.iteration < until and not self.bounded:
+                self.bounded = not self._branching.step()
+        if run.iteration >= self._suggested + SUGGEST_EVERY and run.solution is not None:
+            self._suggested = run.iteration
+            self.search.suggest(relaxation.paths(run.solution["paths"]))
+
+
+def lagrangean(instance: CFA, run: Run) -> None:
+    """Find a plan and prove a bound, until the run stops or neither improves any more."""
+    method = Tuned(instance, run)
+    while method.step():
+        pass
