@@ -151,7 +151,7 @@ class VPRP(Instance):
 
     def _costs(self, source: NDArray[np.integer[Any]]) -> Array:
         """Return what each node pays for each program, for its storage or its transmission."""
-        k, j = np.indices(source.shape, sparse=True)
+        k, j = np.arange(len(source))[:, None], np.arange(len(self.nodes))
         sent = self._delivery.stream_cost(k, source, j)
         return np.where(source == j, self.storage_cost, self.streams * sent)
 

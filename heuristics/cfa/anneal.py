@@ -60,7 +60,7 @@ def gather(
             scratch.chosen[count] = scratch.chosen[place]
             scratch.chosen[place] = d
             count += 1
-    routing.count[WORK] += 6 * len(routing.hops)
+    routing.tally[WORK] += 6 * len(routing.hops)
     return min(count, MOST_MOVED)
 
 
@@ -100,9 +100,9 @@ def move_one(graph: Graph, layout: Layout, routing: Routing, scratch: Scratch, t
     """Reroute one demand; if its limit binds, perhaps around one of its links."""
     stream = scratch.stream
     d = below(stream, len(routing.hops))
-    if routing.count[PRICED] > 0 and uniform(stream) < 0.15:
-        d = routing.priced[below(stream, routing.count[PRICED])]
-    routing.count[WORK] += 5
+    if routing.tally[PRICED] > 0 and uniform(stream) < 0.15:
+        d = routing.priced[below(stream, routing.tally[PRICED])]
+    routing.tally[WORK] += 5
     if routing.hops[d] == 0 or (routing.price[d] == 0 and routing.km[d] <= layout.shortest[d]):
         return
     link = routing.path[d, below(stream, routing.hops[d])]
@@ -126,7 +126,7 @@ def anneal(
     best_hops: Ints,
 ) -> float:
     """Do about `work` units of moves. Keep any routing that beats `record`; return the record."""
-    count, error = routing.count, ERROR * temperature
+    count, error = routing.tally, ERROR * temperature
     carrying = 0.0
     for d in range(len(routing.hops)):
         carrying += layout.rate[d] * routing.km[d]

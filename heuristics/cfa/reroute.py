@@ -68,8 +68,8 @@ def commit(routing: Routing, scratch: Scratch) -> None:
     """Make the present routing and prices the ones that `undo` returns to."""
     for d in scratch.moved[1 : 1 + scratch.moved[0]]:
         scratch.saved[d] = False
-    scratch.moved[0], scratch.old_priced[0] = 0, routing.count[PRICED]
-    for i in range(routing.count[PRICED]):
+    scratch.moved[0], scratch.old_priced[0] = 0, routing.tally[PRICED]
+    for i in range(routing.tally[PRICED]):
         scratch.old_priced[i + 1] = routing.priced[i]
         scratch.old_price[i + 1] = routing.price[routing.priced[i]]
 
@@ -82,9 +82,9 @@ def undo(layout: Layout, routing: Routing, scratch: Scratch) -> None:
         routing.hops[d], routing.km[d] = scratch.old_hops[d], scratch.old_km[d]
         scratch.saved[d] = False
     scratch.moved[0] = 0
-    for d in routing.priced[: routing.count[PRICED]]:
+    for d in routing.priced[: routing.tally[PRICED]]:
         routing.price[d], routing.listed[d] = 0.0, False
-    routing.count[PRICED] = scratch.old_priced[0]
+    routing.tally[PRICED] = scratch.old_priced[0]
     for i in range(scratch.old_priced[0]):
         routing.priced[i] = scratch.old_priced[i + 1]
         routing.price[routing.priced[i]] = scratch.old_price[i + 1]
@@ -135,7 +135,7 @@ def reroute(
             rise = spare_cost(length[a], load[a] + trial) - spare_cost(length[a], load[a])
             weight[a] = per_km * length[a] + max(rise, 0.0) + scratch.toll[a]
         reach = grow(graph, weight, layout.source[d], scratch.goal, 1, tree)
-        routing.count[WORK] += 4 * len(length) + 50
+        routing.tally[WORK] += 4 * len(length) + 50
         if reach == np.inf or reach - trial * layout.limit[d] >= best * (1 - NEGLIGIBLE):
             break  # no path can do better
         found = trace(graph, tree.via, layout.target[d], scratch.found)
@@ -167,4 +167,4 @@ def reroute(
         routing.hops[d], routing.km[d] = hops, km
     routing.price[d] = price
     shift(length, load, routing.wait, routing.path[d, : routing.hops[d]], price)
-    enlist(routing.priced, routing.listed, routing.count, d)
+    enlist(routing.priced, routing.listed, routing.tally, d)

@@ -14,7 +14,7 @@ from .layout import Layout, best_wait, spare_cost
 NEWTON_STEPS = 6  # each about doubles the digits of a price
 NEWTON_ERROR = 1e-3  # of the budget: the step that follows leaves about its square
 FULL_SWEEP_EVERY = 8  # sweeps, since few demands have a price and the others rarely need one
-WORK, PRICED = 0, 1  # the places in Routing.count
+WORK, PRICED = 0, 1  # the places in Routing.tally
 
 
 class Routing(NamedTuple):
@@ -26,9 +26,9 @@ class Routing(NamedTuple):
     price: Floats
     load: Floats  # by link, the sum of its users' prices
     wait: Floats  # by link, the best wait at that load
-    priced: Ints  # the first count[PRICED] include every demand that has a price
+    priced: Ints  # the first tally[PRICED] include every demand that has a price
     listed: Flags  # whether a demand is among those
-    count: Ints
+    tally: Ints
 
 
 def new_routing(demands: int, links: int, width: int) -> Routing:
@@ -42,7 +42,7 @@ def new_routing(demands: int, links: int, width: int) -> Routing:
         wait=np.zeros(links),
         priced=np.zeros(demands, np.int64),
         listed=np.zeros(demands, np.bool_),
-        count=np.zeros(16, np.int64),  # a cache line of its own
+        tally=np.zeros(16, np.int64),  # a cache line of its own
     )
 
 
@@ -92,7 +92,7 @@ def recount(layout: Layout, routing: Routing) -> None:
     load, kept = routing.load, 0
     for a in range(len(load)):
         load[a] = 0.0
-    for d in routing.priced[: routing.count[PRICED]]:
+    for d in routing.priced[: routing.tally[PRICED]]:
         routing.listed[d] = routing.price[d] > 0
         if routing.listed[d]:
             routing.priced[kept] = d
@@ -101,8 +101,8 @@ def recount(layout: Layout, routing: Routing) -> None:
                 load[a] += routing.price[d]
     for a in range(len(load)):
         routing.wait[a] = best_wait(layout.length[a], load[a])
-    routing.count[PRICED] = kept
-    routing.count[WORK] += len(load) + kept
+    routing.tally[PRICED] = kept
+    routing.tally[WORK] += len(load) + kept
 
 
 @kernel
@@ -111,7 +111,7 @@ def value(layout: Layout, routing: Routing, carrying: float) -> float:
     total = carrying
     for a in range(len(routing.load)):
         total += spare_cost(layout.length[a], routing.load[a])
-    for d in routing.priced[: routing.count[PRICED]]:
+    for d in routing.priced[: routing.tally[PRICED]]:
         total -= routing.price[d] * (layout.limit[d] - layout.lag * routing.km[d])
     return total
 
@@ -120,7 +120,7 @@ def value(layout: Layout, routing: Routing, carrying: float) -> float:
 def sweep(layout: Layout, routing: Routing, full: bool) -> None:
     """Give each listed demand its fair price in turn; if `full`, each demand."""
     length, load, wait, price = layout.length, routing.load, routing.wait, routing.price
-    demands, work = len(price) if full else routing.count[PRICED], 0
+    demands, work = len(price) if full else routing.tally[PRICED], 0
     for position in range(demands):
         d = position if full else routing.priced[position]
         path = routing.path[d, : routing.hops[d]]
@@ -132,9 +132,9 @@ def sweep(layout: Layout, routing: Routing, full: bool) -> None:
             fair = fair_price(length, load, path, budget, price[d])
             shift(length, load, wait, path, fair - price[d])
             price[d] = fair
-            enlist(routing.priced, routing.listed, routing.count, d)
+            enlist(routing.priced, routing.listed, routing.tally, d)
             work += 10 * len(path)
-    routing.count[WORK] += work
+    routing.tally[WORK] += work
 
 
 @kernel

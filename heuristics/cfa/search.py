@@ -48,7 +48,7 @@ class Chain:
         routing.path[taken] = np.fromiter(chain.from_iterable(map(reversed, paths)), np.int64)
         routing.km[:] = self._layout.length[routing.path].sum(axis=1, where=taken)
         routing.price[:], routing.listed[:] = price, True
-        routing.priced[:], routing.count[PRICED] = np.arange(len(paths)), len(paths)
+        routing.priced[:], routing.tally[PRICED] = np.arange(len(paths)), len(paths)
         self.record, self.heat = np.inf, heat
 
     def cool(self, progress: float, work: int) -> None:

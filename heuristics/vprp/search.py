@@ -59,7 +59,7 @@ class Search:
         if self.source is None:
             return
         best, arrays, library = self.source, self._arrays, self._library
-        heats = gap / arrays.programs * np.exp(self._run.rng.uniform(*np.log(HEAT), PLANS))
+        heats = gap / arrays.programs * HEAT[0] * (HEAT[1] / HEAT[0]) ** self._run.rng.random(PLANS)
         moves, restart = min(moves, self.batch // 2 + 1), self._walking != self.cost
 
         def work(number: int) -> tuple[float, Ints2]:

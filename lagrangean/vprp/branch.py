@@ -9,7 +9,7 @@ from ...heuristics.vprp.sites import Sites, descend
 
 FREE, OPEN, CLOSED = 0, 1, -1
 BEST, LOWEST = 0, 1  # in Branches.value: the incumbent, and the least bound of what was cut off
-DEPTH, STEPS = 0, 1  # in Branches.count: the open nodes, and the subgradient steps so far
+DEPTH, STEPS = 0, 1  # in Branches.tally: the open nodes, and the subgradient steps so far
 ROOT_STEPS, NODE_STEPS = 60, 20
 FACTOR = 1.5  # the first step of a node, as a share of the one that would reach the incumbent
 AIM = 0.5  # branch on the site whose share of late is nearest to this
@@ -24,7 +24,7 @@ class Branches(NamedTuple):
     dual: Floats2
     bound: Floats
     value: Floats
-    count: Ints
+    tally: Ints
     pace: Floats  # how fast each node's dual moves
     trial: Floats
     slope: Floats
@@ -77,7 +77,7 @@ def _ascend(sites: Sites, tree: Branches, node: int, steps: int, tolerance: floa
     for j in range(n):
         trial[j], direction[j], tree.share[j] = tree.dual[node, j], 0.0, 0.0
     for _ in range(steps):
-        tree.count[STEPS] += 1
+        tree.tally[STEPS] += 1
         bound = _relaxed(sites, tree, state)
         failures += 1
         if bound > best:
@@ -120,8 +120,8 @@ def plant(sites: Sites, tree: Branches, dual: Floats, steps: int, tolerance: flo
                 sites.nearest[j] + min(sites.second[j], sites.nearest[j] + sites.fixed[j])
             ) / 2
         tree.state[0, j], tree.dual[0, j] = FREE, dual[j]
-    tree.bound[0], tree.count[STEPS] = 0.0, 0
-    tree.count[DEPTH] = not _ascend(sites, tree, 0, min(steps, ROOT_STEPS), tolerance)
+    tree.bound[0], tree.tally[STEPS] = 0.0, 0
+    tree.tally[DEPTH] = not _ascend(sites, tree, 0, min(steps, ROOT_STEPS), tolerance)
     for j in range(len(dual)):
         dual[j] = tree.dual[0, j]
 
@@ -132,7 +132,7 @@ def explore(sites: Sites, tree: Branches, steps: int, tolerance: float) -> float
 
     It may be called again to go on.
     """
-    count, state = tree.count, tree.state
+    count, state = tree.tally, tree.state
     while count[DEPTH] > 0 and count[STEPS] < steps:
         node, site = count[DEPTH] - 1, -1
         if _ascend(sites, tree, node, NODE_STEPS, tolerance):

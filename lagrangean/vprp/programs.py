@@ -59,7 +59,7 @@ class Programs:
             if not hasattr(self._local, "space"):
                 self._local.space = new_sites(n), new_branches(n)
             (k, end), (sites, tree) = piece, self._local.space
-            tree.count[DEPTH] = 0
+            tree.tally[DEPTH] = 0
             while k < end and not run.stopped:
                 k = _solve(*given, sites, tree, k, end)
             return k == end
@@ -81,7 +81,7 @@ def _solve(
     end: int,
 ) -> int:
     """Solve programs from `first` on for one call's worth; return the one to go on with."""
-    left, count = effort.per_call, tree.count
+    left, count = effort.per_call, tree.tally
     for k in range(first, end):
         if left <= 0:
             return k

@@ -111,7 +111,7 @@ def test_threads_do_not_change_the_answer(objective):
 @every_objective
 @pytest.mark.parametrize("scale", [1e6, 1e-3])
 def test_units_do_not_change_the_answer(objective, scale):
-    plain, scaled = (solve(ring(objective, s), max_iterations=40) for s in (1.0, scale))
+    plain, scaled = (solve(ring(objective, s), max_iterations=400) for s in (1.0, scale))
     factor = {"delay": 1 / scale, "congestion": 1}.get(objective, scale)
     assert scaled.bound == pytest.approx(plain.bound * factor, rel=1e-6)
 
