@@ -28,7 +28,11 @@ def with_options(
         raise InputError(f"options is {options!r:.60}; give a dictionary")
     parameters = inspect.signature(function).parameters
     known = [key for key, p in parameters.items() if p.kind is p.KEYWORD_ONLY]
-    hints = typing.get_type_hints(function, include_extras=True) if options else {}
+    plain_function = function
+    if isinstance(function, partial):
+        known = [key for key in known if key not in function.keywords]
+        plain_function = function.func
+    hints = typing.get_type_hints(plain_function, include_extras=True) if options else {}
     checked = {}
     for key, value in options.items():
         if key not in known:

@@ -1,11 +1,15 @@
 """Step rules for the dual loop."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Literal
 
 import numpy as np
 
 from .loop import Evaluation, Vector
+
+STAND_IN = 0.1  # with no solution yet, the target lies this share above the best value
+SPENT = 1e-7  # a step factor that has shrunk to this share of the first can do no more
 
 
 def dot(a: Vector, b: Vector) -> float:
@@ -16,6 +20,50 @@ def dot(a: Vector, b: Vector) -> float:
 def feasible_direction(direction: Vector, multipliers: Vector, floor: Vector) -> Vector:
     """Drop the components that push a multiplier through its floor."""
     return np.where((multipliers <= floor) & (direction < 0), 0.0, direction)
+
+
+@dataclass
+class Polyak:
+    """The subgradient method: a step of `factor` times the one that would reach the objective.
+
+    After `patience` steps in which what it should `watch` has not improved, the factor shrinks.
+    """
+
+    factor: float = 2.0
+    _: KW_ONLY
+    patience: int = 10
+    shrink: float = 0.5
+    least_factor: float = 0.0
+    watch: Literal["bound", "objective"] = "bound"
+    reset: bool = False  # whether an improvement restores the first factor
+    overshoot: float = 1.0  # the target is this multiple of the objective
+    splits: tuple[int, ...] = ()  # where the multipliers part into blocks with their own lengths
+    epsilon: float = 0.0  # it has converged once a step length or a squared norm is this small
+    _share: float = field(default=1.0, init=False)
+    _record: float = field(default=-math.inf, init=False)
+    _best: float = field(default=-math.inf, init=False)
+    _failures: int = field(default=0, init=False)
+
+    def __call__(self, evaluation: Evaluation, upper: float, floor: Vector) -> Vector | None:
+        merit = evaluation.value if self.watch == "bound" else -upper
+        self._best, self._failures = max(self._best, evaluation.value), self._failures + 1
+        if merit > self._record:
+            self._record, self._failures = merit, 0
+            self._share = 1.0 if self.reset else self._share
+        elif self._failures >= self.patience:
+            self._share, self._failures = self._share * self.shrink, 0
+        if not math.isfinite(upper):
+            upper = self._best + STAND_IN * (abs(self._best) or 1.0)
+        rise = upper + (self.overshoot - 1) * abs(upper) - evaluation.value
+        factor = max(self._share * self.factor, self.least_factor)
+        moves = []
+        for block in np.split(evaluation.subgradient, self.splits):
+            norm = dot(block, block)
+            length = factor * rise / norm if norm > self.epsilon else 0.0
+            moves.append(block * (length if length > self.epsilon else 0.0))
+        following = np.maximum(evaluation.multipliers + np.concatenate(moves), floor)
+        moved = (following != evaluation.multipliers).any()
+        return following if moved and self._share > SPENT else None
 
 
 @dataclass
@@ -49,6 +97,8 @@ class Volume:
         ascent = feasible_direction(self._average, centre.multipliers, floor)
         direction = self.scale * ascent
         slope = dot(direction, ascent)
+        if slope < 1e-18 * dot(self.scale * evaluation.subgradient, evaluation.subgradient):
+            slope = 0.0  # what is left is rounding, and would ask for an enormous step
         if slope == 0 and self.weight < 1:  # the average is spent: begin again from the centre
             self._centre, self.weight = None, 1.0
             self.factor *= self.shrink

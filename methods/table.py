@@ -20,18 +20,26 @@ METHODS = {
         "lagrangean": "lagrangean.afa.tuned:lagrangean",
         "local": "heuristics.afa.local:local",
         "exact": "models.afa.exact:exact",
+        "cr": "heuristics.afa.deviation:cr",
+        "anbfd": "heuristics.afa.deviation:anbfd",
+        "lrh": "lagrangean.afa.lrh:lrh",
     },
     "vprp": {
         "auto": "methods.vprp:auto",
         "lagrangean": "lagrangean.vprp.tuned:lagrangean",
         "local": "heuristics.vprp.local:local",
         "exact": "models.vprp.exact:exact",
+        "lrd": "lagrangean.vprp.lrd:lrd",
+        "lrd-lp": "lagrangean.vprp.lrd:lrd_lp",
     },
     "cfa": {
         "auto": "methods.cfa:auto",
         "lagrangean": "lagrangean.cfa.tuned:lagrangean",
         "local": "heuristics.cfa.local:local",
         "exact": "models.cfa.exact:exact",
+        "minhop": "heuristics.cfa.minhop:minhop",
+        "lrh": "lagrangean.cfa.lrh:lrh",
+        "lrh-approx": "lagrangean.cfa.lrh:lrh_approx",
     },
 }
 

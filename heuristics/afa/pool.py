@@ -1,5 +1,6 @@
 """The pool of paths seen so far. A routing is a table of their numbers, by demand and side."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -75,11 +76,15 @@ class Pool:
                 root, legs = replicas[route["replica"]], (route["down"], route["up"])
             else:
                 legs = (route["path"], [])
-            paths = self.reserve()
             for side, leg in enumerate(legs):
-                paths.links[paths.start[len(self)] :][: len(leg)] = leg
-                routing[d, side] = keep(paths, len(leg), False, demands.group[d], side, root)
+                routing[d, side] = self.add(leg, demands.group[d], side, root)
         return routing
+
+    def add(self, path: Sequence[int], group: int, side: int, root: int) -> int:
+        """Return the number of a path, adding it if it is new."""
+        paths = self.reserve()
+        paths.links[paths.start[len(self)] :][: len(path)] = path
+        return keep(paths, len(path), False, group, side, root)
 
 
 @kernel

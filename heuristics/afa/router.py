@@ -46,12 +46,14 @@ class Router:
             np.zeros(arrays.links),
         )
 
-    def cheapest(self, prices: Floats) -> tuple[Ints2, float] | None:
+    def cheapest(self, prices: Floats, rate: Floats2 | None = None) -> tuple[Ints2, float] | None:
         """Return the cheapest routing and its price, or None if the run stopped first.
 
+        `rate` takes the place of the demands' own in the choice of roots.
         The price is infinite, and the routing void, if some demand has no route at all.
         """
         demands, forest = self._demands, self._forest
+        demands = demands if rate is None else demands._replace(rate=rate)
         count, roots = len(demands.group), len(demands.root_node)
         routing, paid = np.zeros((count, 2), np.int64), np.full(count, np.inf)
         for low in range(0, roots, self._batch):

@@ -46,13 +46,8 @@ def lay_out(instance: CFA) -> tuple[Graph, Layout, list[list[int]]]:
     sources, row = np.unique(source, return_inverse=True)
     targets, column = np.unique(target, return_inverse=True)
     graph = new_graph(len(index), network.tail, network.head)
-    outward, via = trees(graph, length, sources)
+    outward, _ = trees(graph, length, sources)
     inward, _ = trees(new_graph(len(index), network.head, network.tail), length, targets)
-    path = np.empty(len(index), np.int64)
-    paths = [
-        path[: trace(graph, via[r], end, path)][::-1].tolist()
-        for r, end in zip(row.tolist(), target.tolist(), strict=True)
-    ]
     layout = Layout(
         length=length,
         lag=instance.k2 / instance.k1,
@@ -66,7 +61,17 @@ def lay_out(instance: CFA) -> tuple[Graph, Layout, list[list[int]]]:
         outward=outward,
         inward=inward,
     )
-    return graph, layout, paths
+    return graph, layout, routes(graph, length, source, target)
+
+
+def routes(graph: Graph, weight: Floats, source: Ints, target: Ints) -> list[list[int]]:
+    """Return a lightest path from each source to its target."""
+    roots, row = np.unique(source, return_inverse=True)
+    via, path = trees(graph, weight, roots)[1], np.empty(len(graph.first), np.int64)
+    return [
+        path[: trace(graph, via[r], end, path)][::-1].tolist()
+        for r, end in zip(row.tolist(), target.tolist(), strict=True)
+    ]
 
 
 def trees(graph: Graph, length: Floats, roots: Ints) -> tuple[Floats2, list[Ints]]:

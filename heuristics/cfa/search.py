@@ -1,6 +1,5 @@
 """The search for routings: a fixed number of annealing chains that restart from the best."""
 
-from collections.abc import Sequence
 from itertools import chain
 
 import numpy as np
@@ -13,9 +12,7 @@ from .anneal import anneal
 from .layout import Layout, lay_out
 from .reroute import new_scratch
 from .routing import PRICED, new_routing
-from .sizing import size_and_price
-
-Paths = Sequence[Sequence[int]]
+from .sizing import Paths, size_and_price
 
 CHAINS = 2  # fixed, so that the number of threads cannot change the answer
 ROUND_WORK = 30_000_000  # the most work in one kernel call; a unit is a few nanoseconds

@@ -6,8 +6,8 @@ a few dozen steps, however many limits are nearly tight.
 """
 
 from collections.abc import Callable, Sequence
-from itertools import chain
-from typing import NamedTuple
+from itertools import chain, combinations
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -22,6 +22,8 @@ FREE_SHARE = 1e-10  # of a path's budget goes to its links of length 0
 MOST_STEPS = 200  # only rounding can keep the method from ending sooner
 TO_BOUNDARY = 0.99  # a step goes this share of the way to the nearest limit
 
+Paths: TypeAlias = Sequence[Sequence[int]]
+
 
 class Sized(NamedTuple):
     """A solution, and the price of each demand's RTT limit in cost per second."""
@@ -30,46 +32,99 @@ class Sized(NamedTuple):
     prices: Array
 
 
-def size(instance: CFA, paths: Sequence[Sequence[int]]) -> Solution | None:
+class _Budgets:
+    """A routing as crossings: demand owner[i] crosses link[i], and may wait budget[owner[i]].
+
+    Links of length 0 are settled here, and their crossings left out.
+    """
+
+    def __init__(self, instance: CFA, paths: Paths) -> None:
+        self._paths = paths
+        self.length = length = instance._network.column("length")
+        hops = np.array([len(path) for path in paths], dtype=np.int64)
+        link = np.fromiter(chain.from_iterable(paths), np.int64)
+        owner = np.repeat(np.arange(len(paths)), hops)
+        rate, rtt = np.array([(d.rate, d.rtt) for d in instance.demands], float).reshape(-1, 2).T
+        budget = (rtt - np.bincount(owner, instance.k2 * length[link], len(paths))) / instance.k1
+        self.possible = bool((budget[owner] > 0).all())
+        self._flow = np.bincount(link, rate[owner], len(length))
+        self.wait = np.full(len(length), np.inf)  # at first, an even share of the tightest budget
+        np.minimum.at(self.wait, link, budget[owner] / hops[owner])
+        self.wait[length == 0] *= FREE_SHARE
+        free = length[link] == 0
+        self.budget = budget - np.bincount(owner[free], self.wait[link[free]], len(paths))
+        self.link, self.owner = link[~free], owner[~free]
+
+    def drop_redundant(self) -> None:
+        """Leave out each path that lies within a longer one whose budget is no larger."""
+        tightest: dict[tuple[int, ...], float] = {}
+        for path, budget in zip(map(tuple, self._paths), self.budget.tolist(), strict=True):
+            for start, end in combinations(range(len(path) + 1), 2):
+                if end - start < len(path) and budget < tightest.get(path[start:end], np.inf):
+                    tightest[path[start:end]] = budget
+        covered = np.array([tightest.get(tuple(path), np.inf) for path in self._paths])
+        kept = (self.budget < covered)[self.owner]
+        self.link, self.owner = self.link[kept], self.owner[kept]
+
+    def optimise(self, stopped: Callable[[], bool]) -> Array:
+        """Set the cheapest waits, and return the price of each budget."""
+        prices, wait, budget = np.zeros(len(self.budget)), self.wait, self.budget
+        if len(self.link):
+            limited, row = np.unique(self.owner, return_inverse=True)
+            paid, column = np.unique(self.link, return_inverse=True)
+            cost = self.length[paid] / wait[paid]
+            rows = sparse.csr_array((wait[self.link] / budget[self.owner], (row, column)))
+            stretch, dual = _minimise(cost / cost.sum(), rows, stopped)
+            wait[paid] *= stretch
+            prices[limited] = dual * cost.sum() / budget[limited]
+        return prices
+
+    def solution(self) -> Solution:
+        """Return the routing with the capacities that give its waits."""
+        # Rounding up keeps a spare capacity that is tiny beside its flow.
+        capacity = np.nextafter(self._flow + 1 / self.wait, np.inf) * np.isfinite(self.wait)
+        routes = [list(map(int, path)) for path in self._paths]
+        return {"paths": routes, "capacity": capacity.tolist()}
+
+
+def size(instance: CFA, paths: Paths) -> Solution | None:
     """Return `paths` with their cheapest capacities; None if propagation alone breaks a limit."""
     sized = size_and_price(instance, paths)
     return None if sized is None else sized.solution
 
 
 def size_and_price(
-    instance: CFA, paths: Sequence[Sequence[int]], stopped: Callable[[], bool] = lambda: False
+    instance: CFA, paths: Paths, stopped: Callable[[], bool] = lambda: False
 ) -> Sized | None:
     """Size a routing. Once `stopped()`, settle for capacities that are feasible but dearer."""
-    length = instance._network.column("length")
-    hops = np.array([len(path) for path in paths], dtype=np.int64)
-    link = np.fromiter(chain.from_iterable(paths), np.int64)
-    owner = np.repeat(np.arange(len(paths)), hops)
-    rate, rtt = np.array([(d.rate, d.rtt) for d in instance.demands], float).reshape(-1, 2).T
-    budget = (rtt - np.bincount(owner, instance.k2 * length[link], len(paths))) / instance.k1
-    if (budget[owner] <= 0).any():
+    budgets = _Budgets(instance, paths)
+    if not budgets.possible:
         return None
+    prices = budgets.optimise(stopped) / instance.k1
+    return Sized(budgets.solution(), prices)
 
-    wait = np.full(len(length), np.inf)  # at first, an even share of the tightest budget
-    np.minimum.at(wait, link, budget[owner] / hops[owner])
-    wait[length == 0] *= FREE_SHARE
-    free = length[link] == 0
-    budget -= np.bincount(owner[free], wait[link[free]], len(paths))
-    prices = np.zeros(len(paths))
-    if not free.all():
-        share = wait[link[~free]] / budget[owner[~free]]
-        limited, row = np.unique(owner[~free], return_inverse=True)
-        paid, column = np.unique(link[~free], return_inverse=True)
-        cost = length[paid] / wait[paid]
-        rows = sparse.csr_array((share, (row, column)))
-        stretch, dual = _minimise(cost / cost.sum(), rows, stopped)
-        wait[paid] *= stretch
-        prices[limited] = dual * cost.sum() / (budget[limited] * instance.k1)
 
-    capacity = np.bincount(link, rate[owner], len(length)) + 1 / wait
-    # Rounding up keeps a spare capacity that is tiny beside its flow.
-    capacity = np.where(np.isfinite(wait), np.nextafter(capacity, np.inf), 0.0)
-    routes = [list(map(int, path)) for path in paths]
-    return Sized({"paths": routes, "capacity": capacity.tolist()}, prices)
+def size_by_barrier(instance: CFA, paths: Paths, stopped: Callable[[], bool]) -> Solution | None:
+    """Size a routing as Wille et al. do: the barrier method, after dropping redundant rows."""
+    budgets = _Budgets(instance, paths)
+    if not budgets.possible:
+        return None
+    budgets.drop_redundant()
+    budgets.optimise(stopped)
+    return budgets.solution()
+
+
+def size_by_shares(instance: CFA, paths: Paths, stopped: Callable[[], bool]) -> Solution | None:
+    """Equations 32-33 of Wille et al.: size each path alone, and give each link its least wait."""
+    budgets = _Budgets(instance, paths)
+    if not budgets.possible:
+        return None
+    link, owner, root = budgets.link, budgets.owner, np.sqrt(budgets.length[budgets.link])
+    budgets.wait[link] = np.inf
+    np.minimum.at(
+        budgets.wait, link, budgets.budget[owner] * root / np.bincount(owner, root)[owner]
+    )
+    return budgets.solution()
 
 
 def _minimise(

@@ -38,14 +38,20 @@ class LinkPrices:
         if paid > income * (1 + MARGIN):
             self._run.prove_infeasible(self._reason(multipliers, paid, income))
             return None
-        flow = self._pool.flows(self.routing)
+        self._run.prove(0.0)
+        return self.dual_function(multipliers, paid)
+
+    def dual_function(self, multipliers: Vector, paid: float) -> Evaluation:
+        """Add the links' subproblems to what `routing` has `paid`."""
+        arrays, flow = self._arrays, self._pool.flows(self.routing)
         if arrays.objective == "congestion":
+            income = dot(multipliers, arrays.capacity)
             value = paid / income if income else 0.0
             supply = value * arrays.capacity
         else:
             value = paid - costs.conjugate(arrays, multipliers)
             supply = costs.supply(arrays, multipliers)
-        return Evaluation(multipliers, max(value, 0.0) * arrays.worth, flow - supply)
+        return Evaluation(multipliers, value * arrays.worth, (flow - supply) * arrays.worth)
 
     def published(self, multipliers: Vector) -> list[float]:
         """Return prices in objective units per Mbit/s; 0 for a link without capacity."""

@@ -13,6 +13,7 @@ from .links import Links, choose, new_choice
 MOST_ENTRIES = 1_500_000  # priced demands times links or nodes: bounds memory and a step's time
 SHARED_ENTRIES = 50_000  # from here on, the links are split into two halves for the threads
 ROUNDING = 2e-9  # limits are widened by this share: the check's tolerance, and rounding
+CANCELLATION = 1e-15  # of each potential may be lost on each link, so the bound gives that up
 PRICE_SCALE = 10.0  # how fast prices move beside potentials
 
 
@@ -99,6 +100,7 @@ class LinkRelaxation:
         slope = np.empty(len(multipliers))
         ends = self._source, self._target, self._limit
         value += _close(*ends, potential, price, self._drift, choice.surplus, choice.delay, slope)
+        value -= CANCELLATION * len(self._layout.length) * float(np.abs(potential).sum())
         return Evaluation(multipliers, value + self._unpriced, slope, self._whole)
 
     def repair(self, evaluation: Evaluation) -> None:

@@ -105,8 +105,8 @@ def _ascend(sites: Sites, tree: Branches, node: int, steps: int, tolerance: floa
             direction[j] = tree.slope[j] + MEMORY * direction[j]
             length += tree.pace[j] * direction[j] ** 2
         step = factor * (value[BEST] - bound) / length if length > 0 else 0.0
-        for j in range(n):
-            trial[j] = max(trial[j] + step * tree.pace[j] * direction[j], 0.0)
+        for j in range(n):  # larger duals never help, and would drown the bound in rounding
+            trial[j] = min(max(trial[j] + step * tree.pace[j] * direction[j], 0.0), value[BEST])
     return False
 
 

@@ -104,6 +104,11 @@ class Placement:
             (x.index(), x - self.stores[k, i] <= 0) for (k, i, _), x in self.sends.items()
         )
 
+    def stored(self) -> Any:
+        """Return whether each [program, node] is stored."""
+        found = np.array([chosen(y) for y in self.stores.values()], dtype=bool)
+        return found.reshape(self.instance.storage_cost.shape)
+
     def sources(self) -> Any:
         """Return source[program, node]: the node itself wherever nothing is sent."""
         m, n = self.instance.storage_cost.shape

@@ -5,9 +5,26 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from ...core.run import Run
 from ...data.vprp.instance import VPRP
 from ..formulation import rows
+from ..highs import Solver
+from ..matrix import Contradiction, compile_model
 from .model import Placement
+
+
+def solve_stage(stage: Placement, gap: float, run: Run) -> bool:
+    """Solve a repair model into its variables, and say whether it has a solution."""
+    try:
+        compiled = compile_model(stage.model)
+    except Contradiction:
+        return False
+    outcome = Solver(compiled.matrix).solve(
+        seconds=run.remaining, gap=gap, stop=lambda: run.stopped
+    )
+    if outcome.values is not None:
+        compiled.store(outcome.values)
+    return outcome.values is not None
 
 
 def feas_y(instance: VPRP, wanted: Any, penalty: float) -> Placement:

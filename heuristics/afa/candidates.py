@@ -1,0 +1,48 @@
+"""A router that keeps to candidate paths."""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ...data.afa.connections import fewest_hops
+from ..compiled import Floats, Floats2, Ints2
+from .arrays import DOWN, UP
+from .pool import Pool
+
+
+class CandidateRouter:
+    """Chooses among the `count` paths of fewest hops of each connection and replica."""
+
+    def __init__(self, pool: Pool, count: int) -> None:
+        instance, demands = pool.arrays.instance, pool.arrays.demands
+        listed, self._demands = fewest_hops(instance, count), demands
+        roots = {name: r for r, name in enumerate(instance.replicas)}
+        # By group, side, choice of root and rank; -1 where there is no path.
+        shape = (len(demands.first) - 1, 2, max(1, demands.replicas), count)
+        self._paths = np.full(shape, -1, np.int64)
+        for g, d in enumerate(demands.member[demands.first[:-1]].tolist()):
+            low = int(demands.choices[d, 0])
+            legs = [listed[d, "path"], [(None, ())]] if (d, "path") in listed else None
+            for side, options in enumerate(legs or [listed[d, "down"], listed[d, "up"]]):
+                for replica, path in options:
+                    slot = 0 if replica is None else roots[replica]
+                    ranks = self._paths[g, side, slot]
+                    ranks[np.argmax(ranks < 0)] = pool.add(path, g, side, low + slot)
+        start = pool.paths.start[: len(pool) + 1].copy()
+        links = pool.paths.links[: start[-1]].copy()
+        shape2 = (len(pool), pool.arrays.links)
+        self._crosses = csr_array((np.ones(len(links)), links, start), shape=shape2)
+
+    def cheapest(self, prices: Floats, rate: Floats2 | None = None) -> tuple[Ints2, float]:
+        """Return the cheapest routing at `rate`, and its price. Every demand must have a route."""
+        demands = self._demands
+        rate = demands.rate if rate is None else rate
+        length = np.append(self._crosses @ prices, np.inf)[self._paths]
+        rank = length.argmin(axis=3)[..., None]
+        best = np.take_along_axis(self._paths, rank, axis=3)[demands.group, :, :, 0]
+        length = length.min(axis=3)[demands.group]
+        exists = np.isfinite(length).all(axis=1)
+        paid = (rate[:, :, None] * np.where(exists[:, None], length, 0.0)).sum(axis=1)
+        paid[~exists] = np.inf
+        each, root = np.arange(len(paid)), paid.argmin(axis=1)
+        routing = np.column_stack([best[each, DOWN, root], best[each, UP, root]])
+        return routing, float(paid[each, root].sum())

@@ -1,0 +1,165 @@
+"""Non-bifurcated flow deviation: `anbfd` and `cr` (Walkowiak, 2005)."""
+
+import math
+from collections.abc import Callable
+from typing import Annotated, TypeAlias
+
+import numpy as np
+from msgspec import Meta
+
+from ...core.errors import InputError
+from ...core.run import Run
+from ...data.afa.instance import AFA
+from ..compiled import Floats, Floats2, Ints2, kernel
+from . import costs
+from .arrays import DOWN, Arrays
+from .candidates import CandidateRouter
+from .costs import marginal, rise, true_cost
+from .pool import Paths, Pool, carry
+from .router import Router
+
+Share: TypeAlias = Annotated[float, Meta(gt=0, lt=1)]
+
+KEPT_HEADROOM = 0.5  # of the busiest link's headroom stays free when the demands are scaled up
+LEAST_HEADROOM = 1e-4  # with less than this left, the initial phase gives up
+
+
+class Deviation:
+    """Moves demands to their shortest paths under the derivative of the objective."""
+
+    def __init__(
+        self, pool: Pool, router: Router | CandidateRouter, run: Run, kept: float, paired: bool
+    ) -> None:
+        """With `paired`, both directions of a demand move together or not at all."""
+        self._pool, self._router, self._run, self._arrays = pool, router, run, pool.arrays
+        arrays, self._kept, self._paired = pool.arrays, kept, paired
+        if arrays.objective == "congestion":
+            raise InputError(
+                "flow deviation needs a derivative, and the objective congestion has none; "
+                "use the method lagrangean, or another objective"
+            )
+        self._delay = costs.delay_curves(arrays, np.zeros(arrays.links))
+        self._curves = self._delay if arrays.objective == "delay" else costs.new_curves(arrays)
+        self._downstream = downstream_only(arrays)
+
+    def metric(self, routing: Ints2 | None = None) -> Floats:
+        """Return the objective's derivative on each link, under a routing or with no flow."""
+        flow = np.zeros(self._arrays.links) if routing is None else self._pool.flows(routing)
+        return _derivative(self._curves, flow)
+
+    def solve(self, routing: Ints2 | None, step: Callable[[], None] = lambda: None) -> Ints2 | None:
+        """Make a routing fit, improve it and offer it. With none, start from shortest paths."""
+        if routing is None:
+            found = self._router.cheapest(self.metric(), self._downstream)
+            if found is None:
+                return None
+            routing = found[0]
+        routing = routing.copy()
+        if not self._fit(routing):
+            return None
+        self._run.offer(self._pool.solution(routing))
+        while self._pass(routing, self._curves, 1.0):
+            step()
+        self._run.offer(self._pool.solution(routing))
+        return routing
+
+    def _fit(self, routing: Ints2) -> bool:
+        """The initial phase: scale the demands down until they fit, deviate, scale up, repeat."""
+        arrays, scale = self._arrays, 0.0
+        while not self._run.stopped:
+            flow = self._pool.flows(routing)
+            if true_cost(self._curves, arrays.capacity, False, flow) < math.inf:
+                return True
+            if flow[~arrays.open].any():
+                return False
+            peak = float((flow[arrays.open] / arrays.capacity[arrays.open]).max())
+            headroom = 1 - scale * peak
+            if headroom < LEAST_HEADROOM:
+                return False
+            scale = (1 - self._kept * headroom) / peak
+            while self._pass(routing, self._delay, scale):
+                pass
+        return False
+
+    def _pass(self, routing: Ints2, curves: Floats2, scale: float) -> bool:
+        """Steps 1 and 2: find the shortest paths, and try each demand on its own."""
+        arrays, flow = self._arrays, scale * self._pool.flows(routing)
+        found = self._router.cheapest(_derivative(curves, flow), self._downstream)
+        if found is None or self._run.stopped:
+            return False
+        given = (self._pool.paths, scale * arrays.demands.rate, curves, arrays.capacity)
+        return _deviate(*given, self._paired, found[0], routing, flow)
+
+
+def downstream_only(arrays: Arrays) -> Floats2:
+    """Return the rates under which a router picks the replica by the downstream path alone."""
+    rate = np.zeros_like(arrays.demands.rate)
+    rate[:, DOWN] = 1.0
+    return rate
+
+
+def _derivative(curves: Floats2, flow: Floats) -> Floats:
+    metric = np.empty(len(flow))
+    marginal(curves, flow, metric)
+    return metric
+
+
+@kernel
+def _deviate(
+    paths: Paths,
+    rate: Floats2,
+    curves: Floats2,
+    capacity: Floats,
+    paired: bool,
+    shortest: Ints2,
+    routing: Ints2,
+    flow: Floats,
+) -> bool:
+    """Move each demand whose shortest paths fit and lower the cost; say whether any moved."""
+    start, links, moved = paths.start, paths.links, False
+    for d in range(len(routing)):
+        for low in range(1 if paired else 2):
+            high, saved, added = 2 if paired else low + 1, 0.0, 0.0
+            for side in range(low, high):
+                for a in links[start[routing[d, side]] : start[routing[d, side] + 1]]:
+                    saved -= rise(curves, a, flow[a], -rate[d, side])
+                    flow[a] -= rate[d, side]
+            for side in range(low, high):
+                for a in links[start[shortest[d, side]] : start[shortest[d, side] + 1]]:
+                    added += rise(curves, a, flow[a], rate[d, side])
+                    flow[a] += rate[d, side]
+                    if rate[d, side] > 0 and flow[a] > capacity[a] * (1 + costs.ROUNDING):
+                        added = np.inf
+            for side in range(low, high):
+                if added < saved * (1 - 1e-9):
+                    routing[d, side], moved = shortest[d, side], True
+                else:
+                    carry(start, links, shortest[d, side], -rate[d, side], flow)
+                    carry(start, links, routing[d, side], rate[d, side], flow)
+    return moved
+
+
+NOT_FITTED = "the initial phase of flow deviation found no routing that fits; try lagrangean"
+
+
+def anbfd(instance: AFA, run: Run, *, kept_headroom: Share = KEPT_HEADROOM) -> None:
+    """Anycast non-bifurcated flow deviation, from the run's start if there is one."""
+    pool = Pool(Arrays(instance))
+    method = Deviation(pool, Router(pool, run), run, kept_headroom, paired=True)
+    start = None if run.solution is None else pool.routing(run.solution)
+    if method.solve(start, run.step) is None and not run.stopped:
+        run.reason = NOT_FITTED
+
+
+def cr(instance: AFA, run: Run, *, kept_headroom: Share = KEPT_HEADROOM) -> None:
+    """Tie each client to its closest replica by hops, and deviate each connection on its own."""
+    arrays = Arrays(instance)
+    pool = Pool(arrays)
+    hops = np.where(arrays.open, 1.0, costs.CLOSED)
+    found = Router(pool, run).cheapest(hops, downstream_only(arrays))
+    if found is not None:
+        closest = pool.paths.root[found[0][:, DOWN]]
+        arrays.demands.choices[:] = np.column_stack([closest, closest + 1])
+        method = Deviation(pool, Router(pool, run), run, kept_headroom, paired=False)
+        if method.solve(None, run.step) is None and not run.stopped:
+            run.reason = NOT_FITTED
