@@ -34,6 +34,7 @@ Ints2: TypeAlias = Annotated[NDArray[np.int64], types.int64[:, ::1]]
 Ints3: TypeAlias = Annotated[NDArray[np.int64], types.int64[:, :, ::1]]
 Flags: TypeAlias = Annotated[NDArray[np.bool_], types.boolean[::1]]
 Flags2: TypeAlias = Annotated[NDArray[np.bool_], types.boolean[:, ::1]]
+Flags3: TypeAlias = Annotated[NDArray[np.bool_], types.boolean[:, :, ::1]]
 
 SCALARS = {int: types.int64, float: types.float64, bool: types.boolean, type(None): types.void}
 # Sums may be reordered, so that they vectorise; infinities keep their meaning.

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .compiled import Flags, Floats, Ints, kernel
+from .compiled import Flags, Floats, Floats2, Ints, kernel
 
 
 class Graph(NamedTuple):
@@ -93,3 +93,24 @@ def trace(graph: Graph, via: Ints, node: int, path: Ints) -> int:
         node = graph.near[via[node]]
         hops += 1
     return hops
+
+
+def routes(graph: Graph, weight: Floats, source: Ints, target: Ints) -> list[list[int]]:
+    """Return a lightest path from each source to its target."""
+    roots, row = np.unique(source, return_inverse=True)
+    via, path = trees(graph, weight, roots)[1], np.empty(len(graph.first), np.int64)
+    return [
+        path[: trace(graph, via[r], end, path)][::-1].tolist()
+        for r, end in zip(row.tolist(), target.tolist(), strict=True)
+    ]
+
+
+def trees(graph: Graph, length: Floats, roots: Ints) -> tuple[Floats2, list[Ints]]:
+    """Return the distance[root, node] under these link lengths, and each root's tree."""
+    tree = new_tree(graph)
+    distance, via = np.empty((len(roots), len(tree.via))), []
+    for r, root in enumerate(roots):
+        grow(graph, length, root, np.zeros(0, np.bool_), 0, tree)
+        distance[r] = tree.distance
+        via.append(tree.via.copy())
+    return distance, via

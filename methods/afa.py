@@ -1,11 +1,40 @@
 """The method `auto` for AFA."""
 
+from functools import partial
+
 from ..core.run import Run
 from ..data.afa.instance import AFA
-from ..lagrangean.afa.tuned import lagrangean
-from .auto import finish
+from ..lagrangean.afa.fixing import usable_links
+from ..lagrangean.afa.tuned import Tuned
+from ..models.formulations import nonzeros
+from .auto import SEARCHABLE, Model, combine
+
+PROVABLE = 2500  # binary variables; beyond this HiGHS does not close a gap of single paths
+RECOMBINABLE = 2000  # demands
 
 
 def auto(instance: AFA, run: Run) -> None:
-    """Run `lagrangean`, and then `exact` from its solution where that can close the gap."""
-    finish(lagrangean, instance, run)
+    """Run `lagrangean`; HiGHS proves what reduced costs leave, or recombines the paths seen."""
+    tuned = Tuned(instance, run)
+
+    def proof() -> Model | None:
+        best = tuned.dual.best
+        if best is None or nonzeros(instance) > SEARCHABLE:
+            return None
+        allowed = usable_links(tuned.pool.arrays, best, run.objective)
+        if allowed.sum() > PROVABLE:
+            return None
+        from ..models.afa.model import Exact
+
+        return Model(partial(Exact, instance, allowed), nonzeros(instance))
+
+    def recombination() -> Model | None:
+        if len(instance.demands) > RECOMBINABLE:
+            return None
+        from ..models.afa.paths import PathForm
+
+        seen = tuned.pool.candidates(tuned.search.seen())
+        size = sum(len(path) + 1 for paths in seen.values() for _, path in paths)
+        return Model(partial(PathForm, instance, seen), size + 100 * len(instance.links))
+
+    combine(instance, run, tuned, proof, recombination)

@@ -1,19 +1,86 @@
-"""The method `auto`: the tuned path, and then HiGHS where it can close the gap."""
+"""The method `auto`: the tuned path, and HiGHS where it is strong."""
 
 import importlib
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from ..core.run import Run
 from ..data.instance import Instance
 from ..models.formulations import nonzeros
 
-CLOSABLE = 250_000  # nonzeros; on larger models HiGHS adds nothing to the tuned answer
+if TYPE_CHECKING:
+    from ..models.formulation import Formulation
+
+SMALL = 60_000  # nonzeros; up to here the proof is likely to be HiGHS's, so Pyomo is loaded at once
+SEARCHABLE = 250_000  # nonzeros; up to here HiGHS takes over if the search finds nothing
+PROOF_SHARE = 0.8  # of the time left goes to a proof
+RECOMBINE_AT, RECOMBINE_SHARE = 0.6, 0.5  # of the time limit, and of the time left then
+LEAST_SECONDS = 4.0  # with less left, building a model to recombine cannot pay
+RECOMBINE_NODES = 300  # HiGHS finds what it can early
 
 
-def finish(tuned: Callable[[Any, Run], None], instance: Instance, run: Run) -> None:
-    """Run the tuned method until it stalls, and hand a small model with its solution to HiGHS."""
-    tuned(instance, run)
-    if not run.stopped and nonzeros(instance) <= CLOSABLE:
+class Tuned(Protocol):
+    """A tuned method in steps. It is `settled` once more of them are unlikely to change much."""
+
+    @property
+    def settled(self) -> bool: ...
+
+    def step(self) -> bool: ...
+
+
+class Model(NamedTuple):
+    """A model that is worth building, and its size."""
+
+    formulate: Callable[[], "Formulation"]
+    nonzeros: int
+
+
+def prepare(instance: Instance) -> None:
+    """Load, off the clock as for `exact`, what a small instance will need."""
+    if nonzeros(instance) <= SMALL:
+        importlib.import_module(f"..models.{instance.problem}.exact", __package__)
+
+
+def combine(
+    instance: Instance,
+    run: Run,
+    tuned: Tuned,
+    proof: Callable[[], Model | None],
+    recombination: Callable[[], Model | None] = lambda: None,
+) -> None:
+    """Alternate between a tuned method and two models, each of which is None where it cannot help.
+
+    `proof` keeps every solution as good as the best, and `recombination` only what was seen.
+    """
+
+    def advance(until: Callable[[], bool]) -> None:
+        while not run.stopped and not until() and tuned.step():
+            pass
+
+    def late() -> bool:
+        return run.max_iterations is None and run.seconds > RECOMBINE_AT * run.time_limit
+
+    advance(lambda: tuned.settled or late())
+    proving = run.solution is not None and not run.stopped and _hand_over(proof(), run, PROOF_SHARE)
+    advance(late)
+    if run.stopped:
+        return
+    if run.solution is None and nonzeros(instance) <= SEARCHABLE:
         exact = importlib.import_module(f"..models.{instance.problem}.exact", __package__).exact
         exact(instance, run)
+    elif run.solution is not None and run.remaining > LEAST_SECONDS and not proving:
+        proving = _hand_over(proof(), run, PROOF_SHARE)  # the gap may have shrunk enough by now
+        if not proving:
+            _hand_over(recombination(), run, RECOMBINE_SHARE, mip_max_nodes=RECOMBINE_NODES)
+    advance(lambda: False)
+
+
+def _hand_over(model: Model | None, run: Run, share: float, **options: int) -> bool:
+    if model is None or run.stopped:
+        return False
+    from ..models.exact import solve_exactly
+
+    end = run.seconds + share * run.remaining
+    with run.until(lambda: run.max_iterations is None and run.seconds > end):
+        solve_exactly(model.formulate, run, model.nonzeros, None, **options)
+    return True

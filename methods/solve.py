@@ -9,7 +9,7 @@ from ..core.progress import Progress
 from ..core.result import Result, Solution
 from ..core.run import Run
 from ..data.instance import Instance
-from . import table
+from . import auto, table
 
 DEFAULT_SECONDS = 60.0
 DEFAULT_GAP = 1e-4
@@ -49,6 +49,8 @@ def solve(
         callback=callback,
     )
     function = table.load(instance.problem, method, options or {}, announce=progress)
+    if method == "auto":
+        auto.prepare(instance)
     with run._running(progress):
         if start is not None:
             _begin_from(start, instance, run)

@@ -1,11 +1,36 @@
 """The method `auto` for VPRP."""
 
+from functools import partial
+
 from ..core.run import Run
 from ..data.vprp.instance import VPRP
-from ..lagrangean.vprp.tuned import lagrangean
-from .auto import finish
+from ..heuristics.compiled import Flags3
+from ..lagrangean.vprp.fixing import usable_streams
+from ..lagrangean.vprp.tuned import Tuned
+from .auto import Model, combine
+
+PROBING_WORK = 3e7  # programs times nodes cubed; beyond this, fixing takes seconds
+PROVABLE = 12_000  # streams; beyond this HiGHS does not close a gap that the dual left
+RECOMBINABLE = 30_000
 
 
 def auto(instance: VPRP, run: Run) -> None:
-    """Run `lagrangean`, and then `exact` from its solution where that can close the gap."""
-    finish(lagrangean, instance, run)
+    """Run `lagrangean`; HiGHS proves what reduced costs leave, or recombines the streams seen."""
+    tuned = Tuned(instance, run)
+
+    def model(allowed: Flags3 | None, most: int, whole: bool) -> Model | None:
+        if allowed is None or allowed.sum() > most or tuned.search.source is None:
+            return None
+        from ..models.vprp.model import Exact
+
+        tuned.mark(allowed, tuned.search.source)
+        return Model(partial(Exact, instance, allowed, whole), 4 * int(allowed.sum()))
+
+    def proof() -> Model | None:
+        best = tuned.dual.best
+        if best is None or len(instance.programs) * len(instance.nodes) ** 3 > PROBING_WORK:
+            return None
+        return model(usable_streams(tuned, best.multipliers, PROVABLE, run), PROVABLE, True)
+
+    combine(instance, run, tuned, proof, lambda: model(tuned.seen, RECOMBINABLE, False))
+    tuned.close()

@@ -18,17 +18,26 @@ REFINED_PER_ROUND = 3  # the last few solutions of a round are those that the ne
 
 
 def solve_exactly(
-    formulate: Callable[[], Formulation], run: Run, nonzeros: int, infeasible: str
+    formulate: Callable[[], Formulation],
+    run: Run,
+    nonzeros: int,
+    infeasible: str | None,
+    **options: Any,
 ) -> None:
-    """Build a model and close the gap on it. `infeasible` words HiGHS's proof that it has none."""
+    """Build a model and close the gap on it, under HiGHS's `options`.
+
+    `infeasible` words HiGHS's proof that there is no solution; with None it proves nothing.
+    """
     require_memory(nonzeros)
-    guarded(partial(_build_and_close, formulate, infeasible), run, nonzeros)
+    guarded(partial(_build_and_close, formulate, infeasible, options), run, nonzeros)
 
 
-def _build_and_close(formulate: Callable[[], Formulation], infeasible: str, run: Run) -> None:
+def _build_and_close(
+    formulate: Callable[[], Formulation], infeasible: str | None, options: dict[str, Any], run: Run
+) -> None:
     with uncollected():
         formulation = formulate()
-    if close(formulation, run):
+    if close(formulation, run, **options) or infeasible is None:
         return
     if formulation.whole:
         run.prove_infeasible(infeasible)

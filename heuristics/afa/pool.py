@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.result import Solution
+from ...data.afa.connections import Candidates, connections
 from ..compiled import Floats, Floats2, Ints, Ints2, kernel
 from .arrays import DOWN, UP, Arrays
 
@@ -64,6 +65,21 @@ class Pool:
             else:
                 routes.append({"path": down})
         return {"routes": routes}
+
+    def candidates(self, routings: Sequence[Ints2]) -> Candidates:
+        """Return the paths that each connection takes in any of the routings."""
+        start, links, root = self.paths[:3]
+        instance, taken = self.arrays.instance, np.stack(routings, axis=2)
+        return {
+            (c.demand, c.direction): [
+                (
+                    None if c.direction == "path" else instance.replicas[root[p]],
+                    tuple(links[start[p] : start[p + 1]].tolist()),
+                )
+                for p in np.unique(taken[c.demand, UP if c.direction == "up" else DOWN])
+            ]
+            for c in connections(instance)
+        }
 
     def routing(self, solution: Solution) -> Ints2:
         """Add a valid solution's paths to the pool, and return it as a routing."""

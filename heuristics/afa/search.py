@@ -23,6 +23,7 @@ HEAT = (3.0, 30.0)  # the range of first temperatures, in gaps per link in use
 COLD = 0.2  # the last temperature, in the same unit
 ALLOWANCE = 100.0  # the largest reduced cost on the menu, in the same unit
 NOISE = (0.02, 2.0)  # the range of the spread of the logarithm of a noisy price
+ROUNDINGS = 12  # enough to show most paths that carry a fair share of a demand
 POOL_PATHS = 200  # for each group, on average; beyond this, noise adds no more
 
 
@@ -47,9 +48,21 @@ class Search:
         self._restarts = self._moves = self._done = self._fruitless = 0
 
     @property
+    def weariness(self) -> float:
+        """How much of its patience the search has spent since its last better solution."""
+        return self._fruitless / min(PATIENCE * max(self._count, 5) ** 2, MOST_PATIENCE)
+
+    @property
     def stalled(self) -> bool:
         """Whether the search has gone so long without a better solution that it may end."""
-        return self._fruitless > min(PATIENCE * max(self._count, 5) ** 2, MOST_PATIENCE)
+        return self.weariness > 1
+
+    def seen(self) -> list[Ints2]:
+        """Return the best routing, those of the walks, and roundings of the splittable flow."""
+        self.adopt()
+        rounded = [self._split.rounded(self._run.rng) for _ in range(ROUNDINGS)]
+        best = [] if self.routing is None else [self.routing]
+        return best + [walk.routing for walk in self._walks] + rounded
 
     def consider(self, routing: Ints2) -> None:
         """Offer the run a routing, if it is the best so far."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...data.cfa.instance import CFA
 from ..compiled import Floats, Floats2, Ints, kernel
-from ..paths import Graph, grow, new_graph, new_tree, trace
+from ..paths import Graph, new_graph, routes, trees
 
 
 class Layout(NamedTuple):
@@ -62,24 +62,3 @@ def lay_out(instance: CFA) -> tuple[Graph, Layout, list[list[int]]]:
         inward=inward,
     )
     return graph, layout, routes(graph, length, source, target)
-
-
-def routes(graph: Graph, weight: Floats, source: Ints, target: Ints) -> list[list[int]]:
-    """Return a lightest path from each source to its target."""
-    roots, row = np.unique(source, return_inverse=True)
-    via, path = trees(graph, weight, roots)[1], np.empty(len(graph.first), np.int64)
-    return [
-        path[: trace(graph, via[r], end, path)][::-1].tolist()
-        for r, end in zip(row.tolist(), target.tolist(), strict=True)
-    ]
-
-
-def trees(graph: Graph, length: Floats, roots: Ints) -> tuple[Floats2, list[Ints]]:
-    """Return the distance[root, node] under these link lengths, and each root's tree."""
-    tree = new_tree(graph)
-    distance, via = np.empty((len(roots), len(tree.via))), []
-    for r, root in enumerate(roots):
-        grow(graph, length, root, np.zeros(0, np.bool_), 0, tree)
-        distance[r] = tree.distance
-        via.append(tree.via.copy())
-    return distance, via

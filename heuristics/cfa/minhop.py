@@ -2,7 +2,8 @@
 
 from ...core.run import Run
 from ...data.cfa.instance import CFA
-from .layout import lay_out, routes
+from ..paths import routes
+from .layout import lay_out
 from .sizing import size_and_price
 
 

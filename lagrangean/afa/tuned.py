@@ -16,6 +16,7 @@ FIRST_ROUNDS = 40  # dual iterations before the search begins
 DUAL_WORK = 400_000  # tree nodes and demands between two slices of the search: about as long
 ROUNDS = (4, 50)  # the fewest and the most dual iterations that this may come to
 DUAL_SHARE = 0.01  # the dual rests while it could close no more than this share of the gap
+SETTLED = 0.05  # of the search's patience
 DUAL_PATIENCE = 300  # iterations without a better bound, after which the dual has converged
 
 
@@ -36,6 +37,11 @@ class Tuned(LinkPrices):
         work = router.work + 20 * len(instance.demands) + 1
         self._rounds = min(max(DUAL_WORK // work, ROUNDS[0]), ROUNDS[1])
         self.search.adopt()
+
+    @property
+    def settled(self) -> bool:
+        """Whether neither the bound nor the solution has moved much of late."""
+        return self.search.weariness > SETTLED and not self._dual_matters()
 
     def step(self) -> bool:
         """Do a fraction of a second's work, and say whether there is more to do."""

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ...core.run import Run
-from ...heuristics.cfa.layout import Layout, trees
+from ...heuristics.cfa.layout import Layout
 from ...heuristics.compiled import Floats, Floats2, Ints, kernel
-from ...heuristics.paths import Graph, grow, new_graph, new_tree, trace
+from ...heuristics.paths import Graph, grow, new_graph, new_tree, trace, trees
 from ..loop import Evaluation, Vector
 from ..steps import dot
 from .links import Links, choose, new_choice

@@ -12,6 +12,7 @@ from .relaxation import LinkRelaxation
 
 DUAL_WORK = 6_000_000  # links times demands between two rounds of the search: about as long
 ITERATION_WORK = 25_000  # what an iteration costs besides, in the same unit
+FAIR_TRY = 10  # dual iterations for each link and demand
 SUGGEST_EVERY = 400  # dual iterations between two routings that are handed to the search
 
 
@@ -35,9 +36,10 @@ class Tuned:
         self._suggested = run.iteration
 
     @property
-    def branching(self) -> bool:
-        """Whether the dual has converged, so that only branching can raise the bound."""
-        return self.bounded or self._dual.converged
+    def settled(self) -> bool:
+        """Whether branching has had a fair try, and the solution has not moved of late."""
+        tried = self.bounded or self._run.iteration > FAIR_TRY * self._relaxation.entries
+        return tried and (self.search.stalled or self.search.stalls >= PATIENCE / 2)
 
     def step(self) -> bool:
         """Do a fraction of a second's work, and say whether there is more to do."""

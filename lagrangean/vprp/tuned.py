@@ -7,6 +7,7 @@ import numpy as np
 
 from ...core.run import Run
 from ...data.vprp.instance import VPRP
+from ...heuristics.compiled import Flags3, Ints2
 from ...heuristics.vprp.arrays import Arrays
 from ...heuristics.vprp.search import Search
 from ..loop import DualLoop, Evaluation, StepRule
@@ -17,6 +18,8 @@ from .relaxation import CapacityPrices
 MOVES = 4  # exchanges per program in one round of annealing
 LONGEST_REST = 6  # iterations between two tries of a search that keeps failing
 PROGRESS = 0.02  # a pair of ascents that closes less of the gap is the last
+STREAMS_PER_ITERATION = 60
+MOST_SEEN = 1_000_000
 PATIENCE = 400  # rounds of the search alone without a better solution
 
 
@@ -49,8 +52,22 @@ class Tuned(CapacityPrices):
         start = self.from_unit_prices(np.append(given_prices(instance, run.multipliers), 0.0))
         self.dual = DualLoop(self, Resilient(self.stride), start, run)
         self.converged = False
+        m, n = self.arrays.programs, self.arrays.nodes
+        # The streams of the programs' answers in the present ascent.
+        self.seen = np.zeros((m, n, n), dtype=bool) if m * n * n <= MOST_SEEN else None
         self._bounds = [-math.inf]  # at the end of each ascent
         self._repairs, self._anneals, self._fruitless = _Turn(), _Turn(wait=1), 0
+
+    @property
+    def settled(self) -> bool:
+        """Whether the dual has converged, or has had as long as HiGHS needs for so few streams."""
+        streams = self.arrays.programs * self.arrays.nodes**2
+        return self.converged or self._run.iteration * STREAMS_PER_ITERATION > streams
+
+    @staticmethod
+    def mark(streams: Flags3, source: Ints2) -> None:
+        """Set the [program, source, node] that a placement uses."""
+        np.put_along_axis(streams, source[:, None, :], True, axis=1)
 
     def step(self) -> bool:
         """Do one iteration, and say whether there is more to do."""
@@ -66,6 +83,8 @@ class Tuned(CapacityPrices):
 
     def repair(self, evaluation: Evaluation) -> None:
         """Make a placement from the programs' answers now and then, and improve the best."""
+        if self.seen is not None:
+            self.mark(self.seen, self.programs.answers.source)
         self._improve(anneal=self._anneals.due())
 
     def close(self) -> None:
@@ -94,6 +113,8 @@ class Tuned(CapacityPrices):
         if self.converged:
             self.prices = self.unpack(best.multipliers)
             return
+        if self.seen is not None:
+            self.seen.fill(False)
         rule: StepRule = Resilient(self.stride / len(bounds))
         if len(bounds) % 2 == 0:
             rule = Volume(1.0, most_weight=0.7, patience=3, least_factor=3e-3, scale=self.scale)

@@ -6,12 +6,18 @@ from typing import Any
 import pyomo.environ as pyo
 
 from ...data.afa.connections import Connection
+from ...data.afa.instance import AFA
 from ..formulation import assign, chosen, net_outflow, path_within, rows
 from .links import Links
 
 
 class Exact(Links):
     """`uses[demand, direction, link]` is 1 where a connection crosses a link."""
+
+    def __init__(self, instance: AFA, allowed: Any = None) -> None:
+        """allowed[demand, 0 or 1 for "up", link] closes links to connections."""
+        self._allowed = allowed
+        super().__init__(instance)
 
     def _route(self) -> None:
         model, network = self.model, self.network
@@ -21,10 +27,12 @@ class Exact(Links):
         model.uses = pyo.Var(model.connections, model.links, within=pyo.Binary)
         self.uses: dict[Connection, dict[int, Any]] = {c: {} for c in self.connections}
         for c, usable in self.uses.items():
+            up = int(c.direction == "up")
             for a, (link, name) in enumerate(zip(network.links, network.names, strict=True)):
                 variable = model.uses[c.name, c.direction, name]
                 looping = link.target in (link.source, c.source) or link.source == c.target
-                if looping or not self.admits(name, c.rate):
+                barred = self._allowed is not None and not self._allowed[c.demand, up, a]
+                if looping or barred or not self.admits(name, c.rate):
                     variable.setub(0)
                 else:
                     usable[a] = variable

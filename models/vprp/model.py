@@ -129,10 +129,10 @@ def _capacity_rows(resources: Iterator[tuple[Any, list[tuple[float, Any]], float
 class Exact(Placement, Formulation):
     """The whole of F."""
 
-    def __init__(self, instance: VPRP, allowed: Any = None) -> None:
+    def __init__(self, instance: VPRP, allowed: Any = None, whole: bool = True) -> None:
         """allowed[program, source, node] leaves streams out, and on its diagonal, copies."""
         super().__init__(instance, "vprp")
-        m, n = instance.storage_cost.shape
+        self.whole, (m, n) = whole, instance.storage_cost.shape
         self.add_stores(range(m))
         allowed = np.ones((m, n, n), dtype=bool) if allowed is None else allowed
         for k, j in np.argwhere(~allowed.diagonal(axis1=1, axis2=2)).tolist():
