@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from . import models as models
     from .core.errors import InputError as InputError
+    from .core.errors import InputWarning as InputWarning
     from .core.errors import InvalidSolution as InvalidSolution
     from .core.progress import Progress as Progress
     from .core.result import Result as Result
@@ -22,6 +23,7 @@ _HOMES = {
     "AFA": "data.afa.instance",
     "CFA": "data.cfa.instance",
     "InputError": "core.errors",
+    "InputWarning": "core.errors",
     "InvalidSolution": "core.errors",
     "Progress": "core.progress",
     "Result": "core.result",

@@ -1,5 +1,6 @@
 """The commands that make and convert instances: `generate`, `import` and `export`."""
 
+import csv
 import sys
 from typing import Annotated, Any
 
@@ -12,6 +13,14 @@ Problem = Annotated[str, typer.Argument(metavar="afa|vprp|cfa", help="The proble
 
 def _flag(metavar: str, text: str) -> Any:
     return typer.Option(metavar=metavar, help=text)
+
+
+Demands = Annotated[str | None, _flag("FILE", "A list or a matrix of traffic, or of streams.")]
+Nodes = Annotated[str | None, _flag("FILE", "A table of nodes, with longitude and latitude.")]
+Directed = Annotated[bool | None, typer.Option("--directed", help="Each link runs one way.")]
+Encoding = Annotated[str | None, _flag("NAME", "Of files that do not say, such as cp1250.")]
+Decimal = Annotated[str | None, _flag("point|comma", "The decimal mark in tables.")]
+Coordinates = Annotated[str | None, _flag("degrees|pixels", "Only degrees give lengths.")]
 
 
 def _given(context: typer.Context, *besides: str) -> dict[str, Any]:
@@ -52,9 +61,15 @@ def import_network(
     context: typer.Context,
     problem: Problem,
     topology: Annotated[
-        str, typer.Argument(metavar="TOPOLOGY", help="Such as topohub:sndlib/germany50.")
+        str, typer.Argument(metavar="TOPOLOGY", help="A file, or such as topohub:sndlib/germany50.")
     ],
     output: Output,
+    demands: Demands = None,
+    nodes: Nodes = None,
+    directed: Directed = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+    coordinates: Coordinates = None,
     replicas: Annotated[str | None, _flag("A,B", "afa: makes the traffic anycast")] = None,
     upstream: Annotated[float | None, _flag("SHARE", "afa: of anycast traffic [0.1]")] = None,
     objective: Annotated[str | None, _flag("NAME", "afa: delay, flow, cost or congestion")] = None,
@@ -64,7 +79,9 @@ def import_network(
     rate: Annotated[float | None, _flag("MBIT/S", "Of each generated demand.")] = None,
     pairs: Annotated[int | None, _flag("N", "The most demands to generate [5000]")] = None,
     rtt: Annotated[float | None, _flag("S", "cfa: the RTT limit")] = None,
-    programs: Annotated[int | None, _flag("N", "vprp: [20]")] = None,
+    programs: Annotated[str | None, _flag("N|FILE", "vprp: a number [20], or a table")] = None,
+    servers: Annotated[str | None, _flag("FILE", "vprp: a table of nodes and their disks")] = None,
+    mesh: Annotated[bool | None, typer.Option("--mesh", help="vprp: as a full mesh")] = None,
     zipf: Annotated[float | None, _flag("X", "vprp: the exponent of popularity [0.8]")] = None,
     storage: Annotated[float | None, _flag("SHARE", "vprp: of the library, per disk [0.4]")] = None,
     storage_price: Annotated[float | None, _flag("X", "vprp: the cost of a stored GB")] = None,
@@ -73,10 +90,10 @@ def import_network(
     """Make an instance from a real network, and say what had to be assumed."""
     from ..data.inputs.importer import import_network
 
-    protect(output, topology)
+    protect(output, topology, demands, nodes, programs, servers)
     settings = _given(context, "topology")
     if replicas is not None:
-        settings["replicas"] = [name.strip() for name in replicas.split(",")]
+        settings["replicas"] = [name.strip() for name in next(csv.reader([replicas]), [])]
     instance = import_network(problem, topology, **settings)
     instance.write(output)
     print(f"wrote {output}: {instance!r}")

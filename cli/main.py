@@ -1,10 +1,11 @@
 """The `flowbound` command. Each command imports what it needs late, so that help is instant."""
 
 import sys
+import warnings
 
 import typer
 
-from ..core.errors import InputError
+from ..core.errors import InputError, InputWarning
 from . import demo, instances, solve
 from .terminal import Exit, printable
 
@@ -23,10 +24,16 @@ app.command()(instances.export)
 app.command()(demo.demo)
 
 
+def _warn(message: object, *_: object, **__: object) -> None:
+    print(f"warning: {printable(message)}", file=sys.stderr)
+
+
 def main() -> None:
     """Run the command line, and turn bad input into one line and an exit status."""
     try:
-        app()
+        with warnings.catch_warnings(action="always", category=InputWarning):
+            warnings.showwarning = _warn
+            app()
     except InputError as error:
         print(f"error: {printable(error)}", file=sys.stderr)
         sys.exit(Exit.BAD_INPUT)

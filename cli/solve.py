@@ -42,17 +42,22 @@ def solve(
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write the result here.")
     ] = None,
+    tables: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write the result's tables here, as CSV.")
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
     quiet: Quiet = False,
 ) -> None:
     """Solve an instance, and prove how far from the optimum the answer can be."""
-    from ..core.files import to_json
+    from ..core.files import make_folder, to_json
     from ..core.result import Result
     from ..data.read import read
     from ..methods.solve import solve
 
     protect(output, instance_file)
     instance = read(instance_file)
+    if tables:
+        make_folder(tables)
     result = solve(
         instance,
         method,
@@ -67,6 +72,8 @@ def solve(
     )
     if output:
         result.write(output)
+    if tables and result.solution is not None:
+        result.write_tables(tables)
     if as_json:
         sys.stdout.buffer.write(to_json(result.to_dict()))
     elif not quiet:

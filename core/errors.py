@@ -8,6 +8,10 @@ class InputError(ValueError):
     """Bad input. The message names the place, the value and the remedy."""
 
 
+class InputWarning(UserWarning):
+    """The input was read, but something in it is not honoured or had to be guessed."""
+
+
 class InvalidSolution(InputError):
     """A solution is malformed or breaks a constraint. The message says which."""
 

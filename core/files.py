@@ -1,7 +1,9 @@
 """Reading and writing files: whole or not at all, and with errors that name the file."""
 
+import json
 import os
 import secrets
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,17 +12,22 @@ from typing import Any, TypeAlias
 import msgspec
 
 from .errors import InputError
+from .text import decode, read_bytes
 
 FORMAT = 1
+MOST_JSON_BYTES = 1_000_000_000
+CAREFUL_BELOW = 2_000_000  # characters: a file that someone may have edited
 PathLike: TypeAlias = str | os.PathLike[str]
 
 
 @contextmanager
 def within(place: object) -> Iterator[None]:
-    """Put `place` in front of any InputError raised inside."""
+    """Put `place`, unless it is None, in front of any InputError raised inside."""
     try:
         yield
     except InputError as error:
+        if place is None:
+            raise
         raise type(error)(f"{place}: {error}") from None
 
 
@@ -37,12 +44,30 @@ def plain(value: Any) -> Any:
 
 def read_json(path: PathLike) -> Any:
     """Return the content of a JSON file."""
+    with within(path):
+        return parse_json(decode(read_bytes(Path(path), MOST_JSON_BYTES), path))
+
+
+def parse_json(text: str) -> Any:
+    """Parse JSON. The standard parser names lines and repeated keys; msgspec is faster."""
     try:
-        return msgspec.json.decode(Path(path).read_bytes())
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}; check the path") from None
-    except (msgspec.DecodeError, RecursionError, UnicodeError) as error:
-        raise InputError(f"{path}: {error}; mend the file or write it again") from None
+        if len(text) > CAREFUL_BELOW:
+            return msgspec.json.decode(text)
+        return json.loads(text, object_pairs_hook=_distinct)
+    except RecursionError:
+        raise InputError("the JSON is nested hundreds of levels deep; flatten it") from None
+    except InputError:
+        raise
+    except ValueError as error:
+        raise InputError(f"{error}; mend the JSON, or is the file cut short?") from None
+
+
+def _distinct(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    found = dict(pairs)
+    if len(found) < len(pairs):
+        key = Counter(key for key, _ in pairs).most_common(1)[0][0]
+        raise InputError(f'an object has the key "{key}" twice; keep one')
+    return found
 
 
 def check_format(document: Any) -> None:
@@ -65,6 +90,14 @@ def check_writable(path: PathLike) -> None:
         raise InputError(f"{path}: there is no folder {target.parent}; create it first")
     if not os.access(target if target.exists() else target.parent, os.W_OK):
         raise InputError(f"{path}: no permission to write here; choose another place")
+
+
+def make_folder(path: PathLike) -> None:
+    """Create an output folder, unless it is there."""
+    try:
+        Path(path).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}; name a folder that can be written") from None
 
 
 @contextmanager

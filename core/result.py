@@ -80,6 +80,12 @@ class Result(_Stored):
         """Write the result as JSON."""
         write_json(path, self.to_dict())
 
+    def write_tables(self, folder: PathLike) -> None:
+        """Write each table as a CSV file, in which no name can run as a spreadsheet formula."""
+        from .spreadsheet import write_tables
+
+        write_tables(self.tables, folder)
+
     @classmethod
     def read(cls, path: PathLike) -> Result:
         """Read a result file."""

@@ -35,6 +35,8 @@ def text(place: str, value: Any) -> str:
     """Return a name. Whole numbers are names too, as networkx and spreadsheets have them."""
     if isinstance(value, bool) or not isinstance(value, str | int | np.integer) or value == "":
         raise InputError(f"{place} is {value!r:.60}; give a name as text")
+    if not str(value).isascii() and re.search("[\ud800-\udfff]", str(value)):
+        raise InputError(f"{place} is {value!r:.60}, with half a character; write it again")
     return str(value)
 
 
@@ -113,11 +115,11 @@ def records(place: str, raws: Any, kind: type[R], nodes: Mapping[str, int]) -> t
     return tuple(record(f"{place}[{i}]", raw, kind, nodes) for i, raw in listed)
 
 
-def node(place: str, value: Any, nodes: Mapping[str, int]) -> str:
-    """Return the name of a node that exists."""
+def node(place: str, value: Any, nodes: Mapping[str, int], kind: str = "node") -> str:
+    """Return the name of a node, or of another `kind` of thing, that exists."""
     name = text(place, value)
     if name not in nodes:
-        raise InputError(f"{place}: {unknown('node', name, nodes)}")
+        raise InputError(f"{place}: {unknown(kind, name, nodes)}")
     return name
 
 

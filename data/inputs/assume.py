@@ -2,16 +2,18 @@
 
 import math
 import statistics
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import Any, Literal
 
 import networkx as nx
 import numpy as np
 
+from ...core.errors import InputError
 from .topology import Topology
 
 MOST_PAIRS = 5000  # generated demands: all pairs up to 71 nodes, and a sample beyond
 LOAD = 0.7  # of the busiest link when every demand takes a path of fewest hops
+EARTH_RADIUS = 6371.0  # km
 LENGTH = 100.0  # km, where no link has a length
 
 
@@ -55,11 +57,17 @@ def connected_pairs(topology: Topology, graph: Any, most: int, seed: int) -> lis
     return pairs
 
 
-def traffic(topology: Topology, rate: float | None, pairs: int, seed: int) -> list[dict[str, Any]]:
+def traffic(
+    topology: Topology, rate: float | None, pairs: int, seed: int, replicas: Sequence[str] = ()
+) -> list[dict[str, Any]]:
     """Return the demands. With none given, connected pairs of nodes get equal ones."""
     if topology.demands is not None:
         return topology.demands
-    chosen = connected_pairs(topology, digraph(topology), pairs, seed)
+    graph = digraph(topology)
+    if replicas:  # a part with no replica can have no clients
+        parts = nx.strongly_connected_components(graph)
+        graph = graph.subgraph(n for part in parts if part & set(replicas) for n in part)
+    chosen = connected_pairs(topology, graph, pairs, seed)
     each = 1.0 if rate is None else rate
     demands = [{"source": s, "target": t, "rate": each} for s, t in chosen]
     loads = [
@@ -117,7 +125,9 @@ def capacities(topology: Topology, demands: Iterable[dict[str, Any]], given: flo
     """Give links with no capacity one that carries the unicast `demands`."""
     if given is not None:
         return fill(topology, "capacity", given, " Mbit/s", "")
-    loads = [load for link, load in fewest_hop_loads(topology, demands) if "capacity" not in link]
+    loaded = fewest_hop_loads(topology, demands)
+    _install_modules(topology, {(link["from"], link["to"]): load for link, load in loaded})
+    loads = [load for link, load in loaded if "capacity" not in link]
     needed = rounded_up(max(loads, default=0.0) / LOAD)
     usual = statistics.median(_known(topology, "capacity") or [0.0])
     why = f", so that paths of fewest hops load them to at most {LOAD:.0%}"
@@ -126,8 +136,54 @@ def capacities(topology: Topology, demands: Iterable[dict[str, Any]], given: flo
     return fill(topology, "capacity", max(needed, usual) or 1.0, " Mbit/s", why)
 
 
+def _install_modules(topology: Topology, loads: dict[tuple[str, str], float]) -> None:
+    bare = [link for link in topology.links if "capacity" not in link and "modules" in link]
+    for link in bare:
+        largest, load = max(link["modules"])[0], loads.get((link["from"], link["to"]), 0.0)
+        link["capacity"] = largest * max(1, math.ceil(min(load / LOAD / largest, 1e15)))
+    if bare:
+        topology.notes.append(
+            f"capacity: {len(bare)} links have modules and none installed, and get enough of their "
+            f"largest to keep paths of fewest hops within {LOAD:.0%} (--capacity)"
+        )
+
+
+def plane(topology: Topology, given: Literal["degrees", "pixels"] | None) -> None:
+    """Decide whether the coordinates are degrees. Pixels serve for drawing only."""
+    points = [point for point in topology.coordinates or () if point is not None]
+    if not points:
+        topology.coordinates = None
+        return
+    on_earth = all(abs(x) <= 180 and abs(y) <= 90 for x, y in points)
+    if given == "degrees" and not on_earth:
+        raise InputError("--coordinates degrees: some lie beyond 180 or 90; say pixels")
+    topology.plane = given or ((topology.plane or "degrees") if on_earth else "pixels")
+    if topology.plane == "pixels" and any("length" not in link for link in topology.links):
+        topology.notes.append("the coordinates are pixels, and give no lengths (--coordinates)")
+    if missing := len(topology.nodes) - len(points):
+        topology.notes.append(f"{missing} nodes have no coordinates")
+
+
+def _great_circles(topology: Topology) -> None:
+    if topology.plane != "degrees" or topology.coordinates is None:
+        return
+    points, count = dict(zip(topology.nodes, topology.coordinates, strict=True)), 0
+    for link in topology.links:
+        a, b = points[link["from"]], points[link["to"]]
+        if "length" not in link and a and b:
+            x1, y1, x2, y2 = map(math.radians, (*a, *b))
+            across = math.cos(y1) * math.cos(y2) * math.sin((x2 - x1) / 2) ** 2
+            half_chord = min(1.0, math.sqrt(math.sin((y2 - y1) / 2) ** 2 + across))
+            link["length"], count = round(2 * EARTH_RADIUS * math.asin(half_chord), 3), count + 1
+    if count:
+        topology.notes.append(
+            f"length: {count} links get the great-circle distance of their ends (--coordinates)"
+        )
+
+
 def lengths(topology: Topology, given: float | None) -> None:
-    """Give links with no length the median of the others."""
+    """Give links with no length the distance of their ends, or else the median of the others."""
+    _great_circles(topology)
     known = _known(topology, "length")
     if given is None and known:
         fill(topology, "length", statistics.median(known), " km", ", the median of the others")

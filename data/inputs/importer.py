@@ -1,29 +1,105 @@
 """From a user's network to an instance of any of the three problems."""
 
 from collections.abc import Callable
-from typing import Any
+from pathlib import Path
+from typing import Any, Literal
 
 from ...core.errors import InputError, unknown
+from ...core.files import within
 from ...core.options import with_options
 from ..instance import Instance
-from . import hub, library, routing
+from . import assume, columns, library, routing
+from .amounts import Decimal
+from .catalogue import Tables
+from .sources import Reader, named, pick, place_nodes, read_demands, table_topology
+from .tidy import check_ends, tidy_demands, tidy_links
+from .topology import Topology
 
 BUILDERS: dict[str, Callable[..., Instance]] = {
     "afa": routing.afa,
     "vprp": library.vprp,
     "cfa": routing.cfa,
 }
+READING = ("directed", "encoding", "decimal", "coordinates")
 
 
-def import_network(problem: str, topology: str, **settings: Any) -> Instance:
-    """Make an "afa", "vprp" or "cfa" instance from "topohub:GROUP/NAME".
+def import_network(problem: str, topology: Any, demands: Any = None, **settings: Any) -> Instance:
+    """Make an "afa", "vprp" or "cfa" instance from a network and, if given, its demands.
 
-    What the network leaves out is assumed and listed in the instance's `assumptions`.
-    `settings` are the flags of `flowbound import`, and take the place of assumptions.
+    Each is a file, a pandas frame or "topohub:GROUP/NAME"; the network may be a networkx graph.
+    What they leave out is assumed and listed in the instance's `assumptions`. `settings` are the
+    flags of `flowbound import`, and take the place of assumptions.
     """
     if problem not in BUILDERS:
         raise InputError(unknown("problem", problem, BUILDERS))
-    build = with_options(BUILDERS[problem], settings, f"import {problem}")
-    if not str(topology).startswith(hub.PREFIX):
-        raise InputError(f"{topology}: name a network such as {hub.PREFIX}sndlib/germany50")
-    return build(hub.read_topohub(str(topology).removeprefix(hub.PREFIX)))
+    if problem != "vprp":
+        found, _ = read_network(topology, demands, settings)
+        return with_options(BUILDERS[problem], settings, f"import {problem}")(found)
+    files = {"servers": settings.pop("servers", None), "viewing": None}
+    if not str(settings.get("programs", 1)).isdigit():
+        files["programs"] = settings.pop("programs")
+    found, tables = read_network(topology, demands, settings, files)
+    return with_options(library.vprp, settings, "import vprp")(found, tables)
+
+
+def read_network(
+    topology: Any, demands: Any, settings: dict[str, Any], files: dict[str, Any] | None = None
+) -> tuple[Topology, Tables]:
+    """Read and tidy a network, taking what concerns that out of `settings`.
+
+    `files` are the tables of a video library, where one is wanted.
+    """
+    options = {key: settings.pop(key) for key in READING if key in settings}
+    read = with_options(_read, options, "import")
+    return read(topology, demands, settings.pop("nodes", None), files)
+
+
+def _read(
+    source: Any,
+    demands: Any,
+    nodes: Any,
+    files: dict[str, Any] | None,
+    *,
+    directed: bool = False,
+    encoding: str | None = None,
+    decimal: Decimal | None = None,
+    coordinates: Literal["degrees", "pixels"] | None = None,
+) -> tuple[Topology, Tables]:
+    reader = Reader(encoding, decimal)
+    content, place = reader.content(source, "links"), _place(source, "the network")
+    if isinstance(content, str):
+        raise InputError(f"{place}: these are demands; give the .graph file, and this as --demands")
+    book = content if isinstance(content, list) else []
+
+    def table(role: str, given: Any, schema: columns.Schema) -> Any:
+        return (
+            named(book, role) if given is None else pick(reader.sheets(given, role), role, schema)
+        )
+
+    title = Path(place).stem if place != "the network" else ""
+    topology = content if isinstance(content, Topology) else table_topology(book, title)
+    if (listed := table("nodes", nodes, columns.NODES)) is not None:
+        place_nodes(topology, listed)
+    with within(None if topology.tabular else place):
+        tidy_links(topology, directed)
+        check_ends(topology.demands or [], topology.positions)
+    assume.plane(topology, coordinates)
+
+    own = named(book, "demands")
+    traffic = reader.content(demands, "demands") if demands is not None else own and [own]
+    tables = Tables()
+    if files is not None:
+        tables.programs = table("programs", files.get("programs"), columns.PROGRAMS)
+        tables.servers = table("servers", files["servers"], columns.SERVERS)
+        if isinstance(traffic, list) and tables.take_viewing(traffic, topology):
+            traffic = None
+    if traffic is not None:
+        if topology.demands:
+            topology.notes.append(f"the network's own {len(topology.demands)} demands are replaced")
+        topology.demands = read_demands(traffic, topology, _place(demands, "the demands"))
+    tidy_demands(topology)
+    return topology, tables
+
+
+def _place(source: Any, otherwise: str) -> str:
+    return otherwise if hasattr(source, "columns") or hasattr(source, "edges") else str(source)

@@ -5,12 +5,15 @@ from typing import Any
 
 import networkx as nx
 
+from ...core.errors import InputError
 from ...core.options import Count, NotNegative, Positive, Whole
 from .. import fields
 from ..afa.instance import AFA
 from ..cfa.instance import CFA, K2
 from ..generate import UPSTREAM
 from . import assume
+from .columns import TARGETS
+from .tidy import unhonoured
 from .topology import Topology
 
 RTT = 0.052  # seconds: what a 20-segment transfer in 0.4 s needs at 1% loss
@@ -25,6 +28,17 @@ def common_fields(topology: Topology) -> dict[str, Any]:
         "coordinates": topology.coordinates,
         "assumptions": topology.notes,
     }
+
+
+def plain_links(topology: Topology) -> list[dict[str, Any]]:
+    """Return the links with the keys of the file format alone."""
+    return [{key: v for key, v in link.items() if key != "modules"} for link in topology.links]
+
+
+def _without(topology: Topology, demands: list[dict[str, Any]], *keys: str) -> list[dict[str, Any]]:
+    if given := [key for key in keys if any(key in demand for demand in demands)]:
+        unhonoured(topology, f"this problem does not honour the demands' {', '.join(given)}")
+    return [{key: v for key, v in demand.items() if key not in keys} for demand in demands]
 
 
 def afa(
@@ -44,8 +58,18 @@ def afa(
     index = {node: i for i, node in enumerate(topology.nodes)}
     for replica in replicas:
         fields.node("replicas", replica, index)
-    demands = assume.traffic(topology, rate, pairs, seed)
-    if replicas:
+    demands = _without(topology, assume.traffic(topology, rate, pairs, seed, replicas), *TARGETS)
+    if any("client" in demand for demand in demands):
+        if not replicas:
+            raise InputError("the demands are those of clients; name their servers, --replicas A,B")
+        if silent := sum("up" not in demand for demand in demands):
+            topology.notes.append(
+                f"{silent} clients send {upstream:.0%} of what they get (--upstream)"
+            )
+        demands = [
+            demand | {"up": demand.get("up", upstream * demand["down"])} for demand in demands
+        ]
+    elif replicas:
         demands = [
             {"client": d["target"], "down": d["rate"], "up": upstream * d["rate"]} for d in demands
         ]
@@ -56,7 +80,7 @@ def afa(
     assume.capacities(topology, _as_unicast(topology, demands, replicas), capacity)
     if objective == "cost":
         assume.costs(topology, cost, length)
-    given = {"links": topology.links, "demands": demands, "replicas": replicas}
+    given = {"links": plain_links(topology), "demands": demands, "replicas": replicas}
     return AFA._from_fields(common_fields(topology) | given | {"objective": objective})
 
 
@@ -84,9 +108,13 @@ def cfa(
 ) -> CFA:
     """Every demand with no limit of its own gets `rtt`."""
     assume.lengths(topology, length)
-    links = [{key: v for key, v in link.items() if key != "capacity"} for link in topology.links]
-    topology.links = links
+    if [link.pop("capacity") for link in topology.links if "capacity" in link]:
+        topology.notes.append("capacity: the links' own is set aside, and all is bought anew")
+    links = plain_links(topology)
     demands = assume.traffic(topology, rate, pairs, seed)
+    if any("client" in demand for demand in demands):
+        raise InputError("CFA needs demands with a source, a target and a rate, not clients")
+    demands = _without(topology, demands, "latency", "throughput", "loss")
     if unlimited := [demand for demand in demands if "rtt" not in demand]:
         why = ""
         if rtt is None:

@@ -1,15 +1,16 @@
 """A network as it was read: what its source gives, and nothing assumed."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 
 @dataclass
 class Topology:
-    """Directed links and demands, as dictionaries with the keys of the file format.
+    """Links and demands, as dictionaries with the keys of the file format.
 
-    Any of a link's numbers may be absent. `demands` is None if the source has no traffic matrix.
-    `notes` has one line for each thing that was tidied or assumed.
+    Any of a link's numbers may be absent, and it may have "modules" as (capacity, price) pairs.
+    Until it is tidied, a link runs both ways unless it is marked "directed". `demands` is None if
+    the source has no traffic matrix. `notes` has a line for each thing that was tidied or assumed.
     """
 
     name: str
@@ -18,3 +19,10 @@ class Topology:
     coordinates: list[tuple[float, float] | None] | None = None
     demands: list[dict[str, Any]] | None = None
     notes: list[str] = field(default_factory=list)
+    plane: Literal["degrees", "pixels"] | None = None  # None where the source does not say
+    tabular: bool = False  # whether any pair that is listed both ways means one link
+
+    @property
+    def positions(self) -> dict[str, int]:
+        """The position of each node."""
+        return {node: i for i, node in enumerate(self.nodes)}

@@ -105,3 +105,15 @@ def test_the_demo_plans_three_ways_and_compares():
     assert status == 0
     assert all(f"{problem} germany50" in out for problem in ("AFA", "VPRP", "CFA"))
     assert "Exact beside heuristic" in out
+
+
+def test_two_tables_become_a_plan_whose_names_stay_text(here):
+    (here / "links.csv").write_text("from,to,capacity\n=1+1,@b,10\n")
+    (here / "demands.csv").write_text("source,target,rate\n=1+1,@b,4\n")
+    flowbound("import", "afa", "links.csv", "--demands", "demands.csv", "-o", "net.json")
+    assert flowbound("solve", "net.json", "--tables", "plan").status == 0
+    rows = (here / "plan/links.csv").read_text(encoding="utf-8-sig").splitlines()
+    assert rows[1].startswith("'=1+1->@b,'=1+1,'@b,10.0,4.0,0.4")
+    assert flowbound("solve", "net.json", "--tables", "plan").status == 0
+    assert flowbound("solve", "net.json", "--tables", ".").status == 2
+    assert (here / "links.csv").read_text().startswith("from,to")

@@ -1,0 +1,42 @@
+"""Writing tables as CSV, so that users' text stays text."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from .errors import InputError
+from .files import PathLike, make_folder, replacing
+
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
+ENCODING = "utf-8-sig"  # without the mark, Excel garbles names
+
+
+def as_text(cell: Any) -> Any:
+    """Put an apostrophe before text that a spreadsheet would run, or that starts with one."""
+    risky = isinstance(cell, str) and cell.lstrip(" ").startswith(FORMULA_STARTS)
+    return f"'{cell}" if risky else cell
+
+
+def write_csv(frame: Any, path: PathLike) -> None:
+    """Write a frame without its index, whole or not at all."""
+    safe = frame.copy(deep=False)
+    for position, kind in enumerate(frame.dtypes):
+        if kind.kind not in "fiub":
+            safe.isetitem(position, frame.iloc[:, position].map(as_text))
+    with replacing(path) as scratch:
+        header = [as_text(column) for column in frame.columns]
+        safe.to_csv(scratch, header=header, index=False, encoding=ENCODING, lineterminator="\r\n")
+
+
+def write_tables(tables: Mapping[str, Any], folder: PathLike) -> None:
+    """Write NAME.csv for each table. Only earlier tables of results are overwritten."""
+    make_folder(folder)
+    paths = {name: Path(folder, f"{name}.csv") for name in tables}
+    for name, path in paths.items():
+        if path.is_file():
+            ours = ",".join([tables[name].index.name, as_text(tables[name].columns[0])])
+            with path.open("rb") as file:
+                if not file.read(1000).startswith(ours.encode(ENCODING)):
+                    raise InputError(f"{path} is not a table of a result; choose another folder")
+    for name, path in paths.items():
+        write_csv(tables[name].reset_index(allow_duplicates=True), path)

@@ -1,0 +1,90 @@
+"""Numbers as people write them: with units, decimal commas and thousands separators."""
+
+import re
+from collections.abc import Iterable
+from typing import Any, Literal, TypeAlias
+
+from ...core.errors import InputError, listing
+from .. import fields
+
+Kind: TypeAlias = Literal["name", "rate", "length", "time", "size", "number", "coordinate"]
+Decimal: TypeAlias = Literal["point", "comma"]
+
+PREFIXES = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3, "t": 1e6}  # to mega
+UNITS: dict[str, dict[str, float]] = {
+    "rate": {
+        prefix + stem: factor
+        for prefix, factor in PREFIXES.items()
+        for stem in ("bit/s", "bps", "b/s", "bit", "bits", "bits/s", "bit/sec", "bitpersec", "")
+        if prefix + stem
+    },
+    "length": {"km": 1.0, "m": 1e-3, "mi": 1.609344, "miles": 1.609344, "kilometres": 1.0},
+    "time": {"s": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "sec": 1.0, "seconds": 1.0},
+    "size": {"gb": 1.0, "mb": 1e-3, "tb": 1e3, "kb": 1e-6, "gib": 2**30 / 1e9, "tib": 2**40 / 1e9},
+    "number": {"%": 0.01} | dict.fromkeys(("$", "€", "£", "usd", "eur", "gbp"), 1.0),
+    "coordinate": {"°": 1.0, "deg": 1.0, "degrees": 1.0},
+}
+AMOUNT = re.compile(r"[$€£]?\s?([-+]?[.,]?\d[\d.,]{0,60})([eE][-+]?\d{1,4})?\s*(\D{0,20})")
+SPACED = re.compile(r"(?<=\d)[ '’_\u00a0\u202f\u2009](?=\d{3}(?!\d))")  # noqa: RUF001
+AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+def unit_factor(unit: str, kind: Kind) -> float | None:
+    """Return what a unit is in Mbit/s, km, seconds or GB; None if it is none of that kind."""
+    unit = unit.replace(" ", "")
+    factor = UNITS.get(kind, {}).get(unit.lower())
+    in_bytes = kind == "rate" and re.fullmatch(r"[kKMGT]?B(/s|ps)", unit)
+    return factor * 8 if factor and in_bytes else factor
+
+
+def _parts(text: str) -> re.Match[str] | None:
+    return AMOUNT.fullmatch(SPACED.sub("", text.strip().replace("\u2212", "-")))
+
+
+def decimal_mark(cells: Iterable[Any]) -> Decimal | None:
+    """Return the mark that the first unambiguous number shows, if there is one."""
+    for cell in cells:
+        found = _parts(cell) if isinstance(cell, str) and ("." in cell or "," in cell) else None
+        marks = re.findall("[.,]", found[1]) if found else []
+        if found and marks and (found[2] or not AMBIGUOUS.fullmatch(found[1])):
+            grouping = marks.count(marks[-1]) > 1
+            return "point" if (marks[-1] == ".") != grouping else "comma"
+    return None
+
+
+def amount(
+    place: str, cell: Any, kind: Kind, factor: float = 1.0, decimal: Decimal | None = "point"
+) -> float:
+    """Return a cell's number. Its own unit wins over `factor`, that of its column."""
+    value = cell
+    if isinstance(cell, str):
+        found = _parts(cell)
+        if found is None:
+            raise InputError(f'{place} is "{cell[:40]}"; give a number')
+        value = float(_digits(place, found[1], decimal) + (found[2] or ""))
+        if found[3]:
+            own = unit_factor(found[3], kind)
+            if own is None:
+                known = listing(["Mbit/s", "Gbps"] if kind == "rate" else list(UNITS[kind]))
+                raise InputError(f'{place} has the unit "{found[3]}"; use one such as {known}')
+            factor = own
+    if kind == "coordinate" and isinstance(value, int | float) and value < 0:
+        return -fields.amount(place, -value)
+    value = fields.amount(place, value)
+    return value if factor == 1 else float(f"{value * factor:.15g}")
+
+
+def _digits(place: str, digits: str, decimal: Decimal | None) -> str:
+    if decimal is None and AMBIGUOUS.fullmatch(digits):
+        raise InputError(
+            f"{place} is {digits}, where the mark may set off decimals or thousands; "
+            "say which marks decimals, with --decimal point or --decimal comma"
+        )
+    mark, group = (",", ".") if decimal == "comma" else (".", ",")
+    whole = rf"(\d*|[1-9]\d{{0,2}}([{group}]\d{{2,3}})*[{group}]\d{{3}})"
+    if not re.fullmatch(rf"[-+]?{whole}([{mark}]\d*)?", digits):
+        raise InputError(
+            f'{place} is {digits}, but "{mark}" marks decimals here; write all numbers alike, '
+            "or set --decimal"
+        )
+    return digits.replace(group, "").replace(mark, ".")

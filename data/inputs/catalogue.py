@@ -1,0 +1,96 @@
+"""A video library from the user's tables: its programs, its servers and who watches what."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.errors import InputError
+from .. import fields
+from ..fields import Array
+from . import columns
+from .sheet import HEADER_WITHIN, Sheet, name
+from .sources import pick
+from .topology import Topology
+
+
+class Catalogue(NamedTuple):
+    """Programs, with sizes in GB. `popularity` is None where nothing says it."""
+
+    names: list[str]
+    size: Array
+    bandwidth: Array
+    popularity: Array | None
+
+
+@dataclass
+class Tables:
+    """The sheets that the user gave."""
+
+    programs: Sheet | None = None
+    servers: Sheet | None = None
+    viewing: Sheet | None = None
+
+    def take_viewing(self, sheets: list[Sheet], topology: Topology) -> bool:
+        """Keep the demands table if it counts streams of programs, and not traffic."""
+        sheet, nodes = pick(sheets, "demands", columns.VIEWING), topology.positions
+        traffic = any(sheet.header(s) is not None for s in (columns.UNICAST, columns.ANYCAST))
+        of_nodes = any(name(row.cells[0]) in nodes for row in sheet.rows[:HEADER_WITHIN])
+        if sheet.header(columns.VIEWING) is not None or not (traffic or of_nodes):
+            self.viewing = sheet
+        return self.viewing is not None
+
+    def catalogue(self, notes: list[str]) -> Catalogue | None:
+        """Return the programs, if there is a table of them."""
+        if self.programs is None:
+            if self.viewing is not None:
+                raise InputError(
+                    f"{self.viewing.place}: these look like viewing counts; "
+                    "list the programs with their size and bandwidth in --programs FILE"
+                )
+            return None
+        rows = self.programs.records(columns.PROGRAMS, notes)
+        names = fields.names(self.programs.place, [row["program"] for row in rows])
+        if not rows:
+            raise InputError(f"{self.programs.place}: there is no program; list some")
+        size, bandwidth, popularity = (
+            np.array([row.get(key, 0.0) for row in rows])
+            for key in ("size", "bandwidth", "popularity")
+        )
+        return Catalogue(list(names), size, bandwidth, popularity if popularity.any() else None)
+
+    def streams(self, programs: list[str], topology: Topology) -> Array | None:
+        """Return the concurrent streams[program, node], if there is a table of them."""
+        sheet, nodes = self.viewing, topology.positions
+        if sheet is None:
+            return None
+        index, streams = (
+            {p: k for k, p in enumerate(programs)},
+            np.zeros((len(programs), len(nodes))),
+        )
+        if sheet.header(columns.VIEWING) is not None:
+            for row in sheet.records(columns.VIEWING, topology.notes):
+                k = index[fields.node(row["place"], row["program"], index, "program")]
+                streams[k, nodes[fields.node(row["place"], row["node"], nodes)]] += row["streams"]
+        elif (entries := sheet.matrix(index, nodes, "number", "program")) is not None:
+            for program, node, count in entries:
+                streams[index[program], nodes[node]] += count
+        else:
+            raise sheet.no_header(columns.VIEWING, "; or the nodes' names")
+        return streams
+
+    def disks(self, topology: Topology) -> tuple[Array, Array] | None:
+        """Return each node's GB and its price for one, NaN where unknown; if there is a table."""
+        if self.servers is None:
+            return None
+        rows, nodes = self.servers.records(columns.SERVERS, topology.notes), topology.positions
+        fields.names(self.servers.place, [row["node"] for row in rows])
+        storage, price = np.zeros(len(nodes)), np.zeros(len(nodes))
+        for row in rows:
+            j = nodes[fields.node(row["place"], row["node"], nodes)]
+            storage[j], price[j] = row["storage"], row.get("price", np.nan)
+        if len(rows) < len(nodes):
+            topology.notes.append(
+                f"{len(nodes) - len(rows)} nodes are no servers, and have no disk"
+            )
+        return storage, price

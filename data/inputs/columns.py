@@ -1,0 +1,103 @@
+"""What each table's columns, and a graph's attributes, may be called."""
+
+import difflib
+import re
+from collections.abc import Mapping
+from typing import NamedTuple, TypeAlias
+
+from .amounts import Kind, unit_factor
+
+
+class Column(NamedTuple):
+    """What a column holds, and its other names."""
+
+    kind: Kind
+    synonyms: str = ""
+    required: bool = False
+
+
+Schema: TypeAlias = Mapping[str, Column]
+
+FROM = "from source src origin start tail fromnode sourcenode node1 nodea a u sitea"
+TO = "to target dst dest destination end head sink tonode targetnode node2 nodeb b z v siteb"
+NODE = "node server site location city pop client"
+PROGRAM = "program programme title video movie content"
+TARGETS = {
+    "rtt": Column("time", "rttlimit maxrtt roundtriptime"),
+    "latency": Column("time", "maxlatency"),
+    "throughput": Column("rate", "minthroughput"),
+    "loss": Column("number", "maxloss"),
+}
+
+LINKS = {
+    "from": Column("name", FROM, True),
+    "to": Column("name", TO, True),
+    "capacity": Column("rate", "bandwidth bw cap speed linkspeed linkcapacity rate"),
+    "length": Column("length", "distance dist len km"),
+    "cost": Column("number", "price weight metric unitcost"),
+    "name": Column("name", "linkname"),
+}
+NODES = {
+    "node": Column("name", f"{NODE} name label", True),
+    "longitude": Column("coordinate", "lon long lng"),
+    "latitude": Column("coordinate", "lat"),
+    "x": Column("coordinate"),
+    "y": Column("coordinate"),
+}
+UNICAST = {
+    "source": Column("name", FROM, True),
+    "target": Column("name", TO, True),
+    "rate": Column("rate", "demand traffic bandwidth bw value volume flow load amount", True),
+} | TARGETS
+ANYCAST = {
+    "client": Column("name", NODE, True),
+    "down": Column("rate", "downstream download downlink rate demand traffic", True),
+    "up": Column("rate", "upstream upload uplink"),
+}
+PROGRAMS = {
+    "program": Column("name", f"{PROGRAM} name", True),
+    "size": Column("size", "filesize storage", True),
+    "bandwidth": Column("rate", "bitrate rate bw", True),
+    "popularity": Column("number", "views viewers plays weight"),
+}
+SERVERS = {
+    "node": Column("name", f"{NODE} name", True),
+    "storage": Column("size", "capacity storagecapacity disk size", True),
+    "price": Column("number", "cost storagecost storageprice"),
+}
+VIEWING = {
+    "program": Column("name", PROGRAM, True),
+    "node": Column("name", NODE, True),
+    "streams": Column("number", "demand views viewers count requests", True),
+}
+
+
+def _folded(text: str) -> str:
+    return re.sub(r"[\W_]", "", text).casefold()
+
+
+def _keys(schema: Schema) -> dict[str, str]:
+    return {name: key for key, column in schema.items() for name in (key, *column.synonyms.split())}
+
+
+def match(header: str, schema: Schema) -> tuple[str, str] | None:
+    """Return the key that a header stands for, and the unit that it names."""
+    keys, header = _keys(schema), header.strip()[:200]
+    if bracketed := re.fullmatch(r"(.*?)[(\[](.*)[)\]]", header, re.DOTALL):
+        key = keys.get(_folded(bracketed[1]))
+        return (key, bracketed[2].strip()) if key else None
+    if key := keys.get(_folded(header)):
+        return key, ""
+    for cut in range(1, len(header)):  # as in capacity_gbps
+        key, unit = keys.get(_folded(header[:cut])), header[cut:].strip(" _-,/")
+        unit = re.sub(r"(?i)^in\s|(?<=bit)[_ ](?=s$)", "", unit)
+        if key and unit_factor(unit, schema[key].kind):
+            return key, unit
+    return None
+
+
+def misspelt(header: str, schema: Schema) -> str | None:
+    """Return the key that an unknown header is nearly the name of."""
+    keys, stem = _keys(schema), _folded(re.split(r"[(\[]", header[:200])[0])
+    near = difflib.get_close_matches(stem, [k for k in keys if len(k) > 3], n=1, cutoff=0.8)
+    return keys[near[0]] if near else None

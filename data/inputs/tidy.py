@@ -1,0 +1,110 @@
+"""From what a file lists to directed links and distinct demands, with a note for each change."""
+
+import warnings
+from collections import Counter
+from typing import Any
+
+import networkx as nx
+
+from ...core.errors import InputError, InputWarning, listing
+from .. import fields
+from .topology import Topology
+
+MOST_NODES = 100_000
+ENDS = ("from", "to", "source", "target", "client")
+STRICTEST = {"rtt": min, "latency": min, "loss": min, "throughput": max}
+
+
+def unhonoured(topology: Topology, note: str) -> None:
+    """Warn of something in the file that the plan will not respect, and keep that on record."""
+    topology.notes.append(note)
+    warnings.warn(note, InputWarning, stacklevel=2)
+
+
+def check_ends(records: list[dict[str, Any]], nodes: dict[str, int]) -> None:
+    """Refuse a link or a demand that names an unknown node, and drop each one's "place"."""
+    for record in records:
+        place = record.pop("place", "")
+        for key in ENDS:
+            if key in record:
+                fields.node(place if record[key] else f"{place}: {key}", record[key], nodes)
+
+
+def tidy_links(topology: Topology, directed: bool) -> None:
+    """Drop self-loops, and add the way back of each link that runs both ways."""
+    if not 0 < len(topology.nodes) <= MOST_NODES:
+        raise InputError(f"there are {len(topology.nodes):,} nodes; give from 1 to {MOST_NODES:,}")
+    check_ends(topology.links, topology.positions)
+    notes, listed = topology.notes, [k for k in topology.links if k["from"] != k["to"]]
+    if loops := len(topology.links) - len(listed):
+        notes.append(f"{loops} links from a node to itself carry nothing, and are left out")
+    pairs = Counter((k["from"], k["to"]) for k in listed if not (directed or k.get("directed")))
+    mirrored = {pair for pair in pairs if pair[::-1] in pairs}
+    if not topology.tabular and (len(mirrored) < len(pairs) or len(pairs) == 2):
+        mirrored = set()  # in an undirected graph, a few such pairs are parallel links
+    if mirrored:
+        notes.append(f"{len(mirrored) // 2} pairs of nodes are listed both ways, and not doubled")
+    topology.links = []
+    for link in listed:
+        pair = (link["from"], link["to"])
+        one_way = link.pop("directed", False) or directed or pair in mirrored
+        topology.links.append(link)
+        if not one_way:
+            named = {"name": f"{link['name']} (back)"} if "name" in link else {}
+            topology.links.append(link | {"from": pair[1], "to": pair[0]} | named)
+    if doubled := len(topology.links) - len(listed):
+        notes.append(f"{doubled} links run both ways, each way at the full capacity (--directed)")
+    _describe(topology)
+
+
+def _describe(topology: Topology) -> None:
+    capacities: dict[tuple[str, str], list[float]] = {}
+    for link in topology.links:
+        capacities.setdefault((link["from"], link["to"]), []).append(link.get("capacity", 0.0))
+    if parallel := len(topology.links) - len(capacities):
+        topology.notes.append(f"{parallel} directed links are parallel to others, and stay apart")
+    uneven = sum(sum(c) != sum(capacities.get(p[::-1], c)) for p, c in capacities.items())
+    if uneven:
+        topology.notes.append(f"{uneven // 2} pairs of nodes keep a different capacity each way")
+    graph = nx.Graph(list(capacities))
+    graph.add_nodes_from(topology.nodes)
+    if (parts := nx.number_connected_components(graph)) > 1:
+        topology.notes.append(f"the network has {parts} separate parts; all their nodes stay")
+
+
+def tidy_demands(topology: Topology) -> None:
+    """Add up repeated pairs, drop zeros, and name the demands that have no path."""
+    if topology.demands is None:
+        return
+    notes, merged = topology.notes, dict[tuple[Any, ...], dict[str, Any]]()
+    wanted = [d for d in topology.demands if d.get("rate") or d.get("down") or d.get("up")]
+    for number, demand in enumerate(wanted):
+        # Each row of a client is a demand of its own, free to choose its replica.
+        key = (number,) if "client" in demand else (demand["source"], demand["target"])
+        if (first := merged.setdefault(key, demand)) is not demand:
+            first["rate"] += demand["rate"]
+            for target in STRICTEST.keys() & demand.keys():
+                first[target] = STRICTEST[target](demand[target], first.get(target, demand[target]))
+    if zeros := len(topology.demands) - len(wanted):
+        notes.append(f"{zeros} demands of rate 0 are left out")
+    if repeats := len(wanted) - len(merged):
+        notes.append(f"{repeats} demands repeat a pair of nodes, and are added to the first")
+    topology.demands = list(merged.values())
+    pairs = [key for key in merged if len(key) == 2]
+    if local := sum(source == target for source, target in pairs):
+        notes.append(f"{local} demands from a node to itself stay, and load no link")
+    if not merged:
+        notes.append("the traffic matrix has no demands, so there is nothing to route")
+    graph = nx.DiGraph([(link["from"], link["to"]) for link in topology.links])
+    graph.add_nodes_from(topology.nodes)
+    parts = nx.condensation(graph)
+    part = parts.graph["mapping"]
+    lost = [
+        f"{s}->{t}"
+        for s, t in pairs
+        if part[s] != part[t] and not nx.has_path(parts, part[s], part[t])
+    ]
+    if lost:
+        unhonoured(
+            topology, f"no path serves the demands {listing(lost)}; add links, or remove them"
+        )
