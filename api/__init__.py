@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from . import models as models
+    from . import qos as qos
     from .core.errors import InputError as InputError
     from .core.errors import InputWarning as InputWarning
     from .core.errors import InvalidSolution as InvalidSolution
@@ -17,24 +18,30 @@ if TYPE_CHECKING:
     from .data.read import from_dict as from_dict
     from .data.read import read as read
     from .data.vprp.instance import VPRP as VPRP
+    from .methods.design import design as design
     from .methods.solve import solve as solve
+    from .qos.design import Design as Design
+    from .qos.simulate import simulate as simulate
 
 _HOMES = {
     "AFA": "data.afa.instance",
     "CFA": "data.cfa.instance",
+    "Design": "qos.design",
     "InputError": "core.errors",
     "InputWarning": "core.errors",
     "InvalidSolution": "core.errors",
     "Progress": "core.progress",
     "Result": "core.result",
     "VPRP": "data.vprp.instance",
+    "design": "methods.design",
     "from_dict": "data.read",
     "generate": "data.generate",
     "import_network": "data.inputs.importer",
     "read": "data.read",
+    "simulate": "qos.simulate",
     "solve": "methods.solve",
 }
-_MODULES = {"models": "models"}
+_MODULES = {"models": "models", "qos": "qos"}
 
 __all__ = [*_HOMES, *_MODULES]
 

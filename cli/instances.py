@@ -2,57 +2,48 @@
 
 import csv
 import sys
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from .terminal import InstanceFile, Output, Seed, printable, protect
+from .terminal import InstanceFile, Output, Seed, flag, given, printable, protect
 
 Problem = Annotated[str, typer.Argument(metavar="afa|vprp|cfa", help="The problem.")]
-
-
-def _flag(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text)
-
-
-Demands = Annotated[str | None, _flag("FILE", "A list or a matrix of traffic, or of streams.")]
-Nodes = Annotated[str | None, _flag("FILE", "A table of nodes, with longitude and latitude.")]
+Topology = Annotated[
+    str, typer.Argument(metavar="TOPOLOGY", help="A file, or such as topohub:sndlib/germany50.")
+]
+Demands = Annotated[str | None, flag("FILE", "A list or a matrix of traffic, or of streams.")]
+Nodes = Annotated[str | None, flag("FILE", "A table of nodes, with longitude and latitude.")]
 Directed = Annotated[bool | None, typer.Option("--directed", help="Each link runs one way.")]
-Encoding = Annotated[str | None, _flag("NAME", "Of files that do not say, such as cp1250.")]
-Decimal = Annotated[str | None, _flag("point|comma", "The decimal mark in tables.")]
-Coordinates = Annotated[str | None, _flag("degrees|pixels", "Only degrees give lengths.")]
-
-
-def _given(context: typer.Context, *besides: str) -> dict[str, Any]:
-    """Return the flags that the user set, so that the library's own defaults hold for the rest."""
-    skipped = ("problem", "output", *besides)
-    return {k: v for k, v in context.params.items() if v is not None and k not in skipped}
+Encoding = Annotated[str | None, flag("NAME", "Of files that do not say, such as cp1250.")]
+Decimal = Annotated[str | None, flag("point|comma", "The decimal mark in tables.")]
+Coordinates = Annotated[str | None, flag("degrees|pixels", "Only degrees give lengths.")]
 
 
 def generate(
     context: typer.Context,
     problem: Problem,
     output: Output,
-    nodes: Annotated[int | None, _flag("N", "[default: afa 36, vprp 50, cfa 40]")] = None,
-    links: Annotated[int | None, _flag("N", "afa, cfa: directed links [4 per node]")] = None,
-    demands: Annotated[int | None, _flag("N", "afa: [10 per node]")] = None,
-    replicas: Annotated[int | None, _flag("N", "afa: [4]")] = None,
-    load: Annotated[float | None, _flag("SHARE", "afa: of the replicas' links [0.6]")] = None,
-    capacity: Annotated[float | None, _flag("MBIT/S", "afa: of each link [1000]")] = None,
-    objective: Annotated[str | None, _flag("NAME", "afa: delay, flow or congestion")] = None,
-    programs: Annotated[int | None, _flag("N", "vprp: [20]")] = None,
-    storage: Annotated[float | None, _flag("SHARE", "vprp: of the library, per disk [0.4]")] = None,
-    rate: Annotated[float | None, _flag("MBIT/S", "cfa: mean for a pair of nodes [5]")] = None,
-    rtt: Annotated[float | None, _flag("S", "cfa: the RTT limit [0.032]")] = None,
-    shortest: Annotated[float | None, _flag("KM", "cfa: the shortest link [100]")] = None,
-    longest: Annotated[float | None, _flag("KM", "cfa: the longest link [300]")] = None,
+    nodes: Annotated[int | None, flag("N", "[default: afa 36, vprp 50, cfa 40]")] = None,
+    links: Annotated[int | None, flag("N", "afa, cfa: directed links [4 per node]")] = None,
+    demands: Annotated[int | None, flag("N", "afa: [10 per node]")] = None,
+    replicas: Annotated[int | None, flag("N", "afa: [4]")] = None,
+    load: Annotated[float | None, flag("SHARE", "afa: of the replicas' links [0.6]")] = None,
+    capacity: Annotated[float | None, flag("MBIT/S", "afa: of each link [1000]")] = None,
+    objective: Annotated[str | None, flag("NAME", "afa: delay, flow or congestion")] = None,
+    programs: Annotated[int | None, flag("N", "vprp: [20]")] = None,
+    storage: Annotated[float | None, flag("SHARE", "vprp: of the library, per disk [0.4]")] = None,
+    rate: Annotated[float | None, flag("MBIT/S", "cfa: mean for a pair of nodes [5]")] = None,
+    rtt: Annotated[float | None, flag("S", "cfa: the RTT limit [0.032]")] = None,
+    shortest: Annotated[float | None, flag("KM", "cfa: the shortest link [100]")] = None,
+    longest: Annotated[float | None, flag("KM", "cfa: the longest link [300]")] = None,
     seed: Seed = 0,
 ) -> None:
     """Make a random instance by the recipe of the problem's paper."""
     from ..data.generate import generate
 
     protect(output)
-    instance = generate(problem, **_given(context))
+    instance = generate(problem, **given(context))
     instance.write(output)
     print(f"wrote {output}: {instance!r}")
 
@@ -60,9 +51,7 @@ def generate(
 def import_network(
     context: typer.Context,
     problem: Problem,
-    topology: Annotated[
-        str, typer.Argument(metavar="TOPOLOGY", help="A file, or such as topohub:sndlib/germany50.")
-    ],
+    topology: Topology,
     output: Output,
     demands: Demands = None,
     nodes: Nodes = None,
@@ -70,28 +59,28 @@ def import_network(
     encoding: Encoding = None,
     decimal: Decimal = None,
     coordinates: Coordinates = None,
-    replicas: Annotated[str | None, _flag("A,B", "afa: makes the traffic anycast")] = None,
-    upstream: Annotated[float | None, _flag("SHARE", "afa: of anycast traffic [0.1]")] = None,
-    objective: Annotated[str | None, _flag("NAME", "afa: delay, flow, cost or congestion")] = None,
-    capacity: Annotated[float | None, _flag("MBIT/S", "afa, vprp: of links with none")] = None,
-    cost: Annotated[float | None, _flag("X", "afa, vprp: per Mbit/s on links with none")] = None,
-    length: Annotated[float | None, _flag("KM", "Of links with none.")] = None,
-    rate: Annotated[float | None, _flag("MBIT/S", "Of each generated demand.")] = None,
-    pairs: Annotated[int | None, _flag("N", "The most demands to generate [5000]")] = None,
-    rtt: Annotated[float | None, _flag("S", "cfa: the RTT limit")] = None,
-    programs: Annotated[str | None, _flag("N|FILE", "vprp: a number [20], or a table")] = None,
-    servers: Annotated[str | None, _flag("FILE", "vprp: a table of nodes and their disks")] = None,
+    replicas: Annotated[str | None, flag("A,B", "afa: makes the traffic anycast")] = None,
+    upstream: Annotated[float | None, flag("SHARE", "afa: of anycast traffic [0.1]")] = None,
+    objective: Annotated[str | None, flag("NAME", "afa: delay, flow, cost or congestion")] = None,
+    capacity: Annotated[float | None, flag("MBIT/S", "afa, vprp: of links with none")] = None,
+    cost: Annotated[float | None, flag("X", "afa, vprp: per Mbit/s on links with none")] = None,
+    length: Annotated[float | None, flag("KM", "Of links with none.")] = None,
+    rate: Annotated[float | None, flag("MBIT/S", "Of each generated demand.")] = None,
+    pairs: Annotated[int | None, flag("N", "The most demands to generate [5000]")] = None,
+    rtt: Annotated[float | None, flag("S", "cfa: the RTT limit")] = None,
+    programs: Annotated[str | None, flag("N|FILE", "vprp: a number [20], or a table")] = None,
+    servers: Annotated[str | None, flag("FILE", "vprp: a table of nodes and their disks")] = None,
     mesh: Annotated[bool | None, typer.Option("--mesh", help="vprp: as a full mesh")] = None,
-    zipf: Annotated[float | None, _flag("X", "vprp: the exponent of popularity [0.8]")] = None,
-    storage: Annotated[float | None, _flag("SHARE", "vprp: of the library, per disk [0.4]")] = None,
-    storage_price: Annotated[float | None, _flag("X", "vprp: the cost of a stored GB")] = None,
+    zipf: Annotated[float | None, flag("X", "vprp: the exponent of popularity [0.8]")] = None,
+    storage: Annotated[float | None, flag("SHARE", "vprp: of the library, per disk [0.4]")] = None,
+    storage_price: Annotated[float | None, flag("X", "vprp: the cost of a stored GB")] = None,
     seed: Seed = 0,
 ) -> None:
     """Make an instance from a real network, and say what had to be assumed."""
     from ..data.inputs.importer import import_network
 
     protect(output, topology, demands, nodes, programs, servers)
-    settings = _given(context, "topology")
+    settings = given(context, "topology")
     if replicas is not None:
         settings["replicas"] = [name.strip() for name in next(csv.reader([replicas]), [])]
     instance = import_network(problem, topology, **settings)

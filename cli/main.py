@@ -1,12 +1,13 @@
 """The `flowbound` command. Each command imports what it needs late, so that help is instant."""
 
+import io
 import sys
 import warnings
 
 import typer
 
 from ..core.errors import InputError, InputWarning
-from . import demo, instances, solve
+from . import demo, design, instances, solve
 from .terminal import Exit, printable
 
 app = typer.Typer(
@@ -21,6 +22,9 @@ app.command()(solve.check)
 app.command()(instances.generate)
 app.command("import")(instances.import_network)
 app.command()(instances.export)
+app.command()(design.qos)
+app.command()(design.design)
+app.command()(design.simulate)
 app.command()(demo.demo)
 
 
@@ -30,6 +34,8 @@ def _warn(message: object, *_: object, **__: object) -> None:
 
 def main() -> None:
     """Run the command line, and turn bad input into one line and an exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # any name can be printed in any locale
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings(action="always", category=InputWarning):
             warnings.showwarning = _warn

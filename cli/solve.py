@@ -7,13 +7,16 @@ from typing import Annotated
 import typer
 
 from .terminal import (
+    AsJson,
     Exit,
     InstanceFile,
     Options,
     Quiet,
     ResultFile,
     Seed,
+    Tables,
     TimeLimit,
+    end_by,
     key_values,
     printable,
     protect,
@@ -42,10 +45,8 @@ def solve(
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write the result here.")
     ] = None,
-    tables: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Write the result's tables here, as CSV.")
-    ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+    tables: Tables = None,
+    as_json: AsJson = False,
     quiet: Quiet = False,
 ) -> None:
     """Solve an instance, and prove how far from the optimum the answer can be."""
@@ -82,10 +83,7 @@ def solve(
         print_summary(instance, result)
     if result.reason and (quiet or as_json):
         print(f"{result.status}: {printable(result.reason)}", file=sys.stderr)
-    if result.stop == "interrupted":
-        raise typer.Exit(Exit.INTERRUPTED)
-    if result.solution is None:
-        raise typer.Exit(Exit.INFEASIBLE if result.status == "infeasible" else Exit.NOT_FOUND)
+    end_by(result.status, result.stop)
 
 
 def check(instance_file: InstanceFile, result_file: ResultFile) -> None:

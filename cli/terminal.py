@@ -2,7 +2,7 @@
 
 from enum import IntEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -26,6 +26,8 @@ Output = Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="Th
 Seed = Annotated[int, typer.Option(min=0, metavar="N", help="The seed of all random choices.")]
 TimeLimit = Annotated[float, typer.Option(min=0, metavar="S", help="Stop after this many seconds.")]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print no progress and no summary.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+Tables = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the tables here, as CSV.")]
 Options = Annotated[
     list[str] | None,
     typer.Option("--option", metavar="KEY=VALUE", help="One of the method's own options."),
@@ -58,3 +60,22 @@ def protect(output: Path | None, *inputs: Path | str | None) -> None:
 def printable(text: object) -> str:
     """Escape the control characters in users' text, which a terminal would obey."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
+
+
+def flag(metavar: str, text: str) -> Any:
+    """Return an option that is named after its parameter."""
+    return typer.Option(metavar=metavar, help=text)
+
+
+def given(context: typer.Context, *besides: str) -> dict[str, Any]:
+    """Return the flags that the user set, so that the library's own defaults hold for the rest."""
+    skipped = ("problem", "output", *besides)
+    return {k: v for k, v in context.params.items() if v is not None and k not in skipped}
+
+
+def end_by(status: str, stop: str) -> None:
+    """Exit with the status of a run that did not simply find a solution."""
+    if stop == "interrupted":
+        raise typer.Exit(Exit.INTERRUPTED)
+    if status in ("infeasible", "unknown"):
+        raise typer.Exit(Exit.INFEASIBLE if status == "infeasible" else Exit.NOT_FOUND)

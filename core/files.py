@@ -75,7 +75,7 @@ def check_format(document: Any) -> None:
     if not isinstance(document, dict) or "format" not in document:
         raise InputError(f'no "format" key; a flowbound file is an object with "format": {FORMAT}')
     version = document["format"]
-    if type(version) is not int or version < 1:
+    if type(version) not in (int, float) or version % 1 or version < 1:
         raise InputError(f'"format" is {version!r:.40}; write "format": {FORMAT}')
     if version > FORMAT:
         raise InputError(f"format {version} is newer than this release reads; upgrade flowbound")

@@ -91,11 +91,15 @@ class Result(_Stored):
         """Read a result file."""
         document = read_json(path)
         with within(path):
-            check_format(document)
-            try:
-                stored = msgspec.convert(document, _Stored)
-            except msgspec.ValidationError as error:
-                raise InputError(f"{error}; give a file that `flowbound solve` wrote") from None
+            return cls._from_dict(document)
+
+    @classmethod
+    def _from_dict(cls, document: Any) -> Result:
+        check_format(document)
+        try:
+            stored = msgspec.convert(document, _Stored)
+        except msgspec.ValidationError as error:
+            raise InputError(f"{error}; give a file that `flowbound solve` wrote") from None
         return cls(**vars(stored))
 
     def __repr__(self) -> str:

@@ -17,6 +17,8 @@ def from_dict(document: dict[str, Any]) -> Instance:
     check_format(document)
     given = {key: value for key, value in document.items() if key not in ("format", "problem")}
     problem = document.get("problem")
+    if problem == "design":
+        raise InputError("this is a design; give it to `flowbound simulate` or `flowbound report`")
     if not isinstance(problem, str) or problem not in PROBLEMS:
         raise InputError(unknown("problem", problem, PROBLEMS))
     if "status" in given and "nodes" not in given:

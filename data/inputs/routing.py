@@ -123,7 +123,7 @@ def cfa(
             why = f"; propagation takes up to {longest:.2g} s of it" if longest else ""
         topology.notes.append(f"RTT limit: {rtt:g} s for {len(unlimited)} demands{why} (--rtt)")
     topology.notes.append(
-        "cost and delay: capacity costs 1 per Mbit/s and km; queues see TCP's bursts of 1500-byte "
+        "cost and delay: capacity costs 1 per Mbit/s and km; queues see TCP's bursts of "
         "packets (k1), and fibre takes 0.01 ms per km there and back (k2)"
     )
     limited = [{"rtt": rtt} | demand for demand in demands]

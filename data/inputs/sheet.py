@@ -25,7 +25,7 @@ class Row(NamedTuple):
 def name(cell: Any) -> str:
     """Return a cell as a name. A spreadsheet's 7.0 is the node 7."""
     whole = isinstance(cell, float) and math.isfinite(cell) and cell.is_integer()
-    return unicodedata.normalize("NFC", str(int(cell) if whole else cell)).strip()
+    return unicodedata.normalize("NFC", str(int(cell) if whole else cell)).strip("\0").strip()
 
 
 @dataclass

@@ -1,0 +1,153 @@
+"""The commands `qos`, `design` and `simulate`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .instances import Coordinates, Decimal, Demands, Directed, Encoding, Nodes, Topology
+from .terminal import (
+    AsJson,
+    Exit,
+    Quiet,
+    Seed,
+    Tables,
+    TimeLimit,
+    end_by,
+    flag,
+    given,
+    printable,
+    protect,
+)
+
+Latency = Annotated[float | None, flag("S", "The time of a flow of 20 segments.")]
+Throughput = Annotated[float | None, flag("MBIT/S", "The rate of longer flows.")]
+Loss = Annotated[float | None, flag("P", "The loss from end to end.  [default: 0.01]")]
+PageTime = Annotated[float | None, flag("S", "The time to load a web page.")]
+Objects = Annotated[int | None, flag("N", "The objects of a page.  [default: 20]")]
+Connections = Annotated[int | None, flag("N", "A browser's parallel connections.  [default: 4]")]
+VoiceDelay = Annotated[float | None, flag("S", "The one-way delay of voice over UDP.")]
+VoiceLoss = Annotated[float | None, flag("P", "The loss of voice.  [default: 0.01]")]
+VoicePayload = Annotated[int | None, flag("BYTES", "In a voice packet.  [default: 160]")]
+VoiceShare = Annotated[float | None, flag("SHARE", "Of the traffic is voice.")]
+Tcp = Annotated[str, flag("paper|modern", "modern has an initial window of 10, and a handshake.")]
+
+OPTIMISTIC = (
+    "These TCP settings reproduce the paper and are optimistic: they leave out the handshake and "
+    "delayed ACKs. For today's TCP, use --tcp modern."
+)
+
+
+def qos(
+    context: typer.Context,
+    latency: Latency = None,
+    throughput: Throughput = None,
+    loss: Loss = None,
+    page_time: PageTime = None,
+    objects: Objects = None,
+    connections: Connections = None,
+    voice_delay: VoiceDelay = None,
+    voice_loss: VoiceLoss = None,
+    voice_payload: VoicePayload = None,
+    voice_share: VoiceShare = None,
+    tcp: Tcp = "paper",
+    as_json: AsJson = False,
+) -> None:
+    """Turn users' targets into the longest round-trip time that meets them."""
+    from ..core.files import to_json
+    from ..qos import translate
+
+    found = translate(**given(context, "as_json"))
+    if as_json:
+        sys.stdout.buffer.write(to_json(found))
+    if found.rtt is None:
+        print(f"These targets cannot be met: {found.reason}.", file=sys.stderr)
+        raise typer.Exit(Exit.INFEASIBLE)
+    if not as_json:
+        print(f"RTT at most {found.rtt:.4g} s, at a loss of {found.loss:g}.")
+        for target, limit in found.limits.items():
+            binds = ", which binds" if target == found.binds else ""
+            print(f"  {target.replace('_', ' ')} allows {limit:.4g} s{binds}")
+        print(f"Each Mbit/s of content puts {found.load_factor:.4g} on the links.")
+    if tcp == "paper" and (found.latency or found.throughput):
+        print(OPTIMISTIC, file=sys.stderr)
+
+
+def design(
+    context: typer.Context,
+    topology: Topology,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write the design here.")
+    ] = None,
+    demands: Demands = None,
+    latency: Latency = None,
+    throughput: Throughput = None,
+    loss: Loss = None,
+    page_time: PageTime = None,
+    objects: Objects = None,
+    connections: Connections = None,
+    voice_delay: VoiceDelay = None,
+    voice_loss: VoiceLoss = None,
+    voice_payload: VoicePayload = None,
+    voice_share: VoiceShare = None,
+    tcp: Tcp = "paper",
+    flows: Annotated[str | None, flag("FILE", "A histogram or CDF of flow lengths.")] = None,
+    flow_unit: Annotated[str | None, flag("packets|bytes", "Of --flows.")] = None,
+    queue_model: Annotated[str | None, flag("batch|mm1", "mm1 is the classical model.")] = None,
+    rate: Annotated[float | None, flag("MBIT/S", "Of each generated demand.")] = None,
+    pairs: Annotated[int | None, flag("N", "The most demands to generate.")] = None,
+    length: Annotated[float | None, flag("KM", "Of links with none.")] = None,
+    nodes: Nodes = None,
+    directed: Directed = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+    coordinates: Coordinates = None,
+    method: Annotated[str | None, flag("M", "The CFA method.  [default: auto]")] = None,
+    time_limit: TimeLimit = 60.0,
+    gap: Annotated[float | None, flag("G", "Stop at this proven gap.")] = None,
+    seed: Seed = 0,
+    tables: Tables = None,
+    quiet: Quiet = False,
+) -> None:
+    """From targets to capacities, routes, buffers and RED settings."""
+    from ..core.files import make_folder
+    from ..methods.design import design
+    from .summary import print_design
+
+    protect(output, topology, demands, nodes, flows)
+    if tables:
+        make_folder(tables)
+    made = design(**given(context, "tables", "quiet"), progress=not quiet)
+    if output and made.links:
+        made.write(output)
+    if tables and made.links:
+        made.write_tables(tables)
+    if made.reason:
+        print(f"{made.status}: {printable(made.reason)}", file=sys.stderr)
+    elif not quiet:
+        print_design(made)
+        if tcp == "paper":
+            print(OPTIMISTIC, file=sys.stderr)
+    end_by(made.status, made.result.stop if made.result else "converged")
+
+
+def simulate(
+    context: typer.Context,
+    design_file: Annotated[Path, typer.Argument(metavar="DESIGN", help="A design's JSON file.")],
+    demand: Annotated[str | None, flag("NAME", "Such as 'A->B'.  [default: the tightest]")] = None,
+    queue: Annotated[str | None, flag("droptail|red", "[default: droptail]")] = None,
+    seeds: Annotated[int | None, flag("N", "Runs.  [default: 4]")] = None,
+    seed: Seed = 0,
+    seconds: Annotated[
+        float | None, flag("S", "Simulated in each run.  [default: by load]")
+    ] = None,
+    overprovision: Annotated[float | None, flag("X", "Multiply the capacities.")] = None,
+    buffer: Annotated[int | None, flag("PACKETS", "In place of the design's buffers.")] = None,
+) -> None:
+    """Run one path of a design in ns-2, and print the model beside the measurement."""
+    from ..qos.design import Design
+    from ..qos.simulate import simulate
+    from .summary import print_simulation
+
+    print_simulation(simulate(Design.read(design_file), **given(context, "design_file")))

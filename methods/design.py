@@ -1,0 +1,149 @@
+"""The design method of Wille et al.: from users' targets to capacities, buffers and RED."""
+
+import dataclasses
+from functools import cache
+from typing import Any, Literal
+
+import numpy as np
+
+from ..core.errors import InputError
+from ..core.options import with_options
+from ..core.result import Result
+from ..data.cfa.instance import CFA
+from ..data.fields import Array
+from ..data.inputs import assume, routing
+from ..data.inputs.columns import TARGETS
+from ..data.inputs.importer import read_network
+from ..data.inputs.sources import Reader
+from ..data.inputs.tidy import STRICTEST
+from ..lagrangean.buffers import size_buffers
+from ..qos.buffers import Buffers
+from ..qos.design import DemandDesign, Design, LinkDesign
+from ..qos.histograms import Unit, read_flows
+from ..qos.queue import curves
+from ..qos.red import red
+from ..qos.targets import SHORT, Translation, translate
+from ..qos.tcp import TCP, tcp_settings
+from ..qos.traffic import batch_factor, batches, flows_of
+from .solve import solve
+
+SOLVING = ("method", "time_limit", "gap", "seed", "threads", "max_iterations", "progress")
+BUILDING = ("length", "rate", "pairs")
+LEAST_LOSS = 1e-12  # the TCP models need some
+
+
+def design(
+    topology: Any,
+    demands: Any = None,
+    *,
+    tcp: TCP | str = "paper",
+    flows: Any = None,
+    **settings: Any,
+) -> Design:
+    """Design a network for its users' targets.
+
+    `topology` and `demands` are as for `import_network`, and `flows` is a table of flow lengths.
+    `settings` are the targets of `qos.translate`, the limits of `solve`, and the flags of
+    `flowbound design`. A demand's own targets hold where they are the stricter ones.
+    """
+    chosen = {key: settings.pop(key) for key in ("queue_model", "flow_unit") if key in settings}
+    run = with_options(_design, chosen, "design")
+    return run(topology, demands, tcp_settings(tcp), flows, settings)
+
+
+def _design(
+    source: Any,
+    traffic: Any,
+    tcp: TCP,
+    flow_table: Any,
+    settings: dict[str, Any],
+    *,
+    queue_model: Literal["batch", "mm1"] = "batch",
+    flow_unit: Unit | None = None,
+) -> Design:
+    solving, building = (
+        {k: settings.pop(k) for k in keys if k in settings} for keys in (SOLVING, BUILDING)
+    )
+    reader = Reader(settings.get("encoding"), settings.get("decimal"))
+    topology, _ = read_network(source, traffic, settings)
+    build = with_options(routing.cfa, building, "design")
+    flows = flows_of()
+    if flow_table is not None:
+        flows = read_flows(flow_table, flow_unit, tcp, reader, topology.notes)
+    shares = batches(flows, tcp) if queue_model == "batch" else np.ones(1)
+    empty = Design(
+        status="infeasible",
+        tcp=tcp,
+        queue_model=queue_model,
+        flow_lengths=flows.lengths.tolist(),
+        flow_shares=flows.shares.tolist(),
+    )
+
+    @cache
+    def translated(own: tuple[tuple[str, float], ...]) -> Translation:
+        strictest = {key: STRICTEST[key](x, settings.get(key) or x) for key, x in own}
+        return translate(tcp=tcp, **(settings | strictest))
+
+    each, most = building.get("rate", 1.0), building.get("pairs", assume.MOST_PAIRS)
+    demands = assume.traffic(topology, each, most, 0)
+    if any("client" in demand for demand in demands):
+        raise InputError("a design needs demands with a source, a target and a rate, not clients")
+    limits = [translated(tuple((k, d.pop(k)) for k in TARGETS if k in d)) for d in demands]
+    for demand, limit in zip(demands, limits, strict=True):
+        if limit.rtt is None:
+            reason = f"demand {demand['source']}->{demand['target']}: {limit.reason}"
+            return dataclasses.replace(empty, reason=reason)
+        demand |= {"rate": demand["rate"] * limit.load_factor, "rtt": limit.rtt}
+    topology.demands = demands
+    instance = build(topology).replace(k1=batch_factor(shares) * tcp.packet)
+    result = solve(instance, **solving)
+    planned = dataclasses.replace(
+        empty, status=result.status, reason=result.reason, instance=instance, result=result
+    )
+    return (
+        planned if result.solution is None else _buffered(planned, instance, result, shares, limits)
+    )
+
+
+def _buffered(
+    planned: Design, instance: CFA, result: Result, shares: Array, limits: list[Translation]
+) -> Design:
+    """Add the buffers, the RED settings and the predictions to a solved CFA."""
+    solution, tcp = result.solution, planned.tcp
+    assert solution is not None
+    flow, capacity = np.array(instance.flows(solution)), np.array(solution["capacity"])
+    loads = np.divide(flow, capacity, out=np.zeros(len(flow)), where=capacity > 0)
+    problem = Buffers(shares, loads, solution["paths"], np.array([limit.loss for limit in limits]))
+    buffers = size_buffers(problem)
+    assert buffers.solution is not None
+    links = []
+    for a, packets in enumerate(buffers.solution["packets"]):
+        loss, present = (float(curve[-1]) for curve in curves(shares, loads[a], packets))
+        loss = loss if packets else 0.0
+        delay = float(present * tcp.packet / (flow[a] * (1 - loss))) if flow[a] else 0.0
+        rule = red(packets, loss, present)
+        links.append(LinkDesign(packets, delay, loss, "droptail" if rule.reason else "red", *rule))
+    lost = (problem.crosses @ np.array([link.loss for link in links])).tolist()
+    demands = [
+        DemandDesign(
+            offered=demand.rate * (1 - limit.loss),
+            binds=limit.binds,
+            loss=loss,
+            loss_target=limit.loss,
+            latency=tcp.latency(rtt, max(loss, LEAST_LOSS), SHORT) if rtt else None,
+            latency_target=limit.latency,
+            throughput=tcp.throughput(rtt, max(loss, LEAST_LOSS)) if rtt else None,
+            throughput_target=limit.throughput,
+        )
+        for demand, limit, rtt, loss in zip(
+            instance.demands, limits, instance.rtts(solution), lost, strict=True
+        )
+    ]
+    return dataclasses.replace(
+        planned,
+        links=links,
+        demands=demands,
+        buffer_total=sum(buffers.solution["packets"]),
+        buffer_bound=buffers.bound,
+        buffer_gap=buffers.gap,
+    )

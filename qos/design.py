@@ -1,0 +1,142 @@
+"""A finished design, and its file."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
+
+import msgspec
+
+from ..core.errors import InputError
+from ..core.files import FORMAT, PathLike, check_format, plain, read_json, within, write_json
+from ..core.result import Result, Status
+from ..data.cfa.instance import CFA
+from ..data.check import check
+from ..data.read import from_dict
+from .tcp import TCP
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Amount: TypeAlias = Annotated[float, msgspec.Meta(ge=0, le=1e30)]
+
+
+class LinkDesign(msgspec.Struct, frozen=True):
+    """A link's buffer in packets, its predicted delay and loss, and its queue's settings."""
+
+    buffer: Annotated[int, msgspec.Meta(ge=0)]
+    delay: Amount
+    loss: Amount
+    queue: Literal["red", "droptail"]
+    min_th: Amount | None
+    max_th: Amount | None
+    max_p: Annotated[float, msgspec.Meta(gt=0, le=1)] | None
+    droptail_reason: str | None
+
+
+class DemandDesign(msgspec.Struct, frozen=True):
+    """A demand's predictions beside its targets. `offered` is its load before retransmissions."""
+
+    offered: Amount
+    binds: str
+    loss: Amount
+    loss_target: Amount
+    latency: Amount | None
+    latency_target: Amount | None
+    throughput: Amount | None
+    throughput_target: Amount | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Stored:
+    status: Status
+    reason: str | None = None
+    tcp: TCP
+    queue_model: Literal["batch", "mm1"]
+    flow_lengths: list[Annotated[float, msgspec.Meta(ge=1, le=1e30)]]
+    flow_shares: list[Amount]
+    buffer_total: int | None = None
+    buffer_bound: float | None = None
+    buffer_gap: float | None = None
+    links: list[LinkDesign] = field(default_factory=list)
+    demands: list[DemandDesign] = field(default_factory=list)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Design(_Stored):
+    """Capacities, routes, buffers and RED settings, with all that is needed to simulate them.
+
+    `instance` is the CFA instance that the targets led to, and `result` its solution. Where the
+    targets cannot be met, `status` is "infeasible" and `reason` says what can.
+    """
+
+    instance: CFA | None = None
+    result: Result | None = None
+
+    @cached_property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The links and the demands as data frames; empty with no plan."""
+        import pandas as pd
+
+        if self.instance is None or self.result is None or self.result.solution is None:
+            return {}
+        tables = self.instance.tables(self.result)
+        for name, kind in (("links", LinkDesign), ("demands", DemandDesign)):
+            rows, columns = plain(getattr(self, name)), kind.__struct_fields__
+            tables[name] = tables[name].join(pd.DataFrame(rows, tables[name].index, columns))
+        return tables
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the content of the design's file."""
+        own = {f.name: plain(getattr(self, f.name)) for f in fields(_Stored)}
+        parts = {"instance": self.instance, "result": self.result}
+        nested = {key: part.to_dict() if part else None for key, part in parts.items()}
+        return {"format": FORMAT, "problem": "design"} | own | nested
+
+    def write(self, path: PathLike) -> None:
+        """Write the design as JSON."""
+        write_json(path, self.to_dict())
+
+    def write_tables(self, folder: PathLike) -> None:
+        """Write each table as a CSV file."""
+        from ..core.spreadsheet import write_tables
+
+        write_tables(self.tables, folder)
+
+    @classmethod
+    def read(cls, path: PathLike) -> Design:
+        """Read a design file, and check its plan."""
+        document = read_json(path)
+        with within(path):
+            check_format(document)
+            remedy = "give a file that `flowbound design` wrote"
+            if document.get("problem") != "design":
+                raise InputError(f"this is no design; {remedy}")
+            try:
+                stored = msgspec.convert(document, _Stored)
+            except msgspec.ValidationError as error:
+                raise InputError(f"{error}; {remedy}") from None
+            if document.get("instance") is None:
+                return cls(**vars(stored))
+            instance, result = (
+                from_dict(document["instance"]),
+                Result._from_dict(document.get("result")),
+            )
+            if not isinstance(instance, CFA):
+                raise InputError(f"its instance is no CFA; {remedy}")
+            if result.solution is not None:
+                check(instance, result)
+                lists = (stored.links, stored.demands, stored.flow_shares)
+                wanted = (instance.links, instance.demands, stored.flow_lengths)
+                if [*map(len, lists)] != [*map(len, wanted)] or not any(stored.flow_shares):
+                    raise InputError(f"its lists do not match its instance; {remedy}")
+        return cls(**vars(stored), instance=instance, result=result)
+
+    def __repr__(self) -> str:
+        if self.result is None or self.result.solution is None:
+            return f"Design({self.status}: {self.reason})"
+        cost, gap = self.result.objective, self.result.gap
+        return (
+            f"Design({self.status}, cost={cost:.6g}, gap={gap}, buffer_total={self.buffer_total})"
+        )

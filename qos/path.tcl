@@ -1,0 +1,115 @@
+# One path with its cross traffic, for ns-2. Run as: ns path.tcl SETTINGS ARRIVALS
+# Both files hold numbers alone, and are read as data.
+
+set input [open [lindex $argv 0]]
+foreach {seed warm stop end segment first largest timeout handshake delayed} [gets $input] {}
+
+set ns [new Simulator]
+$defaultRNG seed $seed
+
+Agent/TCP set packetSize_ $segment
+Agent/TCP set window_ $largest
+Agent/TCP set maxcwnd_ $largest
+Agent/TCP set windowInit_ $first
+Agent/TCP set minrto_ $timeout
+Agent/TCP set rtxcur_init_ $timeout
+# The handshake's round trip goes away only if both of these are off.
+Agent/TCP set syn_ $handshake
+Agent/TCP set delay_growth_ $handshake
+Agent/TCPSink/DelAck set interval_ $delayed
+set sink_kind [expr {$delayed > 0 ? "Agent/TCPSink/DelAck" : "Agent/TCPSink"}]
+
+# Left alone, RED counts bytes, spaces its drops out and picks its own thresholds.
+Queue/RED set bytes_ false
+Queue/RED set queue_in_bytes_ false
+Queue/RED set mean_pktsize_ [expr {$segment + 40}]
+Queue/RED set wait_ false
+Queue/RED set q_weight_ 0.002
+
+set hops 0
+set router(0) [$ns node]
+while {[gets $input line] > 0} {
+    foreach {bits delay buffer low high chance} $line {}
+    set tail $router($hops)
+    set head [set router([expr {$hops + 1}]) [$ns node]]
+    if {$chance > 0} {
+        Queue/RED set thresh_ $low
+        Queue/RED set maxthresh_ $high
+        Queue/RED set linterm_ [expr {1.0 / $chance}]
+        $ns simplex-link $tail $head $bits $delay RED
+        # RED's limit leaves out the packet in service.
+        $ns queue-limit $tail $head [expr {$buffer - 1}]
+    } else {
+        $ns simplex-link $tail $head $bits $delay DropTail
+        $ns queue-limit $tail $head $buffer
+    }
+    $ns simplex-link $head $tail $bits $delay DropTail
+    $ns queue-limit $head $tail 1000000
+    set monitor($hops) [$ns monitor-queue $tail $head ""]
+    incr hops
+}
+
+# Stream i < hops crosses link i alone, and stream hops takes the whole path.
+for {set i 0} {$i <= $hops} {incr i} { set idle($i) {} }
+
+proc begin {stream length} {
+    global ns router hops idle sink_kind flow sink measured warm stop
+    if {[llength $idle($stream)]} {
+        set tcp [lindex $idle($stream) end]
+        set idle($stream) [lreplace $idle($stream) end end]
+        $tcp reset
+        $sink($tcp) reset
+    } else {
+        set tcp [new Agent/TCP/Newreno]
+        set sink($tcp) [new $sink_kind]
+        $ns attach-agent $router([expr {$stream % $hops}]) $tcp
+        $ns attach-agent $router([expr {$stream == $hops ? $hops : $stream + 1}]) $sink($tcp)
+        $ns connect $tcp $sink($tcp)
+    }
+    set flow($tcp) $stream
+    set now [$ns now]
+    if {$stream == $hops && $now >= $warm && $now < $stop} { set measured($tcp) "$length $now" }
+    $tcp advanceby $length
+    arrive
+}
+
+Agent/TCP instproc done {} {
+    global ns flow measured
+    if {[info exists measured($self)]} {
+        puts "flow $measured($self) [$ns now] 1"
+        unset measured($self)
+    }
+    # An agent rests until its last packets have left the network.
+    $ns at [expr {[$ns now] + 2}] "lappend ::idle($flow($self)) $self"
+}
+
+set arrivals [open [lindex $argv 1]]
+proc arrive {} {
+    global ns arrivals
+    if {[gets $arrivals line] > 0} {
+        foreach {when stream length} $line {}
+        $ns at $when [list begin $stream $length]
+    }
+}
+
+proc count {} {
+    global ns hops monitor
+    for {set i 0} {$i < $hops} {incr i} {
+        set m $monitor($i)
+        set area [$m get-pkts-integrator]
+        $area newpoint [$ns now] [$m set pkts_]
+        puts "link [$m set parrivals_] [$m set pdrops_] [$m set pdepartures_] [$area set sum_]"
+    }
+}
+
+proc finish {} {
+    global ns measured
+    foreach tcp [array names measured] { puts "flow $measured($tcp) [$ns now] 0" }
+    exit 0
+}
+
+$ns at 0 arrive
+$ns at $warm count
+$ns at $stop count
+$ns at $end finish
+$ns run

@@ -1,0 +1,190 @@
+"""Checking one path of a design, packet by packet."""
+
+import math
+import os
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import pandas as pd
+from msgspec import Meta
+from scipy.special import stdtrit
+
+from ..core.errors import InputError, unknown
+from ..core.options import Count, Positive, Whole, with_options
+from ..data.fields import Array
+from . import ns2
+from .design import Design
+from .targets import SHORT
+from .traffic import Flows, flows_of
+
+PACKETS = 1.2e6  # on all links together in one run of the default length: several seconds of ns-2
+MOST_PACKETS = 2e8
+SECONDS = (3.0, 300.0)  # the range of the default length
+LONGEST_FLOW = 2000  # segments; longer ones are cut into such pieces, or a run would see too few
+FEWEST_FLOWS = 400  # on the whole path in one run, if up to PROBE_SHARE of a link's load allows
+PROBE_SHARE = 0.3
+MOST_CLASSES = 15
+
+
+@dataclass(frozen=True, repr=False)
+class Simulation:
+    """The model beside the measurement, in the `tables` "links", "flows" and "targets".
+
+    Each measured column has a neighbour with the half-width of its 95% interval over the seeds.
+    """
+
+    demand: str
+    route: str
+    queue: str
+    seeds: int
+    seconds: float
+    unfinished: int
+    tables: dict[str, pd.DataFrame]
+
+    @property
+    def met(self) -> bool:
+        """Whether the measured means meet the users' targets: all but the loss."""
+        verdicts = self.tables["targets"]["met"]
+        return bool(verdicts.drop("loss").all())
+
+    def __repr__(self) -> str:
+        return f"Simulation({self.demand!r}, {self.queue}, met={self.met})"
+
+
+def simulate(design: Design, **settings: Any) -> Simulation:
+    """Run one demand's path with its cross traffic in ns-2; by default the tightest one.
+
+    `settings` are `demand` (a name), `queue` ("droptail" or "red"), `seeds`, `seed`, `seconds`,
+    and to try other sizes, `overprovision` (a factor on capacities) and `buffer` (packets).
+    """
+    if not isinstance(design, Design):
+        raise InputError(f"{design!r:.60} is no design; read one with flowbound.Design.read(path)")
+    return with_options(_simulate, settings, "simulate")(design)
+
+
+def _simulate(
+    design: Design,
+    *,
+    demand: str | None = None,
+    queue: Literal["droptail", "red"] = "droptail",
+    seeds: Annotated[int, Meta(ge=2)] = 4,
+    seed: Annotated[Whole, Meta(le=2**30)] = 0,
+    seconds: Positive | None = None,
+    overprovision: Positive = 1.0,
+    buffer: Count | None = None,
+) -> Simulation:
+    ns2.program()
+    if design.instance is None or design.result is None or design.result.solution is None:
+        raise InputError(f"the design has no plan to simulate; its status is {design.status}")
+    demands, tcp = design.tables["demands"], design.tcp
+    d = _chosen(demands, demand)
+    row, links = demands.iloc[d], design.tables["links"].iloc[design.result.solution["paths"][d]]
+    flows = _cut(flows_of(design.flow_lengths, design.flow_shares))
+    load = links["flow"].to_numpy() * (row["offered"] / row["rate"] if row["rate"] else 1.0)
+    pace = load.sum() / tcp.packet or 1.0
+    seconds = seconds or round(float(np.clip(PACKETS / pace, *SECONDS)), 1)
+    if pace * seconds > MOST_PACKETS:
+        raise InputError(f"this path carries {pace:.3g} packets a second; give fewer --seconds")
+    probes = FEWEST_FLOWS * (flows.lengths @ flows.shares) * tcp.packet / seconds
+    own = max(row["offered"], min(probes, PROBE_SHARE * load.min()))
+    rule = links[["min_th", "max_th", "max_p"]].astype(float).fillna(0.0) * (queue == "red")
+    one_way = links["length"] * design.instance.k2 / 2
+    bits, packets = (
+        links["capacity"] * overprovision * 1e6,
+        np.full(len(links), buffer or links["buffer"]),
+    )
+    table = np.column_stack([bits, one_way, np.maximum(packets, 2), rule])
+    chain = ns2.Chain(table, np.append(np.maximum(load - own, 0.0), own), flows, tcp, seconds)
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        runs = list(pool.map(lambda s: ns2.measure(chain, s), range(seed, seed + seeds)))
+    by_link = {"model_delay": links["delay"]} | _interval("delay", [run.delay for run in runs])
+    by_link |= {"model_loss": links["loss"]} | _interval("loss", [run.loss for run in runs])
+    tables = {
+        "links": pd.DataFrame(by_link, index=links.index),
+        "flows": _by_length(design, row, flows, runs),
+        "targets": _verdicts(design, row, runs, 2 * one_way.sum(), flows),
+    }
+    unfinished = sum(run.unfinished for run in runs)
+    return Simulation(str(row.name), row["route"], queue, seeds, seconds, unfinished, tables)
+
+
+def _chosen(demands: pd.DataFrame, name: str | None) -> int:
+    """The tightest demand is nearest to its RTT limit, and among equals has the most hops."""
+    if name is not None and name not in demands.index:
+        raise InputError(unknown("demand", name, demands.index))
+    if not (demands if name is None else demands.loc[[name]])["hops"].any():
+        raise InputError("that crosses no link, so there is nothing to simulate; choose a --demand")
+    if name is not None:
+        return int(demands.index.get_loc(name))
+    return int(np.lexsort((demands["hops"], (demands["rtt"] / demands["rtt_limit"]).round(3)))[-1])
+
+
+def _cut(flows: Flows) -> Flows:
+    pieces = np.ceil(flows.lengths / LONGEST_FLOW)
+    return flows_of(np.round(flows.lengths / pieces), flows.shares * pieces)
+
+
+def _interval(name: str, samples: Any) -> dict[str, Array]:
+    """Student's 95% interval over the seeds that have a value."""
+    frame = pd.DataFrame(np.array(samples, dtype=np.float64))
+    half = stdtrit(frame.count() - 1, 0.975) * frame.sem()
+    return {name: frame.mean().to_numpy(), f"{name}_ci": np.asarray(half)}
+
+
+def _mean(values: Array) -> float:
+    return float(values.mean()) if len(values) else math.nan
+
+
+def _classes(flows: Flows) -> Array:
+    """Return the upper ends of the classes of length."""
+    if len(flows.lengths) <= MOST_CLASSES:
+        return flows.lengths
+    return np.array([1, 2, 4, 8, 14, SHORT, 50, 200, LONGEST_FLOW], dtype=np.float64)
+
+
+def _by_length(design: Design, row: Any, flows: Flows, runs: list[ns2.Measured]) -> pd.DataFrame:
+    ends = _classes(flows)
+    kind = np.searchsorted(ends, flows.lengths)
+    present, loss = np.unique(kind), max(row["loss"], 1e-12)
+    typical = [
+        np.average(flows.lengths[kind == c], weights=flows.shares[kind == c]) for c in present
+    ]
+    times = [
+        [_mean(r.latency[np.searchsorted(ends, r.length) == c]) for c in present] for r in runs
+    ]
+    columns = {"model_latency": [design.tcp.latency(row["rtt"], loss, x) for x in typical]}
+    return pd.DataFrame(
+        columns | _interval("latency", times), pd.Index(np.round(typical, 1), name="segments")
+    )
+
+
+def _verdicts(
+    design: Design, row: Any, runs: list[ns2.Measured], propagation: float, flows: Flows
+) -> pd.DataFrame:
+    """The latency is that of the longest class of short flows; the throughput, of all long ones."""
+    ends, megabits = _classes(flows), design.tcp.segment * 8e-6
+    top = np.searchsorted(ends, flows.lengths[flows.lengths <= SHORT]).max(initial=-1)
+    samples = [
+        [
+            _mean(run.latency[np.searchsorted(ends, run.length) == top]),
+            _mean((megabits * run.length / run.latency)[run.length > SHORT]),
+            propagation + run.delay.sum(),
+            1 - np.prod(1 - run.loss),
+        ]
+        for run in runs
+    ]
+    names = ["latency", "throughput", "rtt", "loss"]
+    columns = {
+        "target": row[["latency_target", "throughput_target", "rtt_limit", "loss_target"]].to_numpy(
+            float
+        ),
+        "model": row[names].to_numpy(float),
+    }
+    table = pd.DataFrame(columns | _interval("measured", samples), pd.Index(names, name="quantity"))
+    table["met"] = (table["measured"] - table["target"]) * [1, -1, 1, 1] <= 0
+    own_limit = row["binds"] in ("rtt", "voice_delay")  # else the RTT is only a means to the others
+    wanted = table["target"].notna() & ((table.index != "rtt") | own_limit)
+    wanted &= (table.index != "latency") | (top >= 0)
+    return table[wanted & ((table.index != "throughput") | (flows.lengths.max() > SHORT))]

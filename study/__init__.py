@@ -1,0 +1,1 @@
+"""Benchmarks, what-if runs, plots and reports."""
