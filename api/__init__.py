@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from .core.errors import InvalidSolution as InvalidSolution
     from .core.progress import Progress as Progress
     from .core.result import Result as Result
+    from .core.run import Run as Run
     from .data.afa.instance import AFA as AFA
     from .data.cfa.instance import CFA as CFA
     from .data.generate import generate as generate
@@ -18,7 +19,9 @@ if TYPE_CHECKING:
     from .data.read import from_dict as from_dict
     from .data.read import read as read
     from .data.vprp.instance import VPRP as VPRP
+    from .lagrangean import rules as steps  # noqa: F401
     from .methods.design import design as design
+    from .methods.relax import relax as relax
     from .methods.solve import solve as solve
     from .qos.design import Design as Design
     from .qos.simulate import simulate as simulate
@@ -32,16 +35,18 @@ _HOMES = {
     "InvalidSolution": "core.errors",
     "Progress": "core.progress",
     "Result": "core.result",
+    "Run": "core.run",
     "VPRP": "data.vprp.instance",
     "design": "methods.design",
     "from_dict": "data.read",
     "generate": "data.generate",
     "import_network": "data.inputs.importer",
     "read": "data.read",
+    "relax": "methods.relax",
     "simulate": "qos.simulate",
     "solve": "methods.solve",
 }
-_MODULES = {"models": "models", "qos": "qos"}
+_MODULES = {"models": "models", "qos": "qos", "steps": "lagrangean.rules"}
 
 __all__ = [*_HOMES, *_MODULES]
 

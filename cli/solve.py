@@ -17,6 +17,7 @@ from .terminal import (
     Tables,
     TimeLimit,
     end_by,
+    flag,
     key_values,
     printable,
     protect,
@@ -41,6 +42,7 @@ def solve(
     start: Annotated[
         Path | None, typer.Option(metavar="RESULT", help="Begin from an earlier result.")
     ] = None,
+    solver: Annotated[str | None, flag("NAME", "A Pyomo solver in place of HiGHS.")] = None,
     option: Options = None,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write the result here.")
@@ -69,6 +71,7 @@ def solve(
         max_iterations=max_iterations,
         start=Result.read(start) if start else None,
         progress=not quiet,
+        solver=solver,
         options=key_values(option),
     )
     if output:

@@ -10,6 +10,7 @@ MEANINGS = {
     "flow": ("Total flow", "Mbit/s, summed over the links"),
     "cost": ("Cost", "flow times each link's cost"),
     "congestion": ("Congestion", "the utilisation of the busiest link"),
+    "custom": ("Cost", "your own, summed over the links"),
     "vprp": ("Cost", "storage and transmission"),
     "cfa": ("Cost", "Mbit/s times km of capacity"),
 }
@@ -24,7 +25,7 @@ ENDINGS = {
 
 def meaning(instance: Instance) -> tuple[str, str]:
     """Return what the objective is called, and what it measures."""
-    return MEANINGS[instance.objective if isinstance(instance, AFA) else instance.problem]
+    return MEANINGS[instance._kind if isinstance(instance, AFA) else instance.problem]
 
 
 def answer(instance: Instance, result: Result) -> str:

@@ -5,7 +5,7 @@ values, so that step rules never need to know the sense.
 """
 
 from collections.abc import Mapping
-from typing import NamedTuple, Protocol, TypeAlias
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,13 +18,15 @@ Vector: TypeAlias = NDArray[np.float64]
 class Evaluation(NamedTuple):
     """The dual function at one vector of multipliers.
 
-    `value` steers the step rule and is a proven bound, unless `proven` is False.
+    `value` steers the step rule and is a proven bound, unless `proven` is False. `planes` may
+    split the function into a sum: each term lies under height + sparse slope @ multipliers.
     """
 
     multipliers: Vector
     value: float
     subgradient: Vector
     proven: bool = True
+    planes: tuple[Vector, Any] | None = None
 
 
 class Relaxation(Protocol):

@@ -44,8 +44,17 @@ METHODS = {
 }
 
 
-def load(problem: str, name: str, options: Mapping[str, Any], announce: bool = False) -> Method:
+def name_of(method: object) -> str:
+    """Return what results call a method."""
+    return str(getattr(getattr(method, "func", method), "__name__", method))
+
+
+def load(
+    problem: str, name: str | Method, options: Mapping[str, Any], announce: bool = False
+) -> Method:
     """Return a method with its options set. Importing its module compiles its kernels."""
+    if callable(name):
+        return with_options(name, options, name_of(name))
     if not isinstance(name, str) or name not in METHODS[problem]:
         raise InputError(unknown(f"{problem.upper()} method", name, METHODS[problem]))
     from ..heuristics.compiled import announcing

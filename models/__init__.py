@@ -11,7 +11,12 @@ __all__ = ["build"]
 
 
 def build(instance: Instance) -> Any:
-    """Return the exact model of an instance: a Pyomo ConcreteModel indexed by the user's names."""
+    """Return the exact model of an instance: a Pyomo ConcreteModel indexed by the user's names.
+
+    Edit it as you like, and solve it with `flowbound.solve(instance, model=model)`.
+    """
+    from .formulation import uncollected
     from .formulations import formulate
 
-    return formulate(instance).model
+    with uncollected():
+        return formulate(instance, pruned=False).seal()

@@ -5,13 +5,15 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from ..core.errors import InputError
 from ..core.run import Run
 from ..data.fields import Array
+from .doors import open_door
 from .formulation import Formulation, uncollected
 from .formulations import require_memory
 from .highs import Outcome, Solver
 from .matrix import Compiled, Contradiction, compile_model
-from .worker import guarded
+from .worker import grace, guarded
 
 GAP_SHARE = 0.5  # HiGHS gets this share of the target gap, and the tangents' error the rest
 REFINED_PER_ROUND = 3  # the last few solutions of a round are those that the next could return
@@ -37,7 +39,9 @@ def _build_and_close(
 ) -> None:
     with uncollected():
         formulation = formulate()
-    if close(formulation, run, **options) or infeasible is None:
+    if close(formulation, run, Solver, **options) or infeasible is None:
+        if infeasible is not None:
+            leave_prices(formulation, run)
         return
     if formulation.whole:
         run.prove_infeasible(infeasible)
@@ -45,10 +49,12 @@ def _build_and_close(
         run.reason = "no solution lies within the candidates; allow more of them"
 
 
-def close(formulation: Formulation, run: Run, **options: Any) -> bool:
+def close(
+    formulation: Formulation, run: Run, door: Callable[..., Any] = Solver, **options: Any
+) -> bool:
     """Refine and solve until the gap is closed or the run stops; False if the model is infeasible.
 
-    `options` are HiGHS's own.
+    `door` opens a solver on a matrix, under HiGHS's `options`.
     """
     if run.solution is not None:
         formulation.load(run.solution)
@@ -60,8 +66,10 @@ def close(formulation: Formulation, run: Run, **options: Any) -> bool:
                 compiled = compile_model(formulation.model)
         except Contradiction:
             return False
-        outcome, seen = _round(formulation, compiled, run, options)
+        outcome, seen = _round(formulation, compiled, run, partial(door, **options))
         run.step()
+        if outcome.verdict == "unbounded":
+            raise InputError("the model is unbounded; give its variables finite bounds")
         if outcome.verdict != "optimal":
             return outcome.verdict != "infeasible"
         if run.stopped:
@@ -77,8 +85,25 @@ def close(formulation: Formulation, run: Run, **options: Any) -> bool:
     return True
 
 
+def leave_prices(formulation: Formulation, run: Run) -> None:
+    """Give the run the duals of the LP relaxation, if it has no prices and a moment to spare."""
+    if run.solution is None or run.multipliers or run._stop() not in (None, "gap"):
+        return
+    seconds = min(run.remaining, grace(run.seconds))
+    with uncollected():
+        compiled = compile_model(formulation.model)
+    duals = open_door(compiled.matrix, relaxed=True).solve(seconds=seconds).duals
+    if duals is not None:
+        of_row: dict[int, float] = {}
+        for row, dual in zip(compiled.constraints, duals.tolist(), strict=True):
+            of_row[id(row)] = of_row.get(id(row), 0.0) + dual
+        run.multipliers = formulation.prices(
+            lambda family, index: of_row.get(id(family[index]), 0.0) if index in family else 0.0
+        )
+
+
 def _round(
-    formulation: Formulation, compiled: Compiled, run: Run, options: dict[str, Any]
+    formulation: Formulation, compiled: Compiled, run: Run, door: Callable[..., Any]
 ) -> tuple[Outcome, list[Array]]:
     """Solve the model as it stands; return the outcome and HiGHS's improving solutions."""
     seen: list[Array] = []
@@ -99,7 +124,7 @@ def _round(
         start, magnitude = compiled.values(), compiled.sign * run.objective - compiled.matrix.offset
     # With an iteration limit the answer must not depend on the number of threads.
     threads = run.threads if run.max_iterations is None else 1
-    outcome = Solver(compiled.matrix, threads=threads, **options).solve(
+    outcome: Outcome = door(compiled.matrix, threads=threads).solve(
         seconds=run.remaining,
         gap=GAP_SHARE * run.target_gap,
         start=start,

@@ -2,7 +2,7 @@
 
 import gc
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -32,6 +32,10 @@ class Formulation(ABC):
     @abstractmethod
     def refine(self) -> bool:
         """Add rows that make the model exact at the variables' values; say whether any is new."""
+
+    def prices(self, dual: Callable[[Any, Any], float]) -> dict[str, Any]:
+        """Return a result's multipliers, from the dual of a row by its family and its index."""
+        return {}
 
 
 @contextmanager

@@ -12,7 +12,7 @@ from ..data.instance import Instance
 from ..data.vprp.instance import VPRP
 
 if TYPE_CHECKING:
-    from .formulation import Formulation
+    from .editable import Editable
 
 BYTES_PER_NONZERO = 750  # Pyomo's objects, the matrix and HiGHS's root solve together
 CFA_NONZEROS = 32  # for each demand and link: its tangents, and its part in five other rows
@@ -52,11 +52,11 @@ def require_memory(entries: int) -> None:
         )
 
 
-def formulate(instance: Instance) -> "Formulation":
-    """Build the exact formulation of an instance."""
+def formulate(instance: Instance, pruned: bool = True) -> "Editable":
+    """Build the exact formulation. Unless `pruned`, no variable or row rests on another row."""
     if not isinstance(instance, Instance):
         raise InputError(f"{instance!r:.60} is no instance; read one with flowbound.read(path)")
     require_memory(nonzeros(instance))
     module = importlib.import_module(f".{instance.problem}.model", __package__)
-    formulation: Formulation = module.Exact(instance)
+    formulation: Editable = module.Exact(instance, pruned=pruned)
     return formulation

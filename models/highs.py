@@ -14,12 +14,9 @@ import numpy as np
 from ..core.errors import InputError
 from ..data.fields import Array
 from .matrix import Matrix
+from .scaling import NEGLIGIBLE, cost_scale, scaled_rows
 
 TOLERANCE = 1e-8  # on scaled rows and on integrality: tangents must hold to well under 1e-6
-NEGLIGIBLE = 1e-11  # a scaled coefficient that cannot move its row by the tolerance
-OBJECTIVE_SIZE = 1e4  # what an objective of known magnitude is scaled to
-COST_SIZE = 1e2  # what the median cost is scaled to otherwise
-LARGEST_COST = 1e14  # scaled; HiGHS takes costs not far above this for infinite
 BOUND_MARGIN = 1e-5  # scaled; well above the tolerances by which HiGHS prunes
 
 Verdict: TypeAlias = Literal["optimal", "infeasible", "unbounded", "stopped"]
@@ -154,24 +151,10 @@ class Solver:
                 raise InputError(f"HiGHS refuses the option {name}={value!r}; see its manual")
 
     def _pass_model(self) -> Array:
-        """Hand over the rows, each divided by its largest coefficient; return the rows' scales."""
+        """Hand over the scaled rows, and return the rows' scales."""
         matrix = self._matrix
-        entries = matrix.entries.copy()
+        entries, row_lower, row_upper, scale = scaled_rows(matrix)
         height, width = entries.shape
-        row = np.repeat(np.arange(height), np.diff(entries.indptr))
-        reach = np.maximum(abs(matrix.lower), abs(matrix.upper)) / matrix.unit
-        entries.data *= (matrix.unit * (reach > 0))[entries.indices]
-        largest = np.zeros(height)
-        np.maximum.at(largest, row, abs(entries.data))
-        scale: Array = np.exp2(-np.floor(np.log2(np.where(largest > 0, largest, 1.0))))
-        entries.data *= scale[row]
-        tiny = (abs(entries.data) < NEGLIGIBLE) & (entries.data != 0)
-        # What a dropped term could have added to its row widens the row, so bounds stay proven.
-        slack = np.bincount(
-            row[tiny], abs(entries.data[tiny]) * reach[entries.indices[tiny]], height
-        )
-        entries.data[tiny] = 0.0
-        entries.eliminate_zeros()
         status = self._highs.passModel(
             width,
             height,
@@ -182,8 +165,8 @@ class Solver:
             np.zeros(width),
             matrix.lower / matrix.unit,
             matrix.upper / matrix.unit,
-            matrix.row_lower * scale - slack,
-            matrix.row_upper * scale + slack,
+            row_lower,
+            row_upper,
             entries.indptr.astype(np.int32),
             entries.indices.astype(np.int32),
             entries.data,
@@ -195,17 +178,9 @@ class Solver:
 
     def _send_costs(self, magnitude: float) -> float:
         """Hand over the scaled costs, and return their scale."""
-        matrix = self._matrix
-        cost = np.where((matrix.lower == 0) & (matrix.upper == 0), 0.0, self._cost * matrix.unit)
-        if 0 < abs(magnitude) < math.inf:
-            scale = OBJECTIVE_SIZE / abs(magnitude)
-        else:
-            scale = COST_SIZE / float(np.median(abs(cost[cost != 0]))) if cost.any() else 1.0
-        # Capping a cost relaxes the model if its variable cannot be negative. Others must fit.
-        uncapped = abs(cost[(cost < 0) | (matrix.lower < 0)]).max(initial=0.0)
-        scale = 2.0 ** round(math.log2(min(scale, LARGEST_COST / 2 / (uncapped or 1 / scale))))
+        cost, scale = cost_scale(self._matrix, self._cost, magnitude)
         columns = np.arange(len(cost), dtype=np.int32)
-        self._highs.changeColsCost(len(cost), columns, np.minimum(cost * scale, LARGEST_COST))
+        self._highs.changeColsCost(len(cost), columns, cost)
         return scale
 
     def _floor(self) -> float:

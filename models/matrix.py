@@ -1,5 +1,6 @@
 """A linear model as arrays, and the way there from Pyomo."""
 
+import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -25,6 +26,24 @@ class Matrix(NamedTuple):
     entries: Any
     row_lower: Array
     row_upper: Array
+
+    def part(self, rows: NDArray[np.int64], columns: Any = slice(None)) -> "Matrix":
+        """Return some rows and columns, with no offset."""
+        return Matrix(
+            cost=self.cost[columns],
+            offset=0.0,
+            lower=self.lower[columns],
+            upper=self.upper[columns],
+            integer=self.integer[columns],
+            unit=self.unit[columns],
+            entries=self.entries[rows][:, columns],
+            row_lower=self.row_lower[rows],
+            row_upper=self.row_upper[rows],
+        )
+
+    def holding(self, values: Array) -> "Matrix":
+        """Return the matrix with each variable held at its value, unless that is NaN."""
+        return self._replace(lower=np.fmax(self.lower, values), upper=np.fmin(self.upper, values))
 
 
 class Compiled(NamedTuple):
@@ -66,7 +85,8 @@ def compile_model(model: Any) -> Compiled:
             model, format=StandardFormFormat.MIXED_STANDARD_FORM
         )
     except InfeasibleConstraintException as error:
-        raise Contradiction(str(error)) from None
+        row = re.search("'(.*)'", str(error))
+        raise Contradiction(f"the row {row[1] if row else error} cannot hold") from None
     except ValueError as error:
         raise InputError(f"{error} Only linear models can be solved; linearise it") from None
     variables, constraints = form.columns, [row.constraint for row in form.rows]

@@ -5,6 +5,7 @@ relays everything that it is told, so ending the worker loses nothing. It is sta
 a fork can hang HiGHS, and multiprocessing's spawn fails in scripts with no main guard.
 """
 
+import math
 import os
 import pickle
 import queue
@@ -15,11 +16,18 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import IO, Any
 
+import cloudpickle
+
 from ..core.result import Solution
 from ..core.run import Run
 
 POLL_SECONDS = 0.02
 SMALL_MODEL = 40_000  # nonzeros; up to here, building is quick and HiGHS stops when it is told
+
+
+def grace(seconds: float) -> float:
+    """Return the time that prices may add to a solve of this length."""
+    return 0.5 + 0.1 * seconds
 
 
 def guarded(method: Callable[[Run], object], run: Run, nonzeros: int) -> None:
@@ -32,8 +40,13 @@ def guarded(method: Callable[[Run], object], run: Run, nonzeros: int) -> None:
         apart(method, run)
 
 
-def apart(method: Callable[[Run], object], run: Run) -> None:
-    """Run `method` in a worker that reports to `run`, until it returns or the run stops."""
+def apart(
+    method: Callable[[Run], object], run: Run, evaluate: Callable[[Solution], float] | None = None
+) -> None:
+    """Run `method` in a worker that reports to `run`, until it returns or the run stops.
+
+    The worker judges its solutions by `evaluate`, or else as the run does.
+    """
     limit = run.max_iterations
     settings = {
         "sense": run.sense,
@@ -42,8 +55,16 @@ def apart(method: Callable[[Run], object], run: Run) -> None:
         "seed": run.seed,
         "threads": run.threads,
     }
-    job = (method, run._evaluate, settings, run.solution, run.bound, run.multipliers)
+    job = (method, evaluate or run._evaluate, settings, run.solution, run.bound, run.multipliers)
     messages: queue.SimpleQueue[tuple[Any, ...]] = queue.SimpleQueue()
+    closed = math.inf
+
+    def patient() -> bool:
+        """Once the gap is closed, the worker may still have prices to send."""
+        nonlocal closed
+        closed = min(closed, run.seconds)
+        return not run.multipliers and run.seconds < min(run.time_limit, closed + grace(closed))
+
     with subprocess.Popen(
         [sys.executable, "-P", "-m", __name__],
         stdin=subprocess.PIPE,
@@ -54,7 +75,7 @@ def apart(method: Callable[[Run], object], run: Run) -> None:
         courier = threading.Thread(target=_converse, args=(worker, job, messages), daemon=True)
         courier.start()
         try:
-            while not run.stopped:
+            while not run.stopped or (run._stop() == "gap" and patient()):
                 with suppress(queue.Empty):
                     if not _deliver(messages.get(timeout=POLL_SECONDS), run):
                         break
@@ -68,7 +89,7 @@ def apart(method: Callable[[Run], object], run: Run) -> None:
 
 def _converse(worker: Any, job: object, messages: queue.SimpleQueue[tuple[Any, ...]]) -> None:
     try:
-        pickle.dump(job, worker.stdin)
+        cloudpickle.dump(job, worker.stdin)
         worker.stdin.flush()
         while True:
             messages.put(pickle.load(worker.stdout))

@@ -88,7 +88,7 @@ def _translate(
             floor = model(loss)(0.0) * (waves if key == "page_time" else 1)
             best = f"under {1 / floor:.4g} Mbit/s" if key == "throughput" else f"over {floor:.4g} s"
             faults.append(
-                f"at a loss of {loss:g}, the {key.replace('_', ' ')} is {best} however short the RTT; "
+                f"at a loss of {loss:g}, the {key.replace('_', ' ')} is {best} at any RTT; "
                 f"ask for that{_lower_loss(model, value, loss)}"
             )
     share = (0.0 if wanted or not voice_delay else 1.0) if voice_share is None else voice_share

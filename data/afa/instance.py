@@ -12,6 +12,7 @@ from ...core.result import Result, Solution
 from .. import fields
 from ..instance import Instance, entries, fits
 from ..network import Link, Network, network
+from .link_cost import LinkCost, cost_at
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,7 +42,8 @@ class Unicast(fields.Record, frozen=True):
 class AFA(Instance):
     """Anycast flow assignment: a replica for each client, and one path for each flow.
 
-    Links and demands are given as dictionaries with the keys of the file format.
+    Links and demands are given as dictionaries with the keys of the file format. `objective`
+    may be a function of a flow and its link, convex and rising in the flow, to sum over the links.
     """
 
     problem: ClassVar[str] = "afa"
@@ -49,7 +51,7 @@ class AFA(Instance):
     links: Sequence[Link]
     demands: Sequence[Anycast | Unicast]
     replicas: Sequence[str] = ()
-    objective: str = "delay"
+    objective: str | LinkCost = "delay"
 
     if TYPE_CHECKING:
 
@@ -60,7 +62,7 @@ class AFA(Instance):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.objective not in OBJECTIVES:
+        if not callable(self.objective) and self.objective not in OBJECTIVES:
             raise InputError(unknown("objective", self.objective, OBJECTIVES))
         needed = ("capacity", "cost") if self.objective == "cost" else ("capacity",)
         links = network(self._index, self.links, needed)
@@ -124,6 +126,15 @@ class AFA(Instance):
         }
 
     @property
+    def _kind(self) -> str:
+        return "custom" if callable(self.objective) else self.objective
+
+    def _document(self) -> dict[str, Any]:
+        if callable(self.objective):
+            raise InputError('a function cannot go into a file; write replace(objective="flow")')
+        return super()._document()
+
+    @property
     def traffic(self) -> float:
         """The sum of all demands' rates."""
         return math.fsum(d.down + d.up if isinstance(d, Anycast) else d.rate for d in self.demands)
@@ -150,12 +161,16 @@ class AFA(Instance):
         terms = []
         flows = self.flows(solution)
         for link, name, flow in zip(self.links, self._network.names, flows, strict=True):
-            if flow == 0:
+            if flow == 0 and not callable(self.objective):
                 continue
             capacity = link.capacity or 0.0
             if not (flow < capacity if self.objective == "delay" else fits(flow, capacity)):
                 raise InvalidSolution(f"link {name} carries {flow:g} on a capacity of {capacity:g}")
-            if self.objective == "delay":
+            if callable(self.objective):
+                terms.append(cost_at(self.objective, flow, link))
+                if terms[-1] == math.inf:
+                    raise InvalidSolution(f"link {name} carries {flow:g}, at an infinite cost")
+            elif self.objective == "delay":
                 terms.append(flow / (capacity - flow))
             elif self.objective == "congestion":
                 terms.append(flow / capacity)

@@ -9,10 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...data.afa.instance import AFA, Anycast
+from ...data.afa.link_cost import LinkCost, sample
 from ..compiled import Floats, Floats2, Ints, Ints2
 from ..paths import new_graph
 
 DOWN, UP = 0, 1
+SAMPLES, PIECES = 300_000, (64, 2048)  # of a user's cost: in all, and the range for one link
 
 
 class Demands(NamedTuple):
@@ -33,7 +35,7 @@ class Arrays:
 
     def __init__(self, instance: AFA) -> None:
         network = instance._network
-        self.instance, self.objective = instance, instance.objective
+        self.instance, self.objective = instance, instance._kind
         self.nodes, self.links = len(instance.nodes), len(instance.links)
         self.forward = new_graph(self.nodes, network.tail, network.head)
         self.backward = new_graph(self.nodes, network.head, network.tail)
@@ -44,12 +46,28 @@ class Arrays:
         self.open = self.capacity > 0
         self.linear: Floats = np.zeros(self.links)  # the cost of a unit of flow
         self.worth = 1.0
+        self.samples = np.zeros((3, self.links, 0))  # of a user's cost: flows, values, lower ones
         if self.objective == "delay":
             self.worth = 1 / (instance.traffic or 1.0)
+        elif callable(instance.objective):
+            self._tabulate(instance.objective)
         elif self.objective != "congestion":
             cost = network.column("cost") if self.objective == "cost" else np.ones(self.links)
             typical = float(np.median(cost[cost > 0])) if cost.any() else 1.0
             self.linear, self.worth = cost / typical, typical * self.unit
+
+    def _tabulate(self, cost: LinkCost) -> None:
+        instance, pieces = (
+            self.instance,
+            min(max(SAMPLES // max(self.links, 1), PIECES[0]), PIECES[1]),
+        )
+        tops = np.minimum(self.capacity * self.unit, instance.traffic).tolist()
+        sampled = [sample(cost, *pair, pieces) for pair in zip(instance.links, tops, strict=True)]
+        flows, values, lower = np.array(sampled).reshape(-1, 3, pieces + 1).transpose(1, 0, 2)
+        risen, middle = values[:, pieces // 2] - values[:, 0], flows[:, pieces // 2]
+        slopes = risen[risen > 0] / middle[risen > 0]
+        self.worth = self.unit * (float(np.median(slopes)) if len(slopes) else 1.0)
+        self.samples = np.array([flows / self.unit, values / self.worth, lower / self.worth])
 
 
 def _demands(instance: AFA) -> Demands:

@@ -11,7 +11,8 @@ from ..compiled import Floats, Floats2, kernel
 from .arrays import Arrays
 
 # The columns of a table of curves. QUEUE is the capacity where the cost is a delay, and else 0.
-LINEAR, QUEUE, KNEE, TOLL, STIFFNESS = range(5)
+# A user's own cost adds columns: from SAMPLED on, its values at flows that are SPACING apart.
+LINEAR, QUEUE, KNEE, TOLL, STIFFNESS, SPACING, SAMPLED = range(7)
 CLOSED = 1e30  # the price without capacity: finite, as a leg of rate 0 may still use the link
 LEAST_HEADROOM = 1e-8  # the knee of a delay curve stays this share below the capacity
 ROUNDING = 1e-10  # the share by which a sum of rates may pass a capacity that it fills exactly
@@ -19,8 +20,12 @@ TOLERANCE = 1e-9  # the same share in the check of a solution, which a bound has
 
 
 def new_curves(arrays: Arrays) -> Floats2:
-    """Return the linear costs alone."""
+    """Return the linear costs, or the user's own, alone."""
     curves = np.zeros((arrays.links, 5))
+    if arrays.objective == "custom":
+        flows, values, _ = arrays.samples
+        curves = np.column_stack([curves, np.where(flows[:, 1] > 0, flows[:, 1], 1.0), values])
+        curves = np.ascontiguousarray(curves)
     curves[:, LINEAR] = np.where(arrays.open, arrays.linear, CLOSED)
     curves[:, KNEE] = arrays.capacity
     return curves
@@ -39,6 +44,9 @@ def conjugate(arrays: Arrays, prices: Floats) -> float:
     """Sum over the links the most that price * flow - true cost can be, within the capacity."""
     if arrays.objective == "delay":
         return float(np.sum(np.maximum(np.sqrt(prices * arrays.capacity) - 1, 0) ** 2))
+    if arrays.objective == "custom":
+        flows, _, lower = arrays.samples
+        return float((prices[:, None] * flows * (1 + TOLERANCE) - lower).max(axis=1).sum())
     return float(np.sum(np.maximum(prices - arrays.linear, 0) * arrays.capacity)) * (1 + TOLERANCE)
 
 
@@ -47,16 +55,28 @@ def supply(arrays: Arrays, prices: Floats) -> Floats:
     capacity = arrays.capacity
     if arrays.objective == "delay":
         return capacity * (1 - 1 / np.sqrt(np.maximum(prices * capacity, 1)))
+    if arrays.objective == "custom":
+        flows, _, lower = arrays.samples
+        return np.asarray(flows[:, 1] * (prices[:, None] * flows - lower).argmax(axis=1))
     return capacity * (prices > arrays.linear)
+
+
+@kernel
+def sampled(curves: Floats2, a: int, flow: float) -> float:
+    """A user's cost, along straight lines between its samples and beyond the last."""
+    steps = flow / curves[a, SPACING]
+    at = SAMPLED + int(max(min(steps, curves.shape[1] - SAMPLED - 2), 0))
+    return float(curves[a, at] + (steps + SAMPLED - at) * (curves[a, at + 1] - curves[a, at]))
 
 
 @kernel
 def bend(curves: Floats2, a: int, flow: float) -> float:
     """The curve of link `a` without its linear part."""
-    excess, cost = flow - curves[a, KNEE], 0.0
+    excess = flow - curves[a, KNEE]
+    cost = sampled(curves, a, flow) if curves.shape[1] > SPACING else 0.0
     if excess > 0:
         flow = curves[a, KNEE]
-        cost = excess * (curves[a, TOLL] + 0.5 * excess * curves[a, STIFFNESS])
+        cost += excess * (curves[a, TOLL] + 0.5 * excess * curves[a, STIFFNESS])
     if curves[a, QUEUE] > 0:
         cost += flow / (curves[a, QUEUE] - flow)
     return cost
@@ -72,13 +92,20 @@ def rise(curves: Floats2, a: int, flow: float, rate: float) -> float:
 def slopes(curves: Floats2, a: int, flow: float) -> tuple[float, float]:
     """The curve's first and second derivative."""
     excess, linear = flow - curves[a, KNEE], curves[a, LINEAR]
+    growth = 0.0
+    if curves.shape[1] > SPACING:  # by differences, which are continuous in the flow
+        width = curves[a, SPACING]
+        below, above = sampled(curves, a, flow - width), sampled(curves, a, flow + width)
+        linear += max(above - below, 0.0) / (2 * width)
+        growth = max(above + below - 2 * sampled(curves, a, flow), 0.0) / width**2
     if excess > 0:
-        return linear + curves[a, TOLL] + excess * curves[a, STIFFNESS], curves[a, STIFFNESS]
+        stiffness = curves[a, STIFFNESS]
+        return linear + curves[a, TOLL] + excess * stiffness, growth + stiffness
     if curves[a, QUEUE] > 0:
         inverse = 1 / (curves[a, QUEUE] - flow)
         slope = curves[a, QUEUE] * inverse * inverse
         return linear + slope, 2 * slope * inverse
-    return linear, 0.0
+    return linear, growth
 
 
 @kernel
@@ -97,6 +124,8 @@ def true_cost(curves: Floats2, capacity: Floats, congestion: bool, flow: Floats)
     """The objective of a flow, whatever the knees; infinite if it does not fit."""
     total = 0.0
     for a in range(len(flow)):
+        if curves.shape[1] > SPACING:
+            total += sampled(curves, a, flow[a])
         if capacity[a] == 0:
             if flow[a] > ROUNDING:
                 return np.inf

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ...core.run import Run
+from ...data.afa.link_cost import cost_at
 from ..chance import new_stream
 from ..compiled import Floats2, Ints2
 from . import costs
@@ -174,7 +175,12 @@ class Search:
 
     def _cost(self, routing: Ints2) -> float:
         flow, capacity = self._pool.flows(routing), self._arrays.capacity
-        return costs.true_cost(self._true_curves, capacity, self._congestion, flow)
+        cost = costs.true_cost(self._true_curves, capacity, self._congestion, flow)
+        instance, unit = self._arrays.instance, self._arrays.unit
+        if cost < math.inf and callable(own := instance.objective):  # that was only its samples
+            loaded = zip((flow * unit).tolist(), instance.links, strict=True)
+            return math.fsum(cost_at(own, *pair) for pair in loaded) / self._arrays.worth
+        return cost
 
 
 def _log_uniform(rng: np.random.Generator, low: float, high: float) -> float:

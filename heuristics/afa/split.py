@@ -48,7 +48,7 @@ class SplitFlow:
         self.rounds, self.value = 0, math.inf
         if prices is None:
             prices = 1 / self._capacity if arrays.objective in ("delay", "congestion") else None
-        elif arrays.objective != "delay":
+        elif arrays.objective not in ("delay", "custom"):
             self._toll = np.maximum(prices - arrays.linear, 0) * arrays.open
         self.prices = np.where(
             arrays.open, arrays.linear if prices is None else prices, costs.CLOSED
@@ -110,7 +110,7 @@ class SplitFlow:
             beyond = (use > 1 - self.headroom) & (self.headroom > costs.LEAST_HEADROOM)
             self.headroom[beyond] *= 0.8
             return
-        self._toll = np.maximum(self.prices - curves[:, LINEAR], 0) * arrays.open
+        self._toll = np.maximum(self.flow - curves[:, KNEE], 0) * curves[:, STIFFNESS] * arrays.open
         if arrays.objective == "congestion":
             self.value = float(use.max())
             return
@@ -121,6 +121,8 @@ class SplitFlow:
         )
         overload = np.maximum(self.flow - arrays.capacity, 0)
         self.value = float(np.sum(arrays.linear * self.flow + 2 * self._toll * overload))
+        if arrays.objective == "custom":
+            self.value += costs.true_cost(curves, np.full(arrays.links, np.inf), False, self.flow)
 
 
 def _water_level(heights: Floats, volume: float) -> float:

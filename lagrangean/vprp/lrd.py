@@ -11,13 +11,13 @@ from ...core.options import Count, NotNegative, Positive
 from ...core.run import Run
 from ...data.instance import SLACK
 from ...data.vprp.instance import VPRP
+from ...data.vprp.prices import given_prices, publish
 from ...models.formulations import nonzeros, require_memory
 from ...models.vprp.stages import feas_x, feas_y, solve_stage
 from ...models.vprp.subproblem import Subproblem
 from ...models.worker import guarded
 from ..loop import DualLoop, Evaluation, Vector
 from ..steps import Polyak, dot
-from .prices import given_prices, publish
 
 MIP_GAP = 1e-4  # the default of the paper's solver; only proven bounds enter ours
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from ...core.run import Run
 from ...data.vprp.instance import VPRP
+from ...data.vprp.prices import given_prices, publish
 from ...heuristics.compiled import Flags3, Ints2
 from ...heuristics.vprp.arrays import Arrays
 from ...heuristics.vprp.search import Search
 from ..loop import DualLoop, Evaluation, StepRule
 from ..steps import Resilient, Volume
-from .prices import given_prices, publish
 from .relaxation import CapacityPrices
 
 MOVES = 4  # exchanges per program in one round of annealing

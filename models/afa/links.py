@@ -4,8 +4,9 @@ Walkowiak (2006) has `flow` as f, `link_flow` as equation 2, `link_capacity` as 
 objective as 1. `serves` ties both directions to one replica, in place of equation 5.
 """
 
+import math
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,15 +15,18 @@ import pyomo.environ as pyo
 from ...core.result import Solution
 from ...data.afa.connections import Connection, connections
 from ...data.afa.instance import AFA
+from ...data.afa.link_cost import cost_at, sample, support
 from ...data.instance import fits
-from ..formulation import Formulation, assign, chosen, forbid, new_model, rows
+from ..editable import Editable
+from ..formulation import assign, chosen, forbid, new_model, rows
 
 # The first tangents, at utilisations from 0 to 0.98: closer where the delay bends more.
 FIRST_TANGENTS = 1 - np.geomspace(1, 0.02, 40)
+FIRST_SUPPORTS = 32  # tangents of a user's own cost
 STEEPEST_TANGENT = 0.999  # beyond it a tangent's slope drowns the row in rounding error
 
 
-class Links(Formulation):
+class Links(Editable):
     """An AFA model, less the way in which a connection picks its path."""
 
     def __init__(self, instance: AFA) -> None:
@@ -31,6 +35,7 @@ class Links(Formulation):
         self.capacity = dict(
             zip(self.network.names, self.network.column("capacity").tolist(), strict=True)
         )
+        self._link = dict(zip(self.network.names, self.network.links, strict=True))
         self.model = model = new_model("afa")
         model.nodes = pyo.Set(initialize=instance.nodes)
         model.links = pyo.Set(initialize=self.network.names)
@@ -46,7 +51,7 @@ class Links(Formulation):
         self._route()
         self._link_flow()
         self._link_capacity()
-        getattr(self, f"_minimise_{instance.objective}")()
+        getattr(self, f"_minimise_{instance._kind}")()
 
     @abstractmethod
     def _route(self) -> None:
@@ -64,7 +69,16 @@ class Links(Formulation):
         """Whether a link can carry this flow."""
         if self.instance.objective == "delay" and rate > 0:
             return bool(rate < self.capacity[link])
-        return bool(fits(rate, self.capacity[link]))
+        return bool(fits(rate, self.capacity[link])) and self._curve(link, rate) < math.inf
+
+    def _curve(self, link: str, flow: float) -> float:
+        """The nonlinear cost of a flow: what `queue` stands for, or 0 if there is none."""
+        objective, capacity = self.instance.objective, self.capacity[link]
+        if callable(objective):
+            return cost_at(objective, flow, self._link[link])
+        if objective != "delay" or flow <= 0:
+            return 0.0
+        return flow / (capacity - flow) if flow < capacity * (1 - 1e-13) else math.inf
 
     def _one_replica(self) -> None:
         model = self.model
@@ -115,6 +129,37 @@ class Links(Formulation):
                     self._tangent(link, utilisation)
         model.objective = pyo.Objective(expr=pyo.quicksum(model.queue.values()) / (traffic or 1))
 
+    def _minimise_custom(self) -> None:
+        """Here `queue` is the user's cost of each link."""
+        model, objective = self.model, self.instance.objective
+        assert callable(objective)
+        model.queue = pyo.Var(model.links, within=pyo.NonNegativeReals)
+        model.tangents = pyo.ConstraintList()
+        for link, capacity in self.capacity.items():
+            top = min(capacity, self.instance.traffic)
+            values = sample(objective, self._link[link], top, FIRST_SUPPORTS).values
+            model.scaling_factor[model.queue[link]] = 1 / (values[FIRST_SUPPORTS // 2] or 1.0)
+            for flow in np.linspace(0, top, FIRST_SUPPORTS + 1).tolist():
+                if self._curve(link, flow) < math.inf:
+                    self._support(link, flow)
+        model.objective = pyo.Objective(expr=pyo.quicksum(model.queue.values()))
+
+    def _support(self, link: str, flow: float) -> None:
+        """Add the tangent at a flow, unless it is there."""
+        model, objective, capacity = self.model, self.instance.objective, self.capacity[link]
+        if not self._is_new((link, round(flow / (capacity or 1.0), 12))):
+            return
+        if callable(objective):
+            top = min(capacity, self.instance.traffic)
+            slope, height = (
+                support(objective, self._link[link], top, flow)
+                if top
+                else (0, self._curve(link, 0))
+            )
+            model.tangents.add(model.queue[link] - slope * model.flow[link] >= height)
+        else:
+            self._tangent(link, min(flow / capacity, STEEPEST_TANGENT))
+
     def _tangent(self, link: str, at: float) -> None:
         model, slope = self.model, 1 / (1 - at) ** 2
         rise = slope / self.capacity[link] * model.flow[link]
@@ -138,28 +183,71 @@ class Links(Formulation):
         flows = dict(zip(self.network.names, self.instance.flows(solution), strict=True))
         assign(model.flow, flows)
         used = {link: f / self.capacity[link] for link, f in flows.items() if f}
-        if self.instance.objective == "delay":
-            assign(model.queue, {link: u / (1 - u) for link, u in used.items()})
+        if model.component("queue") is not None:
+            assign(model.queue, {link: self._curve(link, f) for link, f in flows.items()})
         elif self.instance.objective == "congestion":
             assign(model.congestion, {None: max(used.values(), default=0.0)})
 
+    def plan(self) -> Solution:
+        return self.read()
+
+    def prices(self, dual: Callable[[Any, Any], float]) -> dict[str, Any]:
+        return {"links": [dual(self.model.link_flow, link) for link in self.capacity]}
+
     def refine(self) -> bool:
         before = len(self._refined)
-        for link, carried in self.carriers.items():
-            on = [(rate, x) for rate, x in carried if rate and chosen(x)]
-            flow, variables = sum(rate for rate, _ in on), [x for _, x in on]
-            exact_set = (link, *map(id, variables))
+        for link in self.carriers:
+            flow, variables = self._carried(link)
             if not self.admits(link, flow):
-                if self._is_new(exact_set):
-                    forbid(self.model.cuts, variables)
-            elif self.instance.objective == "delay" and flow:
-                used = flow / self.capacity[link]
-                if self._is_new((link, min(used, STEEPEST_TANGENT))):
-                    self._tangent(link, min(used, STEEPEST_TANGENT))
-                if used > STEEPEST_TANGENT and self._is_new(exact_set):
-                    all_on = pyo.quicksum(variables) - len(variables) + 1
-                    self.model.cuts.add(self.model.queue[link] - used / (1 - used) * all_on >= 0)
+                self._cut(link, variables, math.inf)
+            elif flow and self.model.component("queue") is not None:
+                self._hold_up(link, flow)
         return len(self._refined) > before
+
+    def tighten(self, matters: set[int]) -> bool:
+        before = len(self._refined)
+        for link, flow in self._curved_flows(matters):
+            if flow > 0 and self.capacity[link]:
+                self._hold_up(link, flow)
+        return len(self._refined) > before
+
+    def settle(self, matters: set[int]) -> bool:
+        true = {link: self._curve(link, flow) for link, flow in self._curved_flows(matters)}
+        for link, value in true.items():
+            if not self.model.queue[link].fixed:
+                self.model.queue[link].set_value(value, skip_validation=True)
+        return all(value <= self.model.queue[link].value < math.inf for link, value in true.items())
+
+    def forget_cuts(self) -> None:
+        self._refined = {key for key in self._refined if key[0] is not None}
+
+    def _curved_flows(self, matters: set[int]) -> list[tuple[str, float]]:
+        queues = self.model.component("queue") or {}
+        counted = (link for link, queue in queues.items() if id(queue) in matters or queue.fixed)
+        return [(link, self.model.flow[link].value or 0.0) for link in counted]
+
+    def _carried(self, link: str) -> tuple[float, list[Any]]:
+        on = [(rate, x) for rate, x in self.carriers[link] if rate and chosen(x)]
+        return sum(rate for rate, _ in on), [x for _, x in on]
+
+    def _hold_up(self, link: str, flow: float) -> None:
+        """Make `queue` exact at this flow: by a tangent or, where none will do, by a cut."""
+        cost, (carried, variables) = self._curve(link, flow), self._carried(link)
+        if cost < math.inf:
+            self._support(link, flow)
+        steep = self.instance.objective == "delay" and flow > STEEPEST_TANGENT * self.capacity[link]
+        if (steep or cost == math.inf) and math.isclose(carried, flow, rel_tol=1e-7):
+            self._cut(link, variables, self._curve(link, carried))
+
+    def _cut(self, link: str, together: list[Any], cost: float) -> None:
+        """Charge `cost` if all these connections cross the link, or forbid that if infinite."""
+        if not self._is_new((None, link, *map(id, together))):
+            return
+        if cost == math.inf:
+            forbid(self.model.cuts, together)
+        else:
+            all_on = pyo.quicksum(together) - len(together) + 1
+            self.model.cuts.add(self.model.queue[link] - cost * all_on >= 0)
 
     def _is_new(self, key: tuple[Any, ...]) -> bool:
         new = key not in self._refined

@@ -14,9 +14,9 @@ from .links import Links
 class Exact(Links):
     """`uses[demand, direction, link]` is 1 where a connection crosses a link."""
 
-    def __init__(self, instance: AFA, allowed: Any = None) -> None:
+    def __init__(self, instance: AFA, allowed: Any = None, pruned: bool = True) -> None:
         """allowed[demand, 0 or 1 for "up", link] closes links to connections."""
-        self._allowed = allowed
+        self._allowed, self._pruned = allowed, pruned
         super().__init__(instance)
 
     def _route(self) -> None:
@@ -32,7 +32,7 @@ class Exact(Links):
                 variable = model.uses[c.name, c.direction, name]
                 looping = link.target in (link.source, c.source) or link.source == c.target
                 barred = self._allowed is not None and not self._allowed[c.demand, up, a]
-                if looping or barred or not self.admits(name, c.rate):
+                if looping or barred or (self._pruned and not self.admits(name, c.rate)):
                     variable.setub(0)
                 else:
                     usable[a] = variable

@@ -6,7 +6,8 @@ the spare capacity s. That equals the convex k1 x^2 / s, whose tangent at 1 / s 
 k1 (2 w x - w^2 s). These tangents take the place of the paper's equations 17-19.
 """
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -16,8 +17,8 @@ from ...core.result import Solution
 from ...data.cfa.instance import CFA
 from ...data.reach import distances
 from ...heuristics.cfa.sizing import size
+from ..editable import Editable
 from ..formulation import (
-    Formulation,
     assign,
     chosen,
     forbid,
@@ -32,10 +33,10 @@ FIRST_TANGENTS = np.geomspace(1, 0.1, 8).tolist()
 SAME_TANGENT = 1e-4  # a tangent this near to another, relatively, gains about its square
 
 
-class Exact(Formulation):
+class Exact(Editable):
     """`uses[demand, link]`, and each link's `flow`, `spare` and `capacity` in Mbit/s."""
 
-    def __init__(self, instance: CFA) -> None:
+    def __init__(self, instance: CFA, pruned: bool = True) -> None:
         self.instance, self.network = instance, instance._network
         self.length = self.network.column("length").tolist()
         self.model = model = new_model("cfa")
@@ -50,6 +51,9 @@ class Exact(Formulation):
         priced = zip(self.length, model.capacity.values(), strict=True)
         model.objective = pyo.Objective(expr=pyo.quicksum(km * c for km, c in priced))
         self.allowance = _allowances(instance)
+        if not pruned:  # an edit may lift a limit, so these only place the first tangents
+            typical = np.array([demand.rtt or 1.0 for demand in instance.demands])[:, None]
+            self.allowance = np.where(self.allowance > 0, self.allowance, typical)
         self.uses = [self._usable(d) for d in range(len(instance.demands))]
         self._touched: dict[tuple[int, int], list[float]] = {}
         self._forbidden: set[tuple[int, ...]] = set()
@@ -57,7 +61,8 @@ class Exact(Formulation):
         model.link_flow = rows(self._link_flow())
         model.link_capacity = rows(self._link_capacity())
         model.rtt_limit = rows(self._rtt_limit())
-        model.least_spare = rows(self._least_spare())
+        if pruned:
+            model.least_spare = rows(self._least_spare())
         model.cuts = pyo.ConstraintList()
         model.tangents = pyo.ConstraintList()
         for d, a, _ in self._crossings():
@@ -159,6 +164,57 @@ class Exact(Formulation):
         assign(model.flow, flows)
         assign(model.spare, spare)
         assign(model.capacity, capacity)
+
+    def plan(self) -> Solution:
+        """A capacity is its flow and its spare, to more digits than a solver gives."""
+        model, capacity = self.model, []
+        for link in model.links:
+            carried = math.fsum(
+                d.rate
+                for d, name in zip(self.instance.demands, model.demands, strict=True)
+                if chosen(model.uses[name, link])
+            )
+            stated, summed = (
+                model.capacity[link].value or 0.0,
+                carried + (model.spare[link].value or 0.0),
+            )
+            capacity.append(
+                max(0.0, summed if math.isclose(stated, summed, rel_tol=1e-7) else stated)
+            )
+        return {"paths": self._paths(), "capacity": capacity}
+
+    def prices(self, dual: Callable[[Any, Any], float]) -> dict[str, Any]:
+        return {"demands": [0.0 - dual(self.model.rtt_limit, d) for d in self.model.demands]}
+
+    def curved_rows(self) -> Iterable[Any]:
+        return list(self.model.rtt_limit.values())
+
+    def _waits(self, matters: set[int]) -> Iterator[tuple[int, int, Any, float]]:
+        """Yield each crossing whose queueing counts, with that variable and its true value."""
+        for d, a, x in self._crossings():
+            queueing, spare = (
+                self.model.queueing[self._key(d, a)],
+                self.model.spare[self.network.names[a]],
+            )
+            if id(queueing) in matters or queueing.fixed:
+                wait = self.instance.k1 / spare.value if (spare.value or 0.0) > 0 else math.inf
+                yield d, a, queueing, wait if chosen(x) else 0.0
+
+    def tighten(self, matters: set[int]) -> bool:
+        added = False
+        for d, a, queueing, wait in self._waits(matters):
+            if wait > (queueing.value or 0.0) * (1 + SAME_TANGENT**2):
+                steepest = max(self._touched[d, a])
+                added |= self._tangent(d, a, min(wait / self.instance.k1, 4 * steepest))
+        return added
+
+    def settle(self, matters: set[int]) -> bool:
+        holds = True
+        for _, _, queueing, wait in self._waits(matters):
+            if not queueing.fixed:
+                queueing.set_value(wait, skip_validation=True)
+            holds &= wait <= queueing.value < math.inf
+        return holds
 
     def refine(self) -> bool:
         """Tangents at a routing's best capacities make the model exact for that routing."""

@@ -4,7 +4,7 @@
 `link_capacity` 3, `served` 4 and `sends_stored` 5.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,9 @@ import pyomo.environ as pyo
 from ...core.result import Solution
 from ...data.instance import fits
 from ...data.vprp.instance import VPRP
-from ..formulation import Formulation, assign, chosen, forbid, new_model, rows
+from ...data.vprp.prices import publish
+from ..editable import Editable
+from ..formulation import assign, chosen, forbid, new_model, rows
 
 
 class Placement:
@@ -70,16 +72,19 @@ class Placement:
 
     def links(self) -> Iterator[tuple[Any, list[tuple[float, Any]], float]]:
         """Yield each link's name (in a mesh, its ends), (rate, variable) pairs and capacity."""
-        instance, nodes, delivery = self.instance, self.instance.nodes, self.instance._delivery
+        nodes, delivery = self.instance.nodes, self.instance._delivery
         crossed = delivery.crosses.tolil().rows
         loads: dict[int, list[tuple[float, Any]]] = {}
         for (k, i, j), x in self.sends.items():
             for a in crossed[i * len(nodes) + j]:
                 loads.setdefault(a, []).append((self.rate.item(k, j), x))
         for a, load in loads.items():
-            ends = (nodes[delivery.tail[a]], nodes[delivery.head[a]])
-            name = ends if instance.links is None else instance._link_name(a)
-            yield name, load, delivery.capacity.item(a)
+            yield self._link_index(a), load, delivery.capacity.item(a)
+
+    def _link_index(self, a: int) -> Any:
+        instance, delivery = self.instance, self.instance._delivery
+        ends = (instance.nodes[delivery.tail[a]], instance.nodes[delivery.head[a]])
+        return ends if instance.links is None else instance._link_name(a)
 
     def add_storage_capacity(self) -> None:
         self.model.storage_capacity = _capacity_rows(self.disks())
@@ -126,11 +131,16 @@ def _capacity_rows(resources: Iterator[tuple[Any, list[tuple[float, Any]], float
     )
 
 
-class Exact(Placement, Formulation):
+class Exact(Placement, Editable):
     """The whole of F."""
 
-    def __init__(self, instance: VPRP, allowed: Any = None, whole: bool = True) -> None:
-        """allowed[program, source, node] leaves streams out, and on its diagonal, copies."""
+    def __init__(
+        self, instance: VPRP, allowed: Any = None, whole: bool = True, pruned: bool = True
+    ) -> None:
+        """allowed[program, source, node] leaves streams out, and on its diagonal, copies.
+
+        F has nothing to prune, so `pruned` changes nothing.
+        """
         super().__init__(instance, "vprp")
         self.whole, (m, n) = whole, instance.storage_cost.shape
         self.add_stores(range(m))
@@ -147,6 +157,16 @@ class Exact(Placement, Formulation):
 
     def read(self) -> Solution:
         return self.instance._solution(self.sources())
+
+    def plan(self) -> Solution:
+        return self.read()
+
+    def prices(self, dual: Callable[[Any, Any], float]) -> dict[str, Any]:
+        instance, model = self.instance, self.model
+        links = range(len(instance._delivery.capacity))
+        duals = [dual(model.storage_capacity, node) for node in instance.nodes]
+        duals += [dual(model.link_capacity, self._link_index(a)) for a in links]
+        return publish(instance, 0.0 - np.array(duals))
 
     def load(self, solution: Solution) -> None:
         programs, nodes = self.instance.programs, self.instance.nodes

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ...data.vprp.instance import VPRP
-from ..loop import Vector
+from ..fields import Array
+from .instance import VPRP
 
 
-def publish(instance: VPRP, prices: Vector) -> dict[str, Any]:
+def publish(instance: VPRP, prices: Array) -> dict[str, Any]:
     """Return "storage" by node, and "links" by link or, in a mesh, by [from][to]."""
     n, delivery = len(instance.nodes), instance._delivery
     links = prices[n : n + len(delivery.capacity)]
@@ -19,7 +19,7 @@ def publish(instance: VPRP, prices: Vector) -> dict[str, Any]:
     return {"storage": prices[:n], "links": links}
 
 
-def given_prices(instance: VPRP, multipliers: dict[str, Any]) -> Vector:
+def given_prices(instance: VPRP, multipliers: dict[str, Any]) -> Array:
     """Return the prices of the disks and then the links; zeros unless they are usable."""
     delivery = instance._delivery
     zeros = np.zeros(len(instance.nodes) + len(delivery.capacity))

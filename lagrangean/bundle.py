@@ -1,0 +1,94 @@
+"""A cutting-plane step rule, stabilised by a box (Marsten, Hogan and Blankenship, 1975)."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..models.matrix import Matrix
+from .loop import Evaluation, Vector
+
+LARGEST_RADIUS = 1e12  # times the first; a dual that rises beyond it is unbounded
+
+
+@dataclass
+class Bundle:
+    """Maximises the planes seen so far, within a box around the best multipliers.
+
+    It ends only once the planes, with no box, allow no value more than `tolerance` above the best.
+    `ceiling` is then that proven limit of the dual. Each block has planes of its own.
+    """
+
+    tolerance: float = 1e-6
+    ceiling: float = field(default=math.inf, init=False)
+    _centre: Evaluation | None = field(default=None, init=False)
+    _radius: float = field(default=0.0, init=False)
+    _first: float = field(default=0.0, init=False)
+    _planes: dict[Any, tuple[int, float, Any]] = field(default_factory=dict, init=False)
+
+    def __call__(self, evaluation: Evaluation, upper: float, floor: Vector) -> Vector | None:
+        self._learn(evaluation)
+        centre = self._centre
+        assert centre is not None
+        enough = self.tolerance * (abs(centre.value) or 1.0)
+        while self._radius < LARGEST_RADIUS * self._first:
+            move, top = self._highest(centre, floor, self._radius)
+            if move is not None and top > centre.value + enough / 2:
+                return np.asarray(centre.multipliers + move)
+            self.ceiling = self._highest(centre, floor, math.inf)[1]
+            if self.ceiling <= centre.value + enough:
+                break
+            self._radius *= 4
+        return None
+
+    def _learn(self, evaluation: Evaluation) -> None:
+        point, value, slope = evaluation[:3]
+        whole = np.array([value - slope @ point]), sparse.csr_array(slope[None])
+        heights, slopes = evaluation.planes or whole
+        for block, height in enumerate(heights.tolist()):
+            row = slopes[[block]]
+            key = block, row.indices.tobytes(), row.data.tobytes()
+            if key not in self._planes or height < self._planes[key][1]:
+                self._planes[key] = block, height, row
+        centre = self._centre
+        if centre is None:
+            self._radius = self._first = 0.1 * (abs(value) or 1.0) / (abs(slope).sum() or 1.0)
+        elif value <= centre.value:
+            self._radius *= 0.9
+            return
+        elif abs(point - centre.multipliers).max() > 0.99 * self._radius:
+            self._radius *= 2
+        self._centre = evaluation
+
+    def _highest(
+        self, centre: Evaluation, floor: Vector, radius: float
+    ) -> tuple[Vector | None, float]:
+        """Return the move to the planes' highest point within `radius`, and a bound on its value."""
+        from ..models.highs import Solver
+
+        owner, heights, rows = zip(*self._planes.values(), strict=True)
+        block, slopes, n = np.array(owner), sparse.vstack(rows, format="csr"), len(floor)
+        at_centre, count = heights + slopes @ centre.multipliers, int(block.max()) + 1
+        lowest = np.full(count, np.inf)
+        np.minimum.at(lowest, block, at_centre)
+        rises = sparse.csr_array((np.ones(len(block)), (np.arange(len(block)), block)))
+        rise = self._radius * (abs(slopes.data).mean() if slopes.nnz else 1.0)
+        matrix = Matrix(
+            cost=np.append(np.zeros(n), -np.ones(count)),
+            offset=0.0,
+            lower=np.append(
+                np.maximum(floor - centre.multipliers, -radius), np.full(count, -np.inf)
+            ),
+            upper=np.append(np.full(n, radius), np.full(count, np.inf)),
+            integer=np.zeros(n + count, dtype=bool),
+            unit=np.append(np.full(n, self._radius), np.full(count, rise)),
+            entries=sparse.hstack([-slopes, rises], format="csr"),
+            row_lower=np.full(len(block), -np.inf),
+            row_upper=at_centre - lowest[block],
+        )
+        outcome = Solver(matrix).solve()
+        if outcome.verdict != "optimal" or outcome.values is None:
+            return None, math.inf
+        return outcome.values[:n], float(lowest.sum() - outcome.bound)

@@ -1,0 +1,7 @@
+"""The step rules that `relax` takes, and what a rule of your own receives."""
+
+from .bundle import Bundle
+from .loop import Evaluation
+from .steps import Polyak, Volume
+
+__all__ = ["Bundle", "Evaluation", "Polyak", "Volume"]

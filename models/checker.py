@@ -1,0 +1,98 @@
+"""The plain evaluation of any linear Pyomo model: its rows, its bounds and its objective."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from ..core.errors import InputError, InvalidSolution, listing
+from ..core.result import Solution
+from ..data.fields import Array
+from ..data.instance import SLACK
+from .highs import TOLERANCE
+from .matrix import Compiled
+
+
+class Checker:
+    """A solution is {"values": ...}, with a number for each of `variables`."""
+
+    def __init__(self, model: Any, compiled: Compiled, strict: Iterable[Any] = ()) -> None:
+        """The rows in `strict` hold true values, and get no more than rounding to spare."""
+        self.compiled = compiled
+        every = {id(v): v for v in model.component_data_objects(pyo.Var) if not v.fixed}
+        for variable in compiled.variables:
+            every.pop(id(variable), None)
+        self.variables = [*compiled.variables, *every.values()]  # the columns come first
+        matrix = compiled.matrix
+        ids = set(map(id, strict))
+        self._lenient = np.array([id(row) not in ids for row in compiled.constraints], dtype=bool)
+        self._sizes = abs(matrix.entries)
+        # Whole numbers are exact. Other variables carry the solver's tolerance.
+        self._noise = 2 * TOLERANCE * np.where(matrix.integer, 0.0, matrix.unit)
+
+    def snapshot(self) -> Solution:
+        """Return the variables' present values. One with none takes the nearest to 0."""
+        values = [
+            v.value
+            if v.value is not None
+            else min(max(0, v.lb or 0), np.inf if v.ub is None else v.ub)
+            for v in self.variables
+        ]
+        return {"values": np.array(values, dtype=np.float64)}
+
+    def load(self, solution: Solution) -> None:
+        """Give the variables their values in a solution."""
+        for variable, value in zip(
+            self.variables, np.asarray(solution["values"]).tolist(), strict=False
+        ):
+            variable.set_value(value, skip_validation=True)
+
+    def evaluate(self, solution: Solution) -> float:
+        """Return the objective, or raise InvalidSolution with the first row or bound that fails."""
+        matrix, variables, constraints, sign = self.compiled
+        x: Array = np.asarray(solution["values"])[: len(variables)]
+        noise = self._noise + SLACK * abs(x)
+        within = (matrix.lower - noise <= x) & (x <= matrix.upper + noise)
+        for j in np.flatnonzero(~within | (matrix.integer & (x != np.round(x)))).tolist():
+            raise InvalidSolution(f"{variables[j].name} is {x[j]}, outside its domain")
+        activity = matrix.entries @ x
+        noise = self._sizes @ (SLACK / 2 * abs(x)) + self._lenient * (self._sizes @ self._noise)
+        holds = (matrix.row_lower - noise <= activity) & (activity <= matrix.row_upper + noise)
+        for i in np.flatnonzero(~holds).tolist():
+            raise InvalidSolution(f"{constraints[i].name} does not hold")
+        return sign * float(matrix.cost @ x + matrix.offset)
+
+    @contextmanager
+    def borrowing(self) -> Iterator[None]:
+        """Put the variables' values back after the block."""
+        before = [(v.value, v.stale) for v in self.variables]
+        try:
+            yield
+        finally:
+            for variable, (value, stale) in zip(self.variables, before, strict=True):
+                variable.set_value(value, skip_validation=True)
+                variable.stale = stale
+
+
+def require_model(model: Any) -> None:
+    """Refuse what is no concrete model, or fixes a variable at a value that it cannot take."""
+    if not isinstance(model, pyo.Block) or not model.is_constructed():
+        raise InputError(f"model is {model!r:.60}; give a Pyomo ConcreteModel")
+    faulty: Sequence[str] = [
+        f"{v.name} = {v.value}"
+        for v in model.component_data_objects(pyo.Var)
+        if v.fixed and not _allowed(v)
+    ]
+    if faulty:
+        raise InputError(
+            f"fixed outside its bounds or domain: {listing(faulty)}; choose another value"
+        )
+
+
+def _allowed(variable: Any) -> bool:
+    value, (low, high) = variable.value, variable.bounds
+    if value is None or (variable.is_integer() and value % 1):
+        return False
+    return bool((low is None or value >= low - SLACK) and (high is None or value <= high + SLACK))

@@ -1,0 +1,51 @@
+"""A small set of rows that cannot all hold, by QuickXplain (Junker, 2004)."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..core.errors import listing
+from ..core.run import Run
+from .doors import open_door
+from .matrix import Matrix
+
+MOST_SECONDS = 20.0  # then the set stays larger than it need be
+NAMED = 12
+
+
+def conflict(matrix: Matrix, constraints: Sequence[Any], run: Run) -> str:
+    """Name rows of an infeasible matrix that conflict. Later rows, the user's, come first."""
+    end = run.seconds + MOST_SECONDS
+
+    def infeasible(rows: list[int], relaxed: bool) -> bool:
+        if run.stopped or run.seconds > end:
+            return False
+        part = matrix.part(np.array(rows, dtype=np.int64))
+        door = open_door(part._replace(cost=0 * part.cost), relaxed=relaxed)
+        seconds = min(run.remaining, end - run.seconds)
+        return (
+            door.solve(seconds=max(seconds, 0.0), stop=lambda: run.stopped).verdict == "infeasible"
+        )
+
+    def needed(kept: list[int], grown: bool, others: list[int]) -> list[int]:
+        if run.stopped or run.seconds > end:
+            return others
+        if grown and infeasible(kept, relaxed):
+            return []
+        if len(others) <= 1:
+            return others
+        first, second = others[: len(others) // 2], others[len(others) // 2 :]
+        of_second = needed(kept + first, True, second)
+        return needed(kept + of_second, bool(of_second), first) + of_second
+
+    every = list(range(len(constraints)))[::-1]
+    relaxed = infeasible(every, relaxed=True)  # LPs are far quicker to ask, where they will do
+    rows = needed([], True, every)
+    if not rows:
+        return "a variable's bounds leave it no value"
+    names = list(dict.fromkeys(constraints[i].name for i in rows))
+    return (
+        f"these rows cannot all hold, given the variables' bounds and fixed values: "
+        f"{listing(names, NAMED)}; relax or deactivate one"
+    )

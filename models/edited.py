@@ -1,0 +1,156 @@
+"""Solving a model that its user has edited. Only its own rows and objective count."""
+
+import dataclasses
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from ..core.errors import InputError, InputWarning, InvalidSolution
+from ..core.files import plain
+from ..core.result import Result, Sense, Solution
+from ..core.run import Run
+from ..data.instance import Instance
+from .checker import Checker, require_model
+from .conflict import conflict
+from .doors import foreign_door, open_door
+from .exact import close, leave_prices
+from .formulation import Formulation, uncollected
+from .matrix import Contradiction, compile_model
+
+MARGIN = 2e-7  # rows that hold nonlinear terms are tightened by this share, to hold in truth
+MOST_ROUNDS = 100  # of tangents for one choice of the integer variables
+
+
+class Edited(Formulation):
+    """Stands between the exact loop and a built model. Its solutions are a Checker's."""
+
+    def __init__(self, instance: Instance, model: Any, solver: Any) -> None:
+        require_model(model)
+        base = getattr(model, "_formulation", None)
+        if base is None or base.instance != instance:
+            raise InputError(
+                "the model was not built from this instance; use flowbound.models.build(instance), "
+                "or flowbound.relax for a model of your own"
+            )
+        self.model, self._base = model, base
+        self._door: Callable[..., Any] = (
+            open_door if solver in (None, "highs") else foreign_door(solver)
+        )
+        objective = next(model.component_data_objects(pyo.Objective, active=True), None)
+        self.sense: Sense = "min" if objective is None or objective.is_minimizing() else "max"
+        self._matters: set[int] = set()
+
+    def evaluate(self, solution: Solution) -> float:
+        """Return the edited model's objective. `read` has made its nonlinear terms true."""
+        return self._checker.evaluate(solution)
+
+    def solve(self, run: Run, start: Solution | None) -> None:
+        """Close the gap, and leave the best solution's values in the model."""
+        self._run, model, base = run, self.model, self._base
+        cuts = set(model.cuts)
+        try:
+            self._compile_checker()
+            with self._checker.borrowing():
+                if start is not None:
+                    self._begin_from(start)
+                if not close(self, run, self._door):
+                    compiled = compile_model(model)
+                    run.prove_infeasible(conflict(compiled.matrix, compiled.constraints, run))
+                leave_prices(base, run)
+        except Contradiction as error:
+            run.prove_infeasible(f"{error}; relax it, or free one of its variables")
+        finally:
+            for index in set(model.cuts) - cuts:  # they rest on rows that the user may yet change
+                del model.cuts[index]
+            base.forget_cuts()
+
+    def described(self, result: Result) -> Result:
+        """Load a result's values into the model, and put its solution in the problem's terms."""
+        if result.solution is None:
+            return result
+        self._checker.load(result.solution)
+        added = [v for v in self._checker.variables if not self._base.owns(v)]
+        own = {"variables": {v.name: v.value for v in added}} if added else {}
+        return dataclasses.replace(result, solution=plain(self._base.plan() | own))
+
+    def load(self, solution: Solution) -> None:
+        self._checker.load(solution)
+
+    def read(self) -> Solution | None:
+        """Take the values as they are or, failing that, with the best sizes for their routes."""
+        raw = self._checker.snapshot()
+        for resized in (False, True):
+            if resized and (solution := self._base.read()) is not None:
+                self._base.load_if_valid(solution)
+            if self._base.settle(self._matters):
+                found = self._checker.snapshot()
+                try:
+                    self.evaluate(found)
+                    return found
+                except InvalidSolution:
+                    pass
+            self._checker.load(raw)
+        return None
+
+    def refine(self) -> bool:
+        """Add tangents, and follow them down with the integer variables held where they are."""
+        refined = self._base.tighten(self._matters)
+        if refined:
+            self._complete([v for v in self._checker.variables if v.is_integer()])
+        return bool(refined)
+
+    def _compile_checker(self) -> None:
+        """The check leaves out the tangents, since it sees the true values in their place."""
+        tangents = self.model.component("tangents")
+        if tangents is not None and not tangents.active:
+            raise InputError("model.tangents define the nonlinear terms; leave them active")
+        active = [row for row in (tangents or {}).values() if row.active]
+        try:
+            for row in active:
+                row.deactivate()
+            with uncollected():
+                self._checker = Checker(
+                    self.model, compile_model(self.model), self._base.curved_rows()
+                )
+        finally:
+            for row in active:
+                row.activate()
+        self._matters = {id(variable) for variable in self._checker.compiled.variables}
+
+    def _begin_from(self, start: Solution) -> None:
+        self._base.load(start)
+        if (solution := self.read()) is not None:
+            self._run.offer(solution)
+        self._base.load(start)
+        self._complete(
+            [v for v in self._checker.variables if v.is_integer() and self._base.owns(v)]
+        )
+        if self._run.solution is None and not self._run.stopped:
+            warnings.warn("the start does not fit the edited model", InputWarning, stacklevel=5)
+
+    def _complete(self, held: list[Any]) -> None:
+        """Solve for the other variables until the tangents are exact, and offer the outcome."""
+        run, values = self._run, {id(variable): variable.value or 0 for variable in held}
+        curved = {id(row) for row in self._base.curved_rows()}
+        for _ in range(MOST_ROUNDS):
+            if run.stopped:
+                return
+            with uncollected():
+                compiled = compile_model(self.model)
+            matrix = compiled.matrix
+            at = np.array([values.get(id(v), np.nan) for v in compiled.variables], dtype=float)
+            tight = np.array([id(row) in curved for row in compiled.constraints], dtype=bool)
+            upper = matrix.row_upper.copy()
+            upper[tight] *= 1 - MARGIN * np.sign(upper[tight])
+            part = matrix.holding(at)._replace(row_upper=upper)
+            found = self._door(part).solve(seconds=run.remaining, stop=lambda: run.stopped).values
+            if found is None:
+                return
+            compiled.store(found)
+            if not self._base.tighten(self._matters):
+                break
+        if (solution := self.read()) is not None:
+            run.offer(solution)
