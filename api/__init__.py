@@ -25,6 +25,9 @@ if TYPE_CHECKING:
     from .methods.solve import solve as solve
     from .qos.design import Design as Design
     from .qos.simulate import simulate as simulate
+    from .study import plots as plots
+    from .study.bench import bench as bench
+    from .study.report import report as report
 
 _HOMES = {
     "AFA": "data.afa.instance",
@@ -37,16 +40,18 @@ _HOMES = {
     "Result": "core.result",
     "Run": "core.run",
     "VPRP": "data.vprp.instance",
+    "bench": "study.bench",
     "design": "methods.design",
     "from_dict": "data.read",
     "generate": "data.generate",
     "import_network": "data.inputs.importer",
     "read": "data.read",
     "relax": "methods.relax",
+    "report": "study.report",
     "simulate": "qos.simulate",
     "solve": "methods.solve",
 }
-_MODULES = {"models": "models", "qos": "qos", "steps": "lagrangean.rules"}
+_MODULES = {"models": "models", "plots": "study.plots", "qos": "qos", "steps": "lagrangean.rules"}
 
 __all__ = [*_HOMES, *_MODULES]
 

@@ -1,10 +1,11 @@
 """The command `demo`."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from .terminal import Exit
+from .terminal import Exit, protect
 
 NETWORK = "topohub:sndlib/germany50"
 PLANS: dict[str, tuple[str, dict[str, Any]]] = {
@@ -20,6 +21,9 @@ SMALL = {"nodes": 20, "programs": 10}
 
 def demo(
     time_limit: Annotated[float, typer.Option(min=0, metavar="S", help="For each solve.")] = 8.0,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE", help="The report.")
+    ] = Path("flowbound-demo.html"),
 ) -> None:
     """Plan a real backbone three ways, and compare the exact method with the heuristics."""
     from ..core.progress import percent
@@ -28,6 +32,7 @@ def demo(
     from ..data.inputs.importer import import_network
     from ..data.instance import Instance
     from ..methods.solve import solve
+    from ..study.report import report
     from .summary import figure, print_summary, print_table
 
     def solved(instance: Instance, method: str, gap: float | None = None) -> Result:
@@ -36,10 +41,13 @@ def demo(
             raise typer.Exit(Exit.INTERRUPTED)
         return result
 
+    protect(output)
+    plans = {}
     for problem, (question, settings) in PLANS.items():
         instance = import_network(problem, NETWORK, **settings)
         print(f"== {question}\n{instance!r}", flush=True)
-        print_summary(instance, solved(instance, "auto"))
+        plans[problem] = instance, solved(instance, "auto")
+        print_summary(*plans[problem])
         print(flush=True)
     small = generate("vprp", **SMALL)
     print(f"== Exact beside heuristic\n{small!r}", flush=True)
@@ -58,3 +66,5 @@ def demo(
             for r in results
         ],
     )
+    report(*plans["afa"], output=output)
+    print(f"\nwrote {output}: the first plan, as a page to open in a browser")

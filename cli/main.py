@@ -7,7 +7,7 @@ import warnings
 import typer
 
 from ..core.errors import InputError, InputWarning
-from . import demo, design, instances, solve
+from . import demo, design, instances, solve, study
 from .terminal import Exit, printable
 
 app = typer.Typer(
@@ -25,6 +25,8 @@ app.command()(instances.export)
 app.command()(design.qos)
 app.command()(design.design)
 app.command()(design.simulate)
+app.command()(study.bench)
+app.command()(study.report)
 app.command()(demo.demo)
 
 

@@ -69,18 +69,7 @@ def print_design(design: "Design") -> None:
     for assumption in design.instance.assumptions:
         print(f"  {printable(assumption)}")
     print_summary(design.instance, design.result)
-    if not design.demands:
-        return
-    links, demands = design.tables["links"], design.tables["demands"]
-    used = links[links["buffer"] > 0]
-    print(
-        f"\nBuffers: {design.buffer_total:,} packets, within {percent(design.buffer_gap)} of the "
-        f"least. {(used['queue'] == 'red').sum()} of {len(used)} links in use have RED settings."
-    )
-    print(
-        f"At worst: RTT {demands['rtt'].max():.4g} s, loss {demands['loss'].max():.3g}, latency "
-        f"{demands['latency'].max():.4g} s, throughput {demands['throughput'].min():.4g} Mbit/s."
-    )
+    print("", *design._in_words(), sep="\n")
 
 
 def print_simulation(simulation: "Simulation") -> None:

@@ -1,9 +1,9 @@
-"""The progress display: one live line on a terminal, plain lines elsewhere."""
+"""The progress display: one live line on a terminal or in a notebook, plain lines elsewhere."""
 
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import NamedTuple
 
 LIVE_SECONDS = 0.1
@@ -40,8 +40,25 @@ def percent(gap: float | None) -> str:
 @contextmanager
 def display(read: Callable[[], Progress]) -> Iterator[None]:
     """Show `read()` on standard error while the block runs."""
-    with (_live if sys.stderr.isatty() else _lines)(read):
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    if hasattr(shell, "kernel"):
+        shown = _in_notebook(read)
+    elif sys.stderr.isatty():
+        shown = _live(read)
+    else:
+        stream = sys.stderr
+        shown = _repeating(lambda: print(read(), file=stream, flush=True), FIRST_LINE_SECONDS, 1.5)
+    with shown:
         yield
+
+
+def _in_notebook(read: Callable[[], Progress]) -> AbstractContextManager[None]:
+    from IPython.display import display
+
+    line = display({"text/plain": str(read())}, raw=True, display_id=True)
+    return _repeating(
+        lambda: line.update({"text/plain": str(read())}, raw=True), 3 * LIVE_SECONDS, 1.0
+    )
 
 
 @contextmanager
@@ -60,14 +77,14 @@ def _live(read: Callable[[], Progress]) -> Iterator[None]:
 
 
 @contextmanager
-def _lines(read: Callable[[], Progress]) -> Iterator[None]:
-    done, stream = threading.Event(), sys.stderr
+def _repeating(show: Callable[[], object], first: float, growth: float) -> Iterator[None]:
+    done = threading.Event()
 
     def report() -> None:
-        wait = FIRST_LINE_SECONDS
+        wait = first
         while not done.wait(wait):
-            print(read(), file=stream, flush=True)
-            wait = min(1.5 * wait, LONGEST_SILENCE)
+            show()
+            wait = min(growth * wait, LONGEST_SILENCE)
 
     reporter = threading.Thread(target=report, daemon=True)
     reporter.start()
@@ -76,4 +93,4 @@ def _lines(read: Callable[[], Progress]) -> Iterator[None]:
     finally:
         done.set()
         reporter.join()
-    print(read(), file=stream, flush=True)
+    show()

@@ -11,6 +11,8 @@ import msgspec
 
 from .errors import InputError
 from .files import FORMAT, PathLike, check_format, read_json, within, write_json
+from .markup import card
+from .progress import percent
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -101,6 +103,16 @@ class Result(_Stored):
         except msgspec.ValidationError as error:
             raise InputError(f"{error}; give a file that `flowbound solve` wrote") from None
         return cls(**vars(stored))
+
+    def _repr_html_(self) -> str:
+        facts = {
+            "objective": None if self.objective is None else f"{self.objective:,.9g}",
+            "proven bound": None if self.bound is None else f"{self.bound:,.9g}",
+            "gap": None if self.gap is None else percent(self.gap),
+            "reason": self.reason,
+            "run": f"{self.method}, {self.seconds:.2f} s, ended by: {self.stop}",
+        }
+        return card(f"{self.problem.upper()} {self.instance}: {self.status}", facts)
 
     def __repr__(self) -> str:
         figures = "".join(

@@ -1,7 +1,6 @@
 """The Run: what a method reports to, and the one owner of the clock and the incumbent."""
 
 import math
-import os
 import signal
 import threading
 import time
@@ -15,6 +14,7 @@ import numpy as np
 
 from .errors import InputError, InvalidSolution
 from .files import plain
+from .process import cores
 from .progress import Progress, display
 from .result import OPTIMAL_GAP, Result, Sense, Solution, Status, Stop, relative_gap
 
@@ -22,11 +22,6 @@ TRACE_SPACING = 1.02  # improvements closer in time than this ratio share a row 
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
-
-
-def _cores() -> int:
-    affinity = getattr(os, "sched_getaffinity", None)
-    return len(affinity(0)) if affinity else os.cpu_count() or 1
 
 
 def _check_number(name: str, value: object, least: int, whole: bool = False) -> None:
@@ -56,7 +51,7 @@ class Run:
         callback: Callable[[Progress], object] | None = None,
     ) -> None:
         self.time_limit = math.inf if time_limit is None else time_limit
-        self.threads = _cores() if threads is None else threads
+        self.threads = cores() if threads is None else threads
         _check_number("time_limit", self.time_limit, 0)
         _check_number("gap", gap, 0)
         _check_number("seed", seed, 0, whole=True)

@@ -1,11 +1,13 @@
 """Writing tables as CSV, so that users' text stays text."""
 
+import io
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from .errors import InputError
-from .files import PathLike, make_folder, replacing
+from .files import MOST_JSON_BYTES, PathLike, make_folder, replacing, within
+from .text import decode, read_bytes
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
 ENCODING = "utf-8-sig"  # without the mark, Excel garbles names
@@ -40,3 +42,26 @@ def write_tables(tables: Mapping[str, Any], folder: PathLike) -> None:
                     raise InputError(f"{path} is not a table of a result; choose another folder")
     for name, path in paths.items():
         write_csv(tables[name].reset_index(allow_duplicates=True), path)
+
+
+def read_csv(path: PathLike, columns: Mapping[str, type], what: str) -> Any:
+    """Read back a file that `write_csv` wrote, with at least these columns of these types."""
+    import pandas as pd
+
+    with within(path):
+        text = decode(read_bytes(Path(path), MOST_JSON_BYTES), path)
+        try:
+            frame = pd.read_csv(
+                io.StringIO(text),
+                dtype=dict(columns),
+                keep_default_na=False,
+                na_values=[""],
+            )
+            texts = frame[list(columns)].columns[[kind is str for kind in columns.values()]]
+        except (ValueError, KeyError, OverflowError) as error:
+            raise InputError(
+                f"this is not the table of {what} ({error!s:.80}); name another file"
+            ) from None
+    for name in texts:
+        frame[name] = frame[name].map(lambda cell: cell.removeprefix("'"), na_action="ignore")
+    return frame

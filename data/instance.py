@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
-from ..core.errors import InputError, InvalidSolution, unknown
+from ..core.errors import InputError, InvalidSolution, listing, unknown
 from ..core.files import FORMAT, PathLike, plain, write_json
+from ..core.markup import card
 from ..core.result import Result, Solution
 from . import fields
 
@@ -142,6 +143,11 @@ class Instance(ABC):
 
     def __hash__(self) -> int:
         return hash((self.problem, self.name, self.nodes))
+
+    def _repr_html_(self) -> str:
+        facts = {kind: f"{len(names):,}: {listing(names, 4)}" for kind, names in self.names.items()}
+        notes = {f"assumed {i}": note for i, note in enumerate(self.assumptions, 1)}
+        return card(f"{type(self).__name__} {self.name}", facts | notes)
 
     def __repr__(self) -> str:
         sizes = ", ".join(f"{len(listed)} {kind}" for kind, listed in self.names.items())

@@ -73,9 +73,7 @@ def solve(
         with run._running(progress):
             edited.solve(run, None if start is None else _solution_of(start, instance))
         return edited.described(run._result(**about))
-    function = table.load(instance.problem, method, options or {}, announce=progress)
-    if method == "auto":
-        auto.prepare(instance)
+    function = prepare(instance, method, options, announce=progress)
     with run._running(progress):
         if start is not None:
             _begin_from(start, instance, run)
@@ -84,6 +82,19 @@ def solve(
         else:
             function(instance, run)
     return run._result(**about)
+
+
+def prepare(
+    instance: Instance,
+    method: str | table.Method,
+    options: Mapping[str, Any] | None = None,
+    announce: bool = False,
+) -> table.Method:
+    """Return a method, once all that belongs off the clock is loaded and compiled."""
+    function = table.load(instance.problem, method, options or {}, announce)
+    if method == "auto":
+        auto.prepare(instance)
+    return function
 
 
 def _edited(

@@ -1,27 +1,19 @@
 """Running a method in a process of its own, so that it can be ended at once.
 
 Neither Pyomo's model building nor HiGHS keeps to a time limit on a large model. The worker's Run
-relays everything that it is told, so ending the worker loses nothing. It is started as a module:
-a fork can hang HiGHS, and multiprocessing's spawn fails in scripts with no main guard.
+relays everything that it is told, so ending the worker loses nothing.
 """
 
 import math
-import os
-import pickle
 import queue
-import subprocess
-import sys
-import threading
 from collections.abc import Callable
 from contextlib import suppress
-from typing import IO, Any
+from typing import Any
 
-import cloudpickle
-
+from ..core.process import POLL_SECONDS, child, parent
 from ..core.result import Solution
 from ..core.run import Run
 
-POLL_SECONDS = 0.02
 SMALL_MODEL = 40_000  # nonzeros; up to here, building is quick and HiGHS stops when it is told
 
 
@@ -56,7 +48,6 @@ def apart(
         "threads": run.threads,
     }
     job = (method, evaluate or run._evaluate, settings, run.solution, run.bound, run.multipliers)
-    messages: queue.SimpleQueue[tuple[Any, ...]] = queue.SimpleQueue()
     closed = math.inf
 
     def patient() -> bool:
@@ -65,38 +56,11 @@ def apart(
         closed = min(closed, run.seconds)
         return not run.multipliers and run.seconds < min(run.time_limit, closed + grace(closed))
 
-    with subprocess.Popen(
-        [sys.executable, "-P", "-m", __name__],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
-        start_new_session=True,  # Ctrl-C is the parent's to handle
-    ) as worker:
-        courier = threading.Thread(target=_converse, args=(worker, job, messages), daemon=True)
-        courier.start()
-        try:
-            while not run.stopped or (run._stop() == "gap" and patient()):
-                with suppress(queue.Empty):
-                    if not _deliver(messages.get(timeout=POLL_SECONDS), run):
-                        break
-        finally:
-            worker.kill()
-            courier.join()
-            with suppress(OSError):  # a job that was cut short cannot be flushed
-                assert worker.stdin is not None
-                worker.stdin.close()
-
-
-def _converse(worker: Any, job: object, messages: queue.SimpleQueue[tuple[Any, ...]]) -> None:
-    try:
-        cloudpickle.dump(job, worker.stdin)
-        worker.stdin.flush()
-        while True:
-            messages.put(pickle.load(worker.stdout))
-    except (EOFError, OSError, pickle.UnpicklingError):
-        messages.put(("lost",))
-    except Exception as error:
-        messages.put(("raise", error))
+    with child(__name__, job) as messages:
+        while not run.stopped or (run._stop() == "gap" and patient()):
+            with suppress(queue.Empty):
+                if not _deliver(messages.get(timeout=POLL_SECONDS), run):
+                    break
 
 
 def _deliver(message: tuple[Any, ...], run: Run) -> bool:
@@ -113,7 +77,7 @@ def _deliver(message: tuple[Any, ...], run: Run) -> bool:
             run.step(**columns)
         case ("done", reason, multipliers):
             run.reason, run.multipliers = reason, multipliers
-        case ("lost",):
+        case ("lost", *_):
             run.reason = "the solver's process died, perhaps out of memory; try lagrangean"
         case ("raise", error):
             raise error
@@ -123,11 +87,7 @@ def _deliver(message: tuple[Any, ...], run: Run) -> bool:
 class _Relay(Run):
     """A Run that also tells the parent."""
 
-    channel: IO[bytes]
-
-    def send(self, *message: object) -> None:
-        pickle.dump(message, self.channel)
-        self.channel.flush()
+    send: Callable[..., None]
 
     def offer(self, solution: Solution) -> bool:
         if kept := super().offer(solution):
@@ -149,12 +109,9 @@ class _Relay(Run):
 
 
 def _serve() -> None:
-    channel = os.fdopen(os.dup(1), "wb")
-    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # HiGHS prints there at times
-    method, evaluate, settings, solution, bound, multipliers = pickle.load(sys.stdin.buffer)
-    threading.Thread(target=_outlive_nobody, daemon=True).start()
+    (method, evaluate, settings, solution, bound, multipliers), send = parent()
     run = _Relay(evaluate, **settings)
-    run.channel, run.multipliers = channel, multipliers
+    run.send, run.multipliers = send, multipliers
     try:
         with run._running(show_progress=False):
             if solution is not None:
@@ -167,12 +124,6 @@ def _serve() -> None:
         run.send("raise", error)
     else:
         run.send("done", run.reason, run.multipliers)
-
-
-def _outlive_nobody() -> None:
-    """End the worker when its parent is gone, which closes the pipe."""
-    os.read(0, 1)
-    os._exit(1)
 
 
 if __name__ == "__main__":

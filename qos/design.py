@@ -10,6 +10,8 @@ import msgspec
 
 from ..core.errors import InputError
 from ..core.files import FORMAT, PathLike, check_format, plain, read_json, within, write_json
+from ..core.markup import card
+from ..core.progress import percent
 from ..core.result import Result, Status
 from ..data.cfa.instance import CFA
 from ..data.check import check
@@ -132,6 +134,25 @@ class Design(_Stored):
                 if [*map(len, lists)] != [*map(len, wanted)] or not any(stored.flow_shares):
                     raise InputError(f"its lists do not match its instance; {remedy}")
         return cls(**vars(stored), instance=instance, result=result)
+
+    def _in_words(self) -> list[str]:
+        """Say what the buffers come to, and what the users can expect."""
+        if not self.demands:
+            return []
+        demands, used = self.tables["demands"], [link.queue for link in self.links if link.buffer]
+        return [
+            f"Buffers: {self.buffer_total:,} packets, within {percent(self.buffer_gap)} of the "
+            f"least. {used.count('red')} of {len(used)} links in use have RED settings.",
+            f"At worst: RTT {demands['rtt'].max():.4g} s, loss {demands['loss'].max():.3g}, "
+            f"latency {demands['latency'].max():.4g} s, "
+            f"throughput {demands['throughput'].min():.4g} Mbit/s.",
+        ]
+
+    def _repr_html_(self) -> str:
+        words = dict(zip(("queues", "users"), self._in_words(), strict=False))
+        return card("Design", {"reason": self.reason} | words) + (
+            self.result._repr_html_() if self.result else ""
+        )
 
     def __repr__(self) -> str:
         if self.result is None or self.result.solution is None:

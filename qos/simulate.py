@@ -1,7 +1,6 @@
 """Checking one path of a design, packet by packet."""
 
 import math
-import os
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
@@ -13,6 +12,7 @@ from scipy.special import stdtrit
 
 from ..core.errors import InputError, unknown
 from ..core.options import Count, Positive, Whole, with_options
+from ..core.process import cores
 from ..data.fields import Array
 from . import ns2
 from .design import Design
@@ -97,7 +97,7 @@ def _simulate(
     )
     table = np.column_stack([bits, one_way, np.maximum(packets, 2), rule])
     chain = ns2.Chain(table, np.append(np.maximum(load - own, 0.0), own), flows, tcp, seconds)
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
+    with ThreadPoolExecutor(cores()) as pool:
         runs = list(pool.map(lambda s: ns2.measure(chain, s), range(seed, seed + seeds)))
     by_link = {"model_delay": links["delay"]} | _interval("delay", [run.delay for run in runs])
     by_link |= {"model_loss": links["loss"]} | _interval("loss", [run.loss for run in runs])

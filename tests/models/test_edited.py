@@ -104,7 +104,7 @@ def test_a_hop_limit(seed):
 
 
 def test_new_variables_fixed_ones_and_a_maximised_objective():
-    instance = tiny_vprp(1).replace(storage_capacity=[9] * 3)
+    instance = tiny_vprp(1).replace(storage_capacity=[9] * 3, link_capacity=[[9] * 3] * 3)
     model = fb.models.build(instance)
     start = fb.solve(instance, "local")
     model.copies = pyo.Var(within=pyo.NonNegativeIntegers)

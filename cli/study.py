@@ -1,0 +1,55 @@
+"""The commands `bench` and `report`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .terminal import Exit, Output, Quiet, flag, given, protect
+
+Jobs = Annotated[int, typer.Option(min=1, metavar="N", help="Runs side by side on this machine.")]
+Scheduler = Annotated[str | None, flag("ADDRESS", "Run on this Dask cluster.")]
+Csv = Annotated[
+    Path | None, typer.Option("--output", "-o", metavar="FILE.csv", help="Save the rows here.")
+]
+
+
+def bench(
+    context: typer.Context,
+    instances: Annotated[list[Path] | None, typer.Argument(metavar="INSTANCE...")] = None,
+    methods: Annotated[str, flag("A,B", "The methods to compare.")] = "auto,exact",
+    time_limit: Annotated[float | None, flag("S", "For each run.  [default: 60]")] = None,
+    gap: Annotated[float | None, flag("G", "Stop each run at this proven gap.")] = None,
+    max_iterations: Annotated[int | None, flag("N", "Stop each run after this many.")] = None,
+    seeds: Annotated[int | None, flag("N", "Runs of each method.  [default: 1]")] = None,
+    threads: Annotated[int | None, flag("N", "For each run.  [default: cores / jobs]")] = None,
+    suite: Annotated[str | None, flag("NAME", "A paper's experiment, such as vprp-1.")] = None,
+    quick: Annotated[bool, typer.Option("--quick", help="Only a few runs of the suite.")] = False,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+    output: Csv = None,
+    quiet: Quiet = False,
+) -> None:
+    """Compare methods. Run it again after an interruption, and it does only what is missing."""
+    from ..study.bench import bench
+    from .comparisons import print_benchmark
+
+    protect(output, *instances or ())
+    runs = bench(**given(context, "quiet"), output=output, progress=not quiet)
+    if not quiet:
+        print_benchmark(runs)
+    if runs["conflict"].any():
+        raise typer.Exit(Exit.FAULT)
+
+
+def report(
+    subject: Annotated[Path, typer.Argument(metavar="INSTANCE|DESIGN|RUNS.csv")],
+    output: Output,
+    result: Annotated[Path | None, typer.Argument(metavar="[RESULT]")] = None,
+) -> None:
+    """Write one self-contained HTML page, with the answer, its proof, a map and tables."""
+    from ..study.report import report
+
+    protect(output, subject, result)
+    report(subject, result, output=output)
+    print(f"wrote {output}")

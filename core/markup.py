@@ -1,0 +1,16 @@
+"""Compact HTML for notebooks. Everything that goes in is escaped."""
+
+from collections.abc import Mapping
+from html import escape
+
+
+def card(title: str, facts: Mapping[str, object]) -> str:
+    """Return a small table of the facts that are not None."""
+    # Notebooks look for mathematics between dollar signs, unless these classes forbid it.
+    rows = "".join(
+        f'<tr><th style="text-align:left">{escape(key)}</th>'
+        f'<td style="text-align:left">{escape(str(value))}</td></tr>'
+        for key, value in facts.items()
+        if value is not None
+    )
+    return f'<div class="tex2jax_ignore mathjax_ignore"><b>{escape(title)}</b><table>{rows}</table></div>'

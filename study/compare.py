@@ -1,0 +1,87 @@
+"""What a benchmark's rows say when they are put side by side."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.result import OPTIMAL_GAP
+
+TEXT = ["instance", "problem", "method", "status", "stop", "reason", "versions", "content", "key"]
+COLUMNS = {
+    name: str if name in TEXT else float
+    for name in (
+        *("instance", "problem", "method", "seed", "status", "stop", "objective", "bound", "gap"),
+        *("best_known", "best_proven", "distance", "conflict", "first_solution_seconds", "seconds"),
+        *("iterations", "peak_mb", "time_limit", "threads", "reason", "versions", "content", "key"),
+    )
+} | {"seed": int, "best_proven": bool, "conflict": bool}
+# Each shift is about the smallest difference that matters.
+SHIFTS = {"distance": 1e-4, "gap": 1e-4, "seconds": 1.0}
+
+
+def compared(runs: pd.DataFrame) -> pd.DataFrame:
+    """Add each run's distance from the best known objective, and flag claims that one refutes."""
+    runs = runs.reindex(columns=[*COLUMNS, *(c for c in runs.columns if c not in COLUMNS)])
+    runs = runs.astype({name: kind for name, kind in COLUMNS.items() if kind is float})
+    best = runs.groupby("content")["objective"].transform("min")
+    size = best.abs().replace(0.0, 1.0)
+    refuted = (runs["bound"] - best > OPTIMAL_GAP * size) | (
+        (runs["status"] == "infeasible") & best.notna()
+    )
+    bound = runs["bound"].mask(refuted).groupby(runs["content"]).transform("max")
+    return runs.assign(
+        best_known=best,
+        best_proven=best - bound <= OPTIMAL_GAP * size,
+        distance=(runs["objective"] - best) / size,
+        conflict=refuted,
+    )
+
+
+def shifted_mean(values: Any, shift: float) -> float:
+    """Return the shifted geometric mean."""
+    return max(0.0, float(np.exp(np.log(np.asarray(values, dtype=float) + shift).mean()) - shift))
+
+
+def summary(runs: pd.DataFrame) -> pd.DataFrame:
+    """Return a row for each problem and method, the best first.
+
+    A run with no solution counts as 100% away and as using all its time; one with no bound has a
+    gap of 100%. Methods rank by distance, then gap, then time, each at the precision of its shift.
+    """
+    settled = (runs["status"] == "infeasible") & ~runs["conflict"]
+    failed = runs["objective"].isna() & ~settled
+    counted = runs.assign(
+        solved=~failed,
+        optimal=runs["status"] == "optimal",
+        best=runs["distance"] <= OPTIMAL_GAP,
+        distance=runs["distance"].fillna(failed.astype(float)),
+        gap=runs["gap"].mask(runs["conflict"]).fillna((~settled).astype(float)),
+        seconds=runs["seconds"].mask(failed, runs[["seconds", "time_limit"]].max(axis=1)),
+    )
+    groups = counted.groupby(["problem", "method"], sort=False)
+    table = groups[["solved", "optimal", "best"]].sum()
+    table.insert(0, "runs", groups.size())
+    for column, shift in SHIFTS.items():
+        table[column] = groups[column].agg(shifted_mean, shift)
+    coarse = [(table[c] / SHIFTS[c]).round() for c in ("gap", "distance")]
+    return table.iloc[np.lexsort((table["seconds"], *coarse, table.index.get_level_values(0)))]
+
+
+def verdicts(runs: pd.DataFrame) -> list[str]:
+    """Say who wins each problem, and what is amiss."""
+    lines = [
+        f"{str(problem).upper()}: {table.index[0][1]} wins, by distance from the best solution, "
+        "then proven gap, then time."
+        for problem, table in summary(runs).groupby("problem")
+        if len(table) > 1 and table["solved"].any()
+    ]
+    for run in runs[runs["conflict"]].itertuples():
+        claim = "infeasibility" if run.status == "infeasible" else f"the bound {run.bound:.9g}"
+        lines.append(
+            f"CONFLICT: on {run.instance}, {run.method} claims {claim}, "
+            f"but a checked solution costs {run.best_known:.9g}."
+        )
+    for run in runs[runs["status"].isin(["crashed", "overrun", "refused"])].itertuples():
+        lines.append(f"{run.method} on {run.instance}: {run.status}; {run.reason}")
+    return lines

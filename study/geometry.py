@@ -1,0 +1,66 @@
+"""Where to draw the nodes and links of an instance."""
+
+from collections import Counter
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from ..data.fields import Array
+from ..data.instance import Instance
+
+FAN = 0.006  # of the picture's size lies between parallel links
+STRESS_LAYOUT_NODES = 300  # beyond this the better layout is too slow
+
+
+def positions(instance: Instance) -> Array:
+    """Return each node's (x, y), in like units. One with none lies among its neighbours."""
+    index, graph = instance._index, nx.Graph()
+    graph.add_nodes_from(range(len(index)))
+    links = getattr(instance, "links", None) or ()
+    graph.add_edges_from((index[link.source], index[link.target]) for link in links)
+    known = {i: np.array(p) for i, p in enumerate(instance.coordinates or ()) if p is not None}
+    if len({tuple(point) for point in known.values()}) < 2:
+        if not links:
+            found = nx.circular_layout(graph)
+        elif len(graph) <= STRESS_LAYOUT_NODES and nx.is_connected(graph):
+            found = nx.kamada_kawai_layout(graph)
+        else:
+            found = nx.spring_layout(graph, seed=0)
+        return np.array([found[i] for i in graph])
+    points = np.array(list(known.values()))
+    if (abs(points) <= (180, 90)).all():  # degrees of longitude shrink away from the equator
+        known = {
+            i: point * (np.cos(np.radians(points[:, 1].mean())), 1) for i, point in known.items()
+        }
+    rng, span = np.random.default_rng(0), np.ptp(points, axis=0).max()
+    for layer in nx.bfs_layers(graph, list(known)):
+        for i in (i for i in layer if i not in known):
+            near = np.mean([known[j] for j in graph[i] if j in known], axis=0)
+            known[i] = near + rng.normal(0, 0.01 * span, 2)
+    corner = np.min(list(known.values()), axis=0)
+    return np.array([known.get(i, corner + rng.uniform(0, 0.05 * span, 2)) for i in graph])
+
+
+def half_links(instance: Instance, points: Array, links: Any) -> Array:
+    """Return a segment for each row of a links table: from its tail to its middle, or all the way
+    if no link comes back. Parallel links fan out.
+    """
+    pairs = [
+        (instance._index[a], instance._index[b])
+        for a, b in zip(links["from"], links["to"], strict=True)
+    ]
+    total, seen = Counter(pairs), Counter[tuple[int, int]]()
+    segments, span = np.zeros((len(pairs), 2, 2)), np.ptp(points, axis=0).max()
+    for row, pair in enumerate(pairs):
+        tail, along = points[pair[0]], points[pair[1]] - points[pair[0]]
+        aside = along[::-1] * (1, -1) / (np.hypot(*along) or 1.0) * FAN * span
+        shift = aside * (2 * seen[pair] + 1 - total[pair])
+        segments[row] = tail + shift, tail + shift + along * (0.5 if pair[::-1] in total else 1.0)
+        seen[pair] += 1
+    return segments
+
+
+def marked(instance: Instance) -> list[int]:
+    """Return the positions of the replicas."""
+    return [instance._index[name] for name in getattr(instance, "replicas", ())]

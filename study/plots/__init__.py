@@ -1,0 +1,6 @@
+"""Pictures. Each function takes a matplotlib `ax`, or makes one, and returns it."""
+
+from .curves import convergence, latency_cost, profile
+from .maps import network, placement, route
+
+__all__ = ["convergence", "latency_cost", "network", "placement", "profile", "route"]

@@ -1,0 +1,118 @@
+"""Pictures of runs."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.ticker import FuncFormatter
+
+from ...core.errors import InputError, unknown
+from ...core.result import OPTIMAL_GAP, Result
+from ...qos.design import Design
+from .style import BLUE, COLOURS, DASHES, RED, axes, legend
+
+UNITS = {
+    "afa": "objective (for delay: s per Mbit)",
+    "vprp": "cost",
+    "cfa": "cost (Mbit/s \u00d7 km)",
+}
+FLOORS = {"seconds": 0.01, "gap": OPTIMAL_GAP, "objective": 1e-300}  # below these, all are equal
+PLAIN = FuncFormatter(lambda value, _: f"{value:,.9g}")
+
+
+def convergence(result: Result, ax: Any = None) -> Any:
+    """Draw the best objective and the proven bound over time."""
+    ax, lines = axes(ax), {}
+    trace = pd.DataFrame(result.trace, columns=["seconds", "objective", "bound"], dtype=float)
+    for column, label, colour, dash in (
+        ("objective", "best solution", BLUE, "-"),
+        ("bound", "proven bound", RED, "--"),
+    ):
+        if len(known := trace.dropna(subset=column)):
+            lines[label] = ax.step(
+                known["seconds"],
+                known[column],
+                where="post",
+                color=colour,
+                ls=dash,
+                marker="o",
+                markevery=[-1],
+            )[0]
+    if result.objective is not None and result.bound is not None:
+        # The first figures are often far off, and would flatten all that follows.
+        ends, first = sorted((result.objective, result.bound)), trace[["objective", "bound"]]
+        reach = max(8 * (ends[1] - ends[0]), 2e-3 * abs(ends[1]))
+        low, high = max(first.min().min(), ends[0] - reach), min(first.max().max(), ends[1] + reach)
+        if high > low:
+            ax.set_ylim(low - 0.05 * (high - low), high + 0.05 * (high - low))
+    ax.set(xlabel="time (s)", ylabel=UNITS.get(result.problem, "objective"), xscale="log")
+    ax.xaxis.set_major_formatter(PLAIN)
+    ax.xaxis.set_minor_formatter(PLAIN if np.ptp(np.log10(ax.get_xlim())) < 0.7 else "")
+    ax.yaxis.set_major_formatter(PLAIN)
+    ax.grid(alpha=0.3)
+    legend(ax, lines)
+    return ax
+
+
+def latency_cost(runs: Sequence[Design] | pd.DataFrame, ax: Any = None) -> Any:
+    """Draw cost and bound against the latency target, for designs or the suite cfa-latency."""
+    if not isinstance(runs, pd.DataFrame):
+        rows = [
+            (
+                d.tables["demands"]["latency_target"].min(),
+                d.result.objective,
+                d.result.bound,
+                d.result.method,
+            )
+            for d in runs
+            if d.result is not None and d.demands
+        ]
+        runs = pd.DataFrame(rows, columns=["latency", "objective", "bound", "method"])
+    if "latency" not in runs or runs["latency"].isna().all():
+        raise InputError(
+            "there is no latency target; give designs with one, or the suite cfa-latency"
+        )
+    ax, lines = axes(ax), {}
+    for i, (method, own) in enumerate(runs.groupby("method", sort=False)):
+        cost = own.groupby("latency")["objective"].min()
+        lines[str(method)] = ax.plot(cost, color=COLOURS[i % len(COLOURS)], marker="osD^v"[i % 5])[
+            0
+        ]
+    lines["proven bound"] = ax.plot(runs.groupby("latency")["bound"].max(), color="black", ls="--")[
+        0
+    ]
+    ax.set(xlabel="latency target (s)", ylabel=UNITS["cfa"])
+    ax.yaxis.set_major_formatter(PLAIN)
+    ax.grid(alpha=0.3)
+    legend(ax, lines)
+    return ax
+
+
+def profile(runs: pd.DataFrame, by: str = "seconds", ax: Any = None) -> Any:
+    """Draw a performance profile (Dolan and Moré, 2002) of "seconds", "gap" or "objective".
+
+    For "seconds", only runs that reach the best known objective within 0.01% count.
+    """
+    if by not in FLOORS:
+        raise InputError(unknown("measure", by, FLOORS))
+    measure = (
+        runs[by]
+        .clip(lower=FLOORS[by])
+        .where(runs["distance"] <= (1e-4 if by == "seconds" else np.inf))
+    )
+    ratio = measure / measure.groupby([runs["instance"], runs["seed"]]).transform("min")
+    ax, lines, widest = axes(ax), {}, np.fmax(ratio.max(), 1.0001)
+    end = widest**1.1
+    for i, (method, own) in enumerate(ratio.groupby(runs["method"], sort=False)):
+        reached = np.sort(own.dropna())
+        share = 100 * np.append(np.arange(len(reached) + 1), len(reached)) / len(own)
+        style = {"color": COLOURS[i % len(COLOURS)], "ls": DASHES[i % len(DASHES)], "lw": 2}
+        lines[str(method)] = ax.step([1, *reached, end], share, where="post", **style)[0]
+    what = "time to the best known objective" if by == "seconds" else by
+    ax.set(xlabel=f"{what} (times the best method's)", ylabel="runs (%)", ylim=(-3, 103))
+    ax.set_xscale("log" if widest > 10 else "linear")
+    ax.xaxis.set_major_formatter(PLAIN)
+    ax.grid(alpha=0.3)
+    legend(ax, lines)
+    return ax

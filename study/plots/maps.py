@@ -1,0 +1,142 @@
+"""Pictures of a plan."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
+from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
+from matplotlib.ticker import MaxNLocator
+
+from ...core.errors import InputError, unknown
+from ...core.result import Result
+from ...data.afa.instance import AFA
+from ...data.cfa.instance import CFA
+from ...data.fields import Array
+from ...data.frames import solution_of
+from ...data.instance import Instance
+from ...data.vprp.instance import VPRP
+from ..geometry import half_links, marked, positions
+from .style import AS_TEXT, BLUE, GREY, RAMP, RED, axes, legend
+
+LABELLED_NODES = 60  # beyond this only the marked nodes are named
+LABELLED_TICKS = 50
+MOST_COLUMNS = 400  # of the heat map; more programs are averaged in groups
+MAP_SIZE = (7.0, 7.0)
+
+
+def network(instance: Instance, result: Result | None = None, ax: Any = None) -> Any:
+    """Draw the network. The half of a link next to a node has the utilisation out of that node."""
+    ax, points = axes(ax, MAP_SIZE), positions(instance)
+    _background(ax, instance, points)
+    if result is not None:
+        links = instance.tables(result)["links"].query("flow > 0").sort_values("utilisation")
+        percent = 100 * links["utilisation"].to_numpy()
+        width = np.clip(30 / np.sqrt(len(points)), 1.5, 5) * (
+            0.4 + 0.6 * percent / percent.max(initial=1e-9)
+        )
+        lines = LineCollection(
+            list(half_links(instance, points, links)), linewidths=width, cmap=RAMP, capstyle="butt"
+        )
+        lines.set(
+            array=percent, norm=Normalize(0, min(100, 10 * np.ceil(percent.max(initial=1) / 10)))
+        )
+        ax.add_collection(lines)
+        ax.figure.colorbar(
+            lines, ax=ax, shrink=0.6, label="utilisation (% of capacity); grey: unused"
+        )
+    _nodes(ax, instance, points, marked(instance), {})
+    return ax
+
+
+def route(instance: Instance, result: Result, demand: str, ax: Any = None) -> Any:
+    """Draw the paths of one demand, by its name."""
+    if not isinstance(instance, AFA | CFA):
+        raise InputError("only AFA and CFA have routes; draw a VPRP plan with placement()")
+    names, solution = instance.names["demands"], solution_of(instance, result)
+    if demand not in names:
+        raise InputError(unknown("demand", demand, names))
+    d, ax, points = names.index(demand), axes(ax, MAP_SIZE), positions(instance)
+    paths = {"path": solution["paths"][d]} if isinstance(instance, CFA) else solution["routes"][d]
+    _background(ax, instance, points)
+    keys, visited, links = {}, [], instance._network
+    for way, colour, dash in (("path", BLUE, "-"), ("down", BLUE, "-"), ("up", RED, "--")):
+        for a in paths.get(way, ()):
+            visited += [links.tail[a], links.head[a]]
+            bend = f"arc3,rad={0 if way == 'path' else 0.2}"
+            style = {
+                "arrowstyle": "-|>",
+                "color": colour,
+                "ls": dash,
+                "lw": 2,
+                "connectionstyle": bend,
+            }
+            ax.annotate("", points[links.head[a]], points[links.tail[a]], arrowprops=style)
+            keys[way] = Line2D([], [], color=colour, ls=dash, lw=2)
+    _nodes(ax, instance, points, [*visited, *marked(instance)], keys)
+    ax.set_title(f"Demand {demand}", **AS_TEXT)
+    return ax
+
+
+def placement(instance: VPRP, result: Result, ax: Any = None) -> Any:
+    """Draw which node stores which program, and how many nodes each copy serves."""
+    if not isinstance(instance, VPRP):
+        raise InputError("only VPRP has a placement; draw this plan with network()")
+    source = instance._sources(solution_of(instance, result))
+    (m, n), ax = source.shape, axes(ax, (8.0, float(np.clip(0.16 * source.shape[1], 3, 8))))
+    if m <= MOST_COLUMNS:
+        served = np.bincount((source + n * np.arange(m)[:, None]).ravel(), minlength=m * n)
+        shown, label = served.reshape(m, n).T, "nodes served by the copy; white: no copy"
+    else:
+        groups = np.array_split(source == np.arange(n), MOST_COLUMNS)
+        shown = 100 * np.array([group.mean(axis=0) for group in groups]).T
+        label = "stored (% of neighbouring programs); white: none"
+    box = (-0.5, max(m, 1) - 0.5, n - 0.5, -0.5)
+    image = ax.imshow(
+        np.ma.masked_equal(shown, 0), cmap=RAMP, extent=box, aspect="auto", interpolation="nearest"
+    )
+    ax.figure.colorbar(image, ax=ax, label=label, ticks=MaxNLocator(integer=True))
+    for axis, names, what, turn in (
+        (ax.xaxis, instance.programs, "program", 90),
+        (ax.yaxis, instance.nodes, "node", 0),
+    ):
+        named = len(names) <= LABELLED_TICKS
+        axis.set_label_text(what if named else f"{what} (position in the instance)")
+        if named:
+            axis.set_ticks(range(len(names)), names, rotation=turn, fontsize=7, **AS_TEXT)
+    return ax
+
+
+def _background(ax: Any, instance: Instance, points: Array) -> None:
+    index, links = instance._index, getattr(instance, "links", None) or ()
+    whole = [points[[index[link.source], index[link.target]]] for link in links]
+    ax.add_collection(LineCollection(whole, colors=GREY, linewidths=0.8, zorder=0))
+    ax.set_aspect("equal", adjustable="datalim")
+    ax.set_axis_off()
+    ax.margins(0.06)
+
+
+def _nodes(
+    ax: Any, instance: Instance, points: Array, named: list[int], keys: dict[str, Any]
+) -> None:
+    few = len(points) <= LABELLED_NODES
+    ax.scatter(*points.T, s=22 if few else 6, color="white", edgecolor="black", lw=0.7, zorder=3)
+    if replicas := marked(instance):
+        keys["replica"] = ax.scatter(
+            *points[replicas].T, s=70, marker="s", color=RED, edgecolor="black", zorder=4
+        )
+    for i in range(len(points)) if few else set(named):
+        ax.annotate(
+            instance.nodes[i][:30],
+            points[i],
+            (0, 6),
+            textcoords="offset points",
+            ha="center",
+            fontsize=9 if len(points) <= 20 else 6.5,
+            path_effects=[withStroke(linewidth=2, foreground="white")],
+            zorder=5,
+            **AS_TEXT,
+        )
+    if keys:
+        legend(ax, keys)

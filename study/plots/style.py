@@ -1,0 +1,36 @@
+"""What the pictures share."""
+
+from typing import Any
+
+# Okabe and Ito's colours, which colour-blind readers tell apart; line styles differ as well.
+BLUE, ORANGE, GREEN, RED, PINK, SKY = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#D55E00",
+    "#CC79A7",
+    "#56B4E9",
+)
+COLOURS = (BLUE, RED, GREEN, ORANGE, PINK, SKY, "black")
+DASHES = ("-", "--", "-.", ":")
+GREY = "#c4c4c4"
+RAMP = "viridis_r"
+AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
+
+
+def axes(ax: Any, size: tuple[float, float] = (6.4, 4.0)) -> Any:
+    """Return `ax`, or a new one."""
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(figsize=size, layout="constrained")[1]
+
+
+def legend(ax: Any, lines: dict[str, Any], **placing: Any) -> None:
+    """Add a legend whose labels stay text, even if they start with an underscore."""
+    box = ax.legend(
+        list(lines.values()), [f" {label}" for label in lines], frameon=False, **placing
+    )
+    for label in box.get_texts():
+        label.set(**AS_TEXT)

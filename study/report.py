@@ -1,0 +1,109 @@
+"""A page that a planner can send on: for a plan, a design or a benchmark."""
+
+import os
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.errors import InputError
+from ..core.files import PathLike, read_json, within
+from ..core.result import Result
+from ..data.check import check
+from ..data.instance import Instance
+from ..data.read import read
+from ..data.vprp.instance import VPRP
+from ..data.wording import answer, proof
+from ..qos.design import Design
+from . import compare, plots
+from .bench import read_runs
+from .page import Page
+from .suites import NOTE
+
+QUESTIONS = {
+    "afa": "Replicas and routes",
+    "vprp": "Video placement",
+    "cfa": "Capacities and routes",
+}
+
+
+def report(subject: Any, result: Result | PathLike | None = None, *, output: PathLike) -> None:
+    """Write one self-contained HTML page.
+
+    `subject` is an instance with its `result`, a design, or a benchmark's rows; each may be given
+    as its file.
+    """
+    if isinstance(subject, str | os.PathLike):
+        subject = _opened(subject)
+    if isinstance(subject, Instance) != (result is not None):
+        raise InputError("give an instance with its result, or a design or a benchmark alone")
+    if isinstance(subject, Instance) and result is not None:
+        page = _plan(subject, result if isinstance(result, Result) else Result.read(result))
+    elif isinstance(subject, Design):
+        page = _design(subject)
+    elif isinstance(subject, pd.DataFrame) and set(compare.COLUMNS) <= set(subject):
+        page = _benchmark(subject)
+    else:
+        raise InputError(f"{subject!r:.60} is no instance, design or benchmark; give one of them")
+    page.write(output)
+
+
+def _opened(path: PathLike) -> Any:
+    if str(path).lower().endswith(".csv"):
+        return read_runs(path)
+    document = read_json(path)
+    is_design = isinstance(document, dict) and document.get("problem") == "design"
+    return Design.read(path) if is_design else read(path)
+
+
+def _plan(
+    instance: Instance, result: Result, tables: dict[str, pd.DataFrame] | None = None
+) -> Page:
+    title = QUESTIONS[instance.problem] + (f": {instance.name}" if instance.name else "")
+    page = Page(title, [answer(instance, result)], list(instance.assumptions))
+    if result.solution is None:
+        return page
+    with within("the result does not fit the instance"):
+        check(instance, result)
+    sizes = ", ".join(f"{len(names):,} {kind}" for kind, names in instance.names.items())
+    page.lines += [proof(result), f"{sizes}; solved by {result.method} in {result.seconds:.2f} s."]
+    tables = tables or instance.tables(result)
+    page.chart(instance, tables["links"], tables.get("servers", tables.get("replicas")))
+    if isinstance(instance, VPRP) and instance.programs:
+        height = float(np.clip(0.16 * len(instance.nodes), 3, 8))
+        page.draw("Who stores what", plots.placement, instance, result, height=height)
+    if result.trace:
+        page.draw("How the gap closed", plots.convergence, result)
+    for name, table in tables.items():
+        if name != "sources" and len(table):  # that one has a cell for each program and node
+            busiest = (
+                table.sort_values("utilisation", ascending=False)
+                if "utilisation" in table
+                else table
+            )
+            page.tabulate(name.capitalize(), busiest)
+    return page
+
+
+def _design(design: Design) -> Page:
+    if design.instance is None or design.result is None:
+        return Page("Network design", [f"The targets cannot be met: {design.reason}."])
+    page = _plan(design.instance, design.result, design.tables)
+    page.lines[-1:-1] = design._in_words()
+    return page
+
+
+def _benchmark(runs: pd.DataFrame) -> Page:
+    runs = compare.compared(runs)
+    counts = f"{len(runs)} runs of {runs['method'].nunique()} methods on {runs['instance'].nunique()} instances."
+    page = Page("Benchmark", [counts, *compare.verdicts(runs), *[NOTE] * ("published" in runs)])
+    if runs["objective"].notna().any():
+        page.draw("Time to the best known objective", plots.profile, runs, "seconds")
+        page.draw("Proven gap", plots.profile, runs, "gap")
+    if "latency" in runs:
+        page.draw("Cost against the latency target", plots.latency_cost, runs)
+    page.tabulate(
+        "Summary", compare.summary(runs), "Distance, gap and seconds are shifted geometric means."
+    )
+    page.tabulate("Runs", runs.drop(columns=["key", "content"]))
+    return page

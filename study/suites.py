@@ -1,0 +1,162 @@
+"""The papers' experiments, and our own. Their instances are not public: ours follow their recipes.
+
+A case's `published` figure is to be read beside the column that its `figure` names.
+"""
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+from ..core.errors import InputError, unknown
+from ..data import generate
+from ..data.afa.instance import AFA
+from ..qos import translate
+from . import printed
+from .bench import Case
+
+NOTE = "The papers' own instances are not public; these follow their recipes."
+AFA_CAPACITY = 1000.0  # the papers give none; this fills the network at about their largest demand
+
+
+def _published(figure: str, value: float | None) -> dict[str, Any]:
+    return {"figure": figure, "published": value}
+
+
+def _afa(replicas: int, total: int, objective: str) -> AFA:
+    instance = generate.afa(0, replicas=replicas, capacity=AFA_CAPACITY, objective=objective)
+    scale = total / instance.traffic
+    rows = instance.to_dict()["demands"]
+    return instance.replace(
+        demands=[d | {"down": d["down"] * scale, "up": d["up"] * scale} for d in rows]
+    )
+
+
+def _afa_table(table: Any, methods: Sequence[str], objective: str, quick: bool) -> Iterator[Case]:
+    for replicas, total, *figures in [table[-6], table[-1]] if quick else table:
+        instance, label = _afa(replicas, total, objective), f"{replicas} replicas, demand {total}"
+        for method, value in zip(methods, figures, strict=True):
+            yield Case(
+                label,
+                instance,
+                method,
+                {"time_limit": 300, "gap": 0},
+                _published("objective", value),
+            )
+
+
+def _vprp_table(table: Any, methods: Sequence[str], repeats: int, quick: bool) -> Iterator[Case]:
+    rows = [table[0], table[-1]] if quick else table
+    for (n, m, *gaps), seed in itertools.product(rows, range(1 if quick else repeats)):
+        instance = generate.vprp(seed, nodes=n, programs=m)
+        for method, gap in zip(methods, gaps, strict=True):
+            label = f"{n} nodes, {m} programs, no. {seed}"
+            yield Case(label, instance, method, {"time_limit": 300}, _published("gap", gap / 100))
+
+
+def _cfa_methods(quick: bool) -> Iterator[Case]:
+    for seed in range(1 if quick else 10):
+        instance = generate.cfa(seed)
+        for method, gap in (("minhop", None), ("lrh", 0.13), ("lrh-approx", 0.16), ("auto", None)):
+            settings = {"time_limit": 15 if method == "auto" else 300}
+            yield Case(f"40 nodes, no. {seed}", instance, method, settings, _published("gap", gap))
+
+
+def _cfa_latency(quick: bool) -> Iterator[Case]:
+    for latency in (0.2, 0.4, 1.0) if quick else (0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0):
+        rtt = translate(latency=latency, throughput=0.512, loss=0.001).rtt
+        assert rtt is not None
+        instance, extra = (
+            generate.cfa(0, rtt=rtt),
+            _published("objective", None) | {"latency": latency},
+        )
+        for method in ("lrh-approx", "auto"):
+            yield Case(
+                f"latency {latency} s", instance, method, {"time_limit": 3 if quick else 30}, extra
+            )
+
+
+def _cfa_time(quick: bool) -> Iterator[Case]:
+    sizes = (
+        itertools.product((10, 20), (4,))
+        if quick
+        else itertools.product((10, 20, 40, 70, 100), (3, 4, 6))
+    )
+    for n, degree in sizes:
+        instance, label = (
+            generate.cfa(0, nodes=n, links=n * degree, rtt=0.052),
+            f"{n} nodes, degree {degree}",
+        )
+        yield Case(label, instance, "lrh-approx", {"time_limit": 900}, _published("seconds", None))
+
+
+# Our own: a problem, its generator's settings and the seconds for `auto`.
+PERFORMANCE: list[tuple[str, dict[str, Any], float]] = [
+    ("afa", {"load": 0.6}, 2),
+    ("vprp", {"nodes": 50, "programs": 20}, 2),
+    ("cfa", {"nodes": 40}, 15),
+    ("afa", {"load": 0.8}, 5),
+    ("afa", {"nodes": 1000, "replicas": 50, "load": 0.3}, 20),
+    ("vprp", {"nodes": 100, "programs": 250}, 5),
+    ("vprp", {"nodes": 50, "programs": 20, "storage": 0.15}, 20),
+    ("cfa", {"nodes": 40, "rate": 1}, 30),
+    ("cfa", {"nodes": 10, "rate": 1, "rtt": 0.052}, 20),
+]
+
+
+def _label(problem: str, settings: dict[str, Any]) -> str:
+    return " ".join([problem, *(f"{key}={value}" for key, value in settings.items())])
+
+
+def _performance(quick: bool) -> Iterator[Case]:
+    """`exact` gets the same time as `auto`, and at least 20 s."""
+    for problem, settings, seconds in PERFORMANCE[:2] if quick else PERFORMANCE:
+        label, instance = _label(problem, settings), generate.generate(problem, **settings)
+        yield Case(label, instance, "auto", {"time_limit": seconds, "gap": 0})
+        yield Case(label, instance, "exact", {"time_limit": 5 if quick else max(seconds, 20)})
+
+
+def _race(quick: bool) -> Iterator[Case]:
+    settings = {"nodes": 30, "programs": 10} if quick else {"nodes": 80, "programs": 50}
+    label, instance = _label("vprp", settings), generate.generate("vprp", **settings)
+    for method in ("auto", "exact"):
+        yield Case(label, instance, method, {"time_limit": 600, "gap": 5e-4})
+
+
+def _scaling(quick: bool) -> Iterator[Case]:
+    """The same iterations at the papers' size and at ten times the demands or programs."""
+    sizes: list[tuple[str, dict[str, Any], int, int | None]] = [
+        ("vprp", {"nodes": 100, "programs": 25}, 6, None),
+        ("vprp", {"nodes": 100, "programs": 250}, 6, None),
+        ("vprp", {"nodes": 100, "programs": 250}, 6, 1),
+        ("afa", {"demands": 360}, 40, None),
+        ("afa", {"demands": 3600}, 40, None),
+        ("cfa", {"nodes": 40}, 100, None),
+        ("cfa", {"nodes": 126, "rtt": 0.052}, 100, None),
+    ]
+    for problem, settings, iterations, threads in sizes[3:5] if quick else sizes:
+        label = _label(problem, settings) + (", one thread" if threads else "")
+        limits = {"time_limit": 300, "gap": 0, "max_iterations": iterations}
+        limits |= {"threads": threads} if threads else {}
+        yield Case(label, generate.generate(problem, **settings), "lagrangean", limits)
+
+
+SUITES: dict[str, Callable[[bool], Iterator[Case]]] = {
+    "anbfd": lambda quick: _afa_table(printed.ANBFD, ("anbfd", "cr"), "flow", quick),
+    "lrh": lambda quick: _afa_table(printed.LRH, ("anbfd", "lrh"), "delay", quick),
+    "vprp-1": lambda quick: _vprp_table(printed.VPRP_1, ("lrd",), 5, quick),
+    "vprp-2": lambda quick: _vprp_table(printed.VPRP_2, ("lrd", "lrd-lp"), 1, quick),
+    "vprp-3": lambda quick: _vprp_table(printed.VPRP_3, ("lrd-lp",), 4, quick),
+    "cfa-methods": _cfa_methods,
+    "cfa-latency": _cfa_latency,
+    "cfa-time": _cfa_time,
+    "performance": _performance,
+    "race": _race,
+    "scaling": _scaling,
+}
+
+
+def cases_of(suite: str, quick: bool) -> list[Case]:
+    """Return a suite's runs; if `quick`, a few of them."""
+    if suite not in SUITES:
+        raise InputError(unknown("suite", suite, SUITES))
+    return list(SUITES[suite](quick))

@@ -1,0 +1,119 @@
+import os
+import threading
+import time
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from brute import optimum
+from command import flowbound
+from tiny import tiny_vprp
+
+import flowbound as fb
+from flowbound.study import compare, suites
+from flowbound.study.bench import read_runs
+
+
+def test_the_command_resumes_and_reruns_only_what_changed(here):
+    instance = tiny_vprp(1)
+    instance.write("=007.json")
+    command = (
+        "bench",
+        "=007.json",
+        "--methods",
+        "exact,local",
+        "--time-limit",
+        20,
+        "--jobs",
+        2,
+        "-o",
+        "runs.csv",
+    )
+    assert "exact wins" in flowbound(*command).out
+    first = read_runs("runs.csv").set_index("method")
+    assert first["best_known"].tolist() == pytest.approx([optimum(instance)] * 2)
+    assert first["best_proven"].all()
+    assert (first["peak_mb"] > 30).all()
+    assert first["instance"].tolist() == ["=007"] * 2
+    lines = Path("runs.csv").read_text().splitlines(keepends=True)
+    assert lines[1].startswith("'=007")
+    Path("runs.csv").write_text("".join(lines[:2]))  # as if it had been killed
+    assert "1 of 1 runs" in flowbound(*command).err
+    assert read_runs("runs.csv")["seconds"][0] == first["seconds"].iloc[0]
+    assert flowbound(*command).err == ""
+    instance.replace(storage_cost=instance.storage_cost + 1).write("=007.json")
+    assert "2 of 2 runs" in flowbound(*command).err
+    assert len(read_runs("runs.csv")) == 2
+    assert flowbound("report", "runs.csv", "-o", "runs.html").status == 0
+
+
+def test_another_table_is_not_overwritten(here):
+    Path("mine.csv").write_text("a,b\n1,2\n")
+    with pytest.raises(fb.InputError, match="not the table of a benchmark"):
+        fb.bench(tiny_vprp(1), "local", output="mine.csv")
+
+
+def test_crashes_overruns_and_false_bounds_become_rows():
+    def dies(instance, run):
+        os._exit(9)
+
+    def fails(instance, run):
+        raise RuntimeError("oops")
+
+    def hangs(instance, run):
+        time.sleep(600)
+
+    def lies(instance, run):
+        run.prove(1e6)
+
+    runs = fb.bench(tiny_vprp(1), [hangs, dies, fails, lies, "local"], time_limit=1, jobs=2)
+    assert runs["status"].tolist() == ["overrun", "crashed", "crashed", "unknown", "feasible"]
+    assert runs["conflict"].tolist() == [False, False, False, True, False]
+    said = " ".join(compare.verdicts(runs))
+    assert all(words in said for words in ("local wins", "lies claims the bound", "oops"))
+
+
+def test_the_shifted_geometric_mean():
+    assert compare.shifted_mean([0, 3], 1) == pytest.approx(1)
+
+
+def test_a_cluster_survives_the_loss_of_a_worker(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    began = str(tmp_path / "began")
+
+    def slow(instance, run):
+        Path(f"{began}-{os.getppid()}").touch()
+        time.sleep(1.5)
+        run.prove(run.seed + 1)
+
+    def stop_a_busy_worker():
+        while not (marks := list(tmp_path.glob("began-*"))):
+            time.sleep(0.05)
+        os.kill(int(marks[0].name.split("-")[1]), 9)
+
+    settings = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
+    with distributed.LocalCluster(scheduler_port=0, **settings) as cluster:
+        killer = threading.Thread(target=stop_a_busy_worker, daemon=True)
+        killer.start()
+        runs = fb.bench(tiny_vprp(1), [slow], seeds=4, scheduler=cluster.scheduler_address)
+    assert not killer.is_alive()
+    assert runs["bound"].tolist() == [1, 2, 3, 4]
+
+
+@pytest.mark.parametrize("name", suites.SUITES)
+def test_each_quick_suite_has_distinct_runs(name):
+    cases = suites.cases_of(name, quick=True)
+    assert len({(case.label, case.method) for case in cases}) == len(cases) >= 2
+
+
+def test_a_suite_shows_the_published_figures_beside_ours(here):
+    ended = flowbound("bench", "--suite", "anbfd", "--quick", "--jobs", 2, "-o", "runs.csv")
+    assert "follow their recipes" in ended.out
+    runs = pd.read_csv("runs.csv").query("instance == '4 replicas, demand 3105'")
+    assert sorted(runs["published"]) == [3859, 3885]
+    assert (runs["objective"] / runs["published"]).between(0.5, 2).all()

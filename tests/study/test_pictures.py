@@ -1,0 +1,112 @@
+import html
+import io
+import json
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import nbclient
+import nbformat
+import pytest
+from matplotlib.figure import Figure
+
+import flowbound as fb
+
+EVIL = ["<script>document.title='hacked'</script>", r"$\frac$ & {{7*7}}", '"><img src=x>']
+NOTEBOOKS = sorted(Path(__file__).parents[2].glob("examples/*.ipynb"))
+PROBE = """
+const link = document.querySelector("svg path:last-of-type");
+link.dispatchEvent(new PointerEvent("pointermove", {bubbles: true}));
+const flow = [...document.querySelectorAll("th")].find((th) => th.textContent.startsWith("flow"));
+const column = () => [...flow.closest("table").tBodies[0].rows].map((r) => r.cells[flow.cellIndex].textContent);
+flow.click();
+const rising = column();
+flow.click();
+document.body.dataset.seen = JSON.stringify({
+  title: document.title, tip: document.getElementById("tip").textContent, rising, falling: column(),
+  labels: [...document.querySelectorAll("svg text")].map((text) => text.textContent),
+  pictures: [...document.images].map((image) => image.naturalWidth > 0),
+});
+"""
+
+
+@pytest.fixture(scope="module")
+def plan():
+    hops = [(EVIL[0], EVIL[1]), (EVIL[1], EVIL[2])]
+    instance = fb.AFA(
+        name=EVIL[0],
+        nodes=EVIL,
+        replicas=EVIL[:1],
+        links=[{"from": a, "to": b, "capacity": 2000} for hop in hops for a, b in (hop, hop[::-1])],
+        demands=[
+            {"client": EVIL[1], "down": 900, "up": 80},
+            {"client": EVIL[2], "down": 200, "up": 9},
+        ],
+    )
+    return instance, fb.solve(instance)
+
+
+def test_pictures_show_the_plan_and_names_stay_text(plan):
+    figure = Figure()
+    first, second, third, fourth = figure.subplots(1, 4)
+    assert fb.plots.network(*plan, ax=first) is first
+    assert first.collections[1].get_array().tolist() == pytest.approx([0.45, 4.45, 10, 55])
+    fb.plots.route(*plan, EVIL[2], ax=second)
+    assert sum(text.arrow_patch is not None for text in second.texts) == 4
+    assert fb.plots.convergence(plan[1], ax=third).lines[0].get_ydata()[-1] == plan[1].objective
+    library = fb.generate("vprp", nodes=3, programs=3, storage=0.7).replace(
+        nodes=EVIL, programs=EVIL
+    )
+    image = fb.plots.placement(library, fb.solve(library), ax=fourth).images[0]
+    assert image.get_array().sum(axis=0).tolist() == [3, 3, 3]
+    figure.savefig(io.BytesIO())  # this fails if a name is read as mathematics
+
+
+def test_notebook_cards_escape_names(plan):
+    for shown in plan:
+        assert "<script>" not in shown._repr_html_()
+        assert html.escape(EVIL[0]) in shown._repr_html_()
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
+def test_the_report_in_a_browser(plan, here):
+    fb.report(*plan, output="plan.html")
+    page = Path("plan.html").read_text()
+    assert not re.search(r"""(src|href)=["'](?!data:)""", page)
+    # The probe needs the page's policy to let one more script in.
+    page = page.replace("script-src ", "script-src 'nonce-probe' ")
+    Path("probed.html").write_text(
+        f'{page}<script nonce="probe">onload = () => {{{PROBE}}}</script>'
+    )
+    flags = [
+        "--headless",
+        "--no-sandbox",
+        "--disable-background-networking",
+        f"--user-data-dir={here}/browser",
+    ]
+    command = ["chromium", *flags, "--dump-dom", (here / "probed.html").as_uri()]
+    dom = subprocess.run(command, capture_output=True, text=True, check=True, timeout=120).stdout
+    seen = json.loads(html.unescape(re.search('data-seen="(.*?)"', dom)[1]))
+    assert seen["title"].endswith(EVIL[0])
+    assert seen["labels"] == [name[:30] for name in EVIL]
+    assert seen["tip"].startswith(f"{EVIL[0]}->{EVIL[1]}\ncapacity (Mbit/s): 2,000")
+    assert seen["rising"] == seen["falling"][::-1] == ["9", "89", "200", "1,100"]
+    assert seen["pictures"] == [True]
+
+
+def test_a_report_on_a_design_and_none_on_a_false_result(plan, here):
+    fb.design("topohub:sndlib/polska", latency=0.4, gap=0.05).write("design.json")
+    fb.report("design.json", output="design.html")
+    assert "buffer (packets)" in Path("design.html").read_text()
+    with pytest.raises(fb.InputError, match="does not fit"):
+        fb.report(plan[0].replace(objective="flow"), plan[1], output="plan.html")
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_notebooks_are_stored_clean_and_run(path, here):
+    notebook = nbformat.read(path, 4)
+    assert not any(cell.get("outputs") for cell in notebook.cells)
+    nbclient.execute(notebook, cwd=str(here), timeout=300)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    assert {"image/png", "text/html"} <= {kind for o in outputs for kind in o.get("data", ())}
