@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from .study import plots as plots
     from .study.bench import bench as bench
     from .study.report import report as report
+    from .study.whatif import whatif as whatif
 
 _HOMES = {
     "AFA": "data.afa.instance",
@@ -50,6 +51,7 @@ _HOMES = {
     "report": "study.report",
     "simulate": "qos.simulate",
     "solve": "methods.solve",
+    "whatif": "study.whatif",
 }
 _MODULES = {"models": "models", "plots": "study.plots", "qos": "qos", "steps": "lagrangean.rules"}
 

@@ -1,14 +1,17 @@
-"""The tables that `bench` prints."""
+"""The tables that `bench` and `whatif` print."""
 
 import math
+from textwrap import shorten
 from typing import Any
 
 from ..core.progress import percent
-from ..study import compare
+from ..study import compare, whatif
 from .summary import figure, print_table
 from .terminal import printable
 
 SHOWN_RUNS = 40
+SHOWN_CASES = 12
+LONGEST_LIST = 50  # characters
 
 
 def _shown(value: float, column: str) -> str:
@@ -49,3 +52,27 @@ def print_benchmark(runs: Any) -> None:
     )
     for line in compare.verdicts(runs):
         print(printable(line))
+
+
+def print_cases(table: Any) -> None:
+    """Print the worst failures, each growth, and what they show."""
+    growth = table["kind"] == "growth"
+    failures = table[~growth & (table["kind"] != whatif.LIMIT)]
+    shown = [*failures.head(SHOWN_CASES).itertuples(), *table[growth].itertuples()]
+    print_table(
+        ["case", "status", "objective", "change", "gap", "cut off"],
+        [
+            (
+                f"{case.kind} {case.name}",
+                case.status,
+                _shown(case.objective, "objective"),
+                "-" if math.isnan(case.change) else f"{case.change:+.1%}",
+                _shown(case.gap, "gap"),
+                shorten(case.cut_off, LONGEST_LIST) if isinstance(case.cut_off, str) else "-",
+            )
+            for case in shown
+        ],
+    )
+    if len(failures) > SHOWN_CASES:
+        print(f"  and {len(failures) - SHOWN_CASES} milder failures; -o saves them all")
+    print("", *map(printable, whatif.findings(table)), sep="\n")

@@ -6,7 +6,18 @@ from typing import Annotated
 
 import typer
 
-from .instances import Coordinates, Decimal, Demands, Directed, Encoding, Nodes, Topology
+from .instances import (
+    Continuous,
+    Coordinates,
+    Decimal,
+    Demands,
+    Directed,
+    Encoding,
+    Installed,
+    LineRates,
+    Nodes,
+    Topology,
+)
 from .terminal import (
     AsJson,
     Exit,
@@ -98,6 +109,9 @@ def design(
     rate: Annotated[float | None, flag("MBIT/S", "Of each generated demand.")] = None,
     pairs: Annotated[int | None, flag("N", "The most demands to generate.")] = None,
     length: Annotated[float | None, flag("KM", "Of links with none.")] = None,
+    line_rates: LineRates = None,
+    installed: Installed = None,
+    continuous: Continuous = None,
     nodes: Nodes = None,
     directed: Directed = None,
     encoding: Encoding = None,

@@ -15,6 +15,13 @@ Topology = Annotated[
 Demands = Annotated[str | None, flag("FILE", "A list or a matrix of traffic, or of streams.")]
 Nodes = Annotated[str | None, flag("FILE", "A table of nodes, with longitude and latitude.")]
 Directed = Annotated[bool | None, typer.Option("--directed", help="Each link runs one way.")]
+LineRates = Annotated[str | None, flag("RATE:PRICE,...", "cfa: sizes of links, priced per km.")]
+Installed = Annotated[
+    bool | None, typer.Option("--installed", help="cfa: keep the links' capacity.")
+]
+Continuous = Annotated[
+    bool | None, typer.Option("--continuous", help="cfa: ignore SNDlib's modules.")
+]
 Encoding = Annotated[str | None, flag("NAME", "Of files that do not say, such as cp1250.")]
 Decimal = Annotated[str | None, flag("point|comma", "The decimal mark in tables.")]
 Coordinates = Annotated[str | None, flag("degrees|pixels", "Only degrees give lengths.")]
@@ -68,6 +75,9 @@ def import_network(
     rate: Annotated[float | None, flag("MBIT/S", "Of each generated demand.")] = None,
     pairs: Annotated[int | None, flag("N", "The most demands to generate [5000]")] = None,
     rtt: Annotated[float | None, flag("S", "cfa: the RTT limit")] = None,
+    line_rates: LineRates = None,
+    installed: Installed = None,
+    continuous: Continuous = None,
     programs: Annotated[str | None, flag("N|FILE", "vprp: a number [20], or a table")] = None,
     servers: Annotated[str | None, flag("FILE", "vprp: a table of nodes and their disks")] = None,
     mesh: Annotated[bool | None, typer.Option("--mesh", help="vprp: as a full mesh")] = None,

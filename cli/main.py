@@ -26,6 +26,7 @@ app.command()(design.qos)
 app.command()(design.design)
 app.command()(design.simulate)
 app.command()(study.bench)
+app.command()(study.whatif)
 app.command()(study.report)
 app.command()(demo.demo)
 

@@ -42,6 +42,7 @@ def solve(
     start: Annotated[
         Path | None, typer.Option(metavar="RESULT", help="Begin from an earlier result.")
     ] = None,
+    change_price: Annotated[float | None, flag("X", "For each change from --start.")] = None,
     solver: Annotated[str | None, flag("NAME", "A Pyomo solver in place of HiGHS.")] = None,
     option: Options = None,
     output: Annotated[
@@ -71,6 +72,7 @@ def solve(
         max_iterations=max_iterations,
         start=Result.read(start) if start else None,
         progress=not quiet,
+        change_price=change_price,
         solver=solver,
         options=key_values(option),
     )

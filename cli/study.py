@@ -1,11 +1,11 @@
-"""The commands `bench` and `report`."""
+"""The commands `bench`, `whatif` and `report`."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from .terminal import Exit, Output, Quiet, flag, given, protect
+from .terminal import Exit, InstanceFile, Output, Quiet, ResultFile, flag, given, protect
 
 Jobs = Annotated[int, typer.Option(min=1, metavar="N", help="Runs side by side on this machine.")]
 Scheduler = Annotated[str | None, flag("ADDRESS", "Run on this Dask cluster.")]
@@ -42,14 +42,45 @@ def bench(
         raise typer.Exit(Exit.FAULT)
 
 
+def whatif(
+    context: typer.Context,
+    instance_file: InstanceFile,
+    result_file: ResultFile,
+    growth: Annotated[
+        str | None, flag("X,Y", "Factors on the traffic.  [default: 1.1,1.25,1.5]")
+    ] = None,
+    time_limit: Annotated[float | None, flag("S", "For each solve.  [default: 2]")] = None,
+    gap: Annotated[float | None, flag("G", "For each solve.  [default: 0.001]")] = None,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+    output: Csv = None,
+    quiet: Quiet = False,
+) -> None:
+    """Re-plan under each single failure and under growth, and list the worst cases first."""
+    from ..core.result import Result
+    from ..data.read import read
+    from ..study.whatif import whatif
+    from .comparisons import print_cases
+
+    protect(output, instance_file, result_file)
+    settings = given(context, "instance_file", "result_file", "quiet")
+    if growth is not None:
+        settings["growth"] = [factor.strip() for factor in growth.split(",") if factor.strip()]
+    instance, result = read(instance_file), Result.read(result_file)
+    cases = whatif(instance, result, **settings, output=output, progress=not quiet)
+    if not quiet:
+        print_cases(cases)
+
+
 def report(
     subject: Annotated[Path, typer.Argument(metavar="INSTANCE|DESIGN|RUNS.csv")],
     output: Output,
     result: Annotated[Path | None, typer.Argument(metavar="[RESULT]")] = None,
+    whatif: Annotated[Path | None, flag("FILE.csv", "Add the outcome of `whatif`.")] = None,
 ) -> None:
     """Write one self-contained HTML page, with the answer, its proof, a map and tables."""
     from ..study.report import report
 
-    protect(output, subject, result)
-    report(subject, result, output=output)
+    protect(output, subject, result, whatif)
+    report(subject, result, output=output, whatif=whatif)
     print(f"wrote {output}")

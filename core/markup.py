@@ -13,4 +13,5 @@ def card(title: str, facts: Mapping[str, object]) -> str:
         for key, value in facts.items()
         if value is not None
     )
-    return f'<div class="tex2jax_ignore mathjax_ignore"><b>{escape(title)}</b><table>{rows}</table></div>'
+    content = f"<b>{escape(title)}</b><table>{rows}</table>"
+    return f'<div class="tex2jax_ignore mathjax_ignore">{content}</div>'

@@ -47,6 +47,8 @@ class _Stored:
     iterations: int = 0
     sense: Sense = "min"
     reason: str | None = None
+    change_cost: float = 0.0
+    changes: list[dict[str, str]] | None = None
     names: dict[str, list[str]] = field(default_factory=dict)
     solution: Solution | None = None
     multipliers: dict[str, Any] = field(default_factory=dict)
@@ -58,7 +60,8 @@ class Result(_Stored):
     """A checked solution, if one was found, with what is proven about it.
 
     `bound` holds for the whole instance, and `gap` is its relative distance from `objective`.
-    `reason` says why an instance is infeasible, or why nothing was found.
+    `reason` says why an instance is infeasible, or why nothing was found. After a `start`,
+    `changes` lists what differs from it, and `change_cost` is what they add to the objective.
     """
 
     _tabulate: Callable[[Result], dict[str, pd.DataFrame]] | None = field(
@@ -72,7 +75,13 @@ class Result(_Stored):
             return {}
         if self._tabulate is None:
             raise InputError("a result read from a file has no tables; use instance.tables(result)")
-        return self._tabulate(self)
+        tables = self._tabulate(self)
+        if self.changes is not None:
+            import pandas as pd
+
+            columns = ["change", "name", "before", "after"]
+            tables["changes"] = pd.DataFrame(self.changes, columns=columns).set_index("change")
+        return tables
 
     def to_dict(self) -> dict[str, Any]:
         """Return the content of the result's file."""

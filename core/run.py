@@ -65,6 +65,7 @@ class Run:
         self.rng = np.random.default_rng(seed)
         self.iteration = 0
         self.multipliers: dict[str, Any] = {}  # a start's at first; a method leaves its own here
+        self.draft: Solution | None = None  # a start that need not fit, for a method to repair
         self.reason: str | None = None
         self._evaluate = evaluate
         self._callback = callback
@@ -193,6 +194,14 @@ class Run:
                 yield
             except KeyboardInterrupt:
                 self._interrupted = True
+
+    def _aside(self, evaluate: Callable[[Solution], float]) -> "Run":
+        """Return a run for a side problem, with this one's seed, threads and iterations."""
+        inner = Run(
+            evaluate, seed=self.seed, threads=self.threads, max_iterations=self.max_iterations
+        )
+        inner._pool = self._pool
+        return inner
 
     def _result(self, **description: Any) -> Result:
         """Close the run. `description` holds the fields of the Result that the Run cannot know."""

@@ -47,7 +47,7 @@ def decode(raw: bytes, place: object, encoding: str | None = None) -> str:
         return _as(raw, marked or encoding or "").lstrip("\ufeff")
     try:
         return raw.decode("utf-8")
-    except UnicodeError as error:
+    except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
     if declared := re.match(rb"\s*<\?xml[^>]*encoding=.(?!(?i:utf))([\w-]+)", head):
         return _as(raw, declared[1].decode())

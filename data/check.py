@@ -20,7 +20,7 @@ def check(instance: Instance, result: Result) -> float:
         raise InvalidSolution(f"the result has no solution; its status is {result.status}")
     if result.status not in ("optimal", "feasible"):
         raise InvalidSolution(f"the result has a solution, yet its status is {result.status}")
-    value = instance.evaluate(result.solution)
+    value = instance.evaluate(result.solution) + result.change_cost
     if result.objective is None or not math.isclose(value, result.objective, rel_tol=AGREEMENT):
         raise InvalidSolution(f"the objective is {value:.10g}, not {result.objective}")
     gap = math.inf

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Container, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from typing import Any, TypeAlias, TypeVar
 
 import msgspec
@@ -15,6 +15,8 @@ from ..core.files import plain
 LARGEST = 1e30  # far above any rate or cost, and low enough that products of them stay finite
 
 Array: TypeAlias = NDArray[np.float64]
+Checks: TypeAlias = Mapping[str, Callable[[str, Any], Any]]
+NO_CHECKS: Checks = {}
 
 
 class Record(msgspec.Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True):
@@ -86,8 +88,13 @@ def array(place: str, value: Any, shape: Mapping[str, int], mesh: bool = False) 
     return found
 
 
-def record(place: str, raw: Any, kind: type[R], nodes: Mapping[str, int]) -> R:
-    """Return a link or a demand from a dictionary with the keys of the file format."""
+def record(
+    place: str, raw: Any, kind: type[R], nodes: Mapping[str, int], lists: Checks = NO_CHECKS
+) -> R:
+    """Return a link or a demand from a dictionary with the keys of the file format.
+
+    `lists` has a check for each key that holds neither a name nor an amount.
+    """
     given = raw if type(raw) is dict else dict(raw) if isinstance(raw, Mapping) else plain(raw)
     keys = kind.__struct_encode_fields__
     if not isinstance(given, dict):
@@ -98,7 +105,9 @@ def record(place: str, raw: Any, kind: type[R], nodes: Mapping[str, int]) -> R:
             raise InputError(f"{place}: {unknown('key', key, keys)}")
         if value is None:
             continue
-        if key in ("from", "to", "source", "target", "client"):
+        if key in lists:
+            checked[key] = lists[key](f"{place}.{key}", value)
+        elif key in ("from", "to", "source", "target", "client"):
             checked[key] = node(f"{place}.{key}", value, nodes)
         else:
             checked[key] = (text if key == "name" else amount)(f"{place}.{key}", value)
@@ -109,10 +118,12 @@ def record(place: str, raw: Any, kind: type[R], nodes: Mapping[str, int]) -> R:
         raise InputError(f'{place} has no "{missing and missing[1]}"; add it') from None
 
 
-def records(place: str, raws: Any, kind: type[R], nodes: Mapping[str, int]) -> tuple[R, ...]:
+def records(
+    place: str, raws: Any, kind: type[R], nodes: Mapping[str, int], lists: Checks = NO_CHECKS
+) -> tuple[R, ...]:
     """Return the links or demands of an instance."""
     listed = enumerate(sequence(place, raws))
-    return tuple(record(f"{place}[{i}]", raw, kind, nodes) for i, raw in listed)
+    return tuple(record(f"{place}[{i}]", raw, kind, nodes, lists) for i, raw in listed)
 
 
 def node(place: str, value: Any, nodes: Mapping[str, int], kind: str = "node") -> str:

@@ -11,6 +11,21 @@ from ..core.errors import InputError, InvalidSolution
 from . import fields
 
 
+class Module(fields.Record, frozen=True):
+    """A piece of capacity that can be bought any number of times."""
+
+    capacity: float
+    price: float
+
+
+def modules(place: str, raws: Any) -> tuple[Module, ...]:
+    """Return validated modules."""
+    found = fields.records(place, raws, Module, {})
+    for i, module in enumerate(found):
+        fields.amount(f"{place}[{i}].capacity", module.capacity, positive=True)
+    return found
+
+
 class Link(fields.Record, frozen=True):
     """A directed link. Its ends are "from" and "to" in files and dictionaries."""
 
@@ -20,6 +35,8 @@ class Link(fields.Record, frozen=True):
     length: float | None = None
     cost: float | None = None
     name: str | None = None
+    installed: float | None = None
+    modules: tuple[Module, ...] | None = None
 
 
 class Network(NamedTuple):
@@ -67,7 +84,7 @@ class Network(NamedTuple):
 
 def network(nodes: dict[str, int], raw_links: Any, needed: Sequence[str]) -> Network:
     """Validate links, each of which must have the numbers in `needed`."""
-    links = fields.records("links", raw_links, Link, nodes)
+    links = fields.records("links", raw_links, Link, nodes, {"modules": modules})
     for a, link in enumerate(links):
         for key in needed:
             if getattr(link, key) is None:

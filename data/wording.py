@@ -3,6 +3,7 @@
 from ..core.progress import percent
 from ..core.result import Result
 from .afa.instance import AFA
+from .cfa.instance import CFA
 from .instance import Instance
 
 MEANINGS = {
@@ -25,6 +26,8 @@ ENDINGS = {
 
 def meaning(instance: Instance) -> tuple[str, str]:
     """Return what the objective is called, and what it measures."""
+    if isinstance(instance, CFA) and not instance._plain:
+        return "Cost", "of the capacity to buy"
     return MEANINGS[instance._kind if isinstance(instance, AFA) else instance.problem]
 
 
@@ -36,7 +39,11 @@ def answer(instance: Instance, result: Result) -> str:
         why = f"Reason: {result.reason}." if result.reason else ENDINGS[result.stop]
         return f"No plan was found, which does not prove that there is none. {why}"
     name, unit = meaning(instance)
-    return f"{name}: {result.objective:,.9g} ({unit}). Every constraint is checked."
+    changes = "" if result.changes is None else f" Changes from the start: {len(result.changes):,}"
+    changes += (
+        f", which add {result.change_cost:,.6g}." if result.change_cost else "." * bool(changes)
+    )
+    return f"{name}: {result.objective:,.9g} ({unit}). Every constraint is checked.{changes}"
 
 
 def proof(result: Result) -> str:

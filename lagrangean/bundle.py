@@ -65,7 +65,7 @@ class Bundle:
     def _highest(
         self, centre: Evaluation, floor: Vector, radius: float
     ) -> tuple[Vector | None, float]:
-        """Return the move to the planes' highest point within `radius`, and a bound on its value."""
+        """Return the move to the planes' highest point within `radius`, and its height."""
         from ..models.highs import Solver
 
         owner, heights, rows = zip(*self._planes.values(), strict=True)

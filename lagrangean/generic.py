@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -82,7 +81,7 @@ class RowPrices:
         x, bounds = np.zeros(len(cost)), []
         for b, outcome in enumerate(run.map(solve, range(len(self.blocks)))):
             if outcome.verdict in ("infeasible", "unbounded"):
-                return self._refuse(b, outcome.verdict, cost)
+                self._refuse(b, outcome.verdict, cost)
             if outcome.values is None:
                 return None
             x[self.blocks[b].columns] = outcome.values
@@ -140,7 +139,7 @@ class RowPrices:
         if outcome.verdict == "infeasible":  # with nothing fixed
             run.prove_infeasible(conflict(matrix, self._compiled.constraints, run))
 
-    def _refuse(self, b: int, verdict: str, cost: Vector) -> Any:
+    def _refuse(self, b: int, verdict: str, cost: Vector) -> None:
         (rows, columns), matrix = self.blocks[b], self._matrix
         if verdict == "infeasible":
             constraints = [self._compiled.constraints[i] for i in rows.tolist()]

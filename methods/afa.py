@@ -22,6 +22,7 @@ def auto(instance: AFA, run: Run) -> None:
         if best is None or nonzeros(instance) > SEARCHABLE:
             return None
         allowed = usable_links(tuned.pool.arrays, best, run.objective)
+        allowed |= bool(instance.change_price)  # the reduced costs know no fees
         if allowed.sum() > PROVABLE:
             return None
         from ..models.afa.model import Exact

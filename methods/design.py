@@ -28,7 +28,7 @@ from ..qos.traffic import batch_factor, batches, flows_of
 from .solve import solve
 
 SOLVING = ("method", "time_limit", "gap", "seed", "threads", "max_iterations", "progress")
-BUILDING = ("length", "rate", "pairs")
+BUILDING = ("length", "rate", "pairs", "line_rates", "installed", "continuous")
 LEAST_LOSS = 1e-12  # the TCP models need some
 
 
@@ -46,7 +46,9 @@ def design(
     `settings` are the targets of `qos.translate`, the limits of `solve`, and the flags of
     `flowbound design`. A demand's own targets hold where they are the stricter ones.
     """
-    chosen = {key: settings.pop(key) for key in ("queue_model", "flow_unit") if key in settings}
+    chosen: dict[str, Any] = {
+        key: settings.pop(key) for key in ("queue_model", "flow_unit") if key in settings
+    }
     run = with_options(_design, chosen, "design")
     return run(topology, demands, tcp_settings(tcp), flows, settings)
 

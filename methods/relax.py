@@ -117,7 +117,7 @@ def relax(
 def _named(model: Any, rows: Any) -> dict[int, str]:
     """Return the name of each row to relax, by its id."""
     listed = rows if isinstance(rows, Iterable) and not hasattr(rows, "ctype") else [rows]
-    named = {}
+    named: dict[int, str] = {}
     for entry in listed:
         if (
             getattr(entry, "ctype", None) is not pyo.Constraint

@@ -1,14 +1,18 @@
 """solve(): the way in to every method."""
 
+import dataclasses
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
-from ..core.errors import InputError
+from ..core.errors import InputError, InvalidSolution
 from ..core.files import plain, within
 from ..core.progress import Progress
 from ..core.result import Result, Solution
 from ..core.run import Run
+from ..data.fields import amount
 from ..data.instance import Instance
+from ..data.replan import Earlier
 from . import auto, table
 
 if TYPE_CHECKING:
@@ -28,6 +32,7 @@ def solve(
     max_iterations: int | None = None,
     threads: int | None = None,
     start: Result | Solution | None = None,
+    change_price: float | None = None,
     callback: Callable[[Progress], object] | None = None,
     progress: bool = False,
     options: Mapping[str, Any] | None = None,
@@ -42,11 +47,19 @@ def solve(
     improvement, and ends the run by returning True. `progress` shows the run on standard error.
     `options` are the method's own. A method of your own is a function of the instance and a Run.
 
+    A `start` result may be that of a changed instance: it is matched by name, and repaired.
+    `change_price` then adds to the objective for each demand rerouted or copy added.
+
     `model` is one from `flowbound.models.build`, edited as you like: its rows and objective then
     count, and it receives the best values. `solver` names a Pyomo solver to use in place of HiGHS.
     """
     if not isinstance(instance, Instance):
         raise InputError(f"{instance!r:.60} is no instance; read one with flowbound.read(path)")
+    earlier, unpriced = Earlier(instance, start) if isinstance(start, Result) else None, None
+    if change_price is not None:
+        if earlier is None or model is not None:
+            raise InputError("change_price needs an earlier result as the start, and no model")
+        unpriced, instance = instance, earlier.priced(amount("change_price", change_price))
     edited = (
         None
         if model is None and solver is None
@@ -67,21 +80,23 @@ def solve(
         "instance": instance.name,
         "method": "exact" if edited else table.name_of(method),
         "names": instance.names,
-        "_tabulate": instance.tables,
+        "_tabulate": (unpriced or instance).tables,
     }
     if edited:
         with run._running(progress):
-            edited.solve(run, None if start is None else _solution_of(start, instance))
-        return edited.described(run._result(**about))
+            edited.solve(run, _fitting(start, earlier, instance))
+        return _with_changes(edited.described(run._result(**about)), earlier, unpriced)
     function = prepare(instance, method, options, announce=progress)
     with run._running(progress):
-        if start is not None:
-            _begin_from(start, instance, run)
+        if earlier is not None:
+            run.draft, run.multipliers = earlier.draft, earlier.multipliers
+        if (solution := _fitting(start, earlier, instance)) is not None:
+            run.offer(solution)
         if run.solution is None and (obstacle := instance._obstacle()):
             run.prove_infeasible(obstacle)
         else:
             function(instance, run)
-    return run._result(**about)
+    return _with_changes(run._result(**about), earlier, unpriced)
 
 
 def prepare(
@@ -91,7 +106,7 @@ def prepare(
     announce: bool = False,
 ) -> table.Method:
     """Return a method, once all that belongs off the clock is loaded and compiled."""
-    function = table.load(instance.problem, method, options or {}, announce)
+    function = table.load(instance, method, options or {}, announce)
     if method == "auto":
         auto.prepare(instance)
     return function
@@ -111,16 +126,31 @@ def _edited(
     return Edited(instance, build(instance) if model is None else model, solver)
 
 
-def _solution_of(start: Result | Solution, instance: Instance) -> Solution | None:
-    solution: Solution | None = plain(start.solution if isinstance(start, Result) else start)
-    if solution is not None:
+def _fitting(
+    start: Result | Solution | None, earlier: Earlier | None, instance: Instance
+) -> Solution | None:
+    """Return the start's solution if it fits. A bare solution must; a result's may be repaired."""
+    if earlier is not None:
+        with suppress(InvalidSolution):
+            instance.evaluate(earlier.draft or {})
+            return {key: value for key, value in (earlier.draft or {}).items() if key != "fresh"}
+    elif start is not None:
+        solution: Solution = plain(start)
         with within("start does not fit this instance"):
             instance.evaluate(solution)
-    return solution
+        return solution
+    return None
 
 
-def _begin_from(start: Result | Solution, instance: Instance, run: Run) -> None:
-    if isinstance(start, Result) and start.names == instance.names:
-        run.multipliers = dict(start.multipliers)
-    if (solution := _solution_of(start, instance)) is not None:
-        run.offer(solution)
+def _with_changes(result: Result, earlier: Earlier | None, unpriced: Instance | None) -> Result:
+    if (
+        earlier is None
+        or earlier.draft is None
+        or result.solution is None
+        or result.objective is None
+    ):
+        return result
+    cost = result.objective - unpriced.evaluate(result.solution) if unpriced else 0.0
+    return dataclasses.replace(
+        result, changes=earlier.changes(result.solution), change_cost=max(cost, 0.0)
+    )

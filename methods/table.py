@@ -11,6 +11,8 @@ from typing import Any, TypeAlias
 from ..core.errors import InputError, unknown
 from ..core.options import with_options
 from ..core.run import Run
+from ..data.cfa.instance import CFA
+from ..data.instance import Instance
 
 Method: TypeAlias = Callable[[Any, Run], object]
 
@@ -31,6 +33,7 @@ METHODS = {
         "exact": "models.vprp.exact:exact",
         "lrd": "lagrangean.vprp.lrd:lrd",
         "lrd-lp": "lagrangean.vprp.lrd:lrd_lp",
+        "popular": "heuristics.vprp.popular:popular",
     },
     "cfa": {
         "auto": "methods.cfa:auto",
@@ -40,6 +43,7 @@ METHODS = {
         "minhop": "heuristics.cfa.minhop:minhop",
         "lrh": "lagrangean.cfa.lrh:lrh",
         "lrh-approx": "lagrangean.cfa.lrh:lrh_approx",
+        "round-up": "heuristics.cfa.roundup:round_up",
     },
 }
 
@@ -50,9 +54,10 @@ def name_of(method: object) -> str:
 
 
 def load(
-    problem: str, name: str | Method, options: Mapping[str, Any], announce: bool = False
+    instance: Instance, name: str | Method, options: Mapping[str, Any], announce: bool = False
 ) -> Method:
     """Return a method with its options set. Importing its module compiles its kernels."""
+    problem = instance.problem
     if callable(name):
         return with_options(name, options, name_of(name))
     if not isinstance(name, str) or name not in METHODS[problem]:
@@ -63,4 +68,10 @@ def load(
     notice = f"Compiling the {problem.upper()} kernels. This happens once, off the clock."
     with announcing(notice) if announce else nullcontext():
         method = getattr(importlib.import_module(f"..{module}", __package__), function)
+        if (
+            isinstance(instance, CFA)
+            and not instance._plain
+            and name in ("auto", "lagrangean", "local")
+        ):
+            importlib.import_module("..heuristics.cfa.modular", __package__)
     return with_options(method, options, name)

@@ -24,7 +24,7 @@ def conflict(matrix: Matrix, constraints: Sequence[Any], run: Run) -> str:
         part = matrix.part(np.array(rows, dtype=np.int64))
         door = open_door(part._replace(cost=0 * part.cost), relaxed=relaxed)
         seconds = min(run.remaining, end - run.seconds)
-        return (
+        return bool(
             door.solve(seconds=max(seconds, 0.0), stop=lambda: run.stopped).verdict == "infeasible"
         )
 

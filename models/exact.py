@@ -86,8 +86,8 @@ def close(
 
 
 def leave_prices(formulation: Formulation, run: Run) -> None:
-    """Give the run the duals of the LP relaxation, if it has no prices and a moment to spare."""
-    if run.solution is None or run.multipliers or run._stop() not in (None, "gap"):
+    """Give the run the duals of the LP relaxation, if it has a moment to spare."""
+    if run.solution is None or run._stop() not in (None, "gap"):
         return
     seconds = min(run.remaining, grace(run.seconds))
     with uncollected():

@@ -84,6 +84,26 @@ def forbid(cuts: Any, together: Sequence[Any]) -> None:
     cuts.add(pyo.quicksum(together) <= len(together) - 1)
 
 
+def charge_changes(model: Any, price: float | None, kept: Mapping[str, Sequence[Any]]) -> None:
+    """Add `rerouted[demand]`, which costs `price` unless all the demand's `kept` variables are 1."""
+    if price and kept:
+        model.rerouted = pyo.Var(list(kept), within=pyo.Binary)
+        model.stays = rows(
+            ((name, i), x + model.rerouted[name] >= 1)
+            for name, xs in kept.items()
+            for i, x in enumerate(xs)
+        )
+        model.objective.set_value(
+            model.objective.expr + price * pyo.quicksum(model.rerouted.values())
+        )
+
+
+def note_changes(model: Any, kept: Mapping[str, Sequence[Any]]) -> None:
+    """Give `rerouted` the values that the other variables imply."""
+    if model.component("rerouted") is not None:
+        assign(model.rerouted, {name: int(not all(map(chosen, xs))) for name, xs in kept.items()})
+
+
 def net_outflow(network: Network, uses: Mapping[int, Any]) -> dict[str, Any]:
     """Return, for each node, the sum of `uses[link]` out of it, less the sum into it."""
     terms: dict[str, list[Any]] = {node: [] for node in network.nodes}

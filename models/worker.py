@@ -54,7 +54,7 @@ def apart(
         """Once the gap is closed, the worker may still have prices to send."""
         nonlocal closed
         closed = min(closed, run.seconds)
-        return not run.multipliers and run.seconds < min(run.time_limit, closed + grace(closed))
+        return run.seconds < min(run.time_limit, closed + grace(closed))
 
     with child(__name__, job) as messages:
         while not run.stopped or (run._stop() == "gap" and patient()):

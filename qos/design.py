@@ -129,9 +129,9 @@ class Design(_Stored):
                 raise InputError(f"its instance is no CFA; {remedy}")
             if result.solution is not None:
                 check(instance, result)
-                lists = (stored.links, stored.demands, stored.flow_shares)
-                wanted = (instance.links, instance.demands, stored.flow_lengths)
-                if [*map(len, lists)] != [*map(len, wanted)] or not any(stored.flow_shares):
+                sizes = len(stored.links), len(stored.demands), len(stored.flow_shares)
+                wanted = len(instance.links), len(instance.demands), len(stored.flow_lengths)
+                if sizes != wanted or not any(stored.flow_shares):
                     raise InputError(f"its lists do not match its instance; {remedy}")
         return cls(**vars(stored), instance=instance, result=result)
 

@@ -40,7 +40,7 @@ def compared(runs: pd.DataFrame) -> pd.DataFrame:
 
 def shifted_mean(values: Any, shift: float) -> float:
     """Return the shifted geometric mean."""
-    return max(0.0, float(np.exp(np.log(np.asarray(values, dtype=float) + shift).mean()) - shift))
+    return shift * float(np.expm1(np.log1p(np.asarray(values, dtype=float) / shift).mean()))
 
 
 def summary(runs: pd.DataFrame) -> pd.DataFrame:

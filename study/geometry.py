@@ -10,6 +10,8 @@ from ..data.fields import Array
 from ..data.instance import Instance
 
 FAN = 0.006  # of the picture's size lies between parallel links
+LABELLED_NODES = 60
+LONGEST_LABEL = 30
 STRESS_LAYOUT_NODES = 300  # beyond this the better layout is too slow
 
 
@@ -59,6 +61,28 @@ def half_links(instance: Instance, points: Array, links: Any) -> Array:
         segments[row] = tail + shift, tail + shift + along * (0.5 if pair[::-1] in total else 1.0)
         seen[pair] += 1
     return segments
+
+
+def label_sides(
+    instance: Instance, points: Array, first: list[int], letter: float
+) -> dict[int, int]:
+    """Put each name above its node (1) or below it (-1), or leave it out where it would cover one.
+
+    The nodes in `first` choose first, and on a large network alone. `letter` is a letter's width
+    as a share of the picture's size.
+    """
+    letter *= np.ptp(points, axis=0).max() or 1.0
+    others = range(len(points)) if len(points) <= LABELLED_NODES else ()
+    boxes, sides = [(*points[i], letter) for i in first], {}
+    for i in dict.fromkeys([*first, *others]):
+        half = letter * len(instance.nodes[i][:LONGEST_LABEL]) / 2
+        for side in (1, -1):
+            x, y = points[i] + (0, side * 2.2 * letter)
+            if all(abs(x - u) > half + w or abs(y - v) > 1.7 * letter for u, v, w in boxes):
+                sides[i] = side
+                boxes.append((x, y, half))
+                break
+    return sides
 
 
 def marked(instance: Instance) -> list[int]:

@@ -1,4 +1,4 @@
-"""One self-contained HTML page, from lines, a map, pictures and tables. The template escapes all."""
+"""One self-contained HTML page: lines, a map, pictures and tables. The template escapes all."""
 
 import base64
 import hashlib
@@ -19,15 +19,15 @@ from matplotlib.figure import Figure
 
 from ..core.files import PathLike, replacing
 from ..data.instance import Instance
-from .geometry import half_links, marked, positions
-from .plots.maps import LABELLED_NODES
+from .geometry import LABELLED_NODES, LONGEST_LABEL, half_links, label_sides, marked, positions
 from .plots.style import GREY, RAMP
 
 MOST_ROWS = 3000
 MAP_SIZE, MAP_MARGIN = 800, 50
+LETTER = 6.5 / MAP_SIZE
 PERCENTS = ("utilisation", "gap", "distance", "loss", "loss_target", "change")
 UNITS = {
-    "Mbit/s": "flow rate down up offered throughput throughput_target installed",
+    "Mbit/s": "flow rate down up offered throughput throughput_target installed lost_traffic",
     "s": "rtt rtt_limit delay latency latency_target time_limit",
     "km": "length",
     "packets": "buffer min_th max_th",
@@ -92,12 +92,14 @@ class Page:
                 half_links(instance, points, links), links.iterrows(), strict=True
             )
         ]
+        sides = label_sides(instance, points * (1, -1), replicas, LETTER)
         dots = [
             {
                 "x": round(x),
                 "y": round(y),
                 "replica": i in replicas,
-                "label": name[:30] if few or i in replicas else "",
+                "label": name[:LONGEST_LABEL] if i in sides else "",
+                "label_y": round(y - 10 if sides.get(i, 1) > 0 else y + 18),
                 "tip": _details(name, nodes.loc[name], nodes)
                 if nodes is not None and name in nodes.index
                 else name,

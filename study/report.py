@@ -19,6 +19,7 @@ from . import compare, plots
 from .bench import read_runs
 from .page import Page
 from .suites import NOTE
+from .whatif import findings, read_cases
 
 QUESTIONS = {
     "afa": "Replicas and routes",
@@ -27,11 +28,13 @@ QUESTIONS = {
 }
 
 
-def report(subject: Any, result: Result | PathLike | None = None, *, output: PathLike) -> None:
+def report(
+    subject: Any, result: Result | PathLike | None = None, *, output: PathLike, whatif: Any = None
+) -> None:
     """Write one self-contained HTML page.
 
     `subject` is an instance with its `result`, a design, or a benchmark's rows; each may be given
-    as its file.
+    as its file. So may the rows of `whatif`, which add their outcome to a plan.
     """
     if isinstance(subject, str | os.PathLike):
         subject = _opened(subject)
@@ -45,6 +48,11 @@ def report(subject: Any, result: Result | PathLike | None = None, *, output: Pat
         page = _benchmark(subject)
     else:
         raise InputError(f"{subject!r:.60} is no instance, design or benchmark; give one of them")
+    if whatif is not None:
+        cases = whatif if isinstance(whatif, pd.DataFrame) else read_cases(whatif)
+        page.lines += findings(cases)
+        page.tabulate("What if", cases, "The worst cases come first.")
+        page.tables.insert(0, page.tables.pop())
     page.write(output)
 
 
@@ -95,7 +103,8 @@ def _design(design: Design) -> Page:
 
 def _benchmark(runs: pd.DataFrame) -> Page:
     runs = compare.compared(runs)
-    counts = f"{len(runs)} runs of {runs['method'].nunique()} methods on {runs['instance'].nunique()} instances."
+    methods, instances = runs["method"].nunique(), runs["instance"].nunique()
+    counts = f"{len(runs)} runs of {methods} methods on {instances} instances."
     page = Page("Benchmark", [counts, *compare.verdicts(runs), *[NOTE] * ("published" in runs)])
     if runs["objective"].notna().any():
         page.draw("Time to the best known objective", plots.profile, runs, "seconds")

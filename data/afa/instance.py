@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from ...core.errors import InputError, InvalidSolution, unknown
 from ...core.result import Result, Solution
 from .. import fields
-from ..instance import Instance, entries, fits
-from ..network import Link, Network, network
+from ..instance import entries, fits
+from ..network import network
+from ..routed import Routed
 from .link_cost import LinkCost, cost_at
 
 if TYPE_CHECKING:
@@ -39,7 +40,7 @@ class Unicast(fields.Record, frozen=True):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class AFA(Instance):
+class AFA(Routed):
     """Anycast flow assignment: a replica for each client, and one path for each flow.
 
     Links and demands are given as dictionaries with the keys of the file format. `objective`
@@ -48,17 +49,9 @@ class AFA(Instance):
 
     problem: ClassVar[str] = "afa"
 
-    links: Sequence[Link]
     demands: Sequence[Anycast | Unicast]
     replicas: Sequence[str] = ()
     objective: str | LinkCost = "delay"
-
-    if TYPE_CHECKING:
-
-        @property
-        def _network(self) -> Network: ...
-        @property
-        def _demand_names(self) -> Sequence[str]: ...
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -85,6 +78,7 @@ class AFA(Instance):
             _network=links,
             _demand_names=fields.labels("demands", [d.name for d in demands], defaults),
         )
+        self._check_previous()
 
     @classmethod
     def from_networkx(cls, graph: Any, demands: Sequence[Any], **others: Any) -> AFA:
@@ -118,14 +112,6 @@ class AFA(Instance):
         return cls._from_fields(given | {"demands": demands} | others)
 
     @property
-    def names(self) -> dict[str, list[str]]:
-        return {
-            "nodes": list(self.nodes),
-            "links": list(self._network.names),
-            "demands": list(self._demand_names),
-        }
-
-    @property
     def _kind(self) -> str:
         return "custom" if callable(self.objective) else self.objective
 
@@ -141,25 +127,30 @@ class AFA(Instance):
 
     def flows(self, solution: Solution) -> list[float]:
         """Return the flow that a solution's routes put on each link."""
-        flow, carry = [0.0] * len(self.links), self._network.carry
-        routes = entries(solution, "routes", len(self.demands), "demand")
-        for demand, name, route in zip(self.demands, self._demand_names, routes, strict=True):
-            owner = f"demand {name}"
-            if not isinstance(route, dict):
-                raise InvalidSolution(f"{owner} has no route")
-            if isinstance(demand, Unicast):
-                carry(flow, route.get("path"), demand.source, demand.target, demand.rate, owner)
-                continue
-            replica = route.get("replica")
-            if replica is None or replica not in self.replicas:
-                raise InvalidSolution(f"{owner} is served by {replica}, which is no replica")
-            carry(flow, route.get("down"), replica, demand.client, demand.down, owner)
-            carry(flow, route.get("up"), demand.client, replica, demand.up, owner)
-        return flow
+        return self._flows(entries(solution, "routes", len(self.demands), "demand"))
+
+    def _carry(self, flow: list[float], d: int, route: Any) -> None:
+        demand, carry, owner = (
+            self.demands[d],
+            self._network.carry,
+            f"demand {self._demand_names[d]}",
+        )
+        if not isinstance(route, dict):
+            raise InvalidSolution(f"{owner} has no route")
+        if isinstance(demand, Unicast):
+            carry(flow, route.get("path"), demand.source, demand.target, demand.rate, owner)
+            return
+        replica = route.get("replica")
+        if replica is None or replica not in self.replicas:
+            raise InvalidSolution(f"{owner} is served by {replica}, which is no replica")
+        carry(flow, route.get("down"), replica, demand.client, demand.down, owner)
+        carry(flow, route.get("up"), demand.client, replica, demand.up, owner)
 
     def evaluate(self, solution: Solution) -> float:
+        return self._cost(self.flows(solution)) + self._change_cost(solution["routes"])
+
+    def _cost(self, flows: list[float]) -> float:
         terms = []
-        flows = self.flows(solution)
         for link, name, flow in zip(self.links, self._network.names, flows, strict=True):
             if flow == 0 and not callable(self.objective):
                 continue

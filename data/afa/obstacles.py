@@ -31,7 +31,7 @@ def _rates(demand: Anycast | Unicast) -> tuple[float, float]:
     return (demand.down, demand.up) if isinstance(demand, Anycast) else (demand.rate, 0.0)
 
 
-def _routable(instance: AFA, chosen: list[int], down: float, up: float) -> list[bool]:
+def routable(instance: AFA, chosen: list[int], down: float, up: float) -> list[bool]:
     """Say which of the chosen demands have a route over links that carry the given rates."""
     network, index = instance._network, instance._index
     capacity = network.column("capacity")
@@ -60,7 +60,7 @@ def _stranded(instance: AFA, chosen: list[int]) -> int | None:
     Whatever can be routed at the group's highest rates is cleared; the rest is halved.
     """
     down, up = np.max([_rates(instance.demands[d]) for d in chosen], axis=0)
-    cleared = _routable(instance, chosen, down, up)
+    cleared = routable(instance, chosen, down, up)
     left = [d for d, clear in zip(chosen, cleared, strict=True) if not clear]
     if not left or len(chosen) == 1:
         return left[0] if left else None
@@ -76,7 +76,7 @@ def _unreachable(instance: AFA) -> str | None:
     if d is None:
         return None
     demand, name = instance.demands[d], instance._demand_names[d]
-    connected = _routable(instance, [d], 0.0, 0.0)[0]
+    connected = routable(instance, [d], 0.0, 0.0)[0]
     if isinstance(demand, Anycast):
         room = f" with room for {demand.down:g} down and {demand.up:g} up" if connected else ""
         return f"demand {name}: client {demand.client} has no path to and from a replica{room}"

@@ -5,13 +5,16 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from ...core.errors import InvalidSolution
 from ...core.result import Result, Solution
 from .. import fields
-from ..instance import Instance, entries, fits
-from ..network import Link, Network, network
+from ..instance import entries, fits
+from ..network import Module, modules, network
+from ..routed import Routed
+from .tariff import Tariff, tariff
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,25 +34,19 @@ class Demand(fields.Record, frozen=True):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class CFA(Instance):
+class CFA(Routed):
     """Capacity and flow assignment: the cheapest capacities and paths that meet every RTT limit.
 
-    Links and demands are given as dictionaries with the keys of the file format.
+    Links and demands are given as dictionaries with the keys of the file format. With
+    `line_rates`, each with a capacity and a price per km, a link is any mix of those.
     """
 
     problem: ClassVar[str] = "cfa"
 
-    links: Sequence[Link]
     demands: Sequence[Demand]
     k1: float = K1
     k2: float = K2
-
-    if TYPE_CHECKING:
-
-        @property
-        def _network(self) -> Network: ...
-        @property
-        def _demand_names(self) -> Sequence[str]: ...
+    line_rates: Sequence[Module] | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -61,9 +58,11 @@ class CFA(Instance):
             demands=demands,
             k1=fields.amount("k1", self.k1, positive=True),
             k2=fields.amount("k2", self.k2),
+            line_rates=None if self.line_rates is None else modules("line_rates", self.line_rates),
             _network=links,
             _demand_names=fields.labels("demands", [d.name for d in demands], defaults),
         )
+        self._check_previous()
 
     @classmethod
     def from_networkx(cls, graph: Any, demands: Sequence[Any], **others: Any) -> CFA:
@@ -84,21 +83,13 @@ class CFA(Instance):
         demands = matrix_demands(traffic, given["nodes"], rtt=rtt)
         return cls._from_fields(given | {"demands": demands} | others)
 
-    @property
-    def names(self) -> dict[str, list[str]]:
-        return {
-            "nodes": list(self.nodes),
-            "links": list(self._network.names),
-            "demands": list(self._demand_names),
-        }
-
     def flows(self, solution: Solution) -> list[float]:
         """Return the flow that a solution's paths put on each link."""
-        flow = [0.0] * len(self.links)
-        paths = entries(solution, "paths", len(self.demands), "demand")
-        for d, name, path in zip(self.demands, self._demand_names, paths, strict=True):
-            self._network.carry(flow, path, d.source, d.target, d.rate, f"demand {name}")
-        return flow
+        return self._flows(entries(solution, "paths", len(self.demands), "demand"))
+
+    def _carry(self, flow: list[float], d: int, route: Any) -> None:
+        demand, owner = self.demands[d], f"demand {self._demand_names[d]}"
+        self._network.carry(flow, route, demand.source, demand.target, demand.rate, owner)
 
     def rtts(self, solution: Solution) -> list[float]:
         """Return each demand's round-trip time; it is infinite over a saturated link."""
@@ -119,8 +110,29 @@ class CFA(Instance):
                 raise InvalidSolution(f"demand {name} crosses a link with no spare capacity")
             if not fits(rtt, d.rtt):
                 raise InvalidSolution(f"demand {name} takes {rtt:.9g} s; its limit is {d.rtt:g} s")
-        bought = zip(self.links, solution["capacity"], strict=True)
-        return math.fsum((link.length or 0.0) * capacity for link, capacity in bought)
+        return math.fsum(self._link_costs(solution)) + self._change_cost(solution["paths"])
+
+    def _link_costs(self, solution: Solution) -> list[float]:
+        counts = [()] * len(self.links)
+        if any(tariff.modules for tariff in self._tariffs):
+            counts = entries(solution, "modules", len(self.links), "link")
+        bought = zip(self._tariffs, self._network.names, solution["capacity"], counts, strict=True)
+        return [tariff.cost(*link) for tariff, *link in bought]
+
+    @cached_property
+    def _tariffs(self) -> list[Tariff]:
+        return [tariff(link, self.line_rates) for link in self.links]
+
+    @cached_property
+    def _plain(self) -> bool:
+        """Whether it is the paper's problem: any capacity, and none installed."""
+        return all(t.modules is None and not t.installed for t in self._tariffs)
+
+    @cached_property
+    def _most_capacity(self) -> float:
+        """More than any link is likely to need. No bound relies on it."""
+        tightest = min((d.rtt for d in self.demands if d.rtt), default=1.0)
+        return math.fsum(d.rate for d in self.demands) + 20 * len(self.nodes) * self.k1 / tightest
 
     def tables(self, result: Result) -> dict[str, pd.DataFrame]:
         from .tables import tables

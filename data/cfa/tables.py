@@ -12,8 +12,21 @@ def tables(instance: CFA, result: Result) -> dict[str, pd.DataFrame]:
     solution, network, demands = solution_of(instance, result), instance._network, instance.demands
     length, capacity = network.column("length"), solution["capacity"]
     links = link_table(
-        network, capacity, instance.flows(solution), length=length, cost=length * capacity
+        network,
+        capacity,
+        instance.flows(solution),
+        length=length,
+        cost=instance._link_costs(solution),
     )
+    if not instance._plain:
+        links["installed"] = [tariff.installed for tariff in instance._tariffs]
+    if "modules" in solution:
+        links["modules"] = [
+            " + ".join(
+                f"{n} x {m.capacity:g}" for n, m in zip(mix, t.modules or (), strict=False) if n
+            )
+            for mix, t in zip(solution["modules"], instance._tariffs, strict=True)
+        ]
     routed = list(zip(demands, solution["paths"], strict=True))
     columns = {
         "source": [d.source for d in demands],

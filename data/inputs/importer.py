@@ -86,7 +86,7 @@ def _read(
     assume.plane(topology, coordinates)
 
     own = named(book, "demands")
-    traffic = reader.content(demands, "demands") if demands is not None else own and [own]
+    traffic = reader.content(demands, "demands") if demands is not None else [own] if own else None
     tables = Tables()
     if files is not None:
         tables.programs = table("programs", files.get("programs"), columns.PROGRAMS)

@@ -104,9 +104,10 @@ def _audience(
         watched[index[demand.get("client") or demand["target"]]] += demand.get(
             "down", demand.get("rate")
         )
-    popularity, law = catalogue.popularity, "their popularity (--demands)"
+    popularity: Any = catalogue.popularity
+    law = "their popularity (--demands)"
     if popularity is None:
-        popularity = np.arange(1, len(catalogue.names) + 1) ** -zipf
+        popularity = np.arange(1, len(catalogue.names) + 1, dtype=np.float64) ** -zipf
         law = f"Zipf's law with exponent {zipf:g}, the first being the most watched (--zipf)"
     topology.notes.append(f"viewing: the programs share each node's incoming traffic by {law}")
     streams: Array = np.outer(popularity, watched) / (popularity @ catalogue.bandwidth or 1.0)

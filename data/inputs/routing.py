@@ -12,6 +12,7 @@ from ..afa.instance import AFA
 from ..cfa.instance import CFA, K2
 from ..generate import UPSTREAM
 from . import assume
+from .amounts import amount
 from .columns import TARGETS
 from .tidy import unhonoured
 from .topology import Topology
@@ -101,6 +102,9 @@ def cfa(
     topology: Topology,
     *,
     rtt: Positive | None = None,
+    line_rates: Any = None,
+    installed: bool = False,
+    continuous: bool = False,
     length: NotNegative | None = None,
     rate: Positive = 1.0,
     pairs: Count = assume.MOST_PAIRS,
@@ -108,9 +112,8 @@ def cfa(
 ) -> CFA:
     """Every demand with no limit of its own gets `rtt`."""
     assume.lengths(topology, length)
-    if [link.pop("capacity") for link in topology.links if "capacity" in link]:
-        topology.notes.append("capacity: the links' own is set aside, and all is bought anew")
-    links = plain_links(topology)
+    rates = None if line_rates is None else _line_rates(line_rates)
+    links = _for_sale(topology, rates is None and not continuous, installed)
     demands = assume.traffic(topology, rate, pairs, seed)
     if any("client" in demand for demand in demands):
         raise InputError("CFA needs demands with a source, a target and a rate, not clients")
@@ -123,11 +126,52 @@ def cfa(
             why = f"; propagation takes up to {longest:.2g} s of it" if longest else ""
         topology.notes.append(f"RTT limit: {rtt:g} s for {len(unlimited)} demands{why} (--rtt)")
     topology.notes.append(
-        "cost and delay: capacity costs 1 per Mbit/s and km; queues see TCP's bursts of "
-        "packets (k1), and fibre takes 0.01 ms per km there and back (k2)"
+        "delay: queues see TCP's bursts (k1), and fibre takes 0.01 ms per km there and back (k2)"
     )
     limited = [{"rtt": rtt} | demand for demand in demands]
-    return CFA._from_fields(common_fields(topology) | {"links": links, "demands": limited})
+    return CFA._from_fields(
+        common_fields(topology) | {"links": links, "demands": limited, "line_rates": rates}
+    )
+
+
+def _line_rates(given: Any) -> Any:
+    """Take "155:100,622:300", or (capacity, price) pairs, or the file's own form."""
+    pairs = [part.split(":") for part in given.split(",")] if isinstance(given, str) else given
+    rates = []
+    for pair in fields.sequence("line_rates", pairs):
+        if isinstance(pair, list | tuple):
+            if len(pair) != 2:
+                raise InputError(
+                    f"line rates: {pair} is no RATE:PRICE; write such as 155:100,622:300"
+                )
+            pair = {
+                "capacity": amount("a line rate", pair[0], "rate"),
+                "price": amount("a line rate's price", pair[1], "number"),
+            }
+        rates.append(pair)
+    return rates
+
+
+def _for_sale(topology: Topology, own_modules: bool, installed: bool) -> list[dict[str, Any]]:
+    """Return the links, with the file's modules and installed capacity where those count."""
+    links, notes = plain_links(topology), topology.notes
+    modular = own_modules and any("modules" in link for link in topology.links)
+    capacities = [link.pop("capacity", None) for link in links]
+    for link, listed, capacity in zip(links, topology.links, capacities, strict=True):
+        if modular:
+            link["modules"] = [{"capacity": c, "price": p} for c, p in listed.get("modules", ())]
+        if capacity and (installed or modular):
+            link["installed"] = capacity
+    if modular:
+        notes.append(
+            "cost: each direction buys the file's modules on top of what is installed; set-up and "
+            "routing costs are left out (--continuous)"
+        )
+    elif own_modules:
+        notes.append("cost: any capacity can be had, at 1 per Mbit/s and km (--line-rates)")
+    if any(capacities) and not (installed or modular):
+        notes.append("capacity: the links' own is set aside, and all is bought anew (--installed)")
+    return links
 
 
 def _longest_route(topology: Topology, demands: list[dict[str, Any]]) -> float:

@@ -135,8 +135,8 @@ class Sheet:
                 raise InputError(f'{place}: "{title}" is a second "{key}" column; remove one')
             columns[key] = (c, factor or 1.0)
         for title in others:
-            if (key := misspelt(title, schema)) and key not in columns:
-                raise InputError(f'{place}: no column "{title}" is known; did you mean "{key}"?')
+            if (near := misspelt(title, schema)) and near not in columns:
+                raise InputError(f'{place}: no column "{title}" is known; did you mean "{near}"?')
         if others:
             notes.append(f"columns that are not used: {listing(others)}")
         return columns

@@ -10,10 +10,11 @@ from ..compiled import Floats, Floats2, Ints, Ints2, kernel
 from .arrays import Demands
 from .costs import KNEE, QUEUE, TOLL, rise, slopes, true_cost
 from .menu import Menu
-from .pool import Paths, carry, load
+from .pool import Paths, carry, fee, fees, load
 
 SWAPS = 0.5  # the share of moves that exchange the routes of two demands of a group
 CHAINS = 0.4  # the share of the other moves that may push further demands out of their way
+HOMING = 0.3  # the share of a rerouted demand's moves that take it back to its previous route
 DEPTH = 4  # demands in one chain
 USERS = 32  # legs remembered for each link, as candidates to push off it
 TOLL_RISE, TOLL_FALL = 1.05, 0.99  # so a contested link is overloaded about a sixth of the time
@@ -70,6 +71,13 @@ def _swap(walk: Walk, paths: Paths, demands: Demands, d: int, side: int, allowed
     for s in range(low, high):
         old, new, amount = routing[d, s], routing[e, s], rate[d, s] - rate[e, s]
         change += _transfer(walk.curves, walk.flow, paths.start, paths.links, old, new, amount)
+    if paths.fee > 0:
+        for one, other in ((d, e), (e, d)):
+            down, up = (
+                routing[other if low == 0 else one, 0],
+                routing[other if high == 2 else one, 1],
+            )
+            change += fee(paths, one, down, up) - fee(paths, one, routing[one, 0], routing[one, 1])
     for s in range(low, high):
         old, new = routing[d, s], routing[e, s]
         if change <= allowed:
@@ -125,12 +133,21 @@ def _chain(
             new = menu.path[menu.first[shelf] + int(uniform(walk.stream) ** 2 * choices)]
         else:
             new = _best_other(walk, paths, menu, shelf, old, rate[d, side])
-        if new == old:
+        away = fee(paths, d, routing[d, 0], routing[d, 1])
+        homing = away > 0 and moved == 0 and uniform(walk.stream) < HOMING
+        if new == old and not homing:
             break
         undo[moved, 0], undo[moved, 1], undo[moved, 2] = routing[d, 0], routing[d, 1], d
         routing[d, side] = new
         if paths.root[new] != paths.root[old]:
             routing[d, 1 - side] = menu.partner[new]
+        if homing:
+            routing[d, 0], routing[d, 1], new = (
+                paths.home[d, 0],
+                paths.home[d, 1],
+                paths.home[d, side],
+            )
+        change += fee(paths, d, routing[d, 0], routing[d, 1]) - away
         for s in range(2):
             was, now = undo[moved, s], routing[d, s]
             change += _transfer(walk.curves, flow, paths.start, paths.links, was, now, rate[d, s])
@@ -152,10 +169,10 @@ def _chain(
 
 
 @kernel
-def _review(walk: Walk, capacity: Floats, congestion: bool) -> None:
+def _review(walk: Walk, paths: Paths, capacity: Floats, congestion: bool) -> None:
     """Keep the routing if it is the best so far, and adapt the tolls on overload."""
     curves = walk.curves
-    cost = true_cost(curves, capacity, congestion, walk.flow)
+    cost = true_cost(curves, capacity, congestion, walk.flow) + fees(paths, walk.routing)
     if cost < walk.record[0]:
         walk.record[0] = cost
         for d in range(len(walk.best)):
@@ -197,4 +214,4 @@ def anneal(
             _chain(
                 walk, paths, demands, menu, leg, DEPTH if uniform(stream) < CHAINS else 1, allowed
             )
-        _review(walk, capacity, congestion)
+        _review(walk, paths, capacity, congestion)

@@ -19,6 +19,7 @@ def local(instance: AFA, run: Run) -> None:
     router, split = Router(pool, run), SplitFlow(pool)
     search = Search(pool, router, split, run)
     search.adopt()
+    search.resume()
     floor = 0.0
     while not (run.stopped or search.stalled):
         if split.rounds < ROUNDS:

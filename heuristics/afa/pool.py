@@ -23,6 +23,8 @@ class Paths(NamedTuple):
     older: Ints
     newest: Ints2
     size: Ints  # one number: the paths so far
+    home: Ints2  # the previous routing; -1 for a demand with none
+    fee: float  # for leaving it
 
 
 class Pool:
@@ -32,7 +34,12 @@ class Pool:
         self.arrays = arrays
         newest = np.full((len(arrays.demands.first) - 1, 2), -1, np.int64)
         start, links, root, older, size = (np.zeros(1, np.int64) for _ in range(5))
-        self.paths = Paths(start, links, root, older, newest, size)
+        instance = arrays.instance
+        home = np.full((len(instance.demands), 2), -1, np.int64)
+        price = (instance.change_price or 0.0) / arrays.worth
+        self.paths = Paths(start, links, root, older, newest, size, home, price)
+        if price:
+            home[:] = self.routing({"routes": instance.previous})
 
     def __len__(self) -> int:
         return int(self.paths.size[0])
@@ -73,7 +80,7 @@ class Pool:
         return {
             (c.demand, c.direction): [
                 (
-                    None if c.direction == "path" else instance.replicas[root[p]],
+                    None if c.direction == "path" else instance.replicas[root.item(p)],
                     tuple(links[start[p] : start[p + 1]].tolist()),
                 )
                 for p in np.unique(taken[c.demand, UP if c.direction == "up" else DOWN])
@@ -82,11 +89,13 @@ class Pool:
         }
 
     def routing(self, solution: Solution) -> Ints2:
-        """Add a valid solution's paths to the pool, and return it as a routing."""
+        """Add a solution's paths to the pool, and return its routing, with -1 for no route."""
         demands = self.arrays.demands
         replicas = {name: r for r, name in enumerate(self.arrays.instance.replicas)}
-        routing = np.empty((len(demands.group), 2), np.int64)
+        routing = np.full((len(demands.group), 2), -1, np.int64)
         for d, route in enumerate(solution["routes"]):
+            if route is None:
+                continue
             root = demands.choices[d, 0]
             if root < demands.replicas:
                 root, legs = replicas[route["replica"]], (route["down"], route["up"])
@@ -131,6 +140,23 @@ def keep(paths: Paths, hops: int, reverse: bool, group: int, side: int, root: in
     paths.older[count], paths.newest[group, side] = paths.newest[group, side], count
     paths.size[0] += 1
     return int(count)
+
+
+@kernel
+def fee(paths: Paths, d: int, down: int, up: int) -> float:
+    """What demand d pays for taking these paths."""
+    if paths.fee == 0 or paths.home[d, DOWN] < 0:
+        return 0.0
+    return 0.0 if down == paths.home[d, DOWN] and up == paths.home[d, UP] else paths.fee
+
+
+@kernel
+def fees(paths: Paths, routing: Ints2) -> float:
+    """What all demands pay for their changes."""
+    total = 0.0
+    for d in range(len(routing) if paths.fee > 0 else 0):
+        total += fee(paths, d, routing[d, DOWN], routing[d, UP])
+    return total
 
 
 @kernel

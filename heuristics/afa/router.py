@@ -9,7 +9,7 @@ from ..compiled import Flags, Floats, Floats2, Floats3, Ints, Ints2, Ints3, kern
 from ..paths import Graph, Tree, grow, new_tree, trace
 from .arrays import DOWN, UP, Demands
 from .costs import CLOSED, LINEAR, rise
-from .pool import Paths, Pool, carry, has_room, keep
+from .pool import Paths, Pool, carry, fee, has_room, keep, length
 
 BATCH_WORK = 1_000_000  # trees times their size in one kernel call: some tens of milliseconds
 
@@ -64,6 +64,8 @@ class Router:
             while done < count:
                 paths = self._pool.reserve()
                 done = _harvest(forest, demands, paths, low, high, done, routing, paid)
+        if rate is None and self._pool.paths.fee:
+            _stay(self._pool.paths, demands.rate, prices, routing, paid)
         return routing, float(paid.sum())
 
     def descend(self, curves: Floats2, routing: Ints2, order: Ints) -> None:
@@ -122,6 +124,24 @@ def _harvest(
                 hops = trace(graph, forest.via[best - low, side], client, draft)
             routing[d, side] = keep(paths, hops, side == DOWN, demands.group[d], side, best)
     return len(paid)
+
+
+@kernel
+def _stay(paths: Paths, rate: Floats2, prices: Floats, routing: Ints2, paid: Floats) -> None:
+    """Add the fees, and send home each demand that gains less than its fee by leaving."""
+    for d in range(len(paid)):
+        paid[d] += fee(paths, d, routing[d, DOWN], routing[d, UP])
+        if paths.home[d, DOWN] >= 0:
+            down = length(paths.start, paths.links, paths.home[d, DOWN], prices)
+            price = _price(
+                rate, d, down, length(paths.start, paths.links, paths.home[d, UP], prices)
+            )
+            if price <= paid[d]:
+                paid[d], routing[d, DOWN], routing[d, UP] = (
+                    price,
+                    paths.home[d, DOWN],
+                    paths.home[d, UP],
+                )
 
 
 @kernel

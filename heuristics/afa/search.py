@@ -12,7 +12,7 @@ from . import costs
 from .anneal import DEPTH, USERS, Walk, anneal
 from .costs import KNEE, LINEAR, TOLL
 from .menu import Menu, new_menu
-from .pool import Pool
+from .pool import Pool, fees
 from .router import Router
 from .split import SplitFlow
 
@@ -42,6 +42,7 @@ class Search:
         )
         self.routing: Ints2 | None = None
         self.cost = math.inf
+        self._draft: Ints2 | None = None
         self._walks: list[Walk] = []
         self._menu: Menu | None = None
         self._heat: list[float] = []
@@ -80,6 +81,19 @@ class Search:
             self.routing = self._pool.routing(run.solution)
             self.cost, self._fruitless = run.objective / self._arrays.worth, 0
 
+    def resume(self) -> bool:
+        """Start the splittable flow and the search from the run's draft; say if there is one."""
+        run = self._run
+        earlier = run.draft or run.solution
+        found = None if earlier is None else self._router.cheapest(self._split.prices)
+        if earlier is None or found is None or found[1] == math.inf:
+            return False
+        routing = self._pool.routing(earlier)
+        self._draft = np.where(routing < 0, found[0], routing)
+        self._split.begin(self._draft)
+        self.consider(self._draft)
+        return True
+
     def step(self, floor: float) -> None:
         """Anneal for one slice. `floor` is a cost that no solution is expected to beat."""
         self.adopt()
@@ -115,13 +129,16 @@ class Search:
             self._headroom[beyond] = np.minimum(self._headroom, split.headroom)[beyond] / 2
         ended = [walk.routing for walk in self._walks]
         starts = [split.rounded(rng) for _ in range(WALKS)]
+        if self._draft is not None and self.routing is None and not ended:
+            starts[0] = self._draft.copy()
         if self.routing is not None or ended:
             starts[0] = (ended[0] if self.routing is None else self.routing).copy()
         self._walks = [self._new_walk(routing, floor) for routing in starts]
         for walk in self._walks:
             # Whole-network searches find what the prices hide, such as a way round a thin link.
             some = rng.permutation(count)[: 8 + self._moves // self._router.tree_size]
-            self._router.descend(walk.curves, walk.routing, some)
+            if not (self._pool.paths.fee and self.routing is not None):  # they know no fees
+                self._router.descend(walk.curves, walk.routing, some)
             self.consider(walk.routing)
         size = floor or split.value or 1.0
         gap = self.cost - floor if self.cost < math.inf else size * 10 ** rng.uniform(-3, 0)
@@ -130,6 +147,8 @@ class Search:
         self._cold = scale * COLD
         allowance = scale * ALLOWANCE if self.cost < math.inf else costs.CLOSED**0.5
         used = starts + ended + ([] if self.routing is None else [self.routing])
+        home = self._pool.paths.home
+        used += [np.where(home < 0, starts[0], home)]
         return new_menu(self._pool, split.prices, allowance, used)
 
     def _add_noisy_paths(self) -> None:
@@ -174,6 +193,9 @@ class Search:
         return curves
 
     def _cost(self, routing: Ints2) -> float:
+        return self._link_cost(routing) + fees(self._pool.paths, routing)
+
+    def _link_cost(self, routing: Ints2) -> float:
         flow, capacity = self._pool.flows(routing), self._arrays.capacity
         cost = costs.true_cost(self._true_curves, capacity, self._congestion, flow)
         instance, unit = self._arrays.instance, self._arrays.unit

@@ -12,7 +12,7 @@ from ..compiled import Floats, Floats2, Ints, Ints2, Ints3, kernel
 from . import costs
 from .arrays import DOWN, UP
 from .costs import KNEE, LINEAR, STIFFNESS, marginal, slopes
-from .pool import Paths, Pool, carry, length
+from .pool import Paths, Pool, carry, fee, length
 
 WIDTH = 8  # routes that one demand may be split over
 SWEEPS = 8  # passes over the split demands between two rounds of shortest paths
@@ -80,6 +80,13 @@ class SplitFlow:
         self.prices = np.empty(self._arrays.links)
         self.value = marginal(curves, self.flow, self.prices)
         self._tighten(curves)
+        if paths.fee:
+            away = (shares.route != paths.home[:, None]).any(axis=2) & (paths.home[:, :1] >= 0)
+            self.value += paths.fee * float((shares.share * away).sum())
+
+    def begin(self, routing: Ints2) -> None:
+        """Start from an earlier routing, in place of the first cheapest one."""
+        _admit(self._shares, self._pool.paths, self._arrays.demands.rate, routing)
 
     def rounded(self, rng: np.random.Generator) -> Ints2:
         """Give each demand one of its routes, by chance in proportion to the shares."""
@@ -158,11 +165,11 @@ def _admit(shares: Shares, paths: Paths, rate: Floats2, cheapest: Ints2) -> None
 
 
 @kernel
-def _line_search(shares: Shares, curves: Floats2, count: int, most: float) -> float:
+def _line_search(shares: Shares, curves: Floats2, count: int, most: float, fixed: float) -> float:
     """Minimise along `change` by Newton's method, kept inside a bracket because of the knees."""
     low, high, step, first = 0.0, np.inf, 0.0, 0.0
     for attempt in range(20):
-        slope, curvature = 0.0, 0.0
+        slope, curvature = fixed, 0.0
         for i in range(count):
             a = shares.touched[i]
             change = shares.change[a]
@@ -197,7 +204,11 @@ def _shift(
                     touched[count] = a
                     count += 1
                 change[a] += sign * rate[d, side]
-    step = _line_search(shares, curves, count, shares.share[d, old])
+    route = shares.route[d]
+    fixed = fee(paths, d, route[new, DOWN], route[new, UP]) - fee(
+        paths, d, route[old, DOWN], route[old, UP]
+    )
+    step = _line_search(shares, curves, count, shares.share[d, old], fixed)
     shares.share[d, old] -= step
     shares.share[d, new] += step
     for i in range(count):
@@ -220,6 +231,7 @@ def _sweep(shares: Shares, paths: Paths, rate: Floats2, curves: Floats2) -> None
                 down = length(paths.start, paths.links, route[d, k, DOWN], shares.prices)
                 up = length(paths.start, paths.links, route[d, k, UP], shares.prices)
                 price = rate[d, DOWN] * down + rate[d, UP] * up
+                price += fee(paths, d, route[d, k, DOWN], route[d, k, UP])
                 if price < least:
                     best, least = k, price
         for k in range(WIDTH if used > 1 else 0):

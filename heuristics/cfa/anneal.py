@@ -5,7 +5,7 @@ import numpy as np
 from ..chance import below, uniform
 from ..compiled import Floats, Ints, Ints2, kernel
 from ..paths import Graph, Tree
-from .layout import Layout
+from .layout import Layout, fee
 from .reroute import Scratch, commit, copy, reroute, undo
 from .routing import PRICED, WORK, Routing, recount, settle, sweep
 
@@ -103,7 +103,10 @@ def move_one(graph: Graph, layout: Layout, routing: Routing, scratch: Scratch, t
     if routing.tally[PRICED] > 0 and uniform(stream) < 0.15:
         d = routing.priced[below(stream, routing.tally[PRICED])]
     routing.tally[WORK] += 5
-    if routing.hops[d] == 0 or (routing.price[d] == 0 and routing.km[d] <= layout.shortest[d]):
+    content = routing.price[d] == 0 and routing.km[d] <= layout.shortest[d]
+    if routing.hops[d] == 0 or (
+        content and fee(layout, d, routing.path[d, : routing.hops[d]]) == 0
+    ):
         return
     link = routing.path[d, below(stream, routing.hops[d])]
     if routing.price[d] > 0 and uniform(stream) < 0.3:
@@ -129,7 +132,9 @@ def anneal(
     count, error = routing.tally, ERROR * temperature
     carrying = 0.0
     for d in range(len(routing.hops)):
-        carrying += layout.rate[d] * routing.km[d]
+        carrying += layout.rate[d] * routing.km[d] + fee(
+            layout, d, routing.path[d, : routing.hops[d]]
+        )
     count[WORK], wide_work, refused, unsaved = 0, 0, 0, True
     recount(layout, routing)
     current = settle(layout, routing, carrying, np.inf, error, SWEEPS)
@@ -145,6 +150,8 @@ def anneal(
             after = carrying
             for d in scratch.moved[1 : 1 + scratch.moved[0]]:
                 after += layout.rate[d] * (routing.km[d] - scratch.old_km[d])
+                after += fee(layout, d, routing.path[d, : routing.hops[d]])
+                after -= fee(layout, d, scratch.old_path[d, : scratch.old_hops[d]])
             ceiling = current - temperature * np.log(uniform(scratch.stream))
             reached = settle(layout, routing, after, ceiling, error, SWEEPS)
             if reached <= ceiling:

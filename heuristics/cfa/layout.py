@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...data.cfa.instance import CFA
-from ..compiled import Floats, Floats2, Ints, kernel
+from ..compiled import Floats, Floats2, Ints, Ints2, kernel
 from ..paths import Graph, new_graph, routes, trees
 
 
@@ -23,6 +23,20 @@ class Layout(NamedTuple):
     column: Ints
     outward: Floats2
     inward: Floats2
+    price: Floats  # the least that a Mbit/s costs on each link
+    worth: float  # about what one demand adds to the cost
+    home: Ints2  # each demand's previous path, from its target back
+    home_hops: Ints  # -1 where it has none
+    fee: float  # for leaving it
+
+
+@kernel
+def fee(layout: Layout, d: int, path: Ints) -> float:
+    """What demand d pays for taking `path`."""
+    same = layout.home_hops[d] == len(path)
+    for i in range(len(path) if same else 0):
+        same &= path[i] == layout.home[d, i]
+    return 0.0 if same or layout.home_hops[d] < 0 else layout.fee
 
 
 @kernel
@@ -46,8 +60,19 @@ def lay_out(instance: CFA) -> tuple[Graph, Layout, list[list[int]]]:
     sources, row = np.unique(source, return_inverse=True)
     targets, column = np.unique(target, return_inverse=True)
     graph = new_graph(len(index), network.tail, network.head)
-    outward, _ = trees(graph, length, sources)
-    inward, _ = trees(new_graph(len(index), network.head, network.tail), length, targets)
+    closed = [tariff.modules == () and not tariff.installed for tariff in instance._tariffs]
+    km = np.where(closed, np.inf, length).astype(float)
+    outward, _ = trees(graph, km, sources)
+    inward, _ = trees(new_graph(len(index), network.head, network.tail), km, targets)
+    price = np.array([tariff.unit_price for tariff in instance._tariffs], dtype=float)
+    previous = (
+        instance.previous if instance.change_price and instance.previous else [None] * len(demands)
+    )
+    home_hops = np.array([-1 if path is None else len(path) for path in previous], dtype=np.int64)
+    home = np.zeros((len(demands), home_hops.max(initial=0)), np.int64)
+    for d, path in enumerate(previous):
+        home[d, : len(path or ())] = (path or ())[::-1]
+    sizes = [d.rate + instance.k1 / d.rtt for d in demands if d.rtt]
     layout = Layout(
         length=length,
         lag=instance.k2 / instance.k1,
@@ -60,5 +85,10 @@ def lay_out(instance: CFA) -> tuple[Graph, Layout, list[list[int]]]:
         column=column,
         outward=outward,
         inward=inward,
+        price=price,
+        worth=float(price.sum() / (len(price) or 1) * sum(sizes) / (len(sizes) or 1)) or 1.0,
+        home=home,
+        home_hops=home_hops,
+        fee=instance.change_price or 0.0,
     )
-    return graph, layout, routes(graph, length, source, target)
+    return graph, layout, routes(graph, km, source, target)

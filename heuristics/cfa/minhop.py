@@ -3,8 +3,8 @@
 from ...core.run import Run
 from ...data.cfa.instance import CFA
 from ..paths import routes
+from .buying import size_and_price
 from .layout import lay_out
-from .sizing import size_and_price
 
 
 def minhop(instance: CFA, run: Run) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from ..chance import new_stream
 from ..compiled import Flags, Floats, Ints, Ints2, kernel
 from ..paths import Graph, Tree, grow, new_tree, trace
-from .layout import Layout, spare_cost
+from .layout import Layout, fee, spare_cost
 from .routing import PRICED, WORK, Routing, enlist, fair_price, recount, shift
 
 TRIAL_PRICES = 4  # shortest paths tried for one demand
@@ -101,7 +101,7 @@ def quote(layout: Layout, load: Floats, d: int, path: Ints) -> tuple[float, floa
     if budget <= 0:
         return np.inf, np.inf, km
     price = fair_price(layout.length, load, path, budget, 0.0)
-    cost = layout.rate[d] * km - price * budget
+    cost = layout.rate[d] * km - price * budget + fee(layout, d, path)
     if price > 0:
         for a in path:
             length = layout.length[a]
@@ -129,6 +129,14 @@ def reroute(
     trial, low, high = max(price, NEGLIGIBLE * typical), 0.0, np.inf
     scratch.goal[layout.target[d]] = True
     hops, km = -1, 0.0
+    if fee(layout, d, old) > 0:
+        home = layout.home[d, : layout.home_hops[d]]
+        cost, fair, far = quote(layout, load, d, home)
+        for a in home:
+            cost += scratch.toll[a]
+        if cost < best:
+            best, price, hops, km = cost, fair, len(home), far
+            copy(home, hops, scratch.kept)
     for _ in range(TRIAL_PRICES):
         per_km = layout.rate[d] + trial * layout.lag
         for a in range(len(length)):

@@ -35,24 +35,36 @@ class Sized(NamedTuple):
 class _Budgets:
     """A routing as crossings: demand owner[i] crosses link[i], and may wait budget[owner[i]].
 
-    Links of length 0 are settled here, and their crossings left out.
+    Links whose capacity is `given` (not NaN) or free are settled here, and their crossings left out.
     """
 
-    def __init__(self, instance: CFA, paths: Paths) -> None:
-        self._paths = paths
-        self.length = length = instance._network.column("length")
+    def __init__(self, instance: CFA, paths: Paths, given: Array | None = None) -> None:
+        self._paths, length = paths, instance._network.column("length")
+        self._given = given = np.full(len(length), np.nan) if given is None else given
+        tariffs = [(t.unit_price, t.installed) for t in instance._tariffs]
+        self.price, self._installed = np.array(tariffs, dtype=float).reshape(-1, 2).T
         hops = np.array([len(path) for path in paths], dtype=np.int64)
         link = np.fromiter(chain.from_iterable(paths), np.int64)
         owner = np.repeat(np.arange(len(paths)), hops)
         rate, rtt = np.array([(d.rate, d.rtt) for d in instance.demands], float).reshape(-1, 2).T
         budget = (rtt - np.bincount(owner, instance.k2 * length[link], len(paths))) / instance.k1
-        self.possible = bool((budget[owner] > 0).all())
         self._flow = np.bincount(link, rate[owner], len(length))
+        settled = ~np.isnan(given[link])
+        waits = _wait(given - self._flow)[link[settled]]
+        budget -= np.bincount(owner[settled], waits, len(paths))
+        link, owner = link[~settled], owner[~settled]
+        self.possible = bool(
+            (budget[owner] > 0).all() and (budget >= -1e-12 * rtt / instance.k1).all()
+        )
         self.wait = np.full(len(length), np.inf)  # at first, an even share of the tightest budget
         np.minimum.at(self.wait, link, budget[owner] / hops[owner])
-        self.wait[length == 0] *= FREE_SHARE
-        free = length[link] == 0
-        self.budget = budget - np.bincount(owner[free], self.wait[link[free]], len(paths))
+        self.wait[self.price == 0] *= FREE_SHARE
+        self._idle = _wait(self._installed - self._flow)  # a longer wait than this saves nothing
+        self.wait = np.minimum(self.wait, self._idle)
+        free = self.price[link] == 0
+        self.budget = budget
+        if self.possible:
+            self.budget = budget - np.bincount(owner[free], self.wait[link[free]], len(paths))
         self.link, self.owner = link[~free], owner[~free]
 
     def drop_redundant(self) -> None:
@@ -72,32 +84,36 @@ class _Budgets:
         if len(self.link):
             limited, row = np.unique(self.owner, return_inverse=True)
             paid, column = np.unique(self.link, return_inverse=True)
-            cost = self.length[paid] / wait[paid]
+            cost = self.price[paid] / wait[paid]
             rows = sparse.csr_array((wait[self.link] / budget[self.owner], (row, column)))
+            if (capped := np.isfinite(self._idle[paid])).any():
+                caps = sparse.diags_array(wait[paid] / self._idle[paid], format="csr")
+                rows = sparse.vstack([rows, caps[np.flatnonzero(capped)]], format="csr")
             stretch, dual = _minimise(cost / cost.sum(), rows, stopped)
             wait[paid] *= stretch
-            prices[limited] = dual * cost.sum() / budget[limited]
+            prices[limited] = dual[: len(limited)] * cost.sum() / budget[limited]
         return prices
 
     def solution(self) -> Solution:
         """Return the routing with the capacities that give its waits."""
         # Rounding up keeps a spare capacity that is tiny beside its flow.
         capacity = np.nextafter(self._flow + 1 / self.wait, np.inf) * np.isfinite(self.wait)
+        capacity = np.where(
+            np.isnan(self._given), np.maximum(capacity, self._installed), self._given
+        )
         routes = [list(map(int, path)) for path in self._paths]
         return {"paths": routes, "capacity": capacity.tolist()}
 
 
-def size(instance: CFA, paths: Paths) -> Solution | None:
-    """Return `paths` with their cheapest capacities; None if propagation alone breaks a limit."""
-    sized = size_and_price(instance, paths)
-    return None if sized is None else sized.solution
+def _wait(spare: Array) -> Array:
+    return np.divide(1.0, spare, out=np.full(len(spare), np.inf), where=spare > 0)
 
 
-def size_and_price(
-    instance: CFA, paths: Paths, stopped: Callable[[], bool] = lambda: False
+def size_around(
+    instance: CFA, paths: Paths, given: Array, stopped: Callable[[], bool]
 ) -> Sized | None:
-    """Size a routing. Once `stopped()`, settle for capacities that are feasible but dearer."""
-    budgets = _Budgets(instance, paths)
+    """Size the links whose capacity is not `given`, at their unit prices; None if none will do."""
+    budgets = _Budgets(instance, paths, given)
     if not budgets.possible:
         return None
     prices = budgets.optimise(stopped) / instance.k1
@@ -119,7 +135,7 @@ def size_by_shares(instance: CFA, paths: Paths, stopped: Callable[[], bool]) -> 
     budgets = _Budgets(instance, paths)
     if not budgets.possible:
         return None
-    link, owner, root = budgets.link, budgets.owner, np.sqrt(budgets.length[budgets.link])
+    link, owner, root = budgets.link, budgets.owner, np.sqrt(budgets.price[budgets.link])
     budgets.wait[link] = np.inf
     np.minimum.at(
         budgets.wait, link, budgets.budget[owner] * root / np.bincount(owner, root)[owner]

@@ -11,6 +11,8 @@ from scipy import sparse
 from ...data.vprp.instance import VPRP
 from ..compiled import Floats, Floats2, Floats3, Ints
 
+SLICE = 10_000_000  # entries of location problems in one kernel call: under a tenth of a second
+PROHIBITIVE = 1e3  # the toll for a typical item, in the most that a typical program can cost
 GRAIN = 0.3  # any overload counts as at least this share of a typical item
 ROUNDING = 1e-10  # the share by which a sum may pass a capacity that it fills exactly
 
@@ -78,6 +80,8 @@ class Arrays:
         dearest = instance.streams * delivery.scale[:, None] * delivery.unit.max(axis=1)
         self.ceiling = float(np.maximum(instance.storage_cost, dearest).sum())  # of any solution
         self.worth = self.ceiling / max(1, m * n) or 1.0  # of serving one node with one program
+        self.barrier = PROHIBITIVE * n * self.worth / self.typical
+        self.batch = max(1, SLICE // (n * n + len(capacity)))  # programs in one kernel call
 
     def prices(self, resource: Floats) -> Prices:
         """Return prices by the unit alone."""

@@ -32,7 +32,7 @@ def quote(
         for j in range(n):
             row[j] = streams[j] * (scale * plain[j] + fade * bandwidth * pair[j])
     for r in range(n, len(room)):
-        if room[r] < fastest:
+        if room[r] < fastest and toll[r] > 0:
             for position in range(library.resource_first[r], library.resource_first[r + 1]):
                 i, j = divmod(library.crossing[position], n)
                 rate = streams[j] * bandwidth

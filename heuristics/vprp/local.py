@@ -5,6 +5,7 @@ import numpy as np
 from ...core.run import Run
 from ...data.vprp.instance import VPRP
 from .arrays import Arrays
+from .balance import LARGE, Balance
 from .search import Search
 
 PATIENCE = 60  # rounds without a better solution
@@ -19,6 +20,13 @@ def local(instance: VPRP, run: Run) -> None:
     search, prices = Search(arrays, run), arrays.prices(np.zeros(len(arrays.typical)))
     m, n = arrays.programs, arrays.nodes
     rounds = fruitless = 0
+    earlier = search.resume(prices)
+    if m >= LARGE:
+        source = np.zeros((m, n), np.int64) if earlier is None else earlier
+        balance = Balance(arrays, source, prices.resource, run)
+        balance.settle()
+        prices = arrays.prices(balance.prices)
+        search.repair(balance.source, prices)
     while not run.stopped and fruitless < PATIENCE and search.cost > 0:
         before = search.cost
         if search.source is None or rounds % REPAIR_EVERY == 1:

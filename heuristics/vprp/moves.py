@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..chance import below, uniform
+from ..chance import below, new_stream, uniform
 from ..compiled import Floats, Ints, Ints2, kernel
-from .arrays import Library, Prices
+from .arrays import Arrays, Library, Prices
 from .costs import own_cost, place, quote, serve
-from .sites import Sites, descend
+from .sites import Sites, descend, new_sites
 
 CHAIN = 8  # programs in one exchange
 NOISE = 0.25  # the most by which an exchange misjudges a site's cost, as a share of it
@@ -27,6 +27,14 @@ class Plan(NamedTuple):
     stream: Ints
 
 
+def new_plan(arrays: Arrays, rng: np.random.Generator) -> Plan:
+    """Return a plan that has every program at the first node, and no tolls."""
+    m, n = arrays.programs, arrays.nodes
+    room, toll, free = np.zeros((3, len(arrays.typical)))
+    source, undo = np.zeros((m, n), np.int64), np.zeros((CHAIN, n + 1), np.int64)
+    return Plan(source, room, toll, free, new_sites(n), undo, new_stream(rng))
+
+
 @kernel
 def survey(library: Library, source: Ints2, room: Floats, toll: Floats) -> float:
     """Work out the room that a placement leaves, and return its true cost."""
@@ -40,7 +48,7 @@ def survey(library: Library, source: Ints2, room: Floats, toll: Floats) -> float
 
 
 @kernel
-def _settle(library: Library, plan: Plan, k: int, toll: Floats) -> float:
+def settle(library: Library, plan: Plan, k: int, toll: Floats) -> float:
     """Put program k in at its open sites, and return its tolls.
 
     The quote charged each node as if it were alone, so one that finds its path full looks again.
@@ -90,7 +98,7 @@ def _replace(
         if noise > 0:
             sites.fixed[j] *= 1 + noise * (2 * uniform(plan.stream) - 1)
     descend(sites)
-    paid = _settle(library, plan, k, toll) - paid
+    paid = settle(library, plan, k, toll) - paid
     return own_cost(library, k, source) - cost, paid
 
 
@@ -128,6 +136,7 @@ def exchange(
     """Anneal a feasible plan: a program takes what it wants, and pushes others out of its way.
 
     Whenever the plan is cheaper than ever it is copied to `best`. Returns the gain of that copy.
+    With no `heat` the plan never gets dearer, so nothing is copied.
     """
     stream, drift, gain = plan.stream, 0.0, 0.0
     for _ in range(moves):
@@ -154,7 +163,7 @@ def exchange(
         drift += change
         if drift < -gain - 1e-6 * heat:
             gain = -drift
-            for other in range(len(best)):
+            for other in range(len(best) if heat > 0 else 0):
                 for j in range(best.shape[1]):
                     best[other, j] = plan.source[other, j]
     return gain

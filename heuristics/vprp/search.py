@@ -5,19 +5,16 @@ import math
 import numpy as np
 
 from ...core.run import Run
-from ..chance import new_stream
 from ..compiled import Ints2
 from .arrays import Arrays, Prices
-from .moves import CHAIN, Plan, exchange, survey, sweep
-from .sites import new_sites
+from .moves import Plan, exchange, new_plan, survey, sweep
 
 PLANS = 2  # fixed, so that the answer does not depend on the number of threads
-SLICE = 20_000_000  # entries of location problems in one kernel call: about a tenth of a second
 FADES = (1.0, 0.7, 0.4, 0.0)  # the share of the prices in each sweep of a repair
 FIRST_TOLL = 0.02  # for overloading by a typical item, in the cost of serving one node
 TOLL_RISE = 2.0
 MOST_SWEEPS = 30  # of one repair
-PROHIBITIVE = 1e3  # the toll for a typical item, in the most that a program can cost
+LARGEST_COPY = 20_000  # sources; a larger placement is only improved, so it need not be copied
 HEAT = (0.01, 5.0)  # the range of temperatures, in gaps per program
 
 
@@ -28,9 +25,7 @@ class Search:
         self._arrays, self._library, self._run = arrays, arrays.library, run
         self.source: Ints2 | None = None
         self.cost = math.inf
-        self.batch = max(1, SLICE // (arrays.nodes**2 + len(arrays.typical)) // 2)
-        self._barrier = PROHIBITIVE * arrays.nodes * arrays.worth / arrays.typical
-        self._plans = [self._new_plan() for _ in range(PLANS)]
+        self._plans = [new_plan(arrays, run.rng) for _ in range(PLANS)]
         self._walking = math.inf  # the best cost when the plans were last set to it
         self.adopt()
 
@@ -54,20 +49,38 @@ class Search:
         self._walking = math.inf
         self.offer(self._plans[int(np.argmin(costs))].source, min(costs))
 
+    def resume(self, prices: Prices) -> Ints2 | None:
+        """Re-solve programs of the run's draft only until it fits; return the placement reached."""
+        arrays, library, plan, run = self._arrays, self._arrays.library, self._plans[0], self._run
+        if self.source is not None or run.draft is None:
+            return self.source
+        plan.source[:], plan.toll[:] = run.draft["source"], arrays.barrier
+        survey(library, plan.source, plan.room, plan.toll)
+        fresh = run.draft["fresh"]
+        order, size = np.append(fresh, run.rng.permutation(arrays.programs)), arrays.batch // 16 + 1
+        for low in range(0, len(order), size):
+            if run.stopped or (low >= len(fresh) and plan.room.min() >= 0):
+                break
+            sweep(library, prices, 1.0, plan, order[low : low + size])
+        self.offer(plan.source, survey(library, plan.source, plan.room, plan.toll))
+        return plan.source.copy()
+
     def anneal(self, prices: Prices, moves: int, gap: float) -> None:
         """Try about `moves` exchanges on each plan. `gap` is how much there may be to gain."""
         if self.source is None:
             return
         best, arrays, library = self.source, self._arrays, self._library
         heats = gap / arrays.programs * HEAT[0] * (HEAT[1] / HEAT[0]) ** self._run.rng.random(PLANS)
-        moves, restart = min(moves, self.batch // 2 + 1), self._walking != self.cost
+        heats *= best.size <= LARGEST_COPY
+        moves, restart = min(moves, arrays.batch // 2 + 1), self._walking != self.cost
 
         def work(number: int) -> tuple[float, Ints2]:
             plan = self._plans[number]
             if restart or number == 0:  # the others wander on
                 plan.source[:] = best
-            plan.toll[:] = self._barrier
-            cost, found = survey(library, plan.source, plan.room, plan.toll), plan.source.copy()
+            plan.toll[:] = arrays.barrier
+            cost = survey(library, plan.source, plan.room, plan.toll)
+            found = plan.source.copy() if heats[number] else plan.source
             return cost - exchange(library, prices, plan, moves, heats[number], found), found
 
         for cost, found in self._run.map(work, range(PLANS)):
@@ -86,26 +99,20 @@ class Search:
         rng = np.random.default_rng(abs(int(plan.stream[0])))
         plan.stream[0] = rng.integers(1, 2**62)
         survey(library, plan.source, plan.room, plan.toll)
-        plan.toll[:] = FIRST_TOLL * arrays.worth / arrays.typical if gentle else self._barrier
+        plan.toll[:] = FIRST_TOLL * arrays.worth / arrays.typical if gentle else arrays.barrier
         fades = list(FADES)
         for _ in range(MOST_SWEEPS):
             fits = plan.room.min() >= 0
             if fits:
-                plan.toll[:] = self._barrier
+                plan.toll[:] = arrays.barrier
                 del fades[0]
             else:
                 plan.toll[:] *= np.where(plan.room < 0, TOLL_RISE**2, TOLL_RISE)
             order = rng.permutation(arrays.programs)
-            for low in range(0, arrays.programs if fades else 0, self.batch):
+            for low in range(0, arrays.programs if fades else 0, arrays.batch):
                 if not self._run.stopped:
-                    sweep(library, prices, fades[0], plan, order[low : low + self.batch])
+                    sweep(library, prices, fades[0], plan, order[low : low + arrays.batch])
             cost = survey(library, plan.source, plan.room, plan.toll)
             if not fades or self._run.stopped:
                 break
         return cost if plan.room.min() >= 0 else math.inf
-
-    def _new_plan(self) -> Plan:
-        m, n = self._arrays.programs, self._arrays.nodes
-        room, toll, free = np.zeros((3, len(self._barrier)))
-        source, undo = np.zeros((m, n), np.int64), np.zeros((CHAIN, n + 1), np.int64)
-        return Plan(source, room, toll, free, new_sites(n), undo, new_stream(self._run.rng))

@@ -30,13 +30,16 @@ class LinkPrices:
 
     def evaluate(self, multipliers: Vector) -> Evaluation | None:
         """Return the dual function; None if the run stopped or the prices prove infeasibility."""
-        arrays, found = self._arrays, self._router.cheapest(multipliers)
+        arrays, fee = self._arrays, self._pool.paths.fee
+        if fee and arrays.objective == "congestion":  # only then are prices and fees in one unit
+            multipliers = multipliers / (dot(multipliers, arrays.capacity) or 1.0)
+        found = self._router.cheapest(multipliers)
         if found is None:
             return None
         self.routing, paid = found[0], found[1] * (1 - ROUNDING)
         income = dot(multipliers, arrays.capacity)
-        if paid > income * (1 + MARGIN):
-            self._run.prove_infeasible(self._reason(multipliers, paid, income))
+        if (for_links := paid - fee * len(self.routing)) > income * (1 + MARGIN):
+            self._run.prove_infeasible(self._reason(multipliers, for_links, income))
             return None
         self._run.prove(0.0)
         return self.dual_function(multipliers, paid)

@@ -12,7 +12,7 @@ from ...heuristics.afa.split import SplitFlow
 from ..loop import DualLoop, Evaluation, Vector
 from .relaxation import LinkPrices, given_prices
 
-FIRST_ROUNDS = 40  # dual iterations before the search begins
+FIRST_ROUNDS, WARM_ROUNDS = 40, 4  # dual iterations before the search, without and with a start
 DUAL_WORK = 400_000  # tree nodes and demands between two slices of the search: about as long
 ROUNDS = (4, 50)  # the fewest and the most dual iterations that this may come to
 DUAL_SHARE = 0.01  # the dual rests while it could close no more than this share of the gap
@@ -37,6 +37,7 @@ class Tuned(LinkPrices):
         work = router.work + 20 * len(instance.demands) + 1
         self._rounds = min(max(DUAL_WORK // work, ROUNDS[0]), ROUNDS[1])
         self.search.adopt()
+        self._first_rounds = WARM_ROUNDS if self.search.resume() else FIRST_ROUNDS
 
     @property
     def settled(self) -> bool:
@@ -48,7 +49,7 @@ class Tuned(LinkPrices):
         for _ in range(self._rounds):
             if not (self._dual_matters() and self.dual.step()):
                 break
-        run, searching = self._run, self.split.rounds >= FIRST_ROUNDS or self.dual.converged
+        run, searching = self._run, self.split.rounds >= self._first_rounds or self.dual.converged
         if self.dual.best is not None:
             run.multipliers = {"links": self.published(self.dual.best.multipliers)}
         if run.stopped or not self.split.rounds:
@@ -73,7 +74,7 @@ class Tuned(LinkPrices):
         return split.prices
 
     def _dual_matters(self) -> bool:
-        if self.dual.converged or self.split.rounds < FIRST_ROUNDS:
+        if self.dual.converged or self.split.rounds < self._first_rounds:
             return not self.dual.converged
         gap = min(self.search.cost - self._bound, 0.01 * self._bound)
         share = 0.0 if self.search.stalled else DUAL_SHARE

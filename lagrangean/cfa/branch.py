@@ -33,11 +33,11 @@ class Box(NamedTuple):
 class Branching:
     """Best first: the bound for the whole instance is that of the lowest box."""
 
-    def __init__(self, relaxation: LinkRelaxation, root: Evaluation, length: Floats, run: Run):
-        self._relaxation, self._length, self._run = relaxation, length, run
+    def __init__(self, relaxation: LinkRelaxation, root: Evaluation, price: Floats, run: Run):
+        self._relaxation, self._price, self._run = relaxation, price, run
         self._made = self._splits = 0
         self._review, self._reviewed, self._fruitless = FIRST_REVIEW, root.value, 0
-        ranges = np.zeros(len(length)), np.full(len(length), np.inf)
+        ranges = np.zeros(len(price)), np.full(len(price), np.inf)
         self._boxes = [self._box(root.value, *ranges, root.multipliers)]
 
     def step(self) -> bool:
@@ -71,7 +71,7 @@ class Branching:
 
     def _box(self, bound: float, least: Floats, most: Floats, multipliers: Vector) -> Box:
         mean, deviation = self._relaxation.spares()
-        doubt = self._length * deviation
+        doubt = self._price * deviation
         link = int(np.argmax(doubt))
         if not doubt[link] > 1e-7 * bound:
             return Box(bound, self._made, least, most, multipliers, -1, 0.0)

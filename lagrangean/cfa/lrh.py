@@ -117,6 +117,8 @@ def lrh(
     most_start: NotNegative = 10.0,
 ) -> None:
     """Subgradient steps from random multipliers (section 3.3), sizing each routing by `sizer`."""
+    if not instance._plain:
+        raise InputError("lrh knows neither line rates nor installed capacity; use lagrangean")
     count = len(instance.demands) * len(instance.links)
     if count > MOST_MULTIPLIERS:
         raise InputError(
@@ -127,7 +129,7 @@ def lrh(
         run.offer({"paths": [[] for _ in instance.demands], "capacity": [0] * len(instance.links)})
         return run.prove(0.0)
     relaxation = _Relaxation(instance, run, sizer)
-    start = run.rng.uniform(*sorted((least_start, most_start)), len(relaxation.floor))
+    start = least_start + (most_start - least_start) * run.rng.random(len(relaxation.floor))
     rule = Polyak(factor, patience=patience, reset=True, epsilon=epsilon)
     DualLoop(relaxation, rule, start, run).ascend(iterations)
     if run.solution is None and not run.stopped:

@@ -1,11 +1,16 @@
 """CFA with flow conservation and the RTT limits priced out. docs/cfa.md proves the bound."""
 
+from typing import Any
+
 import numpy as np
 
 from ...core.run import Run
+from ...data.cfa.instance import CFA
 from ...heuristics.cfa.layout import Layout
+from ...heuristics.cfa.levels import bound_levels
+from ...heuristics.cfa.search import Search
 from ...heuristics.compiled import Floats, Floats2, Ints, kernel
-from ...heuristics.paths import Graph, grow, new_graph, new_tree, trace, trees
+from ...heuristics.paths import grow, new_graph, new_tree, trace, trees
 from ..loop import Evaluation, Vector
 from ..steps import dot
 from .links import Links, choose, new_choice
@@ -24,8 +29,9 @@ class LinkRelaxation:
     that a change of price does not throw them out of step.
     """
 
-    def __init__(self, graph: Graph, layout: Layout, spare: float, run: Run) -> None:
+    def __init__(self, instance: CFA, search: Search, spare: float, run: Run) -> None:
         """`spare` is about what the spare capacity of a good solution costs."""
+        graph, layout = search.graph, search.layout
         self._graph, self._layout, self._run = graph, layout, run
         nodes, links = len(graph.first) - 1, len(graph.link)
         self._backward = new_graph(nodes, graph.far, graph.near)
@@ -34,7 +40,16 @@ class LinkRelaxation:
         self._source, self._target = layout.source[priced], layout.target[priced]
         self._limit = layout.limit[priced] * (1 + ROUNDING)
         self._rate, shortest = layout.rate[priced], layout.shortest[priced]
-        self._unpriced = dot(layout.rate, layout.shortest) - dot(self._rate, shortest)
+        self._constant = dot(layout.rate, layout.shortest) - dot(self._rate, shortest)
+        self._constant *= instance._plain  # elsewhere they may ride on what is bought anyway
+        self._levels = bound_levels(instance)
+        self._beyond = np.array([t.per if t.modules is None else np.inf for t in instance._tariffs])
+        self._rent = np.where(layout.price > 0, layout.price, layout.price.max() or 1.0)
+        self._rebate = np.zeros((links if layout.fee else 0, len(priced)))
+        for i, d in enumerate(priced.tolist() if layout.fee else ()):
+            if (hops := layout.home_hops[d]) > 0:  # whoever leaves a path misses some of its links
+                self._rebate[layout.home[d, :hops], i] = layout.fee / hops
+                self._constant += layout.fee
         tail, head = graph.near[:, None], graph.far[:, None]
         self._useful = (tail != head) & (head != self._source) & (tail != self._target)
         halves = 2 if self.entries >= SHARED_ENTRIES else 1
@@ -47,7 +62,14 @@ class LinkRelaxation:
 
         km = np.ascontiguousarray(np.minimum(layout.outward[layout.row[priced]].T, shortest))
         budget = self._limit - layout.lag * shortest
-        self._carrying, self._potential = km * self._rate, np.empty(km.shape)
+        carried = search.outward[layout.row[priced]].T
+        carried = np.minimum(carried, carried[self._target, np.arange(len(priced))])
+        self._carrying, self._potential = (
+            np.ascontiguousarray(carried * self._rate),
+            np.empty(km.shape),
+        )
+        if any(tariff.installed for tariff in instance._tariffs):
+            self._carrying[:] = 0.0
         # A demand pays for its waits about in proportion to its km.
         self._drift = km * (layout.lag + budget / np.where(shortest, shortest, np.inf))
         share = np.full(km.size, spare / len(priced))
@@ -71,8 +93,12 @@ class LinkRelaxation:
             layout.lag,
             self._rate,
             room,
+            self._rebate,
             least_wait,
             most_wait,
+            self._levels,
+            self._beyond,
+            self._rent,
         )
         self._whole = not least_wait.any() and bool(np.isinf(most_wait).all())
         self._evaluations = 0
@@ -101,14 +127,29 @@ class LinkRelaxation:
         ends = self._source, self._target, self._limit
         value += _close(*ends, potential, price, self._drift, choice.surplus, choice.delay, slope)
         value -= CANCELLATION * len(self._layout.length) * float(np.abs(potential).sum())
-        return Evaluation(multipliers, value + self._unpriced, slope, self._whole)
+        return Evaluation(multipliers, value + self._constant, slope, self._whole)
 
     def repair(self, evaluation: Evaluation) -> None:
         """One evaluation says little about paths; `paths` draws on all of them."""
 
+    def published(self, multipliers: Vector) -> dict[str, Any]:
+        """Return the multipliers by demand, for a later run to start from."""
+        table = np.zeros((len(self._layout.rate), len(self._potential) + 1))
+        table[self._priced] = multipliers.reshape(-1, len(self._priced)).T
+        table = table.astype(np.float32)  # a start needs few digits
+        return {"potentials": table[:, :-1], "dual_prices": table[:, -1]}
+
+    def given(self, multipliers: dict[str, Any]) -> Vector | None:
+        """Return the multipliers that an earlier run published, if there are any."""
+        if not {"potentials", "dual_prices"} <= multipliers.keys():
+            return None
+        table = np.column_stack([multipliers["potentials"], multipliers["dual_prices"]])
+        return np.asarray(np.nan_to_num(table[self._priced].T.ravel(), posinf=0, neginf=0))
+
     def spares(self) -> tuple[Floats, Floats]:
         """Return the mean and the deviation of each link's spare capacity in the answers so far."""
         weight, first, second = self._choice.spare.T
+        weight = np.maximum(weight, 1e-300)
         mean = first / weight
         return mean, np.sqrt(np.maximum(second / weight - mean**2, 0.0))
 

@@ -1,7 +1,5 @@
 """The tuned method: annealing finds the routes, while the dual and then branching prove the gap."""
 
-import numpy as np
-
 from ...core.run import Run
 from ...data.cfa.instance import CFA
 from ...heuristics.cfa.search import PATIENCE, ROUND_WORK, Search
@@ -13,6 +11,8 @@ from .relaxation import LinkRelaxation
 DUAL_WORK = 6_000_000  # links times demands between two rounds of the search: about as long
 ITERATION_WORK = 25_000  # what an iteration costs besides, in the same unit
 FAIR_TRY = 10  # dual iterations for each link and demand
+WARM_FACTOR = 0.02  # the first step from an earlier run's multipliers
+MOST_PUBLISHED = 500_000  # multipliers in a result
 SUGGEST_EVERY = 400  # dual iterations between two routings that are handed to the search
 
 
@@ -22,15 +22,21 @@ class Tuned:
     def __init__(self, instance: CFA, run: Run) -> None:
         self._run, self.search = run, Search(instance, run)
         search, self._owed = self.search, 0.0
-        run.prove(search.carrying * (1 - 1e-12))
-        self.bounded = run.stopped or search.stalled  # whether the bound can rise no more
+        run.prove(search.floor * (1 - 1e-12))
+        self.bounded = (
+            run.stopped or search.stalled or run.solution is None
+        )  # whether the bound can rise no more
         if self.bounded:
             return
         self._relaxation = relaxation = LinkRelaxation(
-            search.graph, search.layout, run.objective - search.carrying, run
+            instance, search, run.objective - search.floor, run
         )
-        rule = Volume(patience=20, least_factor=3e-4, scale=relaxation.scale)
-        self._dual = DualLoop(relaxation, rule, np.zeros(len(relaxation.floor)), run)
+        start = relaxation.given(run.multipliers)
+        factor = 0.1 if start is None else WARM_FACTOR
+        rule = Volume(factor, patience=20, least_factor=3e-4, scale=relaxation.scale)
+        self._dual = DualLoop(
+            relaxation, rule, 0 * relaxation.scale if start is None else start, run
+        )
         self._branching: Branching | None = None
         self._iterations = max(2, DUAL_WORK // (relaxation.entries + ITERATION_WORK))
         self._suggested = run.iteration
@@ -55,10 +61,12 @@ class Tuned:
     def _raise_bound(self) -> None:
         run, dual, relaxation = self._run, self._dual, self._relaxation
         if not dual.converged:
-            dual.ascend(self._iterations)
+            best = dual.ascend(self._iterations)
+            if best is not None and len(best.multipliers) <= MOST_PUBLISHED:
+                run.multipliers = run.multipliers | relaxation.published(best.multipliers)
         elif self._branching is None:
             assert dual.best is not None
-            self._branching = Branching(relaxation, dual.best, self.search.layout.length, run)
+            self._branching = Branching(relaxation, dual.best, self.search.layout.price, run)
         else:
             until = run.iteration + self._iterations
             while run.iteration < until and not self.bounded:

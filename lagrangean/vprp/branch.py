@@ -14,6 +14,7 @@ ROOT_STEPS, NODE_STEPS = 60, 20
 FACTOR = 1.5  # the first step of a node, as a share of the one that would reach the incumbent
 AIM = 0.5  # branch on the site whose share of late is nearest to this
 MEMORY = 0.7  # the share of the last direction in the next
+SHARING_ROUNDS = 6
 PATIENCE = 4  # steps with no better bound, before the step shrinks
 
 
@@ -111,15 +112,41 @@ def _ascend(sites: Sites, tree: Branches, node: int, steps: int, tolerance: floa
 
 
 @kernel
+def _share_out(sites: Sites, tree: Branches) -> None:
+    """Set trial duals at which each open site is just paid for by the nodes that it serves.
+
+    Each node pays up to one radius around its site, but never more than its second choice costs.
+    """
+    radius, paid, n = tree.direction, tree.slope, len(tree.trial)
+    for i in range(n):
+        radius[i], paid[i], tree.share[i] = 0.0, 0.0, 0.0
+    for j in range(n):
+        tree.share[sites.owner[j]] += tree.pace[j]
+    for _ in range(SHARING_ROUNDS):
+        for i in range(n):
+            if sites.stores[i]:
+                radius[i] += max(sites.fixed[i] - paid[i], 0.0) / tree.share[i]
+                paid[i] = 0.0
+        for j in range(n):
+            i = sites.owner[j]
+            tree.trial[j] = min(max(radius[i] * tree.pace[j], sites.nearest[j]), sites.second[j])
+            paid[i] += tree.trial[j] - sites.nearest[j]
+
+
+@kernel
 def plant(sites: Sites, tree: Branches, dual: Floats, steps: int, tolerance: float) -> None:
-    """Begin from the open sites and from `dual`, which the root's duals replace."""
+    """Begin from the open sites and from `dual`, if that is good; the root's duals replace it."""
     tree.value[BEST], tree.value[LOWEST] = descend(sites), np.inf
+    _share_out(sites, tree)
     for j in range(len(dual)):
-        if dual[j] < 0:  # there is none yet
-            dual[j] = (
-                sites.nearest[j] + min(sites.second[j], sites.nearest[j] + sites.fixed[j])
-            ) / 2
-        tree.state[0, j], tree.dual[0, j] = FREE, dual[j]
+        tree.state[0, j], tree.dual[0, j] = FREE, tree.trial[j]
+    if dual[0] >= 0:
+        fresh = _relaxed(sites, tree, tree.state[0])
+        for j in range(len(dual)):
+            tree.trial[j] = dual[j]
+        if _relaxed(sites, tree, tree.state[0]) > fresh:
+            for j in range(len(dual)):
+                tree.dual[0, j] = dual[j]
     tree.bound[0], tree.tally[STEPS] = 0.0, 0
     tree.tally[DEPTH] = not _ascend(sites, tree, 0, min(steps, ROOT_STEPS), tolerance)
     for j in range(len(dual)):

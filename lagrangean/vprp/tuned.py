@@ -10,6 +10,7 @@ from ...data.vprp.instance import VPRP
 from ...data.vprp.prices import given_prices, publish
 from ...heuristics.compiled import Flags3, Ints2
 from ...heuristics.vprp.arrays import Arrays
+from ...heuristics.vprp.balance import LARGE, Balance
 from ...heuristics.vprp.search import Search
 from ..loop import DualLoop, Evaluation, StepRule
 from ..steps import Resilient, Volume
@@ -47,10 +48,22 @@ class Tuned(CapacityPrices):
     def __init__(self, instance: VPRP, run: Run) -> None:
         super().__init__(Arrays(instance), run)
         self.search = Search(self.arrays, run)
-        if self.search.source is not None:
-            self.programs.answers.source[:] = self.search.source
-        start = self.from_unit_prices(np.append(given_prices(instance, run.multipliers), 0.0))
-        self.dual = DualLoop(self, Resilient(self.stride), start, run)
+        prices, source = (
+            np.append(given_prices(instance, run.multipliers), 0.0),
+            self.programs.answers.source,
+        )
+        if (earlier := self.search.resume(self.arrays.prices(prices))) is not None:
+            source[:] = earlier
+        self._balance = None
+        if self.arrays.programs >= LARGE:
+            self._balance = Balance(self.arrays, source, prices, run)
+            if earlier is None or not prices.any():
+                self._balance.settle()
+                prices, source[:] = self._balance.prices, self._balance.source
+            if not prices.any():  # nothing binds that many programs share
+                self._balance = None
+        rule = Resilient(self.stride) if self._balance is None else self._volume(0.1)
+        self.dual = DualLoop(self, rule, self.from_unit_prices(prices), run)
         self.converged = False
         m, n = self.arrays.programs, self.arrays.nodes
         # The streams of the programs' answers in the present ascent.
@@ -97,7 +110,12 @@ class Tuned(CapacityPrices):
         run, search = self._run, self.search
         if not run.stopped and (self._repairs.due() or search.source is None):
             before = search.cost
-            search.repair(self.programs.answers.source, self.prices)
+            if self._balance is None:
+                search.repair(self.programs.answers.source, self.prices)
+            else:
+                if search.source is not None:
+                    self._balance.sweep()
+                search.repair(self._balance.source, self.arrays.prices(self._balance.prices))
             self._repairs.taken(search.cost < before)
         if anneal and not run.stopped and run.gap < math.inf:
             before = search.cost
@@ -117,8 +135,11 @@ class Tuned(CapacityPrices):
             self.seen.fill(False)
         rule: StepRule = Resilient(self.stride / len(bounds))
         if len(bounds) % 2 == 0:
-            rule = Volume(1.0, most_weight=0.7, patience=3, least_factor=3e-3, scale=self.scale)
+            rule = self._volume(1.0)
         self.dual.restart(rule)
+
+    def _volume(self, factor: float) -> StepRule:
+        return Volume(factor, most_weight=0.7, patience=3, least_factor=3e-3, scale=self.scale)
 
 
 def lagrangean(instance: VPRP, run: Run) -> None:

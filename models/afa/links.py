@@ -18,7 +18,7 @@ from ...data.afa.instance import AFA
 from ...data.afa.link_cost import cost_at, sample, support
 from ...data.instance import fits
 from ..editable import Editable
-from ..formulation import assign, chosen, forbid, new_model, rows
+from ..formulation import assign, charge_changes, chosen, forbid, new_model, note_changes, rows
 
 # The first tangents, at utilisations from 0 to 0.98: closer where the delay bends more.
 FIRST_TANGENTS = 1 - np.geomspace(1, 0.02, 40)
@@ -52,6 +52,17 @@ class Links(Editable):
         self._link_flow()
         self._link_capacity()
         getattr(self, f"_minimise_{instance._kind}")()
+        self._kept: dict[str, list[Any]] = {}
+        for c in self.connections:
+            if instance.previous and (route := instance.previous[c.demand]) is not None:
+                kept = self._kept.setdefault(c.name, [])
+                kept += self._along(c, route)
+                kept += [model.serves[c.name, route["replica"]]] if c.direction == "down" else []
+        charge_changes(model, instance.change_price, self._kept)
+
+    @abstractmethod
+    def _along(self, connection: Connection, route: dict[str, Any]) -> list[Any]:
+        """Return variables that are all 1 only if a connection keeps to its path in `route`."""
 
     @abstractmethod
     def _route(self) -> None:
@@ -180,6 +191,7 @@ class Links(Editable):
         served = zip(self.instance._demand_names, routes, strict=True)
         assign(model.serves, {(name, route.get("replica")): 1 for name, route in served})
         self._load_paths(routes)
+        note_changes(model, self._kept)
         flows = dict(zip(self.network.names, self.instance.flows(solution), strict=True))
         assign(model.flow, flows)
         used = {link: f / self.capacity[link] for link, f in flows.items() if f}

@@ -50,8 +50,22 @@ class Exact(Links):
                     outflow == (node == c.source) - (node == c.target),
                 )
 
+    def _along(self, connection: Connection, route: dict[str, Any]) -> list[Any]:
+        names, uses = self.network.names, self.model.uses
+        return [
+            uses[connection.name, connection.direction, names[a]]
+            for a in route[connection.direction]
+        ]
+
     def _path(self, connection: Connection, replica: str | None) -> Sequence[int]:
         used = [a for a, variable in self.uses[connection].items() if chosen(variable)]
+        previous = self.instance.previous[connection.demand] if self.instance.previous else None
+        if (
+            previous
+            and previous.get("replica") == replica
+            and {*used} >= {*previous[connection.direction]}
+        ):
+            used = previous[connection.direction]  # the rest are cycles
         return path_within(self.network, used, *connection.ends(replica))
 
     def _load_paths(self, routes: Sequence[dict[str, Any]]) -> None:

@@ -31,6 +31,9 @@ class PathForm(Links):
         model = self.model
         indices = [index for c in self.connections for index, _, _ in self._options(c)]
         model.takes = pyo.Var(indices, within=pyo.Binary)
+        model.absent = pyo.Var(
+            bounds=(0, 0), initialize=0
+        )  # stands for a path that is no candidate
         for c in self.connections:
             for index, _, path in self._options(c):
                 for a in path:
@@ -49,6 +52,13 @@ class PathForm(Links):
             for replica in model.replicas:
                 paths = pyo.quicksum(taken.get(replica, ()))
                 yield (c.name, c.direction, replica), paths - model.serves[c.name, replica] == 0
+
+    def _along(self, connection: Connection, route: dict[str, Any]) -> list[Any]:
+        wanted = route.get("replica"), tuple(route[connection.direction])
+        found = [
+            i for i, replica, path in self._options(connection) if (replica, tuple(path)) == wanted
+        ]
+        return [self.model.takes[found[0]] if found else self.model.absent]
 
     def _path(self, connection: Connection, replica: str | None) -> Sequence[int]:
         options = self._options(connection)

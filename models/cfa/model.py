@@ -16,17 +16,20 @@ import pyomo.environ as pyo
 from ...core.result import Solution
 from ...data.cfa.instance import CFA
 from ...data.reach import distances
-from ...heuristics.cfa.sizing import size
+from ...heuristics.cfa.buying import size_and_price
 from ..editable import Editable
 from ..formulation import (
     assign,
+    charge_changes,
     chosen,
     forbid,
     net_outflow,
     new_model,
+    note_changes,
     path_within,
     rows,
 )
+from .purchases import Purchases
 
 # The first tangents, as shares of a demand's whole allowance for queueing spent on one link.
 FIRST_TANGENTS = np.geomspace(1, 0.1, 8).tolist()
@@ -48,8 +51,14 @@ class Exact(Editable):
         model.flow = pyo.Var(model.links, within=pyo.NonNegativeReals)
         model.spare = pyo.Var(model.links, within=pyo.NonNegativeReals)
         model.capacity = pyo.Var(model.links, within=pyo.NonNegativeReals)
-        priced = zip(self.length, model.capacity.values(), strict=True)
-        model.objective = pyo.Objective(expr=pyo.quicksum(km * c for km, c in priced))
+        self.purchases = Purchases(instance, model)
+        model.objective = pyo.Objective(expr=self.purchases.cost)
+        self._kept = {
+            instance._demand_names[d]: [model.uses[self._key(d, a)] for a in path]
+            for d, path in enumerate(instance.previous or ())
+            if path
+        }
+        charge_changes(model, instance.change_price, self._kept)
         self.allowance = _allowances(instance)
         if not pruned:  # an edit may lift a limit, so these only place the first tangents
             typical = np.array([demand.rtt or 1.0 for demand in instance.demands])[:, None]
@@ -140,18 +149,25 @@ class Exact(Editable):
             model.scaling_factor[model.flow[link]] = 1 / flow
             model.scaling_factor[model.spare[link]] = 1 / spare
             model.scaling_factor[model.capacity[link]] = 1 / (flow + spare)
+        for extra in (model.component("added") or {}).values():
+            model.scaling_factor[extra] = 1 / (flow + spare)
 
     def _paths(self) -> list[list[int]]:
-        return [
-            path_within(
-                self.network, [a for a, x in usable.items() if chosen(x)], d.source, d.target
-            )
-            for d, usable in zip(self.instance.demands, self.uses, strict=True)
-        ]
+        paths, previous = [], self.instance.previous
+        for d, demand in enumerate(self.instance.demands):
+            used = [a for a, x in self.uses[d].items() if chosen(x)]
+            if previous and previous[d] and {*used} >= {*previous[d]}:
+                used = previous[d]  # the rest are cycles
+            paths.append(path_within(self.network, used, demand.source, demand.target))
+        return paths
 
     def read(self) -> Solution | None:
         """Tangents understate the delay, so the routing is kept and sized exactly."""
-        return size(self.instance, self._paths())
+        paths, modules = self._paths(), self.purchases.modules()
+        sized = size_and_price(self.instance, paths, modules=modules)
+        if sized is None and modules is not None:
+            sized = size_and_price(self.instance, paths)
+        return None if sized is None else sized.solution
 
     def load(self, solution: Solution) -> None:
         model, names = self.model, self.network.names
@@ -164,6 +180,8 @@ class Exact(Editable):
         assign(model.flow, flows)
         assign(model.spare, spare)
         assign(model.capacity, capacity)
+        self.purchases.load(solution)
+        note_changes(model, self._kept)
 
     def plan(self) -> Solution:
         """A capacity is its flow and its spare, to more digits than a solver gives."""
@@ -181,7 +199,10 @@ class Exact(Editable):
             capacity.append(
                 max(0.0, summed if math.isclose(stated, summed, rel_tol=1e-7) else stated)
             )
-        return {"paths": self._paths(), "capacity": capacity}
+        modules = self.purchases.modules()
+        return {"paths": self._paths(), "capacity": capacity} | (
+            {"modules": modules} if modules else {}
+        )
 
     def prices(self, dual: Callable[[Any, Any], float]) -> dict[str, Any]:
         return {"demands": [0.0 - dual(self.model.rtt_limit, d) for d in self.model.demands]}
@@ -219,15 +240,17 @@ class Exact(Editable):
     def refine(self) -> bool:
         """Tangents at a routing's best capacities make the model exact for that routing."""
         paths = self._paths()
-        sized = size(self.instance, paths)
+        sized = size_and_price(self.instance, paths, modules=self.purchases.modules())
         if sized is None:
-            return self._forbid_long(paths)
-        spare = np.array(sized["capacity"]) - self.instance.flows(sized)
+            return self._forbid_long(paths) or self.tighten(
+                set(map(id, self.model.queueing.values()))
+            )
+        spare = np.array(sized.solution["capacity"]) - self.instance.flows(sized.solution)
         added = [
             self._tangent(d, a, 1 / spare.item(a))
             for d, path in enumerate(paths)
             for a in path
-            if self.length[a] > 0
+            if self.instance._tariffs[a].per > 0
         ]
         return any(added)
 

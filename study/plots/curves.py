@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator
 
 from ...core.errors import InputError, unknown
 from ...core.result import OPTIMAL_GAP, Result
@@ -48,7 +48,9 @@ def convergence(result: Result, ax: Any = None) -> Any:
             ax.set_ylim(low - 0.05 * (high - low), high + 0.05 * (high - low))
     ax.set(xlabel="time (s)", ylabel=UNITS.get(result.problem, "objective"), xscale="log")
     ax.xaxis.set_major_formatter(PLAIN)
-    ax.xaxis.set_minor_formatter(PLAIN if np.ptp(np.log10(ax.get_xlim())) < 0.7 else "")
+    if np.ptp(np.log10(ax.get_xlim())) < 3:
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    ax.xaxis.set_minor_formatter("")
     ax.yaxis.set_major_formatter(PLAIN)
     ax.grid(alpha=0.3)
     legend(ax, lines)
@@ -102,7 +104,7 @@ def profile(runs: pd.DataFrame, by: str = "seconds", ax: Any = None) -> Any:
         .where(runs["distance"] <= (1e-4 if by == "seconds" else np.inf))
     )
     ratio = measure / measure.groupby([runs["instance"], runs["seed"]]).transform("min")
-    ax, lines, widest = axes(ax), {}, np.fmax(ratio.max(), 1.0001)
+    ax, lines, widest = axes(ax), {}, np.fmax(ratio.max(), 1.0001 if by == "objective" else 2)
     end = widest**1.1
     for i, (method, own) in enumerate(ratio.groupby(runs["method"], sort=False)):
         reached = np.sort(own.dropna())

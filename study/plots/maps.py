@@ -17,10 +17,9 @@ from ...data.fields import Array
 from ...data.frames import solution_of
 from ...data.instance import Instance
 from ...data.vprp.instance import VPRP
-from ..geometry import half_links, marked, positions
+from ..geometry import LABELLED_NODES, LONGEST_LABEL, half_links, label_sides, marked, positions
 from .style import AS_TEXT, BLUE, GREY, RAMP, RED, axes, legend
 
-LABELLED_NODES = 60  # beyond this only the marked nodes are named
 LABELLED_TICKS = 50
 MOST_COLUMNS = 400  # of the heat map; more programs are averaged in groups
 MAP_SIZE = (7.0, 7.0)
@@ -126,14 +125,17 @@ def _nodes(
         keys["replica"] = ax.scatter(
             *points[replicas].T, s=70, marker="s", color=RED, edgecolor="black", zorder=4
         )
-    for i in range(len(points)) if few else set(named):
+    size = 9 if len(points) <= 20 else 6.5
+    inches = (ax.get_position().size * ax.figure.get_size_inches()).min()
+    for i, side in label_sides(instance, points, named, 0.55 * size / 72 / inches).items():
         ax.annotate(
-            instance.nodes[i][:30],
+            instance.nodes[i][:LONGEST_LABEL],
             points[i],
-            (0, 6),
+            (0, side * (size / 2 + 5)),
             textcoords="offset points",
             ha="center",
-            fontsize=9 if len(points) <= 20 else 6.5,
+            va="center",
+            fontsize=size,
             path_effects=[withStroke(linewidth=2, foreground="white")],
             zorder=5,
             **AS_TEXT,

@@ -2,7 +2,7 @@
 
 import pytest
 from brute import optimum
-from tiny import tiny_afa, tiny_cfa, tiny_vprp
+from tiny import tiny_afa, tiny_cfa, tiny_lines, tiny_vod, tiny_vprp
 
 import flowbound as fb
 from flowbound.data.check import check
@@ -42,6 +42,18 @@ def agrees_with_brute_force(instance, method):
 def test_bound_optimum_and_objective_are_in_order(problem, method):
     for seed in range(8):
         agrees_with_brute_force(TINY[problem](seed), method)
+
+
+@pytest.mark.parametrize("method", METHODS["vprp"])
+def test_a_library_over_a_network(method):
+    for seed in range(12):
+        agrees_with_brute_force(tiny_vod(seed), method)
+
+
+@pytest.mark.parametrize("method", [*OURS, "minhop", "round-up"])
+def test_links_that_come_in_sizes(method):
+    for seed in range(8):
+        agrees_with_brute_force(tiny_lines(seed), method)
 
 
 @pytest.mark.parametrize("objective", ["flow", "cost", "congestion"])

@@ -19,7 +19,8 @@ PROBE = """
 const link = document.querySelector("svg path:last-of-type");
 link.dispatchEvent(new PointerEvent("pointermove", {bubbles: true}));
 const flow = [...document.querySelectorAll("th")].find((th) => th.textContent.startsWith("flow"));
-const column = () => [...flow.closest("table").tBodies[0].rows].map((r) => r.cells[flow.cellIndex].textContent);
+const rows = flow.closest("table").tBodies[0].rows;
+const column = () => [...rows].map((r) => r.cells[flow.cellIndex].textContent);
 flow.click();
 const rising = column();
 flow.click();

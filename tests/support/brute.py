@@ -54,16 +54,19 @@ def _vprp(instance):
     """Depth first over the programs, cheapest rows first."""
     n = len(instance.nodes)
     rows = [r for r in itertools.product(range(n), repeat=n) if all(r[i] == i for i in r)]
+    capacity, way = _delivery(instance)
     options = []
     for k in range(len(instance.programs)):
         options.append([])
         for row in rows:
-            cost, use = 0.0, np.zeros((n, n))  # the diagonal holds the disks
+            cost, use = 0.0, np.zeros(n + len(capacity))  # the disks, then the links
             for j, i in enumerate(row):
-                streams = instance.streams[k, j]
-                sent = streams * instance.transmission_cost[k, i, j]
-                cost += instance.storage_cost[k, j] if i == j else sent
-                use[i, j] = instance.size[k] if i == j else streams * instance.bandwidth[k]
+                if i == j:
+                    cost, use[j] = cost + instance.storage_cost[k, j], instance.size[k]
+                elif streams := instance.streams[k, j]:
+                    price, links = way(k, i, j)
+                    cost += streams * price
+                    use[[n + a for a in links]] += streams * instance.bandwidth[k]
             options[k].append((cost, use))
         options[k].sort(key=lambda option: option[0])
 
@@ -75,7 +78,23 @@ def _vprp(instance):
                 best = min(best, search(k + 1, spent + cost, room - use, best))
         return best
 
-    return search(0, 0.0, instance.link_capacity + np.diag(instance.storage_capacity), math.inf)
+    return search(0, 0.0, np.append(instance.storage_capacity, capacity), math.inf)
+
+
+def _delivery(instance):
+    """The links' capacities, and a function for the price and the links of one stream."""
+    nodes, links = instance.nodes, instance.links
+    if links is None:
+        costs, n = instance.transmission_cost, len(nodes)
+        return instance.link_capacity.ravel(), lambda k, i, j: (costs[k, i, j], [i * n + j])
+
+    def way(k, i, j):
+        paths = simple_paths(links, nodes[i], nodes[j])
+        ranked = ((sum(links[a].cost for a in path), len(path), path) for path in paths)
+        cost, _, path = min(ranked, default=(math.inf, 0, []))
+        return cost * instance.bandwidth[k], path
+
+    return [link.capacity for link in links], way
 
 
 def cfa_cost(instance, paths, cutoff=math.inf):
@@ -114,11 +133,42 @@ def cfa_cost(instance, paths, cutoff=math.inf):
     return carrying + (km / unit / delay).sum()
 
 
+def modular_cost(instance, paths, cutoff):
+    """Try up to five modules on each link in use."""
+    rates, links, used = instance.line_rates, instance.links, sorted({a for p in paths for a in p})
+    mixes = [m for m in itertools.product(range(6), repeat=len(rates)) if sum(m) <= 5]
+    sizes = np.array(mixes) @ [(rate.capacity, rate.price) for rate in rates]
+    flow = {
+        a: sum(d.rate for d, p in zip(instance.demands, paths, strict=True) if a in p) for a in used
+    }
+
+    def search(rest, spent, left, best):
+        if not rest:
+            return spent
+        link = links[rest[0]]
+        for capacity, price in sizes:
+            spare = capacity + (link.installed or 0) - flow[rest[0]]
+            if spare > 0 and spent + price * link.length < best:
+                delay = instance.k1 / spare + instance.k2 * link.length
+                after = [t - delay * (rest[0] in p) for t, p in zip(left, paths, strict=True)]
+                if min(after) >= 0:
+                    best = min(best, search(rest[1:], spent + price * link.length, after, best))
+        return best
+
+    return search(used, 0.0, [d.rtt for d in instance.demands], cutoff)
+
+
 def _cfa(instance):
     best = math.inf
     choices = (
         sorted(simple_paths(instance.links, d.source, d.target), key=len) for d in instance.demands
     )
     for paths in itertools.product(*choices):
-        best = min(best, cfa_cost(instance, paths, best))
+        moved = sum(
+            old is not None and list(old) != new
+            for old, new in zip(instance.previous or (), paths, strict=False)
+        )
+        fees = moved * (instance.change_price or 0)
+        sizer = cfa_cost if instance.line_rates is None else modular_cost
+        best = min(best, fees + sizer(instance, paths, best - fees))
     return best

@@ -55,6 +55,27 @@ def tiny_vprp(seed):
     )
 
 
+def tiny_vod(seed):
+    rng, mesh = random.Random(seed), tiny_vprp(2 * seed)
+    arcs = [(i, (i + step) % 4) for i in range(4) for step in (1, 3)] + [(0, 2)]
+    links = [
+        {"from": i, "to": j, "capacity": rng.randint(2, 12), "cost": rng.randint(0, 3)}
+        for i, j in rng.sample(arcs, rng.choice([4, 8, 9]))
+    ]
+    demand = [[rng.randint(0, 2) for _ in range(4)] for _ in range(3)]
+    return mesh.replace(link_capacity=None, transmission_cost=None, links=links, demand=demand)
+
+
+def tiny_lines(seed):
+    """CFA with two line rates, and on odd seeds some installed capacity."""
+    rng, document = random.Random(seed), tiny_cfa(seed).to_dict()
+    for link in document["links"]:
+        link["installed"] = rng.choice([0, 0, 9, 25]) * (seed % 2)
+    demands = [d | {"rtt": max(d["rtt"], 0.02)} for d in document["demands"][:3]]
+    rates = [{"capacity": 10, "price": 10}, {"capacity": 40, "price": 25}]
+    return fb.from_dict(document | {"demands": demands, "line_rates": rates})
+
+
 def tiny_cfa(seed):
     rng = random.Random(seed)
     nodes, arcs, islands = _arcs(rng, 4, 2)

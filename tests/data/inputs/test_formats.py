@@ -122,6 +122,15 @@ def test_lengths_come_from_degrees_but_not_from_pixels():
     )
 
 
+def test_modules_and_installed_capacity_import_as_such():
+    first, _, second, _ = fb.import_network("cfa", saved(NATIVE)).links
+    assert (first.installed, first.modules) == (10000, ())
+    assert [(m.capacity, m.price) for m in second.modules] == [(600, 40), (2500, 100)]
+    assert fb.solve(fb.import_network("cfa", saved(NATIVE))).objective == 100
+    rated = fb.import_network("cfa", saved(LINKS), line_rates="1 Gbps:3,10000:20", installed=True)
+    assert (rated.line_rates[0].capacity, rated.links[0].installed) == (1000, 10000)
+
+
 def test_a_hop_limit_gets_a_warning():
     with pytest.warns(fb.InputWarning, match="hop limits"):
         fb.import_network("afa", saved(NATIVE.replace("UNLIMITED", "2")))

@@ -5,7 +5,7 @@ from brute import cfa_cost, simple_paths
 from tiny import tiny_cfa
 
 import flowbound as fb
-from flowbound.heuristics.cfa.sizing import size, size_and_price
+from flowbound.heuristics.cfa.buying import size_and_price
 
 
 def line(lengths, rate=5.0, rtt=0.032):
@@ -21,7 +21,7 @@ def test_sizing_agrees_with_a_general_solver(seed):
     paths = [
         rng.choice(list(simple_paths(instance.links, d.source, d.target))) for d in instance.demands
     ]
-    solution = size(instance, paths)
+    solution = size_and_price(instance, paths).solution
     cost = float("inf") if solution is None else instance.evaluate(solution)
     assert cost == pytest.approx(cfa_cost(instance, paths), rel=1e-7)
     assert cost <= cfa_cost(instance, paths) * (1 + 1e-9)
@@ -37,10 +37,12 @@ def test_one_path_follows_the_square_root_rule(rate):
 
 
 def test_a_path_too_long_for_its_limit_has_no_size():
-    assert size(line([100, 400], rtt=0.004), [[0, 1]]) is None
+    assert size_and_price(line([100, 400], rtt=0.004), [[0, 1]]) is None
 
 
 def test_sizing_that_is_cut_short_is_still_feasible():
     instance = line([100, 400])
     hurried = size_and_price(instance, [[0, 1]], stopped=lambda: True).solution
-    assert instance.evaluate(hurried) > instance.evaluate(size(instance, [[0, 1]]))
+    assert instance.evaluate(hurried) > instance.evaluate(
+        size_and_price(instance, [[0, 1]]).solution
+    )

@@ -5,7 +5,7 @@ from tiny import tiny_cfa
 
 import flowbound as fb
 from flowbound.core.run import Run
-from flowbound.heuristics.cfa.layout import lay_out
+from flowbound.heuristics.cfa.search import Search
 from flowbound.lagrangean.cfa import relaxation as module
 from flowbound.lagrangean.loop import DualLoop
 from flowbound.lagrangean.steps import Volume
@@ -17,11 +17,12 @@ FEASIBLE = [seed for seed in range(14) if tiny_cfa(seed)._obstacle() is None]
 def test_a_box_around_the_optimum_is_never_bounded_above_it(seed):
     instance, rng = tiny_cfa(seed), np.random.default_rng(seed)
     best = fb.solve(instance, "exact").solution
-    graph, layout, _ = lay_out(instance)
     spare = np.array(best["capacity"]) - instance.flows(best)
     wait = np.divide(1, spare, out=np.full(len(spare), np.inf), where=spare > 0)
     run = Run(instance.evaluate)
-    relaxation = module.LinkRelaxation(graph, layout, optimum(instance), run)
+    search = Search(instance, Run(instance.evaluate))
+    layout = search.layout
+    relaxation = module.LinkRelaxation(instance, search, optimum(instance), run)
     for held in (0.0, 0.4, 1.0):
         least, most = rng.random((2, len(wait))) < held
         least = np.where(least & (layout.length > 0), np.minimum(0.99 * wait, 1.0), 0.0)

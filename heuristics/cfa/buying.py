@@ -1,0 +1,58 @@
+"""Sizing a routing where capacity comes in modules: what is bought, and rounding up."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...data.cfa.instance import CFA
+from ...data.cfa.tariff import Tariff
+from .sizing import Paths, Sized, size_around
+
+
+def size_and_price(
+    instance: CFA,
+    paths: Paths,
+    stopped: Callable[[], bool] = lambda: False,
+    modules: Sequence[Sequence[int]] | None = None,
+) -> Sized | None:
+    """Return a routing with capacities that meet its limits; None if there are none.
+
+    Without modules they are the cheapest. With them, they are the given `modules`, or else those
+    that cover the best continuous sizes. Once `stopped()`, dearer capacities will do.
+    """
+    tariffs = instance._tariffs
+    if all(tariff.modules is None for tariff in tariffs):
+        return size_around(instance, paths, np.full(len(tariffs), np.nan), stopped)
+    prices = None
+    if modules is None:
+        fixed = np.array([t.installed if t.modules == () else np.nan for t in tariffs])
+        if (ideal := size_around(instance, paths, fixed, stopped)) is None:
+            return None
+        modules, prices = covering(instance, ideal.solution["capacity"]), ideal.prices
+    given = [
+        np.nan if t.modules is None else t.supply(mix)
+        for t, mix in zip(tariffs, modules, strict=True)
+    ]
+    if (sized := size_around(instance, paths, np.array(given), stopped)) is None:
+        return None
+    bought = {"modules": [list(mix) for mix in modules]}
+    return Sized(sized.solution | bought, sized.prices if prices is None else prices)
+
+
+def covering(instance: CFA, capacity: Any) -> list[tuple[int, ...]]:
+    """Return the cheapest listed mix of modules that gives each link its capacity."""
+    return [
+        _cover(t, c, instance._most_capacity)
+        for t, c in zip(instance._tariffs, capacity, strict=True)
+    ]
+
+
+def _cover(tariff: Tariff, capacity: float, top: float) -> tuple[int, ...]:
+    mixes = tariff.mixes(top)[0]
+    for mix in mixes:
+        if not tariff.modules or tariff.supply(mix) >= capacity * (1 - 1e-12):
+            return mix
+    times = math.ceil(capacity / (tariff.supply(mixes[-1]) - tariff.installed))
+    return tuple(count * times for count in mixes[-1])

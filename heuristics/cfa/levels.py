@@ -1,0 +1,68 @@
+"""The capacities that each link can have, as tables for the kernels."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...data.cfa.instance import CFA
+from ...data.cfa.tariff import Tariff
+from ..compiled import Floats, Ints
+from .layout import Layout
+
+FINE = 1.04  # between the steps that the search takes on a link of any capacity
+UNLIMITED = 1e30
+
+
+class Levels(NamedTuple):
+    """Link a has the levels first[a]:first[a + 1], by rising capacity. The first costs nothing."""
+
+    first: Ints
+    capacity: Floats
+    cost: Floats
+
+
+def search_levels(instance: CFA, layout: Layout) -> Levels:
+    """Return capacities that can be bought, at their cost."""
+    top, tables = instance._most_capacity, []
+    least = 0.05 / layout.limit.max(initial=1e-9)  # of the least spare that any demand needs
+    for tariff in instance._tariffs:
+        if tariff.modules is None:
+            added = least * (
+                FINE ** np.arange(np.log1p(top * (FINE - 1) / least) / np.log(FINE) + 1) - 1
+            )
+            added /= FINE - 1
+            tables.append((tariff.installed + added, tariff.per * added))
+        else:
+            tables.append(_modular(tariff, top))
+    return _joined(tables)
+
+
+def bound_levels(instance: CFA) -> Levels:
+    """Return levels such that any capacity up to one's own, and above the last, costs no less.
+
+    A link of any capacity has only what is installed; the relaxation prices the rest by the unit.
+    """
+    top, tables = instance._most_capacity, []
+    for tariff in instance._tariffs:
+        if not tariff.modules:
+            tables.append((np.array([tariff.installed]), np.zeros(1)))
+            continue
+        capacity, cost = _modular(tariff, top)
+        exact = tariff.mixes(top)[1]
+        by_unit = tariff.unit_price * (capacity[exact - 1 :] - tariff.installed)
+        floor = np.append(cost[:exact], np.maximum(by_unit, cost[exact - 1]))
+        tables.append((np.append(capacity, UNLIMITED), floor))
+    return _joined(tables)
+
+
+def _modular(tariff: Tariff, top: float) -> tuple[Floats, Floats]:
+    mixes = np.array(tariff.mixes(top)[0], dtype=np.float64)
+    capacity, price = (
+        np.array([(m.capacity, m.price) for m in tariff.modules or ()]).reshape(-1, 2).T
+    )
+    return tariff.installed + mixes @ capacity, tariff.per * (mixes @ price)
+
+
+def _joined(tables: list[tuple[Floats, Floats]]) -> Levels:
+    first = np.cumsum([0, *(len(capacity) for capacity, _ in tables)], dtype=np.int64)
+    return Levels(first, *(np.concatenate([np.zeros(0), *(t[i] for t in tables)]) for i in (0, 1)))

@@ -1,0 +1,76 @@
+"""The largest growth in traffic that still fits: between a plan that exists and a proof."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from ..core.progress import Progress
+from ..core.result import Result
+from ..data.afa.instance import AFA
+from ..data.instance import Instance
+from ..methods.solve import solve
+from .runner import Row
+from .scenarios import grown
+
+MOST_SOLVES = 14
+MOST_GROWTH = 1000.0
+PRECISION = 1.01  # the search ends once its two sides are this close
+NEGLIGIBLE = 1e-6  # of a CFA plan's cost: buying no more than this counts as fitting
+
+
+def largest_growth(instance: Instance, result: Result, settings: dict[str, Any]) -> Row:
+    """Return "fits_up_to", a factor with a checked plan, and "fails_from", one proven to have none.
+
+    For CFA, to fit is to need no more capacity than `instance` has installed.
+    """
+    if isinstance(instance, AFA):
+        fits, fails = _by_congestion(instance, result, settings)
+    else:
+        fits, fails = _by_bisection(lambda factor: _fits(grown(instance, factor), result, settings))
+    known = fails < math.inf
+    reason = None if known else "no growth was proven to be too much"
+    return {
+        "status": "bracketed" if known else "feasible",
+        "reason": reason,
+        "fits_up_to": fits,
+        "fails_from": fails if known else None,
+    }
+
+
+def _by_congestion(instance: AFA, result: Result, settings: dict[str, Any]) -> tuple[float, float]:
+    """Routes with the congestion u carry up to 1 / u times the traffic, and a bound caps that."""
+    even = instance.replace(objective="congestion", previous=None, change_price=None)
+    found = solve(even, start=result.solution, **settings)
+    fits = (1 - 1e-8) / found.objective if found.objective else MOST_GROWTH
+    return max(fits, 1.0), (1 + 1e-8) / found.bound if found.bound else math.inf
+
+
+def _fits(instance: Instance, start: Result, settings: dict[str, Any]) -> bool | None:
+    allowed = NEGLIGIBLE * (start.objective or 0.0) if instance.problem == "cfa" else math.inf
+
+    def decided(now: Progress | Result) -> bool | None:
+        if now.objective is not None and now.objective <= allowed:
+            return True
+        return False if (now.bound or 0.0) > allowed else None
+
+    found = solve(instance, start=start, callback=lambda now: decided(now) is not None, **settings)
+    return False if found.status == "infeasible" else decided(found)
+
+
+def _by_bisection(fits: Callable[[float], bool | None]) -> tuple[float, float]:
+    """Between the two sides may lie factors that stay undecided; each side closes in on them."""
+    low, high, unsure = 1.0, math.inf, list[float]()
+    for _ in range(MOST_SOLVES):
+        unsure = [factor for factor in unsure if low < factor < high]
+        sides = [(low, min(unsure, default=high)), (max(unsure, default=low), high)]
+        start, end = max(
+            (s for s in sides if s[0] < MOST_GROWTH), key=lambda s: s[1] / s[0], default=(1, 1)
+        )
+        if end / start <= PRECISION:
+            break
+        factor = math.sqrt(start * end) if end < math.inf else min(max(1.25, start**3), MOST_GROWTH)
+        verdict = fits(factor)
+        if verdict is None:
+            unsure.append(factor)
+        low, high = factor if verdict else low, factor if verdict is False else high
+    return low, high
