@@ -12,7 +12,7 @@ from ..network import Link, Module
 
 MOST_LEVELS = 300  # mixes of modules that are listed one by one; beyond, the steps are coarser
 COARSE = 1.05
-PLENTY = 1e9  # times the traffic: what a link gets of a module that costs nothing
+PLENTY = (1, 1e3, 1e9)  # times the traffic: what a link may get of a module that costs nothing
 
 
 class Tariff(NamedTuple):
@@ -81,7 +81,7 @@ def _mixes(
         return (*none[:best], math.ceil(capacity / modules[best].capacity), *none[best + 1 :])
 
     if free or modules[best].price == 0:
-        return [none, of_best(top), of_best(PLENTY * top)], 1
+        return [none, *(of_best(times * top) for times in PLENTY)], 1
     mixes, reached, heap = [], -1.0, [(0.0, -0.0, none)]
     while reached < top and len(mixes) < MOST_LEVELS:
         cost, less, mix = heapq.heappop(heap)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...data.cfa.instance import CFA
-from ...data.cfa.tariff import Tariff
+from ...data.cfa.tariff import PLENTY, Tariff
 from .sizing import Paths, Sized, size_around
 
 
@@ -25,20 +25,25 @@ def size_and_price(
     tariffs = instance._tariffs
     if all(tariff.modules is None for tariff in tariffs):
         return size_around(instance, paths, np.full(len(tariffs), np.nan), stopped)
-    prices = None
-    if modules is None:
-        fixed = np.array([t.installed if t.modules == () else np.nan for t in tariffs])
-        if (ideal := size_around(instance, paths, fixed, stopped)) is None:
+    if modules is not None:
+        given = [
+            np.nan if t.modules is None else t.supply(mix)
+            for t, mix in zip(tariffs, modules, strict=True)
+        ]
+        if (sized := size_around(instance, paths, np.array(given), stopped)) is None:
             return None
-        modules, prices = covering(instance, ideal.solution["capacity"]), ideal.prices
-    given = [
-        np.nan if t.modules is None else t.supply(mix)
-        for t, mix in zip(tariffs, modules, strict=True)
-    ]
-    if (sized := size_around(instance, paths, np.array(given), stopped)) is None:
+        return Sized(sized.solution | {"modules": [list(mix) for mix in modules]}, sized.prices)
+    fixed = np.array([t.installed if t.modules == () else np.nan for t in tariffs])
+    if (ideal := size_around(instance, paths, fixed, stopped)) is None:
         return None
-    bought = {"modules": [list(mix) for mix in modules]}
-    return Sized(sized.solution | bought, sized.prices if prices is None else prices)
+    free = np.array([tariff.unit_price == 0 for tariff in tariffs])
+    for times in (*PLENTY, math.inf):  # of what costs nothing, take no more than will do
+        wanted = np.minimum(
+            ideal.solution["capacity"], np.where(free, times * instance._most_capacity, np.inf)
+        )
+        if sized := size_and_price(instance, paths, stopped, covering(instance, wanted)):
+            return Sized(sized.solution, ideal.prices)
+    return None
 
 
 def covering(instance: CFA, capacity: Any) -> list[tuple[int, ...]]:

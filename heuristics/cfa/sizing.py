@@ -19,6 +19,7 @@ from ...data.fields import Array
 
 TOLERANCE = 1e-11  # the proven relative error in the cost of spare capacity
 FREE_SHARE = 1e-10  # of a path's budget goes to its links of length 0
+ENOUGH = 5e-10  # installed capacity that comes this near to a wait will do, within the check
 MOST_STEPS = 200  # only rounding can keep the method from ending sooner
 TO_BOUNDARY = 0.99  # a step goes this share of the way to the nearest limit
 
@@ -98,6 +99,7 @@ class _Budgets:
         """Return the routing with the capacities that give its waits."""
         # Rounding up keeps a spare capacity that is tiny beside its flow.
         capacity = np.nextafter(self._flow + 1 / self.wait, np.inf) * np.isfinite(self.wait)
+        capacity[self.wait >= self._idle * (1 - ENOUGH)] = 0.0
         capacity = np.where(
             np.isnan(self._given), np.maximum(capacity, self._installed), self._given
         )

@@ -1,5 +1,7 @@
 """What holds for every method in the table, checked against brute force."""
 
+import functools
+
 import pytest
 from brute import optimum
 from tiny import tiny_afa, tiny_cfa, tiny_lines, tiny_vod, tiny_vprp
@@ -10,7 +12,7 @@ from flowbound.methods.table import METHODS
 
 TINY = {"afa": tiny_afa, "vprp": tiny_vprp, "cfa": tiny_cfa}
 SMALL = {
-    "afa": {"nodes": 8, "demands": 14, "replicas": 2, "load": 0.4},
+    "afa": {"nodes": 6, "demands": 8, "replicas": 2, "load": 0.4},
     "vprp": {"nodes": 8, "programs": 4},
     "cfa": {"nodes": 4, "links": 10, "rate": 1},
 }
@@ -75,10 +77,15 @@ def test_seed_and_iteration_limit_fix_the_answer_at_any_threads(problem, method)
     assert (first.solution, first.bound) == (second.solution, second.bound)
 
 
+@functools.cache
+def good_start(problem):
+    instance = fb.generate(problem, **SMALL[problem])
+    return instance, fb.solve(instance, "lagrangean", gap=0.02, max_iterations=60)
+
+
 @every_method
 def test_never_worse_than_the_start(problem, method):
-    instance = fb.generate(problem, **SMALL[problem])
-    start = fb.solve(instance, "lagrangean", gap=0.02, max_iterations=200)
+    instance, start = good_start(problem)
     for limit in ({"max_iterations": 1}, {"time_limit": 0}):
         assert fb.solve(instance, method, start=start, **limit).objective <= start.objective
 

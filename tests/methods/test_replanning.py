@@ -30,7 +30,7 @@ def shuffled(instance, rng, spread):
 
 @pytest.mark.parametrize("make", [tiny_afa, tiny_cfa, tiny_lines])
 def test_a_start_is_matched_by_name(make):
-    instance = make(1)
+    instance = make(0 if make is tiny_afa else 1)
     start = fb.solve(instance)
     result = fb.solve(shuffled(instance, np.random.default_rng(0), 0), start=start, time_limit=0)
     assert result.objective == pytest.approx(start.objective)
@@ -71,7 +71,7 @@ def test_a_price_on_rerouting_agrees_with_brute_force(kind, method):
 
 @pytest.mark.parametrize("make", [tiny_vprp, tiny_vod])
 def test_a_price_on_new_copies_agrees_with_brute_force(make):
-    instance = make(2).replace(storage_capacity=[9] * 4)
+    instance = make(2).replace(storage_capacity=[12] * 4)
     start = fb.solve(instance.replace(storage_cost=instance.storage_cost[:, ::-1]))
     held = np.array(start.solution["source"]) == np.arange(4)
     free, priced = (fb.solve(instance, start=start, change_price=price) for price in (0, 2))

@@ -21,8 +21,8 @@ def test_sizing_agrees_with_a_general_solver(seed):
     paths = [
         rng.choice(list(simple_paths(instance.links, d.source, d.target))) for d in instance.demands
     ]
-    solution = size_and_price(instance, paths).solution
-    cost = float("inf") if solution is None else instance.evaluate(solution)
+    sized = size_and_price(instance, paths)
+    cost = float("inf") if sized is None else instance.evaluate(sized.solution)
     assert cost == pytest.approx(cfa_cost(instance, paths), rel=1e-7)
     assert cost <= cfa_cost(instance, paths) * (1 + 1e-9)
 
