@@ -195,6 +195,13 @@ class Run:
             except KeyboardInterrupt:
                 self._interrupted = True
 
+    @contextmanager
+    def _off_clock(self) -> Iterator[None]:
+        """Stop the clock, for loading code."""
+        began = time.perf_counter()
+        yield
+        self._started += time.perf_counter() - began
+
     def _aside(self, evaluate: Callable[[Solution], float]) -> "Run":
         """Return a run for a side problem, with this one's seed, threads and iterations."""
         inner = Run(

@@ -7,7 +7,7 @@ from ..data.afa.instance import AFA
 from ..lagrangean.afa.fixing import usable_links
 from ..lagrangean.afa.tuned import Tuned
 from ..models.formulations import nonzeros
-from .auto import SEARCHABLE, Model, combine
+from .auto import SEARCHABLE, Model, combine, load_models
 
 PROVABLE = 2500  # binary variables; beyond this HiGHS does not close a gap of single paths
 RECOMBINABLE = 2000  # demands
@@ -25,6 +25,7 @@ def auto(instance: AFA, run: Run) -> None:
         allowed |= bool(instance.change_price)  # the reduced costs know no fees
         if allowed.sum() > PROVABLE:
             return None
+        load_models(instance, run)
         from ..models.afa.model import Exact
 
         return Model(partial(Exact, instance, allowed), nonzeros(instance))
@@ -32,6 +33,7 @@ def auto(instance: AFA, run: Run) -> None:
     def recombination() -> Model | None:
         if len(instance.demands) > RECOMBINABLE:
             return None
+        load_models(instance, run)
         from ..models.afa.paths import PathForm
 
         seen = tuned.pool.candidates(tuned.search.seen())

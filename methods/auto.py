@@ -2,6 +2,7 @@
 
 import importlib
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from ..core.run import Run
@@ -11,7 +12,7 @@ from ..models.formulations import nonzeros
 if TYPE_CHECKING:
     from ..models.formulation import Formulation
 
-SMALL = 60_000  # nonzeros; up to here the proof is likely to be HiGHS's, so Pyomo is loaded at once
+SMALL = 60_000  # nonzeros; up to here the proof is likely to be HiGHS's
 SEARCHABLE = 250_000  # nonzeros; up to here HiGHS takes over if the search finds nothing
 PROOF_SHARE = 0.8  # of the time left goes to a proof
 RECOMBINE_AT, RECOMBINE_SHARE = 0.6, 0.5  # of the time limit, and of the time left then
@@ -35,9 +36,9 @@ class Model(NamedTuple):
     nonzeros: int
 
 
-def prepare(instance: Instance) -> None:
-    """Load, off the clock as for `exact`, what a small instance will need."""
-    if nonzeros(instance) <= SMALL:
+def load_models(instance: Instance, run: Run) -> None:
+    """Import Pyomo, which is slow. For a small instance that is off the clock, as in `exact`."""
+    with run._off_clock() if nonzeros(instance) <= SMALL else nullcontext():
         importlib.import_module(f"..models.{instance.problem}.exact", __package__)
 
 
@@ -66,6 +67,7 @@ def combine(
     if run.stopped:
         return
     if run.solution is None and nonzeros(instance) <= SEARCHABLE:
+        load_models(instance, run)
         exact = importlib.import_module(f"..models.{instance.problem}.exact", __package__).exact
         exact(instance, run)
     elif run.solution is not None and run.remaining > LEAST_SECONDS and not proving:

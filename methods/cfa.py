@@ -6,7 +6,7 @@ from ..core.run import Run
 from ..data.cfa.instance import CFA
 from ..lagrangean.cfa.tuned import Tuned
 from ..models.formulations import nonzeros
-from .auto import SMALL, Model, combine
+from .auto import SMALL, Model, combine, load_models
 
 
 def auto(instance: CFA, run: Run) -> None:
@@ -15,6 +15,7 @@ def auto(instance: CFA, run: Run) -> None:
     def proof() -> Model | None:
         if nonzeros(instance) > SMALL:
             return None
+        load_models(instance, run)
         from ..models.cfa.model import Exact
 
         return Model(partial(Exact, instance), nonzeros(instance))

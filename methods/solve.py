@@ -13,7 +13,7 @@ from ..core.run import Run
 from ..data.fields import amount
 from ..data.instance import Instance
 from ..data.replan import Earlier
-from . import auto, table
+from . import table
 
 if TYPE_CHECKING:
     from ..models.edited import Edited
@@ -86,7 +86,7 @@ def solve(
         with run._running(progress):
             edited.solve(run, _fitting(start, earlier, instance))
         return _with_changes(edited.described(run._result(**about)), earlier, unpriced)
-    function = prepare(instance, method, options, announce=progress)
+    function = table.load(instance, method, options or {}, announce=progress)
     with run._running(progress):
         if earlier is not None:
             run.draft, run.multipliers = earlier.draft, earlier.multipliers
@@ -97,19 +97,6 @@ def solve(
         else:
             function(instance, run)
     return _with_changes(run._result(**about), earlier, unpriced)
-
-
-def prepare(
-    instance: Instance,
-    method: str | table.Method,
-    options: Mapping[str, Any] | None = None,
-    announce: bool = False,
-) -> table.Method:
-    """Return a method, once all that belongs off the clock is loaded and compiled."""
-    function = table.load(instance, method, options or {}, announce)
-    if method == "auto":
-        auto.prepare(instance)
-    return function
 
 
 def _edited(

@@ -7,7 +7,7 @@ from ..data.vprp.instance import VPRP
 from ..heuristics.compiled import Flags3
 from ..lagrangean.vprp.fixing import usable_streams
 from ..lagrangean.vprp.tuned import Tuned
-from .auto import Model, combine
+from .auto import Model, combine, load_models
 
 PROBING_WORK = 3e7  # programs times nodes cubed; beyond this, fixing takes seconds
 PROVABLE = 12_000  # streams; beyond this HiGHS does not close a gap that the dual left
@@ -21,6 +21,7 @@ def auto(instance: VPRP, run: Run) -> None:
     def model(allowed: Flags3 | None, most: int, whole: bool) -> Model | None:
         if allowed is None or allowed.sum() > most or tuned.search.source is None:
             return None
+        load_models(instance, run)
         from ..models.vprp.model import Exact
 
         tuned.mark(allowed, tuned.search.source)

@@ -20,7 +20,7 @@ from ..data import fields
 from ..data.instance import Instance
 from ..data.read import read
 from ..methods import table
-from ..methods.solve import prepare, solve
+from ..methods.solve import solve
 from .compare import COLUMNS, compared
 from .runner import Job, Row, run_jobs
 
@@ -177,7 +177,7 @@ def _digest(value: Any) -> str:
 def _job(case: Case, threads: int) -> Job:
     settings = {"threads": threads, **case.settings}
     work: Callable[[], Row] = partial(_measure, case.instance, case.method, settings)
-    return Job(partial(prepare, case.instance, case.method), work, settings["time_limit"])
+    return Job(partial(table.load, case.instance, case.method, {}), work, settings["time_limit"])
 
 
 def _measure(instance: Instance, method: Any, settings: dict[str, Any]) -> Row:

@@ -10,11 +10,13 @@ from typing import Any
 from ..core.errors import InputError, unknown
 from ..data import generate
 from ..data.afa.instance import AFA
+from ..data.inputs.importer import import_network
 from ..qos import translate
 from . import printed
 from .bench import Case
 
 NOTE = "The papers' own instances are not public; these follow their recipes."
+GERMANY = "topohub:sndlib/germany50"
 AFA_CAPACITY = 1000.0  # the papers give none; this fills the network at about their largest demand
 
 
@@ -140,6 +142,29 @@ def _scaling(quick: bool) -> Iterator[Case]:
         yield Case(label, generate.generate(problem, **settings), "lagrangean", limits)
 
 
+def _library(quick: bool) -> Iterator[Case]:
+    for titles in (2000,) if quick else (2000, 20_000):
+        instance = import_network("vprp", GERMANY, programs=titles, storage=0.06)
+        for method in ("auto", "popular"):
+            yield Case(
+                f"{titles} titles", instance, method, {"time_limit": 10 if titles == 2000 else 60}
+            )
+    for titles in () if quick else (20_000, 200_000):
+        instance = import_network("vprp", GERMANY, programs=titles, storage=0.06)
+        yield Case(
+            f"{titles} titles, one iteration",
+            instance,
+            "lagrangean",
+            {"time_limit": 900, "max_iterations": 1},
+        )
+
+
+def _line_rates(quick: bool) -> Iterator[Case]:
+    instance = import_network("cfa", GERMANY, line_rates="34:34,155:100,622:280")
+    for method in ("round-up", "auto"):
+        yield Case("germany50", instance, method, {"time_limit": 3 if quick else 30})
+
+
 SUITES: dict[str, Callable[[bool], Iterator[Case]]] = {
     "anbfd": lambda quick: _afa_table(printed.ANBFD, ("anbfd", "cr"), "flow", quick),
     "lrh": lambda quick: _afa_table(printed.LRH, ("anbfd", "lrh"), "delay", quick),
@@ -152,6 +177,8 @@ SUITES: dict[str, Callable[[bool], Iterator[Case]]] = {
     "performance": _performance,
     "race": _race,
     "scaling": _scaling,
+    "library": _library,
+    "line-rates": _line_rates,
 }
 
 

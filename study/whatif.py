@@ -15,7 +15,8 @@ from ..core.result import Result
 from ..core.spreadsheet import read_csv, write_csv
 from ..data.check import check
 from ..data.instance import Instance
-from ..methods.solve import prepare, solve
+from ..methods.solve import solve
+from ..methods.table import load
 from .growth import MOST_SOLVES, largest_growth
 from .runner import Job, Row, run_jobs
 from .scenarios import Scenario, as_built, scenarios, stranded, under
@@ -67,7 +68,7 @@ def whatif(
         start = dataclasses.replace(start, solution=result.solution | {"modules": unbought})
     cases, ready = (
         list(scenarios(instance, result.solution, growth)),
-        partial(prepare, built, "auto"),
+        partial(load, built, "auto", {}),
     )
     seconds = limits["time_limit"]
     work = [Job(ready, partial(_replan, case, built, start, limits), 2 * seconds) for case in cases]
