@@ -2,6 +2,7 @@
 
 from .bundle import Bundle
 from .loop import Evaluation
-from .steps import Polyak, Volume
+from .steps import Polyak
+from .volume import Volume
 
 __all__ = ["Bundle", "Evaluation", "Polyak", "Volume"]

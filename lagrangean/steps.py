@@ -67,67 +67,6 @@ class Polyak:
 
 
 @dataclass
-class Volume:
-    """The volume algorithm (Barahona and Anbil, 2000).
-
-    It steps from the best point so far along an average of the subgradients. `weight` is the
-    share of the latest one in that average: subproblem solutions averaged with the same weights
-    approach a solution of the convexified problem.
-    """
-
-    factor: float = 0.1  # the step, as a share of the one that would reach the target
-    reach: float = 0.05  # the target is at most this share of the best value above it
-    most_weight: float = 0.1
-    patience: int = 10  # failed steps before the factor shrinks
-    shrink: float = 0.66
-    grow: float = 1.1
-    least_factor: float = 1e-5  # the dual has converged below this
-    scale: Vector | float = 1.0  # how far each multiplier moves per unit of its subgradient
-    weight: float = field(default=1.0, init=False)
-    _centre: Evaluation | None = field(default=None, init=False)
-    _average: Vector = field(default_factory=lambda: np.zeros(0), init=False)
-    _failures: int = field(default=0, init=False)
-
-    def __call__(self, evaluation: Evaluation, upper: float, floor: Vector) -> Vector | None:
-        if self._centre is None:
-            self._centre, self._average = evaluation, evaluation.subgradient.copy()
-        else:
-            self._learn(evaluation, self._centre, floor)
-        centre = self._centre
-        ascent = feasible_direction(self._average, centre.multipliers, floor)
-        direction = self.scale * ascent
-        slope = dot(direction, ascent)
-        if slope < 1e-18 * dot(self.scale * evaluation.subgradient, evaluation.subgradient):
-            slope = 0.0  # what is left is rounding, and would ask for an enormous step
-        if slope == 0 and self.weight < 1:  # the average is spent: begin again from the centre
-            self._centre, self.weight = None, 1.0
-            self.factor *= self.shrink
-            return self(centre, upper, floor)
-        if slope == 0 or self.factor < self.least_factor:
-            return None
-        size = abs(centre.value) or (abs(upper) if math.isfinite(upper) else 1.0)
-        rise = min(upper - centre.value, self.reach * size)
-        return centre.multipliers + self.factor * rise / slope * direction
-
-    def _learn(self, latest: Evaluation, centre: Evaluation, floor: Vector) -> None:
-        """Mix in the latest subgradient so that the average is short, and adapt the step."""
-        average = feasible_direction(self._average, centre.multipliers, floor)
-        change = feasible_direction(latest.subgradient, centre.multipliers, floor) - average
-        scaled = self.scale * change
-        shortest = -dot(average, scaled) / (dot(change, scaled) or 1.0)
-        self.weight = min(max(shortest, self.most_weight / 10), self.most_weight)
-        self._average += self.weight * (latest.subgradient - self._average)
-        if latest.value > centre.value:
-            self._centre, self._failures = latest, 0
-            if dot(latest.subgradient, latest.multipliers - centre.multipliers) >= 0:
-                self.factor = min(2.0, self.factor * self.grow)
-        else:
-            self._failures += 1
-            if self._failures >= self.patience:
-                self.factor, self._failures = self.factor * self.shrink, 0
-
-
-@dataclass
 class Resilient:
     """Each multiplier has a stride of its own, as in Rprop (Riedmiller and Braun, 1993).
 

@@ -23,17 +23,15 @@ def auto(instance: AFA, run: Run) -> None:
             return None
         allowed = usable_links(tuned.pool.arrays, best, run.objective)
         allowed |= bool(instance.change_price)  # the reduced costs know no fees
-        if allowed.sum() > PROVABLE:
+        if allowed.sum() > PROVABLE or not load_models(instance, run):
             return None
-        load_models(instance, run)
         from ..models.afa.model import Exact
 
         return Model(partial(Exact, instance, allowed), nonzeros(instance))
 
     def recombination() -> Model | None:
-        if len(instance.demands) > RECOMBINABLE:
+        if len(instance.demands) > RECOMBINABLE or not load_models(instance, run):
             return None
-        load_models(instance, run)
         from ..models.afa.paths import PathForm
 
         seen = tuned.pool.candidates(tuned.search.seen())

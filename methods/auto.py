@@ -1,6 +1,7 @@
 """The method `auto`: the tuned path, and HiGHS where it is strong."""
 
-import importlib
+import importlib.util
+import sys
 from collections.abc import Callable
 from contextlib import nullcontext
 from typing import TYPE_CHECKING, NamedTuple, Protocol
@@ -17,6 +18,7 @@ SEARCHABLE = 250_000  # nonzeros; up to here HiGHS takes over if the search find
 PROOF_SHARE = 0.8  # of the time left goes to a proof
 RECOMBINE_AT, RECOMBINE_SHARE = 0.6, 0.5  # of the time limit, and of the time left then
 LEAST_SECONDS = 4.0  # with less left, building a model to recombine cannot pay
+IMPORT_SECONDS = 2.0  # an import cannot be interrupted
 RECOMBINE_NODES = 300  # HiGHS finds what it can early
 
 
@@ -36,10 +38,17 @@ class Model(NamedTuple):
     nonzeros: int
 
 
-def load_models(instance: Instance, run: Run) -> None:
-    """Import Pyomo, which is slow. For a small instance that is off the clock, as in `exact`."""
+def load_models(instance: Instance, run: Run) -> bool:
+    """Import Pyomo, unless too little time is left for that; say whether it is there.
+
+    For a small instance this is off the clock, as in `exact`.
+    """
+    module = importlib.util.resolve_name(f"..models.{instance.problem}.exact", __package__)
+    if "pyomo.environ" not in sys.modules and run.remaining < IMPORT_SECONDS:
+        return False
     with run._off_clock() if nonzeros(instance) <= SMALL else nullcontext():
-        importlib.import_module(f"..models.{instance.problem}.exact", __package__)
+        importlib.import_module(module)
+    return True
 
 
 def combine(
@@ -66,8 +75,7 @@ def combine(
     advance(late)
     if run.stopped:
         return
-    if run.solution is None and nonzeros(instance) <= SEARCHABLE:
-        load_models(instance, run)
+    if run.solution is None and nonzeros(instance) <= SEARCHABLE and load_models(instance, run):
         exact = importlib.import_module(f"..models.{instance.problem}.exact", __package__).exact
         exact(instance, run)
     elif run.solution is not None and run.remaining > LEAST_SECONDS and not proving:

@@ -13,9 +13,8 @@ def auto(instance: CFA, run: Run) -> None:
     """Run `lagrangean`, and have HiGHS finish the proof of a small instance from its solution."""
 
     def proof() -> Model | None:
-        if nonzeros(instance) > SMALL:
+        if nonzeros(instance) > SMALL or not load_models(instance, run):
             return None
-        load_models(instance, run)
         from ..models.cfa.model import Exact
 
         return Model(partial(Exact, instance), nonzeros(instance))

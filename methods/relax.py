@@ -15,7 +15,8 @@ from ..core.run import Run
 from ..lagrangean.bundle import Bundle
 from ..lagrangean.generic import RowPrices
 from ..lagrangean.loop import DualLoop, StepRule, Vector
-from ..lagrangean.steps import Polyak, Volume
+from ..lagrangean.steps import Polyak
+from ..lagrangean.volume import Volume
 from ..models.checker import Checker, require_model
 from ..models.matrix import Contradiction, compile_model
 from .solve import DEFAULT_GAP, DEFAULT_SECONDS

@@ -19,9 +19,13 @@ def auto(instance: VPRP, run: Run) -> None:
     tuned = Tuned(instance, run)
 
     def model(allowed: Flags3 | None, most: int, whole: bool) -> Model | None:
-        if allowed is None or allowed.sum() > most or tuned.search.source is None:
+        if (
+            allowed is None
+            or allowed.sum() > most
+            or tuned.search.source is None
+            or not load_models(instance, run)
+        ):
             return None
-        load_models(instance, run)
         from ..models.vprp.model import Exact
 
         tuned.mark(allowed, tuned.search.source)

@@ -85,7 +85,7 @@ def forbid(cuts: Any, together: Sequence[Any]) -> None:
 
 
 def charge_changes(model: Any, price: float | None, kept: Mapping[str, Sequence[Any]]) -> None:
-    """Add `rerouted[demand]`, which costs `price` unless all the demand's `kept` variables are 1."""
+    """Add `rerouted[demand]`, which costs `price` unless all its `kept` variables are 1."""
     if price and kept:
         model.rerouted = pyo.Var(list(kept), within=pyo.Binary)
         model.stays = rows(

@@ -153,7 +153,13 @@ def _head(case: Case, content: str) -> Row:
         "time_limit": settings["time_limit"],
         "content": content,
         "key": _digest(
-            [case.label, content, case.method, sorted(settings.items()), version("flowbound")]
+            [
+                case.label,
+                content,
+                case.method,
+                sorted((k, v) for k, v in settings.items() if k != "start"),
+                version("flowbound"),
+            ]
         ),
         **case.extra,
     }

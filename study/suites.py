@@ -10,13 +10,11 @@ from typing import Any
 from ..core.errors import InputError, unknown
 from ..data import generate
 from ..data.afa.instance import AFA
-from ..data.inputs.importer import import_network
 from ..qos import translate
-from . import printed
+from . import measures, printed
 from .bench import Case
 
 NOTE = "The papers' own instances are not public; these follow their recipes."
-GERMANY = "topohub:sndlib/germany50"
 AFA_CAPACITY = 1000.0  # the papers give none; this fills the network at about their largest demand
 
 
@@ -91,80 +89,6 @@ def _cfa_time(quick: bool) -> Iterator[Case]:
         yield Case(label, instance, "lrh-approx", {"time_limit": 900}, _published("seconds", None))
 
 
-# Our own: a problem, its generator's settings and the seconds for `auto`.
-PERFORMANCE: list[tuple[str, dict[str, Any], float]] = [
-    ("afa", {"load": 0.6}, 2),
-    ("vprp", {"nodes": 50, "programs": 20}, 2),
-    ("cfa", {"nodes": 40}, 15),
-    ("afa", {"load": 0.8}, 5),
-    ("afa", {"nodes": 1000, "replicas": 50, "load": 0.3}, 20),
-    ("vprp", {"nodes": 100, "programs": 250}, 5),
-    ("vprp", {"nodes": 50, "programs": 20, "storage": 0.15}, 20),
-    ("cfa", {"nodes": 40, "rate": 1}, 30),
-    ("cfa", {"nodes": 10, "rate": 1, "rtt": 0.052}, 20),
-]
-
-
-def _label(problem: str, settings: dict[str, Any]) -> str:
-    return " ".join([problem, *(f"{key}={value}" for key, value in settings.items())])
-
-
-def _performance(quick: bool) -> Iterator[Case]:
-    """`exact` gets the same time as `auto`, and at least 20 s."""
-    for problem, settings, seconds in PERFORMANCE[:2] if quick else PERFORMANCE:
-        label, instance = _label(problem, settings), generate.generate(problem, **settings)
-        yield Case(label, instance, "auto", {"time_limit": seconds, "gap": 0})
-        yield Case(label, instance, "exact", {"time_limit": 5 if quick else max(seconds, 20)})
-
-
-def _race(quick: bool) -> Iterator[Case]:
-    settings = {"nodes": 30, "programs": 10} if quick else {"nodes": 80, "programs": 50}
-    label, instance = _label("vprp", settings), generate.generate("vprp", **settings)
-    for method in ("auto", "exact"):
-        yield Case(label, instance, method, {"time_limit": 600, "gap": 5e-4})
-
-
-def _scaling(quick: bool) -> Iterator[Case]:
-    """The same iterations at the papers' size and at ten times the demands or programs."""
-    sizes: list[tuple[str, dict[str, Any], int, int | None]] = [
-        ("vprp", {"nodes": 100, "programs": 25}, 6, None),
-        ("vprp", {"nodes": 100, "programs": 250}, 6, None),
-        ("vprp", {"nodes": 100, "programs": 250}, 6, 1),
-        ("afa", {"demands": 360}, 40, None),
-        ("afa", {"demands": 3600}, 40, None),
-        ("cfa", {"nodes": 40}, 100, None),
-        ("cfa", {"nodes": 126, "rtt": 0.052}, 100, None),
-    ]
-    for problem, settings, iterations, threads in sizes[3:5] if quick else sizes:
-        label = _label(problem, settings) + (", one thread" if threads else "")
-        limits = {"time_limit": 300, "gap": 0, "max_iterations": iterations}
-        limits |= {"threads": threads} if threads else {}
-        yield Case(label, generate.generate(problem, **settings), "lagrangean", limits)
-
-
-def _library(quick: bool) -> Iterator[Case]:
-    for titles in (2000,) if quick else (2000, 20_000):
-        instance = import_network("vprp", GERMANY, programs=titles, storage=0.06)
-        for method in ("auto", "popular"):
-            yield Case(
-                f"{titles} titles", instance, method, {"time_limit": 10 if titles == 2000 else 60}
-            )
-    for titles in () if quick else (20_000, 200_000):
-        instance = import_network("vprp", GERMANY, programs=titles, storage=0.06)
-        yield Case(
-            f"{titles} titles, one iteration",
-            instance,
-            "lagrangean",
-            {"time_limit": 900, "max_iterations": 1},
-        )
-
-
-def _line_rates(quick: bool) -> Iterator[Case]:
-    instance = import_network("cfa", GERMANY, line_rates="34:34,155:100,622:280")
-    for method in ("round-up", "auto"):
-        yield Case("germany50", instance, method, {"time_limit": 3 if quick else 30})
-
-
 SUITES: dict[str, Callable[[bool], Iterator[Case]]] = {
     "anbfd": lambda quick: _afa_table(printed.ANBFD, ("anbfd", "cr"), "flow", quick),
     "lrh": lambda quick: _afa_table(printed.LRH, ("anbfd", "lrh"), "delay", quick),
@@ -174,11 +98,12 @@ SUITES: dict[str, Callable[[bool], Iterator[Case]]] = {
     "cfa-methods": _cfa_methods,
     "cfa-latency": _cfa_latency,
     "cfa-time": _cfa_time,
-    "performance": _performance,
-    "race": _race,
-    "scaling": _scaling,
-    "library": _library,
-    "line-rates": _line_rates,
+    "performance": measures.performance,
+    "race": measures.race,
+    "scaling": measures.scaling,
+    "replanning": measures.replanning,
+    "library": measures.library,
+    "line-rates": measures.line_rates,
 }
 
 

@@ -117,7 +117,7 @@ class CFA(Routed):
         if any(tariff.modules for tariff in self._tariffs):
             counts = entries(solution, "modules", len(self.links), "link")
         bought = zip(self._tariffs, self._network.names, solution["capacity"], counts, strict=True)
-        return [tariff.cost(*link) for tariff, *link in bought]
+        return [tariff.cost(name, capacity, mix) for tariff, name, capacity, mix in bought]
 
     @cached_property
     def _tariffs(self) -> list[Tariff]:

@@ -82,7 +82,8 @@ def _mixes(
 
     if free or modules[best].price == 0:
         return [none, *(of_best(times * top) for times in PLENTY)], 1
-    mixes, reached, heap = [], -1.0, [(0.0, -0.0, none)]
+    mixes: list[tuple[int, ...]] = []
+    reached, heap = -1.0, [(0.0, -0.0, none)]
     while reached < top and len(mixes) < MOST_LEVELS:
         cost, less, mix = heapq.heappop(heap)
         if -less > reached * (1 + 1e-12):

@@ -36,7 +36,7 @@ class Sized(NamedTuple):
 class _Budgets:
     """A routing as crossings: demand owner[i] crosses link[i], and may wait budget[owner[i]].
 
-    Links whose capacity is `given` (not NaN) or free are settled here, and their crossings left out.
+    Links whose capacity is `given` (not NaN) or free are settled here, and left out.
     """
 
     def __init__(self, instance: CFA, paths: Paths, given: Array | None = None) -> None:
@@ -108,7 +108,9 @@ class _Budgets:
 
 
 def _wait(spare: Array) -> Array:
-    return np.divide(1.0, spare, out=np.full(len(spare), np.inf), where=spare > 0)
+    wait = np.full(len(spare), np.inf)
+    np.divide(1.0, spare, out=wait, where=spare > 0)
+    return wait
 
 
 def size_around(

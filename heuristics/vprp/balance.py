@@ -60,8 +60,8 @@ class Balance:
             mean += now.resource / pieces
             for plan in self._plans:
                 plan.room[:] = self._room
-            halves = zip(self._plans, np.array_split(piece, HALVES), strict=True)
-            run.map(lambda half, now=now: sweep(arrays.library, now, 1.0, *half), halves)
+            halves = zip([now] * HALVES, self._plans, np.array_split(piece, HALVES), strict=True)
+            run.map(lambda half: sweep(arrays.library, half[0], 1.0, *half[1:]), halves)
             self._room += sum(plan.room - self._room for plan in self._plans)
         self.prices = mean
         self.cost = survey(arrays.library, self.source, self._room, self.prices)

@@ -12,6 +12,8 @@ from .costs import own_cost, place, quote, serve
 from .sites import Sites, descend, new_sites
 
 CHAIN = 8  # programs in one exchange
+PUSHY = 0.4  # the share of exchanges in which those pushed away push others in turn
+HINTED = 0.3  # the share of the programs in an exchange that start from their hinted copies
 NOISE = 0.25  # the most by which an exchange misjudges a site's cost, as a share of it
 
 
@@ -22,6 +24,7 @@ class Plan(NamedTuple):
     room: Floats
     toll: Floats
     free: Floats  # a toll of 0 for each resource
+    shunned: Floats  # the tolls of a program that is pushed away
     sites: Sites
     undo: Ints2  # the former sources of the programs in an exchange, each followed by its number
     stream: Ints
@@ -30,9 +33,9 @@ class Plan(NamedTuple):
 def new_plan(arrays: Arrays, rng: np.random.Generator) -> Plan:
     """Return a plan that has every program at the first node, and no tolls."""
     m, n = arrays.programs, arrays.nodes
-    room, toll, free = np.zeros((3, len(arrays.typical)))
+    room, toll, free, shunned = np.zeros((4, len(arrays.typical)))
     source, undo = np.zeros((m, n), np.int64), np.zeros((CHAIN, n + 1), np.int64)
-    return Plan(source, room, toll, free, new_sites(n), undo, new_stream(rng))
+    return Plan(source, room, toll, free, shunned, new_sites(n), undo, new_stream(rng))
 
 
 @kernel
@@ -87,14 +90,21 @@ def _restore(library: Library, plan: Plan, slot: int) -> None:
 
 @kernel
 def _replace(
-    library: Library, prices: Prices, fade: float, plan: Plan, k: int, toll: Floats, noise: float
+    library: Library,
+    prices: Prices,
+    fade: float,
+    plan: Plan,
+    k: int,
+    like: Ints2,
+    toll: Floats,
+    noise: float,
 ) -> tuple[float, float]:
-    """Re-solve program k under `toll`; return the change in its true cost and in its real tolls."""
+    """Re-solve program k from its copies in `like`; return the change in cost and real tolls."""
     sites, source = plan.sites, plan.source[k]
     cost, paid = own_cost(library, k, source), place(library, k, source, -1.0, plan.room, plan.toll)
     quote(library, prices, fade, plan.room, toll, k, sites)
     for j in range(len(source)):
-        sites.stores[j] = source[j] == j
+        sites.stores[j] = like[k, j] == j
         if noise > 0:
             sites.fixed[j] *= 1 + noise * (2 * uniform(plan.stream) - 1)
     descend(sites)
@@ -107,7 +117,7 @@ def sweep(library: Library, prices: Prices, fade: float, plan: Plan, order: Ints
     """Re-solve the programs in `order`, one by one."""
     for k in order:
         _remember(plan, 0, k)
-        cost, paid = _replace(library, prices, fade, plan, k, plan.toll, 0.0)
+        cost, paid = _replace(library, prices, fade, plan, k, plan.source, plan.toll, 0.0)
         if cost + paid > 0 and (paid > 0 or fade == 0):  # its own streams got in each other's way
             _restore(library, plan, 0)
 
@@ -131,7 +141,7 @@ def _victim(library: Library, plan: Plan, k: int) -> int:
 
 @kernel
 def exchange(
-    library: Library, prices: Prices, plan: Plan, moves: int, heat: float, best: Ints2
+    library: Library, prices: Prices, plan: Plan, hint: Ints2, moves: int, heat: float, best: Ints2
 ) -> float:
     """Anneal a feasible plan: a program takes what it wants, and pushes others out of its way.
 
@@ -143,18 +153,26 @@ def exchange(
         k = below(stream, len(plan.source))
         _remember(plan, 0, k)
         fade, noise = 1.2 * uniform(stream), NOISE * uniform(stream) ** 2
-        change, paid = _replace(library, prices, fade, plan, k, plan.free, noise)
+        like = hint if uniform(stream) < HINTED else plan.source
+        change, paid = _replace(library, prices, fade, plan, k, like, plan.free, noise)
         moved, allowed = 1, -heat * math.log(uniform(stream))
-        while moved < CHAIN - 1:
-            other = _victim(library, plan, k)
+        pusher, pushy = 0, uniform(stream) < PUSHY
+        while pusher < moved < CHAIN - 1:
+            other = _victim(library, plan, plan.undo[pusher, -1])
             if other < 0:
-                break
+                pusher += 1
+                continue
             _remember(plan, moved, other)
-            cost, more = _replace(library, prices, 0.0, plan, other, plan.toll, 0.0)
+            like = hint if uniform(stream) < HINTED else plan.source
+            onward = pushy and moved < CHAIN // 2
+            for r in range(len(plan.room) if onward else 0):  # it shuns only what is overloaded
+                plan.shunned[r] = plan.toll[r] if plan.room[r] < 0 else 0.0
+            toll = plan.shunned if onward else plan.toll
+            cost, more = _replace(library, prices, fade * onward, plan, other, like, toll, 0.0)
             change, paid, moved = change + cost, paid + more, moved + 1
         if change > 0 or _victim(library, plan, k) >= 0:
             _remember(plan, moved, k)
-            cost, more = _replace(library, prices, 0.0, plan, k, plan.toll, 0.0)
+            cost, more = _replace(library, prices, 0.0, plan, k, plan.source, plan.toll, 0.0)
             change, paid, moved = change + cost, paid + more, moved + 1
         if change > allowed or paid > 1e-6 * plan.toll[0] * library.grain[0]:
             for slot in range(moved - 1, -1, -1):

@@ -65,8 +65,11 @@ class Search:
         self.offer(plan.source, survey(library, plan.source, plan.room, plan.toll))
         return plan.source.copy()
 
-    def anneal(self, prices: Prices, moves: int, gap: float) -> None:
-        """Try about `moves` exchanges on each plan. `gap` is how much there may be to gain."""
+    def anneal(self, prices: Prices, moves: int, gap: float, hint: Ints2 | None = None) -> None:
+        """Try about `moves` exchanges on each plan. `gap` is how much there may be to gain.
+
+        `hint` is another placement, which need not fit, to borrow copies from.
+        """
         if self.source is None:
             return
         best, arrays, library = self.source, self._arrays, self._library
@@ -81,7 +84,9 @@ class Search:
             plan.toll[:] = arrays.barrier
             cost = survey(library, plan.source, plan.room, plan.toll)
             found = plan.source.copy() if heats[number] else plan.source
-            return cost - exchange(library, prices, plan, moves, heats[number], found), found
+            return cost - exchange(
+                library, prices, plan, best if hint is None else hint, moves, heats[number], found
+            ), found
 
         for cost, found in self._run.map(work, range(PLANS)):
             self.offer(found, cost)

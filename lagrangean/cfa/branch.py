@@ -8,11 +8,10 @@ import numpy as np
 from ...core.run import Run
 from ...heuristics.compiled import Floats
 from ..loop import DualLoop, Evaluation, Vector
-from ..steps import Volume
+from ..volume import Volume
 from .relaxation import LinkRelaxation
 
 STEPS = 80  # dual iterations for one box
-LEAN = 0.25  # a split lies this many deviations below the mean spare capacity
 PROGRESS = 0.02  # of the gap must close whenever the number of splits doubles
 FIRST_REVIEW = 8  # splits
 MOST_BYTES = 300e6  # of multipliers held for the open boxes
@@ -63,7 +62,7 @@ class Branching:
 
     def _bounded(self, parent: Box, least: Floats, most: Floats) -> Box:
         relaxation, self._made = self._relaxation, self._made + 1
-        rule = Volume(0.04, most_weight=0.2, scale=relaxation.scale)
+        rule = Volume(0.03, most_weight=0.2, scale=relaxation.scale)
         best = DualLoop(relaxation, rule, parent.multipliers, self._run).ascend(STEPS)
         if best is None:  # the run has stopped
             return Box(parent.bound, self._made, least, most, parent.multipliers, -1, 0.0)
@@ -75,5 +74,4 @@ class Branching:
         link = int(np.argmax(doubt))
         if not doubt[link] > 1e-7 * bound:
             return Box(bound, self._made, least, most, multipliers, -1, 0.0)
-        spare = max(mean[link] - LEAN * deviation[link], (mean[link] + 1 / most[link]) / 2)
-        return Box(bound, self._made, least, most, multipliers, link, 1 / spare)
+        return Box(bound, self._made, least, most, multipliers, link, 1 / mean[link])

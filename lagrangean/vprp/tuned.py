@@ -13,7 +13,8 @@ from ...heuristics.vprp.arrays import Arrays
 from ...heuristics.vprp.balance import LARGE, Balance
 from ...heuristics.vprp.search import Search
 from ..loop import DualLoop, Evaluation, StepRule
-from ..steps import Resilient, Volume
+from ..steps import Resilient
+from ..volume import Volume
 from .relaxation import CapacityPrices
 
 MOVES = 4  # exchanges per program in one round of annealing
@@ -21,7 +22,8 @@ LONGEST_REST = 6  # iterations between two tries of a search that keeps failing
 PROGRESS = 0.02  # a pair of ascents that closes less of the gap is the last
 STREAMS_PER_ITERATION = 60
 MOST_SEEN = 1_000_000
-PATIENCE = 400  # rounds of the search alone without a better solution
+SHAKE = (0.05, 0.6)  # the range of the spread of the logarithm of a shaken price
+PATIENCE = 600  # rounds of the search alone without a better solution
 
 
 @dataclass
@@ -87,6 +89,7 @@ class Tuned(CapacityPrices):
         run, before = self._run, self._run.objective
         self.search.adopt()
         if self.converged:
+            self._shake()
             self._improve(anneal=True)
             self._fruitless = 0 if run.objective < before else self._fruitless + 1
             run.step()
@@ -119,8 +122,15 @@ class Tuned(CapacityPrices):
             self._repairs.taken(search.cost < before)
         if anneal and not run.stopped and run.gap < math.inf:
             before = search.cost
-            search.anneal(self.prices, MOVES * self.arrays.programs, run.objective - run.bound)
+            moves, hint = MOVES * self.arrays.programs, self.programs.answers.source
+            search.anneal(self.prices, moves, run.objective - run.bound, hint)
             self._anneals.taken(search.cost < before)
+
+    def _shake(self) -> None:
+        """Give the next repair other answers to start from: those at prices near the best."""
+        if self._repairs.wait < 1 and self._balance is None and self.dual.best is not None:
+            best, rng = self.dual.best.multipliers, self._run.rng
+            self.evaluate(best * rng.lognormal(0, rng.uniform(*SHAKE), len(best)))
 
     def _turn_rule(self) -> None:
         best, bounds = self.dual.best, self._bounds

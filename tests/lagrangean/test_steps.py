@@ -6,7 +6,8 @@ from scipy.optimize import linprog
 
 from flowbound.core.run import Run
 from flowbound.lagrangean.loop import DualLoop, Evaluation
-from flowbound.lagrangean.steps import Polyak, Resilient, Volume
+from flowbound.lagrangean.steps import Polyak, Resilient
+from flowbound.lagrangean.volume import Volume
 
 
 class Covering:

@@ -8,7 +8,7 @@ from flowbound.core.run import Run
 from flowbound.heuristics.cfa.search import Search
 from flowbound.lagrangean.cfa import relaxation as module
 from flowbound.lagrangean.loop import DualLoop
-from flowbound.lagrangean.steps import Volume
+from flowbound.lagrangean.volume import Volume
 
 FEASIBLE = [seed for seed in range(14) if tiny_cfa(seed)._obstacle() is None]
 

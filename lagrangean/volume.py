@@ -1,0 +1,96 @@
+"""The volume algorithm (Barahona and Anbil, 2000)."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..heuristics.compiled import Floats, kernel
+from .loop import Evaluation, Vector
+
+SPENT = 1e-18  # an average this small beside the subgradient, in squares, is only rounding
+
+
+@dataclass
+class Volume:
+    """Steps from the best point so far along an average of the subgradients."""
+
+    factor: float = 0.1  # the step, as a share of the one that would reach the target
+    reach: float = 0.05  # the target is at most this share of the best value above it
+    most_weight: float = 0.1  # of the latest subgradient in the average
+    patience: int = 10  # failed steps before the factor shrinks
+    shrink: float = 0.66
+    grow: float = 1.1
+    least_factor: float = 1e-5  # the dual has converged below this
+    scale: Vector | float = 1.0  # how far each multiplier moves per unit of its subgradient
+    _centre: Evaluation | None = field(default=None, init=False)
+    _failures: int = field(default=0, init=False)
+
+    def __call__(self, evaluation: Evaluation, upper: float, floor: Vector) -> Vector | None:
+        fresh = self._centre is None
+        if self._centre is None:
+            self._centre, self._average = evaluation, evaluation.subgradient.copy()
+            self._scale = np.full(len(floor), self.scale, dtype=np.float64)
+        else:
+            self._learn(evaluation, self._centre, floor)
+        centre, direction = self._centre, np.empty(len(floor))
+        given = (self._average, evaluation.subgradient, centre.multipliers, floor, self._scale)
+        slope = _direction(*given, direction)
+        if slope == 0 and not fresh:  # the average is spent: begin again from the centre
+            self._centre, self.factor = None, self.factor * self.shrink
+            return self(centre, upper, floor)
+        if slope == 0 or self.factor < self.least_factor:
+            return None
+        size = abs(centre.value) or (abs(upper) if math.isfinite(upper) else 1.0)
+        direction *= self.factor * min(upper - centre.value, self.reach * size) / slope
+        direction += centre.multipliers
+        return direction
+
+    def _learn(self, latest: Evaluation, centre: Evaluation, floor: Vector) -> None:
+        given = (latest.subgradient, latest.multipliers, centre.multipliers, floor, self._scale)
+        onward = _mix(self._average, *given, self.most_weight)
+        if latest.value > centre.value:
+            self._centre, self._failures = latest, 0
+            if onward >= 0:
+                self.factor = min(2.0, self.factor * self.grow)
+        else:
+            self._failures += 1
+            if self._failures >= self.patience:
+                self.factor, self._failures = self.factor * self.shrink, 0
+
+
+@kernel
+def _mix(
+    average: Floats,
+    slope: Floats,
+    point: Floats,
+    centre: Floats,
+    floor: Floats,
+    scale: Floats,
+    most: float,
+) -> float:
+    """Mix `slope` into the average so that it gets short; return its rise along the last step."""
+    along, length, onward = 0.0, 0.0, 0.0
+    for i in range(len(average)):
+        lowest = 0.0 if centre[i] <= floor[i] else -np.inf
+        held = max(average[i], lowest)
+        change = max(slope[i], lowest) - held
+        along, length = along + held * scale[i] * change, length + change * scale[i] * change
+        onward += slope[i] * (point[i] - centre[i])
+    weight = min(max(-along / length if length > 0 else 0.0, most / 10), most)
+    for i in range(len(average)):
+        average[i] += weight * (slope[i] - average[i])
+    return onward
+
+
+@kernel
+def _direction(
+    average: Floats, slope: Floats, centre: Floats, floor: Floats, scale: Floats, direction: Floats
+) -> float:
+    """Write the scaled average, less what pushes through a floor; return the rise along it."""
+    rise, latest = 0.0, 0.0
+    for i in range(len(average)):
+        ascent = max(average[i], 0.0 if centre[i] <= floor[i] else -np.inf)
+        direction[i] = scale[i] * ascent
+        rise, latest = rise + direction[i] * ascent, latest + scale[i] * slope[i] ** 2
+    return rise if rise > SPENT * latest else 0.0
