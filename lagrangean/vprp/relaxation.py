@@ -17,7 +17,8 @@ FIRST_STRIDE = 0.01  # for a typical item, in the cost of serving one node
 MOST_SURCHARGES = 500_000
 ROUNDING = 1e-12  # the share of the programs' cost that a bound gives up to rounding errors
 FIRST_WORK = 2e9  # entries of location problems in the first evaluation, at most
-FEWEST_STEPS = 10
+FEWEST_STEPS = 60
+TARGET_SHARE = 0.2  # of the gap that is asked for may always go to that tolerance
 LOOSEST, TIGHTEST = 1e-4, 1e-8  # the range of the subproblems' tolerance
 GAP_SHARE = 0.05  # of the gap may come from subproblems that are not solved to the end
 
@@ -64,6 +65,7 @@ class CapacityPrices:
         run, answers = self._run, self.programs.answers
         self.prices = self.unpack(multipliers)
         tolerance = min(max(GAP_SHARE * run.gap / 2, TIGHTEST), LOOSEST)
+        tolerance = max(tolerance, min(TARGET_SHARE * run.target_gap, 0.01))
         if not self.programs.solve(self.prices, self._steps, tolerance):
             return None
         paid, unsolved = answers.bound.sum(), (answers.cost - answers.bound).sum()

@@ -72,6 +72,8 @@ class Tuned(CapacityPrices):
         self.seen = np.zeros((m, n, n), dtype=bool) if m * n * n <= MOST_SEEN else None
         self._bounds = [-math.inf]  # at the end of each ascent
         self._repairs, self._anneals, self._fruitless = _Turn(), _Turn(wait=1), 0
+        if self.search.source is not None:  # the start may do, once the bound has caught up
+            self._repairs.wait = self._anneals.wait = 2
 
     @property
     def settled(self) -> bool:
