@@ -19,6 +19,7 @@ CHAINS = 2  # fixed, so that the number of threads cannot change the answer
 ROUND_WORK = 30_000_000  # the most work in one kernel call; a unit is a few nanoseconds
 STAGES = 8  # the fewest rounds in a cooling
 COOLING_WORK = 400  # per demand and link, in the first cooling
+LEAST_LEVEL_WORK = 1_500_000  # in a cooling with levels, whose moves are dearer
 GROWTH = 1.3  # each cooling is this much longer than the last
 MOST_GROWTH = 30.0
 HEAT = (0.05, 1.0)  # the range of first temperatures, in spare capacity's cost per demand
@@ -115,6 +116,7 @@ class Search:
         run, layout = self._run, self.layout
         growth = min(GROWTH**self._coolings, MOST_GROWTH)
         work = int(COOLING_WORK * growth * len(layout.rate) * len(layout.length))
+        work = work if self._instance._plain else max(work, LEAST_LEVEL_WORK)
         self._rounds = max(STAGES, work // ROUND_WORK)
         self._round, self.work = 0, min(ROUND_WORK, work // self._rounds)
         self._coolings += 1

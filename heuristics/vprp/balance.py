@@ -13,6 +13,7 @@ from .moves import new_plan, survey, sweep
 
 LARGE = 150  # programs
 MOST_SWEEPS = 30
+TIME_SHARE = 0.4  # of the time limit at most, so that a repair can follow
 SETTLED = 0.02  # a strain that may be as low as it gets
 HALVES = 2  # fixed, so that the answer does not depend on the number of threads
 PIECES = 40  # prices are renewed this often in one sweep
@@ -37,11 +38,12 @@ class Balance:
 
     def settle(self) -> None:
         """Sweep until the strain is small beside the gap that is asked for, or stops falling."""
-        strains = [np.inf] * 2
-        while not self._run.stopped and len(strains) < MOST_SWEEPS:
+        run, strains = self._run, [np.inf] * 2
+        end = TIME_SHARE * run.time_limit if run.max_iterations is None else np.inf
+        while not run.stopped and len(strains) < MOST_SWEEPS and run.seconds < end:
             self.sweep()
             stuck = self.strain > 0.85 * strains[-2] and self.strain < SETTLED
-            if stuck or self.strain < max(self._run.target_gap / 4, 1e-3):
+            if stuck or self.strain < max(run.target_gap / 4, 1e-3):
                 return
             strains.append(self.strain)
 

@@ -10,7 +10,7 @@ from .costs import quote
 from .moves import Plan, new_plan, settle
 from .sites import assign
 
-RETREAT = 0.9  # of the titles that were tried everywhere are tried next
+RETREAT = 0.98  # of the titles are kept everywhere, if the gaps on the disks take too few others
 
 
 def popular(instance: VPRP, run: Run) -> None:
@@ -28,18 +28,16 @@ def popular(instance: VPRP, run: Run) -> None:
     alone = library.storage_cost + library.scale[:, None] * served
     disks, top = instance.storage_capacity, np.append(0.0, np.cumsum(instance.size[order]))
     needed = np.minimum(top[:, None], disks).sum(axis=1) + top[-1] - top
-    everywhere = int(np.flatnonzero(needed <= max(disks.sum(), needed[0]))[-1])
-    while not run.stopped:
-        stores = _stored(arrays, order, everywhere, alone)
-        run.step()
-        if stores is not None and _serve(arrays, stores, order, run):
+    everywhere = max(0, int(np.argmax(np.append(needed > disks.sum(), True))) - 1)
+    while (stores := _stored(arrays, order, everywhere, alone)) is None:
+        if everywhere == 0 or run.stopped:
+            run.reason = (
+                None if run.stopped else "the single copies do not fit the disks; try lagrangean"
+            )
             return
-        if everywhere == 0:
-            run.reason = "no such placement fits both the disks and the links; try lagrangean"
-            return
-        everywhere = min(
-            everywhere - 1, int(everywhere * (RETREAT if stores is not None else 0.98))
-        )
+        everywhere = int(everywhere * RETREAT)
+    _serve(arrays, stores, order, run)
+    run.step()
 
 
 def _stored(arrays: Arrays, order: Ints, everywhere: int, alone: Floats2) -> Flags2 | None:
@@ -55,16 +53,20 @@ def _stored(arrays: Arrays, order: Ints, everywhere: int, alone: Floats2) -> Fla
     return stores
 
 
-def _serve(arrays: Arrays, stores: Flags2, order: Ints, run: Run) -> bool:
+def _serve(arrays: Arrays, stores: Flags2, order: Ints, run: Run) -> None:
     library, plan = arrays.library, new_plan(arrays, run.rng)
     plan.toll[:], plan.room[:] = arrays.barrier, library.capacity
     plan.room[: arrays.nodes] -= library.size @ stores
     for low in range(0, arrays.programs, arrays.batch):
         if run.stopped:
-            return False
+            return
         _connect(library, arrays.prices(plan.free), plan, stores, order[low : low + arrays.batch])
     run.offer(arrays.instance._solution(plan.source))
-    return bool(plan.room.min() >= 0)
+    if full := np.count_nonzero(plan.room < 0):
+        run.reason = (
+            f"this placement overloads {full} links or disks, or leaves viewers with no path; "
+            "try lagrangean"
+        )
 
 
 @kernel
