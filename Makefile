@@ -14,7 +14,7 @@ demo: install
 	$(BIN)/flowbound demo
 
 test: install
-	$(BIN)/pytest --quiet --numprocesses 2
+	$(BIN)/pytest --quiet --numprocesses 2 --dist worksteal
 
 # mypy and import-linter need the package in its installed shape.
 lint: install

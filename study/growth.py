@@ -40,7 +40,8 @@ def largest_growth(instance: Instance, result: Result, settings: dict[str, Any])
 def _by_congestion(instance: AFA, result: Result, settings: dict[str, Any]) -> tuple[float, float]:
     """Routes with the congestion u carry up to 1 / u times the traffic, and a bound caps that."""
     even = instance.replace(objective="congestion", previous=None, change_price=None)
-    found = solve(even, start=result.solution, **settings)
+    longer = settings | {"time_limit": settings["time_limit"] * MOST_SOLVES / 2}
+    found = solve(even, start=result.solution, **longer)
     fits = (1 - 1e-8) / found.objective if found.objective else MOST_GROWTH
     return max(fits, 1.0), (1 + 1e-8) / found.bound if found.bound else math.inf
 

@@ -33,7 +33,6 @@ class Covering:
     ("rule", "share"),
     [
         (Polyak, 0.995),
-        (lambda: Polyak(splits=(2,), overshoot=1.05), 0.98),
         (lambda: Volume(reach=1), 0.995),
         (lambda: Resilient(np.ones(4), patience=30), 0.85),
     ],
@@ -43,3 +42,10 @@ def test_a_rule_approaches_the_optimum_from_below(rule, share, seed):
     run.offer({})
     DualLoop(problem, rule(), problem.floor, run).ascend(3000)
     assert share * problem.optimum <= run.bound <= problem.optimum * (1 + 1e-9)
+
+
+def test_each_block_has_its_own_step_length():
+    """Equation 7 of Bektas et al.: 2 * (1.05 * 100 - 80) over each block's squared norm."""
+    at = Evaluation(np.ones(3), 80.0, np.array([3.0, 4.0, 10.0]))
+    moved = Polyak(splits=(2,), overshoot=1.05)(at, 100.0, np.zeros(3))
+    assert moved == pytest.approx([1 + 2 * 3, 1 + 2 * 4, 1 + 0.5 * 10])

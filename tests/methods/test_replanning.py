@@ -71,7 +71,7 @@ def test_a_price_on_rerouting_agrees_with_brute_force(kind, method):
 
 @pytest.mark.parametrize("make", [tiny_vprp, tiny_vod])
 def test_a_price_on_new_copies_agrees_with_brute_force(make):
-    instance = make(2).replace(storage_capacity=[12] * 4)
+    instance = make(2).replace(storage_capacity=[15] * 4)
     start = fb.solve(instance.replace(storage_cost=instance.storage_cost[:, ::-1]))
     held = np.array(start.solution["source"]) == np.arange(4)
     free, priced = (fb.solve(instance, start=start, change_price=price) for price in (0, 2))
