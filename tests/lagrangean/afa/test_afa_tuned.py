@@ -116,8 +116,7 @@ def test_threads_do_not_change_the_answer(objective):
 
 @every_objective
 @pytest.mark.parametrize("scale", [1e6, 1e-3])
-def test_units_do_not_change_the_answer(objective, scale):
-    plain, scaled = (solve(ring(objective, s), max_iterations=40) for s in (1.0, scale))
+def test_units_do_not_change_the_bound(objective, scale):
     factor = {"delay": 1 / scale, "congestion": 1}.get(objective, scale)
     converged = [dual_bound(ring(objective, s)) for s in (1.0, scale)]
     assert converged[1] == pytest.approx(converged[0] * factor, rel=1e-6)
