@@ -65,7 +65,7 @@ def scaling(quick: bool) -> Iterator[Case]:
         yield Case(label, generate.generate(problem, **settings), "lagrangean", limits)
 
 
-def library(quick: bool) -> Iterator[Case]:
+def libraries(quick: bool) -> Iterator[Case]:
     for titles in (2000,) if quick else (2000, 20_000):
         instance = import_network("vprp", GERMANY, programs=titles, storage=0.06)
         for method in ("auto", "popular"):

@@ -102,7 +102,7 @@ SUITES: dict[str, Callable[[bool], Iterator[Case]]] = {
     "race": measures.race,
     "scaling": measures.scaling,
     "replanning": measures.replanning,
-    "library": measures.library,
+    "library": measures.libraries,
     "line-rates": measures.line_rates,
 }
 

@@ -63,7 +63,7 @@ class Arrays:
         self.most = np.tile(rate.sum(axis=0), n) @ crosses
         self.most[:n] = instance.size.sum()
         by_resource = crosses.tocsc()
-        self.library = Library(
+        self.catalog = Library(
             size=instance.size.copy(),
             bandwidth=instance.bandwidth.copy(),
             streams=np.array(instance.streams, order="C"),

@@ -14,6 +14,7 @@ from .moves import new_plan, survey, sweep
 LARGE = 150  # programs
 MOST_SWEEPS = 30
 TIME_SHARE = 0.4  # of the time limit at most, so that a repair can follow
+IDLE = 0.3  # a resource with this share left free needs no price
 SETTLED = 0.02  # a strain that may be as low as it gets
 HALVES = 2  # fixed, so that the answer does not depend on the number of threads
 PIECES = 40  # prices are renewed this often in one sweep
@@ -31,10 +32,10 @@ class Balance:
             new_plan(arrays, run.rng)._replace(source=self.source) for _ in range(HALVES)
         ]
         self._room = np.empty(len(prices))
-        self._size = np.maximum(arrays.library.capacity, arrays.typical)
+        self._size = np.maximum(arrays.catalog.capacity, arrays.typical)
         self._follows = np.ones(len(prices))
         self._follows[arrays.nodes :] = not arrays.mesh  # a mesh's links hold too few streams
-        self.cost = survey(arrays.library, self.source, self._room, self.prices)
+        self.cost = survey(arrays.catalog, self.source, self._room, self.prices)
 
     def settle(self) -> None:
         """Sweep until the strain is small beside the gap that is asked for, or stops falling."""
@@ -44,8 +45,9 @@ class Balance:
             self.sweep()
             stuck = self.strain > 0.85 * strains[-2] and self.strain < SETTLED
             if stuck or self.strain < max(run.target_gap / 4, 1e-3):
-                return
+                break
             strains.append(self.strain)
+        self.prices[self._room > IDLE * self._size] = 0.0
 
     def sweep(self) -> None:
         """Re-solve every program once."""
@@ -63,8 +65,8 @@ class Balance:
             for plan in self._plans:
                 plan.room[:] = self._room
             halves = zip([now] * HALVES, self._plans, np.array_split(piece, HALVES), strict=True)
-            run.map(lambda half: sweep(arrays.library, half[0], 1.0, *half[1:]), halves)
+            run.map(lambda half: sweep(arrays.catalog, half[0], 1.0, *half[1:]), halves)
             self._room += sum(plan.room - self._room for plan in self._plans)
         self.prices = mean
-        self.cost = survey(arrays.library, self.source, self._room, self.prices)
+        self.cost = survey(arrays.catalog, self.source, self._room, self.prices)
         self.strain = float(self.prices @ np.abs(self._room)) / (self.cost or 1.0)

@@ -20,7 +20,7 @@ def popular(instance: VPRP, run: Run) -> None:
     path has room.
     """
     arrays = Arrays(instance)
-    library, m = arrays.library, arrays.programs
+    library, m = arrays.catalog, arrays.programs
     order = np.argsort(-library.streams.sum(axis=1), kind="stable")
     served = np.einsum(
         "kij,kj->ki", np.broadcast_to(library.unit, (m, *library.unit.shape[1:])), library.streams
@@ -41,7 +41,7 @@ def popular(instance: VPRP, run: Run) -> None:
 
 
 def _stored(arrays: Arrays, order: Ints, everywhere: int, alone: Floats2) -> Flags2 | None:
-    size, room = arrays.library.size, arrays.library.capacity[: arrays.nodes].copy()
+    size, room = arrays.catalog.size, arrays.catalog.capacity[: arrays.nodes].copy()
     stores = np.zeros(alone.shape, dtype=bool)
     for rank, k in enumerate(order.tolist()):
         fitting = size[k] <= room
@@ -54,7 +54,7 @@ def _stored(arrays: Arrays, order: Ints, everywhere: int, alone: Floats2) -> Fla
 
 
 def _serve(arrays: Arrays, stores: Flags2, order: Ints, run: Run) -> None:
-    library, plan = arrays.library, new_plan(arrays, run.rng)
+    library, plan = arrays.catalog, new_plan(arrays, run.rng)
     plan.toll[:], plan.room[:] = arrays.barrier, library.capacity
     plan.room[: arrays.nodes] -= library.size @ stores
     for low in range(0, arrays.programs, arrays.batch):

@@ -22,7 +22,7 @@ class Search:
     """`source` is the best placement so far, at the true `cost`."""
 
     def __init__(self, arrays: Arrays, run: Run) -> None:
-        self._arrays, self._library, self._run = arrays, arrays.library, run
+        self._arrays, self._library, self._run = arrays, arrays.catalog, run
         self.source: Ints2 | None = None
         self.cost = math.inf
         self._plans = [new_plan(arrays, run.rng) for _ in range(PLANS)]
@@ -51,7 +51,7 @@ class Search:
 
     def resume(self, prices: Prices) -> Ints2 | None:
         """Re-solve programs of the run's draft only until it fits; return the placement reached."""
-        arrays, library, plan, run = self._arrays, self._arrays.library, self._plans[0], self._run
+        arrays, library, plan, run = self._arrays, self._arrays.catalog, self._plans[0], self._run
         if self.source is not None or run.draft is None:
             return self.source
         plan.source[:], plan.toll[:] = run.draft["source"], arrays.barrier

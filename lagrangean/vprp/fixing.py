@@ -37,8 +37,8 @@ def usable_streams(
     for k in range(m):
         if run.stopped or allowed.sum() > most * min(1.0, 2 * k / m):
             return None
-        quote(arrays.library, prices, 1.0, programs.room, programs.toll, k, sites)
-        tree.pace[:] = arrays.library.streams[k] + 1e-3
+        quote(arrays.catalog, prices, 1.0, programs.room, programs.toll, k, sites)
+        tree.pace[:] = arrays.catalog.streams[k] + 1e-3
         stored, dual, ceiling = (
             answers.source[k] == np.arange(n),
             answers.dual[k],

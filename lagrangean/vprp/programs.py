@@ -44,16 +44,16 @@ class Programs:
         self.answers = Answers(
             np.zeros((m, n), np.int64), np.zeros(m), np.zeros(m), np.full((m, n), -1.0)
         )
-        self.room = arrays.library.capacity * (1 + SLACK)
+        self.room = arrays.catalog.capacity * (1 + SLACK)
         # No solution holds an item that alone overloads a resource, so any toll on it is sound.
-        self.toll = 2 * (arrays.ceiling + arrays.worth) / arrays.library.grain
+        self.toll = 2 * (arrays.ceiling + arrays.worth) / arrays.catalog.grain
 
     def solve(self, prices: Prices, steps: int, tolerance: float) -> bool:
         """Renew the answers, and say whether that was done before the run stopped."""
         m, n, run = self._arrays.programs, self._arrays.nodes, self._run
         effort = Effort(steps, tolerance, max(1, SLICE // (n * n + 100)))
         edges = np.linspace(0, m, min(m, PIECES * run.threads) + 1).astype(np.int64).tolist()
-        given = (self._arrays.library, prices, self.room, self.toll, self.answers, effort)
+        given = (self._arrays.catalog, prices, self.room, self.toll, self.answers, effort)
 
         def work(piece: tuple[int, int]) -> bool:
             if not hasattr(self._local, "space"):

@@ -31,7 +31,7 @@ class CapacityPrices:
 
     def __init__(self, arrays: Arrays, run: Run) -> None:
         self.arrays, self._run, self.programs = arrays, run, Programs(arrays, run)
-        library, m, n = arrays.library, arrays.programs, arrays.nodes
+        library, m, n = arrays.catalog, arrays.programs, arrays.nodes
         self._capacity = capacity = self.programs.room
         items = capacity / arrays.typical
         # A link that several pairs share has no one item per program.
@@ -82,7 +82,7 @@ class CapacityPrices:
         """Return the most that the resources can earn, and a placement's excess over them."""
         resource, surcharge = np.split(multipliers, [len(self._capacity)])
         room = np.empty(len(resource))
-        survey(self.arrays.library, source, room, resource)
+        survey(self.arrays.catalog, source, room, resource)
         room[self._lumpy] = 0.0
         used = (source.T[self._node] == self._sender[:, None]).astype(np.float64, order="C")
         work = np.zeros((3, self.arrays.programs), np.int64)
