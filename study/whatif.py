@@ -1,6 +1,7 @@
 """Re-planning under each single failure, and under growth."""
 
 import dataclasses
+import math
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
@@ -157,10 +158,8 @@ def findings(table: pd.DataFrame) -> list[str]:
                 f"Failures that {what}: {listing((rows['kind'] + ' ' + rows['name']).tolist())}."
             )
     for limit in table[table["kind"] == LIMIT].dropna(subset="fits_up_to").itertuples():
-        proof = (
-            "no limit is proven"
-            if pd.isna(limit.fails_from)
-            else f"none exists from {limit.fails_from:.4g} times on"
-        )
-        lines.append(f"A plan exists for {limit.fits_up_to:.4g} times the traffic; {proof}.")
+        fits, proof = math.floor(1000 * limit.fits_up_to + 1e-3) / 1000, "no limit is proven"
+        if not pd.isna(limit.fails_from):  # each side is rounded to where it still holds
+            proof = f"none exists beyond {math.ceil(1000 * limit.fails_from - 1e-3) / 1000:g} times"
+        lines.append(f"A plan exists for {fits:g} times the traffic; {proof}.")
     return lines

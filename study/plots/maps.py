@@ -127,7 +127,7 @@ def _nodes(
         )
     size = 9 if len(points) <= 20 else 6.5
     inches = (ax.get_position().size * ax.figure.get_size_inches()).min()
-    for i, side in label_sides(instance, points, named, 0.55 * size / 72 / inches).items():
+    for i, side in label_sides(instance, points, named, 0.68 * size / 72 / inches).items():
         ax.annotate(
             instance.nodes[i][:LONGEST_LABEL],
             points[i],
