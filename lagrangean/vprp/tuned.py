@@ -118,7 +118,7 @@ class Tuned(CapacityPrices):
             if self._balance is None:
                 search.repair(self.programs.answers.source, self.prices)
             else:
-                if search.source is not None:
+                if run.iteration:  # at first it is fresh from settling
                     self._balance.sweep()
                 search.repair(self._balance.source, self.arrays.prices(self._balance.prices))
             self._repairs.taken(search.cost < before)
