@@ -23,7 +23,7 @@ def shuffled(instance, rng, spread):
         records = [r | {"name": name} for r, name in zip(document[kind], names[kind], strict=True)]
         document[kind] = [records[i] for i in rng.permutation(len(records))]
     for demand in document["demands"]:
-        for key in demand.keys() & {"rate", "down", "up"}:
+        for key in sorted(demand.keys() & {"rate", "down", "up"}):
             demand[key] *= rng.uniform(1 - spread, 1 + spread)
     return fb.from_dict(document)
 
@@ -41,7 +41,7 @@ def test_a_start_is_matched_by_name(make):
 @pytest.mark.parametrize("kind", MAKERS)
 def test_a_price_on_rerouting_agrees_with_brute_force(kind, method):
     tried = 0
-    for seed in range(5):
+    for seed in range(8):
         instance, rng = MAKERS[kind](seed), np.random.default_rng(seed)
         poor = fb.solve(
             shuffled(instance, rng, 0.9).replace(name="earlier"), "local", max_iterations=1
