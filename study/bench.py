@@ -14,7 +14,6 @@ import pandas as pd
 from ..core.errors import InputError, unknown
 from ..core.files import PathLike, check_writable, to_json
 from ..core.options import Count, Positive, with_options
-from ..core.process import cores
 from ..core.spreadsheet import read_csv, write_csv
 from ..data import fields
 from ..data.instance import Instance
@@ -22,7 +21,7 @@ from ..data.read import read
 from ..methods import table
 from ..methods.solve import solve
 from .compare import COLUMNS, compared
-from .runner import Job, Row, run_jobs
+from .runner import Job, Row, run_jobs, threads_per_job
 
 IDENTITY = ["instance", "method", "seed"]
 PACKAGES = ("flowbound", "highspy", "pyomo", "numba", "numpy")
@@ -124,7 +123,7 @@ def _run(
         saved = read_runs(output).to_dict("records") if Path(output).is_file() else []
     done = {row["key"] for row in saved}
     missing = [i for i, head in enumerate(heads) if head["key"] not in done]
-    share = 1 if scheduler else max(1, cores() // max(jobs, 1))
+    share = threads_per_job(jobs, scheduler)
     for position, row in run_jobs(
         [_job(cases[i], share) for i in missing], jobs, scheduler, progress
     ):

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 from ..core.errors import InputError
-from ..core.process import POLL_SECONDS, child, parent
+from ..core.process import POLL_SECONDS, child, cores, parent
 
 Row: TypeAlias = dict[str, Any]
 
@@ -26,6 +26,11 @@ class Job(NamedTuple):
     prepare: Callable[[], object]
     work: Callable[[], Row]
     seconds: float
+
+
+def threads_per_job(jobs: int, scheduler: str | None) -> int:
+    """Share this machine's cores among the jobs. On a cluster each job gets one."""
+    return 1 if scheduler else max(1, cores() // max(jobs, 1))
 
 
 def run_jobs(

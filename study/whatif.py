@@ -11,7 +11,6 @@ import pandas as pd
 from ..core.errors import InputError, listing
 from ..core.files import PathLike, check_writable, within
 from ..core.options import Count, NotNegative, Positive, with_options
-from ..core.process import cores
 from ..core.result import Result
 from ..core.spreadsheet import read_csv, write_csv
 from ..data.check import check
@@ -19,7 +18,7 @@ from ..data.instance import Instance
 from ..methods.solve import solve
 from ..methods.table import load
 from .growth import MOST_SOLVES, largest_growth
-from .runner import Job, Row, run_jobs
+from .runner import Job, Row, run_jobs, threads_per_job
 from .scenarios import Scenario, as_built, scenarios, stranded, under
 
 TEXT = ("kind", "name", "status", "cut_off", "reason")
@@ -59,7 +58,7 @@ def whatif(
     assert result.solution is not None
     if output is not None:
         check_writable(output)
-    limits["threads"] = limits["threads"] or (1 if scheduler else max(1, cores() // max(jobs, 1)))
+    limits["threads"] = limits["threads"] or threads_per_job(jobs, scheduler)
     built, start = (
         as_built(instance, result.solution),
         dataclasses.replace(result, trace=[], _tabulate=None),

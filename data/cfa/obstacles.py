@@ -19,7 +19,7 @@ def obstacle(instance: CFA) -> str | None:
 def unserved(instance: CFA) -> dict[str, str]:
     """Return the name of each such demand, with the reason."""
     network, index = instance._network, instance._index
-    closed = [tariff.modules == () and not tariff.installed for tariff in instance._tariffs]
+    closed = [tariff.closed for tariff in instance._tariffs]
     sources = np.array([index[d.source] for d in instance.demands], dtype=np.int64)
     roots, row = np.unique(sources, return_inverse=True)
     shortest = distances(network, np.where(closed, np.inf, network.column("length")), roots)

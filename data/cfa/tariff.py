@@ -32,6 +32,11 @@ class Tariff(NamedTuple):
             return self.per
         return self.per * min((m.price / m.capacity for m in self.modules), default=0.0)
 
+    @property
+    def closed(self) -> bool:
+        """Whether the link has no capacity, and can get none."""
+        return self.modules == () and not self.installed
+
     def cost(self, name: str, capacity: float, counts: Any) -> float:
         """Return the cost of a capacity, or raise InvalidSolution if the modules do not give it."""
         if self.modules is None:

@@ -60,7 +60,7 @@ def lay_out(instance: CFA) -> tuple[Graph, Layout, list[list[int]]]:
     sources, row = np.unique(source, return_inverse=True)
     targets, column = np.unique(target, return_inverse=True)
     graph = new_graph(len(index), network.tail, network.head)
-    closed = [tariff.modules == () and not tariff.installed for tariff in instance._tariffs]
+    closed = [tariff.closed for tariff in instance._tariffs]
     km = np.where(closed, np.inf, length).astype(float)
     outward, _ = trees(graph, km, sources)
     inward, _ = trees(new_graph(len(index), network.head, network.tail), km, targets)

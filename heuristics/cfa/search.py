@@ -1,6 +1,5 @@
 """The search for routings: a fixed number of annealing chains that restart from the best."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -107,7 +106,7 @@ class Search:
         leader = min(self._chains, key=lambda chain: chain.record)
         # Sizing takes about as long as a round, so it waits for a cooling's end or a large gain.
         due = self._round == self._rounds or self._round % STAGES == 1 or run.stopped
-        if due and leader.record < min(run.objective * (1 - PROGRESS) * self._leeway, math.inf):
+        if due and leader.record < run.objective * (1 - PROGRESS) * self._leeway:
             self.offer(leader.paths(), leader.capacities())
         run.step()
         return not (run.stopped or self.stalled)
