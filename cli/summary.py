@@ -50,6 +50,8 @@ def print_summary(instance: Instance, result: Result) -> None:
     if result.solution is None:
         return
     print(proof(result))
+    if result.reason:
+        print(printable(f"Note: {result.reason}."))
     for heading, name, columns in HIGHLIGHTS[instance.problem]:
         table = result.tables[name]
         top = table[table["utilisation"] > 0].nlargest(SHOWN, "utilisation")[columns]

@@ -60,8 +60,9 @@ class Result(_Stored):
     """A checked solution, if one was found, with what is proven about it.
 
     `bound` holds for the whole instance, and `gap` is its relative distance from `objective`.
-    `reason` says why an instance is infeasible, or why nothing was found. After a `start`,
-    `changes` lists what differs from it, and `change_cost` is what they add to the objective.
+    `reason` says why an instance is infeasible, or why nothing was found; beside a solution, it
+    holds any remarks on the run. After a `start`, `changes` lists what differs from it, and
+    `change_cost` is what they add to the objective.
     """
 
     _tabulate: Callable[[Result], dict[str, pd.DataFrame]] | None = field(

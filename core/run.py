@@ -19,6 +19,12 @@ from .progress import Progress, display
 from .result import OPTIMAL_GAP, Result, Sense, Solution, Status, Stop, relative_gap
 
 TRACE_SPACING = 1.02  # improvements closer in time than this ratio share a row of the trace
+EMPTY_HANDED = {
+    "time": "the time limit came before any solution; allow more time",
+    "iterations": "the iteration limit came before any solution; allow more iterations",
+    "interrupted": "the run was interrupted before it had a solution",
+    "converged": "the method ended with no solution and no proof; try another method",
+}
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
@@ -67,6 +73,7 @@ class Run:
         self.multipliers: dict[str, Any] = {}  # a start's at first; a method leaves its own here
         self.draft: Solution | None = None  # a start that need not fit, for a method to repair
         self.reason: str | None = None
+        self._remarks: list[str] = []
         self._evaluate = evaluate
         self._callback = callback
         self._sign = 1.0 if sense == "min" else -1.0
@@ -142,6 +149,11 @@ class Run:
         else:
             self._discredit(f"a claim of infeasibility ({reason})")
 
+    def remark(self, text: str) -> None:
+        """Add a sentence to the result's `reason`, whatever its status. A repeat is left out."""
+        if (sentence := text.strip().removesuffix(".")) and sentence not in self._remarks:
+            self._remarks.append(sentence)
+
     def step(self, **columns: float | None) -> None:
         """Count one iteration. With `columns`, it gets a row of its own in the trace."""
         self.iteration += 1
@@ -216,9 +228,11 @@ class Run:
         status: Status = "infeasible" if self._infeasible else "unknown"
         if self._solution is not None:
             status = "optimal" if self.gap <= OPTIMAL_GAP else "feasible"
+        stop = self._stop() or "converged"
+        why_none = [self.reason or EMPTY_HANDED[stop]] if self._solution is None else []
         return Result(
             status=status,
-            stop=self._stop() or "converged",
+            stop=stop,
             objective=now.objective,
             bound=None if self._infeasible else now.bound,
             gap=now.gap,
@@ -226,7 +240,7 @@ class Run:
             iterations=self.iteration,
             seed=self.seed,
             sense=self.sense,
-            reason=self.reason if self._solution is None else None,
+            reason="; ".join([*why_none, *self._remarks]) or None,
             solution=plain(self._solution),
             multipliers=plain(self.multipliers),
             trace=[*self._trace, now._asdict()],

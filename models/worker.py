@@ -72,13 +72,15 @@ def _deliver(message: tuple[Any, ...], run: Run) -> bool:
             run.prove(bound)
         case ("infeasible", reason):
             run.prove_infeasible(reason)
+        case ("remark", text):
+            run.remark(text)
         case ("step", columns, multipliers):
             run.multipliers = multipliers
             run.step(**columns)
         case ("done", reason, multipliers):
             run.reason, run.multipliers = reason, multipliers
         case ("lost", *_):
-            run.reason = "the solver's process died, perhaps out of memory; try lagrangean"
+            run.remark("the solver's process died, perhaps out of memory; try lagrangean")
         case ("raise", error):
             raise error
     return message[0] not in ("done", "lost")
@@ -102,6 +104,9 @@ class _Relay(Run):
     def prove_infeasible(self, reason: str) -> None:
         self.send("infeasible", reason)
         super().prove_infeasible(reason)
+
+    def remark(self, text: str) -> None:
+        self.send("remark", text)
 
     def step(self, **columns: float | None) -> None:
         self.send("step", columns, self.multipliers)

@@ -13,6 +13,26 @@ def evaluate(solution):
     return solution["x"]
 
 
+def test_remarks_reach_the_reason_once_with_or_without_a_solution():
+    run = Run(evaluate)
+    for text in ("no bound was used.", "a worker died", "no bound was used"):
+        run.remark(text)
+    run.reason = "nothing fits"
+    assert run._result().reason == "nothing fits; no bound was used; a worker died"
+    run.offer({"x": 1})
+    assert run._result().reason == "no bound was used; a worker died"
+
+
+@pytest.mark.parametrize(
+    ("limits", "words"),
+    [({"time_limit": 0}, "time limit"), ({"max_iterations": 1}, "iteration"), ({}, "no proof")],
+)
+def test_unknown_always_has_a_reason(limits, words):
+    run = Run(evaluate, **limits)
+    run.step()
+    assert words in run._result().reason
+
+
 def test_keeps_only_feasible_improvements():
     run = Run(evaluate)
     assert [run.offer({"x": x}) for x in (5, None, 7, 4)] == [True, False, False, True]
