@@ -16,6 +16,11 @@ class InvalidSolution(InputError):
     """A solution is malformed or breaks a constraint. The message says which."""
 
 
+def described(error: BaseException) -> str:
+    """Word an unexpected error, with its kind."""
+    return f"{type(error).__name__}: {error}".removesuffix(": ")
+
+
 def listing(names: Sequence[object], most: int = 6) -> str:
     """Join names for a message, counting those that do not fit."""
     shown = ", ".join(str(name) for name in names[:most])

@@ -11,6 +11,7 @@ import msgspec
 
 from .errors import InputError
 from .files import FORMAT, PathLike, check_format, read_json, within, write_json
+from .host import insulated
 from .markup import card
 from .progress import percent
 
@@ -70,6 +71,7 @@ class Result(_Stored):
     )
 
     @cached_property
+    @insulated
     def tables(self) -> dict[str, pd.DataFrame]:
         """The solution as data frames in the user's own names; empty with no solution."""
         if self.solution is None:

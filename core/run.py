@@ -8,12 +8,14 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from contextvars import copy_context
 from typing import Any, TypeVar
 
 import numpy as np
 
 from .errors import InputError, InvalidSolution
 from .files import plain
+from .host import as_host, insulation
 from .process import cores
 from .progress import Progress, display
 from .result import OPTIMAL_GAP, Result, Sense, Solution, Status, Stop, relative_gap
@@ -74,6 +76,7 @@ class Run:
         self.draft: Solution | None = None  # a start that need not fit, for a method to repair
         self.reason: str | None = None
         self._remarks: list[str] = []
+        self._rejection: str | None = None
         self._evaluate = evaluate
         self._callback = callback
         self._sign = 1.0 if sense == "min" else -1.0
@@ -128,7 +131,8 @@ class Run:
         """
         try:
             value = self._sign * self._evaluate(solution)
-        except InvalidSolution:
+        except InvalidSolution as fault:
+            self._rejection = f"the last solution offered failed its check: {fault}"
             return False
         if not value < self._upper:
             return False
@@ -171,7 +175,8 @@ class Run:
         """
         if self._pool is None:
             return [work(item) for item in items]
-        return list(self._pool.map(work, items))
+        caller = copy_context()  # it holds numpy's error handling, and our insulation
+        return list(self._pool.map(lambda item: caller.copy().run(work, item), items))
 
     @contextmanager
     def until(self, pause: Callable[[], bool]) -> Iterator[None]:
@@ -192,6 +197,7 @@ class Run:
     def _running(self, show_progress: bool) -> Iterator[None]:
         """Start the clock, the threads and the display, and turn Ctrl-C into a stop."""
         with ExitStack() as stack:
+            stack.enter_context(insulation())
             if threading.current_thread() is threading.main_thread():
                 previous = signal.signal(signal.SIGINT, self._interrupt)
                 stack.callback(signal.signal, signal.SIGINT, previous or signal.SIG_DFL)
@@ -229,7 +235,9 @@ class Run:
         if self._solution is not None:
             status = "optimal" if self.gap <= OPTIMAL_GAP else "feasible"
         stop = self._stop() or "converged"
-        why_none = [self.reason or EMPTY_HANDED[stop]] if self._solution is None else []
+        why_none: list[str | None] = []
+        if self._solution is None:
+            why_none = [self.reason] if self.reason else [EMPTY_HANDED[stop], self._rejection]
         return Result(
             status=status,
             stop=stop,
@@ -240,7 +248,7 @@ class Run:
             iterations=self.iteration,
             seed=self.seed,
             sense=self.sense,
-            reason="; ".join([*why_none, *self._remarks]) or None,
+            reason="; ".join(filter(None, [*why_none, *self._remarks])) or None,
             solution=plain(self._solution),
             multipliers=plain(self.multipliers),
             trace=[*self._trace, now._asdict()],
@@ -278,17 +286,20 @@ class Run:
             and (last["objective"] is None) == (now.objective is None)
         )
         self._trace.append(now._asdict())
-        if self._callback is not None and self._callback(now) is True:
-            self._interrupted = True
+        if self._callback is not None:
+            with as_host():
+                if self._callback(now) is True:
+                    self._interrupted = True
 
     def _discredit(self, claim: str) -> None:
         """A checked solution outweighs any proof: keep it, and report no bound from this run."""
         self._lower, self._discredited, self._infeasible = -math.inf, True, False
         for row in self._trace:
             row["bound"] = row["gap"] = None
-        warnings.warn(
+        fault = (
             f"{claim} contradicts a checked solution of {self.objective}, so this run reports "
-            "no bound; the method that made the claim has a fault",
-            RuntimeWarning,
-            stacklevel=3,
+            "no bound; the method that made the claim has a fault"
         )
+        self.remark(fault)
+        with as_host():
+            warnings.warn(fault, RuntimeWarning, stacklevel=3)

@@ -8,6 +8,7 @@ import numpy as np
 from msgspec import Meta
 
 from ..core.errors import InputError, unknown
+from ..core.host import insulated
 from ..core.options import Count, Positive, Whole, with_options
 from .afa.instance import AFA
 from .cfa.instance import CFA
@@ -135,6 +136,7 @@ def cfa(
 RECIPES: dict[str, Callable[..., Instance]] = {"afa": afa, "vprp": vprp, "cfa": cfa}
 
 
+@insulated
 def generate(problem: str, *, seed: int = 0, **settings: Any) -> Instance:
     """Return a random instance of "afa", "vprp" or "cfa", by default at its paper's size."""
     if problem not in RECIPES:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import inspect
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -13,6 +14,7 @@ import numpy as np
 
 from ..core.errors import InputError, InvalidSolution, listing, unknown
 from ..core.files import FORMAT, PathLike, plain, write_json
+from ..core.host import insulated
 from ..core.markup import card
 from ..core.result import Result, Solution
 from . import fields
@@ -49,6 +51,15 @@ class Instance(ABC):
     nodes: Sequence[str]
     coordinates: Sequence[Sequence[float] | None] | None = None
     assumptions: Sequence[str] = ()
+
+    def __init_subclass__(cls) -> None:
+        """Insulate each problem's validation and public methods from the host's settings."""
+        for name, member in list(vars(cls).items()):
+            if name == "__post_init__" or not name.startswith("_"):
+                if isinstance(member, classmethod):
+                    setattr(cls, name, classmethod(insulated(member.__func__)))
+                elif inspect.isfunction(member):
+                    setattr(cls, name, insulated(member))
 
     def __post_init__(self) -> None:
         self._set(

@@ -14,8 +14,8 @@ import os
 import sys
 import tempfile
 import typing
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, TypeAlias, TypeVar
@@ -25,6 +25,9 @@ import numpy as np
 from numba import types
 from numba.core import event
 from numpy.typing import NDArray
+
+from ..core.errors import InputError
+from ..core.files import replacing
 
 Floats: TypeAlias = Annotated[NDArray[np.float64], types.float64[::1]]
 Floats2: TypeAlias = Annotated[NDArray[np.float64], types.float64[:, ::1]]
@@ -39,6 +42,7 @@ Flags3: TypeAlias = Annotated[NDArray[np.bool_], types.boolean[:, :, ::1]]
 SCALARS = {int: types.int64, float: types.float64, bool: types.boolean, type(None): types.void}
 # Sums may be reordered, so that they vectorise; infinities keep their meaning.
 FAST_MATH = {"reassoc", "contract", "nsz"}
+SEAL_BYTES = hashlib.sha256().digest_size
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -50,18 +54,26 @@ def kernel(function: Function) -> Function:
     folder = _cache_folder(Path(function.__code__.co_filename).parent)
     users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
     try:
-        compiled: Function = numba.njit(
-            signature,
-            cache=bool(folder),
-            nogil=True,
-            fastmath=FAST_MATH,
-            error_model="numpy",
-            no_cfunc_wrapper=True,
-            _nrt=False,
-        )(function)
+        compiled = _compile(function, signature, cached=bool(folder))
+    except OSError:  # such as a full disk; the cache only saves time
+        compiled = _compile(function, signature, cached=False)
     finally:
         numba.config.CACHE_DIR = users_folder
-    return compiled
+    if folder and hasattr(compiled, "stats") and compiled.stats.cache_misses:
+        _seal(Path(folder).glob(f"*/*.{function.__name__}-*.nb[ic]"))
+    return typing.cast(Function, compiled)
+
+
+def _compile(function: Callable[..., Any], signature: Any, cached: bool) -> Any:
+    return numba.njit(
+        signature,
+        cache=cached,
+        nogil=True,
+        fastmath=FAST_MATH,
+        error_model="numpy",
+        no_cfunc_wrapper=True,
+        _nrt=False,
+    )(function)
 
 
 @contextmanager
@@ -116,7 +128,9 @@ def _cache_folder(package: Path) -> str:
             if hasattr(os, "getuid") and root.stat().st_uid != os.getuid():
                 continue
             folder.mkdir(exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
+            for place in (folder, *filter(Path.is_dir, folder.iterdir())):
+                tempfile.TemporaryFile(dir=place).close()
+            _discard_damaged(folder)
         except OSError:
             continue
         return str(folder)
@@ -126,5 +140,29 @@ def _cache_folder(package: Path) -> str:
 def _cache_roots() -> Iterator[Path]:
     if numba.config.CACHE_DIR:
         yield Path(numba.config.CACHE_DIR, "flowbound")
-    yield Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "flowbound")
-    yield Path(tempfile.gettempdir(), f"flowbound-{getattr(os, 'getuid', str)()}")
+    with suppress(RuntimeError):  # a user with no home
+        yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "flowbound")
+    with suppress(FileNotFoundError):  # no temporary folder can be written
+        yield Path(tempfile.gettempdir(), f"flowbound-{getattr(os, 'getuid', str)()}")
+
+
+def _seal(files: Iterable[Path]) -> None:
+    """End each new cache file with its checksum. They are pickles, so numba reads no further."""
+    for path in files:
+        with suppress(OSError, InputError):  # a file left unsealed is only compiled again
+            if not _sealed(content := path.read_bytes()):
+                with replacing(path) as scratch:
+                    scratch.write_bytes(content + hashlib.sha256(content).digest())
+
+
+def _sealed(content: bytes) -> bool:
+    return hashlib.sha256(content[:-SEAL_BYTES]).digest() == content[-SEAL_BYTES:]
+
+
+def _discard_damaged(folder: Path) -> None:
+    """numba checks nothing: it fails on a file that is cut short, and runs a garbled one."""
+    for path in folder.glob("*/[!.]*.nb[ic]"):
+        with suppress(OSError):
+            if _sealed(path.read_bytes()):
+                continue
+        path.unlink(missing_ok=True)

@@ -2,11 +2,12 @@
 
 import dataclasses
 from collections.abc import Callable, Mapping
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from typing import TYPE_CHECKING, Any
 
 from ..core.errors import InputError, InvalidSolution
 from ..core.files import plain, within
+from ..core.host import as_host, insulated
 from ..core.progress import Progress
 from ..core.result import Result, Solution
 from ..core.run import Run
@@ -22,6 +23,7 @@ DEFAULT_SECONDS = 60.0
 DEFAULT_GAP = 1e-4
 
 
+@insulated
 def solve(
     instance: Instance,
     method: str | table.Method = "auto",
@@ -95,7 +97,8 @@ def solve(
         if run.solution is None and (obstacle := instance._obstacle()):
             run.prove_infeasible(obstacle)
         else:
-            function(instance, run)
+            with as_host() if callable(method) else nullcontext():
+                function(instance, run)
     return _with_changes(run._result(**about), earlier, unpriced)
 
 

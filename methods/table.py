@@ -9,6 +9,7 @@ from contextlib import nullcontext
 from typing import Any, TypeAlias
 
 from ..core.errors import InputError, unknown
+from ..core.host import insulated
 from ..core.options import with_options
 from ..core.run import Run
 from ..data.cfa.instance import CFA
@@ -53,6 +54,7 @@ def name_of(method: object) -> str:
     return str(getattr(getattr(method, "func", method), "__name__", method))
 
 
+@insulated
 def load(
     instance: Instance, name: str | Method, options: Mapping[str, Any], announce: bool = False
 ) -> Method:

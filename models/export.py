@@ -1,6 +1,7 @@
 """Writing a model as an LP or MPS file that other solvers read."""
 
 import re
+import tempfile
 import unicodedata
 from pathlib import Path
 from typing import Any
@@ -9,11 +10,12 @@ from pyomo.opt import ProblemFormat
 
 from ..core.errors import InputError
 from ..core.files import PathLike, replacing
+from ..core.host import insulated
 from ..data.instance import Instance
 from .formulation import uncollected
 from .formulations import formulate
 
-FORMATS = {".lp": ProblemFormat.cpxlp, ".mps": ProblemFormat.mps}
+ENDLESS_BOUND = re.compile(rb" [LU]I BOUND (\S+) (-?)10E20\s")
 LONGEST_LABEL = 200  # readers stop at 255 characters, and Pyomo adds a few to a row's name
 
 
@@ -41,13 +43,35 @@ def _safe(name: object) -> str:
     return re.sub(r"[^A-Za-z0-9]", "_", re.sub("[\u0300-\u036f]", "", letters))
 
 
+@insulated
 def export(instance: Instance, path: PathLike) -> bool:
     """Write the exact model in the format of the path's ending; say whether it has tangents."""
     ending = Path(path).suffix.lower()
-    if ending not in FORMATS:
+    if ending not in (".lp", ".mps"):
         raise InputError(f"{path}: the ending chooses the format; use .lp or .mps")
     with uncollected():
         model = formulate(instance).model
+    model.name = _safe(model.local_name)[:LONGEST_LABEL]
     with replacing(path) as scratch:
-        model.write(str(scratch), format=FORMATS[ending], io_options={"labeler": _Labeler()})
+        if ending == ".mps":
+            _write_mps(model, scratch)
+        else:
+            model.write(str(scratch), ProblemFormat.cpxlp, io_options={"labeler": _Labeler()})
     return model.component("tangents") is not None
+
+
+def _write_mps(model: Any, path: Path) -> None:
+    """Write free MPS without the extensions that GLPK refuses.
+
+    Every model minimises, which needs no OBJSENSE. Pyomo writes an integer's missing bound as
+    10E20; between integer markers, it can be an infinite one.
+    """
+    options = {"labeler": _Labeler(), "skip_objective_sense": True}
+    with tempfile.TemporaryDirectory() as folder:
+        draft = Path(folder, "model.mps")
+        model.write(str(draft), ProblemFormat.mps, io_options=options, int_marker=True)
+        with draft.open("rb") as lines, path.open("wb") as file:
+            for line in lines:
+                if endless := ENDLESS_BOUND.match(line):
+                    line = b" %s BOUND %s\n" % (b"MI" if endless[2] else b"PL", endless[1])
+                file.write(line)

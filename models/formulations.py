@@ -1,7 +1,7 @@
 """The exact formulation of each problem, and whether it fits in memory."""
 
 import importlib
-import os
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -31,13 +31,12 @@ def nonzeros(instance: Instance) -> int:
 
 def memory() -> float:
     """Return the bytes that this machine, or its container, may use."""
-    limits = [float("inf")]
-    if hasattr(os, "sysconf"):
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    import psutil
+
+    limits: list[float] = [psutil.virtual_memory().total]
     for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        path = Path("/sys/fs/cgroup", name)
-        if os.access(path, os.R_OK) and (limit := path.read_text().strip()).isdigit():
-            limits.append(int(limit))
+        with suppress(OSError, ValueError):  # only Linux has these, and "max" is no limit
+            limits.append(int(Path("/sys/fs/cgroup", name).read_bytes()))
     return min(limits)
 
 

@@ -5,11 +5,14 @@ relays everything that it is told, so ending the worker loses nothing.
 """
 
 import math
+import pickle
 import queue
+import traceback
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
+from ..core.errors import described
 from ..core.process import POLL_SECONDS, child, parent
 from ..core.result import Solution
 from ..core.run import Run
@@ -78,9 +81,9 @@ def _deliver(message: tuple[Any, ...], run: Run) -> bool:
             run.multipliers = multipliers
             run.step(**columns)
         case ("done", reason, multipliers):
-            run.reason, run.multipliers = reason, multipliers
-        case ("lost", *_):
-            run.remark("the solver's process died, perhaps out of memory; try lagrangean")
+            run.reason, run.multipliers = reason or run.reason, multipliers
+        case ("lost", how):
+            run.remark(f"the solver's process died with {how}; if memory ran out, try lagrangean")
         case ("raise", error):
             raise error
     return message[0] not in ("done", "lost")
@@ -113,6 +116,16 @@ class _Relay(Run):
         super().step(**columns)
 
 
+def _portable(error: Exception) -> Exception:
+    """Return an error that survives pickling, and that says where it arose."""
+    try:
+        copy: Exception = pickle.loads(pickle.dumps(error))
+    except Exception:
+        copy = RuntimeError(described(error))
+    copy.add_note("In the solver's process:\n" + "".join(traceback.format_tb(error.__traceback__)))
+    return copy
+
+
 def _serve() -> None:
     (method, evaluate, settings, solution, bound, multipliers), send = parent()
     run = _Relay(evaluate, **settings)
@@ -123,10 +136,10 @@ def _serve() -> None:
                 Run.offer(run, solution)
             Run.prove(run, bound)
             method(run)
-    except MemoryError:
-        run.send("lost")
+    except MemoryError as error:
+        run.send("lost", described(error))
     except Exception as error:
-        run.send("raise", error)
+        run.send("raise", _portable(error))
     else:
         run.send("done", run.reason, run.multipliers)
 

@@ -13,6 +13,7 @@ import pandas as pd
 
 from ..core.errors import InputError, unknown
 from ..core.files import PathLike, check_writable, to_json
+from ..core.host import insulated
 from ..core.options import Count, Positive, with_options
 from ..core.spreadsheet import read_csv, write_csv
 from ..data import fields
@@ -37,6 +38,7 @@ class Case(NamedTuple):
     extra: Mapping[str, Any] = {}
 
 
+@insulated
 def bench(
     instances: Any = (),
     methods: str | Sequence[Any] = ("auto", "exact"),

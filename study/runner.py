@@ -1,6 +1,7 @@
 """Doing many jobs, each in a process of its own, on this machine or on a Dask cluster."""
 
 import math
+import os
 import queue
 import sys
 import threading
@@ -11,13 +12,17 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
-from ..core.errors import InputError
+import psutil
+
+from ..core.errors import InputError, described, listing
 from ..core.process import POLL_SECONDS, child, cores, parent
 
 Row: TypeAlias = dict[str, Any]
 
 OVERRUN = (1.5, 5.0)  # a job is ended after this many times its seconds, plus this many
 CONNECT_SECONDS = 10
+SAMPLE_SECONDS = 0.2  # between two looks at a job's memory
+CLUSTER_NEEDS = "run `pip install 'flowbound[cluster]'` here, on the scheduler and on every worker"
 
 
 class Job(NamedTuple):
@@ -73,12 +78,13 @@ def _on_cluster(work: Sequence[Job], address: str) -> Any:
     try:
         import distributed
     except ImportError:
-        raise InputError("a scheduler needs Dask; run `pip install 'flowbound[cluster]'`") from None
+        raise InputError(f"a scheduler needs Dask; {CLUSTER_NEEDS}") from None
     try:
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"no Dask scheduler answers at {address} ({error}); check it") from None
     with client:
+        _require_flowbound(client, address)
         # Each job carries its instance, so the workers need no shared disk.
         futures = {
             client.submit(isolated, _Opaque(job), pure=False): i for i, job in enumerate(work)
@@ -88,6 +94,23 @@ def _on_cluster(work: Sequence[Job], address: str) -> Any:
                 yield futures[future], future.result()
             except distributed.KilledWorker as error:
                 yield futures[future], {"status": "crashed", "reason": str(error)}
+            except ImportError as error:  # on a worker that joined after the check
+                raise InputError(f"a Dask worker fails with {error}; {CLUSTER_NEEDS}") from None
+
+
+def _require_flowbound(client: Any, address: str) -> None:
+    """The scheduler unpickles each job, as the workers do, so it too must have our code."""
+
+    def installed() -> bool:  # nested, so that it travels as code and not as a name in flowbound
+        from importlib.util import find_spec
+
+        return find_spec("flowbound") is not None
+
+    lacking = [] if client.run_on_scheduler(installed) else [f"the scheduler at {address}"]
+    answers = client.run(installed, on_error="ignore")
+    lacking += [f"the worker at {worker}" for worker, found in answers.items() if not found]
+    if lacking:
+        raise InputError(f"flowbound is not installed on {listing(lacking)}; {CLUSTER_NEEDS}")
 
 
 class _Opaque:
@@ -100,16 +123,19 @@ class _Opaque:
 def isolated(job: Job | _Opaque, abandoned: Callable[[], bool] = lambda: False) -> Row:
     """Do a job in a fresh process, and return its row with "peak_mb"."""
     began, allowed = time.monotonic(), math.inf
+    pid, peak, sampled = None, 0, began
     with child(__name__, (job.prepare, job.work)) as messages:
         while not abandoned() and time.monotonic() - began < allowed:
+            if pid is not None and time.monotonic() > sampled + SAMPLE_SECONDS:
+                peak, sampled = max(peak, _resident(pid)), time.monotonic()
             with suppress(queue.Empty):
                 match messages.get(timeout=POLL_SECONDS):
-                    case ("ready",):
+                    case ("ready", pid):
                         began, allowed = time.monotonic(), OVERRUN[0] * job.seconds + OVERRUN[1]
-                    case ("row", row):
-                        return dict(row)
-                    case ("lost", status):
-                        return {"status": "crashed", "reason": f"its process ended with {status}"}
+                    case ("row", row, own_peak):
+                        return dict(row, peak_mb=round(max(peak, own_peak) / 1e6, 1))
+                    case ("lost", how):
+                        return {"status": "crashed", "reason": f"its process ended with {how}"}
                     case ("raise", error):
                         raise InputError(
                             f"a run cannot be sent to its process ({error}); make it picklable"
@@ -117,28 +143,34 @@ def isolated(job: Job | _Opaque, abandoned: Callable[[], bool] = lambda: False) 
     return {"status": "overrun", "seconds": allowed, "reason": "it ignored its time limit"}
 
 
-def _peak_mb() -> float:
-    """The peak of this process, plus that of its largest worker."""
-    import resource
+def _resident(pid: int) -> int:
+    """The bytes that a process and its workers hold now; 0 if one has just ended."""
+    try:
+        process = psutil.Process(pid)
+        return sum(p.memory_info().rss for p in [process, *process.children(recursive=True)])
+    except psutil.Error:
+        return 0
 
-    unit = 1e-6 if sys.platform == "darwin" else 1024e-6
-    own = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    with suppress(OSError, IndexError):  # on Linux, that figure starts at the parent's size
-        own = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
-    return round((own + resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss) * unit, 1)
+
+def _own_peak() -> int:
+    """The most bytes that this process has held, where the system says; else what it holds."""
+    with suppress(OSError, IndexError):  # Linux's figure, which psutil does not pass on
+        return 1024 * int(Path("/proc/self/status").read_bytes().split(b"VmHWM:")[1].split()[0])
+    held = psutil.Process().memory_info()
+    return int(getattr(held, "peak_wset", held.rss))
 
 
 def _serve() -> None:
     (prepare, work), send = parent()
     try:
         prepare()
-        send("ready")
+        send("ready", os.getpid())
         row = work()
     except InputError as error:
         row = {"status": "refused", "reason": str(error)}
     except Exception as error:
-        row = {"status": "crashed", "reason": f"{type(error).__name__}: {error}"}
-    send("row", row | {"peak_mb": _peak_mb()})
+        row = {"status": "crashed", "reason": described(error)}
+    send("row", row, _own_peak())
 
 
 if __name__ == "__main__":

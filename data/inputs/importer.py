@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from ...core.errors import InputError, unknown
 from ...core.files import within
+from ...core.host import insulated
 from ...core.options import with_options
 from ..instance import Instance
 from . import assume, columns, library, routing
@@ -23,6 +24,7 @@ BUILDERS: dict[str, Callable[..., Instance]] = {
 READING = ("directed", "encoding", "decimal", "coordinates")
 
 
+@insulated
 def import_network(problem: str, topology: Any, demands: Any = None, **settings: Any) -> Instance:
     """Make an "afa", "vprp" or "cfa" instance from a network and, if given, its demands.
 

@@ -105,6 +105,15 @@ def test_a_cluster_survives_the_loss_of_a_worker(tmp_path):
     assert runs["bound"].tolist() == [1, 2, 3, 4]
 
 
+def test_a_scheduler_without_flowbound_is_named(monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    settings = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
+    with distributed.LocalCluster(n_workers=0, processes=False, **settings) as cluster:
+        monkeypatch.setattr(distributed.Client, "run_on_scheduler", lambda *_: False)
+        with pytest.raises(fb.InputError, match="not installed on the scheduler"):
+            fb.bench(tiny_vprp(1), "exact", scheduler=cluster.scheduler_address)
+
+
 @pytest.mark.parametrize("name", suites.SUITES)
 def test_each_quick_suite_has_distinct_runs(name):
     cases = suites.cases_of(name, quick=True)

@@ -1,0 +1,55 @@
+import importlib.util
+import sys
+
+import numba
+import pytest
+
+from flowbound.heuristics import compiled
+
+SOURCE = """
+from flowbound.heuristics.compiled import kernel
+
+@kernel
+def double(x: int) -> int:
+    return 2 * x
+"""
+
+
+@pytest.fixture
+def load(tmp_path, monkeypatch):
+    """Import a module with one small kernel, as a new process would."""
+    (tmp_path / "doubling.py").write_text(SOURCE)
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
+
+    def imported():
+        compiled._cache_folder.cache_clear()
+        spec = importlib.util.spec_from_file_location("doubling", tmp_path / "doubling.py")
+        module = importlib.util.module_from_spec(spec)
+        monkeypatch.setitem(sys.modules, "doubling", module)
+        spec.loader.exec_module(module)
+        assert module.double(21) == 42
+        return "cached" if module.double.stats.cache_hits else "compiled"
+
+    yield imported
+    compiled._cache_folder.cache_clear()
+    monkeypatch.undo()
+    numba.config.reload_config()
+
+
+@pytest.mark.parametrize("ending", ["nbi", "nbc"])
+@pytest.mark.parametrize(
+    "damage",
+    [lambda b: b"", lambda b: b[: len(b) // 2], lambda b: b[:200] + b"\xff" * 8 + b[208:]],
+    ids=["empty", "cut", "garbled"],
+)
+def test_a_damaged_cache_file_is_compiled_anew_once(load, tmp_path, ending, damage):
+    load()
+    (path,) = (tmp_path / "cache").rglob(f"*.{ending}")
+    path.write_bytes(damage(path.read_bytes()))
+    assert [load(), load()] == ["compiled", "cached"]
+
+
+def test_with_nowhere_to_write_kernels_still_compile(load, tmp_path, monkeypatch):
+    monkeypatch.setattr(compiled, "_cache_roots", lambda: [tmp_path / "doubling.py" / "cache"])
+    assert [load(), load()] == ["compiled", "compiled"]
