@@ -46,7 +46,9 @@ def positions(instance: Instance) -> Array:
 
 def half_links(instance: Instance, points: Array, links: Any) -> Array:
     """Return a segment for each row of a links table: from its tail to its middle, or all the way
-    if no link comes back. Parallel links fan out.
+    if no link comes back. Parallel links fan out, and the n-th each way share a lane.
+
+    The table must have the idle links too, since they decide where the others end.
     """
     pairs = [
         (instance._index[a], instance._index[b])
@@ -54,13 +56,26 @@ def half_links(instance: Instance, points: Array, links: Any) -> Array:
     ]
     total, seen = Counter(pairs), Counter[tuple[int, int]]()
     segments, span = np.zeros((len(pairs), 2, 2)), np.ptp(points, axis=0).max()
-    for row, pair in enumerate(pairs):
-        tail, along = points[pair[0]], points[pair[1]] - points[pair[0]]
-        aside = along[::-1] * (1, -1) / (np.hypot(*along) or 1.0) * FAN * span
-        shift = aside * (2 * seen[pair] + 1 - total[pair])
-        segments[row] = tail + shift, tail + shift + along * (0.5 if pair[::-1] in total else 1.0)
-        seen[pair] += 1
+    for row, (i, j) in enumerate(pairs):
+        tail, along = points[i], points[j] - points[i]
+        aside = along[::-1] * (1, -1) / (np.hypot(*along) or 1.0) * FAN * span * np.sign(j - i)
+        shift = aside * (2 * seen[i, j] + 1 - max(total[i, j], total[j, i]))
+        segments[row] = tail + shift, tail + shift + along * (0.5 if total[j, i] else 1.0)
+        seen[i, j] += 1
     return segments
+
+
+def drawn_links(instance: Instance, points: Array, links: Any) -> tuple[Any, Array]:
+    """Return the rows of a links table that a map shows, the busiest last, and their segments.
+
+    A full mesh has too many: there, only the pairs of nodes with traffic either way are shown.
+    """
+    if getattr(instance, "links", None) is None:
+        pairs = [frozenset(ends) for ends in zip(links["from"], links["to"], strict=True)]
+        busy = {pair for pair, flow in zip(pairs, links["flow"], strict=True) if flow > 0}
+        links = links[np.array([pair in busy for pair in pairs], dtype=bool)]
+    order = np.argsort(links["utilisation"].to_numpy(), kind="stable")
+    return links.iloc[order], half_links(instance, points, links)[order]
 
 
 def label_sides(

@@ -19,7 +19,7 @@ from matplotlib.figure import Figure
 
 from ..core.files import PathLike, replacing
 from ..data.instance import Instance
-from .geometry import LABELLED_NODES, LONGEST_LABEL, half_links, label_sides, marked, positions
+from .geometry import LABELLED_NODES, LONGEST_LABEL, drawn_links, label_sides, marked, positions
 from .plots.style import GREY, RAMP
 
 MOST_ROWS = 3000
@@ -76,9 +76,9 @@ class Page:
         points = (points - points.min(axis=0)) * MAP_SIZE / (
             np.ptp(points, axis=0).max() or 1
         ) + MAP_MARGIN
-        if getattr(instance, "links", None) is None:  # a full mesh has too many to show all
-            links = links[links["flow"] > 0]
-        links = links.sort_values("utilisation").dropna(axis=1, how="all")
+        links, segments = drawn_links(
+            instance, points, links.dropna(axis=1, how="all") if len(links) else links
+        )
         top = min(100, 10 * math.ceil(10 * links["utilisation"].to_numpy().max(initial=0.01)))
         ramp, few, replicas = colormaps[RAMP], len(points) <= LABELLED_NODES, marked(instance)
         drawn = [
@@ -88,9 +88,7 @@ class Page:
                 "width": round((2.5 + 450 * row["utilisation"] / top) * (1 if few else 0.6), 1),
                 "tip": _details(name, row.drop(["from", "to"]), links),
             }
-            for segment, (name, row) in zip(
-                half_links(instance, points, links), links.iterrows(), strict=True
-            )
+            for segment, (name, row) in zip(segments, links.iterrows(), strict=True)
         ]
         sides = label_sides(instance, points * (1, -1), replicas, LETTER)
         dots = [
@@ -139,7 +137,7 @@ def _cell(column: str, value: Any) -> tuple[str, float | None]:
     if not isinstance(value, int | float | np.number):
         return str(value), None
     number = float(value) * (100 if column in PERCENTS else 1)
-    digits = 8 if column in ("objective", "bound", "best_known") else 4
+    digits = 8 if column in ("objective", "bound", "best_known", "to_buy", "extra") else 4
     return f"{number:,.0f}" if abs(number) >= 10 ** (
         digits - 1
     ) else f"{number:,.{digits}g}", number

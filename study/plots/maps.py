@@ -17,7 +17,7 @@ from ...data.fields import Array
 from ...data.frames import solution_of
 from ...data.instance import Instance
 from ...data.vprp.instance import VPRP
-from ..geometry import LABELLED_NODES, LONGEST_LABEL, half_links, label_sides, marked, positions
+from ..geometry import LABELLED_NODES, LONGEST_LABEL, drawn_links, label_sides, marked, positions
 from .style import AS_TEXT, BLUE, GREY, RAMP, RED, axes, legend
 
 LABELLED_TICKS = 50
@@ -28,16 +28,17 @@ MAP_SIZE = (7.0, 7.0)
 def network(instance: Instance, result: Result | None = None, ax: Any = None) -> Any:
     """Draw the network. The half of a link next to a node has the utilisation out of that node."""
     ax, points = axes(ax, MAP_SIZE), positions(instance)
-    _background(ax, instance, points)
-    if result is not None:
-        links = instance.tables(result)["links"].query("flow > 0").sort_values("utilisation")
-        percent = 100 * links["utilisation"].to_numpy()
+    if result is None:
+        _background(ax, _whole_links(instance, points))
+    else:
+        links, segments = drawn_links(instance, points, instance.tables(result)["links"])
+        busy = links["flow"].to_numpy() > 0
+        _background(ax, list(segments))
+        percent = 100 * links["utilisation"].to_numpy()[busy]
         width = np.clip(30 / np.sqrt(len(points)), 1.5, 5) * (
             0.4 + 0.6 * percent / percent.max(initial=1e-9)
         )
-        lines = LineCollection(
-            list(half_links(instance, points, links)), linewidths=width, cmap=RAMP, capstyle="butt"
-        )
+        lines = LineCollection(list(segments[busy]), linewidths=width, cmap=RAMP, capstyle="butt")
         lines.set(
             array=percent, norm=Normalize(0, min(100, 10 * np.ceil(percent.max(initial=1) / 10)))
         )
@@ -58,7 +59,7 @@ def route(instance: Instance, result: Result, demand: str, ax: Any = None) -> An
         raise InputError(unknown("demand", demand, names))
     d, ax, points = names.index(demand), axes(ax, MAP_SIZE), positions(instance)
     paths = {"path": solution["paths"][d]} if isinstance(instance, CFA) else solution["routes"][d]
-    _background(ax, instance, points)
+    _background(ax, _whole_links(instance, points))
     keys, visited, links = {}, [], instance._network
     for way, colour, dash in (("path", BLUE, "-"), ("down", BLUE, "-"), ("up", RED, "--")):
         for a in paths.get(way, ()):
@@ -107,10 +108,13 @@ def placement(instance: VPRP, result: Result, ax: Any = None) -> Any:
     return ax
 
 
-def _background(ax: Any, instance: Instance, points: Array) -> None:
+def _whole_links(instance: Instance, points: Array) -> list[Array]:
     index, links = instance._index, getattr(instance, "links", None) or ()
-    whole = [points[[index[link.source], index[link.target]]] for link in links]
-    ax.add_collection(LineCollection(whole, colors=GREY, linewidths=0.8, zorder=0))
+    return [points[[index[link.source], index[link.target]]] for link in links]
+
+
+def _background(ax: Any, segments: list[Array]) -> None:
+    ax.add_collection(LineCollection(segments, colors=GREY, linewidths=0.8, zorder=0))
     ax.set_aspect("equal", adjustable="datalim")
     ax.set_axis_off()
     ax.margins(0.06)

@@ -64,6 +64,36 @@ def test_pictures_show_the_plan_and_names_stay_text(plan):
     figure.savefig(io.BytesIO())  # this fails if a name is read as mathematics
 
 
+ONE_WAY_TRAFFIC = [
+    fb.AFA(
+        nodes=["a", "b"],
+        links=[{"from": a, "to": b, "capacity": 100} for a, b in ("ab", "ba")],
+        demands=[{"source": "a", "target": "b", "rate": 90}],
+    ),
+    fb.VPRP(
+        nodes=["a", "b"],
+        programs=["film"],
+        size=[1],
+        bandwidth=[90],
+        storage_capacity=[1, 0],
+        storage_cost=[[1, 1]],
+        link_capacity=[[0, 100], [100, 0]],
+        transmission_cost=[[[0, 1], [1, 0]]],
+    ),
+]
+
+
+@pytest.mark.parametrize("instance", ONE_WAY_TRAFFIC, ids=lambda instance: instance.problem)
+def test_an_idle_direction_stays_grey(instance, here):
+    instance = instance.replace(coordinates=[[0, 0], [1000, 0]])
+    result = fb.solve(instance, "local", max_iterations=1)
+    busy = fb.plots.network(instance, result, ax=Figure().subplots()).collections[1]
+    assert [segment.tolist() for segment in busy.get_segments()] == [[[0, 0], [500, 0]]]
+    fb.report(instance, result, output="plan.html")
+    drawn = dict(re.findall(r'<path d="(.*?)" stroke="(.*?)"', Path("plan.html").read_text()))
+    assert drawn["M850.0 50.0L450.0 50.0"] == "#c4c4c4" != drawn["M50.0 50.0L450.0 50.0"]
+
+
 def test_notebook_cards_escape_names(plan):
     for shown in plan:
         assert "<script>" not in shown._repr_html_()
