@@ -7,9 +7,11 @@ from typing import Any, Literal
 import numpy as np
 
 from ..core.errors import InputError
+from ..core.files import plain
 from ..core.options import with_options
 from ..core.result import Result
 from ..data.cfa.instance import CFA
+from ..data.cfa.obstacles import unserved
 from ..data.fields import Array
 from ..data.inputs import assume, routing
 from ..data.inputs.columns import TARGETS
@@ -22,7 +24,7 @@ from ..qos.design import DemandDesign, Design, LinkDesign
 from ..qos.histograms import Unit, read_flows
 from ..qos.queue import curves
 from ..qos.red import red
-from ..qos.targets import SHORT, Translation, translate
+from ..qos.targets import SHORT, Translation, translate, window_fault
 from ..qos.tcp import TCP, tcp_settings
 from ..qos.traffic import batch_factor, batches, flows_of
 from .solve import solve
@@ -72,7 +74,6 @@ def _design(
     flows = flows_of()
     if flow_table is not None:
         flows = read_flows(flow_table, flow_unit, tcp, reader, topology.notes)
-    shares = batches(flows, tcp) if queue_model == "batch" else np.ones(1)
     empty = Design(
         status="infeasible",
         tcp=tcp,
@@ -97,14 +98,41 @@ def _design(
             return dataclasses.replace(empty, reason=reason)
         demand |= {"rate": demand["rate"] * limit.load_factor, "rtt": limit.rtt}
     topology.demands = demands
+    least_loss = min((limit.loss for limit in limits), default=0.0)
+    shares = batches(flows, tcp, least_loss) if queue_model == "batch" else np.ones(1)
     instance = build(topology).replace(k1=batch_factor(shares) * tcp.packet)
     result = solve(instance, **solving)
+    if result.status == "infeasible":
+        result = dataclasses.replace(result, reason=_cause(instance, result, limits, tcp))
     planned = dataclasses.replace(
         empty, status=result.status, reason=result.reason, instance=instance, result=result
     )
     return (
         planned if result.solution is None else _buffered(planned, instance, result, shares, limits)
     )
+
+
+def _cause(instance: CFA, result: Result, limits: list[Translation], tcp: TCP) -> str | None:
+    """Return why there is no plan. The window comes first if a wider one serves a demand."""
+    named = zip(instance.names["demands"], limits, strict=True)
+    held = {name: limit for name, limit in named if limit.wide_window_rtt}
+    if not held:
+        return result.reason
+    widened = [
+        demand | {"rtt": limit.wide_window_rtt or limit.rtt}
+        for demand, limit in zip(plain(instance.demands), limits, strict=True)
+    ]
+    faults, remaining = unserved(instance), unserved(instance.replace(demands=widened))
+    if cured := [name for name in faults if name not in remaining]:
+        cause = f"demand {cured[0]}: {window_fault(held[cured[0]], tcp)}"
+        if remaining:
+            return f"{cause}. With any window, {next(iter(remaining.values()))}"
+        return f"{cause}. As it is, {result.reason}"
+    name = next(iter(faults or held))
+    if name not in held:
+        return result.reason
+    besides = "That holds with any window, though" if faults else f"For demand {name},"
+    return f"{result.reason}. {besides} {window_fault(held[name], tcp)}"
 
 
 def _buffered(

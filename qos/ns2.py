@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,6 +18,11 @@ SCRIPT = Path(__file__).with_name("path.tcl")
 WARM_UP = 0.1  # of the measured time comes before it
 DRAIN = 0.1  # and this much after it, or LEAST_DRAIN, for the last flows to end under load
 LEAST_DRAIN = 2.0
+REST = 2.0  # seconds until path.tcl uses a finished flow's agents again
+# The measured seconds of one core for a packet on a link, for a flow, and for making a flow's
+# agents. The last grows by CROWD_COST with each agent of the same stream.
+PACKET_COST, FLOW_COST, AGENT_COST, CROWD_COST = 7e-6, 5e-5, 3.5e-3, 5e-9
+AGENT_BYTES = 8000
 
 
 class Chain(NamedTuple):
@@ -30,6 +36,32 @@ class Chain(NamedTuple):
     flows: Flows
     tcp: TCP
     seconds: float
+
+    @property
+    def times(self) -> tuple[float, float, float]:
+        """When the measurement starts, when it stops, and when the run ends."""
+        warm = WARM_UP * self.seconds
+        stop = warm + self.seconds
+        return warm, stop, stop + max(DRAIN * self.seconds, LEAST_DRAIN)
+
+    @property
+    def arrivals(self) -> Array:
+        """The flows a second of each stream."""
+        rates: Array = self.offered / (self.flows.lengths @ self.flows.shares * self.tcp.packet)
+        return rates
+
+    @property
+    def memory(self) -> float:
+        """Roughly the bytes that one run takes."""
+        return float(AGENT_BYTES * REST * self.arrivals.sum())
+
+    @property
+    def effort(self) -> float:
+        """Roughly the seconds that one run takes."""
+        end, carried = self.times[-1], self.offered[:-1].sum() + self.offered[-1] * len(self.links)
+        steady = PACKET_COST * carried / self.tcp.packet + FLOW_COST * self.arrivals.sum()
+        agents = REST * self.arrivals
+        return float(steady * end + agents @ (AGENT_COST + CROWD_COST * agents))
 
 
 class Measured(NamedTuple):
@@ -52,13 +84,13 @@ def program() -> str:
     return found
 
 
-def measure(chain: Chain, seed: int) -> Measured:
-    """Simulate Poisson arrivals of NewReno flows. An unfinished one counts with its time so far."""
-    tcp, rng, warm = chain.tcp, np.random.default_rng(seed), WARM_UP * chain.seconds
-    stop = warm + chain.seconds
-    end = stop + max(DRAIN * chain.seconds, LEAST_DRAIN)
-    mean = chain.flows.lengths @ chain.flows.shares * tcp.packet
-    streams = np.repeat(np.arange(len(chain.offered)), rng.poisson(chain.offered / mean * end))
+def measure(chain: Chain, seed: int, advance: Callable[[float], object] = float) -> Measured:
+    """Simulate Poisson arrivals of NewReno flows. An unfinished one counts with its time so far.
+
+    `advance` is told the share of the run that is done. If it raises an error, ns-2 is ended.
+    """
+    tcp, rng, (warm, stop, end) = chain.tcp, np.random.default_rng(seed), chain.times
+    streams = np.repeat(np.arange(len(chain.offered)), rng.poisson(chain.arrivals * end))
     lengths = rng.choice(chain.flows.lengths, len(streams), p=chain.flows.shares)
     arrivals = np.column_stack(
         [np.sort(rng.uniform(0, end, len(streams))), rng.permutation(streams), lengths]
@@ -69,15 +101,10 @@ def measure(chain: Chain, seed: int) -> Measured:
         header = " ".join(f"{float(x):.12g}" for x in settings)
         np.savetxt(Path(folder, "settings"), chain.links, "%.12g", header=header, comments="")
         np.savetxt(Path(folder, "arrivals"), arrivals, "%.6f %d %d")
-        command = [program(), str(SCRIPT), "settings", "arrivals"]
-        ran = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
-    if ran.returncode:
-        raise InputError(
-            f"ns-2 failed ({ran.stderr.strip()[:200]}); check that `ns` is version 2.35"
-        )
+        output = _run(folder, advance)
 
     def rows(kind: str) -> Array:
-        lines = [line.split()[1:] for line in ran.stdout.splitlines() if line.startswith(kind)]
+        lines = [line.split()[1:] for line in output if line.startswith(kind)]
         return np.array(lines, dtype=np.float64).reshape(-1, 4)
 
     before, after = np.split(rows("link "), 2)
@@ -88,3 +115,27 @@ def measure(chain: Chain, seed: int) -> Measured:
     return Measured(
         delay, dropped / np.maximum(arrived, 1), length, ended - began, int((whole == 0).sum())
     )
+
+
+def _run(folder: str, advance: Callable[[float], object]) -> list[str]:
+    """Return the lines that ns-2 prints for the files in a folder."""
+    command, output = [program(), str(SCRIPT), "settings", "arrivals"], []
+    errors = Path(folder, "errors")
+    with (
+        errors.open("w") as sink,
+        subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, stderr=sink, text=True) as ns,
+    ):
+        try:
+            for line in ns.stdout or ():
+                if line.startswith("done "):
+                    advance(float(line.split()[1]))
+                else:
+                    output.append(line)
+        except BaseException:
+            ns.kill()
+            raise
+    if ns.returncode:
+        said = errors.read_text(errors="replace").strip()[:200] or f"status {ns.returncode}"
+        raise InputError(f"ns-2 failed ({said}); check that `ns` is version 2.35")
+    advance(1.0)
+    return output

@@ -49,6 +49,9 @@ while {[gets $input line] > 0} {
     incr hops
 }
 
+# Left alone, ns-2 drops a packet after 32 hops.
+Agent set ttl_ [expr {$hops + 32}]
+
 # Stream i < hops crosses link i alone, and stream hops takes the whole path.
 for {set i 0} {$i <= $hops} {incr i} { set idle($i) {} }
 
@@ -102,6 +105,13 @@ proc count {} {
     }
 }
 
+proc tick {} {
+    global ns end
+    puts "done [expr {[$ns now] / $end}]"
+    flush stdout
+    $ns at [expr {[$ns now] + $end / 2000.0}] tick
+}
+
 proc finish {} {
     global ns measured
     foreach tcp [array names measured] { puts "flow $measured($tcp) [$ns now] 0" }
@@ -109,6 +119,7 @@ proc finish {} {
 }
 
 $ns at 0 arrive
+$ns at 0 tick
 $ns at $warm count
 $ns at $stop count
 $ns at $end finish

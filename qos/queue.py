@@ -21,6 +21,7 @@ def curves(batches: Array, load: float, largest: int) -> Curves:
     The balance of flow across each level gives the weight u(n) of n packets from those below it.
     Above a load of 1 the weights grow like z^n, so all sums are kept divided by that.
     """
+    batches = np.trim_zeros(batches, "b")  # short flows never fill a wide window
     at_least = np.cumsum(batches[::-1])[::-1]
     beyond = np.cumsum(at_least[::-1])[::-1]  # the packets of a batch that j free places lose
     feed = load * at_least / beyond[0]

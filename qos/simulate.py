@@ -1,7 +1,6 @@
 """Checking one path of a design, packet by packet."""
 
 import math
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
@@ -12,10 +11,10 @@ from scipy.special import stdtrit
 
 from ..core.errors import InputError, unknown
 from ..core.options import Count, Positive, Whole, with_options
-from ..core.process import cores
 from ..data.fields import Array
 from . import ns2
 from .design import Design
+from .runs import measure_all
 from .targets import SHORT
 from .traffic import Flows, flows_of
 
@@ -26,6 +25,7 @@ LONGEST_FLOW = 2000  # segments; longer ones are cut into such pieces, or a run 
 FEWEST_FLOWS = 400  # on the whole path in one run, if up to PROBE_SHARE of a link's load allows
 PROBE_SHARE = 0.3
 MOST_CLASSES = 15
+MET, UNDECIDED, MISSED = "met", "undecided", "NOT met"
 
 
 @dataclass(frozen=True, repr=False)
@@ -44,13 +44,21 @@ class Simulation:
     tables: dict[str, pd.DataFrame]
 
     @property
+    def verdict(self) -> str:
+        """The worst verdict on the users' targets, which are all but the loss.
+
+        It is "met" or "NOT met" only if a whole interval lies on that side, and else "undecided".
+        """
+        verdicts = set(self.tables["targets"]["verdict"].drop("loss"))
+        return MISSED if MISSED in verdicts else MET if verdicts == {MET} else UNDECIDED
+
+    @property
     def met(self) -> bool:
-        """Whether the measured means meet the users' targets: all but the loss."""
-        verdicts = self.tables["targets"]["met"]
-        return bool(verdicts.drop("loss").all())
+        """Whether the users' targets are shown to be met."""
+        return self.verdict == MET
 
     def __repr__(self) -> str:
-        return f"Simulation({self.demand!r}, {self.queue}, met={self.met})"
+        return f"Simulation({self.demand!r}, {self.queue}, {self.verdict})"
 
 
 def simulate(design: Design, **settings: Any) -> Simulation:
@@ -58,6 +66,7 @@ def simulate(design: Design, **settings: Any) -> Simulation:
 
     `settings` are `demand` (a name), `queue` ("droptail" or "red"), `seeds`, `seed`, `seconds`,
     and to try other sizes, `overprovision` (a factor on capacities) and `buffer` (packets).
+    `progress` says on standard error how long it will take, and how far it is.
     """
     if not isinstance(design, Design):
         raise InputError(f"{design!r:.60} is no design; read one with flowbound.Design.read(path)")
@@ -74,6 +83,7 @@ def _simulate(
     seconds: Positive | None = None,
     overprovision: Positive = 1.0,
     buffer: Count | None = None,
+    progress: bool = False,
 ) -> Simulation:
     ns2.program()
     if design.instance is None or design.result is None or design.result.solution is None:
@@ -97,8 +107,7 @@ def _simulate(
     )
     table = np.column_stack([bits, one_way, np.maximum(packets, 2), rule])
     chain = ns2.Chain(table, np.append(np.maximum(load - own, 0.0), own), flows, tcp, seconds)
-    with ThreadPoolExecutor(cores()) as pool:
-        runs = list(pool.map(lambda s: ns2.measure(chain, s), range(seed, seed + seeds)))
+    runs = measure_all(chain, range(seed, seed + seeds), progress)
     by_link = {"model_delay": links["delay"]} | _interval("delay", [run.delay for run in runs])
     by_link |= {"model_loss": links["loss"]} | _interval("loss", [run.loss for run in runs])
     tables = {
@@ -160,6 +169,13 @@ def _by_length(design: Design, row: Any, flows: Flows, runs: list[ns2.Measured])
     )
 
 
+def judged(table: pd.DataFrame) -> pd.DataFrame:
+    """Add "met" and "verdict" to the targets. A figure with no interval decides nothing."""
+    excess = (table["measured"] - table["target"]) * np.where(table.index == "throughput", -1, 1)
+    met, missed = excess + table["measured_ci"] <= 0, excess - table["measured_ci"] > 0
+    return table.assign(met=met, verdict=np.select([met, missed], [MET, MISSED], UNDECIDED))
+
+
 def _verdicts(
     design: Design, row: Any, runs: list[ns2.Measured], propagation: float, flows: Flows
 ) -> pd.DataFrame:
@@ -183,7 +199,7 @@ def _verdicts(
         "model": row[names].to_numpy(float),
     }
     table = pd.DataFrame(columns | _interval("measured", samples), pd.Index(names, name="quantity"))
-    table["met"] = (table["measured"] - table["target"]) * [1, -1, 1, 1] <= 0
+    table = judged(table)
     own_limit = row["binds"] in ("rtt", "voice_delay")  # else the RTT is only a means to the others
     wanted = table["target"].notna() & ((table.index != "rtt") | own_limit)
     wanted &= (table.index != "latency") | (top >= 0)

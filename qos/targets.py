@@ -2,19 +2,20 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, TypeAlias
 
 from msgspec import Meta
 
 from ..core.errors import InputError
 from ..core.options import Count, Positive, with_options
-from .tcp import HEADERS, TCP, tcp_settings
+from .tcp import HEADERS, PRESETS, TCP, WIDEST_WINDOW, tcp_settings
 
 Loss: TypeAlias = Annotated[float, Meta(ge=1e-9, lt=0.5)]
 
 SHORT = 20  # segments: flows up to here must meet the latency, and longer ones the throughput
 LOSS = 0.01
+NOTICEABLE = 1.01  # a window that shortens the RTT limit by less than this goes unmentioned
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Translation:
 
     `limits` has the RTT of each target alone, and `load_factor` is the load on the links for each
     Mbit/s of content. Where no RTT will do, `rtt` is None and `reason` says what can be had.
+    Where TCP's largest window holds `rtt` down, `wide_window_rtt` is what a wide one would allow.
     """
 
     rtt: float | None
@@ -33,6 +35,7 @@ class Translation:
     load_factor: float
     limits: dict[str, float | None] = field(default_factory=dict)
     reason: str | None = None
+    wide_window_rtt: float | None = None
 
 
 def translate(*, tcp: TCP | str = "paper", **targets: Any) -> Translation:
@@ -44,7 +47,26 @@ def translate(*, tcp: TCP | str = "paper", **targets: Any) -> Translation:
     `voice_share` of the traffic. `rtt` is a limit of your own.
     """
     given = {key: value for key, value in targets.items() if value is not None}
-    return with_options(_translate, given, "targets")(tcp_settings(tcp))
+    run, tcp = with_options(_translate, given, "targets"), tcp_settings(tcp)
+    found, wide = run(tcp), run(replace(tcp, largest_window=WIDEST_WINDOW)).rtt
+    if wide is None or wide <= NOTICEABLE * (found.rtt or 0.0):
+        return found
+    found = replace(found, wide_window_rtt=wide)
+    if found.reason:
+        return replace(found, reason=f"{window_fault(found, tcp)}. As it is, {found.reason}")
+    return found
+
+
+def window_fault(found: Translation, tcp: TCP) -> str:
+    """Say how the window holds down a translation that has a `wide_window_rtt`, and the remedy."""
+    effect = "leaves no RTT" if found.rtt is None else f"holds the RTT to {found.rtt:.4g} s"
+    narrow = tcp.largest_window < PRESETS["modern"].largest_window
+    return (
+        f"TCP's largest window of {tcp.largest_window:,} segments {effect} for the "
+        f"{found.binds.replace('_', ' ')}, where a wider one allows up to "
+        f"{found.wide_window_rtt:.4g} s; {'use --tcp modern, or ' * narrow}raise largest_window in "
+        "flowbound.qos.TCP"
+    )
 
 
 def _translate(

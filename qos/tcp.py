@@ -13,6 +13,7 @@ from ..core.errors import InputError, unknown
 from ..core.files import plain
 
 HEADERS = 40  # bytes of IP and TCP
+WIDEST_WINDOW = 2**16  # segments
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,7 +26,7 @@ class TCP:
     segment: Annotated[int, Meta(ge=1, le=65000)] = 1460  # bytes
     segments_per_ack: Annotated[int, Meta(ge=1, le=16)] = 2
     initial_window: Annotated[int, Meta(ge=1, le=1024)] = 1
-    largest_window: Annotated[int, Meta(ge=1, le=1024)] = 32
+    largest_window: Annotated[int, Meta(ge=1, le=WIDEST_WINDOW)] = 32
     timeout: Annotated[float, Meta(gt=0, le=60)] = 1.0
     handshake: bool = False
     syn_timeout: Annotated[float, Meta(gt=0, le=60)] = 3.0
@@ -84,7 +85,7 @@ class TCP:
         return window, rtt * rounds + _timeout_chance(window, loss) * self._timeouts(loss)
 
 
-PRESETS = {"paper": TCP(), "modern": TCP(initial_window=10, handshake=True)}
+PRESETS = {"paper": TCP(), "modern": TCP(initial_window=10, largest_window=4096, handshake=True)}
 
 
 def tcp_settings(given: Any) -> TCP:

@@ -25,9 +25,14 @@ def flows_of(lengths: Any = BUILT_IN, weights: Any = None) -> Flows:
     return Flows(whole[counts > 0], counts[counts > 0] / counts.sum())
 
 
-def batches(flows: Flows, tcp: TCP) -> Array:
-    """Return the share of batches with 1, 2, ... segments, as windows double with no loss."""
+def batches(flows: Flows, tcp: TCP, loss: float = 0.0) -> Array:
+    """Return the share of batches with 1, 2, ... segments, as windows double up to the largest.
+
+    A window wider than the paper's also stops at 1 / `loss`, the mean run between two losses.
+    """
     largest, window, left = tcp.largest_window, tcp.initial_window, flows.lengths
+    if loss:
+        largest = min(largest, max(round(1 / loss), window, TCP.largest_window))
     counts = np.zeros(largest + 1)
     while window < largest:
         sent = np.minimum(left, window)

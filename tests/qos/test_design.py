@@ -11,8 +11,11 @@ from command import flowbound
 import flowbound as fb
 from flowbound.data.inputs.sources import Reader
 from flowbound.lagrangean.buffers import size_buffers
+from flowbound.qos import ns2
 from flowbound.qos.buffers import Buffers
 from flowbound.qos.histograms import read_flows
+from flowbound.qos.simulate import judged
+from flowbound.qos.traffic import batches, flows_of
 
 EVIL = '"; exec touch hacked; [exit] $x {'
 LINKS = pd.DataFrame({"from": ["a", "b"], "to": ["b", EVIL], "length": [100, 200]})
@@ -105,13 +108,14 @@ def test_without_ns2_the_command_says_how_to_install_it(here, monkeypatch):
 
 @needs_ns2
 @pytest.mark.parametrize("queue", ["droptail", "red"])
-def test_packets_see_about_the_models_delay(queue, here):
+def test_packets_see_about_the_models_delay(queue, here, capsys):
     design = fb.design(LINKS, rate=5, **TARGETS)
-    simulation = fb.simulate(design, queue=queue, seeds=2, seconds=80)
+    simulation = fb.simulate(design, queue=queue, seeds=4, seconds=40)
     links = simulation.tables["links"]
     assert len(links) == 2
     assert (links["delay"] / links["model_delay"]).between(0.5, 1.5).all()
     assert simulation.met
+    assert capsys.readouterr() == ("", "")
     assert (links["loss"] > 0).all() or queue == "droptail"
 
 
@@ -131,4 +135,50 @@ def test_the_classical_design_fails_its_users(here):
         "design.json",
     )
     assert flowbound("design", "links.csv", *flags).status == 0
-    assert "NOT met" in flowbound("simulate", "design.json", "--seeds", 2, "--seconds", 40).out
+    ended = flowbound("simulate", "design.json", "--seeds", 6, "--seconds", 20)
+    assert "targets are NOT met" in ended.out
+    assert "will take about" in ended.err.splitlines()[0]
+    assert "100.0% simulated" in ended.err.splitlines()[-1]
+
+
+@pytest.mark.parametrize(
+    ("quantity", "measured", "half", "verdict"),
+    [
+        ("latency", 0.181, 0.34, "undecided"),
+        ("latency", 0.45, 0.06, "undecided"),
+        ("latency", 0.181, np.nan, "undecided"),
+        ("latency", np.nan, np.nan, "undecided"),
+        ("latency", 0.181, 0.02, "met"),
+        ("latency", 0.5, 0.02, "NOT met"),
+        ("throughput", 0.5, 0.02, "met"),
+        ("throughput", 0.5, 0.2, "undecided"),
+        ("throughput", 0.3, 0.02, "NOT met"),
+    ],
+)
+def test_an_interval_that_spans_the_target_decides_nothing(quantity, measured, half, verdict):
+    table = pd.DataFrame({"target": 0.4, "measured": measured, "measured_ci": half}, [quantity])
+    assert judged(table).loc[quantity, ["met", "verdict"]].tolist() == [verdict == "met", verdict]
+
+
+@needs_ns2
+def test_packets_cross_more_than_32_hops():
+    links = np.tile([1e8, 1e-4, 100, 0, 0, 0], (40, 1))
+    chain = ns2.Chain(links, np.append(np.zeros(40), 1.0), flows_of([5]), fb.qos.TCP(), 1.0)
+    measured = ns2.measure(chain, 0)
+    assert measured.unfinished == 0
+    assert 0 < measured.latency.max() < 0.1
+
+
+def test_a_narrow_window_is_named_and_a_modern_one_serves():
+    far, targets = LINKS.assign(length=400), {"throughput": 100, "loss": 1e-6, "gap": 0.05}
+    narrow = fb.design(far, **targets)
+    assert narrow.status == "infeasible"
+    assert "window of 32 segments" in narrow.reason.split(". ")[0]
+    assert fb.design(far, tcp="modern", **targets).tables["demands"]["throughput"].min() > 99.99
+    assert "window" not in fb.design(far, latency=0.01, loss=1e-6).reason
+    assert "window of 32" in flowbound("qos", "--throughput", 100, "--loss", 1e-6).out
+
+
+def test_loss_keeps_a_wide_window_from_filling():
+    wide = fb.qos.TCP(largest_window=4096)
+    assert [len(batches(flows_of([1e5]), wide, p)) for p in (0.1, 0.01, 1e-6)] == [32, 100, 4096]

@@ -1,0 +1,56 @@
+"""Runs of ns-2 side by side, with the time that they will take."""
+
+import math
+import sys
+import threading
+import time
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import nullcontext
+from functools import partial
+from typing import Any
+
+from ..core.process import cores
+from ..core.progress import display
+from . import ns2
+
+MUCH_MEMORY = 1e9  # bytes; less goes unmentioned
+
+
+def measure_all(chain: ns2.Chain, seeds: range, progress: bool) -> list[ns2.Measured]:
+    """Return a run for each seed. `progress` shows the time ahead on standard error."""
+    done, began, abandoned = dict.fromkeys(seeds, 0.0), time.monotonic(), threading.Event()
+    workers = min(cores(), len(seeds))
+    expected = chain.effort * math.ceil(len(seeds) / workers)
+
+    def advance(seed: int, share: float) -> None:
+        if abandoned.is_set():
+            raise CancelledError
+        done[seed] = share
+
+    def state() -> Any:
+        share, spent = sum(done.values()) / len(seeds), time.monotonic() - began
+        # The first seconds of a run are its slowest, so their pace counts only by degrees.
+        left = (1 - share) * (spent + (1 - share) * expected)
+        return f"{spent:6.1f} s  {share:6.1%} simulated, about {duration(left)} left"
+
+    if progress:
+        memory = workers * chain.memory
+        needs = f" and {memory / 1e9:,.0f} GB of memory" * (memory > MUCH_MEMORY)
+        print(
+            f"{len(seeds)} runs of ns-2, {workers} at a time, will take about "
+            f"{duration(expected)}{needs}.",
+            file=sys.stderr,
+            flush=True,
+        )
+    with display(state) if progress else nullcontext(), ThreadPoolExecutor(workers) as pool:
+        try:
+            return list(pool.map(lambda s: ns2.measure(chain, s, partial(advance, s)), seeds))
+        finally:
+            abandoned.set()
+
+
+def duration(seconds: float) -> str:
+    """Write a rough length of time."""
+    if seconds < 100:
+        return f"{math.ceil(seconds)} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:,.1f} h"
