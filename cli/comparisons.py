@@ -1,13 +1,16 @@
-"""The tables that `bench` and `whatif` print."""
+"""The tables that `bench`, `whatif` and `simulate` print."""
 
 import math
 from textwrap import shorten
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..core.progress import percent
 from ..study import compare, whatif
 from .summary import figure, print_table
 from .terminal import printable
+
+if TYPE_CHECKING:
+    from ..qos.simulate import Simulation
 
 SHOWN_RUNS = 40
 SHOWN_CASES = 12
@@ -30,7 +33,7 @@ def print_benchmark(runs: Any) -> None:
         rows = [
             [run["instance"], run["method"], run["status"], *(_shown(run[c], c) for c in columns)]
             + [_shown(run["published"], run["figure"]) for _ in paper]
-            for run in runs.to_dict("records")
+            for run in compare.for_reading(runs).to_dict("records")
         ]
         print_table(["instance", "method", "status", *columns, *paper], rows)
         print()
@@ -38,7 +41,10 @@ def print_benchmark(runs: Any) -> None:
         from ..study.suites import NOTE
 
         print(NOTE + "\n")
-    table, counts = compare.summary(runs), ["runs", "solved", "optimal", "best"]
+    table, counts = (
+        compare.for_reading(compare.summary(runs)),
+        ["runs", "solved", "optimal", "best"],
+    )
     print_table(
         ["shifted geometric means", *counts, *compare.SHIFTS],
         [
@@ -56,17 +62,23 @@ def print_benchmark(runs: Any) -> None:
 
 def print_cases(table: Any) -> None:
     """Print the worst failures, each growth, and what they show."""
-    growth = table["kind"] == "growth"
-    failures = table[~growth & (table["kind"] != whatif.LIMIT)]
-    shown = [*failures.head(SHOWN_CASES).itertuples(), *table[growth].itertuples()]
+    failures, growth = whatif.failures(table), table[table["kind"] == "growth"]
+    shown = [*failures.head(SHOWN_CASES).itertuples(), *growth.itertuples()]
+    purchases = whatif.of_purchases(table)
+
+    def change(case: Any) -> str:
+        if not math.isnan(case.change):
+            return f"{case.change:+.1%}"
+        return "-" if purchases or math.isnan(case.extra) else f"{case.extra:+,.6g}"
+
     print_table(
-        ["case", "status", "objective", "change", "gap", "cut off"],
+        ["case", "status", "to buy" if purchases else "objective", "change", "gap", "cut off"],
         [
             (
                 f"{case.kind} {case.name}",
                 case.status,
                 _shown(case.objective, "objective"),
-                "-" if math.isnan(case.change) else f"{case.change:+.1%}",
+                change(case),
                 _shown(case.gap, "gap"),
                 shorten(case.cut_off, LONGEST_LIST) if isinstance(case.cut_off, str) else "-",
             )
@@ -76,3 +88,47 @@ def print_cases(table: Any) -> None:
     if len(failures) > SHOWN_CASES:
         print(f"  and {len(failures) - SHOWN_CASES} milder failures; -o saves them all")
     print("", *map(printable, whatif.findings(table)), sep="\n")
+
+
+def print_simulation(simulation: "Simulation") -> None:
+    """Print the model beside the measurement."""
+
+    def measured(mean: float, half: float, scale: float = 1.0) -> str:
+        spread = "" if math.isnan(half) else f" ± {scale * half:.2g}"
+        return "no flows" if math.isnan(mean) else f"{scale * mean:.3g}{spread}"
+
+    s, tables = simulation, simulation.tables
+    print(printable(f"Demand {s.demand} over {s.route}"))
+    print(f"ns-2, {s.queue}, {s.seeds} runs of {s.seconds:g} s; means with 95% intervals\n")
+    print_table(
+        ["link", "model delay (ms)", "measured", "model loss (%)", "measured"],
+        [
+            (link, f"{1e3 * d:.3g}", measured(d2, dh, 1e3), f"{100 * p:.3g}", measured(p2, ph, 100))
+            for link, d, d2, dh, p, p2, ph in tables["links"].itertuples()
+        ],
+    )
+    print()
+    print_table(
+        ["segments", "model latency (s)", "measured"],
+        [(f"{n:g}", f"{t:.3g}", measured(*m)) for n, t, *m in tables["flows"].itertuples()],
+    )
+    print()
+    units = {"latency": " (s)", "throughput": " (Mbit/s)", "rtt": " (s)", "loss": ""}
+    print_table(
+        ["", "target", "model", "measured", "verdict"],
+        [
+            (
+                name + units[name],
+                f"{goal:.3g}",
+                f"{model:.3g}",
+                measured(x, half),
+                verdict,
+            )
+            for name, goal, model, x, half, _, verdict in tables["targets"].itertuples()
+        ],
+    )
+    if s.unfinished:
+        print(f"\n{s.unfinished} flows did not finish, and count with their time so far.")
+    print(f"\nThe users' targets are {s.verdict} on this path.")
+    if s.verdict == "undecided":
+        print("More --seeds or --seconds narrow the intervals.")

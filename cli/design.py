@@ -42,7 +42,7 @@ VoiceDelay = Annotated[float | None, flag("S", "The one-way delay of voice over 
 VoiceLoss = Annotated[float | None, flag("P", "The loss of voice.  [default: 0.01]")]
 VoicePayload = Annotated[int | None, flag("BYTES", "In a voice packet.  [default: 160]")]
 VoiceShare = Annotated[float | None, flag("SHARE", "Of the traffic is voice.")]
-Tcp = Annotated[str, flag("paper|modern", "modern has an initial window of 10, and a handshake.")]
+Tcp = Annotated[str, flag("paper|modern", "modern has a handshake, and windows of 10 to 4096.")]
 
 OPTIMISTIC = (
     "These TCP settings reproduce the paper and are optimistic: they leave out the handshake and "
@@ -67,7 +67,8 @@ def qos(
 ) -> None:
     """Turn users' targets into the longest round-trip time that meets them."""
     from ..core.files import to_json
-    from ..qos import translate
+    from ..qos.targets import translate, window_fault
+    from ..qos.tcp import tcp_settings
 
     found = translate(**given(context, "as_json"))
     if as_json:
@@ -80,6 +81,8 @@ def qos(
         for target, limit in found.limits.items():
             binds = ", which binds" if target == found.binds else ""
             print(f"  {target.replace('_', ' ')} allows {limit:.4g} s{binds}")
+        if found.wide_window_rtt:
+            print(f"{window_fault(found, tcp_settings(tcp))}.")
         print(f"Each Mbit/s of content puts {found.load_factor:.4g} on the links.")
     if tcp == "paper" and (found.latency or found.throughput):
         print(OPTIMISTIC, file=sys.stderr)
@@ -158,10 +161,12 @@ def simulate(
     ] = None,
     overprovision: Annotated[float | None, flag("X", "Multiply the capacities.")] = None,
     buffer: Annotated[int | None, flag("PACKETS", "In place of the design's buffers.")] = None,
+    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Print no progress.")] = False,
 ) -> None:
     """Run one path of a design in ns-2, and print the model beside the measurement."""
     from ..qos.design import Design
     from ..qos.simulate import simulate
-    from .summary import print_simulation
+    from .comparisons import print_simulation
 
-    print_simulation(simulate(Design.read(design_file), **given(context, "design_file")))
+    settings = given(context, "design_file", "quiet")
+    print_simulation(simulate(Design.read(design_file), **settings, progress=not quiet))

@@ -18,6 +18,21 @@ COLUMNS = {
 } | {"seed": int, "best_proven": bool, "conflict": bool}
 # Each shift is about the smallest difference that matters.
 SHIFTS = {"distance": 1e-4, "gap": 1e-4, "seconds": 1.0}
+MOST_RELATIVE = 9.0  # beyond this a figure is ten times its base, which is then next to nothing
+
+
+def relative(difference: Any, base: Any) -> Any:
+    """Return a series of differences as shares of `base`; NaN where that is next to nothing."""
+    shares = (difference / abs(base)).mask(difference == 0, 0.0)
+    return shares.where(shares.abs() < MOST_RELATIVE)
+
+
+def for_reading(table: pd.DataFrame) -> pd.DataFrame:
+    """Return runs or their summary without the distances that make no sense as percentages."""
+    if "best_known" not in table:
+        return table.assign(distance=relative(table["distance"], 1.0))
+    best = table["best_known"]
+    return table.assign(distance=relative(table["objective"] - best, best))
 
 
 def compared(runs: pd.DataFrame) -> pd.DataFrame:

@@ -7,15 +7,15 @@ from typing import Any
 from ..core.progress import Progress
 from ..core.result import Result
 from ..data.afa.instance import AFA
+from ..data.cfa.instance import CFA
 from ..data.instance import Instance
 from ..methods.solve import solve
 from .runner import Row
-from .scenarios import grown
+from .scenarios import grown, negligible, without_fees
 
 MOST_SOLVES = 14
 MOST_GROWTH = 1000.0
 PRECISION = 1.01  # the search ends once its two sides are this close
-NEGLIGIBLE = 1e-6  # of a CFA plan's cost: buying no more than this counts as fitting
 
 
 def largest_growth(instance: Instance, result: Result, settings: dict[str, Any]) -> Row:
@@ -23,6 +23,7 @@ def largest_growth(instance: Instance, result: Result, settings: dict[str, Any])
 
     For CFA, to fit is to need no more capacity than `instance` has installed.
     """
+    instance = without_fees(instance)
     if isinstance(instance, AFA):
         fits, fails = _by_congestion(instance, result, settings)
     else:
@@ -39,7 +40,7 @@ def largest_growth(instance: Instance, result: Result, settings: dict[str, Any])
 
 def _by_congestion(instance: AFA, result: Result, settings: dict[str, Any]) -> tuple[float, float]:
     """Routes with the congestion u carry up to 1 / u times the traffic, and a bound caps that."""
-    even = instance.replace(objective="congestion", previous=None, change_price=None)
+    even = instance.replace(objective="congestion")
     longer = settings | {"time_limit": settings["time_limit"] * MOST_SOLVES / 2}
     found = solve(even, start=result.solution, **longer)
     fits = (1 - 1e-8) / found.objective if found.objective else MOST_GROWTH
@@ -47,7 +48,7 @@ def _by_congestion(instance: AFA, result: Result, settings: dict[str, Any]) -> t
 
 
 def _fits(instance: Instance, start: Result, settings: dict[str, Any]) -> bool | None:
-    allowed = NEGLIGIBLE * (start.objective or 0.0) if instance.problem == "cfa" else math.inf
+    allowed = negligible(instance) if isinstance(instance, CFA) else math.inf
 
     def decided(now: Progress | Result) -> bool | None:
         if now.objective is not None and now.objective <= allowed:

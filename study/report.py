@@ -19,7 +19,7 @@ from . import compare, plots
 from .bench import read_runs
 from .page import Page
 from .suites import NOTE
-from .whatif import findings, read_cases
+from .whatif import findings, of_purchases, own_cases
 
 QUESTIONS = {
     "afa": "Replicas and routes",
@@ -41,19 +41,35 @@ def report(
     if isinstance(subject, Instance) != (result is not None):
         raise InputError("give an instance with its result, or a design or a benchmark alone")
     if isinstance(subject, Instance) and result is not None:
-        page = _plan(subject, result if isinstance(result, Result) else Result.read(result))
+        result = result if isinstance(result, Result) else Result.read(result)
+        page = _plan(subject, result)
     elif isinstance(subject, Design):
-        page = _design(subject)
+        page, subject, result = _design(subject), subject.instance, subject.result
     elif isinstance(subject, pd.DataFrame) and set(compare.COLUMNS) <= set(subject):
         page = _benchmark(subject)
     else:
         raise InputError(f"{subject!r:.60} is no instance, design or benchmark; give one of them")
     if whatif is not None:
-        cases = whatif if isinstance(whatif, pd.DataFrame) else read_cases(whatif)
-        page.lines += findings(cases)
-        page.tabulate("What if", cases, "The worst cases come first.")
-        page.tables.insert(0, page.tables.pop())
+        if not isinstance(subject, Instance) or not isinstance(result, Result):
+            raise InputError("what-if cases go with a plan; give its instance and its result")
+        _add_cases(page, own_cases(whatif, subject, result), subject)
     page.write(output)
+
+
+def _add_cases(page: Page, cases: pd.DataFrame, instance: Instance) -> None:
+    page.lines += findings(cases)
+    if "fingerprint" not in cases and getattr(instance, "change_price", None):
+        page.lines.append(
+            "An older version made these cases, and counted fees for rerouting in those of "
+            "growth. Run `whatif` again."
+        )
+    shown = cases.drop(columns=["problem", "fingerprint"], errors="ignore")
+    if of_purchases(cases):
+        shown = shown.drop(columns="extra").rename(columns={"objective": "to_buy"})
+    else:
+        shown.insert(list(shown).index("change"), "extra", shown.pop("extra"))
+    page.tabulate("What if", shown, "The worst cases come first.")
+    page.tables.insert(0, page.tables.pop())
 
 
 def _opened(path: PathLike) -> Any:
@@ -112,7 +128,9 @@ def _benchmark(runs: pd.DataFrame) -> Page:
     if "latency" in runs:
         page.draw("Cost against the latency target", plots.latency_cost, runs)
     page.tabulate(
-        "Summary", compare.summary(runs), "Distance, gap and seconds are shifted geometric means."
+        "Summary",
+        compare.for_reading(compare.summary(runs)),
+        "Distance, gap and seconds are shifted geometric means.",
     )
-    page.tabulate("Runs", runs.drop(columns=["key", "content"]))
+    page.tabulate("Runs", compare.for_reading(runs).drop(columns=["key", "content"]))
     return page

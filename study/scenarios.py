@@ -12,8 +12,11 @@ from ..data.afa.instance import AFA, Anycast
 from ..data.afa.obstacles import routable
 from ..data.cfa.instance import CFA
 from ..data.cfa.obstacles import unserved
+from ..data.cfa.tariff import tariff
 from ..data.instance import Instance
 from ..data.vprp.instance import VPRP
+
+ROUNDING = 1e-6  # of a link's worth: a solver may add this much to it for no reason
 
 
 class Scenario(NamedTuple):
@@ -52,12 +55,36 @@ def scenarios(
     yield from (Scenario("growth", f"x {factor:g}", factor) for factor in growth)
 
 
+def without_fees(instance: Instance) -> Instance:
+    """Return the instance in which rerouting is free."""
+    if isinstance(instance, AFA | CFA) and instance.previous is not None:
+        return instance.replace(previous=None, change_price=None)
+    return instance
+
+
 def as_built(instance: Instance, solution: Solution) -> Instance:
-    """Return the instance with a CFA plan's capacity installed, so that only more has a cost."""
+    """Return the instance with no fees and a CFA plan's purchases installed: only more costs."""
+    instance = without_fees(instance)
     if not isinstance(instance, CFA):
         return instance
-    links = zip(_named(instance, "links"), solution["capacity"], strict=True)
-    return instance.replace(links=[link | {"installed": capacity} for link, capacity in links])
+    links = _named(instance, "links")
+    for a, link in enumerate(instance.links):
+        # A plan may state less capacity than is there, where it needs no more.
+        offer = tariff(link, instance.line_rates)
+        there = offer.supply(solution["modules"][a] if offer.modules else ())
+        links[a]["installed"] = max(there, solution["capacity"][a])
+    return instance.replace(links=links)
+
+
+def worth(instance: CFA) -> list[float]:
+    """Return what each link's installed capacity would cost at its best price."""
+    offers = (tariff(link, instance.line_rates) for link in instance.links)
+    return [offer.unit_price * offer.installed for offer in offers]
+
+
+def negligible(instance: CFA) -> float:
+    """Return the cost up to which a purchase is mere rounding, even on the smallest link."""
+    return ROUNDING * min(filter(None, worth(instance)), default=0.0)
 
 
 def grown(instance: Instance, factor: float) -> Instance:
@@ -75,17 +102,18 @@ def under(scenario: Scenario, instance: Instance) -> tuple[Instance, list[str], 
         return grown(instance, scenario.target), [], 0.0
     if isinstance(instance, VPRP):
         return _video_failure(scenario, instance), [], 0.0
+    instance = without_fees(instance)
     assert isinstance(instance, AFA | CFA)
-    demands, whole = _named(instance, "demands"), {"previous": None, "change_price": None}
+    demands = _named(instance, "demands")
     if scenario.kind == "link":
         links = [
             link for a, link in enumerate(_named(instance, "links")) if a not in scenario.target
         ]
-        left = instance.replace(links=links, **whole)
+        left = instance.replace(links=links)
     else:
         replicas = [name for name in getattr(instance, "replicas", ()) if name != scenario.target]
         served = [d for d in demands if replicas or "client" not in d]
-        left = instance.replace(replicas=replicas, demands=served, **whole)
+        left = instance.replace(replicas=replicas, demands=served)
     kept = set(left._demand_names) - _cut_off(left)
     lost = [
         (name, d)

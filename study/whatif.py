@@ -1,25 +1,38 @@
 """Re-planning under each single failure, and under growth."""
 
 import dataclasses
+import hashlib
 import math
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..core.errors import InputError, listing
-from ..core.files import PathLike, check_writable, within
+from ..core.files import PathLike, check_writable, to_json, within
 from ..core.options import Count, NotNegative, Positive, with_options
-from ..core.result import Result
+from ..core.result import Result, Solution
 from ..core.spreadsheet import read_csv, write_csv
+from ..data.cfa.instance import CFA
 from ..data.check import check
 from ..data.instance import Instance
 from ..methods.solve import solve
 from ..methods.table import load
+from .compare import relative
 from .growth import MOST_SOLVES, largest_growth
 from .runner import Job, Row, run_jobs, threads_per_job
-from .scenarios import Scenario, as_built, scenarios, stranded, under
+from .scenarios import (
+    Scenario,
+    as_built,
+    negligible,
+    scenarios,
+    stranded,
+    under,
+    without_fees,
+    worth,
+)
 
 TEXT = ("kind", "name", "status", "cut_off", "reason")
 COLUMNS = {
@@ -30,6 +43,8 @@ COLUMNS = {
     )
 }
 LIMIT = "largest growth"
+TOP_UP = 0.01  # a CFA plan that costs less than this share of its network is no base for a change
+COSMETIC = ("name", "coordinates", "assumptions")  # no case depends on these
 
 
 def whatif(
@@ -47,6 +62,7 @@ def whatif(
     `settings` are the factors of `growth`, and the `time_limit`, `gap` and `threads` of each solve.
     The last row brackets the largest growth that fits. `jobs` and `scheduler` are as for `bench`.
     For CFA the plan's capacity counts as installed, and the objective is what more must be bought.
+    Fees for rerouting count neither in the plan's cost nor in a case's.
     """
     if not isinstance(instance, Instance) or not isinstance(result, Result):
         raise InputError(
@@ -54,7 +70,7 @@ def whatif(
         )
     growth, limits = with_options(_limits, settings, "whatif")()
     with within("the result does not fit the instance"):
-        cost = check(instance, result) - result.change_cost
+        check(instance, result)
     assert result.solution is not None
     if output is not None:
         check_writable(output)
@@ -77,8 +93,8 @@ def whatif(
     rows = dict(run_jobs(work, jobs, scheduler, progress))
     table = pd.DataFrame([head | rows[i] for i, head in enumerate(heads)], columns=list(COLUMNS))
     table = table.astype({name: kind for name, kind in COLUMNS.items() if kind is float})
-    extra = table["objective"] - (0.0 if instance.problem == "cfa" else cost)
-    table = _worst_first(table.assign(change=extra / (cost or 1.0)))
+    table = _beside(table, instance, result.solution)
+    table["fingerprint"] = _fingerprint(instance, result.solution)
     if output is not None:
         write_csv(table, output)
     return table
@@ -115,6 +131,30 @@ def _replan(scenario: Scenario, instance: Instance, start: Result, limits: dict[
     }
 
 
+def _beside(table: pd.DataFrame, instance: Instance, solution: Solution) -> pd.DataFrame:
+    """Add what each case costs beyond the plan, as an amount and as a share; the worst first."""
+    cost, built = without_fees(instance).evaluate(solution), as_built(instance, solution)
+    if isinstance(built, CFA):
+        extra = table["objective"].mask(table["objective"] <= negligible(built), 0.0)
+        cost = cost if cost >= TOP_UP * sum(worth(built)) else 0.0
+    else:
+        extra = table["objective"] - cost
+    change = relative(extra, cost) if cost else math.nan
+    return _worst_first(table.assign(change=change, extra=extra, problem=instance.problem))
+
+
+def _fingerprint(instance: Instance, solution: Solution) -> str:
+    """A digest of what the cases rest on: the instance, and a CFA plan's capacities."""
+    instance = without_fees(instance)
+    content = {
+        field.name: getattr(value, "__name__", "custom") if callable(value) else value
+        for field in dataclasses.fields(instance)
+        if field.name not in COSMETIC and (value := getattr(instance, field.name)) is not None
+    }
+    parts = [sorted(content.items()), solution.get("capacity")]
+    return "h" + hashlib.sha256(to_json(parts)).hexdigest()[:15]  # "h" keeps it text in a CSV file
+
+
 def _worst_first(table: pd.DataFrame) -> pd.DataFrame:
     """Cases with no plan come first, then those that cut traffic off, then the dearest."""
     keys = pd.DataFrame(
@@ -122,7 +162,7 @@ def _worst_first(table: pd.DataFrame) -> pd.DataFrame:
             "case": table["kind"] != LIMIT,
             "no plan": table["objective"].isna(),
             "lost": table["lost_traffic"].fillna(0.0),
-            "change": table["change"],
+            "extra": table["extra"],
         }
     )
     order = keys.sort_values(list(keys), ascending=False, kind="stable").index
@@ -134,31 +174,81 @@ def read_cases(path: PathLike) -> pd.DataFrame:
     return read_csv(path, COLUMNS, "a what-if study")
 
 
+def own_cases(cases: pd.DataFrame | PathLike, instance: Instance, result: Result) -> pd.DataFrame:
+    """Return a study's rows, measured against this plan. Those of another instance are refused."""
+    table = cases if isinstance(cases, pd.DataFrame) else read_cases(cases)
+    solution, remedy = result.solution, "run `whatif` on this instance and result"
+    with within("whatif" if isinstance(cases, pd.DataFrame) else cases):
+        if missing := [name for name in COLUMNS if name not in table]:
+            raise InputError(f"the cases have no column {listing(missing)}; {remedy}")
+        if solution is None:
+            raise InputError("the result has no plan that cases could be about; leave them out")
+        known = {(case.kind, case.name) for case in scenarios(instance, solution, ())}
+        named = set(zip(failures(table)["kind"], failures(table)["name"], strict=True))
+        if "fingerprint" in table:
+            own = named <= known and table["fingerprint"].eq(_fingerprint(instance, solution)).all()
+        else:  # in older files, the names and the plan's cost are all there is to go by
+            own = named == known and _rests_on(table, instance, instance.evaluate(solution))
+        if not own:
+            raise InputError(f"these cases were made for another instance or plan; {remedy}")
+    return _beside(table, instance, solution)
+
+
+def _rests_on(table: pd.DataFrame, instance: Instance, cost: float) -> bool:
+    """Whether the column "change" was taken of a plan with this cost."""
+    rows = table.dropna(subset=["objective", "change"])
+    extra = rows["objective"] - (0.0 if isinstance(instance, CFA) else cost)
+    return bool(np.allclose(extra / (cost or 1.0), rows["change"], rtol=1e-6, atol=1e-7))
+
+
+def failures(table: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows of the single failures."""
+    return table[~table["kind"].isin(["growth", LIMIT])]
+
+
+def of_purchases(table: pd.DataFrame) -> bool:
+    """Whether the cases' objective is the cost of the capacity to buy."""
+    return "problem" in table and bool(table["problem"].eq("cfa").any())
+
+
 def findings(table: pd.DataFrame) -> list[str]:
     """Say in words what the cases show."""
-    failures = table[~table["kind"].isin(["growth", LIMIT])]
-    cutting = failures["cut_off"].notna()
+    failed, purchases = failures(table), of_purchases(table)
+    failed = failed.assign(extra=failed.get("extra", failed["change"]))
+    whole = failed[failed["cut_off"].isna()]
+    planned, unplanned = whole[whole["objective"].notna()], whole[whole["objective"].isna()]
+    buying = planned[(planned["extra"] > 0) & purchases]
+    needed = buying["gap"] < 1  # the bound is above 0
     groups = {
-        "cut demands off": failures[cutting],
-        "are proven to leave no plan": failures[~cutting & (failures["status"] == "infeasible")],
-        "are undecided": failures[
-            ~cutting & failures["objective"].isna() & (failures["status"] != "infeasible")
-        ],
+        "need capacity bought": buying[needed],
+        "may need capacity bought (no plan without was found)": buying[~needed],
+        "cut demands off": failed[failed["cut_off"].notna()],
+        "are proven to leave no plan": unplanned[unplanned["status"] == "infeasible"],
+        "are undecided": unplanned[unplanned["status"] != "infeasible"],
     }
-    survived = failures[~cutting & failures["objective"].notna()]
     lines = [
-        f"All demands are still served after {len(survived)} of {len(failures)} single failures."
+        f"All demands are still served{', with nothing bought,' * purchases} after "
+        f"{len(planned) - len(buying)} of {len(failed)} single failures."
     ]
-    for worst in survived.nlargest(1, "change").itertuples():
-        lines[0] += f" The dearest is {worst.kind} {worst.name}, at {worst.change:+.1%}."
     for what, rows in groups.items():
         if len(rows):
             lines.append(
                 f"Failures that {what}: {listing((rows['kind'] + ' ' + rows['name']).tolist())}."
             )
+    for worst in planned[planned["extra"] > 0].nlargest(1, "extra").itertuples():
+        if purchases:
+            price = f"its plan buys capacity for {worst.extra:,.6g}"
+        elif pd.isna(worst.change):
+            price = f"it adds {worst.extra:,.6g} to the objective"
+        else:
+            price = f"it changes the objective by {worst.change:+.1%}"
+        lines.append(
+            f"The dearest with all demands in its plan is {worst.kind} {worst.name}: {price}."
+        )
     for limit in table[table["kind"] == LIMIT].dropna(subset="fits_up_to").itertuples():
         fits, proof = math.floor(1000 * limit.fits_up_to + 1e-3) / 1000, "no limit is proven"
         if not pd.isna(limit.fails_from):  # each side is rounded to where it still holds
             proof = f"none exists beyond {math.ceil(1000 * limit.fails_from - 1e-3) / 1000:g} times"
-        lines.append(f"A plan exists for {fits:g} times the traffic; {proof}.")
+        plan = "With nothing bought, a plan" if purchases else "A plan"
+        lines.append(f"{plan} exists for {fits:g} times the traffic; {proof}.")
     return lines

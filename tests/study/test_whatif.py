@@ -1,10 +1,15 @@
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from command import flowbound
 
 import flowbound as fb
-from flowbound.study.whatif import read_cases
+from flowbound.cli.comparisons import print_cases
+from flowbound.core.spreadsheet import write_csv
+from flowbound.study.compare import relative
+from flowbound.study.scenarios import as_built
+from flowbound.study.whatif import COLUMNS, read_cases
 
 
 def both_ways(*edges, **numbers):
@@ -77,3 +82,71 @@ def test_bought_capacity_counts_as_installed():
     ]
     most = (50 - instance.k1 / 0.019) / 20
     assert 0.97 * most < cases["fits_up_to"].max() <= most < cases["fails_from"].max() < 1.03 * most
+
+
+def triangle(rate=10, **first):
+    return fb.CFA(
+        nodes=list("abc"),
+        links=[
+            {"from": a, "to": b, "length": 100} | own
+            for a, b, own in (("a", "b", first), ("a", "c", {}), ("c", "b", {}))
+        ],
+        demands=[{"source": "a", "target": "b", "rate": rate, "rtt": 0.05}],
+    )
+
+
+@pytest.fixture(scope="module")
+def topped_up():
+    instance = triangle(installed=12.5)
+    plan = fb.solve(instance, "lagrangean", max_iterations=20)
+    return instance, plan, fb.whatif(instance, plan, growth=[], jobs=2)
+
+
+def test_a_purchase_is_an_amount_and_is_not_still_served(topped_up, here, capsys):
+    instance, plan, cases = topped_up
+    assert cases["extra"].tolist()[:3] == pytest.approx([3042, 0, 0], abs=1)
+    assert cases["change"].isna().all()
+    print_cases(cases)
+    fb.report(instance, plan, whatif=cases, output="plan.html")
+    for text in (capsys.readouterr().out, Path("plan.html").read_text()):
+        assert "with nothing bought, after 2 of 3" in text
+        assert "Failures that need capacity bought: link a - b" in text
+        assert "to buy" in text
+
+
+@pytest.mark.parametrize("older", [False, True])
+def test_a_report_takes_only_its_own_cases(topped_up, older, here):
+    instance, plan, cases = topped_up
+    if older:
+        cases = cases[list(COLUMNS)].assign(change=cases["objective"] / plan.objective)
+    write_csv(cases, "cases.csv")
+    instance.replace(name="renamed").write("net.json")
+    fb.report("net.json", plan, whatif="cases.csv", output="plan.html")
+    assert "after 2 of 3" in Path("plan.html").read_text()
+    assert "change (%)" not in Path("plan.html").read_text()
+    other = triangle(rate=11, installed=12.5)
+    with pytest.raises(fb.InputError, match=r"cases\.csv.*another instance"):
+        fb.report(other, fb.solve(other, "minhop"), whatif="cases.csv", output="other.html")
+
+
+def test_a_fee_for_rerouting_is_no_purchase():
+    instance = fb.CFA(
+        nodes=["a", "b"],
+        links=[{"from": "a", "to": "b", "length": 100, "installed": size} for size in (30, 100)],
+        demands=[{"source": "a", "target": "b", "rate": 10, "rtt": 0.05}],
+        previous=[[0]],
+        change_price=50,
+    )
+    cases = fb.whatif(instance, fb.solve(instance), growth=[4], jobs=2)
+    assert cases["extra"].tolist()[:3] == [0, 0, 0]
+    assert 9.4 < cases["fits_up_to"].max() <= 9.745 <= cases["fails_from"].max()
+
+
+def test_installed_capacity_stays_though_the_plan_states_less():
+    built = as_built(triangle(installed=40), {"capacity": [0, 16, 16]})
+    assert [link.installed for link in built.links] == [40, 16, 16]
+
+
+def test_no_share_is_taken_of_next_to_nothing():
+    shares = relative(pd.Series([1, -1, 0, 1, 1]), pd.Series([2, 2, 0, 0, 1e-3]))
+    assert shares.fillna(99).tolist() == [0.5, -0.5, 0, 99, 99]
