@@ -1,6 +1,5 @@
 """The closing summary of a solve, for a planner to read."""
 
-import math
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +11,6 @@ from .terminal import printable
 
 if TYPE_CHECKING:
     from ..qos.design import Design
-    from ..qos.simulate import Simulation
 
 SHOWN = 5
 # For each problem: a heading, a table of the result, and its columns.
@@ -72,45 +70,3 @@ def print_design(design: "Design") -> None:
         print(f"  {printable(assumption)}")
     print_summary(design.instance, design.result)
     print("", *design._in_words(), sep="\n")
-
-
-def print_simulation(simulation: "Simulation") -> None:
-    """Print the model beside the measurement."""
-
-    def measured(mean: float, half: float, scale: float = 1.0) -> str:
-        spread = "" if math.isnan(half) else f" ± {scale * half:.2g}"
-        return "no flows" if math.isnan(mean) else f"{scale * mean:.3g}{spread}"
-
-    s, tables = simulation, simulation.tables
-    print(printable(f"Demand {s.demand} over {s.route}"))
-    print(f"ns-2, {s.queue}, {s.seeds} runs of {s.seconds:g} s; means with 95% intervals\n")
-    print_table(
-        ["link", "model delay (ms)", "measured", "model loss (%)", "measured"],
-        [
-            (link, f"{1e3 * d:.3g}", measured(d2, dh, 1e3), f"{100 * p:.3g}", measured(p2, ph, 100))
-            for link, d, d2, dh, p, p2, ph in tables["links"].itertuples()
-        ],
-    )
-    print()
-    print_table(
-        ["segments", "model latency (s)", "measured"],
-        [(f"{n:g}", f"{t:.3g}", measured(*m)) for n, t, *m in tables["flows"].itertuples()],
-    )
-    print()
-    units = {"latency": " (s)", "throughput": " (Mbit/s)", "rtt": " (s)", "loss": ""}
-    print_table(
-        ["", "target", "model", "measured", "met"],
-        [
-            (
-                name + units[name],
-                f"{goal:.3g}",
-                f"{model:.3g}",
-                measured(x, half),
-                "yes" if met else "NO",
-            )
-            for name, goal, model, x, half, met in tables["targets"].itertuples()
-        ],
-    )
-    if s.unfinished:
-        print(f"\n{s.unfinished} flows did not finish, and count with their time so far.")
-    print(f"\nThe users' targets are {'met' if s.met else 'NOT met'} on this path.")

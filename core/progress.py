@@ -38,7 +38,7 @@ def percent(gap: float | None) -> str:
 
 
 @contextmanager
-def display(read: Callable[[], Progress]) -> Iterator[None]:
+def display(read: Callable[[], object]) -> Iterator[None]:
     """Show `read()` on standard error while the block runs."""
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
     if hasattr(shell, "kernel"):
@@ -52,7 +52,7 @@ def display(read: Callable[[], Progress]) -> Iterator[None]:
         yield
 
 
-def _in_notebook(read: Callable[[], Progress]) -> AbstractContextManager[None]:
+def _in_notebook(read: Callable[[], object]) -> AbstractContextManager[None]:
     from IPython.display import display
 
     line = display({"text/plain": str(read())}, raw=True, display_id=True)
@@ -62,7 +62,7 @@ def _in_notebook(read: Callable[[], Progress]) -> AbstractContextManager[None]:
 
 
 @contextmanager
-def _live(read: Callable[[], Progress]) -> Iterator[None]:
+def _live(read: Callable[[], object]) -> Iterator[None]:
     from rich.console import Console
     from rich.live import Live
     from rich.text import Text

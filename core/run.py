@@ -82,7 +82,8 @@ class Run:
         self._sign = 1.0 if sense == "min" else -1.0
         self._solution: Solution | None = None
         self._upper, self._lower = math.inf, -math.inf  # of the problem as a minimisation
-        self._infeasible = self._interrupted = self._discredited = False
+        self._own_lower = -math.inf  # the best bound that rests on no solver
+        self._infeasible = self._interrupted = self._discredited = self._solver_refuted = False
         self._pauses: list[Callable[[], bool]] = []
         self._trace: list[dict[str, Any]] = []
         self._provisional = False  # whether the last row of the trace may be overwritten
@@ -140,10 +141,18 @@ class Run:
         self._improved()
         return True
 
-    def prove(self, bound: float) -> None:
-        """Record a bound that is proven for the whole instance."""
-        if math.isfinite(bound) and self._sign * bound > self._lower and not self._discredited:
-            self._lower = self._sign * float(bound)
+    def prove(self, bound: float, *, by_solver: bool = False) -> None:
+        """Record a bound that is proven for the whole instance.
+
+        One that rests on a solver's word is given up for the others if a solution refutes it.
+        """
+        value = self._sign * float(bound)
+        if not math.isfinite(value) or self._discredited or (by_solver and self._solver_refuted):
+            return
+        if not by_solver:
+            self._own_lower = max(self._own_lower, value)
+        if value > self._lower:
+            self._lower = value
             self._improved()
 
     def prove_infeasible(self, reason: str) -> None:
@@ -272,7 +281,9 @@ class Run:
         self._interrupted = True
 
     def _improved(self) -> None:
-        if self._lower > self._upper and relative_gap(self._upper, self._lower) > OPTIMAL_GAP:
+        if self._refuted(self._lower) and not self._refuted(self._own_lower):
+            self._distrust_solver()
+        if self._refuted(self._lower):
             self._discredit(f"the bound {self._sign * self._lower}")
         if self._infeasible and self._solution is not None:
             self._discredit(f"a claim of infeasibility ({self.reason})")
@@ -290,6 +301,19 @@ class Run:
             with as_host():
                 if self._callback(now) is True:
                     self._interrupted = True
+
+    def _refuted(self, lower: float) -> bool:
+        return lower > self._upper and relative_gap(self._upper, lower) > OPTIMAL_GAP
+
+    def _distrust_solver(self) -> None:
+        self.remark(
+            f"The solver's bound of {self._sign * self._lower} contradicts a checked solution, "
+            "so no bound of this run rests on the solver"
+        )
+        self._lower, self._solver_refuted = self._own_lower, True
+        for row in self._trace:
+            if row["bound"] is not None and self._sign * row["bound"] > self._lower:
+                row["bound"] = row["gap"] = None
 
     def _discredit(self, claim: str) -> None:
         """A checked solution outweighs any proof: keep it, and report no bound from this run."""

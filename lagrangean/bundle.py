@@ -66,7 +66,7 @@ class Bundle:
         self, centre: Evaluation, floor: Vector, radius: float
     ) -> tuple[Vector | None, float]:
         """Return the move to the planes' highest point within `radius`, and its height."""
-        from ..models.highs import Solver
+        from ..models.highs import Highs
 
         owner, heights, rows = zip(*self._planes.values(), strict=True)
         block, slopes, n = np.array(owner), sparse.vstack(rows, format="csr"), len(floor)
@@ -88,7 +88,7 @@ class Bundle:
             row_lower=np.full(len(block), -np.inf),
             row_upper=at_centre - lowest[block],
         )
-        outcome = Solver(matrix).solve()
+        outcome = Highs(matrix).solve()
         if outcome.verdict != "optimal" or outcome.values is None:
             return None, math.inf
         return outcome.values[:n], float(lowest.sum() - outcome.bound)

@@ -14,7 +14,7 @@ from ..models.blocks import blocks
 from ..models.conflict import conflict
 from ..models.doors import open_door
 from ..models.highs import Outcome
-from ..models.matrix import Compiled
+from ..models.reading import Compiled
 from .loop import Evaluation, Vector
 from .steps import dot
 

@@ -1,6 +1,7 @@
 """The method `auto`: the tuned path, and HiGHS where it is strong."""
 
 import importlib.util
+import math
 import sys
 from collections.abc import Callable
 from contextlib import nullcontext
@@ -44,9 +45,10 @@ def load_models(instance: Instance, run: Run) -> bool:
     For a small instance this is off the clock, as in `exact`.
     """
     module = importlib.util.resolve_name(f"..models.{instance.problem}.exact", __package__)
-    if "pyomo.environ" not in sys.modules and run.remaining < IMPORT_SECONDS:
+    small = nonzeros(instance) <= SMALL
+    if not small and "pyomo.environ" not in sys.modules and run.remaining < IMPORT_SECONDS:
         return False
-    with run._off_clock() if nonzeros(instance) <= SMALL else nullcontext():
+    with run._off_clock() if small else nullcontext():
         importlib.import_module(module)
     return True
 
@@ -63,26 +65,39 @@ def combine(
     `proof` keeps every solution as good as the best, and `recombination` only what was seen.
     """
 
+    working = True  # whether the tuned method has more to do
+
     def advance(until: Callable[[], bool]) -> None:
-        while not run.stopped and not until() and tuned.step():
-            pass
+        nonlocal working
+        while working and not run.stopped and not until():
+            working = tuned.step()
 
     def late() -> bool:
         return run.max_iterations is None and run.seconds > RECOMBINE_AT * run.time_limit
 
+    def prove() -> bool:
+        usable = run.solution is not None and not run.stopped
+        return usable and _hand_over(proof(), run, PROOF_SHARE if working else 1.0)
+
+    def solve_whole() -> None:
+        if not run.stopped and nonzeros(instance) <= SEARCHABLE and load_models(instance, run):
+            exact = importlib.import_module(f"..models.{instance.problem}.exact", __package__).exact
+            exact(instance, run)
+
     advance(lambda: tuned.settled or late())
-    proving = run.solution is not None and not run.stopped and _hand_over(proof(), run, PROOF_SHARE)
+    proving = prove()
     advance(late)
-    if run.stopped:
-        return
-    if run.solution is None and nonzeros(instance) <= SEARCHABLE and load_models(instance, run):
-        exact = importlib.import_module(f"..models.{instance.problem}.exact", __package__).exact
-        exact(instance, run)
-    elif run.solution is not None and run.remaining > LEAST_SECONDS and not proving:
-        proving = _hand_over(proof(), run, PROOF_SHARE)  # the gap may have shrunk enough by now
+    if run.solution is None:
+        solve_whole()
+    elif not run.stopped and run.remaining > LEAST_SECONDS and not proving:
+        proving = prove()  # the gap may have shrunk enough by now
         if not proving:
             _hand_over(recombination(), run, RECOMBINE_SHARE, mip_max_nodes=RECOMBINE_NODES)
     advance(lambda: False)
+    # The tuned method has settled short of the gap, so the rest of a time limit is HiGHS's.
+    timed = run.max_iterations is None and run.time_limit < math.inf
+    if timed and run.solution is not None and not prove():
+        solve_whole()
 
 
 def _hand_over(model: Model | None, run: Run, share: float, **options: int) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..core.errors import InputError
 from ..core.files import plain
+from ..core.host import insulated
 from ..core.options import with_options
 from ..core.result import Result
 from ..data.cfa.instance import CFA
@@ -34,6 +35,7 @@ BUILDING = ("length", "rate", "pairs", "line_rates", "installed", "continuous")
 LEAST_LOSS = 1e-12  # the TCP models need some
 
 
+@insulated
 def design(
     topology: Any,
     demands: Any = None,

@@ -9,6 +9,7 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from ..core.errors import InputError, unknown
+from ..core.host import as_host, insulated
 from ..core.progress import Progress
 from ..core.result import Result
 from ..core.run import Run
@@ -17,8 +18,8 @@ from ..lagrangean.generic import RowPrices
 from ..lagrangean.loop import DualLoop, StepRule, Vector
 from ..lagrangean.steps import Polyak
 from ..lagrangean.volume import Volume
-from ..models.checker import Checker, require_model
-from ..models.matrix import Contradiction, compile_model
+from ..models.checker import Checker
+from ..models.reading import Contradiction, compile_model, require_model
 from .solve import DEFAULT_GAP, DEFAULT_SECONDS
 
 RULES: dict[str, Callable[[], StepRule]] = {
@@ -29,6 +30,7 @@ RULES: dict[str, Callable[[], StepRule]] = {
 DUAL_SHARE = 0.85  # of the time limit; the rest is kept for the default repair
 
 
+@insulated
 def relax(
     model: Any,
     rows: Any,
@@ -83,7 +85,8 @@ def relax(
     def mend(values: Vector) -> None:
         checker.load({"values": values})
         assert repair is not None
-        repair(model)
+        with as_host():
+            repair(model)
         run.offer(checker.snapshot())
 
     multipliers, first_columns = dict.fromkeys(named.values(), 0.0), []

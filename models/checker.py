@@ -1,18 +1,18 @@
 """The plain evaluation of any linear Pyomo model: its rows, its bounds and its objective."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
-from ..core.errors import InputError, InvalidSolution, listing
+from ..core.errors import InvalidSolution
 from ..core.result import Solution
 from ..data.fields import Array
 from ..data.instance import SLACK
 from .highs import TOLERANCE
-from .matrix import Compiled
+from .reading import Compiled
 
 
 class Checker:
@@ -74,25 +74,3 @@ class Checker:
             for variable, (value, stale) in zip(self.variables, before, strict=True):
                 variable.set_value(value, skip_validation=True)
                 variable.stale = stale
-
-
-def require_model(model: Any) -> None:
-    """Refuse what is no concrete model, or fixes a variable at a value that it cannot take."""
-    if not isinstance(model, pyo.Block) or not model.is_constructed():
-        raise InputError(f"model is {model!r:.60}; give a Pyomo ConcreteModel")
-    faulty: Sequence[str] = [
-        f"{v.name} = {v.value}"
-        for v in model.component_data_objects(pyo.Var)
-        if v.fixed and not _allowed(v)
-    ]
-    if faulty:
-        raise InputError(
-            f"fixed outside its bounds or domain: {listing(faulty)}; choose another value"
-        )
-
-
-def _allowed(variable: Any) -> bool:
-    value, (low, high) = variable.value, variable.bounds
-    if value is None or (variable.is_integer() and value % 1):
-        return False
-    return bool((low is None or value >= low - SLACK) and (high is None or value <= high + SLACK))

@@ -13,12 +13,17 @@ from ..core.errors import InputError
 from ..core.result import Solution
 from ..core.run import Run
 from ..data.fields import Array
-from .highs import Outcome, Solver
+from .guard import Solver
+from .highs import Highs, Outcome
 from .matrix import Matrix
 from .scaling import cost_scale, scaled_rows
 from .worker import SMALL_MODEL, apart
 
 FOREIGN_MARGIN = 2e-7  # relative; other solvers prune by about half of this
+WHAT_TO_GIVE = (
+    'give a name such as "glpk" or "appsi_highs", or the object that pyomo.environ.SolverFactory '
+    "makes of one; the classes of pyomo.contrib.appsi and pyomo.contrib.solver go by those names"
+)
 
 
 def open_door(matrix: Matrix, **options: Any) -> Any:
@@ -87,29 +92,35 @@ def foreign_door(solver: Any) -> Callable[..., Any]:
 
     name = solver
     if isinstance(solver, str):
-        logging.disable(logging.WARNING)  # Pyomo logs a traceback for a name that it does not know
+        level = logging.root.manager.disable
+        logging.disable(max(level, logging.WARNING))  # Pyomo logs a traceback for an unknown name
         try:
             solver = pyo.SolverFactory(solver)
         finally:
-            logging.disable(logging.NOTSET)
-    if not hasattr(solver, "available") or not solver.available(exception_flag=False):
+            logging.disable(level)
+    if not hasattr(solver, "available") or not hasattr(solver, "solve"):
+        raise InputError(f"solver is {name!r:.40}; {WHAT_TO_GIVE}")
+    try:
+        available = solver.available(exception_flag=False)
+    except TypeError:
+        raise InputError(f"solver is {name!r:.40}; {WHAT_TO_GIVE}") from None
+    if not available:
         raise InputError(
             f"the solver {name!r:.40} is not installed, or Pyomo knows none of that name"
         )
-    return lambda matrix, relaxed=False, **_: _Foreign(solver, matrix, relaxed)
+    return partial(Solver, engine=partial(_Foreign, solver))
 
 
 class _Foreign:
     """The solver sees the same scaled matrix as HiGHS would, and none of the user's names."""
 
-    def __init__(self, solver: Any, matrix: Matrix, relaxed: bool) -> None:
-        self._solver, self._matrix = solver, matrix
-        self._integer = matrix.integer & (not relaxed)
+    def __init__(self, solver: Any, matrix: Matrix, **_: Any) -> None:
+        self._solver, self._matrix, self._integer = solver, matrix, matrix.integer
 
     def solve(self, *, seconds: float = math.inf, magnitude: float = 0.0, **_: Any) -> Outcome:
         matrix = self._matrix
         if not matrix.entries.nnz:
-            return Solver(matrix).solve()
+            return Highs(matrix).solve()
         cost, scale = cost_scale(matrix, matrix.cost, magnitude)
         model = self._model(cost)
         limit = {"timelimit": max(1, int(seconds))} if math.isfinite(seconds) else {}

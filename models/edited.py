@@ -13,12 +13,12 @@ from ..core.files import plain
 from ..core.result import Result, Sense, Solution
 from ..core.run import Run
 from ..data.instance import Instance
-from .checker import Checker, require_model
+from .checker import Checker
 from .conflict import conflict
 from .doors import foreign_door, open_door
 from .exact import close, leave_prices
 from .formulation import Formulation, uncollected
-from .matrix import Contradiction, compile_model
+from .reading import Contradiction, compile_model, require_model
 
 MARGIN = 2e-7  # rows that hold nonlinear terms are tightened by this share, to hold in truth
 MOST_ROUNDS = 100  # of tangents for one choice of the integer variables
@@ -129,7 +129,7 @@ class Edited(Formulation):
             [v for v in self._checker.variables if v.is_integer() and self._base.owns(v)]
         )
         if self._run.solution is None and not self._run.stopped:
-            warnings.warn("the start does not fit the edited model", InputWarning, stacklevel=5)
+            warnings.warn("the start does not fit the edited model", InputWarning, stacklevel=6)
 
     def _complete(self, held: list[Any]) -> None:
         """Solve for the other variables until the tangents are exact, and offer the outcome."""

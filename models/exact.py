@@ -3,20 +3,29 @@
 import math
 from collections.abc import Callable
 from functools import partial
+from itertools import compress
 from typing import Any
+
+import numpy as np
 
 from ..core.errors import InputError
 from ..core.run import Run
 from ..data.fields import Array
 from .doors import open_door
-from .formulation import Formulation, uncollected
+from .formulation import Formulation, forbid, uncollected
 from .formulations import require_memory
-from .highs import Outcome, Solver
-from .matrix import Compiled, Contradiction, compile_model
+from .guard import RESCALE, Solver
+from .highs import Highs, Outcome
+from .reading import Compiled, Contradiction, compile_model
 from .worker import grace, guarded
 
 GAP_SHARE = 0.5  # HiGHS gets this share of the target gap, and the tangents' error the rest
 REFINED_PER_ROUND = 3  # the last few solutions of a round are those that the next could return
+MOST_CUT_OFF = 40  # choices of a wide model; more than these are too many to try one by one
+WIDE_MODEL = (
+    "The numbers span more than HiGHS can tell apart, so it was given a relaxation without the "
+    "smallest terms, which may prove less."
+)
 
 
 def solve_exactly(
@@ -39,7 +48,10 @@ def _build_and_close(
 ) -> None:
     with uncollected():
         formulation = formulate()
-    if close(formulation, run, Solver, **options) or infeasible is None:
+    if (
+        close(formulation, run, Solver if formulation.whole else Highs, **options)
+        or infeasible is None
+    ):
         if infeasible is not None:
             leave_prices(formulation, run)
         return
@@ -56,33 +68,7 @@ def close(
 
     `door` opens a solver on a matrix, under HiGHS's `options`.
     """
-    if run.solution is not None:
-        formulation.load(run.solution)
-        formulation.refine()
-    while not run.stopped:
-        scaled_blindly = run.solution is None
-        try:
-            with uncollected():
-                compiled = compile_model(formulation.model)
-        except Contradiction:
-            return False
-        outcome, seen = _round(formulation, compiled, run, partial(door, **options))
-        run.step()
-        if outcome.verdict == "unbounded":
-            raise InputError("the model is unbounded; give its variables finite bounds")
-        if outcome.verdict != "optimal":
-            return outcome.verdict != "infeasible"
-        if run.stopped:
-            break
-        refined = False
-        for values in seen[-REFINED_PER_ROUND:]:
-            compiled.store(values)
-            refined |= formulation.refine()
-        # A model scaled with no idea of its optimum may have left the proof short.
-        rescale = scaled_blindly and run.solution is not None and formulation.whole
-        if not refined and not rescale:
-            break
-    return True
+    return _Rounds(formulation, run, partial(door, **options)).close()
 
 
 def leave_prices(formulation: Formulation, run: Run) -> None:
@@ -102,39 +88,104 @@ def leave_prices(formulation: Formulation, run: Run) -> None:
         )
 
 
-def _round(
-    formulation: Formulation, compiled: Compiled, run: Run, door: Callable[..., Any]
-) -> tuple[Outcome, list[Array]]:
-    """Solve the model as it stands; return the outcome and HiGHS's improving solutions."""
-    seen: list[Array] = []
+class _Rounds:
+    """Each round solves the model as it stands.
 
-    def take(values: Array) -> None:
-        seen.append(values)
-        compiled.store(values)
-        if (solution := formulation.read()) is not None:
-            run.offer(solution)
+    Where a wide model's relaxation cannot tell how dear its best choice is, that choice is bounded
+    on its own, in which the large terms are constant, and then cut off.
+    """
 
-    def prove(bound: float) -> None:
-        if formulation.whole:
-            run.prove(compiled.sign * bound)
+    def __init__(self, formulation: Formulation, run: Run, door: Callable[..., Any]) -> None:
+        self._formulation, self._run, self._door = formulation, run, door
+        self._cut_off: list[float] = []  # the bound of each choice that the model no longer has
 
-    start, magnitude = None, 0.0
-    if run.solution is not None:
-        formulation.load(run.solution)
-        start, magnitude = compiled.values(), compiled.sign * run.objective - compiled.matrix.offset
-    # With an iteration limit the answer must not depend on the number of threads.
-    threads = run.threads if run.max_iterations is None else 1
-    outcome: Outcome = door(compiled.matrix, threads=threads).solve(
-        seconds=run.remaining,
-        gap=GAP_SHARE * run.target_gap,
-        start=start,
-        magnitude=magnitude,
-        stop=lambda: run.stopped,
-        on_values=take,
-        on_bound=prove,
-    )
-    if outcome.values is not None and not (seen and (seen[-1] == outcome.values).all()):
-        take(outcome.values)
-    if math.isfinite(outcome.bound):
-        prove(outcome.bound)
-    return outcome, seen
+    def close(self) -> bool:
+        formulation, run, wide = self._formulation, self._run, False
+        if run.solution is not None:
+            formulation.load(run.solution)
+            formulation.refine()
+        while not run.stopped:
+            scaled_for = abs(run.objective)
+            try:
+                with uncollected():
+                    compiled = compile_model(formulation.model)
+            except Contradiction:
+                return False
+            outcome, seen = self._solve(compiled, partial(self._prove, compiled.sign))
+            run.step()
+            wide |= outcome.wide
+            if outcome.verdict == "failed":
+                run.remark("The solver failed on this model, so it proves no more")
+            if outcome.verdict == "unbounded":
+                raise InputError("the model is unbounded; give its variables finite bounds")
+            if outcome.verdict == "infeasible" and min(self._cut_off, default=math.inf) == math.inf:
+                return False
+            if outcome.verdict != "optimal" or run.stopped:
+                break
+            # A model scaled for an objective far from its optimum may have left the proof short.
+            rescale = RESCALE * abs(run.objective) < scaled_for and formulation.whole
+            if not (self._refine(compiled, seen) or rescale or self._set_apart(compiled, outcome)):
+                break
+        if wide and run.gap > run.target_gap:
+            run.remark(WIDE_MODEL)
+        return True
+
+    def _solve(
+        self, compiled: Compiled, on_bound: Callable[[float], object]
+    ) -> tuple[Outcome, list[Array]]:
+        """Return the outcome, and the solver's improving solutions."""
+        formulation, run, matrix = self._formulation, self._run, compiled.matrix
+        seen: list[Array] = []
+
+        def take(values: Array) -> None:
+            seen.append(values)
+            compiled.store(values)
+            if (solution := formulation.read()) is not None:
+                run.offer(solution)
+
+        start, magnitude = None, 0.0
+        if run.solution is not None:
+            formulation.load(run.solution)
+            start, magnitude = compiled.values(), compiled.sign * run.objective - matrix.offset
+        # With an iteration limit the answer must not depend on the number of threads.
+        threads = run.threads if run.max_iterations is None else 1
+        outcome: Outcome = self._door(matrix, threads=threads).solve(
+            seconds=run.remaining,
+            gap=GAP_SHARE * run.target_gap,
+            start=start,
+            magnitude=magnitude,
+            stop=lambda: run.stopped,
+            on_values=take,
+            on_bound=on_bound,
+        )
+        if outcome.values is not None and not (seen and (seen[-1] == outcome.values).all()):
+            take(outcome.values)
+        on_bound(outcome.bound)
+        return outcome, seen
+
+    def _prove(self, sign: float, bound: float) -> None:
+        if self._formulation.whole:
+            self._run.prove(sign * min([bound, *self._cut_off]), by_solver=True)
+
+    def _refine(self, compiled: Compiled, seen: list[Array]) -> bool:
+        refined = False
+        for values in seen[-REFINED_PER_ROUND:]:
+            compiled.store(values)
+            refined |= self._formulation.refine()
+        return refined
+
+    def _set_apart(self, compiled: Compiled, outcome: Outcome) -> bool:
+        """Bound the solutions that share this one's binary ones, and cut them off."""
+        matrix, run = compiled.matrix, self._run
+        if not outcome.wide or outcome.values is None or len(self._cut_off) == MOST_CUT_OFF:
+            return False
+        ones = matrix.integer & (matrix.lower == 0) & (matrix.upper == 1) & (outcome.values == 1)
+        best = compiled.sign * run.objective
+        if not ones.any() or outcome.bound > best - run.target_gap * abs(best):
+            return False
+        held = compiled._replace(matrix=matrix.holding(np.where(ones, 1.0, np.nan)))
+        part, seen = self._solve(held, lambda bound: None)
+        if not self._refine(compiled, seen):
+            self._cut_off.append(max(part.bound, outcome.bound))
+            forbid(self._formulation.model.cuts, list(compress(compiled.variables, ones)))
+        return True

@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 
 from ..core.result import Solution
 from ..data.network import Network
+from .reading import UNITS
 
 
 class Formulation(ABC):
@@ -51,10 +52,16 @@ def uncollected() -> Iterator[None]:
 
 
 def new_model(name: str) -> Any:
-    """Return an empty model. Its `scaling_factor` brings continuous variables to about 1."""
+    """Return an empty model. Its `scaling_factor` is left to the modeller."""
     model = pyo.ConcreteModel(name=name)
     model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.LOCAL)
+    model.add_component(UNITS, pyo.Suffix(direction=pyo.Suffix.LOCAL))
     return model
+
+
+def set_unit(variable: Any, size: float) -> None:
+    """Note the natural size of a continuous variable, so that solvers see it as about 1."""
+    variable.model().component(UNITS)[variable] = size
 
 
 def rows(relations: Iterable[tuple[Any, Any]]) -> Any:

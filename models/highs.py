@@ -14,27 +14,36 @@ import numpy as np
 from ..core.errors import InputError
 from ..data.fields import Array
 from .matrix import Matrix
+from .narrowing import least_cost
 from .scaling import NEGLIGIBLE, cost_scale, scaled_rows
 
 TOLERANCE = 1e-8  # on scaled rows and on integrality: tangents must hold to well under 1e-6
 BOUND_MARGIN = 1e-5  # scaled; well above the tolerances by which HiGHS prunes
 
-Verdict: TypeAlias = Literal["optimal", "infeasible", "unbounded", "stopped"]
+Verdict: TypeAlias = Literal["optimal", "infeasible", "unbounded", "stopped", "failed"]
 Listener: TypeAlias = tuple[Any, Callable[[Any], None]]
 _Status = highspy.HighsModelStatus
+_LIMITS = (_Status.kTimeLimit, _Status.kIterationLimit, _Status.kSolutionLimit, _Status.kInterrupt)
 
 
 class Outcome(NamedTuple):
-    """What one solve found. `bound` is proven; `duals` has a price per row, for an LP alone."""
+    """What one solve found. `duals` has a price per row, for an LP alone.
+
+    If the model was `wide`, the verdict is that of a relaxation.
+    """
 
     verdict: Verdict
     values: Array | None
     bound: float
     duals: Array | None = None
+    wide: bool = False
 
 
-class Solver:
-    """A matrix held in HiGHS. Only its costs can change between solves."""
+class Highs:
+    """A matrix held in HiGHS. Only its costs can change between solves.
+
+    Its bounds and verdicts are HiGHS's word. Where they must be proofs, use `guard.Solver`.
+    """
 
     def __init__(self, matrix: Matrix, *, relaxed: bool = False, **options: Any) -> None:
         """`relaxed` drops integrality. `options` are HiGHS's own."""
@@ -50,6 +59,7 @@ class Solver:
             mip_abs_gap=0.0,
         )
         self._set(**options)
+        self._presolves = options.get("presolve") != "off"
         self._row_scale = self._pass_model()
 
     def set_costs(self, cost: Array) -> None:
@@ -78,7 +88,8 @@ class Solver:
             if holds:
                 return Outcome("optimal", np.zeros(0), matrix.offset)
             return Outcome("infeasible", None, math.inf)
-        scale, floor = self._send_costs(magnitude), self._floor()
+        scale = self._send_costs(magnitude)
+        floor = least_cost(self._cost, matrix.lower, matrix.upper)
 
         def proven(scaled: float) -> float:
             return max(floor, (scaled - BOUND_MARGIN) / scale) + matrix.offset
@@ -110,8 +121,8 @@ class Solver:
         feasible = info.primal_solution_status == highspy.kSolutionStatusFeasible
         values = self._unscaled(found.col_value) if feasible else None
         if discrete:
-            failed = highs.getModelStatus() in (_Status.kSolveError, _Status.kNotset)
-            return Outcome(verdict, values, proven(-math.inf if failed else info.mip_dual_bound))
+            bound = -math.inf if verdict == "failed" else info.mip_dual_bound
+            return Outcome(verdict, values, proven(bound))
         if verdict != "optimal":
             return Outcome(verdict, values, proven(-math.inf))
         duals = np.array(found.row_dual) * self._row_scale / scale
@@ -119,6 +130,23 @@ class Solver:
 
     def _run(self, listeners: list[Listener], bounded: bool) -> Verdict:
         highs = self._highs
+        errors: list[BaseException] = []
+
+        def surfacing(listener: Callable[[Any], None]) -> Callable[[Any], None]:
+            """HiGHS would take an error in a listener for a failure of its own."""
+
+            def listen(event: Any) -> None:
+                try:
+                    if not errors:
+                        listener(event)
+                except BaseException as error:
+                    errors.append(error)
+
+            return listen
+
+        listeners = [(event, surfacing(listener)) for event, listener in listeners]
+        if listeners:
+            listeners.append((highs.cbMipInterrupt, lambda e: e.interrupt() if errors else None))
         for event, listener in listeners:
             event.subscribe(listener)
         try:
@@ -129,7 +157,8 @@ class Solver:
                 _Status.kInfeasible,
                 _Status.kUnboundedOrInfeasible,
             )
-            if doubtful:  # a claim that rests on presolve alone has been wrong
+            # A claim that rests on presolve alone has been wrong.
+            if doubtful and self._presolves:
                 self._set(presolve="off")
                 highs.run()
                 self._set(presolve="choose")
@@ -137,13 +166,16 @@ class Solver:
             highspy.Highs.resetGlobalScheduler(True)
             for event, listener in listeners:
                 event.unsubscribe(listener)
+        if errors:
+            raise errors[0]
         verdicts: dict[Any, Verdict] = {
             _Status.kOptimal: "optimal",
             _Status.kInfeasible: "infeasible",
             _Status.kUnbounded: "unbounded",
             _Status.kUnboundedOrInfeasible: "infeasible" if bounded else "unbounded",
         }
-        return verdicts.get(highs.getModelStatus(), "stopped")
+        status = highs.getModelStatus()
+        return verdicts.get(status, "stopped" if status in _LIMITS else "failed")
 
     def _set(self, **options: Any) -> None:
         for name, value in options.items():
@@ -182,12 +214,6 @@ class Solver:
         columns = np.arange(len(cost), dtype=np.int32)
         self._highs.changeColsCost(len(cost), columns, cost)
         return scale
-
-    def _floor(self) -> float:
-        """The least objective that the variables' own bounds allow."""
-        cheapest = np.where(self._cost > 0, self._matrix.lower, self._matrix.upper)
-        paid = self._cost != 0
-        return float((self._cost[paid] * cheapest[paid]).sum())
 
     def _unscaled(self, values: Any) -> Array:
         found = np.array(values, dtype=np.float64) * self._matrix.unit

@@ -71,8 +71,8 @@ def _deliver(message: tuple[Any, ...], run: Run) -> bool:
     match message:
         case ("offer", solution):
             run.offer(solution)
-        case ("prove", bound):
-            run.prove(bound)
+        case ("prove", bound, by_solver):
+            run.prove(bound, by_solver=by_solver)
         case ("infeasible", reason):
             run.prove_infeasible(reason)
         case ("remark", text):
@@ -99,10 +99,10 @@ class _Relay(Run):
             self.send("offer", solution)
         return kept
 
-    def prove(self, bound: float) -> None:
+    def prove(self, bound: float, *, by_solver: bool = False) -> None:
         if self._sign * bound > self._lower:
-            self.send("prove", bound)
-        super().prove(bound)
+            self.send("prove", bound, by_solver)
+        super().prove(bound, by_solver=by_solver)
 
     def prove_infeasible(self, reason: str) -> None:
         self.send("infeasible", reason)
@@ -134,7 +134,7 @@ def _serve() -> None:
         with run._running(show_progress=False):
             if solution is not None:
                 Run.offer(run, solution)
-            Run.prove(run, bound)
+            Run.prove(run, bound, by_solver=True)
             method(run)
     except MemoryError as error:
         run.send("lost", described(error))

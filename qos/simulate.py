@@ -10,6 +10,7 @@ from msgspec import Meta
 from scipy.special import stdtrit
 
 from ..core.errors import InputError, unknown
+from ..core.host import insulated
 from ..core.options import Count, Positive, Whole, with_options
 from ..data.fields import Array
 from . import ns2
@@ -61,6 +62,7 @@ class Simulation:
         return f"Simulation({self.demand!r}, {self.queue}, {self.verdict})"
 
 
+@insulated
 def simulate(design: Design, **settings: Any) -> Simulation:
     """Run one demand's path with its cross traffic in ns-2; by default the tightest one.
 

@@ -8,6 +8,7 @@ from typing import Annotated, Any, TypeAlias
 from msgspec import Meta
 
 from ..core.errors import InputError
+from ..core.host import insulated
 from ..core.options import Count, Positive, with_options
 from .tcp import HEADERS, PRESETS, TCP, WIDEST_WINDOW, tcp_settings
 
@@ -38,6 +39,7 @@ class Translation:
     wide_window_rtt: float | None = None
 
 
+@insulated
 def translate(*, tcp: TCP | str = "paper", **targets: Any) -> Translation:
     """Turn targets into a limit on the round-trip time. The strictest wins.
 

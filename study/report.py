@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..core.errors import InputError
 from ..core.files import PathLike, read_json, within
+from ..core.host import insulated
 from ..core.result import Result
 from ..data.check import check
 from ..data.instance import Instance
@@ -28,6 +29,7 @@ QUESTIONS = {
 }
 
 
+@insulated
 def report(
     subject: Any, result: Result | PathLike | None = None, *, output: PathLike, whatif: Any = None
 ) -> None:

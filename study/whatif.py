@@ -12,6 +12,7 @@ import pandas as pd
 
 from ..core.errors import InputError, listing
 from ..core.files import PathLike, check_writable, to_json, within
+from ..core.host import insulated
 from ..core.options import Count, NotNegative, Positive, with_options
 from ..core.result import Result, Solution
 from ..core.spreadsheet import read_csv, write_csv
@@ -47,6 +48,7 @@ TOP_UP = 0.01  # a CFA plan that costs less than this share of its network is no
 COSMETIC = ("name", "coordinates", "assumptions")  # no case depends on these
 
 
+@insulated
 def whatif(
     instance: Instance,
     result: Result,

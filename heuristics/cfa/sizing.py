@@ -20,6 +20,7 @@ from ...data.fields import Array
 TOLERANCE = 1e-11  # the proven relative error in the cost of spare capacity
 FREE_SHARE = 1e-10  # of a path's budget goes to its links of length 0
 ENOUGH = 5e-10  # installed capacity that comes this near to a wait will do, within the check
+DROWNING = 1e3  # installed capacity worth this many times the purchase hides it from the method
 MOST_STEPS = 200  # only rounding can keep the method from ending sooner
 TO_BOUNDARY = 0.99  # a step goes this share of the way to the nearest limit
 
@@ -95,6 +96,15 @@ class _Budgets:
             prices[limited] = dual[: len(limited)] * cost.sum() / budget[limited]
         return prices
 
+    def drowning(self, capacity: list[float]) -> Array | None:
+        """If the links that buy nothing drown the purchase in the tolerance, settle them."""
+        bought = self.price * (capacity - self._installed) * np.isnan(self._given)
+        worth = np.where(bought > 0, 0.0, self.price / self.wait)
+        dominant = (worth > DROWNING * bought.sum()) & np.isnan(self._given)
+        if not bought.any() or not dominant.any():
+            return None
+        return np.where(dominant, self._installed, self._given)
+
     def solution(self) -> Solution:
         """Return the routing with the capacities that give its waits."""
         # Rounding up keeps a spare capacity that is tiny beside its flow.
@@ -121,7 +131,10 @@ def size_around(
     if not budgets.possible:
         return None
     prices = budgets.optimise(stopped) / instance.k1
-    return Sized(budgets.solution(), prices)
+    sized = Sized(budgets.solution(), prices)
+    if (settled := budgets.drowning(sized.solution["capacity"])) is not None:
+        return size_around(instance, paths, settled, stopped) or sized
+    return sized
 
 
 def size_by_barrier(instance: CFA, paths: Paths, stopped: Callable[[], bool]) -> Solution | None:

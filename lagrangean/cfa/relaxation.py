@@ -14,6 +14,7 @@ from ...heuristics.paths import grow, new_graph, new_tree, trace, trees
 from ..loop import Evaluation, Vector
 from ..steps import dot
 from .links import Links, choose, new_choice
+from .splittable import installed_prices
 
 MOST_ENTRIES = 1_500_000  # priced demands times links or nodes: bounds memory and a step's time
 SHARED_ENTRIES = 50_000  # from here on, the links are split into two halves for the threads
@@ -62,14 +63,17 @@ class LinkRelaxation:
 
         km = np.ascontiguousarray(np.minimum(layout.outward[layout.row[priced]].T, shortest))
         budget = self._limit - layout.lag * shortest
-        carried = search.outward[layout.row[priced]].T
+        outward = search.outward
+        if any(tariff.installed for tariff in instance._tariffs):
+            prices = installed_prices(instance, graph, layout, run)
+            outward = trees(graph, prices, np.unique(layout.source))[0]
+            self._rent[prices > 0] = prices[prices > 0]
+        carried = outward[layout.row[priced]].T
         carried = np.minimum(carried, carried[self._target, np.arange(len(priced))])
         self._carrying, self._potential = (
             np.ascontiguousarray(carried * self._rate),
             np.empty(km.shape),
         )
-        if any(tariff.installed for tariff in instance._tariffs):
-            self._carrying[:] = 0.0
         # A demand pays for its waits about in proportion to its km.
         self._drift = km * (layout.lag + budget / np.where(shortest, shortest, np.inf))
         share = np.full(km.size, spare / len(priced))

@@ -18,7 +18,16 @@ from ...data.afa.instance import AFA
 from ...data.afa.link_cost import cost_at, sample, support
 from ...data.instance import fits
 from ..editable import Editable
-from ..formulation import assign, charge_changes, chosen, forbid, new_model, note_changes, rows
+from ..formulation import (
+    assign,
+    charge_changes,
+    chosen,
+    forbid,
+    new_model,
+    note_changes,
+    rows,
+    set_unit,
+)
 
 # The first tangents, at utilisations from 0 to 0.98: closer where the delay bends more.
 FIRST_TANGENTS = 1 - np.geomspace(1, 0.02, 40)
@@ -105,7 +114,7 @@ class Links(Editable):
             for link, carried in self.carriers.items()
         )
         for link, capacity in self.capacity.items():
-            model.scaling_factor[model.flow[link]] = 1 / (min(capacity, traffic) or traffic or 1)
+            set_unit(model.flow[link], min(capacity, traffic) or traffic or 1)
 
     def _link_capacity(self) -> None:
         model = self.model
@@ -125,7 +134,7 @@ class Links(Editable):
             (a, model.flow[a] / c - model.congestion <= 0) for a, c in self.capacity.items() if c
         )
         typical = self.instance.traffic / (sum(self.capacity.values()) or 1)
-        model.scaling_factor[model.congestion] = 1 / (min(typical, 1) or 1)
+        set_unit(model.congestion, min(typical, 1) or 1)
         model.objective = pyo.Objective(expr=model.congestion)
 
     def _minimise_delay(self) -> None:
@@ -135,7 +144,7 @@ class Links(Editable):
         model.tangents = pyo.ConstraintList()
         for link, capacity in self.capacity.items():
             if capacity and traffic:
-                model.scaling_factor[model.queue[link]] = max(1, capacity / traffic)
+                set_unit(model.queue[link], min(1, traffic / capacity))
                 for utilisation in FIRST_TANGENTS[capacity * FIRST_TANGENTS <= traffic].tolist():
                     self._tangent(link, utilisation)
         model.objective = pyo.Objective(expr=pyo.quicksum(model.queue.values()) / (traffic or 1))
@@ -149,7 +158,7 @@ class Links(Editable):
         for link, capacity in self.capacity.items():
             top = min(capacity, self.instance.traffic)
             values = sample(objective, self._link[link], top, FIRST_SUPPORTS).values
-            model.scaling_factor[model.queue[link]] = 1 / (values[FIRST_SUPPORTS // 2] or 1.0)
+            set_unit(model.queue[link], values[FIRST_SUPPORTS // 2] or 1.0)
             for flow in np.linspace(0, top, FIRST_SUPPORTS + 1).tolist():
                 if self._curve(link, flow) < math.inf:
                     self._support(link, flow)

@@ -28,6 +28,7 @@ from ..formulation import (
     note_changes,
     path_within,
     rows,
+    set_unit,
 )
 from .purchases import Purchases
 
@@ -144,13 +145,13 @@ class Exact(Editable):
         spare = self.instance.k1 / float(np.median(allowances or [self.instance.k1]))
         flow = max((demand.rate for demand in demands), default=0.0) or spare
         for d, a, _ in self._crossings():
-            model.scaling_factor[model.queueing[self._key(d, a)]] = 1 / self.allowance.item(d, a)
+            set_unit(model.queueing[self._key(d, a)], self.allowance.item(d, a))
         for link in model.links:
-            model.scaling_factor[model.flow[link]] = 1 / flow
-            model.scaling_factor[model.spare[link]] = 1 / spare
-            model.scaling_factor[model.capacity[link]] = 1 / (flow + spare)
+            set_unit(model.flow[link], flow)
+            set_unit(model.spare[link], spare)
+            set_unit(model.capacity[link], flow + spare)
         for extra in (model.component("added") or {}).values():
-            model.scaling_factor[extra] = 1 / (flow + spare)
+            set_unit(extra, flow + spare)
 
     def _paths(self) -> list[list[int]]:
         paths, previous = [], self.instance.previous

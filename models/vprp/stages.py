@@ -8,8 +8,8 @@ import pyomo.environ as pyo
 from ...core.run import Run
 from ...data.vprp.instance import VPRP
 from ..formulation import rows
-from ..highs import Solver
-from ..matrix import Contradiction, compile_model
+from ..highs import Highs
+from ..reading import Contradiction, compile_model
 from .model import Placement
 
 
@@ -19,9 +19,7 @@ def solve_stage(stage: Placement, gap: float, run: Run) -> bool:
         compiled = compile_model(stage.model)
     except Contradiction:
         return False
-    outcome = Solver(compiled.matrix).solve(
-        seconds=run.remaining, gap=gap, stop=lambda: run.stopped
-    )
+    outcome = Highs(compiled.matrix).solve(seconds=run.remaining, gap=gap, stop=lambda: run.stopped)
     if outcome.values is not None:
         compiled.store(outcome.values)
     return outcome.values is not None

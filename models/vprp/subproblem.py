@@ -9,8 +9,8 @@ from ...core.run import Run
 from ...data.fields import Array
 from ...data.vprp.instance import VPRP
 from ..formulation import uncollected
-from ..highs import Solver
-from ..matrix import compile_model
+from ..guard import Solver
+from ..reading import compile_model
 from .model import Placement
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.ticker import FuncFormatter, LogLocator
 
 from ...core.errors import InputError, unknown
+from ...core.host import insulated
 from ...core.result import OPTIMAL_GAP, Result
 from ...qos.design import Design
 from .style import BLUE, COLOURS, DASHES, RED, axes, legend
@@ -21,6 +22,7 @@ FLOORS = {"seconds": 0.01, "gap": OPTIMAL_GAP, "objective": 1e-300}  # below the
 PLAIN = FuncFormatter(lambda value, _: f"{value:,.9g}")
 
 
+@insulated
 def convergence(result: Result, ax: Any = None) -> Any:
     """Draw the best objective and the proven bound over time."""
     ax, lines = axes(ax), {}
@@ -57,6 +59,7 @@ def convergence(result: Result, ax: Any = None) -> Any:
     return ax
 
 
+@insulated
 def latency_cost(runs: Sequence[Design] | pd.DataFrame, ax: Any = None) -> Any:
     """Draw cost and bound against the latency target, for designs or the suite cfa-latency."""
     if not isinstance(runs, pd.DataFrame):
@@ -91,6 +94,7 @@ def latency_cost(runs: Sequence[Design] | pd.DataFrame, ax: Any = None) -> Any:
     return ax
 
 
+@insulated
 def profile(runs: pd.DataFrame, by: str = "seconds", ax: Any = None) -> Any:
     """Draw a performance profile (Dolan and Moré, 2002) of "seconds", "gap" or "objective".
 

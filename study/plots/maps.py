@@ -10,6 +10,7 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
 from ...core.errors import InputError, unknown
+from ...core.host import insulated
 from ...core.result import Result
 from ...data.afa.instance import AFA
 from ...data.cfa.instance import CFA
@@ -25,6 +26,7 @@ MOST_COLUMNS = 400  # of the heat map; more programs are averaged in groups
 MAP_SIZE = (7.0, 7.0)
 
 
+@insulated
 def network(instance: Instance, result: Result | None = None, ax: Any = None) -> Any:
     """Draw the network. The half of a link next to a node has the utilisation out of that node."""
     ax, points = axes(ax, MAP_SIZE), positions(instance)
@@ -50,6 +52,7 @@ def network(instance: Instance, result: Result | None = None, ax: Any = None) ->
     return ax
 
 
+@insulated
 def route(instance: Instance, result: Result, demand: str, ax: Any = None) -> Any:
     """Draw the paths of one demand, by its name."""
     if not isinstance(instance, AFA | CFA):
@@ -79,6 +82,7 @@ def route(instance: Instance, result: Result, demand: str, ax: Any = None) -> An
     return ax
 
 
+@insulated
 def placement(instance: VPRP, result: Result, ax: Any = None) -> Any:
     """Draw which node stores which program, and how many nodes each copy serves."""
     if not isinstance(instance, VPRP):

@@ -5,8 +5,8 @@ from tiny import tiny_afa, tiny_cfa, tiny_vprp
 
 import flowbound as fb
 from flowbound.models import formulations, worker
-from flowbound.models.highs import Solver
-from flowbound.models.matrix import compile_model
+from flowbound.models.guard import Solver
+from flowbound.models.reading import compile_model
 from flowbound.models.vprp.stages import feas_x, feas_y
 
 OBJECTIVES = ["delay", "flow", "cost", "congestion"]

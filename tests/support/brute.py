@@ -74,11 +74,11 @@ def _vprp(instance):
         if k == len(options):
             return spent
         for cost, use in options[k]:
-            if spent + cost < best and (use <= room + 1e-12).all():
+            if spent + cost < best and (use <= room).all():
                 best = min(best, search(k + 1, spent + cost, room - use, best))
         return best
 
-    return search(0, 0.0, np.append(instance.storage_capacity, capacity), math.inf)
+    return search(0, 0.0, np.append(instance.storage_capacity, capacity) * (1 + 1e-9), math.inf)
 
 
 def _delivery(instance):

@@ -43,3 +43,18 @@ def test_branching_closes_a_gap_that_the_dual_leaves():
     instance = fb.generate("cfa", nodes=4, links=10, rate=1, rtt=0.052)
     best, result = fb.solve(instance, "exact"), fb.solve(instance, "lagrangean", gap=2e-3)
     assert 0.998 * best.objective <= result.bound <= best.objective
+
+
+@pytest.mark.parametrize("rates", [None, [{"capacity": 100, "price": 70}]])
+def test_a_shortfall_of_installed_capacity_shows_in_the_bound(rates):
+    """30 Mbit/s leave the hub over two links of 10, and each in use needs 1.25 to spare."""
+    ends = [("hub", "a", 10), ("hub", "b", 10), ("a", "b", 500), ("b", "a", 500)]
+    instance = fb.CFA(
+        nodes=["hub", "a", "b"],
+        links=[{"from": s, "to": t, "length": 2, "installed": c} for s, t, c in ends],
+        demands=[{"source": "hub", "target": t, "rate": 5, "rtt": 0.1} for t in "ababab"],
+        k1=0.125,
+        line_rates=rates,
+    )
+    result = fb.solve(instance, "lagrangean", max_iterations=1)
+    assert (140 if rates else 2 * 12.5) * (1 - 1e-6) <= result.bound <= result.objective

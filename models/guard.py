@@ -1,0 +1,150 @@
+"""When a solver's word counts as a proof, and how to get one when it does not."""
+
+import math
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..data.fields import Array
+from ..data.instance import SLACK
+from .highs import Highs, Outcome
+from .matrix import Matrix
+from .narrowing import least_cost, narrowed, wide_costs, wide_rows
+
+SEARCH_SHARE, SEARCH_GAP = 0.5, 0.01  # of the time, and the gap, in the search for a first solution
+ROOM = 2.0  # the relaxation keeps solutions this many times as dear as the best, above the floor
+RESCALE = 4.0  # a solution this many times cheaper is worth another relaxation, on its scale
+
+
+class Solver:
+    """Solves a matrix by an `engine`, which is HiGHS unless another is given.
+
+    A model of ordinary range goes to the engine as it is. Of a wide one the engine may suggest
+    solutions, but bounds and infeasibility come from its narrowed relaxation, without presolve.
+    """
+
+    def __init__(
+        self,
+        matrix: Matrix,
+        *,
+        relaxed: bool = False,
+        engine: Callable[..., Any] = Highs,
+        **options: Any,
+    ) -> None:
+        """`relaxed` drops integrality. `options` are the engine's own."""
+        self._matrix = matrix._replace(integer=matrix.integer & (not relaxed))
+        self._engine, self._options, self._wide_rows = engine, options, wide_rows(matrix)
+        self._direct = engine(self._matrix, **options)
+
+    def set_costs(self, cost: Array) -> None:
+        """Replace the objective's coefficients."""
+        self._matrix = self._matrix._replace(cost=cost)
+        self._direct.set_costs(cost)
+
+    def solve(self, **settings: Any) -> Outcome:
+        """Solve under the settings of `Highs.solve`."""
+        if self._wide_rows or wide_costs(self._matrix, settings.get("magnitude", 0.0)):
+            return self._solve_wide(**settings)._replace(wide=True)
+        outcome: Outcome = self._direct.solve(**settings)
+        return outcome
+
+    def _solve_wide(
+        self,
+        *,
+        seconds: float = math.inf,
+        gap: float = 0.0,
+        start: Array | None = None,
+        magnitude: float = 0.0,
+        on_bound: Callable[[float], object] = lambda bound: None,
+        **watchers: Any,
+    ) -> Outcome:
+        matrix, end = self._matrix, time.perf_counter() + seconds
+        found, duals = None, None
+        if start is None or not matrix.integer.any():
+            first = self._direct.solve(
+                seconds=SEARCH_SHARE * seconds, gap=max(gap, SEARCH_GAP), **watchers
+            )
+            if first.verdict == "unbounded":
+                return Outcome("unbounded", None, -math.inf)
+            found, duals = first.values, first.duals
+        best = start if found is None else found
+        floor = least_cost(matrix.cost, matrix.lower, matrix.upper)
+
+        def excess(values: Array | None) -> float:
+            value = math.inf if values is None else float(matrix.cost @ values)
+            return abs(value - floor) if math.isfinite(floor) else abs(value)
+
+        bound = floor + matrix.offset
+        while True:
+            scale = excess(best)
+            cutoff = math.inf if best is None else float(matrix.cost @ best) + (ROOM - 1) * scale
+            outcome = self._solve_below(cutoff, best, end, gap, on_bound, **watchers)
+            bound = max(bound, outcome.bound)
+            if outcome.values is not None:
+                found = best = outcome.values
+            elif outcome.verdict == "optimal" and best is not start:
+                found, best = None, start  # the suggestion was cheaper than any true solution
+                continue
+            if outcome.verdict != "optimal" or not 0 < RESCALE * excess(best) < scale:
+                break
+        if found is not None and not _holds(matrix, found):
+            found = self._completed(found, end)
+        return Outcome(outcome.verdict, found, bound, duals)
+
+    def _solve_below(
+        self,
+        cutoff: float,
+        start: Array | None,
+        end: float,
+        gap: float,
+        on_bound: Callable[[float], object],
+        on_values: Callable[[Array], object] = lambda values: None,
+        **watchers: Any,
+    ) -> Outcome:
+        """Bound the model by the relaxation of its solutions that cost no more than `cutoff`."""
+        ceiling, part = cutoff + self._matrix.offset, narrowed(self._matrix, cutoff)
+        outcome = Outcome("infeasible", None, math.inf)
+        if part is not None:
+            floor = part.matrix.offset
+            size = ceiling - floor if math.isfinite(ceiling - floor) else 0.0
+            options = self._options | {"presolve": "off"}
+            outcome = self._engine(part.matrix._replace(offset=0.0), **options).solve(
+                seconds=max(end - time.perf_counter(), 0.0),
+                gap=gap * min(1.0, abs(ceiling) / size) if size else gap,
+                start=None if start is None else part.inward(start),
+                magnitude=size or part.matrix.cost.max(initial=0.0),
+                on_values=lambda y: on_values(self._whole(part.outward(y))),
+                on_bound=lambda bound: on_bound(min(floor + bound, ceiling)),
+                **watchers,
+            )
+        if part is None or outcome.verdict == "infeasible":
+            if start is None:
+                return outcome
+            # The claim is checked against the start, which lies below the cutoff.
+            refuted = _holds(self._matrix, start)
+            return (
+                Outcome("failed", None, -math.inf) if refuted else Outcome("optimal", None, ceiling)
+            )
+        values = None if outcome.values is None else self._whole(part.outward(outcome.values))
+        return Outcome(outcome.verdict, values, min(floor + outcome.bound, ceiling))
+
+    def _whole(self, values: Array) -> Array:
+        return np.where(self._matrix.integer, np.round(values), values)
+
+    def _completed(self, values: Array, end: float) -> Array:
+        """Keep the whole numbers, and find the other values under the model's own rows."""
+        matrix = self._matrix
+        held = matrix.holding(np.where(matrix.integer, values, np.nan))
+        outcome = self._engine(held._replace(integer=matrix.integer & False)).solve(
+            seconds=max(end - time.perf_counter(), 0.0)
+        )
+        return values if outcome.values is None else self._whole(outcome.values)
+
+
+def _holds(matrix: Matrix, values: Array) -> bool:
+    activity, noise = matrix.entries @ values, SLACK / 2 * (abs(matrix.entries) @ abs(values))
+    within = (matrix.lower <= values) & (values <= matrix.upper)
+    holds = (matrix.row_lower - noise <= activity) & (activity <= matrix.row_upper + noise)
+    return bool(within.all() and holds.all())

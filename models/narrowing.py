@@ -1,0 +1,160 @@
+"""A true relaxation of a model whose numbers span more than a solver can bear.
+
+docs/solving.md has the argument. Every variable gets a finite range and is measured in shares of
+it, so that a coefficient is the most that its term can move its row. A term that moves it too
+little to be seen is taken out, and the row is widened by all that the term could have added.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ..data.fields import Array
+from ..data.instance import SLACK
+from .matrix import Matrix
+from .scaling import OBJECTIVE_SIZE
+
+RANGE = 1e6  # between the coefficients of one row; a hundredth of what the tolerance could hide
+WIDE = 1e5  # a model that comes this near to the range is not taken at the solver's word
+PASSES = 12  # of bound propagation; any number of them is sound
+ROUNDING = 1e-13  # of a row's terms is given up to rounding errors
+
+
+class Narrowed(NamedTuple):
+    """The relaxation is `matrix`, over y. The model's variables are origin + span * y."""
+
+    matrix: Matrix
+    origin: Array
+    span: Array
+
+    def inward(self, values: Array) -> Array:
+        """Return the y of the model's values."""
+        return (values - self.origin) / np.where(self.span != 0, self.span, np.inf)
+
+    def outward(self, values: Array) -> Array:
+        """Return the model's values at y."""
+        return self.origin + self.span * values
+
+
+def wide_rows(matrix: Matrix) -> bool:
+    """Whether a row's coefficients lie far apart, or it forces values far above their units."""
+    entries = matrix.entries
+    movable = (matrix.lower != 0) | (matrix.upper != 0)
+    size = abs(entries.data) * (matrix.unit * movable)[entries.indices]
+    row = _row_numbers(entries)
+    largest = _largest(row, size, entries.shape[0])
+    forced = np.maximum(matrix.row_lower, -matrix.row_upper)
+    return bool(
+        ((size > 0) & (size * WIDE < largest[row])).any()
+        or ((largest > 0) & (forced > WIDE * largest)).any()
+        or (np.maximum(matrix.lower, -matrix.upper) > WIDE * matrix.unit).any()
+    )
+
+
+def wide_costs(matrix: Matrix, magnitude: float) -> bool:
+    """Whether one variable can cost far more than `magnitude` or, if that is 0, than is typical."""
+    size = abs(matrix.cost * matrix.unit)[(matrix.cost != 0) & (matrix.lower < matrix.upper)]
+    return bool(len(size) and size.max() > WIDE * (abs(magnitude) or np.median(size)))
+
+
+def least_cost(cost: Array, lower: Array, upper: Array) -> float:
+    """Return the least objective that the variables' own bounds allow."""
+    paid = cost != 0
+    return float((cost[paid] * np.where(cost > 0, lower, upper)[paid]).sum())
+
+
+def narrowed(matrix: Matrix, cutoff: float) -> Narrowed | None:
+    """Relax the part of a model where cost @ x <= cutoff; None if that is seen to be empty."""
+    loose = SLACK * (matrix.row_lower < matrix.row_upper)  # as in the check of a solution
+    matrix = matrix._replace(
+        row_lower=matrix.row_lower * (1 - loose * np.sign(matrix.row_lower)),
+        row_upper=matrix.row_upper * (1 + loose * np.sign(matrix.row_upper)),
+    )
+    box = _implied_bounds(matrix, cutoff)
+    if box is None:
+        return None
+    lower, upper = box
+    width, boxed = upper - lower, np.isfinite(upper - lower)
+    integer = matrix.integer & (width <= RANGE)
+    # Each variable starts from its cheapest end, so that no cost is negative.
+    falling = np.where(matrix.cost != 0, matrix.cost < 0, np.isinf(lower))
+    origin = np.where(falling, upper, lower)
+    origin = np.where(np.isfinite(origin), origin, 0.0)
+    span = np.where(integer, width > 0, np.where(boxed, width, 0.0)) * np.where(falling, -1, 1)
+    top = np.where(integer, width, 1.0) * (span != 0)
+
+    entries = matrix.entries
+    height, row, column = entries.shape[0], _row_numbers(entries), entries.indices
+    effect = entries.data * span[column]
+    largest = _largest(row, abs(effect), height)
+    kept = (effect != 0) & (abs(effect) * RANGE >= largest[row])
+    ends = np.where(kept, origin[column], [lower[column], upper[column]]) * entries.data
+    least, most = ends.min(axis=0), ends.max(axis=0)
+    error = ROUNDING * np.bincount(row, np.where(np.isfinite(ends), abs(ends), 0).max(0), height)
+    scale = np.exp2(-np.floor(np.log2(np.where(largest > 0, largest, 1.0))))
+    low = (matrix.row_lower - np.bincount(row, most, height) - error) * scale
+    high = (matrix.row_upper - np.bincount(row, least, height) + error) * scale
+    data = np.where(kept, effect, 0.0) * scale[row]
+    reach = [np.bincount(row, pick(data, 0) * top[column], height) for pick in (np.fmin, np.fmax)]
+    if ((low > reach[1] + 1 / RANGE) | (high < reach[0] - 1 / RANGE)).any():
+        return None
+    low, high = np.where(low > reach[0], low, -np.inf), np.where(high < reach[1], high, np.inf)
+    binding = np.flatnonzero((largest > 0) & (np.isfinite(low) | np.isfinite(high)))
+    table = sparse.csr_array((data, column, entries.indptr), shape=entries.shape)[binding]
+    table.eliminate_zeros()
+
+    cost, floor = matrix.cost * span, least_cost(matrix.cost, lower, upper)
+    if math.isfinite(floor):
+        floor -= ROUNDING * float(abs(matrix.cost * origin).sum())
+    cost[cost * RANGE * OBJECTIVE_SIZE < min(cutoff - floor, cost.max(initial=0.0))] = 0.0
+    relaxation = Matrix(
+        cost=cost,
+        offset=matrix.offset + floor,
+        lower=np.zeros(len(cost)),
+        upper=top,
+        integer=integer,
+        unit=np.ones(len(cost)),
+        entries=table,
+        row_lower=low[binding],
+        row_upper=high[binding],
+    )
+    return Narrowed(relaxation, origin, span)
+
+
+def _implied_bounds(matrix: Matrix, cutoff: float) -> tuple[Array, Array] | None:
+    """Tighten each variable's bounds by what the rest of each row leaves it; None if nothing."""
+    rows = sparse.vstack([matrix.entries, -matrix.entries, sparse.csr_array(matrix.cost[None])])
+    limit = np.concatenate([matrix.row_upper, -matrix.row_lower, [cutoff]])
+    rows, limit = sparse.csr_array(rows)[np.isfinite(limit)], limit[np.isfinite(limit)]
+    rows.eliminate_zeros()
+    row, column, factor = _row_numbers(rows), rows.indices, rows.data
+    lower, upper, rising = matrix.lower.copy(), matrix.upper.copy(), factor > 0
+    for _ in range(PASSES):
+        least = factor * np.where(rising, lower[column], upper[column])
+        endless = np.isinf(least)
+        least[endless] = 0.0
+        total, size, loose = (np.bincount(row, x, len(limit)) for x in (least, abs(least), endless))
+        left = (limit - total + ROUNDING * (size + abs(limit)))[row] + least
+        implied = np.where(loose[row] > endless, np.inf, left) / factor
+        before = lower.copy(), upper.copy()
+        np.minimum.at(upper, column[rising], implied[rising])
+        np.maximum.at(lower, column[~rising], implied[~rising])
+        lower = np.where(matrix.integer, np.ceil(lower * (1 - SLACK * np.sign(lower))), lower)
+        upper = np.where(matrix.integer, np.floor(upper * (1 + SLACK * np.sign(upper))), upper)
+        if (lower > upper).any():
+            return None
+        if np.array_equal(before, (lower, upper)):
+            break
+    return lower, upper
+
+
+def _row_numbers(entries: sparse.csr_array) -> np.ndarray:
+    return np.repeat(np.arange(entries.shape[0]), np.diff(entries.indptr))
+
+
+def _largest(row: np.ndarray, size: Array, height: int) -> Array:
+    largest = np.zeros(height)
+    np.maximum.at(largest, row, size)
+    return largest
