@@ -61,15 +61,15 @@ class Solver:
         **watchers: Any,
     ) -> Outcome:
         matrix, end = self._matrix, time.perf_counter() + seconds
-        found, duals = None, None
+        suggestion, duals = None, None
         if start is None or not matrix.integer.any():
             first = self._direct.solve(
                 seconds=SEARCH_SHARE * seconds, gap=max(gap, SEARCH_GAP), **watchers
             )
             if first.verdict == "unbounded":
                 return Outcome("unbounded", None, -math.inf)
-            found, duals = first.values, first.duals
-        best = start if found is None else found
+            suggestion, duals = first.values, first.duals
+        found, best = suggestion, start if suggestion is None else suggestion
         floor = least_cost(matrix.cost, matrix.lower, matrix.upper)
 
         def excess(values: Array | None) -> float:
@@ -84,8 +84,8 @@ class Solver:
             bound = max(bound, outcome.bound)
             if outcome.values is not None:
                 found = best = outcome.values
-            elif outcome.verdict == "optimal" and best is not start:
-                found, best = None, start  # the suggestion was cheaper than any true solution
+            elif outcome.verdict == "optimal" and suggestion is not None and best is suggestion:
+                found, best = None, start  # it was cheaper than any true solution
                 continue
             if outcome.verdict != "optimal" or not 0 < RESCALE * excess(best) < scale:
                 break

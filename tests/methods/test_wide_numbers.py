@@ -66,6 +66,18 @@ def test_a_small_purchase_beside_much_installed_capacity_is_proven():
     assert result.gap < 1e-4
 
 
+def test_a_relaxation_that_overfills_a_disk_is_refined():
+    instance = fb.VPRP.from_arrays(
+        size=[0.0003, 1e4, 0.0006],
+        bandwidth=[6000, 0.0006, 9000],
+        storage_capacity=[2e4, 1e4 + 0.0006],
+        storage_cost=[[12000, 0.03], [11000, 3000], [0.005, 0.8]],
+        link_capacity=[[0, 3e4], [6000.0003, 0]],
+        transmission_cost=[[[0, 0.1], [1, 0]], [[0, 0.002], [0.0004, 0]], [[0, 9000], [1, 0]]],
+    )
+    assert_true_claims(instance, "exact")
+
+
 def test_a_big_m_does_not_let_a_flow_through_for_free():
     matrix = Matrix(
         cost=np.array([1.0, 200.0]),
@@ -90,7 +102,7 @@ def test_a_refuted_solver_leaves_the_other_bounds():
         run.offer(fb.solve(instance, "local").solution)
         run.prove(2.0, by_solver=True)
 
-    result = fb.solve(fb.generate("vprp", nodes=6, programs=3), method)
+    result = fb.solve(fb.generate("vprp", nodes=10, programs=4), method)
     assert (result.status, result.bound) == ("feasible", 1.0)
     assert "contradicts a checked solution" in result.reason
     assert all((row["bound"] or 0) <= 1 for row in result.trace)
