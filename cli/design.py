@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from . import quantities
 from .instances import (
     Continuous,
     Coordinates,
@@ -32,16 +33,16 @@ from .terminal import (
     protect,
 )
 
-Latency = Annotated[float | None, flag("S", "The time of a flow of 20 segments.")]
-Throughput = Annotated[float | None, flag("MBIT/S", "The rate of longer flows.")]
-Loss = Annotated[float | None, flag("P", "The loss from end to end.  [default: 0.01]")]
-PageTime = Annotated[float | None, flag("S", "The time to load a web page.")]
+Latency = Annotated[float | None, quantities.seconds("The time of a flow of 20 segments.")]
+Throughput = Annotated[float | None, quantities.mbps("The rate of longer flows.")]
+Loss = Annotated[float | None, quantities.share("The loss from end to end.  [default: 0.01]")]
+PageTime = Annotated[float | None, quantities.seconds("The time to load a web page.")]
 Objects = Annotated[int | None, flag("N", "The objects of a page.  [default: 20]")]
 Connections = Annotated[int | None, flag("N", "A browser's parallel connections.  [default: 4]")]
-VoiceDelay = Annotated[float | None, flag("S", "The one-way delay of voice over UDP.")]
-VoiceLoss = Annotated[float | None, flag("P", "The loss of voice.  [default: 0.01]")]
+VoiceDelay = Annotated[float | None, quantities.seconds("The one-way delay of voice over UDP.")]
+VoiceLoss = Annotated[float | None, quantities.share("The loss of voice.  [default: 0.01]")]
 VoicePayload = Annotated[int | None, flag("BYTES", "In a voice packet.  [default: 160]")]
-VoiceShare = Annotated[float | None, flag("SHARE", "Of the traffic is voice.")]
+VoiceShare = Annotated[float | None, quantities.share("Of the traffic is voice.")]
 Tcp = Annotated[str, flag("paper|modern", "modern has a handshake, and windows of 10 to 4096.")]
 
 OPTIMISTIC = (
@@ -109,9 +110,9 @@ def design(
     flows: Annotated[str | None, flag("FILE", "A histogram or CDF of flow lengths.")] = None,
     flow_unit: Annotated[str | None, flag("packets|bytes", "Of --flows.")] = None,
     queue_model: Annotated[str | None, flag("batch|mm1", "mm1 is the classical model.")] = None,
-    rate: Annotated[float | None, flag("MBIT/S", "Of each generated demand.")] = None,
+    rate: Annotated[float | None, quantities.mbps("Of each generated demand.")] = None,
     pairs: Annotated[int | None, flag("N", "The most demands to generate.")] = None,
-    length: Annotated[float | None, flag("KM", "Of links with none.")] = None,
+    length: Annotated[float | None, quantities.km("Of links with none.")] = None,
     line_rates: LineRates = None,
     installed: Installed = None,
     continuous: Continuous = None,
@@ -122,7 +123,7 @@ def design(
     coordinates: Coordinates = None,
     method: Annotated[str | None, flag("M", "The CFA method.  [default: auto]")] = None,
     time_limit: TimeLimit = 60.0,
-    gap: Annotated[float | None, flag("G", "Stop at this proven gap.")] = None,
+    gap: Annotated[float | None, quantities.share("Stop at this proven gap.")] = None,
     seed: Seed = 0,
     tables: Tables = None,
     quiet: Quiet = False,
@@ -157,9 +158,11 @@ def simulate(
     seeds: Annotated[int | None, flag("N", "Runs.  [default: 4]")] = None,
     seed: Seed = 0,
     seconds: Annotated[
-        float | None, flag("S", "Simulated in each run.  [default: by load]")
+        float | None, quantities.seconds("Simulated in each run.  [default: by load]")
     ] = None,
-    overprovision: Annotated[float | None, flag("X", "Multiply the capacities.")] = None,
+    overprovision: Annotated[
+        float | None, quantities.factor("Multiply the capacities; 40% is 1.4.")
+    ] = None,
     buffer: Annotated[int | None, flag("PACKETS", "In place of the design's buffers.")] = None,
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Print no progress.")] = False,
 ) -> None:

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from . import quantities
 from .terminal import InstanceFile, Output, Seed, flag, given, printable, protect
 
 Problem = Annotated[str, typer.Argument(metavar="afa|vprp|cfa", help="The problem.")]
@@ -35,15 +36,17 @@ def generate(
     links: Annotated[int | None, flag("N", "afa, cfa: directed links [4 per node]")] = None,
     demands: Annotated[int | None, flag("N", "afa: [10 per node]")] = None,
     replicas: Annotated[int | None, flag("N", "afa: [4]")] = None,
-    load: Annotated[float | None, flag("SHARE", "afa: of the replicas' links [0.6]")] = None,
-    capacity: Annotated[float | None, flag("MBIT/S", "afa: of each link [1000]")] = None,
+    load: Annotated[float | None, quantities.share("afa: of the replicas' links [0.6]")] = None,
+    capacity: Annotated[float | None, quantities.mbps("afa: of each link [1000]")] = None,
     objective: Annotated[str | None, flag("NAME", "afa: delay, flow or congestion")] = None,
     programs: Annotated[int | None, flag("N", "vprp: [20]")] = None,
-    storage: Annotated[float | None, flag("SHARE", "vprp: of the library, per disk [0.4]")] = None,
-    rate: Annotated[float | None, flag("MBIT/S", "cfa: mean for a pair of nodes [5]")] = None,
-    rtt: Annotated[float | None, flag("S", "cfa: the RTT limit [0.032]")] = None,
-    shortest: Annotated[float | None, flag("KM", "cfa: the shortest link [100]")] = None,
-    longest: Annotated[float | None, flag("KM", "cfa: the longest link [300]")] = None,
+    storage: Annotated[
+        float | None, quantities.share("vprp: of the library, per disk [0.4]")
+    ] = None,
+    rate: Annotated[float | None, quantities.mbps("cfa: mean for a pair of nodes [5]")] = None,
+    rtt: Annotated[float | None, quantities.seconds("cfa: the RTT limit [0.032]")] = None,
+    shortest: Annotated[float | None, quantities.km("cfa: the shortest link [100]")] = None,
+    longest: Annotated[float | None, quantities.km("cfa: the longest link [300]")] = None,
     seed: Seed = 0,
 ) -> None:
     """Make a random instance by the recipe of the problem's paper."""
@@ -67,14 +70,14 @@ def import_network(
     decimal: Decimal = None,
     coordinates: Coordinates = None,
     replicas: Annotated[str | None, flag("A,B", "afa: makes the traffic anycast")] = None,
-    upstream: Annotated[float | None, flag("SHARE", "afa: of anycast traffic [0.1]")] = None,
+    upstream: Annotated[float | None, quantities.share("afa: of anycast traffic [0.1]")] = None,
     objective: Annotated[str | None, flag("NAME", "afa: delay, flow, cost or congestion")] = None,
-    capacity: Annotated[float | None, flag("MBIT/S", "afa, vprp: of links with none")] = None,
+    capacity: Annotated[float | None, quantities.mbps("afa, vprp: of links with none")] = None,
     cost: Annotated[float | None, flag("X", "afa, vprp: per Mbit/s on links with none")] = None,
-    length: Annotated[float | None, flag("KM", "Of links with none.")] = None,
-    rate: Annotated[float | None, flag("MBIT/S", "Of each generated demand.")] = None,
+    length: Annotated[float | None, quantities.km("Of links with none.")] = None,
+    rate: Annotated[float | None, quantities.mbps("Of each generated demand.")] = None,
     pairs: Annotated[int | None, flag("N", "The most demands to generate [5000]")] = None,
-    rtt: Annotated[float | None, flag("S", "cfa: the RTT limit")] = None,
+    rtt: Annotated[float | None, quantities.seconds("cfa: the RTT limit")] = None,
     line_rates: LineRates = None,
     installed: Installed = None,
     continuous: Continuous = None,
@@ -82,12 +85,15 @@ def import_network(
     servers: Annotated[str | None, flag("FILE", "vprp: a table of nodes and their disks")] = None,
     mesh: Annotated[bool | None, typer.Option("--mesh", help="vprp: as a full mesh")] = None,
     zipf: Annotated[float | None, flag("X", "vprp: the exponent of popularity [0.8]")] = None,
-    storage: Annotated[float | None, flag("SHARE", "vprp: of the library, per disk [0.4]")] = None,
+    storage: Annotated[
+        float | None, quantities.share("vprp: of the library, per disk [0.4]")
+    ] = None,
     storage_price: Annotated[float | None, flag("X", "vprp: the cost of a stored GB")] = None,
     seed: Seed = 0,
 ) -> None:
     """Make an instance from a real network, and say what had to be assumed."""
     from ..data.inputs.importer import import_network
+    from ..data.overview import overview
 
     protect(output, topology, demands, nodes, programs, servers)
     settings = given(context, "topology")
@@ -96,6 +102,8 @@ def import_network(
     instance = import_network(problem, topology, **settings)
     instance.write(output)
     print(f"wrote {output}: {instance!r}")
+    for line in overview(instance):
+        print(f"  {line}")
     for assumption in instance.assumptions:
         print(f"  {printable(assumption)}")
 

@@ -3,6 +3,7 @@
 import io
 import sys
 import warnings
+from typing import Annotated
 
 import typer
 
@@ -11,12 +12,36 @@ from . import demo, design, instances, solve, study
 from .terminal import Exit, printable
 
 app = typer.Typer(
-    help="Plan networks. Every answer is checked and comes with a proven gap.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"flowbound {version('flowbound')}")
+        raise typer.Exit
+
+
+Version = Annotated[
+    bool,
+    typer.Option("--version", is_eager=True, callback=_print_version, help="Print the version."),
+]
+
+
+@app.callback()
+def _before_any_command(version: Version = False) -> None:
+    """Plan networks. Every answer is checked and comes with a proven gap.
+
+    Times are in seconds, rates in Mbit/s and lengths in km, unless they have a unit: 20ms, 10G,
+    50mi. A share may be given in per cent.
+    """
+
+
 app.command()(solve.solve)
 app.command()(solve.check)
 app.command()(instances.generate)

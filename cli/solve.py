@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from . import quantities
 from .terminal import (
     AsJson,
     Exit,
@@ -32,7 +33,7 @@ def solve(
     time_limit: TimeLimit = 60.0,
     gap: Annotated[
         float | None,
-        typer.Option(metavar="G", help="Stop at this proven gap.  [default: 1e-4; 0 for exact]"),
+        quantities.share("Stop at this proven gap.  [default: 1e-4; 0 for exact]"),
     ] = None,
     seed: Seed = 0,
     threads: Annotated[int | None, typer.Option(metavar="N", help="[default: all cores]")] = None,

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from . import quantities
 from .terminal import Exit, InstanceFile, Output, Quiet, ResultFile, flag, given, protect
 
 Jobs = Annotated[int, typer.Option(min=1, metavar="N", help="Runs side by side on this machine.")]
@@ -18,8 +19,8 @@ def bench(
     context: typer.Context,
     instances: Annotated[list[Path] | None, typer.Argument(metavar="INSTANCE...")] = None,
     methods: Annotated[str, flag("A,B", "The methods to compare.")] = "auto,exact",
-    time_limit: Annotated[float | None, flag("S", "For each run.  [default: 60]")] = None,
-    gap: Annotated[float | None, flag("G", "Stop each run at this proven gap.")] = None,
+    time_limit: Annotated[float | None, quantities.seconds("For each run.  [default: 60]")] = None,
+    gap: Annotated[float | None, quantities.share("Stop each run at this proven gap.")] = None,
     max_iterations: Annotated[int | None, flag("N", "Stop each run after this many.")] = None,
     seeds: Annotated[int | None, flag("N", "Runs of each method.  [default: 1]")] = None,
     threads: Annotated[int | None, flag("N", "For each run.  [default: cores / jobs]")] = None,
@@ -47,10 +48,10 @@ def whatif(
     instance_file: InstanceFile,
     result_file: ResultFile,
     growth: Annotated[
-        str | None, flag("X,Y", "Factors on the traffic.  [default: 1.1,1.25,1.5]")
+        str | None, flag("X,Y", "Such as 1.4 or 40%.  [default: 1.1,1.25,1.5]")
     ] = None,
-    time_limit: Annotated[float | None, flag("S", "For each solve.  [default: 2]")] = None,
-    gap: Annotated[float | None, flag("G", "For each solve.  [default: 0.001]")] = None,
+    time_limit: Annotated[float | None, quantities.seconds("For each solve.  [default: 2]")] = None,
+    gap: Annotated[float | None, quantities.share("For each solve.  [default: 0.001]")] = None,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
     output: Csv = None,
@@ -65,7 +66,7 @@ def whatif(
     protect(output, instance_file, result_file)
     settings = given(context, "instance_file", "result_file", "quiet")
     if growth is not None:
-        settings["growth"] = [factor.strip() for factor in growth.split(",") if factor.strip()]
+        settings["growth"] = [quantities.as_factor(x) for x in growth.split(",") if x.strip()]
     instance, result = read(instance_file), Result.read(result_file)
     cases = whatif(instance, result, **settings, output=output, progress=not quiet)
     if not quiet:

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from ..core.errors import InputError
+from . import quantities
 
 
 class Exit(IntEnum):
@@ -24,7 +25,7 @@ InstanceFile = Annotated[Path, typer.Argument(metavar="INSTANCE", help="An insta
 ResultFile = Annotated[Path, typer.Argument(metavar="RESULT", help="A result's JSON file.")]
 Output = Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The file to write.")]
 Seed = Annotated[int, typer.Option(min=0, metavar="N", help="The seed of all random choices.")]
-TimeLimit = Annotated[float, typer.Option(min=0, metavar="S", help="Stop after this many seconds.")]
+TimeLimit = Annotated[float, quantities.seconds("Stop after this long, such as 30s or 5min.")]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print no progress and no summary.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Tables = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the tables here, as CSV.")]

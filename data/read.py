@@ -1,5 +1,6 @@
 """Reading an instance file."""
 
+from pathlib import Path
 from typing import Any
 
 from ..core.errors import InputError, unknown
@@ -28,6 +29,33 @@ def from_dict(document: dict[str, Any]) -> Instance:
 
 def read(path: PathLike) -> Instance:
     """Read an AFA, VPRP or CFA instance from its JSON file."""
-    document = read_json(path)
+    if str(path).startswith("topohub:"):
+        raise InputError(f"{path} is no instance's JSON file; {_how_to_import(path)}")
+    try:
+        document = read_json(path)
+    except InputError:
+        if not Path(path).is_file() or _begins_as_json(path):
+            raise
+        raise InputError(f"{path} is no instance's JSON file; {_how_to_import(path)}") from None
+    if isinstance(document, dict) and "format" not in document and "problem" not in document:
+        raise InputError(
+            f'{path} has no "format" key, so it is no instance; {_how_to_import(path)}'
+        )
     with within(path):
         return from_dict(document)
+
+
+def _begins_as_json(path: PathLike) -> bool:
+    """Whether the file opens an object, in any encoding, or cannot be looked into."""
+    try:
+        with open(path, "rb") as file:
+            return file.read(200).lstrip(b"\xef\xbb\xbf\xfe\xff\0 \t\r\n")[:1] in (b"{", b"")
+    except OSError:
+        return True
+
+
+def _how_to_import(path: PathLike) -> str:
+    return (
+        f"if it holds a network, make an instance of it with `flowbound import afa {path} -o "
+        "net.json` (or vprp, or cfa)"
+    )

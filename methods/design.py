@@ -106,8 +106,9 @@ def _design(
     result = solve(instance, **solving)
     if result.status == "infeasible":
         result = dataclasses.replace(result, reason=_cause(instance, result, limits, tcp))
+    reason = None if result.solution else result.reason  # the summary shows any other
     planned = dataclasses.replace(
-        empty, status=result.status, reason=result.reason, instance=instance, result=result
+        empty, status=result.status, reason=reason, instance=instance, result=result
     )
     return (
         planned if result.solution is None else _buffered(planned, instance, result, shares, limits)

@@ -1,5 +1,6 @@
 """Numbers as people write them: with units, decimal commas and thousands separators."""
 
+import math
 import re
 from collections.abc import Iterable
 from typing import Any, Literal, TypeAlias
@@ -11,20 +12,36 @@ Kind: TypeAlias = Literal["name", "rate", "length", "time", "size", "number", "c
 Decimal: TypeAlias = Literal["point", "comma"]
 
 PREFIXES = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3, "t": 1e6}  # to mega
+PER_SECOND = (
+    *("bit/s", "bps", "b/s", "bit", "bits", "bits/s", "bit/sec", "bits/sec", "b/sec", "bitps"),
+    *("bitpersec", "bitspersec"),
+)
 UNITS: dict[str, dict[str, float]] = {
     "rate": {
         prefix + stem: factor
         for prefix, factor in PREFIXES.items()
-        for stem in ("bit/s", "bps", "b/s", "bit", "bits", "bits/s", "bit/sec", "bitpersec", "")
+        for stem in (*PER_SECOND, "")
         if prefix + stem
-    },
-    "length": {"km": 1.0, "m": 1e-3, "mi": 1.609344, "miles": 1.609344, "kilometres": 1.0},
-    "time": {"s": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "sec": 1.0, "seconds": 1.0},
+    }
+    | dict.fromkeys(("ge", "gbe", "gige", "gig"), 1e3)  # Ethernet
+    | {"tbe": 1e6},
+    "length": {"km": 1.0, "m": 1e-3, "mi": 1.609344}
+    | dict.fromkeys(("kms", "kilometres", "kilometers"), 1.0)
+    | dict.fromkeys(("metres", "meters"), 1e-3)
+    | dict.fromkeys(("mile", "miles"), 1.609344),
+    "time": {"s": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "sec": 1.0, "seconds": 1.0}
+    | {"msec": 1e-3, "min": 60.0, "h": 3600.0},
     "size": {"gb": 1.0, "mb": 1e-3, "tb": 1e3, "kb": 1e-6, "gib": 2**30 / 1e9, "tib": 2**40 / 1e9},
     "number": {"%": 0.01} | dict.fromkeys(("$", "€", "£", "usd", "eur", "gbp"), 1.0),
     "coordinate": {"°": 1.0, "deg": 1.0, "degrees": 1.0},
 }
 AMOUNT = re.compile(r"[$€£]?\s?([-+]?[.,]?\d[\d.,]{0,60})([eE][-+]?\d{1,4})?\s*(\D{0,20})")
+# A bundle of equal circuits, with the count before or after: 2x100G, 100G x 2.
+BUNDLES = (
+    re.compile(r"(?P<count>\d{1,4})\s*[xX*\u00d7]\s*(?P<each>\d[^xX*\u00d7]*|[A-Za-z]+)"),
+    re.compile(r"(?P<each>\d[^xX*\u00d7]*?)\s*\(?[xX*\u00d7]\s*(?P<count>\d{1,4})\)?"),
+)
+ETHERNET = {"fe": 100.0, "ge": 1e3, "gbe": 1e3, "gige": 1e3}  # the names that need no number
 SPACED = re.compile(r"(?<=\d)[ '’_\u00a0\u202f\u2009](?=\d{3}(?!\d))")  # noqa: RUF001
 AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
@@ -33,7 +50,7 @@ def unit_factor(unit: str, kind: Kind) -> float | None:
     """Return what a unit is in Mbit/s, km, seconds or GB; None if it is none of that kind."""
     unit = unit.replace(" ", "")
     factor = UNITS.get(kind, {}).get(unit.lower())
-    in_bytes = kind == "rate" and re.fullmatch(r"[kKMGT]?B(/s|ps)", unit)
+    in_bytes = kind == "rate" and re.fullmatch(r"[kKMGT]?B(/s|ps|/sec)", unit)
     return factor * 8 if factor and in_bytes else factor
 
 
@@ -58,6 +75,8 @@ def amount(
     """Return a cell's number. Its own unit wins over `factor`, that of its column."""
     value = cell
     if isinstance(cell, str):
+        if kind == "rate" and (total := _circuits(place, cell, factor, decimal)) is not None:
+            return total
         found = _parts(cell)
         if found is None:
             raise InputError(f'{place} is "{cell[:40]}"; give a number')
@@ -72,6 +91,17 @@ def amount(
         return -fields.amount(place, -value)
     value = fields.amount(place, value)
     return value if factor == 1 else float(f"{value * factor:.15g}")
+
+
+def _circuits(place: str, cell: str, factor: float, decimal: Decimal | None) -> float | None:
+    """Return the rate of what is written as circuits, such as 2x100G + 10GE; else None."""
+    text = cell.strip()
+    if len(terms := re.split(r"(?<=[^\s+eE])\s*\+|(?<=[A-Za-z][eE])\s*\+", text)) > 1:
+        return math.fsum(amount(place, term, "rate", factor, decimal) for term in terms)
+    for bundle in BUNDLES:
+        if found := bundle.fullmatch(text):
+            return int(found["count"]) * amount(place, found["each"], "rate", factor, decimal)
+    return ETHERNET.get(text.lower())
 
 
 def _digits(place: str, digits: str, decimal: Decimal | None) -> str:
