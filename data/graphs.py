@@ -7,6 +7,9 @@ import numpy as np
 
 from ..core.errors import InputError
 from . import fields
+from .inputs.amounts import amount
+from .inputs.attributes import check_nodes, missing, present
+from .inputs.units import KINDS, edge_units, stated_units
 from .network import network
 
 LINK_NUMBERS = ("capacity", "length", "cost")
@@ -16,18 +19,27 @@ def graph_fields(graph: Any) -> dict[str, Any]:
     """Return the nodes, links and coordinates ("pos") of a graph; plain edges run both ways."""
     if not hasattr(graph, "is_directed"):
         raise InputError(f"{graph!r:.60} is no graph; give a networkx graph")
-    links = []
+    check_nodes(graph)
+    links, units = [], stated_units("the graph", present(graph.graph))
     for u, v, data in graph.edges(data=True):
-        numbers = {key: data[key] for key in LINK_NUMBERS if key in data}
+        place, given = f"edge {u} to {v}", present(data)
+        numbers = {key: given[key] for key in LINK_NUMBERS if key in given}
+        for key, unit in (units | edge_units(place, given)).items():
+            if key in numbers:
+                numbers[key] = amount(f"{place}: {key}", numbers[key], KINDS[key], unit.factor)
         ways = [(u, v)] if graph.is_directed() or u == v else [(u, v), (v, u)]
         links += [{"from": str(tail), "to": str(head), **numbers} for tail, head in ways]
-    points = [point for _, point in graph.nodes(data="pos")]
+    points = [_point(point) for _, point in graph.nodes(data="pos")]
     return {
         "name": str(graph.name),
         "nodes": [str(node) for node in graph],
         "links": links,
         "coordinates": points if any(point is not None for point in points) else None,
     }
+
+
+def _point(point: Any) -> Any:
+    return None if missing(point) or (np.iterable(point) and any(map(missing, point))) else point
 
 
 def _square(key: str, matrix: Any, size: int) -> fields.Array:

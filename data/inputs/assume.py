@@ -2,8 +2,8 @@
 
 import math
 import statistics
-from collections.abc import Iterable, Sequence
-from typing import Any, Literal
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, Literal, TypeAlias
 
 import networkx as nx
 import numpy as np
@@ -15,6 +15,10 @@ MOST_PAIRS = 5000  # generated demands: all pairs up to 71 nodes, and a sample b
 LOAD = 0.7  # of the busiest link when every demand takes a path of fewest hops
 EARTH_RADIUS = 6371.0  # km
 LENGTH = 100.0  # km, where no link has a length
+NEARLY_ALL = 0.9  # a habit of a whole file shows in this share of its entries, despite a few slips
+ROUNDING = 0.01  # relative; published lengths and coordinates have few digits
+
+Point: TypeAlias = tuple[float, float]
 
 
 def rounded_up(value: float) -> float:
@@ -62,6 +66,7 @@ def traffic(
 ) -> list[dict[str, Any]]:
     """Return the demands. With none given, connected pairs of nodes get equal ones."""
     if topology.demands is not None:
+        _note_one_way(topology, topology.demands)
         return topology.demands
     graph = digraph(topology)
     if replicas:  # a part with no replica can have no clients
@@ -84,6 +89,19 @@ def traffic(
         f"send {each:g} Mbit/s{why} (--rate)"
     )
     return demands
+
+
+def _note_one_way(topology: Topology, demands: list[dict[str, Any]]) -> None:
+    """Half a matrix often stands for traffic both ways, which only the user can know."""
+    ways = {(d["source"], d["target"]) for d in demands if d.get("source") != d.get("target")}
+    single = sum((target, source) not in ways for source, target in ways)
+    pairs = (len(ways) + single) // 2
+    joined = {(link["from"], link["to"]) for link in topology.links}
+    if single and single >= NEARLY_ALL * pairs and any(ends[::-1] in joined for ends in joined):
+        topology.notes.append(
+            f"traffic: {single} of {pairs} pairs of nodes are listed one way only, and nothing "
+            "flows back; if a demand stands for both ways, list the reverse too"
+        )
 
 
 def fewest_hop_loads(
@@ -154,7 +172,7 @@ def plane(topology: Topology, given: Literal["degrees", "pixels"] | None) -> Non
     if not points:
         topology.coordinates = None
         return
-    on_earth = all(abs(x) <= 180 and abs(y) <= 90 for x, y in points)
+    on_earth = _on_earth(points)
     if given == "degrees" and not on_earth:
         raise InputError("--coordinates degrees: some lie beyond 180 or 90; say pixels")
     topology.plane = given or ((topology.plane or "degrees") if on_earth else "pixels")
@@ -164,6 +182,46 @@ def plane(topology: Topology, given: Literal["degrees", "pixels"] | None) -> Non
         topology.notes.append(f"{missing} nodes have no coordinates")
 
 
+def _on_earth(points: Iterable[Point]) -> bool:
+    return all(abs(x) <= 180 and abs(y) <= 90 for x, y in points)
+
+
+def _great_circle(a: Point, b: Point) -> float:
+    x1, y1, x2, y2 = map(math.radians, (*a, *b))
+    across = math.cos(y1) * math.cos(y2) * math.sin((x2 - x1) / 2) ** 2
+    half_chord = min(1.0, math.sqrt(max(0.0, math.sin((y2 - y1) / 2) ** 2 + across)))
+    return 2 * EARTH_RADIUS * math.asin(half_chord)
+
+
+def note_drawn_lengths(topology: Topology) -> None:
+    """Say so if the given lengths were worked out from coordinates that are a drawing's."""
+    points = {n: p for n, p in zip(topology.nodes, topology.coordinates or (), strict=False) if p}
+    spans = [
+        (link["length"], points[link["from"]], points[link["to"]])
+        for link in topology.links
+        if link.get("length") and link["from"] in points and link["to"] in points
+    ]
+    if not spans:
+        return
+
+    def measured_by(distance: Callable[[Point, Point], float]) -> bool:
+        fit = sum(math.isclose(km, distance(a, b), rel_tol=ROUNDING) for km, a, b in spans)
+        return fit >= NEARLY_ALL * len(spans)
+
+    on_earth = _on_earth(points.values())
+    on_grid = all(x % 1 == y % 1 == 0 for x, y in points.values())
+    if (on_grid or not on_earth) and measured_by(_great_circle):
+        topology.notes.append(
+            f"length: the given lengths {'seem to ' if on_earth else ''}come from a drawing's "
+            "pixels taken for degrees, so they are not real km, nor are delays and costs real "
+            "that follow from them"
+        )
+    elif not on_earth and measured_by(math.dist):
+        topology.notes.append(
+            "length: the given lengths are straight lines in a drawing, at 1 km to the pixel"
+        )
+
+
 def _great_circles(topology: Topology) -> None:
     if topology.plane != "degrees" or topology.coordinates is None:
         return
@@ -171,10 +229,7 @@ def _great_circles(topology: Topology) -> None:
     for link in topology.links:
         a, b = points[link["from"]], points[link["to"]]
         if "length" not in link and a and b:
-            x1, y1, x2, y2 = map(math.radians, (*a, *b))
-            across = math.cos(y1) * math.cos(y2) * math.sin((x2 - x1) / 2) ** 2
-            half_chord = min(1.0, math.sqrt(math.sin((y2 - y1) / 2) ** 2 + across))
-            link["length"], count = round(2 * EARTH_RADIUS * math.asin(half_chord), 3), count + 1
+            link["length"], count = round(_great_circle(a, b), 3), count + 1
     if count:
         topology.notes.append(
             f"length: {count} links get the great-circle distance of their ends (--coordinates)"

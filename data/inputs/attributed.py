@@ -1,24 +1,18 @@
 """Graphs with attributes on nodes and edges: what GML, GraphML and networkx have in common."""
 
-import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
-from ...core.errors import InputError, unknown
-from ...core.files import plain
+from ...core.errors import InputError, listing, unknown
 from .. import fields
-from .amounts import amount, unit_factor
-from .columns import LINKS, NODES, Schema, match
-from .sheet import name
+from .amounts import amount
+from .attributes import Attributes, check_nodes, is_directed, lookup, present, spelling, without
+from .quantities import Quantities
+from .cells import name
 from .topology import Topology
 
-Attributes = Mapping[str, Any]
-
-LABELS = ("label", "name", "Label", "Name")
-OC_1 = 51.84  # Mbit/s
-SPEED = re.compile(r"OC-?(\d{1,4})c?\b|(?<![\d.,/-])(\d{1,6}(?:\.\d+)? ?[KMGT]b(?:ps|it/s|/s))")
+LABELS = ("label", "name", "Label", "Name", "LABEL", "NAME")
+MOST_NAMED = 12  # attributes in a note; the Topology Zoo's graphs have about 30
 
 
 def node_names(given: list[str | None], ids: Iterable[str], notes: list[str]) -> list[str]:
@@ -28,103 +22,117 @@ def node_names(given: list[str | None], ids: Iterable[str], notes: list[str]) ->
     own = [label if first[label] == i else None for i, label in enumerate(wanted)]
     if repeats := own.count(None):
         notes.append(f"{repeats} nodes repeat a name, and are numbered with #")
-    if any(given) and (missing := sum(not label for label in given)):
-        notes.append(f"{missing} nodes have no label, and are named by their id")
+    if any(given) and (unlabelled := sum(not label for label in given)):
+        notes.append(f"{unlabelled} nodes have no label, and are named by their id")
     return list(fields.labels("nodes", own, wanted))
 
 
-def from_attributes(title: str, nodes: list[Attributes], edges: list[Attributes]) -> Topology:
-    """Nodes have an "id", and edges a "source", a "target" and perhaps "directed"."""
+def left_out(what: str, titles: Iterable[str]) -> list[str]:
+    """Return the note, if one is due, that names the parts of a file that nothing uses."""
+    distinct = [title[:40] for title in dict.fromkeys(titles)]
+    return [f"left out: {what} {listing(distinct, MOST_NAMED)}"] if distinct else []
+
+
+def from_attributes(
+    title: str,
+    nodes: Sequence[Attributes],
+    edges: Sequence[Attributes],
+    graph: Attributes | None = None,
+) -> Topology:
+    """Nodes have an "id", and edges a "source" and a "target".
+
+    An edge or the graph may say "directed", and state units. The graph may have "demands".
+    """
+    graph, nodes, edges = present(graph or {}), [*map(present, nodes)], [*map(present, edges)]
     notes: list[str] = []
+    quantities = Quantities(graph)
     ids = [_key(f"node {i}", node, "id") for i, node in enumerate(nodes, 1)]
     fields.names("the list of node ids", ids)
-    labels = [next((name(n[k]) for k in LABELS if n.get(k) is not None), None) for n in nodes]
+    titles = [next((key for key in LABELS if key in node), None) for node in nodes]
+    labels = [key and name(node[key]) for key, node in zip(titles, nodes, strict=True)]
+    quantities.used["node"].update(filter(None, titles))
     names = dict(zip(ids, node_names(labels, ids, notes), strict=True))
-    links = []
-    for number, edge in enumerate(edges, 1):
-        place, ends = f"edge {number}", {}
-        for key, end in (("from", "source"), ("to", "target")):
-            if (node := _key(place, edge, end)) not in names:
-                raise InputError(f"{place}: {unknown('node', node, names)}")
-            ends[key] = names[node]
-        links.append(ends | _speed(place, edge) | {"directed": bool(edge.get("directed"))})
-    places = [_position(f"node {key}", node) for key, node in zip(ids, nodes, strict=True)]
+    directed = is_directed("the graph: directed", lookup(graph, "directed"), False)
+    links = [
+        _link(f"edge {number}", edge, names, directed, quantities)
+        for number, edge in enumerate(edges, 1)
+    ]
+    places = [quantities.of_node(f"node {key}", n) for key, n in zip(ids, nodes, strict=True)]
     geographic = any("longitude" in place for place in places)
     x, y = ("longitude", "latitude") if geographic else ("x", "y")
     points = [(place[x], place[y]) if x in place and y in place else None for place in places]
-    topology = Topology(title, list(names.values()), links, points, notes=notes)
+    demands = _demands(graph, names, quantities)
+    notes += [*quantities.notes, *_one_way(links)]
+    for owner, whose, records, known in (
+        ("graph", "the graph's", [graph], ("directed", "multigraph", "name")),
+        ("node", "the nodes'", nodes, ("id",)),
+        ("edge", "the edges'", edges, ("id", "key", "source", "target", "directed")),
+    ):
+        listed = (key for record in records for key in without(record, *known))
+        used = quantities.used[owner]
+        notes += left_out(f"{whose} attributes", (key for key in listed if key not in used))
+    topology = Topology(title, list(names.values()), links, points, demands, notes)
     topology.plane = "degrees" if geographic else "pixels"
     return topology
 
 
-def from_node_link(document: Any, title: str) -> Topology:
-    """Read networkx's node-link JSON. A traffic matrix may be in graph.demands, as in topohub."""
-    parts = document if isinstance(document, dict) else {}
-    if "problem" in parts:
-        raise InputError("this is a flowbound file already; give it to `flowbound solve`")
-    nodes, edges = parts.get("nodes"), parts.get("edges", parts.get("links"))
-    for key, listed in (("nodes", nodes), ("edges", edges)):
-        if not isinstance(listed, list) or not all(isinstance(item, dict) for item in listed):
-            raise InputError(f'"{key}" is no list of objects; give networkx node-link JSON')
-    assert nodes is not None
-    assert edges is not None
-    directed = {"directed": parts.get("directed")}
-    topology = from_attributes(title, nodes, [edge | directed for edge in edges])
-    graph = parts.get("graph")
-    matrix = graph.get("demands") if isinstance(graph, dict) else None
-    if matrix:
-        if not isinstance(matrix, dict) or not all(isinstance(r, dict) for r in matrix.values()):
-            raise InputError("graph.demands is no {source: {target: rate}}; write it so")
-        index = {name(node["id"]): i for i, node in enumerate(nodes)}
-
-        def node(key: Any) -> str:
-            return topology.nodes[index[fields.node("graph.demands", name(key), index)]]
-
-        topology.demands = [
-            {"source": node(s), "target": node(t), "rate": amount(f"demand {s} to {t}", r, "rate")}
-            for s, row in matrix.items()
-            for t, r in row.items()
-        ]
-    return topology
+def from_graph(graph: Any) -> Topology:
+    """Read a networkx graph."""
+    check_nodes(graph)
+    nodes = [data | {"id": str(node)} for node, data in graph.nodes(data=True)]
+    edges = [data | {"source": str(u), "target": str(v)} for u, v, data in graph.edges(data=True)]
+    own = {key: value for key, value in graph.graph.items() if not isinstance(value, dict) or value}
+    return from_attributes(str(graph.name), nodes, edges, own | {"directed": graph.is_directed()})
 
 
 def _key(place: str, attributes: Attributes, key: str) -> str:
-    if attributes.get(key) is None or not name(attributes[key]):
+    if (value := lookup(attributes, key)) is None or not name(value):
         raise InputError(f'{place} has no "{key}"; add it')
-    return name(attributes[key])
+    return name(value)
 
 
-def _numbers(place: str, attributes: Attributes, schema: Schema) -> dict[str, float]:
-    """Return the attributes that are known numbers. One under its proper name wins."""
-    found: dict[str, float] = {}
-    for title in sorted(attributes, key=lambda title: title not in schema):
-        key, unit = match(str(title), schema) or ("", "")
-        value = attributes[title]
-        if key and key not in found and schema[key].kind != "name" and value not in (None, ""):
-            kind = schema[key].kind
-            found[key] = amount(f"{place}: {title}", value, kind, unit_factor(unit, kind) or 1.0)
-    return found
+def _node(place: str, key: str, names: Mapping[str, str]) -> str:
+    if key not in names:
+        raise InputError(f"{place}: {unknown('node', key, names)}")
+    return names[key]
 
 
-def _speed(place: str, edge: Attributes) -> dict[str, float]:
-    """Return an edge's numbers. The Topology Zoo gives its speed in bit/s, or in words."""
-    found = _numbers(place, {k: v for k, v in edge.items() if k != "LinkSpeed"}, LINKS)
-    if "capacity" in found:
-        return found
-    if "LinkSpeedRaw" in edge:
-        found["capacity"] = amount(f"{place}: LinkSpeedRaw", edge["LinkSpeedRaw"], "rate", 1e-6)
-    elif worded := SPEED.search(f"{edge.get('LinkType')} {edge.get('LinkLabel')}"):
-        carrier, speed = worded.groups()
-        found["capacity"] = amount(place, speed, "rate") if speed else round(OC_1 * int(carrier), 2)
-    elif re.fullmatch(r"[\d.]+", str(edge.get("LinkSpeed"))):
-        speed = f"{edge['LinkSpeed']}{edge.get('LinkSpeedUnits', '')}"
-        found["capacity"] = amount(f"{place}: LinkSpeed", speed, "rate")
-    return found
+def _link(
+    place: str, edge: Attributes, names: Mapping[str, str], directed: bool, quantities: Quantities
+) -> dict[str, Any]:
+    return {
+        "from": _node(place, _key(place, edge, "source"), names),
+        "to": _node(place, _key(place, edge, "target"), names),
+        **quantities.of_edge(place, edge),
+        "directed": is_directed(f"{place}: directed", lookup(edge, "directed"), directed),
+    }
 
 
-def _position(place: str, node: Attributes) -> dict[str, float]:
-    drawn, pair = node.get("graphics"), node.get("pos")
-    extra = {k: drawn.get(k) for k in "xy"} if isinstance(drawn, dict) else {}
-    if isinstance(pair, list | tuple | np.ndarray):
-        extra = dict(zip("xy", plain(pair), strict=False))
-    return _numbers(place, extra | dict(node), NODES)
+def _one_way(links: list[dict[str, Any]]) -> list[str]:
+    back = {(link["to"], link["from"]) for link in links}
+    back |= {(link["from"], link["to"]) for link in links if not link["directed"]}
+    count = sum((link["from"], link["to"]) not in back for link in links)
+    return [f"{count} directed links run one way only, with no link back"] if count else []
+
+
+def _demands(
+    graph: Attributes, names: Mapping[str, str], quantities: Quantities
+) -> list[dict[str, Any]] | None:
+    """Return the traffic matrix {source: {target: rate}}, which is how topohub gives it."""
+    title = spelling(graph, "demands")
+    matrix = graph.get(title)
+    if not isinstance(matrix, dict) or not all(isinstance(row, dict) for row in matrix.values()):
+        return None
+    quantities.used["graph"].add(title)
+    if not matrix:
+        return None
+    factor, place = quantities.factor("rate", {}), f"graph.{title}"
+    return [
+        {
+            "source": _node(place, name(s), names),
+            "target": _node(place, name(t), names),
+            "rate": amount(f"demand {s} to {t}", rate, "rate", factor),
+        }
+        for s, row in matrix.items()
+        for t, rate in row.items()
+    ]

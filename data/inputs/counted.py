@@ -6,7 +6,7 @@ from typing import Any
 from ...core.errors import InputError
 from .. import fields
 from .amounts import amount
-from .attributed import node_names
+from .attributed import left_out, node_names
 from .topology import Topology
 
 KBIT = 1e-3  # REPETITA's rates, in Mbit/s
@@ -20,7 +20,7 @@ def _section(text: str, title: str, width: int) -> list[tuple[str, list[str]]]:
         if heading := re.match(r"(?i)\s*(nodes|edges|demands)[:\s(]+(\d{1,9})[\s):]*$", line):
             inside = heading[1].upper() == title
             stated = int(heading[2]) if inside else stated
-        elif inside and words and words[0] != "label" and words[0][0] != "#":
+        elif inside and words and words[0].lower() != "label" and words[0][0] != "#":
             if len(words) < width:
                 raise InputError(f"line {number} has {len(words)} of {width} fields; complete it")
             rows.append((f"line {number}", words))
@@ -58,6 +58,9 @@ def read_repetita(text: str, title: str) -> Topology:
         }
         for place, words in _section(text, "EDGES", 6)
     ]
+    notes += left_out("the links'", ["labels", "delays"])
+    if re.search(r"(?im)^\s*DEMANDS\s+\d", text):
+        notes.append("left out: the section DEMANDS; give it in a file of its own (--demands)")
     points = [_point(*row) for row in rows]
     return Topology(title, nodes, links, [p if any(p) else None for p in points], None, notes)
 
@@ -80,9 +83,15 @@ def read_brite(text: str, title: str) -> Topology:
     nodes = list(fields.names("the list of nodes", [words[0] for _, words in rows]))
     links = []
     for place, words in _section(text, "EDGES", 9):
-        link = {"place": place, "from": words[1], "to": words[2], "directed": words[-1] == "D"}
+        link = {
+            "place": place,
+            "from": words[1],
+            "to": words[2],
+            "directed": words[-1].upper() == "D",
+        }
         link["length"] = amount(f"{place}: length", words[3], "length")
         if words[5] not in ("-1", "-1.0", "-1.00"):  # BRITE's mark for none
             link["capacity"] = amount(f"{place}: bandwidth", words[5], "rate")
         links.append(link)
-    return Topology(title, nodes, links, [_point(*row) for row in rows], plane="pixels")
+    notes = left_out("the file's", ["delays", "AS numbers", "types of nodes and links"])
+    return Topology(title, nodes, links, [_point(*r) for r in rows], notes=notes, plane="pixels")

@@ -2,28 +2,92 @@
 
 import html
 import re
+from collections.abc import Iterator
 from typing import Any
 
 from ...core.errors import InputError
-from .attributed import from_attributes
+from .attributed import LABELS, from_attributes, left_out
+from .attributes import is_directed, lookup, without
+from .drawn import follow_arrows, ungrouped
+from .quantities import POINTS
 from .topology import Topology
+from .units import inherited
 
 DEEPEST = 100
 TOKEN = re.compile(r'#[^\n]*|"[^"]*"|[\[\]"]|[^\s\[\]"]+')
 REST_OF_LINE = re.compile(r'[^\n\[\]"]*')
-LISTED = ("graph", "node", "edge")  # the keys that may repeat
+LISTED = ("graph", "node", "edge")  # the blocks that are always lists
+LIST_START = "_networkx_list_start"  # what networkx puts before a list of one item
+ARROWS = {
+    "none": (False, False),
+    "first": (True, False),
+    "last": (False, True),
+    "both": (True, True),
+}
+YED_ARROWS = ("sourceArrow", "targetArrow")
 
 
 def read_gml(text: str, title: str) -> Topology:
-    """Return the file's one graph."""
-    graphs = _parse(text).get("graph", [])
+    """Return the file's one graph. The nodes and edges of nested graphs belong to it."""
+    document = _parse(text)
+    graphs = document.get("graph", [])
     if len(graphs) != 1:
         raise InputError(f'there are {len(graphs)} "graph [ ... ]" blocks; give exactly one')
-    graph = graphs[0]
-    directed = {"directed": graph.get("directed") == "1"}
-    return from_attributes(
-        title, graph.get("node", []), [e | directed for e in graph.get("edge", [])]
+    notes: list[str] = []
+    parts = list(_graphs(graphs[0], False, {}, nested=False))
+    nodes = [node for graph, _ in parts for node in graph.get("node", [])]
+    listed = [(edge, given) for graph, given in parts for edge in graph.get("edge", [])]
+    by_yed = str(lookup(document, "creator")).lower().startswith(("yfiles", "yed")) or any(
+        lookup(lookup(edge, "graphics"), key) for edge, _ in listed for key in YED_ARROWS
     )
+    edges = [without(given, *edge) | edge for edge, given in listed]
+    heads = [
+        _heads(edge, by_yed) if given["directed"] and lookup(edge, "directed") is None else None
+        for edge, given in listed
+    ]
+    follow_arrows(edges, heads, notes)
+    groups = ["graph" in node or lookup(node, "isGroup") == "1" for node in nodes]
+    nodes = ungrouped([without(node, "graph") for node in nodes], groups, edges, notes)
+    topology = from_attributes(title, nodes, edges, without(graphs[0], *LISTED))
+    topology.notes += notes + left_out("the keys", without(document, "graph", "creator", "version"))
+    return topology
+
+
+def _graphs(
+    graph: dict[str, Any], directed: bool, units: dict[str, Any], nested: bool = True
+) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
+    """Yield a graph and those within it, each with the attributes that it gives its edges."""
+    directed = is_directed("the graph: directed", lookup(graph, "directed"), directed)
+    units = inherited(units, graph) if nested else units
+    yield graph, units | {"directed": directed}
+    for owner in (graph, *graph.get("node", [])):
+        for inner in owner.get("graph", []):
+            yield from _graphs(inner, directed, units)
+
+
+def _heads(edge: dict[str, Any], by_yed: bool) -> tuple[bool, bool] | None:
+    """Return which ends are drawn with an arrowhead. yEd writes only those that are."""
+    graphics = lookup(edge, "graphics")
+    if (arrow := lookup(graphics, "arrow")) is not None:
+        return ARROWS.get(str(arrow).lower())
+    if not by_yed or graphics is None:
+        return None
+    source, target = (str(lookup(graphics, key)).lower() != "none" for key in YED_ARROWS)
+    return source, target
+
+
+def _store(block: dict[str, Any], key: str, value: Any) -> None:
+    """A repeated key makes a list, as of a position's x and y; of labels, the last one holds."""
+    if isinstance(value, dict) and key.lower() in LISTED:
+        block.setdefault(key.lower(), []).append(value)
+    elif value == LIST_START:
+        block[key] = []
+    elif isinstance(block.get(key), list):
+        block[key].append(value)
+    elif key not in block or key in LABELS or (block[key] == value and key.lower() not in POINTS):
+        block[key] = value
+    else:
+        block[key] = [block[key], value]
 
 
 def _parse(text: str) -> dict[str, Any]:
@@ -44,19 +108,19 @@ def _parse(text: str) -> dict[str, Any]:
             if len(stack) > DEEPEST:
                 raise InputError(f"{_line(text, position)}: over {DEEPEST} levels deep; flatten it")
             block: dict[str, Any] = {}
-            if key in LISTED:
-                stack[-1].setdefault(key, []).append(block)
-            else:
-                stack[-1][key] = block
+            _store(stack[-1], key, block)
             stack.append(block)
             key = None
         else:
-            if key == "label" and own_line and token[0] != '"':  # bare words, such as New York
+            if (
+                key.lower() == "label" and own_line and token[0] != '"'
+            ):  # bare words, such as New York
                 rest = REST_OF_LINE.match(text, position)
                 assert rest is not None
                 if text[rest.end() : rest.end() + 1] == "\n" and len(rest[0]) < 200:
                     token, position = token + rest[0].rstrip(), rest.end()
-            stack[-1][key], key = _unescaped(token.strip('"')), None
+            _store(stack[-1], key, None if token == "NAN" else _unescaped(token.strip('"')))
+            key = None
     if key is not None or len(stack) > 1:
         raise InputError(
             f"{_line(text, len(text))}: the file ends inside a block; is it cut short?"

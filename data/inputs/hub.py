@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from ...core.errors import InputError, unknown
-from .attributed import from_node_link
+from .nodelink import from_node_link
 from .topology import Topology
 
 PREFIX = "topohub:"

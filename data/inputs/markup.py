@@ -1,6 +1,7 @@
 """XML, read safely, and GraphML."""
 
 import io
+from collections.abc import Iterator
 from typing import Any
 from xml.etree.ElementTree import Element, ParseError
 
@@ -8,9 +9,14 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import iterparse
 
 from ...core.errors import InputError
-from .attributed import from_attributes
+from .attributed import from_attributes, left_out
+from .attributes import is_directed, lookup, present, without
+from .drawn import follow_arrows, ungrouped
 from .gml import DEEPEST
 from .topology import Topology
+from .units import inherited
+
+STRUCTURE = ("key", "default", "graph", "node", "edge", "data")
 
 
 def parse_xml(text: str) -> Element:
@@ -38,29 +44,66 @@ def read_graphml(root: Element, title: str) -> Topology:
     if graphs[0].find(".//hyperedge") is not None:
         raise InputError("a <hyperedge> is no link; replace it by a node and edges")
     keys = {key.get("id"): key for key in root.findall("key")}
-    names = {ref: key.get("attr.name") or ref or "" for ref, key in keys.items()}
-
-    def attributes(element: Element) -> dict[str, Any]:
-        found: dict[str, Any] = {
-            names[ref]: key.findtext("default")
-            for ref, key in keys.items()
-            if key.get("for", "all") in (element.tag, "all") and key.findtext("default")
-        }
-        for data in element.findall("data"):
-            if (box := data.find(".//Geometry")) is not None:  # as yEd draws a node
-                found |= {
-                    "x": box.get("x"),
-                    "y": box.get("y"),
-                    "label": data.findtext(".//NodeLabel"),
-                }
-            found[names.get(data.get("key"), data.get("key") or "")] = (data.text or "").strip()
-        return found | element.attrib
-
-    default = "true" if graphs[0].get("edgedefault") == "directed" else "false"
-    edges = [
-        attributes(edge) | {"directed": edge.get("directed", default) == "true"}
-        for edge in graphs[0].iter("edge")
-    ]
-    return from_attributes(
-        title, [attributes(node) for node in graphs[0].iter("node")], list(edges)
+    notes: list[str] = []
+    edges, heads = [], []
+    for element, given in _edges(graphs[0], keys, {"directed": False}, nested=False):
+        own = present(_attributes(element, keys))
+        edges.append(without(given, *own) | own)
+        heads.append(_heads(element) if given["directed"] and "directed" not in own else None)
+    follow_arrows(edges, heads, notes)
+    elements = list(graphs[0].iter("node"))
+    groups = [element.find("graph/node") is not None for element in elements]
+    nodes = ungrouped([_attributes(element, keys) for element in elements], groups, edges, notes)
+    graph = without(_attributes(root, keys), *root.attrib) | present(_attributes(graphs[0], keys))
+    topology = from_attributes(title, nodes, edges, without(graph, "id", "edgedefault"))
+    parents = (
+        parent for parent in root.iter() if parent.tag in ("graphml", "graph", "node", "edge")
     )
+    others = (f"<{child.tag}>" for p in parents for child in p if child.tag not in STRUCTURE)
+    topology.notes += notes + left_out("the elements", others)
+    return topology
+
+
+def _edges(
+    graph: Element, keys: dict[str | None, Element], outer: dict[str, Any], nested: bool = True
+) -> Iterator[tuple[Element, dict[str, Any]]]:
+    """Yield each edge, with the attributes that the graphs around it give it."""
+    default = lookup(graph.attrib, "edgedefault")
+    given = inherited(outer, present(_attributes(graph, keys, defaults=False))) if nested else {}
+    given["directed"] = is_directed("edgedefault", default, outer["directed"])
+    for child in graph:
+        if child.tag == "edge":
+            yield child, given
+        for inner in [child] if child.tag == "graph" else child.findall("graph"):
+            yield from _edges(inner, keys, given)
+
+
+def _attributes(
+    element: Element, keys: dict[str | None, Element], defaults: bool = True
+) -> dict[str, Any]:
+    """Return an element's data by name, over the keys' defaults."""
+    found: dict[str, Any] = {
+        key.get("attr.name") or ref or "": key.findtext("default")
+        for ref, key in keys.items()
+        if defaults and key.get("for", "all") in (element.tag, "all") and key.findtext("default")
+    }
+    for data in element.findall("data"):
+        if (box := data.find(".//Geometry")) is not None:  # as yEd draws a node
+            found |= present(
+                {"x": box.get("x"), "y": box.get("y"), "label": data.findtext(".//NodeLabel")}
+            )
+        if element.tag == "edge":
+            found |= present({"EdgeLabel": data.findtext(".//EdgeLabel")})
+        key, text = keys.get(data.get("key"), data), (data.text or "").strip()
+        if text.lower() == "nan" and key.get("attr.type") in ("float", "double"):
+            text = ""
+        found[key.get("attr.name") or data.get("key") or ""] = text
+    return found | element.attrib
+
+
+def _heads(edge: Element) -> tuple[bool, bool] | None:
+    """Return which ends yEd draws with an arrowhead."""
+    if (arrows := edge.find("data//Arrows")) is None:
+        return None
+    source, target = (arrows.get(end, "none").lower() != "none" for end in ("source", "target"))
+    return source, target
