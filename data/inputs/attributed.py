@@ -7,8 +7,8 @@ from ...core.errors import InputError, listing, unknown
 from .. import fields
 from .amounts import amount
 from .attributes import Attributes, check_nodes, is_directed, lookup, present, spelling, without
-from .quantities import Quantities
 from .cells import name
+from .quantities import Quantities
 from .topology import Topology
 
 LABELS = ("label", "name", "Label", "Name", "LABEL", "NAME")
