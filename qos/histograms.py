@@ -10,7 +10,8 @@ from ..data.fields import Array
 from ..data.inputs.amounts import amount, decimal_mark
 from ..data.inputs.columns import Column
 from ..data.inputs.sheet import Sheet
-from ..data.inputs.sources import Reader, pick
+from ..data.inputs.sources import Reader
+from ..data.inputs.tables import pick
 from .tcp import TCP
 from .traffic import Flows, flows_of
 

@@ -9,8 +9,11 @@ from ...core.errors import InputError
 from .. import fields
 from ..fields import Array
 from . import columns
-from .sheet import HEADER_WITHIN, Sheet, name
-from .sources import pick
+from .cells import name
+from .header import HEADER_WITHIN
+from .matrix import find_matrix
+from .names import Spellings
+from .sheet import Sheet
 from .topology import Topology
 
 
@@ -31,9 +34,9 @@ class Tables:
     servers: Sheet | None = None
     viewing: Sheet | None = None
 
-    def take_viewing(self, sheets: list[Sheet], topology: Topology) -> bool:
+    def take_viewing(self, sheet: Sheet, topology: Topology) -> bool:
         """Keep the demands table if it counts streams of programs, and not traffic."""
-        sheet, nodes = pick(sheets, "demands", columns.VIEWING), topology.positions
+        nodes = Spellings(topology.nodes)
         traffic = any(sheet.header(s) is not None for s in (columns.UNICAST, columns.ANYCAST))
         of_nodes = any(name(row.cells[0]) in nodes for row in sheet.rows[:HEADER_WITHIN])
         if sheet.header(columns.VIEWING) is not None or not (traffic or of_nodes):
@@ -69,10 +72,14 @@ class Tables:
             np.zeros((len(programs), len(nodes))),
         )
         if sheet.header(columns.VIEWING) is not None:
-            for row in sheet.records(columns.VIEWING, topology.notes):
+            rows = sheet.records(columns.VIEWING, topology.notes)
+            Spellings(programs).respell(rows, ["program"], topology.notes)
+            Spellings(nodes).respell(rows, ["node"], topology.notes)
+            for row in rows:
                 k = index[fields.node(row["place"], row["program"], index, "program")]
                 streams[k, nodes[fields.node(row["place"], row["node"], nodes)]] += row["streams"]
-        elif (entries := sheet.matrix(index, nodes, "number", "program")) is not None:
+        elif matrix := find_matrix(sheet, nodes):
+            entries = matrix.entries(index, nodes, "streams", columns.VIEWING, topology.notes)
             for program, node, count in entries:
                 streams[index[program], nodes[node]] += count
         else:
@@ -84,6 +91,7 @@ class Tables:
         if self.servers is None:
             return None
         rows, nodes = self.servers.records(columns.SERVERS, topology.notes), topology.positions
+        Spellings(nodes).respell(rows, ["node"], topology.notes)
         fields.names(self.servers.place, [row["node"] for row in rows])
         storage, price = np.zeros(len(nodes)), np.zeros(len(nodes))
         for row in rows:

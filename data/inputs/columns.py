@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import NamedTuple, TypeAlias
 
 from .amounts import Kind, unit_factor
+from .captions import units_in
 
 
 class Column(NamedTuple):
@@ -70,6 +71,38 @@ VIEWING = {
     "node": Column("name", NODE, True),
     "streams": Column("number", "demand views viewers count requests", True),
 }
+TABLES = (LINKS, NODES, UNICAST, ANYCAST, PROGRAMS, SERVERS, VIEWING)
+
+# Words that may stand beside a column's name in a table's header, and change nothing.
+PLACES = (
+    "node site name object router city end point endpoint pop id host hostname device location "
+    "side switch station office code"
+)
+PLAIN = "link igp ospf isis te routing admin max maximum limit min"
+# Further names, which count only where no column has one of those above.
+NEAR_END = "1 local near ingress originating left first von quelle origen de s i"
+FAR_END = "2 remote far egress terminating right second neighbor neighbour peer nach ziel destino t"
+LOOSER = {
+    "from": NEAR_END,
+    "source": NEAR_END,
+    "to": f"{FAR_END} j",
+    "target": f"{FAR_END} j",
+    "capacity": "kapazität bandbreite capacité capacidad bitrate",
+    "length": "länge entfernung longueur distancia",
+    "rate": "peak verkehr",
+}
+# With one of these words, a column is about something else than its unit suggests.
+OTHERWISE = (
+    "used free spare available remaining residual reserved utilisation utilization util loss "
+    "cost price per attenuation dispersion type class unit units id error growth delay latency "
+    "percent share ratio note notes comment comments date min minimum altitude height wavelength "
+    "monthly annual lease queue prefix"
+)
+NOT_OF = {
+    "capacity": "traffic demand load peak flow usage average avg mean measured in out",
+    "rate": "capacity throughput",
+    "down": "up upstream upload uplink capacity",
+}
 
 
 def _folded(text: str) -> str:
@@ -94,6 +127,41 @@ def match(header: str, schema: Schema) -> tuple[str, str] | None:
         if key and unit_factor(unit, schema[key].kind):
             return key, unit
     return None
+
+
+def words(text: str) -> list[str]:
+    """Return the words of a header or a title, in lower case."""
+    parted = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text[:200])
+    return re.findall(r"[^\W\d_]+|\d+", parted.casefold())
+
+
+def resembles(header: str, schema: Schema) -> str | None:
+    """Return the key that a header such as "A end" or "Peak Gbps" describes in other words."""
+    said = words(header)
+    for key, column in schema.items():
+        names = {key, *column.synonyms.split(), *LOOSER.get(key, "").split()}
+        if column.kind == "name":
+            core = [word for word in said if word not in PLACES.split()]
+            fits = "".join(core) in names or (key in ("node", "client") and names_a_place(header))
+            fits = fits and key != "name"
+        elif column.kind in ("rate", "length", "size"):
+            barred = f"{OTHERWISE} {NOT_OF.get(key, '')}".split()
+            stem = re.sub(r"(?i)\bin\s+(?=\S)|\bper\s+sec\w*", "", header.replace("_", " "))
+            first = next(k for k, c in schema.items() if c.kind == column.kind)
+            by_unit = key == first and units_in(header, column.kind)
+            fits = bool(by_unit or (names - {"km"}) & set(said))
+            fits = fits and not set(words(stem)) & set(barred) and "%" not in header
+        else:
+            fits = "".join(word for word in said if word not in PLAIN.split()) in names
+        if fits:
+            return key
+    return None
+
+
+def names_a_place(header: str) -> bool:
+    """Tell whether a header is such as "Node name" or "Router", with no word for which end."""
+    said = set(words(header))
+    return said <= set(PLACES.split()) and bool(said - {"name", "id", "code", "object"})
 
 
 def misspelt(header: str, schema: Schema) -> str | None:

@@ -1,27 +1,29 @@
-"""Sheets from CSV text, Excel workbooks and pandas frames."""
+"""Sheets from CSV text and pandas frames."""
 
 import csv
 import io
 import itertools
 import re
-import warnings
-import zipfile
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 from ...core.errors import InputError
-from .sheet import Row, Sheet
+from .cells import Row, is_number
+from .columns import LINKS, match
+from .sheet import Sheet
 
 DELIMITERS = "\t;,|"  # where two fit equally well, the comma is more likely a decimal mark
 MOST_CELLS = 20_000_000
-MOST_UNPACKED = 200_000_000  # bytes in a workbook
+SAMPLED = 50  # rows that show the delimiter
+WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+(?: [(\[]\S+[)\]](?!\S))?)')  # "New York", or length (km)
 
 
-def _rows(numbered: Iterable[tuple[int, Iterable[Any]]]) -> list[Row]:
+def filled_rows(numbered: Iterable[tuple[int, Iterable[Any]]]) -> list[Row]:
+    """Return the rows that are not empty, without the spaces around their cells."""
     rows, count = [], 0
     for number, raw in numbered:
-        cells = ["" if c is None else c.strip() if isinstance(c, str) else c for c in raw]
+        cells = ["" if c is None else c.strip() if type(c) is str else c for c in raw]
         count += len(cells) + 1
         if count > MOST_CELLS:
             raise InputError(
@@ -46,55 +48,53 @@ def _split(text: str, delimiter: str, strict: bool) -> Iterator[tuple[int, list[
 def from_text(text: str, place: str) -> Sheet:
     """Read a delimited table. The delimiter is the one that splits most rows alike."""
 
+    def sample(delimiter: str) -> list[Row]:
+        return filled_rows(itertools.islice(_split(text[:200_000], delimiter, False), SAMPLED))
+
     def merit(delimiter: str) -> tuple[int, bool]:
-        sample = _rows(itertools.islice(_split(text[:200_000], delimiter, strict=False), 50))
-        widths = Counter(len(row.cells) for row in sample if len(row.cells) > 1)
+        widths = Counter(len(row.cells) for row in sample(delimiter) if len(row.cells) > 1)
         return max(widths.values(), default=0), widths.keys() != {2}
 
     delimiter = max(DELIMITERS, key=merit)
-    if not merit(delimiter)[0]:  # columns set apart by spaces
-        lines = enumerate(text.splitlines(), 1)
-        return Sheet(place, _rows((n, line.split()) for n, line in lines), delimiter=" ")
-    return Sheet(place, _rows(_split(text, delimiter, strict=True)), delimiter=delimiter)
+    spaced = filled_rows(itertools.islice(_words(text[:200_000]), SAMPLED))
+    if merit(delimiter)[0] and not _spaces_fit_better(spaced, sample(delimiter), delimiter):
+        return Sheet(place, filled_rows(_split(text, delimiter, strict=True)), delimiter=delimiter)
+    rows = filled_rows(_words(text))
+    for at, (row, below) in enumerate(itertools.pairwise(rows[:SAMPLED])):
+        named = sum(bool(match(cell, LINKS)) for cell in row.cells)
+        if row.cells[0] == "#" and len(row.cells) != len(below.cells) + (named < 2) * len(
+            row.cells
+        ):
+            header = named >= 2 and len(row.cells) == len(below.cells) + 1
+            rows[at] = Row(row.number, row.cells[1:] if header else [row.text])
+    return Sheet(place, rows, delimiter=" ")
 
 
-def from_workbook(raw: bytes, place: str) -> list[Sheet]:
-    """Read each visible sheet of an .xlsx file."""
-    import openpyxl
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-            if sum(entry.file_size for entry in archive.infolist()) > MOST_UNPACKED:
-                raise InputError(f"it unpacks to over {MOST_UNPACKED / 1e6:.0f} MB; save it as CSV")
-        with warnings.catch_warnings(action="ignore"):  # about styles and extensions
-            book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
-            return [
-                Sheet(f"{place}, sheet {page.title}", _page(page), page.title, delimiter="")
-                for page in book.worksheets
-                if page.sheet_state == "visible"
-            ]
-    except InputError:
-        raise
-    except Exception as error:  # a damaged workbook fails anywhere inside openpyxl
-        raise InputError(
-            f"this is no readable Excel workbook ({error!s:.80}); save it again as .xlsx or CSV"
-        ) from None
+def _words(text: str) -> Iterator[tuple[int, list[str]]]:
+    for number, line in enumerate(text.splitlines(), 1):
+        yield number, [quoted or word for quoted, word in WORD.findall(line)]
 
 
-def _page(page: Any) -> list[Row]:
-    page.reset_dimensions()  # the stated ones are often wrong
-    rows = _rows(enumerate(([_shown(cell) for cell in row] for row in page.iter_rows()), 1))
-    width = max((len(row.cells) for row in rows), default=0)
-    if width * len(rows) > MOST_CELLS:
-        raise InputError(f"sheet {page.title} spans over {MOST_CELLS:,} cells; clear stray ones")
-    return [Row(row.number, [*row.cells, *[""] * (width - len(row.cells))]) for row in rows]
-
-
-def _shown(cell: Any) -> Any:
-    """A 7 that is formatted as 007 is the name 007."""
-    if type(cell.value) is int and re.fullmatch("00+", cell.number_format or ""):
-        return str(cell.value).zfill(len(cell.number_format))
-    return cell.value
+def _spaces_fit_better(spaced: list[Row], delimited: list[Row], delimiter: str) -> bool:
+    """Tell whether spaces set columns apart too, and are not just inside names."""
+    data = [row for row in spaced if not str(row.cells[0]).startswith("#")]
+    width = len(data[-1].cells) if data else 0
+    table = list(itertools.takewhile(lambda row: len(row.cells) == width, reversed(data)))[::-1]
+    if width < 2 or len(table) < 2 or len(table) < len(data) / 2:
+        return False
+    if delimiter != "\t":  # the delimiter may be in a title only
+        above = [row for row in delimited if len(row.cells) > 1 and row.number < table[0].number]
+        return not any(delimiter in row.text for row in table) and len(above) < len(table)
+    split = [row for row in delimited if row.number >= table[0].number]
+    if not split or not (width == 2 or all(is_number(row.cells[-1]) for row in table[1:])):
+        return False
+    joined = (cell.split() for cell in split[0].cells if not match(cell, LINKS))
+    return len({len(row.cells) for row in split}) > 1 or any(
+        len(parts) > 1
+        and all(len(x) > 3 or x == "to" for x in parts)
+        and all(match(x, LINKS) for x in parts)
+        for parts in joined
+    )
 
 
 def from_frame(frame: Any, place: str) -> Sheet:
@@ -103,4 +103,7 @@ def from_frame(frame: Any, place: str) -> Sheet:
     if square or any(frame.index.names) or frame.index.dtype.kind not in "iu":
         frame = frame.reset_index(names=[n or "" for n in frame.index.names], allow_duplicates=True)
     cells = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
-    return Sheet(place, _rows(enumerate([list(frame.columns), *cells])), delimiter="")
+    titles = [" ".join(map(str, t)).strip() if isinstance(t, tuple) else t for t in frame.columns]
+    if titles == list(range(len(titles))):  # pandas numbers the columns of a list with no header
+        titles = []
+    return Sheet(place, filled_rows(enumerate([titles, *cells])), delimiter="")

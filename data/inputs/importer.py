@@ -1,7 +1,6 @@
 """From a user's network to an instance of any of the three problems."""
 
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, Literal
 
 from ...core.errors import InputError, unknown
@@ -9,10 +8,14 @@ from ...core.files import within
 from ...core.host import insulated
 from ...core.options import with_options
 from ..instance import Instance
-from . import assume, columns, library, routing
+from . import assume, library, routing
 from .amounts import Decimal
 from .catalogue import Tables
-from .sources import Reader, named, pick, place_nodes, read_demands, table_topology
+from .columns import LINKS, NODES, PROGRAMS, SERVERS, UNICAST, VIEWING, Schema
+from .header import NamedColumns
+from .sheet import Sheet
+from .sources import Reader, file_title, read_demands
+from .tables import lists_all_nodes, named, note_sheets, pick, place_nodes, table_topology
 from .tidy import check_ends, tidy_demands, tidy_links
 from .topology import Topology
 
@@ -21,7 +24,7 @@ BUILDERS: dict[str, Callable[..., Instance]] = {
     "vprp": library.vprp,
     "cfa": routing.cfa,
 }
-READING = ("directed", "encoding", "decimal", "coordinates")
+READING = ("directed", "encoding", "decimal", "coordinates", "columns")
 
 
 @insulated
@@ -66,40 +69,62 @@ def _read(
     encoding: str | None = None,
     decimal: Decimal | None = None,
     coordinates: Literal["degrees", "pixels"] | None = None,
+    columns: str | dict[str, str | int] | None = None,
 ) -> tuple[Topology, Tables]:
-    reader = Reader(encoding, decimal)
+    reader = Reader(encoding, decimal, NamedColumns.parse(columns))
     content, place = reader.content(source, "links"), _place(source, "the network")
     if isinstance(content, str):
         raise InputError(f"{place}: these are demands; give the .graph file, and this as --demands")
-    book = content if isinstance(content, list) else []
+    links, book = None, []
+    if isinstance(content, Topology):
+        topology = content
+    else:
+        links = pick(content, "links", LINKS)
+        book = [sheet for sheet in content if sheet is not links]
+        topology = table_topology(links, file_title(place) if place != "the network" else "")
 
-    def table(role: str, given: Any, schema: columns.Schema) -> Any:
-        return (
-            named(book, role) if given is None else pick(reader.sheets(given, role), role, schema)
-        )
+    def table(role: str, given: Any, schema: Schema) -> Sheet | None:
+        if given is None:
+            return named(book, role, schema)
+        return pick(reader.sheets(given, role), role, schema)
 
-    title = Path(place).stem if place != "the network" else ""
-    topology = content if isinstance(content, Topology) else table_topology(book, title)
-    if (listed := table("nodes", nodes, columns.NODES)) is not None:
+    assume.note_drawn_lengths(topology)
+    listed = table("nodes", nodes, NODES)
+    if listed and nodes is None and not lists_all_nodes(listed, topology):
+        listed = None
+    if listed:
         place_nodes(topology, listed)
     with within(None if topology.tabular else place):
         tidy_links(topology, directed)
         check_ends(topology.demands or [], topology.positions)
     assume.plane(topology, coordinates)
 
-    own = named(book, "demands")
-    traffic = reader.content(demands, "demands") if demands is not None else [own] if own else None
-    tables = Tables()
+    traffic = (
+        named(book, "demands", UNICAST) if demands is None else reader.content(demands, "demands")
+    )
+    if isinstance(traffic, list):
+        counts = files is not None and any(sheet.header(VIEWING) for sheet in traffic)
+        traffic = pick(traffic, "demands", VIEWING if counts else UNICAST)
+    used, tables = [links, listed, traffic if isinstance(traffic, Sheet) else None], Tables()
     if files is not None:
-        tables.programs = table("programs", files.get("programs"), columns.PROGRAMS)
-        tables.servers = table("servers", files["servers"], columns.SERVERS)
-        if isinstance(traffic, list) and tables.take_viewing(traffic, topology):
+        tables.programs = table("programs", files.get("programs"), PROGRAMS)
+        tables.servers = table("servers", files["servers"], SERVERS)
+        if isinstance(traffic, Sheet) and tables.take_viewing(traffic, topology):
             traffic = None
     if traffic is not None:
         if topology.demands:
             topology.notes.append(f"the network's own {len(topology.demands)} demands are replaced")
         topology.demands = read_demands(traffic, topology, _place(demands, "the demands"))
     tidy_demands(topology)
+    note_sheets(reader.opened, [*used, tables.programs, tables.servers], topology.notes)
+    for sheet, schema in (
+        (tables.programs, PROGRAMS),
+        (tables.servers, SERVERS),
+        (tables.viewing, VIEWING),
+    ):
+        if sheet and reader.named.pairs and sheet.has_records(schema):
+            sheet.records(schema, [])  # to find the named columns, as these are read later
+    reader.named.check_found()
     return topology, tables
 
 

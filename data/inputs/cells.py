@@ -1,0 +1,103 @@
+"""The cells and rows of a table, and what they hold."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from ...core.errors import InputError, listing
+from .amounts import Decimal, Kind, amount, unit_factor
+
+NUMBER = re.compile(r"[$€£]?[-+]?[.,]?\d[\d.,' ]*(?:[eE][-+]?\d+)?(?:[xX*]\s*[\d.,]+)?\s*(\D*)")
+MEASURED: tuple[Kind, ...] = ("rate", "length", "time", "size")
+SUM = r"(?:(?:grand|sub)[ -]?)?totals?|sums?|summe|gesamt(?:summe)?|totale|totaal|suma|somme|σ|∑"  # noqa: RUF001
+SHOWN = 60  # characters of a row in a note
+
+
+class Row(NamedTuple):
+    """A row that is not empty, with its number in the file. An empty cell is ""."""
+
+    number: int
+    cells: Sequence[Any]
+
+    def at(self, column: int) -> Any:
+        """Return a cell, which is empty beyond the row's end."""
+        return self.cells[column] if column < len(self.cells) else ""
+
+    @property
+    def filled(self) -> list[str]:
+        """The cells that are not empty, as text."""
+        return [name(cell) for cell in self.cells if cell != ""]
+
+    @property
+    def text(self) -> str:
+        """The row as one line."""
+        return " ".join(self.filled)
+
+    @property
+    def is_remark(self) -> bool:
+        """Whether the row is a comment, and does not start with a name such as #1."""
+        first = str(self.cells[0])
+        return first.startswith("# ") or (first.startswith("#") and len(self.filled) == 1)
+
+
+class Formula(str):
+    """A workbook's formula whose value was never stored."""
+
+
+class Quantity(float):
+    """A workbook's number whose format shows a unit."""
+
+    unit = ""
+
+
+def name(cell: Any) -> str:
+    """Return a cell as a name. A spreadsheet's 7.0 is the node 7."""
+    whole = isinstance(cell, float) and math.isfinite(cell) and cell.is_integer()
+    return unicodedata.normalize("NFC", str(int(cell) if whole else cell)).strip("\0").strip()
+
+
+def own_unit(cell: Any) -> str:
+    """Return the unit that a cell writes or shows after its number."""
+    found = NUMBER.fullmatch(cell) if isinstance(cell, str) else None
+    return found[1] if found else cell.unit if isinstance(cell, Quantity) else ""
+
+
+def is_number(cell: Any) -> bool:
+    """Tell whether a cell holds a number, with or without a unit."""
+    if not isinstance(cell, str) or isinstance(cell, Formula):
+        return isinstance(cell, int | float | Formula)
+    found = NUMBER.fullmatch(cell[:SHOWN])
+    return bool(found and (not found[1] or any(unit_factor(found[1], k) for k in MEASURED)))
+
+
+def says_total(label: str) -> bool:
+    """Tell whether a label has a word such as Total or Sum in it."""
+    return bool(re.search(rf"(?i)(?<![^\W_])(?:{SUM})(?![^\W_])", label))
+
+
+def stored(place: str, cell: Any) -> Any:
+    """Return a cell, unless it is a formula with no value."""
+    if isinstance(cell, Formula):
+        raise InputError(
+            f"{place} is the formula {cell[:SHOWN]}, with no stored value; "
+            "recalculate and save the workbook in a spreadsheet program, or write the value"
+        )
+    return cell
+
+
+def number(place: str, cell: Any, kind: Kind, factor: float, mark: Decimal | None) -> float:
+    """Return a cell's number. The unit that it writes or shows wins over `factor`."""
+    if isinstance(cell, Quantity) and kind in MEASURED:
+        if (shown := unit_factor(cell.unit, kind)) is None:
+            raise InputError(f'{place} is formatted as "{cell.unit}", which is no {kind}; mend it')
+        factor = shown
+    return amount(place, stored(place, cell), kind, factor, mark)
+
+
+def note_rows(place: str, what: str, rows: Sequence[Row], notes: list[str]) -> None:
+    """Name the rows that are left out."""
+    if rows:
+        shown = listing([f'row {row.number} "{row.text[:SHOWN]}"' for row in rows])
+        notes.append(f"{place}: left out as {what}: {shown}")

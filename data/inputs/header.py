@@ -1,0 +1,280 @@
+"""Finding a table's header and its columns, by their words and by what their cells hold."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from ...core.errors import InputError, unknown
+from .amounts import unit_factor
+from .captions import units_in
+from .cells import MEASURED, Row, is_number, name, own_unit
+from .columns import TABLES, Schema, match, names_a_place, resembles, words
+
+HEADER_WITHIN = 30  # rows; titles and remarks may come before it
+SAMPLED = 1000  # rows that show what a column holds
+WIDEST = 200  # columns that are searched for a header's words
+
+
+@dataclass
+class NamedColumns:
+    """The columns that the user names: (key, header or number from 1), and those found so far."""
+
+    pairs: list[tuple[str, str]] = field(default_factory=list)
+    found: set[tuple[str, str]] = field(default_factory=set)
+
+    @classmethod
+    def parse(cls, given: str | Mapping[str, str | int] | None) -> "NamedColumns":
+        """Read "from=here,capacity=3", or a dictionary of the same."""
+        if isinstance(given, str):
+            items = [item for row in csv.reader(given.splitlines()) for item in row]
+            if not all("=" in item for item in items):
+                raise InputError(f'columns is "{given}"; write such as from=Here,to=2,capacity=3')
+            split = [item.partition("=") for item in items]
+            pairs = [(key.strip().lower(), title.strip()) for key, _, title in split]
+        else:
+            pairs = [(key.lower(), str(title).strip()) for key, title in (given or {}).items()]
+        keys = dict.fromkeys(key for schema in TABLES for key in schema)
+        for key, _ in pairs:
+            if key not in keys:
+                raise InputError(f"columns: {unknown('column', key, keys)}")
+        return cls(pairs)
+
+    def positions(self, titles: Sequence[str], schema: Schema) -> dict[tuple[str, str], int]:
+        """Return where the named columns are among these titles."""
+        folded, found = [title.casefold() for title in titles], {}
+        for key, title in self.pairs:
+            if key in schema and title.casefold() in folded and not re.fullmatch(r"\d\d?", title):
+                found[key, title] = folded.index(title.casefold())
+            elif key in schema and title.isdecimal() and 0 < int(title[:9]) <= len(titles):
+                found[key, title] = int(title) - 1
+        return found
+
+    def check_found(self) -> None:
+        """Refuse a name that fitted no table."""
+        for key, title in self.pairs:
+            if (key, title) not in self.found:
+                raise InputError(
+                    f'columns: no table that takes "{key}" has a column "{title}"; '
+                    "give its header as written, or its number from 1"
+                )
+
+
+class Header(NamedTuple):
+    """The rows from `top` up to `body` head the table; none do if the two are equal.
+
+    `columns` has every column that claims a key, and `guessed` the keys that were not spelt out.
+    """
+
+    top: int
+    body: int
+    titles: list[str]
+    columns: dict[str, list[int]]
+    guessed: list[str]
+    groups: list[str]  # what an upper level says above each title
+
+
+def find_header(rows: list[Row], schema: Schema, named: NamedColumns) -> Header | None:
+    """Return the first row, or pair of rows, that names all required columns and is no data."""
+    required, start = {key for key, column in schema.items() if column.required}, _start(rows)
+    for at, row in enumerate(rows[:HEADER_WITHIN]):
+        titles = [name(cell) for cell in row.cells[:WIDEST]]
+        groups = _groups(rows[at - 1], titles) if at else [""] * len(titles)
+        columns, guessed = _claims(titles, groups, schema, named)
+        for key in (key for key in guessed if schema[key].kind != "name"):
+            columns[key] = [c for c in columns[key] if not _is_text(rows, at, c)]
+        columns = {key: found for key, found in columns.items() if found}
+        if not required <= columns.keys() or _is_data(rows, at, columns, schema):
+            continue
+        worded = any(match(title, schema) for title in titles)
+        if (
+            at != start
+            and not worded
+            and not guessed
+            and all(t.isdecimal() for _, t in named.pairs)
+        ):
+            continue  # numbers alone fit any row
+        if len(row.filled) == 1 and at < start:
+            continue  # a title such as "Sites"
+        if at + 1 < len(rows) and _is_lower_level(row, rows[at + 1], columns, schema):
+            lower = [name(rows[at + 1].at(c)) for c in range(len(titles))]
+            lower += [name(cell) for cell in rows[at + 1].cells[len(titles) : WIDEST]]
+            lower = ["" if title == "-" else title for title in lower]
+            above = _groups(row, lower)
+            both, guesses = _claims(lower, above, schema, named)
+            if required <= both.keys():
+                return Header(at, at + 2, _joined(above, lower), both, guesses, above)
+        return Header(at, at + 1, _joined(groups, titles), columns, guessed, groups)
+    return None
+
+
+def by_position(rows: list[Row], schema: Schema, named: NamedColumns) -> Header | None:
+    """Return the columns of a list with no header: its two ends, then a rate or a length."""
+    start = _start(rows)
+    body = [row for row in rows[start : start + SAMPLED] if not row.is_remark]
+    if not body:
+        return None
+    width = max(len(row.cells) for row in body)
+    titles = [f"column {c + 1}" for c in range(width)]
+    columns = {key: [c] for (key, _), c in named.positions(titles, schema).items()}
+    used = [c for c in range(width) if any(row.at(c) != "" for row in body)]
+    ends = [key for key, column in schema.items() if column.required and column.kind == "name"]
+    chosen = bool(columns)
+    if len(ends) == 2 <= len(used) and not columns.keys() & set(ends):
+        columns |= {key: [c] for key, c in zip(ends, used, strict=False)}
+    if not chosen and columns:
+        numeric = [c for c in used if any(is_number(row.at(c)) for row in body)]
+        if (used[0] in numeric) != (used[1] in numeric) and all(
+            is_number(row.at(used[0])) != is_number(row.at(used[1])) for row in body
+        ):
+            return None
+        for c in (c for c in numeric if c > used[1]):
+            unit = next((unit for row in body if (unit := own_unit(row.at(c)))), "Mbps")
+            key = next((k for k, column in schema.items() if unit_factor(unit, column.kind)), None)
+            if key is None or key in columns or not (is_number(body[0].at(c)) or not body[0].at(c)):
+                return None
+            columns[key] = [c]
+        if any(match(title, schema) for title in body[0].filled[2:]) or _is_bare_matrix(body):
+            return None
+    if any(column.required and key not in columns for key, column in schema.items()):
+        return None
+    places = [columns[key][0] for key in ends]
+    names = {name(row.at(c)) for row in body for c in places}
+    if any(len(row.filled) > 1 and row.filled[0] in names for row in rows[:start]):
+        return None  # a short first row is no title
+    if not (chosen or any(map(is_number, body[0].cells)) or _recurs(rows, start, places)):
+        return None
+    return Header(start, start, titles, columns, list(columns), [""] * width)
+
+
+def _start(rows: list[Row]) -> int:
+    """Return the position of the first row that is as wide as most."""
+    sample = [(at, row) for at, row in enumerate(rows[:SAMPLED]) if not row.is_remark]
+    widths = Counter(len(row.filled) for _, row in sample if len(row.filled) > 1)
+    usual = max(widths, key=lambda width: (widths[width], width), default=1)
+    lengths = Counter(len(row.cells) for _, row in sample if len(row.filled) >= usual)
+    fitting = (
+        at
+        for at, row in sample
+        if len(row.filled) >= usual
+        and (lengths[len(row.cells)] > 1 or max(lengths.values()) == 1 or is_number(row.cells[-1]))
+    )
+    return next(fitting, 0)
+
+
+def _is_bare_matrix(rows: list[Row]) -> bool:
+    return all(len(row.cells) == len(rows) and name(row.at(i)) == "0" for i, row in enumerate(rows))
+
+
+def _groups(upper: Row, titles: list[str]) -> list[str]:
+    """Return the cell above each title. It also heads the columns to its right that have none."""
+    groups, last = [], ""
+    first = next((c for c, title in enumerate(titles) if title), 0)
+    is_title = upper.is_remark or all(cell == "" for cell in upper.cells[first + 1 :])
+    if is_title or (all(cell != "" for cell in upper.cells) and len(upper.cells) != len(titles)):
+        return [""] * len(titles)
+    for c, title in enumerate(titles):
+        last = name(upper.at(c)) or (last if title else "")
+        groups.append(last)
+    return groups
+
+
+def _is_unit(title: str) -> bool:
+    said = [word for word in words(title) if word not in ("in", "s", "sec")]
+    return len(said) == 1 and any(units_in(title, kind) for kind in MEASURED)
+
+
+def _joined(groups: list[str], titles: list[str]) -> list[str]:
+    """Put the upper level before each title that says too little alone."""
+    return [
+        f"{group} {title}".strip()
+        if group != title and (not title or _is_unit(title) or names_a_place(title))
+        else title
+        for group, title in zip(groups, titles, strict=True)
+    ]
+
+
+def _claims(
+    lower: list[str], groups: list[str], schema: Schema, named: NamedColumns
+) -> tuple[dict[str, list[int]], list[str]]:
+    """Give each key the columns that the user names, else those of its name, else like ones."""
+    titles = _joined(groups, lower)
+    columns = {key: [c] for (key, _), c in named.positions(titles, schema).items()}
+
+    def claim(keys: Sequence[str | None]) -> list[str]:
+        taken, settled = {c for found in columns.values() for c in found}, set(columns)
+        for c, key in enumerate(keys):
+            if key and key not in settled and c not in taken:
+                columns.setdefault(key, []).append(c)
+        return [key for key in columns if key not in settled]
+
+    plain = [(match(title, schema) or (None,))[0] for title in lower]
+    claim(
+        [
+            key if plain.count(key) == 1 and not _is_unit(lower[c]) else None
+            for c, key in enumerate(plain)
+        ]
+    )
+    claim([(match(title, schema) or (None,))[0] for title in titles])
+    guessed = claim([resembles(title, schema) for title in titles])
+    if any(map(_is_group_of, groups, lower)):
+        guessed += claim(
+            [resembles(f"{g} {t}", schema) for g, t in zip(groups, lower, strict=True)]
+        )
+    near, far = list(schema)[:2]
+    if far in columns and schema[far].kind == "name":  # as in node, remote node
+        guessed += claim([near if names_a_place(title) else None for title in titles])
+    return columns, guessed
+
+
+def _is_group_of(group: str, title: str) -> bool:
+    return bool(group and title) and not is_number(group)
+
+
+def _is_data(rows: list[Row], at: int, columns: dict[str, list[int]], schema: Schema) -> bool:
+    """Tell whether a row such as A,B,100 is a record, though its names could head columns."""
+    row, below = rows[at], rows[at + 1 : at + SAMPLED]
+    ends = [c[0] for key, c in columns.items() if schema[key].kind == "name" and key != "name"]
+    measured = [c[0] for key, c in columns.items() if schema[key].kind != "name"]
+    if any(is_number(row.at(c)) and not _is_year(row.at(c)) for c in (*ends, *measured)):
+        return True
+    if any(is_number(other.at(c)) for c in measured for other in below):
+        return False
+    numbers = [cell for cell in row.cells if is_number(cell)]
+    lettered = all(len(name(row.at(c))) == 1 for c in ends)
+    if numbers and (lettered or not all(map(_is_year, numbers))):
+        return bool(ends) and not (measured and not below)
+    return _recurs(rows, at, ends)
+
+
+def _is_text(rows: list[Row], at: int, column: int) -> bool:
+    cells = [name(row.at(column)) for row in rows[at + 1 : at + SAMPLED]]
+    return sum(map(bool, cells)) > 1 and not any(re.search(r"\d|^=", cell) for cell in cells)
+
+
+def _is_year(cell: Any) -> bool:
+    return bool(re.fullmatch(r"20[1-9]\d", name(cell)))
+
+
+def _recurs(rows: list[Row], at: int, ends: list[int]) -> bool:
+    """Tell whether a row's ends are names like those of the other rows."""
+    own = {name(rows[at].at(c)) for c in ends}
+    others = [row for row in rows[:SAMPLED] if row.cells != rows[at].cells and len(row.filled) > 1]
+    names = {name(row.at(c)) for row in others for c in ends} | {row.filled[0] for row in others}
+    letters = "".join(own | names)
+    alphabet = len(letters) == len(own | names) and (letters.isupper() or letters.islower())
+    lettered = alphabet and letters.isalpha() and bool(names) and own != {"u", "v"}
+    return bool(own & names) or lettered
+
+
+def _is_lower_level(upper: Row, row: Row, columns: dict[str, list[int]], schema: Schema) -> bool:
+    """Tell whether the row under a header holds its units, or the parts of its columns."""
+    if any(map(is_number, row.cells)):
+        return False
+    ends = [c[0] for key, c in columns.items() if schema[key].kind == "name" and key != "name"]
+    under = [name(row.at(c)) for c in ends]
+    if all(title in ("", "-", name(upper.at(c))) for title, c in zip(under, ends, strict=True)):
+        return row.cells != upper.cells
+    return len(set(under)) == 1 < len(under) and (names_a_place(under[0]) or under[0] == "Name")
