@@ -35,7 +35,7 @@ SUBJECTS = {
 def _mentions(text: str, kind: Kind) -> list[re.Match[str]]:
     text = text[:LONGEST].replace("_", " ")
     for pattern, plain in SPELLINGS:
-        text = re.sub(pattern, plain, text)  # type: ignore[call-overload]
+        text = re.sub(pattern, plain, text)
     found = []
     for word in UNIT.finditer(text):
         unit = word["unit"]

@@ -81,7 +81,8 @@ def find_header(rows: list[Row], schema: Schema, named: NamedColumns) -> Header 
     required, start = {key for key, column in schema.items() if column.required}, _start(rows)
     for at, row in enumerate(rows[:HEADER_WITHIN]):
         titles = [name(cell) for cell in row.cells[:WIDEST]]
-        groups = _groups(rows[at - 1], titles) if at else [""] * len(titles)
+        levelled = at and not _is_title(rows[at - 1], titles)
+        groups = _groups(rows[at - 1], titles) if levelled else [""] * len(titles)
         columns, guessed = _claims(titles, groups, schema, named)
         for key in (key for key in guessed if schema[key].kind != "name"):
             columns[key] = [c for c in columns[key] if not _is_text(rows, at, c)]
@@ -168,13 +169,16 @@ def _is_bare_matrix(rows: list[Row]) -> bool:
     return all(len(row.cells) == len(rows) and name(row.at(i)) == "0" for i, row in enumerate(rows))
 
 
+def _is_title(upper: Row, titles: list[str]) -> bool:
+    """Tell whether the row above a header is a line of text, and no upper level of it."""
+    first = next((c for c, title in enumerate(titles) if title), 0)
+    alone = all(cell == "" for cell in upper.cells[first + 1 :])
+    return upper.is_remark or alone or ("" not in upper.cells and len(upper.cells) != len(titles))
+
+
 def _groups(upper: Row, titles: list[str]) -> list[str]:
     """Return the cell above each title. It also heads the columns to its right that have none."""
     groups, last = [], ""
-    first = next((c for c, title in enumerate(titles) if title), 0)
-    is_title = upper.is_remark or all(cell == "" for cell in upper.cells[first + 1 :])
-    if is_title or (all(cell != "" for cell in upper.cells) and len(upper.cells) != len(titles)):
-        return [""] * len(titles)
     for c, title in enumerate(titles):
         last = name(upper.at(c)) or (last if title else "")
         groups.append(last)

@@ -57,7 +57,7 @@ def note_lookalikes(nodes: list[str], links: list[dict[str, Any]], notes: list[s
     for link in links:
         neighbours[link["from"]].add(link["to"])
         neighbours[link["to"]].add(link["from"])
-    slips = {}
+    slips: dict[str, None] = {}
     for pair in _one_letter_apart(nodes):
         rare, usual = sorted(pair, key=lambda node: len(neighbours[node]))
         if len(neighbours[rare]) <= 1 and usual not in neighbours[rare]:
