@@ -8,6 +8,7 @@ import typer
 
 from . import quantities
 from .instances import (
+    Columns,
     Continuous,
     Coordinates,
     Decimal,
@@ -121,6 +122,7 @@ def design(
     encoding: Encoding = None,
     decimal: Decimal = None,
     coordinates: Coordinates = None,
+    columns: Columns = None,
     method: Annotated[str | None, flag("M", "The CFA method.  [default: auto]")] = None,
     time_limit: TimeLimit = 60.0,
     gap: Annotated[float | None, quantities.share("Stop at this proven gap.")] = None,

@@ -25,6 +25,9 @@ Continuous = Annotated[
 ]
 Encoding = Annotated[str | None, flag("NAME", "Of files that do not say, such as cp1250.")]
 Decimal = Annotated[str | None, flag("point|comma", "The decimal mark in tables.")]
+Columns = Annotated[
+    str | None, flag("KEY=HEADER,...", "Columns by header or number, such as from=Here,to=2.")
+]
 Coordinates = Annotated[str | None, flag("degrees|pixels", "Only degrees give lengths.")]
 
 
@@ -69,6 +72,7 @@ def import_network(
     encoding: Encoding = None,
     decimal: Decimal = None,
     coordinates: Coordinates = None,
+    columns: Columns = None,
     replicas: Annotated[str | None, flag("A,B", "afa: makes the traffic anycast")] = None,
     upstream: Annotated[float | None, quantities.share("afa: of anycast traffic [0.1]")] = None,
     objective: Annotated[str | None, flag("NAME", "afa: delay, flow, cost or congestion")] = None,

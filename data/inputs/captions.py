@@ -8,6 +8,7 @@ from .amounts import Kind, unit_factor
 
 LONGEST = 500  # characters of a caption that are searched
 SPELLINGS = (
+    (r"(?i)\b(?:[a-wyz][a-z]*\d+|(?:19|20)\d\d)(?=\s)", ","),  # P95, Q3 and 2031 count nothing
     (r"(?i)\b(?:(k)ilo|(m)ega|(g)iga|(t)era)[ -]?(?=bit|byte)", r"\1\2\3\4"),
     (r"(?i)\b([kmgt]?)(bit|byte|b)s?\s*(?:/|per\b|\s)\s*s(?:ec(?:ond)?)?\b", r"\1\2/s"),
     (r"(?i)\b([kmgt])bytes?\b", lambda found: f"{found[1].upper()}B"),
@@ -51,11 +52,7 @@ def _mentions(text: str, kind: Kind) -> list[re.Match[str]]:
 
 def units_in(text: str, kind: Kind) -> list[str]:
     """Return the units of a kind that a text states. "100 Gbps ring" and "dB/km" state none."""
-    return [
-        word["unit"]
-        for word in _mentions(text, kind)
-        if not word["count"] or word["lead"] or re.search(r"\b(19|20)\d\d\s+\D+$", text)
-    ]
+    return [word["unit"] for word in _mentions(text, kind) if not word["count"] or word["lead"]]
 
 
 def refuse_multiples(place: str, text: str, kind: Kind) -> None:
@@ -63,6 +60,16 @@ def refuse_multiples(place: str, text: str, kind: Kind) -> None:
     scaled = re.search(r"(?i)(\bin|\bunits? of|\bx|[(\[])\s*(10+\s*[^\W\d]|thousand|million)", text)
     if scaled and any(word["count"] and not word["lead"] for word in _mentions(text, kind)):
         raise InputError(f'{place}: "{text[:80]}" may scale the numbers; give them in a plain unit')
+
+
+def refuse_volumes(place: str, text: str, kind: Kind) -> None:
+    """Refuse rates that are headed by an amount of data, such as "GB per day"."""
+    if (
+        kind == "rate"
+        and units_in(re.sub(r"(?i)/|\bper\b", " ", text), "size")
+        and not units_in(text, kind)
+    ):
+        raise InputError(f'{place}: "{text[:80]}" names no rate; give a unit such as Gbps or MB/s')
 
 
 def stated_unit(place: str, captions: Iterable[str], key: str, kind: Kind) -> str:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from ...core.errors import InputError, listing
 from .. import fields
+from .captions import refuse_volumes
 from .cells import Row, is_number, name, number, says_total, stored
 from .columns import Schema, words
 from .header import HEADER_WITHIN
@@ -58,6 +59,7 @@ class Matrix(NamedTuple):
                 rows.append(row)
         sheet.note_reading(remarks, totals, notes)
         columns, labels = self._columns(rows, across, nodes, notes), self.labels
+        refuse_volumes(sheet.place, labels[0], schema[key].kind)
         factor = sheet.caption_factor(self.captions, key, schema, notes)
         mark, seen = sheet.mark([row.at(c) for row in rows for c in columns]), set()
         kind, needed = schema[key].kind, max(columns, default=0) + 1

@@ -8,7 +8,7 @@ from typing import Any
 
 from ...core.errors import InputError, listing
 from .amounts import Decimal, decimal_mark, unit_factor
-from .captions import refuse_multiples, stated_unit, units_in
+from .captions import refuse_multiples, refuse_volumes, stated_unit, units_in
 from .cells import (
     MEASURED,
     SUM,
@@ -204,6 +204,7 @@ class Sheet:
         refuse_multiples(place, title, kind)
         if matched and matched[1] and kind != "number":
             return _factor_of(f'{place}: "{title}"', matched[1], key, schema)
+        refuse_volumes(place, title, kind)
         if kind not in MEASURED:
             return unit_factor(matched[1] if matched else "", kind) or 1.0
         if units := units_in(title, kind) or units_in(header.groups[c], kind):

@@ -121,6 +121,7 @@ def test_no_link_is_taken_for_a_header_nor_a_header_for_a_link(text, count):
     "text",
     [
         "Ingress,Egress,Busy hour Gbps\nOSLO,molde,0.03\nMolde,Bergen,0.07\nTotal,,0.1\n",
+        "source,target,P95 Gbps\nOslo,Molde,0.03\nMolde,Bergen,0.07\n",
         "Oslo,Molde,30\nMolde,Bergen,70\n",
         "Demand (kbit/s)\n,Oslo,Bergen,Molde\nOslo,0,0,30000\nBergen,0,0,0\nMolde,0,70000,0\n",
         "from/to,OSLO,Owner,BERGEN,MOLDE,Row sum\noslo,x,Ann,0,30,30\nbergen,0,,x,0,0\n"
@@ -151,6 +152,7 @@ def test_a_loss_per_km_is_no_length():
     ("text", "message"),
     [
         ("left bank,right bank,size\nA,B,5\nB,C,6\n", "row 1 has left bank, right bank, size"),
+        ("GB per day,P,Q\nP,0,1\nQ,1,0\n", "names no rate"),
         ("P,Q,5,6\nQ,R,7,8\n", "--columns"),
         ("0,5,0\n5,0,7\n0,7,0\n", "no header"),
         ("from,to,Working Gbps,Planned Gbps\nP,Q,1,2\n", "--columns capacity=3"),
