@@ -34,7 +34,7 @@ class Matrix(NamedTuple):
     @property
     def captions(self) -> list[str]:
         """The text of the titles, the corner and the footers."""
-        around = [*self.above, *(row for row in self.rows if row.is_remark or is_footer(row))]
+        around = [*self.above, *(row for row in self.rows if _is_caption(row))]
         return [*(row.text for row in around), self.labels[0]]
 
     def entries(
@@ -51,7 +51,7 @@ class Matrix(NamedTuple):
         rows, remarks, totals = [], list(self.above), []
         for row in self.rows:
             label = name(stored(f"{sheet.place}, row {row.number}: the name", row.cells[0]))
-            if row.is_remark or (label not in down and (is_footer(row) or _is_remarks(label))):
+            if row.is_remark or (label not in down and (_is_caption(row) or _is_remarks(label))):
                 remarks.append(row)
             elif label not in down and _is_total(label):
                 totals.append(row)
@@ -150,6 +150,12 @@ def _candidates(sheet: Sheet, known: Spellings) -> Iterator[Matrix]:
         if rows and name(header.cells[0]) in known and len(rows[0].cells) > len(header.cells):
             header = Row(header.number, ["", *header.cells])
         yield Matrix(sheet, sheet.rows[:at], header, rows)
+
+
+def _is_caption(row: Row) -> bool:
+    """Tell whether a row is a remark, a footer or a row of units."""
+    units = row.cells[0] in BLANKS and not any(map(is_number, row.cells))
+    return row.is_remark or is_footer(row) or units
 
 
 def _is_total(label: str) -> bool:

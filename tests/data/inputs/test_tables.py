@@ -122,6 +122,7 @@ def test_no_link_is_taken_for_a_header_nor_a_header_for_a_link(text, count):
     [
         "Ingress,Egress,Busy hour Gbps\nOSLO,molde,0.03\nMolde,Bergen,0.07\nTotal,,0.1\n",
         "source,target,P95 Gbps\nOslo,Molde,0.03\nMolde,Bergen,0.07\n",
+        ",Bergen,Molde\n,Gbps,Gbps\nOslo,,0.03\nMolde,0.07,\n",
         "Oslo,Molde,30\nMolde,Bergen,70\n",
         "Demand (kbit/s)\n,Oslo,Bergen,Molde\nOslo,0,0,30000\nBergen,0,0,0\nMolde,0,70000,0\n",
         "from/to,OSLO,Owner,BERGEN,MOLDE,Row sum\noslo,x,Ann,0,30,30\nbergen,0,,x,0,0\n"
