@@ -266,7 +266,7 @@ def _unit_columns(
 
 def _is_total(row: Row, above: list[Row], ends: list[int], summed: list[int], last: bool) -> bool:
     """Tell a row of totals from a record with a name such as Total Recall."""
-    labels = [name(row.at(c)) for c in ends]
+    labels = [name(row.at(c)) for c in ends] or row.filled[:1]
     if not all(labels):
         return any(map(says_total, row.filled[:2])) or (
             not any(labels) and any(_adds_up(row, above, c) for c in summed)

@@ -10,6 +10,8 @@ import pytest
 from samples import NETWORKS
 
 import flowbound as fb
+from flowbound.data.inputs.sources import Reader
+from flowbound.qos.histograms import BINS
 
 pytestmark = pytest.mark.usefixtures("here")
 LINKS = "from,to,capacity\nOslo,Bergen,2000\nBergen,Molde,500\n"
@@ -266,3 +268,8 @@ def test_gzip(kind):
     Path("net.txt.gz").write_bytes(packed[:-9])
     with pytest.raises(fb.InputError, match="damaged"):
         read("net.txt.gz")
+
+
+def test_a_table_of_numbers_alone():
+    (sheet,) = Reader().sheets(saved("from,to,count\n1,2,5\n2,4,3\nTotal,,8\n"), "bins")
+    assert [row["flows"] for row in sheet.records(BINS, [])] == [5, 3]
