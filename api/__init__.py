@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from .data.read import read as read
     from .data.vprp.instance import VPRP as VPRP
     from .lagrangean import rules as steps  # noqa: F401
-    from .methods.design import design as design
+    from .methods.pipeline import design as design
     from .methods.relax import relax as relax
     from .methods.solve import solve as solve
     from .qos.design import Design as Design
@@ -42,7 +42,7 @@ _HOMES = {
     "Run": "core.run",
     "VPRP": "data.vprp.instance",
     "bench": "study.bench",
-    "design": "methods.design",
+    "design": "methods.pipeline",
     "from_dict": "data.read",
     "generate": "data.generate",
     "import_network": "data.inputs.importer",

@@ -132,7 +132,7 @@ def design(
 ) -> None:
     """From targets to capacities, routes, buffers and RED settings."""
     from ..core.files import make_folder
-    from ..methods.design import design
+    from ..methods.pipeline import design
     from .summary import print_design
 
     protect(output, topology, demands, nodes, flows)

@@ -97,7 +97,7 @@ def import_network(
 ) -> None:
     """Make an instance from a real network, and say what had to be assumed."""
     from ..data.inputs.importer import import_network
-    from ..data.overview import overview
+    from ..data.problems import problem_of
 
     protect(output, topology, demands, nodes, programs, servers)
     settings = given(context, "topology")
@@ -106,7 +106,7 @@ def import_network(
     instance = import_network(problem, topology, **settings)
     instance.write(output)
     print(f"wrote {output}: {instance!r}")
-    for line in overview(instance):
+    for line in problem_of(instance).overview():
         print(f"  {line}")
     for assumption in instance.assumptions:
         print(f"  {printable(assumption)}")

@@ -8,7 +8,7 @@ import typer
 from ..core.errors import InputError
 
 if TYPE_CHECKING:
-    from ..data.inputs.amounts import Kind
+    from ..data.notation.amounts import Kind
 
 
 def seconds(text: str) -> Any:
@@ -51,7 +51,7 @@ def _flag(metavar: str, text: str, kind: "Kind") -> Any:
     def quantity(given: str) -> float:
         with suppress(ValueError):
             return float(given)
-        from ..data.inputs.amounts import amount
+        from ..data.notation.amounts import amount
 
         try:
             if "," in given:

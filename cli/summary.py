@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from ..core.progress import percent
 from ..core.result import Result
 from ..data.instance import Instance
+from ..data.problems import problem_of
 from ..data.wording import answer, proof
 from .terminal import printable
 
@@ -13,15 +14,6 @@ if TYPE_CHECKING:
     from ..qos.design import Design
 
 SHOWN = 5
-# For each problem: a heading, a table of the result, and its columns.
-HIGHLIGHTS = {
-    "afa": [("Busiest links (Mbit/s)", "links", ["flow", "capacity", "utilisation"])],
-    "cfa": [("Busiest links (Mbit/s)", "links", ["flow", "capacity", "utilisation"])],
-    "vprp": [
-        ("Fullest servers", "servers", ["programs", "stored", "capacity", "utilisation"]),
-        ("Busiest links (Mbit/s)", "links", ["flow", "capacity", "utilisation"]),
-    ],
-}
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
@@ -50,9 +42,9 @@ def print_summary(instance: Instance, result: Result) -> None:
     print(proof(result))
     if result.reason:
         print(printable(f"Note: {result.reason}."))
-    for heading, name, columns in HIGHLIGHTS[instance.problem]:
+    for heading, name, columns in problem_of(instance).highlights:
         table = result.tables[name]
-        top = table[table["utilisation"] > 0].nlargest(SHOWN, "utilisation")[columns]
+        top = table[table["utilisation"] > 0].nlargest(SHOWN, "utilisation")[list(columns)]
         rows = [
             (label, *map(figure, values), percent(utilisation))
             for label, *values, utilisation in top.itertuples()
@@ -64,9 +56,11 @@ def print_summary(instance: Instance, result: Result) -> None:
 
 def print_design(design: "Design") -> None:
     """Print a design's cost, its buffers and what its users can expect."""
+    from ..qos.design import outlook
+
     if design.instance is None or design.result is None:
         return
     for assumption in design.instance.assumptions:
         print(f"  {printable(assumption)}")
     print_summary(design.instance, design.result)
-    print("", *design._in_words(), sep="\n")
+    print("", *outlook(design), sep="\n")

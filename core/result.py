@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import msgspec
 
+from .card import card
 from .errors import InputError
 from .files import FORMAT, PathLike, check_format, read_json, within, write_json
 from .host import insulated
-from .markup import card
 from .progress import percent
 
 if TYPE_CHECKING:
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 OPTIMAL_GAP = 1e-6
 
 Solution: TypeAlias = dict[str, Any]
+Tabulate: TypeAlias = "Callable[[Result], dict[str, pd.DataFrame]]"
 Sense: TypeAlias = Literal["min", "max"]
 Status: TypeAlias = Literal["optimal", "feasible", "infeasible", "unknown"]
 Stop: TypeAlias = Literal["gap", "time", "iterations", "converged", "interrupted"]
@@ -66,9 +67,7 @@ class Result(_Stored):
     `change_cost` is what they add to the objective.
     """
 
-    _tabulate: Callable[[Result], dict[str, pd.DataFrame]] | None = field(
-        default=None, compare=False
-    )
+    _tabulate: Tabulate | None = field(default=None, compare=False)
 
     @cached_property
     @insulated
@@ -105,16 +104,7 @@ class Result(_Stored):
         """Read a result file."""
         document = read_json(path)
         with within(path):
-            return cls._from_dict(document)
-
-    @classmethod
-    def _from_dict(cls, document: Any) -> Result:
-        check_format(document)
-        try:
-            stored = msgspec.convert(document, _Stored)
-        except msgspec.ValidationError as error:
-            raise InputError(f"{error}; give a file that `flowbound solve` wrote") from None
-        return cls(**vars(stored))
+            return result_from_dict(document)
 
     def _repr_html_(self) -> str:
         facts = {
@@ -134,3 +124,17 @@ class Result(_Stored):
         )
         reason = f", reason={self.reason!r}" if self.reason else ""
         return f"Result({self.problem} by {self.method}: {self.status}{figures}{reason})"
+
+
+def result_from_dict(document: Any) -> Result:
+    """Return the result that a file's content describes."""
+    check_format(document)
+    try:
+        return Result(**vars(msgspec.convert(document, _Stored)))
+    except msgspec.ValidationError as error:
+        raise InputError(f"{error}; give a file that `flowbound solve` wrote") from None
+
+
+def with_tables(result: Result, tabulate: Tabulate | None) -> Result:
+    """Return a result whose `tables` come from this function; with None, one that travels light."""
+    return replace(result, _tabulate=tabulate)

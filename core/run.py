@@ -1,13 +1,11 @@
 """The Run: what a method reports to, and the one owner of the clock and the incumbent."""
 
 import math
-import signal
-import threading
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from contextvars import copy_context
 from typing import Any, TypeVar
 
@@ -15,18 +13,12 @@ import numpy as np
 
 from .errors import InputError, InvalidSolution
 from .files import plain
-from .host import as_host, insulation
+from .host import as_host
 from .process import cores
-from .progress import Progress, display
-from .result import OPTIMAL_GAP, Result, Sense, Solution, Status, Stop, relative_gap
+from .progress import Progress
+from .result import OPTIMAL_GAP, Sense, Solution, Stop, relative_gap
 
 TRACE_SPACING = 1.02  # improvements closer in time than this ratio share a row of the trace
-EMPTY_HANDED = {
-    "time": "the time limit came before any solution; allow more time",
-    "iterations": "the iteration limit came before any solution; allow more iterations",
-    "interrupted": "the run was interrupted before it had a solution",
-    "converged": "the method ended with no solution and no proof; try another method",
-}
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
@@ -202,68 +194,6 @@ class Run:
         objective, bound, gap = (float(x) if math.isfinite(x) else None for x in figures)
         return Progress(self.seconds, self.iteration, objective, bound, gap)
 
-    @contextmanager
-    def _running(self, show_progress: bool) -> Iterator[None]:
-        """Start the clock, the threads and the display, and turn Ctrl-C into a stop."""
-        with ExitStack() as stack:
-            stack.enter_context(insulation())
-            if threading.current_thread() is threading.main_thread():
-                previous = signal.signal(signal.SIGINT, self._interrupt)
-                stack.callback(signal.signal, signal.SIGINT, previous or signal.SIG_DFL)
-            if self.threads > 1:
-                self._pool = ThreadPoolExecutor(self.threads)
-                stack.callback(setattr, self, "_pool", None)
-                stack.callback(self._pool.shutdown, cancel_futures=True)
-            self._started = time.perf_counter()
-            if show_progress:
-                stack.enter_context(display(self.progress))
-            try:
-                yield
-            except KeyboardInterrupt:
-                self._interrupted = True
-
-    @contextmanager
-    def _off_clock(self) -> Iterator[None]:
-        """Stop the clock, for loading code."""
-        began = time.perf_counter()
-        yield
-        self._started += time.perf_counter() - began
-
-    def _aside(self, evaluate: Callable[[Solution], float]) -> "Run":
-        """Return a run for a side problem, with this one's seed, threads and iterations."""
-        inner = Run(
-            evaluate, seed=self.seed, threads=self.threads, max_iterations=self.max_iterations
-        )
-        inner._pool = self._pool
-        return inner
-
-    def _result(self, **description: Any) -> Result:
-        """Close the run. `description` holds the fields of the Result that the Run cannot know."""
-        now = self.progress()
-        status: Status = "infeasible" if self._infeasible else "unknown"
-        if self._solution is not None:
-            status = "optimal" if self.gap <= OPTIMAL_GAP else "feasible"
-        stop = self._stop() or "converged"
-        why_none: list[str | None] = []
-        if self._solution is None:
-            why_none = [self.reason] if self.reason else [EMPTY_HANDED[stop], self._rejection]
-        return Result(
-            status=status,
-            stop=stop,
-            objective=now.objective,
-            bound=None if self._infeasible else now.bound,
-            gap=now.gap,
-            seconds=now.seconds,
-            iterations=self.iteration,
-            seed=self.seed,
-            sense=self.sense,
-            reason="; ".join(filter(None, [*why_none, *self._remarks])) or None,
-            solution=plain(self._solution),
-            multipliers=plain(self.multipliers),
-            trace=[*self._trace, now._asdict()],
-            **description,
-        )
-
     def _stop(self) -> Stop | None:
         if self._interrupted:
             return "interrupted"
@@ -274,11 +204,6 @@ class Run:
         if self.max_iterations is not None and self.iteration >= self.max_iterations:
             return "iterations"
         return "time" if self.seconds >= self.time_limit else None
-
-    def _interrupt(self, *_: object) -> None:
-        if self._interrupted:  # a second Ctrl-C does not wait for the method
-            raise KeyboardInterrupt
-        self._interrupted = True
 
     def _improved(self) -> None:
         if self._refuted(self._lower) and not self._refuted(self._own_lower):

@@ -9,15 +9,15 @@ import pandas as pd
 from ..core.errors import InputError
 from ..core.result import Result, Solution
 from .fields import Array
-from .instance import Instance
 from .network import Network
+from .view import View
 
 
-def solution_of(instance: Instance, result: Result) -> Solution:
+def solution_of(view: View, result: Result) -> Solution:
     """Return the solution of a result, which must belong to the instance."""
     if result.solution is None:
         raise InputError(f"the result has no solution to tabulate; its status is {result.status}")
-    if result.names and result.names != instance.names:
+    if result.names and result.names != view.names:
         raise InputError(
             "the result has other names than the instance; give the one that it solves"
         )

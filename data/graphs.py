@@ -7,10 +7,10 @@ import numpy as np
 
 from ..core.errors import InputError
 from . import fields
-from .inputs.amounts import amount
-from .inputs.attributes import check_nodes, missing, present
-from .inputs.units import KINDS, edge_units, stated_units
 from .network import network
+from .notation.amounts import amount
+from .notation.attributes import check_nodes, missing, present
+from .notation.graph_units import KINDS, edge_units, stated_units
 
 LINK_NUMBERS = ("capacity", "length", "cost")
 

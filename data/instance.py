@@ -8,34 +8,23 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self, TypeVar
 
 import numpy as np
 
-from ..core.errors import InputError, InvalidSolution, listing, unknown
+from ..core.card import card
+from ..core.errors import InputError, listing, unknown
 from ..core.files import FORMAT, PathLike, plain, write_json
 from ..core.host import insulated
-from ..core.markup import card
 from ..core.result import Result, Solution
 from . import fields
+from .view import View
 
 if TYPE_CHECKING:
     import pandas as pd
 
-SLACK = 1e-9  # a solution meets every constraint to this, relative
-
-
-def fits(used: Any, limit: Any) -> Any:
-    """Whether `used` is within `limit`, for numbers or arrays."""
-    return used <= limit * (1 + SLACK)
-
-
-def entries(solution: Any, key: str, count: int, per: str) -> Any:
-    """Return the list under `key` of a solution, which must have one entry `per` something."""
-    found = solution.get(key) if isinstance(solution, dict) else None
-    if not isinstance(found, list | tuple | np.ndarray) or len(found) != count:
-        raise InvalidSolution(f'the solution needs "{key}", with one entry per {per} ({count})')
-    return found
+Kind = TypeVar("Kind", bound="Instance")
+OwnView = TypeVar("OwnView", covariant=True)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -51,6 +40,11 @@ class Instance(ABC):
     nodes: Sequence[str]
     coordinates: Sequence[Sequence[float] | None] | None = None
     assumptions: Sequence[str] = ()
+
+    if TYPE_CHECKING:
+
+        @property
+        def _view(self) -> View: ...
 
     def __init_subclass__(cls) -> None:
         """Insulate each problem's validation and public methods from the host's settings."""
@@ -85,25 +79,22 @@ class Instance(ABC):
         return {name: i for i, name in enumerate(self.nodes)}
 
     @property
-    @abstractmethod
     def names(self) -> dict[str, list[str]]:
         """The names of the things that a solution's indices refer to."""
+        return self._view.names
 
-    @abstractmethod
+    @insulated
     def evaluate(self, solution: Solution) -> float:
         """Return the objective of a solution, or raise InvalidSolution with its first fault."""
+        return self._view.evaluate(solution)
 
     @abstractmethod
     def tables(self, result: Result) -> dict[str, pd.DataFrame]:
         """Return a result's solution as data frames, in the user's names."""
 
-    @abstractmethod
-    def _obstacle(self) -> str | None:
-        """Return a quick proof that there is no solution, in words, if one is found."""
-
     def replace(self, **changes: Any) -> Self:
         """Return a validated copy with some fields changed."""
-        self._check_keys(changes)
+        _check_keys(type(self), changes)
         return dataclasses.replace(self, **changes)
 
     def to_dict(self) -> dict[str, Any]:
@@ -118,36 +109,18 @@ class Instance(ABC):
     def _document(self) -> dict[str, Any]:
         given = {
             key: value
-            for key, value in self._fields().items()
+            for key, value in fields_of(self).items()
             if value is not None and (key not in ("name", "assumptions") or value)
         }
         return {"format": FORMAT, "problem": self.problem} | given
 
-    def _fields(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-
-    @classmethod
-    def _check_keys(cls, given: dict[str, Any]) -> None:
-        keys = [field.name for field in dataclasses.fields(cls)]
-        for key in given:
-            if key not in keys:
-                raise InputError(unknown("key", key, keys))
-
-    @classmethod
-    def _from_fields(cls, given: dict[str, Any]) -> Self:
-        cls._check_keys(given)
-        for field in dataclasses.fields(cls):
-            if field.default is dataclasses.MISSING and field.name not in given:
-                raise InputError(f'no "{field.name}"; every {cls.__name__} instance needs this key')
-        return cls(**given)
-
     def __reduce__(self) -> tuple[Any, ...]:
-        return _unpickle, (type(self), self._fields())
+        return _unpickle, (type(self), fields_of(self))
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, type(self)):
             return NotImplemented
-        pairs = zip(self._fields().values(), other._fields().values(), strict=True)
+        pairs = ((value, getattr(other, key)) for key, value in fields_of(self).items())
         return all(
             np.array_equal(a, b) if np.ndarray in (type(a), type(b)) else a == b for a, b in pairs
         )
@@ -163,6 +136,37 @@ class Instance(ABC):
     def __repr__(self) -> str:
         sizes = ", ".join(f"{len(listed)} {kind}" for kind, listed in self.names.items())
         return f"{type(self).__name__}({f'{self.name!r}: ' if self.name else ''}{sizes})"
+
+
+class _Viewed(Protocol[OwnView]):
+    @property
+    def _view(self) -> OwnView: ...
+
+
+def view(instance: _Viewed[OwnView]) -> OwnView:
+    """Return the inside of an instance, which is no public name and so may change."""
+    return instance._view  # noqa: SLF001
+
+
+def fields_of(instance: Instance) -> dict[str, Any]:
+    """Return an instance's fields by name, as they are."""
+    return {field.name: getattr(instance, field.name) for field in dataclasses.fields(instance)}
+
+
+def from_fields(kind: type[Kind], given: dict[str, Any]) -> Kind:
+    """Return an instance from the keys of its file, naming any that is unknown or missing."""
+    _check_keys(kind, given)
+    for field in dataclasses.fields(kind):
+        if field.default is dataclasses.MISSING and field.name not in given:
+            raise InputError(f'no "{field.name}"; every {kind.__name__} instance needs this key')
+    return kind(**given)
+
+
+def _check_keys(kind: type[Instance], given: dict[str, Any]) -> None:
+    keys = [field.name for field in dataclasses.fields(kind)]
+    for key in given:
+        if key not in keys:
+            raise InputError(unknown("key", key, keys))
 
 
 def _unpickle(kind: type[Instance], given: dict[str, Any]) -> Instance:

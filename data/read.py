@@ -3,14 +3,10 @@
 from pathlib import Path
 from typing import Any
 
-from ..core.errors import InputError, unknown
+from ..core.errors import InputError
 from ..core.files import PathLike, check_format, read_json, within
-from .afa.instance import AFA
-from .cfa.instance import CFA
-from .instance import Instance
-from .vprp.instance import VPRP
-
-PROBLEMS: dict[str, type[Instance]] = {kind.problem: kind for kind in (AFA, VPRP, CFA)}
+from .instance import Instance, from_fields
+from .problems import problem_named
 
 
 def from_dict(document: dict[str, Any]) -> Instance:
@@ -20,11 +16,10 @@ def from_dict(document: dict[str, Any]) -> Instance:
     problem = document.get("problem")
     if problem == "design":
         raise InputError("this is a design; give it to `flowbound simulate` or `flowbound report`")
-    if not isinstance(problem, str) or problem not in PROBLEMS:
-        raise InputError(unknown("problem", problem, PROBLEMS))
+    kind = problem_named(problem).instance_class
     if "status" in given and "nodes" not in given:
         raise InputError("this is a result; give the instance that it solves")
-    return PROBLEMS[problem]._from_fields(given)
+    return from_fields(kind, given)
 
 
 def read(path: PathLike) -> Instance:

@@ -1,17 +1,17 @@
-"""What AFA and CFA share: demands on paths over links, and a price on changing those paths."""
+"""What the instances of AFA and CFA share: demands on paths over links, and a price on changes."""
 
-from __future__ import annotations
-
-from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Self
 
 from ..core.errors import InputError, InvalidSolution
 from ..core.files import plain
+from ..core.result import Solution
 from . import fields
-from .instance import Instance
-from .network import Link, Network
+from .graphs import graph_fields
+from .instance import Instance, from_fields
+from .network import Link
+from .view import RoutedView, frozen_route
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -26,29 +26,20 @@ class Routed(Instance):
     if TYPE_CHECKING:
 
         @property
-        def _network(self) -> Network: ...
-        @property
-        def _demand_names(self) -> Sequence[str]: ...
+        def _view(self) -> RoutedView: ...
 
-    @property
-    def names(self) -> dict[str, list[str]]:
-        return {
-            "nodes": list(self.nodes),
-            "links": list(self._network.names),
-            "demands": list(self._demand_names),
-        }
+    @classmethod
+    def from_networkx(cls, graph: Any, demands: Sequence[Any], **others: Any) -> Self:
+        """Build an instance from a graph whose edges have a "capacity", or for CFA a "length"."""
+        return from_fields(cls, graph_fields(graph) | {"demands": demands} | others)
 
-    @abstractmethod
-    def _carry(self, flow: list[float], d: int, route: Any) -> None:
-        """Add demand d's rates to `flow`, or raise InvalidSolution if the route is none for it."""
+    def flows(self, solution: Solution) -> list[float]:
+        """Return the flow that a solution's routes put on each link."""
+        return self._view.flows(solution)
 
-    def _flows(self, routes: Sequence[Any]) -> list[float]:
-        flow = [0.0] * len(self.links)
-        for d, route in enumerate(routes):
-            self._carry(flow, d, route)
-        return flow
-
-    def _check_previous(self) -> None:
+    def _adopt(self, inside: RoutedView) -> None:
+        """Take the validated links and demands, and check the previous routes against them."""
+        self._set(links=inside.network.links, demands=inside.demands, _view=inside)
         if self.previous is None and self.change_price is None:
             return
         price = fields.amount("change_price", self.change_price)
@@ -58,21 +49,11 @@ class Routed(Instance):
         for d, route in enumerate(routes):
             try:
                 if route is not None:
-                    self._carry(flow, d, route)
+                    inside.carry(flow, d, route)
             except InvalidSolution as fault:
                 raise InputError(f"previous[{d}]: {fault}; mend it, or give null") from None
-        self._set(previous=tuple(map(_frozen, routes)), change_price=price)
-
-    def _change_cost(self, routes: Sequence[Any]) -> float:
-        pairs = zip(self.previous or (), routes, strict=False)
-        moved = sum(old is not None and old != _frozen(new) for old, new in pairs)
-        return moved * (self.change_price or 0.0)
-
-
-def _frozen(route: Any) -> Any:
-    if isinstance(route, dict):
-        kept = ("replica", "down", "up", "path")
-        return {
-            key: v if key == "replica" else _frozen(v) for key, v in route.items() if key in kept
+        priced: dict[str, Any] = {
+            "previous": tuple(map(frozen_route, routes)),
+            "change_price": price,
         }
-    return None if route is None else tuple(map(int, route))
+        self._set(**priced, _view=replace(inside, **priced))

@@ -2,19 +2,9 @@
 
 from ..core.progress import percent
 from ..core.result import Result
-from .afa.instance import AFA
-from .cfa.instance import CFA
 from .instance import Instance
+from .problems import problem_of
 
-MEANINGS = {
-    "delay": ("Delay", "seconds per Mbit of packet, on average"),
-    "flow": ("Total flow", "Mbit/s, summed over the links"),
-    "cost": ("Cost", "flow times each link's cost"),
-    "congestion": ("Congestion", "the utilisation of the busiest link"),
-    "custom": ("Cost", "your own, summed over the links"),
-    "vprp": ("Cost", "storage and transmission"),
-    "cfa": ("Cost", "Mbit/s times km of capacity"),
-}
 ENDINGS = {
     "time": "The time limit ended the run.",
     "iterations": "The iteration limit ended the run.",
@@ -24,13 +14,6 @@ ENDINGS = {
 }
 
 
-def meaning(instance: Instance) -> tuple[str, str]:
-    """Return what the objective is called, and what it measures."""
-    if isinstance(instance, CFA) and not instance._plain:
-        return "Cost", "of the capacity to buy"
-    return MEANINGS[instance._kind if isinstance(instance, AFA) else instance.problem]
-
-
 def answer(instance: Instance, result: Result) -> str:
     """Say what was found."""
     if result.status == "infeasible":
@@ -38,7 +21,7 @@ def answer(instance: Instance, result: Result) -> str:
     if result.objective is None:
         why = f"Reason: {result.reason}." if result.reason else ENDINGS[result.stop]
         return f"No plan was found, which does not prove that there is none. {why}"
-    name, unit = meaning(instance)
+    name, unit = problem_of(instance).meaning
     changes = "" if result.changes is None else f" Changes from the start: {len(result.changes):,}"
     changes += (
         f", which add {result.change_cost:,.6g}." if result.change_cost else "." * bool(changes)

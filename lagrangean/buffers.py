@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from ..core.managed import ManagedRun
 from ..core.result import Result
-from ..core.run import Run
 from ..qos.buffers import Buffers
 from .loop import DualLoop, Evaluation, Vector
 from .steps import dot
@@ -21,7 +21,7 @@ class _PathPrices:
     in B, which is only conjectured; the bound holds either way.
     """
 
-    def __init__(self, problem: Buffers, run: Run) -> None:
+    def __init__(self, problem: Buffers, run: ManagedRun) -> None:
         self._problem, self._run = problem, run
         self.floor = np.zeros(len(problem.targets))
         self._rises = [np.sort(np.diff(loss)) for loss in problem.loss]
@@ -73,7 +73,7 @@ def _least(table: Vector, allowed: float) -> int:
 
 def size_buffers(problem: Buffers) -> Result:
     """Return whole-packet buffers as solution["packets"], with a bound on their total."""
-    run = Run(problem.evaluate, max_iterations=ITERATIONS + 1, threads=1)
+    run = ManagedRun(problem.evaluate, max_iterations=ITERATIONS + 1, threads=1)
 
     def scale(evaluation: Evaluation, upper: float, floor: Vector) -> Vector:
         """A link's loss falls about inversely to its price, so scale each price by its strain."""
@@ -81,9 +81,9 @@ def size_buffers(problem: Buffers) -> Result:
         damping = min(1.0, 4 * (1 - run.iteration / (ITERATIONS + 1)) ** 2)
         return np.asarray(np.maximum(evaluation.multipliers * strain**damping, 1e-9))
 
-    with run._running(show_progress=False):
+    with run.running(show_progress=False):
         even = [_least(*pair) for pair in zip(problem.loss, problem.share, strict=True)]
         run.offer({"packets": even})
         start = run.objective / (len(problem.targets) or 1) / problem.targets / 4
         DualLoop(_PathPrices(problem, run), scale, start, run).ascend()
-    return run._result(problem="buffers", method="lagrangean")
+    return run.result(problem="buffers", method="lagrangean")

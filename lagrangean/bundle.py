@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..models.matrix import Matrix
+from ..models.solver.matrix import Matrix
 from .loop import Evaluation, Vector
 
 LARGEST_RADIUS = 1e12  # times the first; a dual that rises beyond it is unbounded
@@ -66,7 +66,7 @@ class Bundle:
         self, centre: Evaluation, floor: Vector, radius: float
     ) -> tuple[Vector | None, float]:
         """Return the move to the planes' highest point within `radius`, and its height."""
-        from ..models.highs import Highs
+        from ..models.solver.highs import Highs
 
         owner, heights, rows = zip(*self._planes.values(), strict=True)
         block, slopes, n = np.array(owner), sparse.vstack(rows, format="csr"), len(floor)

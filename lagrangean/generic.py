@@ -9,12 +9,12 @@ from scipy import sparse
 
 from ..core.errors import InputError, listing
 from ..core.run import Run
-from ..data.instance import SLACK
-from ..models.blocks import blocks
-from ..models.conflict import conflict
-from ..models.doors import open_door
-from ..models.highs import Outcome
-from ..models.reading import Compiled
+from ..data.view import SLACK
+from ..models.solver.blocks import blocks
+from ..models.solver.conflict import conflict
+from ..models.solver.highs import Outcome
+from ..models.solver.reading import Compiled
+from ..models.solver.remote import open_solver
 from .loop import Evaluation, Vector
 from .steps import dot
 
@@ -48,8 +48,8 @@ class RowPrices:
         self._limit = self.factor * np.where(np.isfinite(upper), upper, lower)
         self.floor = np.where(lower == upper, -np.inf, 0.0)
         self.blocks = blocks(matrix, ~relaxed)
-        self._doors = [
-            open_door(matrix.part(*block), mip_heuristic_run_feasibility_jump=False)
+        self._solvers = [
+            open_solver(matrix.part(*block), mip_heuristic_run_feasibility_jump=False)
             for block in self.blocks
         ]
         self._owner = np.zeros(len(matrix.cost), np.int64)
@@ -70,10 +70,10 @@ class RowPrices:
         def solve(b: int) -> Outcome:
             if run.stopped:
                 return Outcome("stopped", None, -np.inf)
-            columns, door = self.blocks[b].columns, self._doors[b]
-            door.set_costs(cost[columns])
+            columns, solver = self.blocks[b].columns, self._solvers[b]
+            solver.set_costs(cost[columns])
             start = None if last is None else last[columns]
-            outcome: Outcome = door.solve(
+            outcome: Outcome = solver.solve(
                 seconds=run.remaining, start=start, stop=lambda: run.stopped
             )
             return outcome
@@ -123,10 +123,10 @@ class RowPrices:
         for held in (agreed, chosen, chosen & (run.rng.random(len(latest)) < 0.5), agreed & False):
             if run.stopped or run.seconds >= end:
                 return
-            door = open_door(
+            solver = open_solver(
                 matrix.holding(np.where(held, latest, np.nan)), mip_max_nodes=REPAIR_NODES
             )
-            outcome = door.solve(
+            outcome = solver.solve(
                 seconds=max(end - run.seconds, 0.0),
                 gap=run.target_gap,
                 start=best[0] if best else None,

@@ -2,18 +2,18 @@
 
 from functools import partial
 
-from ..core.run import Run
+from ..core.managed import ManagedRun
 from ..data.afa.instance import AFA
 from ..lagrangean.afa.fixing import usable_links
 from ..lagrangean.afa.tuned import Tuned
-from ..models.formulations import nonzeros
+from ..models.table import nonzeros
 from .auto import SEARCHABLE, Model, combine, load_models
 
 PROVABLE = 2500  # binary variables; beyond this HiGHS does not close a gap of single paths
 RECOMBINABLE = 2000  # demands
 
 
-def auto(instance: AFA, run: Run) -> None:
+def auto(instance: AFA, run: ManagedRun) -> None:
     """Run `lagrangean`; HiGHS proves what reduced costs leave, or recombines the paths seen."""
     tuned = Tuned(instance, run)
 

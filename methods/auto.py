@@ -1,15 +1,14 @@
 """The method `auto`: the tuned path, and HiGHS where it is strong."""
 
-import importlib.util
 import math
 import sys
 from collections.abc import Callable
 from contextlib import nullcontext
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
-from ..core.run import Run
+from ..core.managed import ManagedRun
 from ..data.instance import Instance
-from ..models.formulations import nonzeros
+from ..models.table import module_of, nonzeros
 
 if TYPE_CHECKING:
     from ..models.formulation import Formulation
@@ -39,23 +38,22 @@ class Model(NamedTuple):
     nonzeros: int
 
 
-def load_models(instance: Instance, run: Run) -> bool:
+def load_models(instance: Instance, run: ManagedRun) -> bool:
     """Import Pyomo, unless too little time is left for that; say whether it is there.
 
     For a small instance this is off the clock, as in `exact`.
     """
-    module = importlib.util.resolve_name(f"..models.{instance.problem}.exact", __package__)
     small = nonzeros(instance) <= SMALL
     if not small and "pyomo.environ" not in sys.modules and run.remaining < IMPORT_SECONDS:
         return False
-    with run._off_clock() if small else nullcontext():
-        importlib.import_module(module)
+    with run.off_clock() if small else nullcontext():
+        module_of(instance, "exact")
     return True
 
 
 def combine(
     instance: Instance,
-    run: Run,
+    run: ManagedRun,
     tuned: Tuned,
     proof: Callable[[], Model | None],
     recombination: Callable[[], Model | None] = lambda: None,
@@ -81,8 +79,7 @@ def combine(
 
     def solve_whole() -> None:
         if not run.stopped and nonzeros(instance) <= SEARCHABLE and load_models(instance, run):
-            exact = importlib.import_module(f"..models.{instance.problem}.exact", __package__).exact
-            exact(instance, run)
+            module_of(instance, "exact").exact(instance, run)
 
     advance(lambda: tuned.settled or late())
     proving = prove()
@@ -100,7 +97,7 @@ def combine(
         solve_whole()
 
 
-def _hand_over(model: Model | None, run: Run, share: float, **options: int) -> bool:
+def _hand_over(model: Model | None, run: ManagedRun, share: float, **options: int) -> bool:
     if model is None or run.stopped:
         return False
     from ..models.exact import solve_exactly

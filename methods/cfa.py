@@ -2,14 +2,15 @@
 
 from functools import partial
 
-from ..core.run import Run
+from ..core.managed import ManagedRun
 from ..data.cfa.instance import CFA
+from ..heuristics.cfa.search import load_kernels as load_kernels
 from ..lagrangean.cfa.tuned import Tuned
-from ..models.formulations import nonzeros
+from ..models.table import nonzeros
 from .auto import SMALL, Model, combine, load_models
 
 
-def auto(instance: CFA, run: Run) -> None:
+def auto(instance: CFA, run: ManagedRun) -> None:
     """Run `lagrangean`, and have HiGHS finish the proof of a small instance from its solution."""
 
     def proof() -> Model | None:

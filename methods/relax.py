@@ -10,16 +10,17 @@ import pyomo.environ as pyo
 
 from ..core.errors import InputError, unknown
 from ..core.host import as_host, insulated
+from ..core.managed import ManagedRun
 from ..core.progress import Progress
-from ..core.result import Result
-from ..core.run import Run
+from ..core.result import Result, with_tables
 from ..lagrangean.bundle import Bundle
 from ..lagrangean.generic import RowPrices
 from ..lagrangean.loop import DualLoop, StepRule, Vector
 from ..lagrangean.steps import Polyak
 from ..lagrangean.volume import Volume
-from ..models.checker import Checker
-from ..models.reading import Contradiction, compile_model, require_model
+from ..models.formulation import formulation_of
+from ..models.solver.checker import Checker
+from ..models.solver.reading import Contradiction, compile_model, require_model
 from .solve import DEFAULT_GAP, DEFAULT_SECONDS
 
 RULES: dict[str, Callable[[], StepRule]] = {
@@ -66,12 +67,12 @@ def relax(
     except Contradiction as error:
         return Result(status="infeasible", reason=str(error), **about)
     checker = Checker(model, compiled)
-    if getattr(model, "_formulation", None) and model.component("tangents") is not None:
+    if formulation_of(model) and model.component("tangents") is not None:
         raise InputError(
             "this model only approximates its nonlinear terms by tangents, so its solutions would "
             "be false; use flowbound.solve(instance, model=model)"
         )
-    run = Run(
+    run = ManagedRun(
         checker.evaluate,
         sense="min" if compiled.sign > 0 else "max",
         time_limit=time_limit,
@@ -90,7 +91,7 @@ def relax(
         run.offer(checker.snapshot())
 
     multipliers, first_columns = dict.fromkeys(named.values(), 0.0), []
-    with checker.borrowing(), run._running(progress):
+    with checker.borrowing(), run.running(progress):
         relaxed = np.array([id(row) in named for row in compiled.constraints], dtype=bool)
         relaxation = RowPrices(compiled, relaxed, run, repair and mend)
         first_columns = [j for block in relaxation.blocks for j in block.columns[:1].tolist()]
@@ -107,7 +108,7 @@ def relax(
         "rows": list(multipliers),
         "blocks": [compiled.variables[j].name for j in first_columns],
     }
-    result = run._result(names=names, _tabulate=_tables, **about)
+    result = with_tables(run.result(names=names, **about), _tables)
     solution = result.solution and {
         "variables": dict(
             zip((v.name for v in checker.variables), result.solution["values"], strict=False)

@@ -1,23 +1,18 @@
 """solve(): the way in to every method."""
 
-import dataclasses
 from collections.abc import Callable, Mapping
-from contextlib import nullcontext, suppress
-from typing import TYPE_CHECKING, Any
+from contextlib import nullcontext
+from typing import Any, Protocol
 
-from ..core.errors import InputError, InvalidSolution
-from ..core.files import plain, within
+from ..core.errors import InputError
 from ..core.host import as_host, insulated
+from ..core.managed import ManagedRun
 from ..core.progress import Progress
-from ..core.result import Result, Solution
-from ..core.run import Run
-from ..data.fields import amount
+from ..core.result import Result, Sense, Solution, with_tables
 from ..data.instance import Instance
-from ..data.replan import Earlier
+from ..data.problems import problem_of
 from . import table
-
-if TYPE_CHECKING:
-    from ..models.edited import Edited
+from .start import Start
 
 DEFAULT_SECONDS = 60.0
 DEFAULT_GAP = 1e-4
@@ -55,56 +50,70 @@ def solve(
     `model` is one from `flowbound.models.build`, edited as you like: its rows and objective then
     count, and it receives the best values. `solver` names a Pyomo solver to use in place of HiGHS.
     """
-    if not isinstance(instance, Instance):
-        raise InputError(f"{instance!r:.60} is no instance; read one with flowbound.read(path)")
-    earlier, unpriced = Earlier(instance, start) if isinstance(start, Result) else None, None
-    if change_price is not None:
-        if earlier is None or model is not None:
-            raise InputError("change_price needs an earlier result as the start, and no model")
-        unpriced, instance = instance, earlier.priced(amount("change_price", change_price))
-    edited = (
-        None
-        if model is None and solver is None
-        else _edited(instance, method, options, model, solver)
-    )
-    run = Run(
-        (edited or instance).evaluate,
-        sense=edited.sense if edited else "min",
+    problem_of(instance)
+    if change_price is not None and model is not None:
+        raise InputError("change_price needs an earlier result as the start, and no model")
+    begun = Start(instance, start, change_price)
+    task = _task(begun, method, options or {}, model, solver, progress)
+    run = ManagedRun(
+        task.evaluate,
+        sense=task.sense,
         time_limit=time_limit,
-        gap=(0.0 if method == "exact" or edited else DEFAULT_GAP) if gap is None else gap,
+        gap=(0.0 if task.method == "exact" else DEFAULT_GAP) if gap is None else gap,
         max_iterations=max_iterations,
         seed=seed,
         threads=threads,
         callback=callback,
     )
-    about = {
-        "problem": instance.problem,
-        "instance": instance.name,
-        "method": "exact" if edited else table.name_of(method),
-        "names": instance.names,
-        "_tabulate": (unpriced or instance).tables,
-    }
-    if edited:
-        with run._running(progress):
-            edited.solve(run, _fitting(start, earlier, instance))
-        return _with_changes(edited.described(run._result(**about)), earlier, unpriced)
-    function = table.load(instance, method, options or {}, announce=progress)
-    with run._running(progress):
-        if earlier is not None:
-            run.draft, run.multipliers = earlier.draft, earlier.multipliers
-        if (solution := _fitting(start, earlier, instance)) is not None:
-            run.offer(solution)
-        if run.solution is None and (obstacle := instance._obstacle()):
-            run.prove_infeasible(obstacle)
-        else:
-            with as_host() if callable(method) else nullcontext():
-                function(instance, run)
-    return _with_changes(run._result(**about), earlier, unpriced)
+    with run.running(progress):
+        task.solve(run)
+    result = run.result(
+        problem=instance.problem, instance=instance.name, method=task.method, names=instance.names
+    )
+    return with_tables(begun.with_changes(task.described(result)), instance.tables)
 
 
-def _edited(
-    instance: Instance, method: object, options: object, model: Any, solver: Any
-) -> "Edited":
+class Task(Protocol):
+    """What is to be solved, and how: an instance by one of its methods, or an edited model."""
+
+    method: str
+    sense: Sense
+
+    def evaluate(self, solution: Solution) -> float: ...
+
+    def solve(self, run: ManagedRun) -> None: ...
+
+    def described(self, result: Result) -> Result: ...
+
+
+class _Unedited:
+    sense: Sense = "min"
+
+    def __init__(self, start: Start, method: object, function: table.Method) -> None:
+        self.method = table.name_of(method)
+        self._start, self._function, self._users = start, function, callable(method)
+
+    def evaluate(self, solution: Solution) -> float:
+        return self._start.instance.evaluate(solution)
+
+    def solve(self, run: ManagedRun) -> None:
+        instance = self._start.instance
+        self._start.begin(run)
+        if run.solution is None and (obstacle := problem_of(instance).obstacle()):
+            return run.prove_infeasible(obstacle)
+        with as_host() if self._users else nullcontext():
+            self._function(instance, run)
+
+    def described(self, result: Result) -> Result:
+        return result
+
+
+def _task(
+    start: Start, method: Any, options: Mapping[str, Any], model: Any, solver: Any, announce: bool
+) -> Task:
+    instance = start.instance
+    if model is None and solver is None:
+        return _Unedited(start, method, table.load(instance, method, options, announce))
     if method not in ("auto", "exact") or options:
         raise InputError(
             f"{table.name_of(method)}{' with options' if options else ''} cannot honour a model or "
@@ -113,34 +122,4 @@ def _edited(
     from ..models import build
     from ..models.edited import Edited
 
-    return Edited(instance, build(instance) if model is None else model, solver)
-
-
-def _fitting(
-    start: Result | Solution | None, earlier: Earlier | None, instance: Instance
-) -> Solution | None:
-    """Return the start's solution if it fits. A bare solution must; a result's may be repaired."""
-    if earlier is not None:
-        with suppress(InvalidSolution):
-            instance.evaluate(earlier.draft or {})
-            return {key: value for key, value in (earlier.draft or {}).items() if key != "fresh"}
-    elif start is not None:
-        solution: Solution = plain(start)
-        with within("start does not fit this instance"):
-            instance.evaluate(solution)
-        return solution
-    return None
-
-
-def _with_changes(result: Result, earlier: Earlier | None, unpriced: Instance | None) -> Result:
-    if (
-        earlier is None
-        or earlier.draft is None
-        or result.solution is None
-        or result.objective is None
-    ):
-        return result
-    cost = result.objective - unpriced.evaluate(result.solution) if unpriced else 0.0
-    return dataclasses.replace(
-        result, changes=earlier.changes(result.solution), change_cost=max(cost, 0.0)
-    )
+    return Edited(instance, build(instance) if model is None else model, solver, start.solution)

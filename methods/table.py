@@ -1,6 +1,7 @@
 """The one table of methods.
 
 A method is a function of an instance and a Run. Its keyword-only parameters are its options.
+If only some instances need some of its kernels, its module has `load_kernels(instance)`.
 """
 
 import importlib
@@ -12,7 +13,6 @@ from ..core.errors import InputError, unknown
 from ..core.host import insulated
 from ..core.options import with_options
 from ..core.run import Run
-from ..data.cfa.instance import CFA
 from ..data.instance import Instance
 
 Method: TypeAlias = Callable[[Any, Run], object]
@@ -69,11 +69,8 @@ def load(
     module, function = METHODS[problem][name].split(":")
     notice = f"Compiling the {problem.upper()} kernels. This happens once, off the clock."
     with announcing(notice) if announce else nullcontext():
-        method = getattr(importlib.import_module(f"..{module}", __package__), function)
-        if (
-            isinstance(instance, CFA)
-            and not instance._plain
-            and name in ("auto", "lagrangean", "local")
-        ):
-            importlib.import_module("..heuristics.cfa.modular", __package__)
+        home = importlib.import_module(f"..{module}", __package__)
+        if hasattr(home, "load_kernels"):
+            home.load_kernels(instance)
+    method = getattr(home, function)
     return with_options(method, options, name)

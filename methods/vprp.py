@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from ..core.run import Run
+from ..core.managed import ManagedRun
 from ..data.vprp.instance import VPRP
 from ..heuristics.compiled import Flags3
 from ..lagrangean.vprp.fixing import usable_streams
@@ -14,7 +14,7 @@ PROVABLE = 12_000  # streams; beyond this HiGHS does not close a gap that the du
 RECOMBINABLE = 30_000
 
 
-def auto(instance: VPRP, run: Run) -> None:
+def auto(instance: VPRP, run: ManagedRun) -> None:
     """Run `lagrangean`; HiGHS proves what reduced costs leave, or recombines the streams seen."""
     tuned = Tuned(instance, run)
 

@@ -18,8 +18,6 @@ def build(instance: Instance) -> Any:
 
     Edit it as you like, and solve it with `flowbound.solve(instance, model=model)`.
     """
-    from .formulation import uncollected
-    from .formulations import formulate
+    from .table import formulate
 
-    with uncollected():
-        return formulate(instance, pruned=False).seal()
+    return formulate(instance, pruned=False).seal()

@@ -10,15 +10,16 @@ import pyomo.environ as pyo
 
 from ..core.errors import InputError, InputWarning, InvalidSolution
 from ..core.files import plain
+from ..core.managed import ManagedRun
 from ..core.result import Result, Sense, Solution
-from ..core.run import Run
 from ..data.instance import Instance
-from .checker import Checker
-from .conflict import conflict
-from .doors import foreign_door, open_door
 from .exact import close, leave_prices
-from .formulation import Formulation, uncollected
-from .reading import Contradiction, compile_model, require_model
+from .formulation import Formulation, formulation_of
+from .solver.checker import Checker
+from .solver.conflict import conflict
+from .solver.foreign import foreign_solver
+from .solver.reading import Contradiction, collector_paused, compile_model, require_model
+from .solver.remote import open_solver
 
 MARGIN = 2e-7  # rows that hold nonlinear terms are tightened by this share, to hold in truth
 MOST_ROUNDS = 100  # of tangents for one choice of the integer variables
@@ -27,17 +28,19 @@ MOST_ROUNDS = 100  # of tangents for one choice of the integer variables
 class Edited(Formulation):
     """Stands between the exact loop and a built model. Its solutions are a Checker's."""
 
-    def __init__(self, instance: Instance, model: Any, solver: Any) -> None:
+    method = "exact"
+
+    def __init__(self, instance: Instance, model: Any, solver: Any, start: Solution | None) -> None:
         require_model(model)
-        base = getattr(model, "_formulation", None)
+        base = formulation_of(model)
         if base is None or base.instance != instance:
             raise InputError(
                 "the model was not built from this instance; use flowbound.models.build(instance), "
                 "or flowbound.relax for a model of your own"
             )
-        self.model, self._base = model, base
-        self._door: Callable[..., Any] = (
-            open_door if solver in (None, "highs") else foreign_door(solver)
+        self.model, self._base, self._start = model, base, start
+        self._solver: Callable[..., Any] = (
+            open_solver if solver in (None, "highs") else foreign_solver(solver)
         )
         objective = next(model.component_data_objects(pyo.Objective, active=True), None)
         self.sense: Sense = "min" if objective is None or objective.is_minimizing() else "max"
@@ -47,16 +50,16 @@ class Edited(Formulation):
         """Return the edited model's objective. `read` has made its nonlinear terms true."""
         return self._checker.evaluate(solution)
 
-    def solve(self, run: Run, start: Solution | None) -> None:
+    def solve(self, run: ManagedRun) -> None:
         """Close the gap, and leave the best solution's values in the model."""
         self._run, model, base = run, self.model, self._base
         cuts = set(model.cuts)
         try:
             self._compile_checker()
             with self._checker.borrowing():
-                if start is not None:
-                    self._begin_from(start)
-                if not close(self, run, self._door):
+                if self._start is not None:
+                    self._begin_from(self._start)
+                if not close(self, run, self._solver):
                     compiled = compile_model(model)
                     run.prove_infeasible(conflict(compiled.matrix, compiled.constraints, run))
                 leave_prices(base, run)
@@ -111,7 +114,7 @@ class Edited(Formulation):
         try:
             for row in active:
                 row.deactivate()
-            with uncollected():
+            with collector_paused():
                 self._checker = Checker(
                     self.model, compile_model(self.model), self._base.curved_rows()
                 )
@@ -138,15 +141,14 @@ class Edited(Formulation):
         for _ in range(MOST_ROUNDS):
             if run.stopped:
                 return
-            with uncollected():
-                compiled = compile_model(self.model)
+            compiled = compile_model(self.model)
             matrix = compiled.matrix
             at = np.array([values.get(id(v), np.nan) for v in compiled.variables], dtype=float)
             tight = np.array([id(row) in curved for row in compiled.constraints], dtype=bool)
             upper = matrix.row_upper.copy()
             upper[tight] *= 1 - MARGIN * np.sign(upper[tight])
             part = matrix.holding(at)._replace(row_upper=upper)
-            found = self._door(part).solve(seconds=run.remaining, stop=lambda: run.stopped).values
+            found = self._solver(part).solve(seconds=run.remaining, stop=lambda: run.stopped).values
             if found is None:
                 return
             compiled.store(found)

@@ -9,15 +9,16 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import InputError
-from ..core.run import Run
+from ..core.managed import ManagedRun
 from ..data.fields import Array
-from .doors import open_door
-from .formulation import Formulation, forbid, uncollected
-from .formulations import require_memory
-from .guard import RESCALE, Solver
-from .highs import Highs, Outcome
-from .reading import Compiled, Contradiction, compile_model
-from .worker import grace, guarded
+from .formulation import Formulation
+from .rows import forbid
+from .solver.guard import RESCALE, Solver
+from .solver.highs import Highs, Outcome
+from .solver.memory import require_memory
+from .solver.reading import Compiled, Contradiction, collector_paused, compile_model
+from .solver.remote import open_solver
+from .solver.worker import grace, guarded
 
 GAP_SHARE = 0.5  # HiGHS gets this share of the target gap, and the tangents' error the rest
 REFINED_PER_ROUND = 3  # the last few solutions of a round are those that the next could return
@@ -30,7 +31,7 @@ WIDE_MODEL = (
 
 def solve_exactly(
     formulate: Callable[[], Formulation],
-    run: Run,
+    run: ManagedRun,
     nonzeros: int,
     infeasible: str | None,
     **options: Any,
@@ -44,9 +45,12 @@ def solve_exactly(
 
 
 def _build_and_close(
-    formulate: Callable[[], Formulation], infeasible: str | None, options: dict[str, Any], run: Run
+    formulate: Callable[[], Formulation],
+    infeasible: str | None,
+    options: dict[str, Any],
+    run: ManagedRun,
 ) -> None:
-    with uncollected():
+    with collector_paused():
         formulation = formulate()
     if (
         close(formulation, run, Solver if formulation.whole else Highs, **options)
@@ -62,23 +66,22 @@ def _build_and_close(
 
 
 def close(
-    formulation: Formulation, run: Run, door: Callable[..., Any] = Solver, **options: Any
+    formulation: Formulation, run: ManagedRun, solver: Callable[..., Any] = Solver, **options: Any
 ) -> bool:
     """Refine and solve until the gap is closed or the run stops; False if the model is infeasible.
 
-    `door` opens a solver on a matrix, under HiGHS's `options`.
+    `solver` opens a solver on a matrix, under HiGHS's `options`.
     """
-    return _Rounds(formulation, run, partial(door, **options)).close()
+    return _Rounds(formulation, run, partial(solver, **options)).close()
 
 
-def leave_prices(formulation: Formulation, run: Run) -> None:
+def leave_prices(formulation: Formulation, run: ManagedRun) -> None:
     """Give the run the duals of the LP relaxation, if it has a moment to spare."""
-    if run.solution is None or run._stop() not in (None, "gap"):
+    if run.solution is None or run.stop not in (None, "gap"):
         return
     seconds = min(run.remaining, grace(run.seconds))
-    with uncollected():
-        compiled = compile_model(formulation.model)
-    duals = open_door(compiled.matrix, relaxed=True).solve(seconds=seconds).duals
+    compiled = compile_model(formulation.model)
+    duals = open_solver(compiled.matrix, relaxed=True).solve(seconds=seconds).duals
     if duals is not None:
         of_row: dict[int, float] = {}
         for row, dual in zip(compiled.constraints, duals.tolist(), strict=True):
@@ -95,8 +98,10 @@ class _Rounds:
     on its own, in which the large terms are constant, and then cut off.
     """
 
-    def __init__(self, formulation: Formulation, run: Run, door: Callable[..., Any]) -> None:
-        self._formulation, self._run, self._door = formulation, run, door
+    def __init__(
+        self, formulation: Formulation, run: ManagedRun, solver: Callable[..., Any]
+    ) -> None:
+        self._formulation, self._run, self._solver = formulation, run, solver
         self._cut_off: list[float] = []  # the bound of each choice that the model no longer has
 
     def close(self) -> bool:
@@ -107,8 +112,7 @@ class _Rounds:
         while not run.stopped:
             scaled_for = abs(run.objective)
             try:
-                with uncollected():
-                    compiled = compile_model(formulation.model)
+                compiled = compile_model(formulation.model)
             except Contradiction:
                 return False
             outcome, seen = self._solve(compiled, partial(self._prove, compiled.sign))
@@ -149,7 +153,7 @@ class _Rounds:
             start, magnitude = compiled.values(), compiled.sign * run.objective - matrix.offset
         # With an iteration limit the answer must not depend on the number of threads.
         threads = run.threads if run.max_iterations is None else 1
-        outcome: Outcome = self._door(matrix, threads=threads).solve(
+        outcome: Outcome = self._solver(matrix, threads=threads).solve(
             seconds=run.remaining,
             gap=GAP_SHARE * run.target_gap,
             start=start,

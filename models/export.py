@@ -12,8 +12,7 @@ from ..core.errors import InputError
 from ..core.files import PathLike, replacing
 from ..core.host import insulated
 from ..data.instance import Instance
-from .formulation import uncollected
-from .formulations import formulate
+from .table import formulate
 
 ENDLESS_BOUND = re.compile(rb" [LU]I BOUND (\S+) (-?)10E20\s")
 LONGEST_LABEL = 200  # readers stop at 255 characters, and Pyomo adds a few to a row's name
@@ -49,8 +48,7 @@ def export(instance: Instance, path: PathLike) -> bool:
     ending = Path(path).suffix.lower()
     if ending not in (".lp", ".mps"):
         raise InputError(f"{path}: the ending chooses the format; use .lp or .mps")
-    with uncollected():
-        model = formulate(instance).model
+    model = formulate(instance).model
     model.name = _safe(model.local_name)[:LONGEST_LABEL]
     with replacing(path) as scratch:
         if ending == ".mps":

@@ -1,16 +1,16 @@
-"""What the exact loop needs from a Pyomo model, and the pieces that the models share."""
+"""What the exact loop needs from a Pyomo model, and what it needs once a user has edited it."""
 
-import gc
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import Any
 
 import pyomo.environ as pyo
 
+from ..core.errors import InvalidSolution
 from ..core.result import Solution
-from ..data.network import Network
-from .reading import UNITS
+
+BUILT_BY = "flowbound_formulation"  # the attribute in which a model keeps its formulation
 
 
 class Formulation(ABC):
@@ -39,97 +39,49 @@ class Formulation(ABC):
         return {}
 
 
-@contextmanager
-def uncollected() -> Iterator[None]:
-    """Pause the garbage collector, which would scan a growing model again and again."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()
+class Editable(Formulation):
+    """After an edit the instance no longer tells what is feasible, so these go by the variables.
+
+    `matters` holds the ids of the variables that the objective or a row other than a tangent has.
+    """
+
+    instance: Any  # of the formulation's own problem
+
+    def seal(self) -> Any:
+        """Return the model for its user to edit. It, and any clone, knows its formulation."""
+        self._own = {variable.name for variable in self.model.component_objects(pyo.Var)}
+        setattr(self.model, BUILT_BY, self)
+        return self.model
+
+    def owns(self, variable: Any) -> bool:
+        """Whether a variable is ours, and not the user's."""
+        return variable.parent_component().name in self._own
+
+    def load_if_valid(self, solution: Solution) -> None:
+        """Load a solution, unless the edits have made it none of the instance's."""
+        with suppress(InvalidSolution, ZeroDivisionError):
+            self.load(solution)
+
+    @abstractmethod
+    def plan(self) -> Solution:
+        """Return the variables' values in the terms of the problem."""
+
+    def tighten(self, matters: set[int]) -> bool:
+        """Add tangents at the variables' values; say whether any is new."""
+        return False
+
+    def settle(self, matters: set[int]) -> bool:
+        """Give the nonlinear terms their true values; say whether those are finite."""
+        return True
+
+    def curved_rows(self) -> Iterable[Any]:
+        """The rows that limit nonlinear terms of continuous variables."""
+        return ()
+
+    def forget_cuts(self) -> None:
+        """Note that the cuts have been taken out of the model."""
 
 
-def new_model(name: str) -> Any:
-    """Return an empty model. Its `scaling_factor` is left to the modeller."""
-    model = pyo.ConcreteModel(name=name)
-    model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.LOCAL)
-    model.add_component(UNITS, pyo.Suffix(direction=pyo.Suffix.LOCAL))
-    return model
-
-
-def set_unit(variable: Any, size: float) -> None:
-    """Note the natural size of a continuous variable, so that solvers see it as about 1."""
-    variable.model().component(UNITS)[variable] = size
-
-
-def rows(relations: Iterable[tuple[Any, Any]]) -> Any:
-    """Return a family of constraints from (index, relation) pairs; true ones are left out."""
-    kept = {
-        index: pyo.Constraint.Infeasible if relation is False else relation
-        for index, relation in relations
-        if relation is not True
-    }
-    return pyo.Constraint(list(kept), rule=kept)
-
-
-def chosen(variable: Any) -> bool:
-    """Whether a binary variable is 1."""
-    return bool(variable.value is not None and variable.value > 0.5)
-
-
-def assign(variables: Any, values: Mapping[Any, float]) -> None:
-    """Set a family of variables to `values`, and to 0 elsewhere. Fixed variables stay."""
-    for index, variable in variables.items():
-        if not variable.fixed:
-            variable.set_value(values.get(index, 0), skip_validation=True)
-
-
-def forbid(cuts: Any, together: Sequence[Any]) -> None:
-    """Add the cover cut that these binary variables are not all 1."""
-    cuts.add(pyo.quicksum(together) <= len(together) - 1)
-
-
-def charge_changes(model: Any, price: float | None, kept: Mapping[str, Sequence[Any]]) -> None:
-    """Add `rerouted[demand]`, which costs `price` unless all its `kept` variables are 1."""
-    if price and kept:
-        model.rerouted = pyo.Var(list(kept), within=pyo.Binary)
-        model.stays = rows(
-            ((name, i), x + model.rerouted[name] >= 1)
-            for name, xs in kept.items()
-            for i, x in enumerate(xs)
-        )
-        model.objective.set_value(
-            model.objective.expr + price * pyo.quicksum(model.rerouted.values())
-        )
-
-
-def note_changes(model: Any, kept: Mapping[str, Sequence[Any]]) -> None:
-    """Give `rerouted` the values that the other variables imply."""
-    if model.component("rerouted") is not None:
-        assign(model.rerouted, {name: int(not all(map(chosen, xs))) for name, xs in kept.items()})
-
-
-def net_outflow(network: Network, uses: Mapping[int, Any]) -> dict[str, Any]:
-    """Return, for each node, the sum of `uses[link]` out of it, less the sum into it."""
-    terms: dict[str, list[Any]] = {node: [] for node in network.nodes}
-    for a, variable in uses.items():
-        terms[network.links[a].source].append(variable)
-        terms[network.links[a].target].append(-variable)
-    return {node: pyo.quicksum(listed) for node, listed in terms.items()}
-
-
-def path_within(network: Network, used: Iterable[int], start: str, end: str) -> list[int]:
-    """Return a simple path over the used links, which may also hold cycles that cost nothing."""
-    leaving: dict[str, list[int]] = {}
-    for a in used:
-        leaving.setdefault(network.links[a].source, []).append(a)
-    paths: dict[str, list[int]] = {start: []}
-    frontier = [start]
-    for node in frontier:
-        for a in leaving.get(node, ()):
-            if (target := network.links[a].target) not in paths:
-                paths[target] = [*paths[node], a]
-                frontier.append(target)
-    return paths.get(end, [])
+def formulation_of(model: Any) -> Editable | None:
+    """Return the formulation that built a model or its original; None for a model of the user's."""
+    return getattr(model, BUILT_BY, None)

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from ..core.errors import InputError, InvalidSolution
 from ..core.result import Solution
 from ..data.fields import Array
-from ..data.instance import fits
+from ..data.view import fits
 from .queue import curves
 
 LARGEST_BUFFER = 2**21  # packets

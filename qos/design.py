@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
 
 import msgspec
 
+from ..core.card import card
 from ..core.errors import InputError
 from ..core.files import FORMAT, PathLike, check_format, plain, read_json, within, write_json
-from ..core.markup import card
 from ..core.progress import percent
-from ..core.result import Result, Status
+from ..core.result import Result, Status, result_from_dict
 from ..data.cfa.instance import CFA
 from ..data.check import check
 from ..data.read import from_dict
@@ -123,7 +123,7 @@ class Design(_Stored):
                 return cls(**vars(stored))
             instance, result = (
                 from_dict(document["instance"]),
-                Result._from_dict(document.get("result")),
+                result_from_dict(document.get("result")),
             )
             if not isinstance(instance, CFA):
                 raise InputError(f"its instance is no CFA; {remedy}")
@@ -135,21 +135,8 @@ class Design(_Stored):
                     raise InputError(f"its lists do not match its instance; {remedy}")
         return cls(**vars(stored), instance=instance, result=result)
 
-    def _in_words(self) -> list[str]:
-        """Say what the buffers come to, and what the users can expect."""
-        if not self.demands:
-            return []
-        demands, used = self.tables["demands"], [link.queue for link in self.links if link.buffer]
-        return [
-            f"Buffers: {self.buffer_total:,} packets, within {percent(self.buffer_gap)} of the "
-            f"least. {used.count('red')} of {len(used)} links in use have RED settings.",
-            f"At worst: RTT {demands['rtt'].max():.4g} s, loss {demands['loss'].max():.3g}, "
-            f"latency {demands['latency'].max():.4g} s, "
-            f"throughput {demands['throughput'].min():.4g} Mbit/s.",
-        ]
-
     def _repr_html_(self) -> str:
-        words = dict(zip(("queues", "users"), self._in_words(), strict=False))
+        words = dict(zip(("queues", "users"), outlook(self), strict=False))
         return card("Design", {"reason": self.reason} | words) + (
             self.result._repr_html_() if self.result else ""
         )
@@ -161,3 +148,17 @@ class Design(_Stored):
         return (
             f"Design({self.status}, cost={cost:.6g}, gap={gap}, buffer_total={self.buffer_total})"
         )
+
+
+def outlook(design: Design) -> list[str]:
+    """Say what the buffers come to, and what the users can expect."""
+    if not design.demands:
+        return []
+    demands, used = design.tables["demands"], [link.queue for link in design.links if link.buffer]
+    return [
+        f"Buffers: {design.buffer_total:,} packets, within {percent(design.buffer_gap)} of the "
+        f"least. {used.count('red')} of {len(used)} links in use have RED settings.",
+        f"At worst: RTT {demands['rtt'].max():.4g} s, loss {demands['loss'].max():.3g}, "
+        f"latency {demands['latency'].max():.4g} s, "
+        f"throughput {demands['throughput'].min():.4g} Mbit/s.",
+    ]

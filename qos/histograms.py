@@ -7,11 +7,11 @@ import numpy as np
 
 from ..core.errors import InputError
 from ..data.fields import Array
-from ..data.inputs.amounts import amount, decimal_mark
-from ..data.inputs.columns import Column
 from ..data.inputs.sheet import Sheet
 from ..data.inputs.sources import Reader
 from ..data.inputs.tables import pick
+from ..data.notation.amounts import amount, decimal_mark
+from ..data.notation.columns import Column
 from .tcp import TCP
 from .traffic import Flows, flows_of
 

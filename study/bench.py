@@ -3,11 +3,11 @@
 import hashlib
 import os
 import platform
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
@@ -17,25 +17,16 @@ from ..core.host import insulated
 from ..core.options import Count, Positive, with_options
 from ..core.spreadsheet import read_csv, write_csv
 from ..data import fields
-from ..data.instance import Instance
+from ..data.instance import Instance, fields_of
 from ..data.read import read
 from ..methods import table
 from ..methods.solve import solve
+from .case import Case
 from .compare import COLUMNS, compared
 from .runner import Job, Row, run_jobs, threads_per_job
 
 IDENTITY = ["instance", "method", "seed"]
 PACKAGES = ("flowbound", "highspy", "pyomo", "numba", "numpy")
-
-
-class Case(NamedTuple):
-    """One method on one instance. `settings` are those of `solve`, and `extra` are more columns."""
-
-    label: str
-    instance: Instance
-    method: Any
-    settings: Mapping[str, Any]
-    extra: Mapping[str, Any] = {}
 
 
 @insulated
@@ -116,7 +107,7 @@ def _run(
     cases: list[Case], output: PathLike | None, jobs: int, scheduler: str | None, progress: bool
 ) -> pd.DataFrame:
     digests = {id(c.instance): c.instance for c in cases}
-    content = {key: _digest(instance._fields()) for key, instance in digests.items()}
+    content = {key: _digest(fields_of(instance)) for key, instance in digests.items()}
     heads = [_head(case, content[id(case.instance)]) for case in cases]
     keys = {head["key"] for head in heads}
     saved: list[Row] = []

@@ -7,7 +7,8 @@ import networkx as nx
 import numpy as np
 
 from ..data.fields import Array
-from ..data.instance import Instance
+from ..data.instance import Instance, view
+from ..data.problems import problem_of
 
 FAN = 0.006  # of the picture's size lies between parallel links
 LABELLED_NODES = 60
@@ -17,9 +18,9 @@ STRESS_LAYOUT_NODES = 300  # beyond this the better layout is too slow
 
 def positions(instance: Instance) -> Array:
     """Return each node's (x, y), in like units. One with none lies among its neighbours."""
-    index, graph = instance._index, nx.Graph()
+    index, graph = view(instance).index, nx.Graph()
     graph.add_nodes_from(range(len(index)))
-    links = getattr(instance, "links", None) or ()
+    links = problem_of(instance).links or ()
     graph.add_edges_from((index[link.source], index[link.target]) for link in links)
     known = {i: np.array(p) for i, p in enumerate(instance.coordinates or ()) if p is not None}
     if len({tuple(point) for point in known.values()}) < 2:
@@ -51,7 +52,7 @@ def half_links(instance: Instance, points: Array, links: Any) -> Array:
     The table must have the idle links too, since they decide where the others end.
     """
     pairs = [
-        (instance._index[a], instance._index[b])
+        (view(instance).index[a], view(instance).index[b])
         for a, b in zip(links["from"], links["to"], strict=True)
     ]
     total, seen = Counter(pairs), Counter[tuple[int, int]]()
@@ -70,7 +71,7 @@ def drawn_links(instance: Instance, points: Array, links: Any) -> tuple[Any, Arr
 
     A full mesh has too many: there, only the pairs of nodes with traffic either way are shown.
     """
-    if getattr(instance, "links", None) is None:
+    if problem_of(instance).links is None:
         pairs = [frozenset(ends) for ends in zip(links["from"], links["to"], strict=True)]
         busy = {pair for pair, flow in zip(pairs, links["flow"], strict=True) if flow > 0}
         links = links[np.array([pair in busy for pair in pairs], dtype=bool)]
@@ -102,4 +103,4 @@ def label_sides(
 
 def marked(instance: Instance) -> list[int]:
     """Return the positions of the replicas."""
-    return [instance._index[name] for name in getattr(instance, "replicas", ())]
+    return [view(instance).index[name] for name in problem_of(instance).marked_nodes]

@@ -6,13 +6,12 @@ from typing import Any
 
 from ..core.progress import Progress
 from ..core.result import Result
-from ..data.afa.instance import AFA
-from ..data.cfa.instance import CFA
 from ..data.instance import Instance
+from ..data.problems import problem_of
 from ..methods.solve import solve
 from .runner import Row
-from .scenarios import grown, negligible, without_fees
 
+ROUNDING = 1e-6  # of a link's worth: a solver may add this much to it for no reason
 MOST_SOLVES = 14
 MOST_GROWTH = 1000.0
 PRECISION = 1.01  # the search ends once its two sides are this close
@@ -23,11 +22,11 @@ def largest_growth(instance: Instance, result: Result, settings: dict[str, Any])
 
     For CFA, to fit is to need no more capacity than `instance` has installed.
     """
-    instance = without_fees(instance)
-    if isinstance(instance, AFA):
-        fits, fails = _by_congestion(instance, result, settings)
+    problem = problem_of(problem_of(instance).without_fees())
+    if (even := problem.least_congestion()) is not None:
+        fits, fails = _by_congestion(even, result, settings)
     else:
-        fits, fails = _by_bisection(lambda factor: _fits(grown(instance, factor), result, settings))
+        fits, fails = _by_bisection(lambda factor: _fits(problem.grown(factor), result, settings))
     known = fails < math.inf
     reason = None if known else "no growth was proven to be too much"
     return {
@@ -38,9 +37,13 @@ def largest_growth(instance: Instance, result: Result, settings: dict[str, Any])
     }
 
 
-def _by_congestion(instance: AFA, result: Result, settings: dict[str, Any]) -> tuple[float, float]:
+def negligible(instance: Instance) -> float:
+    """Return the cost up to which a purchase is mere rounding, even on the smallest link."""
+    return ROUNDING * min(filter(None, problem_of(instance).installed_worth()), default=0.0)
+
+
+def _by_congestion(even: Instance, result: Result, settings: dict[str, Any]) -> tuple[float, float]:
     """Routes with the congestion u carry up to 1 / u times the traffic, and a bound caps that."""
-    even = instance.replace(objective="congestion")
     longer = settings | {"time_limit": settings["time_limit"] * MOST_SOLVES / 2}
     found = solve(even, start=result.solution, **longer)
     fits = (1 - 1e-8) / found.objective if found.objective else MOST_GROWTH
@@ -48,7 +51,7 @@ def _by_congestion(instance: AFA, result: Result, settings: dict[str, Any]) -> t
 
 
 def _fits(instance: Instance, start: Result, settings: dict[str, Any]) -> bool | None:
-    allowed = negligible(instance) if isinstance(instance, CFA) else math.inf
+    allowed = negligible(instance) if problem_of(instance).buys_capacity else math.inf
 
     def decided(now: Progress | Result) -> bool | None:
         if now.objective is not None and now.objective <= allowed:

@@ -1,16 +1,16 @@
 """The suites behind docs/performance.md. With `quick`, each has only a few short runs."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..data import generate
+from ..core.result import with_tables
+from ..data.generate import generate
 from ..data.inputs.importer import import_network
-from ..data.vprp.instance import VPRP
+from ..data.problems import problem_of
 from ..methods.solve import solve
-from .bench import Case
+from .case import Case
 
 GERMANY = "topohub:sndlib/germany50"
 
@@ -35,14 +35,14 @@ def _label(problem: str, settings: dict[str, Any]) -> str:
 def performance(quick: bool) -> Iterator[Case]:
     """`exact` gets the same time as `auto`, and at least 20 s."""
     for problem, settings, seconds in PERFORMANCE[:2] if quick else PERFORMANCE:
-        label, instance = _label(problem, settings), generate.generate(problem, **settings)
+        label, instance = _label(problem, settings), generate(problem, **settings)
         yield Case(label, instance, "auto", {"time_limit": seconds, "gap": 0})
         yield Case(label, instance, "exact", {"time_limit": 5 if quick else max(seconds, 20)})
 
 
 def race(quick: bool) -> Iterator[Case]:
     settings = {"nodes": 30, "programs": 10} if quick else {"nodes": 80, "programs": 50}
-    label, instance = _label("vprp", settings), generate.generate("vprp", **settings)
+    label, instance = _label("vprp", settings), generate("vprp", **settings)
     for method in ("auto", "exact"):
         yield Case(label, instance, method, {"time_limit": 600, "gap": 5e-4})
 
@@ -62,7 +62,7 @@ def scaling(quick: bool) -> Iterator[Case]:
         label = _label(problem, settings) + (", one thread" if threads else "")
         limits = {"time_limit": 300, "gap": 0, "max_iterations": iterations}
         limits |= {"threads": threads} if threads else {}
-        yield Case(label, generate.generate(problem, **settings), "lagrangean", limits)
+        yield Case(label, generate(problem, **settings), "lagrangean", limits)
 
 
 def libraries(quick: bool) -> Iterator[Case]:
@@ -92,25 +92,13 @@ def replanning(quick: bool) -> Iterator[Case]:
     """Each demand changes by 5%, up or down. Both runs stop at the same gap."""
     rng = np.random.default_rng(0)
     plans = [
-        ("afa", generate.afa(0, nodes=360, replicas=20, load=0.3), 2e-4),
-        ("cfa", generate.cfa(0), 0.02),
+        ("afa", generate("afa", nodes=360, replicas=20, load=0.3), 2e-4),
+        ("cfa", generate("cfa"), 0.02),
         ("20000 titles", import_network("vprp", GERMANY, programs=20_000, storage=0.06), 0.015),
     ]
     for label, before, gap in plans[:1] if quick else plans:
-        if isinstance(before, VPRP):
-            after: Any = before.replace(
-                demand=before.streams * rng.choice([0.95, 1.05], before.streams.shape)
-            )
-        else:
-            rows = [(row, rng.choice([0.95, 1.05])) for row in before.to_dict()["demands"]]
-            after = before.replace(
-                demands=[
-                    d | {k: x * d[k] for k in ("rate", "down", "up") if k in d} for d, x in rows
-                ]
-            )
+        after = problem_of(before).varied(lambda shape: rng.choice([0.95, 1.05], shape))
         earlier = solve(before, gap=gap / 2, time_limit=1 if quick else 20)
         limits = {"time_limit": 60, "gap": gap}
         yield Case(f"{label}, cold", after, "auto", limits)
-        yield Case(
-            f"{label}, warm", after, "auto", limits | {"start": replace(earlier, _tabulate=None)}
-        )
+        yield Case(f"{label}, warm", after, "auto", limits | {"start": with_tables(earlier, None)})

@@ -12,21 +12,15 @@ from ..core.host import insulated
 from ..core.result import Result
 from ..data.check import check
 from ..data.instance import Instance
+from ..data.problems import problem_of
 from ..data.read import read
-from ..data.vprp.instance import VPRP
 from ..data.wording import answer, proof
-from ..qos.design import Design
+from ..qos.design import Design, outlook
 from . import compare, plots
 from .bench import read_runs
 from .page import Page
 from .suites import NOTE
 from .whatif import findings, of_purchases, own_cases
-
-QUESTIONS = {
-    "afa": "Replicas and routes",
-    "vprp": "Video placement",
-    "cfa": "Capacities and routes",
-}
 
 
 @insulated
@@ -85,7 +79,8 @@ def _opened(path: PathLike) -> Any:
 def _plan(
     instance: Instance, result: Result, tables: dict[str, pd.DataFrame] | None = None
 ) -> Page:
-    title = QUESTIONS[instance.problem] + (f": {instance.name}" if instance.name else "")
+    problem = problem_of(instance)
+    title = problem.title + (f": {instance.name}" if instance.name else "")
     page = Page(title, [answer(instance, result)], list(instance.assumptions))
     if result.solution is None:
         return page
@@ -95,7 +90,7 @@ def _plan(
     page.lines += [proof(result), f"{sizes}; solved by {result.method} in {result.seconds:.2f} s."]
     tables = tables or instance.tables(result)
     page.chart(instance, tables["links"], tables.get("servers", tables.get("replicas")))
-    if isinstance(instance, VPRP) and instance.programs:
+    if (placed := problem.placement(result.solution)) is not None and len(placed):
         height = float(np.clip(0.16 * len(instance.nodes), 3, 8))
         page.draw("Who stores what", plots.placement, instance, result, height=height)
     if result.trace:
@@ -115,7 +110,7 @@ def _design(design: Design) -> Page:
     if design.instance is None or design.result is None:
         return Page("Network design", [f"The targets cannot be met: {design.reason}."])
     page = _plan(design.instance, design.result, design.tables)
-    page.lines[-1:-1] = design._in_words()
+    page.lines[-1:-1] = outlook(design)
     return page
 
 

@@ -8,11 +8,12 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from ..core.errors import InputError, unknown
-from ..data import generate
+from ..data.afa.generate import generate as generate_afa
 from ..data.afa.instance import AFA
+from ..data.generate import generate
 from ..qos import translate
 from . import measures, printed
-from .bench import Case
+from .case import Case
 
 NOTE = "The papers' own instances are not public; these follow their recipes."
 AFA_CAPACITY = 1000.0  # the papers give none; this fills the network at about their largest demand
@@ -23,7 +24,7 @@ def _published(figure: str, value: float | None) -> dict[str, Any]:
 
 
 def _afa(replicas: int, total: int, objective: str) -> AFA:
-    instance = generate.afa(0, replicas=replicas, capacity=AFA_CAPACITY, objective=objective)
+    instance = generate_afa(0, replicas=replicas, capacity=AFA_CAPACITY, objective=objective)
     scale = total / instance.traffic
     rows = instance.to_dict()["demands"]
     return instance.replace(
@@ -47,7 +48,7 @@ def _afa_table(table: Any, methods: Sequence[str], objective: str, quick: bool) 
 def _vprp_table(table: Any, methods: Sequence[str], repeats: int, quick: bool) -> Iterator[Case]:
     rows = [table[0], table[-1]] if quick else table
     for (n, m, *gaps), seed in itertools.product(rows, range(1 if quick else repeats)):
-        instance = generate.vprp(seed, nodes=n, programs=m)
+        instance = generate("vprp", seed=seed, nodes=n, programs=m)
         for method, gap in zip(methods, gaps, strict=True):
             label = f"{n} nodes, {m} programs, no. {seed}"
             yield Case(label, instance, method, {"time_limit": 300}, _published("gap", gap / 100))
@@ -55,7 +56,7 @@ def _vprp_table(table: Any, methods: Sequence[str], repeats: int, quick: bool) -
 
 def _cfa_methods(quick: bool) -> Iterator[Case]:
     for seed in range(1 if quick else 10):
-        instance = generate.cfa(seed)
+        instance = generate("cfa", seed=seed)
         for method, gap in (("minhop", None), ("lrh", 0.13), ("lrh-approx", 0.16), ("auto", None)):
             settings = {"time_limit": 15 if method == "auto" else 300}
             yield Case(f"40 nodes, no. {seed}", instance, method, settings, _published("gap", gap))
@@ -66,7 +67,7 @@ def _cfa_latency(quick: bool) -> Iterator[Case]:
         rtt = translate(latency=latency, throughput=0.512, loss=0.001).rtt
         assert rtt is not None
         instance, extra = (
-            generate.cfa(0, rtt=rtt),
+            generate("cfa", rtt=rtt),
             _published("objective", None) | {"latency": latency},
         )
         for method in ("lrh-approx", "auto"):
@@ -83,7 +84,7 @@ def _cfa_time(quick: bool) -> Iterator[Case]:
     )
     for n, degree in sizes:
         instance, label = (
-            generate.cfa(0, nodes=n, links=n * degree, rtt=0.052),
+            generate("cfa", nodes=n, links=n * degree, rtt=0.052),
             f"{n} nodes, degree {degree}",
         )
         yield Case(label, instance, "lrh-approx", {"time_limit": 900}, _published("seconds", None))

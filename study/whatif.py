@@ -14,26 +14,17 @@ from ..core.errors import InputError, listing
 from ..core.files import PathLike, check_writable, to_json, within
 from ..core.host import insulated
 from ..core.options import Count, NotNegative, Positive, with_options
-from ..core.result import Result, Solution
+from ..core.result import Result, Solution, with_tables
 from ..core.spreadsheet import read_csv, write_csv
-from ..data.cfa.instance import CFA
 from ..data.check import check
-from ..data.instance import Instance
+from ..data.instance import Instance, fields_of
+from ..data.problem import Failure, Remainder
+from ..data.problems import PROBLEMS, problem_of
 from ..methods.solve import solve
 from ..methods.table import load
 from .compare import relative
-from .growth import MOST_SOLVES, largest_growth
+from .growth import MOST_SOLVES, largest_growth, negligible
 from .runner import Job, Row, run_jobs, threads_per_job
-from .scenarios import (
-    Scenario,
-    as_built,
-    negligible,
-    scenarios,
-    stranded,
-    under,
-    without_fees,
-    worth,
-)
 
 TEXT = ("kind", "name", "status", "cut_off", "reason")
 COLUMNS = {
@@ -77,17 +68,11 @@ def whatif(
     if output is not None:
         check_writable(output)
     limits["threads"] = limits["threads"] or threads_per_job(jobs, scheduler)
-    built, start = (
-        as_built(instance, result.solution),
-        dataclasses.replace(result, trace=[], _tabulate=None),
-    )
-    if "modules" in result.solution:  # they are installed now
-        unbought = [[0] * len(mix) for mix in result.solution["modules"]]
-        start = dataclasses.replace(start, solution=result.solution | {"modules": unbought})
-    cases, ready = (
-        list(scenarios(instance, result.solution, growth)),
-        partial(load, built, "auto", {}),
-    )
+    problem = problem_of(instance)
+    built, plan = problem.as_built(result.solution)
+    start = with_tables(dataclasses.replace(result, trace=[], solution=plan), None)
+    cases = [*problem.failures(plan), *(Failure("growth", f"x {x:g}", x) for x in growth)]
+    ready = partial(load, built, "auto", {})
     seconds = limits["time_limit"]
     work = [Job(ready, partial(_replan, case, built, start, limits), 2 * seconds) for case in cases]
     work.append(Job(ready, partial(largest_growth, built, start, limits), MOST_SOLVES * seconds))
@@ -112,9 +97,11 @@ def _limits(
     return growth, {"time_limit": time_limit, "gap": gap, "threads": threads}
 
 
-def _replan(scenario: Scenario, instance: Instance, start: Result, limits: dict[str, Any]) -> Row:
-    left, names, traffic = under(scenario, instance)
-    viewers, watched = stranded(left)
+def _replan(case: Failure, instance: Instance, start: Result, limits: dict[str, Any]) -> Row:
+    problem = problem_of(instance)
+    growing = case.kind == "growth"
+    left, names, traffic = Remainder(problem.grown(case.target)) if growing else problem.after(case)
+    viewers, watched = problem_of(left).stranded()
     if viewers:
         reason = "they cannot reach disks that hold all that they watch"
         return {
@@ -135,10 +122,11 @@ def _replan(scenario: Scenario, instance: Instance, start: Result, limits: dict[
 
 def _beside(table: pd.DataFrame, instance: Instance, solution: Solution) -> pd.DataFrame:
     """Add what each case costs beyond the plan, as an amount and as a share; the worst first."""
-    cost, built = without_fees(instance).evaluate(solution), as_built(instance, solution)
-    if isinstance(built, CFA):
+    problem = problem_of(instance)
+    cost, built = problem.without_fees().evaluate(solution), problem.as_built(solution)[0]
+    if problem.buys_capacity:
         extra = table["objective"].mask(table["objective"] <= negligible(built), 0.0)
-        cost = cost if cost >= TOP_UP * sum(worth(built)) else 0.0
+        cost = cost if cost >= TOP_UP * sum(problem_of(built).installed_worth()) else 0.0
     else:
         extra = table["objective"] - cost
     change = relative(extra, cost) if cost else math.nan
@@ -147,11 +135,10 @@ def _beside(table: pd.DataFrame, instance: Instance, solution: Solution) -> pd.D
 
 def _fingerprint(instance: Instance, solution: Solution) -> str:
     """A digest of what the cases rest on: the instance, and a CFA plan's capacities."""
-    instance = without_fees(instance)
     content = {
-        field.name: getattr(value, "__name__", "custom") if callable(value) else value
-        for field in dataclasses.fields(instance)
-        if field.name not in COSMETIC and (value := getattr(instance, field.name)) is not None
+        key: getattr(value, "__name__", "custom") if callable(value) else value
+        for key, value in fields_of(problem_of(instance).without_fees()).items()
+        if key not in COSMETIC and value is not None
     }
     parts = [sorted(content.items()), solution.get("capacity")]
     return "h" + hashlib.sha256(to_json(parts)).hexdigest()[:15]  # "h" keeps it text in a CSV file
@@ -185,7 +172,7 @@ def own_cases(cases: pd.DataFrame | PathLike, instance: Instance, result: Result
             raise InputError(f"the cases have no column {listing(missing)}; {remedy}")
         if solution is None:
             raise InputError("the result has no plan that cases could be about; leave them out")
-        known = {(case.kind, case.name) for case in scenarios(instance, solution, ())}
+        known = {(case.kind, case.name) for case in problem_of(instance).failures(solution)}
         named = set(zip(failures(table)["kind"], failures(table)["name"], strict=True))
         if "fingerprint" in table:
             own = named <= known and table["fingerprint"].eq(_fingerprint(instance, solution)).all()
@@ -199,7 +186,7 @@ def own_cases(cases: pd.DataFrame | PathLike, instance: Instance, result: Result
 def _rests_on(table: pd.DataFrame, instance: Instance, cost: float) -> bool:
     """Whether the column "change" was taken of a plan with this cost."""
     rows = table.dropna(subset=["objective", "change"])
-    extra = rows["objective"] - (0.0 if isinstance(instance, CFA) else cost)
+    extra = rows["objective"] - (0.0 if problem_of(instance).buys_capacity else cost)
     return bool(np.allclose(extra / (cost or 1.0), rows["change"], rtol=1e-6, atol=1e-7))
 
 
@@ -210,7 +197,7 @@ def failures(table: pd.DataFrame) -> pd.DataFrame:
 
 def of_purchases(table: pd.DataFrame) -> bool:
     """Whether the cases' objective is the cost of the capacity to buy."""
-    return "problem" in table and bool(table["problem"].eq("cfa").any())
+    return any(PROBLEMS[name].buys_capacity for name in table.get("problem", ()))
 
 
 def findings(table: pd.DataFrame) -> list[str]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from typing import NamedTuple, TypeAlias
 
-from .instance import AFA, Anycast
+from .view import AFAView, Anycast
 
 Path: TypeAlias = tuple[int, ...]
 # For each (demand index, direction): the paths to choose from, each with its replica or None.
@@ -30,9 +30,9 @@ class Connection(NamedTuple):
         return source, target
 
 
-def connections(instance: AFA) -> Iterator[Connection]:
+def connections(view: AFAView) -> Iterator[Connection]:
     """Yield "down" and "up" for each anycast demand, and "path" for each unicast one."""
-    for d, (demand, name) in enumerate(zip(instance.demands, instance._demand_names, strict=True)):
+    for d, (demand, name) in enumerate(zip(view.demands, view.demand_names, strict=True)):
         if isinstance(demand, Anycast):
             yield Connection(d, name, "down", demand.down, None, demand.client)
             yield Connection(d, name, "up", demand.up, demand.client, None)
@@ -40,13 +40,15 @@ def connections(instance: AFA) -> Iterator[Connection]:
             yield Connection(d, name, "path", demand.rate, demand.source, demand.target)
 
 
-def fewest_hops(instance: AFA, count: int) -> Candidates:
+def fewest_hops(view: AFAView, count: int) -> Candidates:
     """Return the `count` paths of fewest hops for each connection and each of its replicas."""
     import networkx as nx
 
     graph = nx.DiGraph()
-    graph.add_nodes_from(instance.nodes)
-    for a, link in enumerate(instance.links):  # a link is a node here, so parallel ones stay apart
+    graph.add_nodes_from(view.nodes)
+    for a, link in enumerate(
+        view.network.links
+    ):  # a link is a node here, so parallel ones stay apart
         nx.add_path(graph, (link.source, a, link.target))
 
     @cache
@@ -59,8 +61,8 @@ def fewest_hops(instance: AFA, count: int) -> Candidates:
     return {
         (c.demand, c.direction): [
             (replica, path)
-            for replica in ([None] if c.direction == "path" else instance.replicas)
+            for replica in ([None] if c.direction == "path" else view.replicas)
             for path in between(*c.ends(replica))
         ]
-        for c in connections(instance)
+        for c in connections(view)
     }

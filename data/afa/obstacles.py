@@ -10,20 +10,20 @@ from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
 from ...core.errors import listing
 from ..fields import Array
-from ..instance import fits
 from ..reach import distances
-from .instance import AFA, Anycast, Unicast
+from ..view import fits
+from .view import AFAView, Anycast, Unicast
 
 FLOW_UNITS = 2**29  # scipy's maximum flow takes 32-bit integers; its cut is checked in floats
 
 
-def obstacle(instance: AFA) -> str | None:
+def obstacle(view: AFAView) -> str | None:
     """Name a demand with no way through, or a cut that cannot carry what must cross it."""
-    return _unreachable(instance) or _thin_cut(instance)
+    return _unreachable(view) or _thin_cut(view)
 
 
-def _carries(instance: AFA, rate: float, capacity: Array | float) -> NDArray[np.bool_]:
-    strict = instance.objective == "delay" and rate > 0
+def _carries(view: AFAView, rate: float, capacity: Array | float) -> NDArray[np.bool_]:
+    strict = view.objective == "delay" and rate > 0
     return np.asarray(rate < capacity if strict else fits(rate, capacity))
 
 
@@ -31,15 +31,13 @@ def _rates(demand: Anycast | Unicast) -> tuple[float, float]:
     return (demand.down, demand.up) if isinstance(demand, Anycast) else (demand.rate, 0.0)
 
 
-def routable(instance: AFA, chosen: list[int], down: float, up: float) -> list[bool]:
+def routable(view: AFAView, chosen: list[int], down: float, up: float) -> list[bool]:
     """Say which of the chosen demands have a route over links that carry the given rates."""
-    network, index = instance._network, instance._index
+    network, index = view.network, view.index
     capacity = network.column("capacity")
-    down_links, up_links = (
-        np.where(_carries(instance, r, capacity), 1, np.inf) for r in (down, up)
-    )
-    demands = [instance.demands[d] for d in chosen]
-    replicas = np.array([index[r] for r in instance.replicas], dtype=np.int64)
+    down_links, up_links = (np.where(_carries(view, r, capacity), 1, np.inf) for r in (down, up))
+    demands = [view.demands[d] for d in chosen]
+    replicas = np.array([index[r] for r in view.replicas], dtype=np.int64)
     round_trip = distances(network, down_links, replicas)
     round_trip += distances(network, up_links, replicas, inward=True)
     served = np.isfinite(round_trip.min(axis=0, initial=np.inf))
@@ -54,29 +52,29 @@ def routable(instance: AFA, chosen: list[int], down: float, up: float) -> list[b
     ]
 
 
-def _stranded(instance: AFA, chosen: list[int]) -> int | None:
+def _stranded(view: AFAView, chosen: list[int]) -> int | None:
     """Find a demand with no route even when it is alone. `chosen` is sorted by rate.
 
     Whatever can be routed at the group's highest rates is cleared; the rest is halved.
     """
-    down, up = np.max([_rates(instance.demands[d]) for d in chosen], axis=0)
-    cleared = routable(instance, chosen, down, up)
+    down, up = np.max([_rates(view.demands[d]) for d in chosen], axis=0)
+    cleared = routable(view, chosen, down, up)
     left = [d for d, clear in zip(chosen, cleared, strict=True) if not clear]
     if not left or len(chosen) == 1:
         return left[0] if left else None
     for half in (left[len(left) // 2 :], left[: len(left) // 2]):
-        if half and (found := _stranded(instance, half)) is not None:
+        if half and (found := _stranded(view, half)) is not None:
             return found
     return None
 
 
-def _unreachable(instance: AFA) -> str | None:
-    order = sorted(range(len(instance.demands)), key=lambda d: _rates(instance.demands[d]))
-    d = _stranded(instance, order) if order else None
+def _unreachable(view: AFAView) -> str | None:
+    order = sorted(range(len(view.demands)), key=lambda d: _rates(view.demands[d]))
+    d = _stranded(view, order) if order else None
     if d is None:
         return None
-    demand, name = instance.demands[d], instance._demand_names[d]
-    connected = routable(instance, [d], 0.0, 0.0)[0]
+    demand, name = view.demands[d], view.demand_names[d]
+    connected = routable(view, [d], 0.0, 0.0)[0]
     if isinstance(demand, Anycast):
         room = f" with room for {demand.down:g} down and {demand.up:g} up" if connected else ""
         return f"demand {name}: client {demand.client} has no path to and from a replica{room}"
@@ -84,13 +82,13 @@ def _unreachable(instance: AFA) -> str | None:
     return f"demand {name}: no path{room} leads from {demand.source} to {demand.target}"
 
 
-def _thin_cut(instance: AFA) -> str | None:
-    network, index, n = instance._network, instance._index, len(instance.nodes)
+def _thin_cut(view: AFAView) -> str | None:
+    network, index, n = view.network, view.index, len(view.nodes)
     capacity = network.column("capacity")
-    replicas = [index[r] for r in instance.replicas]
+    replicas = [index[r] for r in view.replicas]
     down, up = np.zeros(n), np.zeros(n)
-    unicast = [d for d in instance.demands if isinstance(d, Unicast)]
-    for demand in instance.demands:
+    unicast = [d for d in view.demands if isinstance(d, Unicast)]
+    for demand in view.demands:
         if isinstance(demand, Anycast):
             down[index[demand.client]] += demand.down
             up[index[demand.client]] += demand.up
@@ -106,8 +104,8 @@ def _thin_cut(instance: AFA) -> str | None:
             needed = math.fsum(rate[inside[near_end] & ~inside[far_end]])
             needed += 0.0 if inside[replicas].any() else math.fsum(wanted[inside])
             cut = np.flatnonzero(inside[near] & ~inside[far])
-            if not _carries(instance, needed, math.fsum(capacity[cut])):
-                region = listing([instance.nodes[v] for v in np.flatnonzero(inside).tolist()])
+            if not _carries(view, needed, math.fsum(capacity[cut])):
+                region = listing([view.nodes[v] for v in np.flatnonzero(inside).tolist()])
                 return (
                     f"the links {way} {region} "
                     f"({listing([network.names[a] for a in cut.tolist()])}) have a capacity of "

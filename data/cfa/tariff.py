@@ -7,8 +7,8 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from ...core.errors import InvalidSolution
-from ..instance import fits
 from ..network import Link, Module
+from ..view import fits
 
 MOST_LEVELS = 300  # mixes of modules that are listed one by one; beyond, the steps are coarser
 COARSE = 1.05

@@ -5,8 +5,16 @@ from typing import Any
 
 from ...core.errors import InputError, listing, unknown
 from .. import fields
-from .amounts import amount
-from .attributes import Attributes, check_nodes, is_directed, lookup, present, spelling, without
+from ..notation.amounts import amount
+from ..notation.attributes import (
+    Attributes,
+    check_nodes,
+    is_directed,
+    lookup,
+    present,
+    spelling,
+    without,
+)
 from .cells import name
 from .quantities import Quantities
 from .topology import Topology

@@ -8,7 +8,7 @@ import numpy as np
 from ...core.errors import InputError
 from .. import fields
 from ..fields import Array
-from . import columns
+from ..notation import columns
 from .cells import name
 from .header import HEADER_WITHIN
 from .matrix import find_matrix

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from ...core.errors import InputError, listing
-from .amounts import Decimal, Kind, amount, unit_factor
+from ..notation.amounts import Decimal, Kind, amount, unit_factor
 
 NUMBER = re.compile(r"[$€£]?[-+]?[.,]?\d[\d.,' ]*(?:[eE][-+]?\d+)?(?:[xX*]\s*[\d.,]+)?\s*(\D*)")
 MEASURED: tuple[Kind, ...] = ("rate", "length", "time", "size")

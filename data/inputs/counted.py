@@ -5,7 +5,7 @@ from typing import Any
 
 from ...core.errors import InputError
 from .. import fields
-from .amounts import amount
+from ..notation.amounts import amount
 from .attributed import left_out, node_names
 from .topology import Topology
 

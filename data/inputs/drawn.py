@@ -3,7 +3,7 @@
 from collections import Counter
 from typing import Any
 
-from .attributes import lookup, spelling
+from ..notation.attributes import lookup, spelling
 from .cells import name
 
 BOTH_WAYS = {(False, False): "no arrowhead", (True, True): "an arrowhead at each end"}

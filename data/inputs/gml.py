@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from typing import Any
 
 from ...core.errors import InputError
+from ..notation.attributes import is_directed, lookup, without
+from ..notation.graph_units import inherited
 from .attributed import LABELS, from_attributes, left_out
-from .attributes import is_directed, lookup, without
 from .drawn import follow_arrows, ungrouped
 from .quantities import POINTS
 from .topology import Topology
-from .units import inherited
 
 DEEPEST = 100
 TOKEN = re.compile(r'#[^\n]*|"[^"]*"|[\[\]"]|[^\s\[\]"]+')

@@ -9,8 +9,8 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from ...core.errors import InputError
+from ..notation.columns import LINKS, match
 from .cells import Row, is_number
-from .columns import LINKS, match
 from .sheet import Sheet
 
 DELIMITERS = "\t;,|"  # where two fit equally well, the comma is more likely a decimal mark

@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from ...core.errors import InputError, unknown
-from .amounts import unit_factor
+from ..notation.amounts import unit_factor
+from ..notation.columns import TABLES, Schema, match, names_a_place, resembles, words
 from .captions import units_in
 from .cells import MEASURED, Row, is_number, name, own_unit
-from .columns import TABLES, Schema, match, names_a_place, resembles, words
 
 HEADER_WITHIN = 30  # rows; titles and remarks may come before it
 SAMPLED = 1000  # rows that show what a column holds

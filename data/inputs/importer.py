@@ -8,10 +8,10 @@ from ...core.files import within
 from ...core.host import insulated
 from ...core.options import with_options
 from ..instance import Instance
+from ..notation.amounts import Decimal
+from ..notation.columns import LINKS, NODES, PROGRAMS, SERVERS, UNICAST, VIEWING, Schema
 from . import assume, library, routing
-from .amounts import Decimal
 from .catalogue import Tables
-from .columns import LINKS, NODES, PROGRAMS, SERVERS, UNICAST, VIEWING, Schema
 from .header import NamedColumns
 from .sheet import Sheet
 from .sources import Reader, file_title, read_demands

@@ -8,6 +8,7 @@ import numpy as np
 from ...core.errors import InputError
 from ...core.options import Count, NotNegative, Positive, Whole
 from ..fields import Array
+from ..instance import from_fields
 from ..network import network
 from ..reach import distances
 from ..vprp.instance import VPRP
@@ -84,7 +85,7 @@ def vprp(
     else:
         assume.capacities(topology, _even_streams(topology, watched, disks, reachable), capacity)
         given["links"] = plain_links(topology)
-    return VPRP._from_fields(common_fields(topology) | given)
+    return from_fields(VPRP, common_fields(topology) | given)
 
 
 def _invented(programs: int, seed: int, notes: list[str]) -> Catalogue:

@@ -9,12 +9,12 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import iterparse
 
 from ...core.errors import InputError
+from ..notation.attributes import is_directed, lookup, present, without
+from ..notation.graph_units import inherited
 from .attributed import from_attributes, left_out
-from .attributes import is_directed, lookup, present, without
 from .drawn import follow_arrows, ungrouped
 from .gml import DEEPEST
 from .topology import Topology
-from .units import inherited
 
 STRUCTURE = ("key", "default", "graph", "node", "edge", "data")
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from ...core.errors import InputError, listing
 from .. import fields
+from ..notation.columns import Schema, words
 from .captions import refuse_volumes
 from .cells import Row, is_number, name, number, says_total, stored
-from .columns import Schema, words
 from .header import HEADER_WITHIN
 from .names import Spellings, folded
 from .sheet import Sheet, is_footer

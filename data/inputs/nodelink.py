@@ -3,11 +3,11 @@
 from typing import Any
 
 from ...core.errors import InputError
+from ..notation.attributes import lookup, spelling, without
+from ..notation.graph_units import stated_units
 from .attributed import LABELS, from_attributes, left_out
-from .attributes import lookup, spelling, without
 from .cells import name
 from .topology import Topology
-from .units import stated_units
 
 ENDS = ("source", "target")
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .amounts import amount, unit_factor
-from .attributes import Attributes, lookup, missing, spelling
-from .columns import LINKS, NODES, match
-from .units import Unit, edge_units, stated_units
+from ..notation.amounts import amount, unit_factor
+from ..notation.attributes import Attributes, lookup, missing, spelling
+from ..notation.columns import LINKS, NODES, match
+from ..notation.graph_units import Unit, edge_units, stated_units
 
 OC_1 = 51.84  # Mbit/s
 SPEED = re.compile(r"OC-?(\d{1,4})c?\b|(?<![\d.,/-])(\d{1,6}(?:\.\d+)? ?[KMGT]b(?:ps|it/s|/s))")

@@ -8,12 +8,13 @@ import networkx as nx
 from ...core.errors import InputError
 from ...core.options import Count, NotNegative, Positive, Whole
 from .. import fields
+from ..afa.generate import UPSTREAM
 from ..afa.instance import AFA
 from ..cfa.instance import CFA, K2
-from ..generate import UPSTREAM
+from ..instance import from_fields
+from ..notation.amounts import amount
+from ..notation.columns import TARGETS
 from . import assume
-from .amounts import amount
-from .columns import TARGETS
 from .tidy import unhonoured
 from .topology import Topology
 
@@ -82,7 +83,7 @@ def afa(
     if objective == "cost":
         assume.costs(topology, cost, length)
     given = {"links": plain_links(topology), "demands": demands, "replicas": replicas}
-    return AFA._from_fields(common_fields(topology) | given | {"objective": objective})
+    return from_fields(AFA, common_fields(topology) | given | {"objective": objective})
 
 
 def _as_unicast(
@@ -129,8 +130,8 @@ def cfa(
         "delay: queues see TCP's bursts (k1), and fibre takes 0.01 ms per km there and back (k2)"
     )
     limited = [{"rtt": rtt} | demand for demand in demands]
-    return CFA._from_fields(
-        common_fields(topology) | {"links": links, "demands": limited, "line_rates": rates}
+    return from_fields(
+        CFA, common_fields(topology) | {"links": links, "demands": limited, "line_rates": rates}
     )
 
 

@@ -7,7 +7,8 @@ from pathlib import PurePath
 from typing import Any
 
 from ...core.errors import InputError, listing
-from .amounts import Decimal, decimal_mark, unit_factor
+from ..notation.amounts import Decimal, decimal_mark, unit_factor
+from ..notation.columns import Schema, match, misspelt, words
 from .captions import refuse_multiples, refuse_volumes, stated_unit, units_in
 from .cells import (
     MEASURED,
@@ -21,7 +22,6 @@ from .cells import (
     says_total,
     stored,
 )
-from .columns import Schema, match, misspelt, words
 from .header import HEADER_WITHIN, Header, NamedColumns, by_position, find_header
 
 ROUNDING = 0.01  # by which a total may differ from the sum of its rounded parts

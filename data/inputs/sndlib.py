@@ -7,12 +7,12 @@ from xml.etree.ElementTree import Element
 
 from ...core.errors import InputError, listing, unknown
 from .. import fields
-from .amounts import Kind, amount
+from ..notation.amounts import Kind, amount
+from ..notation.attributes import lookup
+from ..notation.graph_units import spelt_unit
 from .attributed import left_out
-from .attributes import lookup
 from .tidy import unhonoured
 from .topology import Topology
-from .units import spelt_unit
 
 SECTIONS = ("META", "NODES", "LINKS", "DEMANDS", "ADMISSIBLE_PATHS")
 # In small letters, only a bracket that ends its line tells a section from a table's title.

@@ -12,8 +12,8 @@ from typing import Any, TypeAlias
 from ...core.errors import InputError
 from ...core.files import parse_json, within
 from ...core.text import decode, read_bytes
+from ..notation.amounts import Decimal
 from . import counted, grids, hub, sndlib
-from .amounts import Decimal
 from .attributed import from_graph
 from .gml import read_gml
 from .header import NamedColumns

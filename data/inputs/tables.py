@@ -5,7 +5,7 @@ from collections import Counter
 from typing import Any
 
 from ...core.errors import InputError, listing
-from . import columns
+from ..notation import columns
 from .captions import units_in
 from .cells import is_number
 from .matrix import Matrix, find_matrix, square_matrix

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ...core.errors import InputError
-from .amounts import unit_factor
+from ..notation.amounts import unit_factor
 from .captions import units_in
 from .cells import MEASURED, Formula, Quantity, Row, is_number
 from .grids import MOST_CELLS, filled_rows

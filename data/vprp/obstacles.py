@@ -1,41 +1,55 @@
 """Quick proofs that a VPRP instance has no solution."""
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import shortest_path
 
-from ..instance import fits
-from .instance import VPRP
+from ..view import fits
+from .view import VPRPView
 
 
-def obstacle(instance: VPRP) -> str | None:
+def obstacle(view: VPRPView) -> str | None:
     """Name a library, a program or a node that the disks and links cannot hold."""
-    return _too_large(instance) or _starved(instance)
+    return _too_large(view) or _starved(view)
 
 
-def _too_large(instance: VPRP) -> str | None:
-    library, disks = instance.size.sum(), instance.storage_capacity.sum()
+def _too_large(view: VPRPView) -> str | None:
+    library, disks = view.size.sum(), view.storage_capacity.sum()
     if not fits(library, disks):
         return f"the library ({library:g}) is larger than all disks together ({disks:g})"
-    largest = instance.storage_capacity.max()
-    for k in np.flatnonzero(~fits(instance.size, largest)).tolist():
+    largest = view.storage_capacity.max()
+    for k in np.flatnonzero(~fits(view.size, largest)).tolist():
         return (
-            f"{instance.programs[k]} (size {instance.size[k]:g}) fits on no disk; "
+            f"{view.programs[k]} (size {view.size[k]:g}) fits on no disk; "
             f"the largest holds {largest:g}"
         )
     return None
 
 
-def _starved(instance: VPRP) -> str | None:
+def _starved(view: VPRPView) -> str | None:
     """A node must store whatever is too fast for each of the links into it."""
-    rates = instance.streams * instance.bandwidth[:, None]
-    widest = np.zeros(len(instance.nodes))
-    np.maximum.at(widest, instance._delivery.head, instance._delivery.capacity)
+    rates = view.streams * view.bandwidth[:, None]
+    widest = np.zeros(len(view.nodes))
+    np.maximum.at(widest, view.delivery.head, view.delivery.capacity)
     forced = ~fits(rates, widest)
-    needed = instance.size @ forced
-    for j in np.flatnonzero(~fits(needed, instance.storage_capacity)).tolist():
-        first = instance.programs[int(np.argmax(forced[:, j]))]
+    needed = view.size @ forced
+    for j in np.flatnonzero(~fits(needed, view.storage_capacity)).tolist():
+        first = view.programs[int(np.argmax(forced[:, j]))]
         return (
-            f"no link into {instance.nodes[j]} can carry {forced[:, j].sum()} of its programs "
+            f"no link into {view.nodes[j]} can carry {forced[:, j].sum()} of its programs "
             f"({first} is one), and they need {needed[j]:g} of its disk of "
-            f"{instance.storage_capacity[j]:g}"
+            f"{view.storage_capacity[j]:g}"
         )
     return None
+
+
+def stranded(view: VPRPView) -> tuple[list[str], float]:
+    """Return the viewers who cannot reach disks that hold what they watch, and their rate."""
+    delivery, n = view.delivery, len(view.nodes)
+    usable = delivery.capacity > 0
+    ends = delivery.tail[usable].astype(np.int32), delivery.head[usable].astype(np.int32)
+    hops = shortest_path(csr_array((np.ones(usable.sum()), ends), shape=(n, n)), unweighted=True)
+    disks = view.storage_capacity @ np.isfinite(hops)
+    short = np.flatnonzero(~fits(view.size @ (view.streams > 0), disks))
+    watched = float((view.bandwidth @ view.streams)[short].sum())
+    return [f"viewers at {view.nodes[j]}" for j in short.tolist()], watched

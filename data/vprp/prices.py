@@ -5,27 +5,27 @@ from typing import Any
 import numpy as np
 
 from ..fields import Array
-from .instance import VPRP
+from .view import VPRPView
 
 
-def publish(instance: VPRP, prices: Array) -> dict[str, Any]:
+def publish(view: VPRPView, prices: Array) -> dict[str, Any]:
     """Return "storage" by node, and "links" by link or, in a mesh, by [from][to]."""
-    n, delivery = len(instance.nodes), instance._delivery
+    n, delivery = len(view.nodes), view.delivery
     links = prices[n : n + len(delivery.capacity)]
-    if instance.links is None:
+    if view.network is None:
         square = np.zeros((n, n))
         square[delivery.tail, delivery.head] = links
         links = square
     return {"storage": prices[:n], "links": links}
 
 
-def given_prices(instance: VPRP, multipliers: dict[str, Any]) -> Array:
+def given_prices(view: VPRPView, multipliers: dict[str, Any]) -> Array:
     """Return the prices of the disks and then the links; zeros unless they are usable."""
-    delivery = instance._delivery
-    zeros = np.zeros(len(instance.nodes) + len(delivery.capacity))
+    delivery = view.delivery
+    zeros = np.zeros(len(view.nodes) + len(delivery.capacity))
     try:
         links = np.array(multipliers["links"], dtype=np.float64)
-        links = links[delivery.tail, delivery.head] if instance.links is None else links
+        links = links[delivery.tail, delivery.head] if view.network is None else links
         prices = np.concatenate([np.array(multipliers["storage"], dtype=np.float64), links])
     except (LookupError, TypeError, ValueError):
         return zeros

@@ -5,30 +5,30 @@ import pandas as pd
 
 from ...core.result import Result
 from ..frames import prices, share, solution_of
-from .instance import VPRP
+from .view import VPRPView
 
 
-def tables(instance: VPRP, result: Result) -> dict[str, pd.DataFrame]:
+def tables(view: VPRPView, result: Result) -> dict[str, pd.DataFrame]:
     """Return "servers", "links", "programs", and "sources": who serves what to each node."""
-    source, n = instance._sources(solution_of(instance, result)), len(instance.nodes)
-    nodes = pd.Index(instance.nodes, name="node")
-    programs = pd.Index(instance.programs, name="program")
+    source, n = view.sources(solution_of(view, result)), len(view.nodes)
+    nodes = pd.Index(view.nodes, name="node")
+    programs = pd.Index(view.programs, name="program")
     stores, costs, traffic = (
         source == np.arange(n),
-        instance._costs(source),
-        instance._traffic(source),
+        view.costs(source),
+        view.traffic(source),
     )
-    stored = instance.size @ stores
+    stored = view.size @ stores
     servers = {
         "programs": stores.sum(axis=0),
         "stored": stored,
-        "capacity": instance.storage_capacity,
-        "utilisation": share(stored, instance.storage_capacity),
+        "capacity": view.storage_capacity,
+        "utilisation": share(stored, view.storage_capacity),
         "price": prices(result, "storage", (n,)),
     }
-    delivery, mesh = instance._delivery, instance.links is None
+    delivery, mesh = view.delivery, view.network is None
     flow, ends = traffic.ravel() @ delivery.crosses, (delivery.tail, delivery.head)
-    link_names = pd.Index([instance._link_name(a) for a in range(len(flow))], name="link")
+    link_names = pd.Index([view.link_name(a) for a in range(len(flow))], name="link")
     columns = {
         "from": nodes[delivery.tail],
         "to": nodes[delivery.head],
@@ -46,8 +46,7 @@ def tables(instance: VPRP, result: Result) -> dict[str, pd.DataFrame]:
         "transmission_cost": np.where(stores, 0.0, costs).sum(axis=1),
     }
     serving = {
-        node: pd.Categorical.from_codes(source[:, j], nodes)
-        for j, node in enumerate(instance.nodes)
+        node: pd.Categorical.from_codes(source[:, j], nodes) for j, node in enumerate(view.nodes)
     }
     return {
         "servers": pd.DataFrame(servers, index=nodes),

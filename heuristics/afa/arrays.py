@@ -8,8 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...data.afa.instance import AFA, Anycast
+from ...data.afa.instance import AFA
 from ...data.afa.link_cost import LinkCost, sample
+from ...data.afa.view import Anycast
+from ...data.instance import view
 from ..compiled import Floats, Floats2, Ints, Ints2
 from ..paths import new_graph
 
@@ -34,8 +36,8 @@ class Arrays:
     """Rates are in multiples of `unit` Mbit/s, and costs in multiples of `worth`."""
 
     def __init__(self, instance: AFA) -> None:
-        network = instance._network
-        self.instance, self.objective = instance, instance._kind
+        network = view(instance).network
+        self.instance, self.objective = instance, view(instance).objective_name
         self.nodes, self.links = len(instance.nodes), len(instance.links)
         self.forward = new_graph(self.nodes, network.tail, network.head)
         self.backward = new_graph(self.nodes, network.head, network.tail)
@@ -71,7 +73,7 @@ class Arrays:
 
 
 def _demands(instance: AFA) -> Demands:
-    index, replicas = instance._index, len(instance.replicas)
+    index, replicas = view(instance).index, len(instance.replicas)
     sources: dict[str, int] = {}
     groups: dict[tuple[int, int], int] = {}
     rates, rows = [], []

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ...data.afa.connections import fewest_hops
+from ...data.instance import view
 from ..compiled import Floats, Floats2, Ints2
 from .arrays import DOWN, UP
 from .pool import Pool
@@ -14,7 +15,7 @@ class CandidateRouter:
 
     def __init__(self, pool: Pool, count: int) -> None:
         instance, demands = pool.arrays.instance, pool.arrays.demands
-        listed, self._demands = fewest_hops(instance, count), demands
+        listed, self._demands = fewest_hops(view(instance), count), demands
         roots = {name: r for r, name in enumerate(instance.replicas)}
         # By group, side, choice of root and rank; -1 where there is no path.
         shape = (len(demands.first) - 1, 2, max(1, demands.replicas), count)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...core.result import Solution
 from ...data.afa.connections import Candidates, connections
+from ...data.instance import view
 from ..compiled import Floats, Floats2, Ints, Ints2, kernel
 from .arrays import DOWN, UP, Arrays
 
@@ -85,7 +86,7 @@ class Pool:
                 )
                 for p in np.unique(taken[c.demand, UP if c.direction == "up" else DOWN])
             ]
-            for c in connections(instance)
+            for c in connections(view(instance))
         }
 
     def routing(self, solution: Solution) -> Ints2:

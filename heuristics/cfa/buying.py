@@ -8,6 +8,7 @@ import numpy as np
 
 from ...data.cfa.instance import CFA
 from ...data.cfa.tariff import PLENTY, Tariff
+from ...data.instance import view
 from .sizing import Paths, Sized, size_around
 
 
@@ -22,7 +23,7 @@ def size_and_price(
     Without modules they are the cheapest. With them, they are the given `modules`, or else those
     that cover the best continuous sizes. Once `stopped()`, dearer capacities will do.
     """
-    tariffs = instance._tariffs
+    tariffs = view(instance).tariffs
     if all(tariff.modules is None for tariff in tariffs):
         return size_around(instance, paths, np.full(len(tariffs), np.nan), stopped)
     if modules is not None:
@@ -39,7 +40,7 @@ def size_and_price(
     free = np.array([tariff.unit_price == 0 for tariff in tariffs])
     for times in (*PLENTY, math.inf):  # of what costs nothing, take no more than will do
         wanted = np.minimum(
-            ideal.solution["capacity"], np.where(free, times * instance._most_capacity, np.inf)
+            ideal.solution["capacity"], np.where(free, times * view(instance).most_capacity, np.inf)
         )
         if sized := size_and_price(instance, paths, stopped, covering(instance, wanted)):
             return Sized(sized.solution, ideal.prices)
@@ -49,8 +50,8 @@ def size_and_price(
 def covering(instance: CFA, capacity: Any) -> list[tuple[int, ...]]:
     """Return the cheapest listed mix of modules that gives each link its capacity."""
     return [
-        _cover(t, c, instance._most_capacity)
-        for t, c in zip(instance._tariffs, capacity, strict=True)
+        _cover(t, c, view(instance).most_capacity)
+        for t, c in zip(view(instance).tariffs, capacity, strict=True)
     ]
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...data.cfa.instance import CFA
+from ...data.instance import view
 from ..compiled import Floats, Floats2, Ints, Ints2, kernel
 from ..paths import Graph, new_graph, routes, trees
 
@@ -53,18 +54,18 @@ def spare_cost(length: float, load: float) -> float:
 
 def lay_out(instance: CFA) -> tuple[Graph, Layout, list[list[int]]]:
     """Return the instance's graph, its arrays and a shortest path for each demand."""
-    network, index, demands = instance._network, instance._index, instance.demands
+    network, index, demands = view(instance).network, view(instance).index, instance.demands
     length = network.column("length")
     source = np.array([index[d.source] for d in demands], dtype=np.int64)
     target = np.array([index[d.target] for d in demands], dtype=np.int64)
     sources, row = np.unique(source, return_inverse=True)
     targets, column = np.unique(target, return_inverse=True)
     graph = new_graph(len(index), network.tail, network.head)
-    closed = [tariff.closed for tariff in instance._tariffs]
+    closed = [tariff.closed for tariff in view(instance).tariffs]
     km = np.where(closed, np.inf, length).astype(float)
     outward, _ = trees(graph, km, sources)
     inward, _ = trees(new_graph(len(index), network.head, network.tail), km, targets)
-    price = np.array([tariff.unit_price for tariff in instance._tariffs], dtype=float)
+    price = np.array([tariff.unit_price for tariff in view(instance).tariffs], dtype=float)
     previous = (
         instance.previous if instance.change_price and instance.previous else [None] * len(demands)
     )

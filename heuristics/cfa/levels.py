@@ -6,6 +6,7 @@ import numpy as np
 
 from ...data.cfa.instance import CFA
 from ...data.cfa.tariff import Tariff
+from ...data.instance import view
 from ..compiled import Floats, Ints
 from .layout import Layout
 
@@ -23,9 +24,9 @@ class Levels(NamedTuple):
 
 def search_levels(instance: CFA, layout: Layout) -> Levels:
     """Return capacities that can be bought, at their cost."""
-    top, tables = instance._most_capacity, []
+    top, tables = view(instance).most_capacity, []
     least = 0.05 / layout.limit.max(initial=1e-9)  # of the least spare that any demand needs
-    for tariff in instance._tariffs:
+    for tariff in view(instance).tariffs:
         if tariff.modules is None:
             added = least * (
                 FINE ** np.arange(np.log1p(top * (FINE - 1) / least) / np.log(FINE) + 1) - 1
@@ -42,8 +43,8 @@ def bound_levels(instance: CFA) -> Levels:
 
     A link of any capacity has only what is installed; the relaxation prices the rest by the unit.
     """
-    top, tables = instance._most_capacity, []
-    for tariff in instance._tariffs:
+    top, tables = view(instance).most_capacity, []
+    for tariff in view(instance).tariffs:
         if not tariff.modules:
             tables.append((np.array([tariff.installed]), np.zeros(1)))
             continue

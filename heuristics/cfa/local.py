@@ -3,6 +3,7 @@
 from ...core.run import Run
 from ...data.cfa.instance import CFA
 from .search import Search
+from .search import load_kernels as load_kernels
 
 
 def local(instance: CFA, run: Run) -> None:

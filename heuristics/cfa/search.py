@@ -1,11 +1,13 @@
 """The search for routings: a fixed number of annealing chains that restart from the best."""
 
+import importlib
 from collections.abc import Sequence
 
 import numpy as np
 
 from ...core.run import Run
 from ...data.cfa.instance import CFA
+from ...data.instance import view
 from ..compiled import Floats
 from ..paths import trees
 from .buying import covering, size_and_price
@@ -28,6 +30,12 @@ PATIENCE = 12  # coolings of each chain without a better solution, before the se
 PROGRESS = 1e-9  # a smaller relative gain is rounding
 
 
+def load_kernels(instance: CFA) -> None:
+    """Compile the search over sizes, if the instance needs it."""
+    if not view(instance).as_published:
+        importlib.import_module(".modular", __package__)
+
+
 class Search:
     """Offers the run a first solution at once, and better ones as `step` is called."""
 
@@ -36,14 +44,16 @@ class Search:
         self.graph, self.layout, shortest = lay_out(instance)
         layout = self.layout
         self.outward = layout.outward  # the least cost of a Mbit/s from each source to each node
-        if not instance._plain:
+        if not view(instance).as_published:
             self.outward = trees(self.graph, layout.price, np.unique(layout.source))[0]
         self.carrying = float(layout.rate @ self.outward[layout.row, layout.target])
-        credit = float(layout.price @ [tariff.installed for tariff in instance._tariffs])
+        credit = float(layout.price @ [tariff.installed for tariff in view(instance).tariffs])
         self.floor = max(self.carrying - credit, 0.0)  # no plan costs less
         self.prices = np.zeros(len(shortest))  # of the best solution's limits, in cost per second
         self._shortest = shortest
-        stepped = not instance._plain and any(t.modules is None for t in instance._tariffs)
+        stepped = not view(instance).as_published and any(
+            t.modules is None for t in view(instance).tariffs
+        )
         self._leeway = COARSE if stepped else 1.0
         self._seeds: list[Paths] = []
         self._round = self._rounds = self.work = self._coolings = self.stalls = 0
@@ -55,7 +65,7 @@ class Search:
         self._width = min(len(instance.nodes), 2 * longest + 12)  # longer paths hardly ever pay
         self._width = max(self._width, layout.home.shape[1])
         given = self.graph, layout, self._width, run.rng
-        if instance._plain:
+        if view(instance).as_published:
             self._chains = [Chain(*given) for _ in range(CHAINS)]
         else:
             from .modular import ModularChain  # solve() has compiled it, off the clock
@@ -115,12 +125,12 @@ class Search:
         run, layout = self._run, self.layout
         growth = min(GROWTH**self._coolings, MOST_GROWTH)
         work = int(COOLING_WORK * growth * len(layout.rate) * len(layout.length))
-        work = work if self._instance._plain else max(work, LEAST_LEVEL_WORK)
+        work = work if view(self._instance).as_published else max(work, LEAST_LEVEL_WORK)
         self._rounds = max(STAGES, work // ROUND_WORK)
         self._round, self.work = 0, min(ROUND_WORK, work // self._rounds)
         self._coolings += 1
         unit = min(run.objective - self.floor, 1e9 * layout.worth) / len(layout.rate)
-        if not self._instance._plain:
+        if not view(self._instance).as_published:
             unit = (
                 min(run.objective, layout.worth * len(layout.rate))
                 / len(layout.length)

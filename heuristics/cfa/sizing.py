@@ -16,6 +16,7 @@ from scipy.sparse.linalg import splu
 from ...core.result import Solution
 from ...data.cfa.instance import CFA
 from ...data.fields import Array
+from ...data.instance import view
 
 TOLERANCE = 1e-11  # the proven relative error in the cost of spare capacity
 FREE_SHARE = 1e-10  # of a path's budget goes to its links of length 0
@@ -41,9 +42,9 @@ class _Budgets:
     """
 
     def __init__(self, instance: CFA, paths: Paths, given: Array | None = None) -> None:
-        self._paths, length = paths, instance._network.column("length")
+        self._paths, length = paths, view(instance).network.column("length")
         self._given = given = np.full(len(length), np.nan) if given is None else given
-        tariffs = [(t.unit_price, t.installed) for t in instance._tariffs]
+        tariffs = [(t.unit_price, t.installed) for t in view(instance).tariffs]
         self.price, self._installed = np.array(tariffs, dtype=float).reshape(-1, 2).T
         hops = np.array([len(path) for path in paths], dtype=np.int64)
         link = np.fromiter(chain.from_iterable(paths), np.int64)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from ...data.instance import view
 from ...data.vprp.instance import VPRP
 from ..compiled import Floats, Floats2, Floats3, Ints
 
@@ -50,7 +51,7 @@ class Arrays:
     """The library, and for each resource a `typical` amount and the `most` that could be asked."""
 
     def __init__(self, instance: VPRP) -> None:
-        self.instance, delivery = instance, instance._delivery
+        self.instance, delivery = instance, view(instance).delivery
         self.programs, self.nodes = m, n = instance.storage_cost.shape
         self.mesh = instance.links is None
         cut_off = sparse.csr_array(~delivery.reachable.reshape(-1, 1), dtype=np.float64)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...core.run import Run
+from ...data.instance import view
 from ...data.vprp.instance import VPRP
 from ..compiled import Flags2, Floats2, Ints, kernel
 from .arrays import Arrays, Library, Prices
@@ -61,7 +62,7 @@ def _serve(arrays: Arrays, stores: Flags2, order: Ints, run: Run) -> None:
         if run.stopped:
             return
         _connect(library, arrays.prices(plan.free), plan, stores, order[low : low + arrays.batch])
-    run.offer(arrays.instance._solution(plan.source))
+    run.offer(view(arrays.instance).solution(plan.source))
     if full := np.count_nonzero(plan.room < 0):
         run.reason = (
             f"this placement overloads {full} links or disks, or leaves viewers with no path; "

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ...core.run import Run
+from ...data.instance import view
 from ..compiled import Ints2
 from .arrays import Arrays, Prices
 from .moves import Plan, exchange, new_plan, survey, sweep
@@ -95,7 +96,7 @@ class Search:
     def offer(self, source: Ints2, cost: float) -> None:
         """Offer the run a placement, if its `cost` promises the best so far."""
         if cost < self.cost * (1 - 1e-12):
-            self._run.offer(self._arrays.instance._solution(source.copy()))
+            self._run.offer(view(self._arrays.instance).solution(source.copy()))
             self.adopt()
 
     def _repair(self, plan: Plan, prices: Prices, gentle: bool) -> float:

@@ -11,7 +11,8 @@ from ...core.options import Count, NotNegative, Positive
 from ...core.result import Solution
 from ...core.run import Run
 from ...data.cfa.instance import CFA
-from ...data.instance import SLACK
+from ...data.instance import view
+from ...data.view import SLACK
 from ...heuristics.cfa.layout import lay_out
 from ...heuristics.cfa.sizing import Paths, size_by_barrier, size_by_shares
 from ...heuristics.compiled import Flags, Floats2, Ints, Ints2, kernel
@@ -117,7 +118,7 @@ def lrh(
     most_start: NotNegative = 10.0,
 ) -> None:
     """Subgradient steps from random multipliers (section 3.3), sizing each routing by `sizer`."""
-    if not instance._plain:
+    if not view(instance).as_published:
         raise InputError("lrh knows neither line rates nor installed capacity; use lagrangean")
     count = len(instance.demands) * len(instance.links)
     if count > MOST_MULTIPLIERS:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...core.run import Run
 from ...data.cfa.instance import CFA
+from ...data.instance import view
 from ...heuristics.cfa.layout import Layout
 from ...heuristics.cfa.levels import bound_levels
 from ...heuristics.cfa.search import Search
@@ -42,9 +43,13 @@ class LinkRelaxation:
         self._limit = layout.limit[priced] * (1 + ROUNDING)
         self._rate, shortest = layout.rate[priced], layout.shortest[priced]
         self._constant = dot(layout.rate, layout.shortest) - dot(self._rate, shortest)
-        self._constant *= instance._plain  # elsewhere they may ride on what is bought anyway
+        self._constant *= view(
+            instance
+        ).as_published  # elsewhere they may ride on what is bought anyway
         self._levels = bound_levels(instance)
-        self._beyond = np.array([t.per if t.modules is None else np.inf for t in instance._tariffs])
+        self._beyond = np.array(
+            [t.per if t.modules is None else np.inf for t in view(instance).tariffs]
+        )
         self._rent = np.where(layout.price > 0, layout.price, layout.price.max() or 1.0)
         self._rebate = np.zeros((links if layout.fee else 0, len(priced)))
         for i, d in enumerate(priced.tolist() if layout.fee else ()):
@@ -64,7 +69,7 @@ class LinkRelaxation:
         km = np.ascontiguousarray(np.minimum(layout.outward[layout.row[priced]].T, shortest))
         budget = self._limit - layout.lag * shortest
         outward = search.outward
-        if any(tariff.installed for tariff in instance._tariffs):
+        if any(tariff.installed for tariff in view(instance).tariffs):
             prices = installed_prices(instance, graph, layout, run)
             outward = trees(graph, prices, np.unique(layout.source))[0]
             self._rent[prices > 0] = prices[prices > 0]

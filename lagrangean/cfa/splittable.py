@@ -8,12 +8,13 @@ from scipy import sparse
 
 from ...core.run import Run
 from ...data.cfa.instance import CFA
-from ...data.instance import SLACK
+from ...data.instance import view
+from ...data.view import SLACK
 from ...heuristics.cfa.layout import Layout
 from ...heuristics.compiled import Floats
 from ...heuristics.paths import Graph, trees
-from ...models.highs import Highs
-from ...models.matrix import Matrix
+from ...models.solver.highs import Highs
+from ...models.solver.matrix import Matrix
 from ..steps import dot
 
 MOST_FLOWS = 100_000  # sources times links; a larger LP takes more than a few seconds
@@ -22,7 +23,7 @@ TIME_SHARE = 0.2  # of the time left
 
 def installed_prices(instance: CFA, graph: Graph, layout: Layout, run: Run) -> Floats:
     """Prove the splittable bound, and return its price for a Mbit/s on each link."""
-    tariffs, sources = instance._tariffs, np.unique(layout.source)
+    tariffs, sources = view(instance).tariffs, np.unique(layout.source)
     installed = np.array([tariff.installed for tariff in tariffs]) * (1 + SLACK)
     usable = np.maximum(installed - 1 / (layout.limit.max() * (1 + SLACK)), 0.0)
     growing = np.array([tariff.modules != () for tariff in tariffs])

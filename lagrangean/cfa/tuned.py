@@ -3,6 +3,7 @@
 from ...core.run import Run
 from ...data.cfa.instance import CFA
 from ...heuristics.cfa.search import PATIENCE, ROUND_WORK, Search
+from ...heuristics.cfa.search import load_kernels as load_kernels
 from ..loop import DualLoop
 from ..volume import Volume
 from .branch import Branching

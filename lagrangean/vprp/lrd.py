@@ -7,15 +7,17 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from msgspec import Meta
 
+from ...core.managed import ManagedRun
 from ...core.options import Count, NotNegative, Positive
-from ...core.run import Run
-from ...data.instance import SLACK
+from ...data.instance import view
+from ...data.view import SLACK
 from ...data.vprp.instance import VPRP
 from ...data.vprp.prices import given_prices, publish
-from ...models.formulations import nonzeros, require_memory
+from ...models.solver.memory import require_memory
+from ...models.solver.worker import guarded
+from ...models.vprp import nonzeros
 from ...models.vprp.stages import feas_x, feas_y, solve_stage
 from ...models.vprp.subproblem import Subproblem
-from ...models.worker import guarded
 from ..loop import DualLoop, Evaluation, Vector
 from ..steps import Polyak, dot
 
@@ -35,9 +37,11 @@ class Settings(NamedTuple):
 class _Decomposition:
     """The multipliers are beta for each disk, then alpha for each link."""
 
-    def __init__(self, instance: VPRP, run: Run, settings: Settings) -> None:
+    def __init__(self, instance: VPRP, run: ManagedRun, settings: Settings) -> None:
         self._instance, self._run, self._settings = instance, run, settings
-        self._capacity = np.concatenate([instance.storage_capacity, instance._delivery.capacity])
+        self._capacity = np.concatenate(
+            [instance.storage_capacity, view(instance).delivery.capacity]
+        )
         self.floor = np.zeros(len(self._capacity))
         self._parts: list[Subproblem] = []
         while len(self._parts) < len(instance.programs) and not run.stopped:
@@ -47,7 +51,7 @@ class _Decomposition:
 
     def evaluate(self, multipliers: Vector) -> Evaluation | None:
         instance, run, n = self._instance, self._run, len(self._instance.nodes)
-        crosses, began = instance._delivery.crosses, run.seconds
+        crosses, began = view(instance).delivery.crosses, run.seconds
         pair = (crosses @ multipliers[n:]).reshape(n, n)
         rate = instance.streams * instance.bandwidth[:, None]
 
@@ -78,7 +82,7 @@ class _Decomposition:
         if placed:
             routing = feas_x(instance, placement.stored())
             if solve_stage(routing, MIP_GAP, run):
-                run.offer(instance._solution(routing.sources()))
+                run.offer(view(instance).solution(routing.sources()))
         if self._first_gap == math.inf:
             self._first_gap = run.gap
         return {
@@ -90,13 +94,13 @@ class _Decomposition:
         }
 
 
-def _solve(instance: VPRP, settings: Settings, run: Run) -> None:
-    start = given_prices(instance, run.multipliers)
+def _solve(instance: VPRP, settings: Settings, run: ManagedRun) -> None:
+    start = given_prices(view(instance), run.multipliers)
     loop = DualLoop(_Decomposition(instance, run, settings), settings.rule, start, run)
     for _ in range(settings.iterations):
         more = loop.step()
         if loop.best is not None:
-            run.multipliers = publish(instance, loop.best.multipliers)
+            run.multipliers = publish(view(instance), loop.best.multipliers)
         if not more or run.gap < settings.stop_gap:
             break
     if run.solution is None and not run.stopped:
@@ -105,7 +109,7 @@ def _solve(instance: VPRP, settings: Settings, run: Run) -> None:
 
 def lrd(
     instance: VPRP,
-    run: Run,
+    run: ManagedRun,
     relaxed: bool = False,
     *,
     factor: Positive = 2.0,

@@ -4,6 +4,7 @@ import numpy as np
 
 from ...core.errors import listing
 from ...core.run import Run
+from ...data.instance import view
 from ...heuristics.compiled import Floats, Ints2
 from ...heuristics.vprp.arrays import Arrays, Prices
 from ...heuristics.vprp.moves import survey
@@ -109,7 +110,9 @@ class CapacityPrices:
         instance, n = self.arrays.instance, self.arrays.nodes
         worth = (self.unit_prices(multipliers) * self._capacity)[:-1]
         names = [
-            f"the disk of {instance.nodes[r]}" if r < n else f"link {instance._link_name(r - n)}"
+            f"the disk of {instance.nodes[r]}"
+            if r < n
+            else f"link {view(instance).link_name(r - n)}"
             for r in np.argsort(-worth, kind="stable")[: np.count_nonzero(worth)].tolist()
         ]
         where = f"; the tightest are {listing(names)}" if names else ""

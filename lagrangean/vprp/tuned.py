@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.run import Run
+from ...data.instance import view
 from ...data.vprp.instance import VPRP
 from ...data.vprp.prices import given_prices, publish
 from ...heuristics.compiled import Flags3, Ints2
@@ -51,7 +52,7 @@ class Tuned(CapacityPrices):
         super().__init__(Arrays(instance), run)
         self.search = Search(self.arrays, run)
         prices, source = (
-            np.append(given_prices(instance, run.multipliers), 0.0),
+            np.append(given_prices(view(instance), run.multipliers), 0.0),
             self.programs.answers.source,
         )
         if (earlier := self.search.resume(self.arrays.prices(prices))) is not None:
@@ -109,7 +110,7 @@ class Tuned(CapacityPrices):
         """Leave the best prices with the run."""
         if self.dual.best is not None:
             prices = self.unit_prices(self.dual.best.multipliers)
-            self._run.multipliers = publish(self.arrays.instance, prices)
+            self._run.multipliers = publish(view(self.arrays.instance), prices)
 
     def _improve(self, anneal: bool) -> None:
         run, search = self._run, self.search

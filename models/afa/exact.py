@@ -2,12 +2,13 @@
 
 from functools import partial
 
+from ...core.managed import ManagedRun
 from ...core.options import Whole
-from ...core.run import Run
 from ...data.afa.connections import fewest_hops
 from ...data.afa.instance import AFA
+from ...data.instance import view
 from ..exact import solve_exactly
-from ..formulations import nonzeros
+from . import nonzeros
 from .model import Exact
 from .paths import PathForm
 
@@ -18,7 +19,7 @@ INFEASIBLE = (
 TYPICAL_HOPS = 8  # only to estimate the size of the path form
 
 
-def exact(instance: AFA, run: Run, *, candidates: Whole = 0) -> None:
+def exact(instance: AFA, run: ManagedRun, *, candidates: Whole = 0) -> None:
     """Solve the arc form, or the path form over `candidates` paths per connection and replica."""
     if candidates:
         paths = 2 * len(instance.demands) * max(1, len(instance.replicas)) * candidates
@@ -29,4 +30,4 @@ def exact(instance: AFA, run: Run, *, candidates: Whole = 0) -> None:
 
 
 def _path_form(instance: AFA, count: int) -> PathForm:
-    return PathForm(instance, fewest_hops(instance, count))
+    return PathForm(instance, fewest_hops(view(instance), count))

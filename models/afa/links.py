@@ -16,18 +16,10 @@ from ...core.result import Solution
 from ...data.afa.connections import Connection, connections
 from ...data.afa.instance import AFA
 from ...data.afa.link_cost import cost_at, sample, support
-from ...data.instance import fits
-from ..editable import Editable
-from ..formulation import (
-    assign,
-    charge_changes,
-    chosen,
-    forbid,
-    new_model,
-    note_changes,
-    rows,
-    set_unit,
-)
+from ...data.instance import view
+from ...data.view import fits
+from ..formulation import Editable
+from ..rows import assign, charge_changes, chosen, forbid, new_model, note_changes, rows, set_unit
 
 # The first tangents, at utilisations from 0 to 0.98: closer where the delay bends more.
 FIRST_TANGENTS = 1 - np.geomspace(1, 0.02, 40)
@@ -38,9 +30,11 @@ STEEPEST_TANGENT = 0.999  # beyond it a tangent's slope drowns the row in roundi
 class Links(Editable):
     """An AFA model, less the way in which a connection picks its path."""
 
+    instance: AFA
+
     def __init__(self, instance: AFA) -> None:
-        self.instance, self.network = instance, instance._network
-        self.connections = list(connections(instance))
+        self.instance, self.network = instance, view(instance).network
+        self.connections = list(connections(view(instance)))
         self.capacity = dict(
             zip(self.network.names, self.network.column("capacity").tolist(), strict=True)
         )
@@ -48,7 +42,7 @@ class Links(Editable):
         self.model = model = new_model("afa")
         model.nodes = pyo.Set(initialize=instance.nodes)
         model.links = pyo.Set(initialize=self.network.names)
-        model.demands = pyo.Set(initialize=instance._demand_names)
+        model.demands = pyo.Set(initialize=view(instance).demand_names)
         model.anycast = pyo.Set(initialize=[c.name for c in self.connections if c.source is None])
         model.replicas = pyo.Set(initialize=instance.replicas)
         model.serves = pyo.Var(model.anycast, model.replicas, within=pyo.Binary)
@@ -60,7 +54,7 @@ class Links(Editable):
         self._route()
         self._link_flow()
         self._link_capacity()
-        getattr(self, f"_minimise_{instance._kind}")()
+        getattr(self, f"_minimise_{view(instance).objective_name}")()
         self._kept: dict[str, list[Any]] = {}
         for c in self.connections:
             if instance.previous and (route := instance.previous[c.demand]) is not None:
@@ -197,7 +191,7 @@ class Links(Editable):
 
     def load(self, solution: Solution) -> None:
         model, routes = self.model, solution["routes"]
-        served = zip(self.instance._demand_names, routes, strict=True)
+        served = zip(view(self.instance).demand_names, routes, strict=True)
         assign(model.serves, {(name, route.get("replica")): 1 for name, route in served})
         self._load_paths(routes)
         note_changes(model, self._kept)

@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 
 from ...data.afa.connections import Connection
 from ...data.afa.instance import AFA
-from ..formulation import assign, chosen, net_outflow, path_within, rows
+from ..rows import assign, chosen, net_outflow, path_within, rows
 from .links import Links
 
 

@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 
 from ...data.afa.connections import Candidates, Connection
 from ...data.afa.instance import AFA
-from ..formulation import assign, chosen, rows
+from ..rows import assign, chosen, rows
 from .links import Links
 
 

@@ -2,15 +2,15 @@
 
 from functools import partial
 
-from ...core.run import Run
+from ...core.managed import ManagedRun
 from ...data.cfa.instance import CFA
 from ..exact import solve_exactly
-from ..formulations import nonzeros
+from . import nonzeros
 from .model import Exact
 
 INFEASIBLE = "no capacities meet every RTT limit, as HiGHS proved by search; relax the limits"
 
 
-def exact(instance: CFA, run: Run) -> None:
+def exact(instance: CFA, run: ManagedRun) -> None:
     """Solve the linearised model, refining its tangents until the true cost is proven."""
     solve_exactly(partial(Exact, instance), run, nonzeros(instance), INFEASIBLE)

@@ -15,10 +15,11 @@ import pyomo.environ as pyo
 
 from ...core.result import Solution
 from ...data.cfa.instance import CFA
+from ...data.instance import view
 from ...data.reach import distances
 from ...heuristics.cfa.buying import size_and_price
-from ..editable import Editable
-from ..formulation import (
+from ..formulation import Editable
+from ..rows import (
     assign,
     charge_changes,
     chosen,
@@ -40,13 +41,15 @@ SAME_TANGENT = 1e-4  # a tangent this near to another, relatively, gains about i
 class Exact(Editable):
     """`uses[demand, link]`, and each link's `flow`, `spare` and `capacity` in Mbit/s."""
 
+    instance: CFA
+
     def __init__(self, instance: CFA, pruned: bool = True) -> None:
-        self.instance, self.network = instance, instance._network
+        self.instance, self.network = instance, view(instance).network
         self.length = self.network.column("length").tolist()
         self.model = model = new_model("cfa")
         model.nodes = pyo.Set(initialize=instance.nodes)
         model.links = pyo.Set(initialize=self.network.names)
-        model.demands = pyo.Set(initialize=instance._demand_names)
+        model.demands = pyo.Set(initialize=view(instance).demand_names)
         model.uses = pyo.Var(model.demands, model.links, within=pyo.Binary)
         model.queueing = pyo.Var(model.demands, model.links, within=pyo.NonNegativeReals)
         model.flow = pyo.Var(model.links, within=pyo.NonNegativeReals)
@@ -55,7 +58,7 @@ class Exact(Editable):
         self.purchases = Purchases(instance, model)
         model.objective = pyo.Objective(expr=self.purchases.cost)
         self._kept = {
-            instance._demand_names[d]: [model.uses[self._key(d, a)] for a in path]
+            view(instance).demand_names[d]: [model.uses[self._key(d, a)] for a in path]
             for d, path in enumerate(instance.previous or ())
             if path
         }
@@ -81,7 +84,7 @@ class Exact(Editable):
         self._scale()
 
     def _key(self, d: int, a: int) -> tuple[str, str]:
-        return self.instance._demand_names[d], self.network.names[a]
+        return view(self.instance).demand_names[d], self.network.names[a]
 
     def _usable(self, d: int) -> dict[int, Any]:
         """Close the links that no simple path within the demand's limit can cross."""
@@ -102,7 +105,7 @@ class Exact(Editable):
         for d, demand in enumerate(self.instance.demands):
             for node, outflow in net_outflow(self.network, self.uses[d]).items():
                 supply = (node == demand.source) - (node == demand.target)
-                yield (self.instance._demand_names[d], node), outflow == supply
+                yield (view(self.instance).demand_names[d], node), outflow == supply
 
     def _link_flow(self) -> Iterator[tuple[Any, Any]]:
         demands = list(zip(self.instance.demands, self.uses, strict=True))
@@ -121,7 +124,7 @@ class Exact(Editable):
                 self.model.queueing[self._key(d, a)] + instance.k2 * self.length[a] * x
                 for a, x in self.uses[d].items()
             )
-            yield instance._demand_names[d], rtt <= demand.rtt
+            yield view(instance).demand_names[d], rtt <= demand.rtt
 
     def _least_spare(self) -> Iterator[tuple[Any, Any]]:
         """No link may take more than a user's whole allowance. This only tightens the LP."""
@@ -251,7 +254,7 @@ class Exact(Editable):
             self._tangent(d, a, 1 / spare.item(a))
             for d, path in enumerate(paths)
             for a in path
-            if self.instance._tariffs[a].per > 0
+            if view(self.instance).tariffs[a].per > 0
         ]
         return any(added)
 
@@ -268,7 +271,7 @@ class Exact(Editable):
 
 def _allowances(instance: CFA) -> Any:
     """Return the seconds[demand, link] left for queueing on the shortest route over that link."""
-    network, index = instance._network, instance._index
+    network, index = view(instance).network, view(instance).index
     length = network.column("length")
     ends = np.array([(index[d.source], index[d.target]) for d in instance.demands], np.int64)
     sources, targets = ends.reshape(-1, 2).T

@@ -6,7 +6,8 @@ import pyomo.environ as pyo
 
 from ...core.result import Solution
 from ...data.cfa.instance import CFA
-from ..formulation import assign, rows
+from ...data.instance import view
+from ..rows import assign, rows
 
 
 class Purchases:
@@ -16,8 +17,8 @@ class Purchases:
 
     def __init__(self, instance: CFA, model: Any) -> None:
         self._model = model
-        self._tariffs = dict(zip(instance._network.names, instance._tariffs, strict=True))
-        if not instance._plain:
+        self._tariffs = dict(zip(view(instance).network.names, view(instance).tariffs, strict=True))
+        if not view(instance).as_published:
             kinds = [(a, i) for a, t in self._tariffs.items() for i in range(len(t.modules or ()))]
             topped = [a for a, t in self._tariffs.items() if t.modules is None and t.installed]
             model.modules = pyo.Var(kinds, within=pyo.NonNegativeIntegers)

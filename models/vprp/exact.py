@@ -2,10 +2,10 @@
 
 from functools import partial
 
-from ...core.run import Run
+from ...core.managed import ManagedRun
 from ...data.vprp.instance import VPRP
 from ..exact import solve_exactly
-from ..formulations import nonzeros
+from . import nonzeros
 from .model import Exact
 
 INFEASIBLE = (
@@ -14,6 +14,6 @@ INFEASIBLE = (
 )
 
 
-def exact(instance: VPRP, run: Run) -> None:
+def exact(instance: VPRP, run: ManagedRun) -> None:
     """Solve formulation F."""
     solve_exactly(partial(Exact, instance), run, nonzeros(instance), INFEASIBLE)

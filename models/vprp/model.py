@@ -11,11 +11,12 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ...core.result import Solution
-from ...data.instance import fits
+from ...data.instance import view
+from ...data.view import fits
 from ...data.vprp.instance import VPRP
 from ...data.vprp.prices import publish
-from ..editable import Editable
-from ..formulation import assign, chosen, forbid, new_model, rows
+from ..formulation import Editable
+from ..rows import assign, chosen, forbid, new_model, rows
 
 
 class Placement:
@@ -47,7 +48,7 @@ class Placement:
         """Add a variable wherever allowed[program - first, source, node] holds."""
         programs, nodes = self.instance.programs, self.instance.nodes
         idle = self.instance.streams[first : first + len(allowed), None, :] == 0
-        allowed = allowed & (self.instance._delivery.reachable | idle)
+        allowed = allowed & (view(self.instance).delivery.reachable | idle)
         keys = [(k + first, i, j) for k, i, j in np.argwhere(allowed).tolist() if i != j]
         names = [(programs[k], nodes[i], nodes[j]) for k, i, j in keys]
         self.model.sends = pyo.Var(names, within=pyo.Binary)
@@ -59,7 +60,7 @@ class Placement:
 
     def transmission_cost(self) -> Any:
         k, i, j = np.array(list(self.sends), dtype=np.int64).reshape(-1, 3).T
-        costs = self.instance.streams[k, j] * self.instance._delivery.stream_cost(k, i, j)
+        costs = self.instance.streams[k, j] * view(self.instance).delivery.stream_cost(k, i, j)
         return pyo.quicksum(c * x for c, x in zip(costs.tolist(), self.sends.values(), strict=True))
 
     def disks(self) -> Iterator[tuple[Any, list[tuple[float, Any]], float]]:
@@ -72,7 +73,7 @@ class Placement:
 
     def links(self) -> Iterator[tuple[Any, list[tuple[float, Any]], float]]:
         """Yield each link's name (in a mesh, its ends), (rate, variable) pairs and capacity."""
-        nodes, delivery = self.instance.nodes, self.instance._delivery
+        nodes, delivery = self.instance.nodes, view(self.instance).delivery
         crossed = delivery.crosses.tolil().rows
         loads: dict[int, list[tuple[float, Any]]] = {}
         for (k, i, j), x in self.sends.items():
@@ -82,9 +83,9 @@ class Placement:
             yield self._link_index(a), load, delivery.capacity.item(a)
 
     def _link_index(self, a: int) -> Any:
-        instance, delivery = self.instance, self.instance._delivery
+        instance, delivery = self.instance, view(self.instance).delivery
         ends = (instance.nodes[delivery.tail[a]], instance.nodes[delivery.head[a]])
-        return ends if instance.links is None else instance._link_name(a)
+        return ends if instance.links is None else view(instance).link_name(a)
 
     def add_storage_capacity(self) -> None:
         self.model.storage_capacity = _capacity_rows(self.disks())
@@ -156,17 +157,17 @@ class Exact(Placement, Editable):
         self.model.cuts = pyo.ConstraintList()
 
     def read(self) -> Solution:
-        return self.instance._solution(self.sources())
+        return view(self.instance).solution(self.sources())
 
     def plan(self) -> Solution:
         return self.read()
 
     def prices(self, dual: Callable[[Any, Any], float]) -> dict[str, Any]:
         instance, model = self.instance, self.model
-        links = range(len(instance._delivery.capacity))
+        links = range(len(view(instance).delivery.capacity))
         duals = [dual(model.storage_capacity, node) for node in instance.nodes]
         duals += [dual(model.link_capacity, self._link_index(a)) for a in links]
-        return publish(instance, 0.0 - np.array(duals))
+        return publish(view(instance), 0.0 - np.array(duals))
 
     def load(self, solution: Solution) -> None:
         programs, nodes = self.instance.programs, self.instance.nodes

@@ -7,9 +7,9 @@ import pyomo.environ as pyo
 
 from ...core.run import Run
 from ...data.vprp.instance import VPRP
-from ..formulation import rows
-from ..highs import Highs
-from ..reading import Contradiction, compile_model
+from ..rows import rows
+from ..solver.highs import Highs
+from ..solver.reading import Contradiction, compile_model
 from .model import Placement
 
 

@@ -8,9 +8,8 @@ import pyomo.environ as pyo
 from ...core.run import Run
 from ...data.fields import Array
 from ...data.vprp.instance import VPRP
-from ..formulation import uncollected
-from ..guard import Solver
-from ..reading import compile_model
+from ..solver.guard import Solver
+from ..solver.reading import collector_paused, compile_model
 from .model import Placement
 
 
@@ -19,7 +18,7 @@ class Subproblem:
 
     def __init__(self, instance: VPRP, k: int, relaxed: bool) -> None:
         self._nodes = n = len(instance.nodes)
-        with uncollected():
+        with collector_paused():
             part = Placement(instance, "program")
             part.add_stores(range(k, k + 1))
             part.add_sends(np.ones((1, n, n), dtype=bool), first=k)

@@ -10,14 +10,10 @@ from matplotlib.ticker import FuncFormatter, LogLocator
 from ...core.errors import InputError, unknown
 from ...core.host import insulated
 from ...core.result import OPTIMAL_GAP, Result
+from ...data.problems import PROBLEMS
 from ...qos.design import Design
 from .style import BLUE, COLOURS, DASHES, RED, axes, legend
 
-UNITS = {
-    "afa": "objective (for delay: s per Mbit)",
-    "vprp": "cost",
-    "cfa": "cost (Mbit/s \u00d7 km)",
-}
 FLOORS = {"seconds": 0.01, "gap": OPTIMAL_GAP, "objective": 1e-300}  # below these, all are equal
 PLAIN = FuncFormatter(lambda value, _: f"{value:,.9g}")
 
@@ -48,7 +44,8 @@ def convergence(result: Result, ax: Any = None) -> Any:
         low, high = max(first.min().min(), ends[0] - reach), min(first.max().max(), ends[1] + reach)
         if high > low:
             ax.set_ylim(low - 0.05 * (high - low), high + 0.05 * (high - low))
-    ax.set(xlabel="time (s)", ylabel=UNITS.get(result.problem, "objective"), xscale="log")
+    label = PROBLEMS[result.problem].objective_label if result.problem in PROBLEMS else "objective"
+    ax.set(xlabel="time (s)", ylabel=label, xscale="log")
     ax.xaxis.set_major_formatter(PLAIN)
     if np.ptp(np.log10(ax.get_xlim())) < 3:
         ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
@@ -87,7 +84,7 @@ def latency_cost(runs: Sequence[Design] | pd.DataFrame, ax: Any = None) -> Any:
     lines["proven bound"] = ax.plot(runs.groupby("latency")["bound"].max(), color="black", ls="--")[
         0
     ]
-    ax.set(xlabel="latency target (s)", ylabel=UNITS["cfa"])
+    ax.set(xlabel="latency target (s)", ylabel=PROBLEMS["cfa"].objective_label)
     ax.yaxis.set_major_formatter(PLAIN)
     ax.grid(alpha=0.3)
     legend(ax, lines)

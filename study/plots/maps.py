@@ -12,12 +12,10 @@ from matplotlib.ticker import MaxNLocator
 from ...core.errors import InputError, unknown
 from ...core.host import insulated
 from ...core.result import Result
-from ...data.afa.instance import AFA
-from ...data.cfa.instance import CFA
 from ...data.fields import Array
 from ...data.frames import solution_of
-from ...data.instance import Instance
-from ...data.vprp.instance import VPRP
+from ...data.instance import Instance, view
+from ...data.problems import problem_of
 from ..geometry import LABELLED_NODES, LONGEST_LABEL, drawn_links, label_sides, marked, positions
 from .style import AS_TEXT, BLUE, GREY, RAMP, RED, axes, legend
 
@@ -55,18 +53,19 @@ def network(instance: Instance, result: Result | None = None, ax: Any = None) ->
 @insulated
 def route(instance: Instance, result: Result, demand: str, ax: Any = None) -> Any:
     """Draw the paths of one demand, by its name."""
-    if not isinstance(instance, AFA | CFA):
+    if "demands" not in instance.names:
         raise InputError("only AFA and CFA have routes; draw a VPRP plan with placement()")
-    names, solution = instance.names["demands"], solution_of(instance, result)
+    names, solution = instance.names["demands"], solution_of(view(instance), result)
     if demand not in names:
         raise InputError(unknown("demand", demand, names))
     d, ax, points = names.index(demand), axes(ax, MAP_SIZE), positions(instance)
-    paths = {"path": solution["paths"][d]} if isinstance(instance, CFA) else solution["routes"][d]
+    paths = problem_of(instance).paths(solution, d)
     _background(ax, _whole_links(instance, points))
-    keys, visited, links = {}, [], instance._network
+    keys, visited, index, links = {}, [], view(instance).index, problem_of(instance).links or ()
     for way, colour, dash in (("path", BLUE, "-"), ("down", BLUE, "-"), ("up", RED, "--")):
         for a in paths.get(way, ()):
-            visited += [links.tail[a], links.head[a]]
+            tail, head = index[links[a].source], index[links[a].target]
+            visited += [tail, head]
             bend = f"arc3,rad={0 if way == 'path' else 0.2}"
             style = {
                 "arrowstyle": "-|>",
@@ -75,7 +74,7 @@ def route(instance: Instance, result: Result, demand: str, ax: Any = None) -> An
                 "lw": 2,
                 "connectionstyle": bend,
             }
-            ax.annotate("", points[links.head[a]], points[links.tail[a]], arrowprops=style)
+            ax.annotate("", points[head], points[tail], arrowprops=style)
             keys[way] = Line2D([], [], color=colour, ls=dash, lw=2)
     _nodes(ax, instance, points, [*visited, *marked(instance)], keys)
     ax.set_title(f"Demand {demand}", **AS_TEXT)
@@ -83,11 +82,11 @@ def route(instance: Instance, result: Result, demand: str, ax: Any = None) -> An
 
 
 @insulated
-def placement(instance: VPRP, result: Result, ax: Any = None) -> Any:
+def placement(instance: Instance, result: Result, ax: Any = None) -> Any:
     """Draw which node stores which program, and how many nodes each copy serves."""
-    if not isinstance(instance, VPRP):
+    source = problem_of(instance).placement(solution_of(view(instance), result))
+    if source is None:
         raise InputError("only VPRP has a placement; draw this plan with network()")
-    source = instance._sources(solution_of(instance, result))
     (m, n), ax = source.shape, axes(ax, (8.0, float(np.clip(0.16 * source.shape[1], 3, 8))))
     if m <= MOST_COLUMNS:
         served = np.bincount((source + n * np.arange(m)[:, None]).ravel(), minlength=m * n)
@@ -102,7 +101,7 @@ def placement(instance: VPRP, result: Result, ax: Any = None) -> Any:
     )
     ax.figure.colorbar(image, ax=ax, label=label, ticks=MaxNLocator(integer=True))
     for axis, names, what, turn in (
-        (ax.xaxis, instance.programs, "program", 90),
+        (ax.xaxis, instance.names["programs"], "program", 90),
         (ax.yaxis, instance.nodes, "node", 0),
     ):
         named = len(names) <= LABELLED_TICKS
@@ -113,7 +112,7 @@ def placement(instance: VPRP, result: Result, ax: Any = None) -> Any:
 
 
 def _whole_links(instance: Instance, points: Array) -> list[Array]:
-    index, links = instance._index, getattr(instance, "links", None) or ()
+    index, links = view(instance).index, problem_of(instance).links or ()
     return [points[[index[link.source], index[link.target]]] for link in links]
 
 

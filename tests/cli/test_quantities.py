@@ -8,7 +8,7 @@ from command import flowbound
 
 import flowbound as fb
 from flowbound.cli.quantities import as_factor
-from flowbound.data.inputs.amounts import amount
+from flowbound.data.notation.amounts import amount
 
 
 @pytest.mark.parametrize(

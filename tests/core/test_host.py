@@ -9,7 +9,7 @@ from tiny import tiny_vprp
 
 import flowbound as fb
 from flowbound.core.host import insulated, insulation
-from flowbound.core.run import Run
+from flowbound.core.managed import ManagedRun
 
 
 @contextmanager
@@ -50,8 +50,8 @@ def test_the_pool_is_insulated_and_the_hosts_threads_are_not():
         except DeprecationWarning as warning:
             raised.append(warning)
 
-    run = Run(float, threads=2)
-    with strict(), run._running(False):
+    run = ManagedRun(float, threads=2)
+    with strict(), run.running(False):
         assert run.map(careless, range(4)) == [np.inf] * 4
         thread = threading.Thread(target=elsewhere)
         thread.start()

@@ -2,8 +2,8 @@ import os
 
 import pytest
 
-from flowbound.core.run import Run
-from flowbound.models.worker import apart
+from flowbound.core.managed import ManagedRun
+from flowbound.models.solver.worker import apart
 from flowbound.study.runner import Job, isolated
 
 BANNERS = """
@@ -36,9 +36,9 @@ def test_a_workers_remarks_and_death_reach_the_reason():
         run.remark("a bound was set aside")
         os._exit(7)
 
-    run = Run(len, threads=1)
+    run = ManagedRun(len, threads=1)
     apart(method, run)
-    assert "set aside; the solver's process died with exit status 7" in run._result().reason
+    assert "set aside; the solver's process died with exit status 7" in run.result().reason
 
 
 def test_a_workers_error_is_raised_even_if_it_does_not_pickle():
@@ -46,4 +46,4 @@ def test_a_workers_error_is_raised_even_if_it_does_not_pickle():
         raise ValueError("oops", lambda: None)
 
     with pytest.raises(RuntimeError, match=r"ValueError.*oops"):
-        apart(method, Run(len, threads=1))
+        apart(method, ManagedRun(len, threads=1))

@@ -3,8 +3,8 @@ import math
 import pytest
 
 from flowbound.core.errors import InputError, InvalidSolution
+from flowbound.core.managed import ManagedRun
 from flowbound.core.result import Result
-from flowbound.core.run import Run
 
 
 def evaluate(solution):
@@ -14,13 +14,13 @@ def evaluate(solution):
 
 
 def test_remarks_reach_the_reason_once_with_or_without_a_solution():
-    run = Run(evaluate)
+    run = ManagedRun(evaluate)
     for text in ("no bound was used.", "a worker died", "no bound was used"):
         run.remark(text)
     run.reason = "nothing fits"
-    assert run._result().reason == "nothing fits; no bound was used; a worker died"
+    assert run.result().reason == "nothing fits; no bound was used; a worker died"
     run.offer({"x": 1})
-    assert run._result().reason == "no bound was used; a worker died"
+    assert run.result().reason == "no bound was used; a worker died"
 
 
 @pytest.mark.parametrize(
@@ -28,13 +28,13 @@ def test_remarks_reach_the_reason_once_with_or_without_a_solution():
     [({"time_limit": 0}, "time limit"), ({"max_iterations": 1}, "iteration"), ({}, "no proof")],
 )
 def test_unknown_always_has_a_reason(limits, words):
-    run = Run(evaluate, **limits)
+    run = ManagedRun(evaluate, **limits)
     run.step()
-    assert words in run._result().reason
+    assert words in run.result().reason
 
 
 def test_keeps_only_feasible_improvements():
-    run = Run(evaluate)
+    run = ManagedRun(evaluate)
     assert [run.offer({"x": x}) for x in (5, None, 7, 4)] == [True, False, False, True]
     assert run.objective == 4
 
@@ -43,7 +43,7 @@ def test_keeps_only_feasible_improvements():
     ("sense", "bounds", "best"), [("min", [7, 9, 8], 9), ("max", [13, 11, 12], 11)]
 )
 def test_keeps_the_tightest_bound(sense, bounds, best):
-    run = Run(evaluate, sense=sense)
+    run = ManagedRun(evaluate, sense=sense)
     run.offer({"x": 10})
     for bound in [*bounds, math.nan, math.inf]:
         run.prove(bound)
@@ -51,28 +51,30 @@ def test_keeps_the_tightest_bound(sense, bounds, best):
 
 
 def test_a_bound_above_a_checked_solution_is_never_reported():
-    run = Run(evaluate)
+    run = ManagedRun(evaluate)
     run.prove(11)
     with pytest.warns(RuntimeWarning, match="contradicts"):
         run.offer({"x": 10})
-    result = run._result()
+    result = run.result()
     assert (result.status, result.bound) == ("feasible", None)
     assert all(row["bound"] is None for row in result.trace)
 
 
 def test_nothing_found_is_not_infeasible():
-    assert Run(evaluate, time_limit=0)._result().status == "unknown"
+    assert ManagedRun(evaluate, time_limit=0)._result().status == "unknown"
 
 
 def test_each_stopping_rule_is_named():
-    closed, counted = Run(evaluate, gap=0.2), Run(evaluate, max_iterations=1)
-    called = Run(evaluate, callback=lambda progress: progress.objective < 20)
+    closed, counted = ManagedRun(evaluate, gap=0.2), ManagedRun(evaluate, max_iterations=1)
+    called = ManagedRun(evaluate, callback=lambda progress: progress.objective < 20)
     for run in (closed, counted, called):
         assert not run.stopped
         run.offer({"x": 10})
     closed.prove(9)
     counted.step()
-    stops = [run._result().stop for run in (closed, counted, called, Run(evaluate, time_limit=0))]
+    stops = [
+        run.result().stop for run in (closed, counted, called, ManagedRun(evaluate, time_limit=0))
+    ]
     assert stops == ["gap", "iterations", "interrupted", "time"]
 
 
@@ -82,14 +84,14 @@ def test_each_stopping_rule_is_named():
 )
 def test_bad_settings_are_named(setting):
     with pytest.raises(InputError, match=next(iter(setting))):
-        Run(evaluate, **setting)
+        ManagedRun(evaluate, **setting)
 
 
 def test_a_result_survives_its_file(here):
-    run = Run(evaluate)
+    run = ManagedRun(evaluate)
     run.offer({"x": 0.0})
     run.prove(-0.5)
-    result = run._result(problem="afa")
+    result = run.result(problem="afa")
     result.write("result.json")
     assert Result.read("result.json") == result
     assert result.gap == 0.5

@@ -7,8 +7,8 @@ from wide import KINDS, best_known
 
 import flowbound as fb
 from flowbound.methods.table import METHODS
-from flowbound.models.guard import Solver
-from flowbound.models.matrix import Matrix
+from flowbound.models.solver.guard import Solver
+from flowbound.models.solver.matrix import Matrix
 
 REFUSED = {  # by the published methods, as outside their papers' problems
     "afa-congestion": ("cr", "anbfd", "lrh"),

@@ -42,7 +42,7 @@ def test_an_unedited_clone_has_the_instances_optimum(instance, solver):
 
 
 def test_a_large_model_goes_to_a_worker(monkeypatch):
-    monkeypatch.setattr("flowbound.models.doors.SMALL_MODEL", 0)
+    monkeypatch.setattr("flowbound.models.solver.remote.SMALL_MODEL", 0)
     instance = tiny_vprp(1)
     proven(instance, fb.models.build(instance), optimum(instance))
 

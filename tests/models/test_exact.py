@@ -4,9 +4,9 @@ from brute import afa_routes, optimum
 from tiny import tiny_afa, tiny_cfa, tiny_vprp
 
 import flowbound as fb
-from flowbound.models import formulations, worker
-from flowbound.models.guard import Solver
-from flowbound.models.reading import compile_model
+from flowbound.models.solver import memory, worker
+from flowbound.models.solver.guard import Solver
+from flowbound.models.solver.reading import compile_model
 from flowbound.models.vprp.stages import feas_x, feas_y
 
 OBJECTIVES = ["delay", "flow", "cost", "congestion"]
@@ -116,7 +116,7 @@ def test_ending_a_worker_keeps_its_incumbent():
 
 
 def test_a_model_too_large_for_memory_is_refused(monkeypatch):
-    monkeypatch.setattr(formulations, "memory", lambda: 1000)
+    monkeypatch.setattr(memory, "memory", lambda: 1000)
     with pytest.raises(fb.InputError, match=r"GB of memory.*lagrangean"):
         fb.solve(tiny_vprp(1), "exact")
 

@@ -7,8 +7,8 @@ from command import flowbound
 import flowbound as fb
 from flowbound.cli.comparisons import print_cases
 from flowbound.core.spreadsheet import write_csv
+from flowbound.data.problems import problem_of
 from flowbound.study.compare import relative
-from flowbound.study.scenarios import as_built
 from flowbound.study.whatif import COLUMNS, read_cases
 
 
@@ -143,7 +143,7 @@ def test_a_fee_for_rerouting_is_no_purchase():
 
 
 def test_installed_capacity_stays_though_the_plan_states_less():
-    built = as_built(triangle(installed=40), {"capacity": [0, 16, 16]})
+    built = problem_of(triangle(installed=40)).as_built({"capacity": [0, 16, 16]})[0]
     assert [link.installed for link in built.links] == [40, 16, 16]
 
 

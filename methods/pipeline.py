@@ -15,10 +15,11 @@ from ..data.cfa.instance import CFA
 from ..data.cfa.obstacles import unserved
 from ..data.fields import Array
 from ..data.inputs import assume, routing
-from ..data.inputs.columns import TARGETS
 from ..data.inputs.importer import read_network
 from ..data.inputs.sources import Reader
 from ..data.inputs.tidy import STRICTEST
+from ..data.instance import view
+from ..data.notation.columns import TARGETS
 from ..lagrangean.buffers import size_buffers
 from ..qos.buffers import Buffers
 from ..qos.design import DemandDesign, Design, LinkDesign
@@ -106,9 +107,9 @@ def _design(
     result = solve(instance, **solving)
     if result.status == "infeasible":
         result = dataclasses.replace(result, reason=_cause(instance, result, limits, tcp))
-    reason = None if result.solution else result.reason  # the summary shows any other
+    fault = None if result.solution else result.reason  # the summary shows any other
     planned = dataclasses.replace(
-        empty, status=result.status, reason=reason, instance=instance, result=result
+        empty, status=result.status, reason=fault, instance=instance, result=result
     )
     return (
         planned if result.solution is None else _buffered(planned, instance, result, shares, limits)
@@ -125,7 +126,7 @@ def _cause(instance: CFA, result: Result, limits: list[Translation], tcp: TCP) -
         demand | {"rtt": limit.wide_window_rtt or limit.rtt}
         for demand, limit in zip(plain(instance.demands), limits, strict=True)
     ]
-    faults, remaining = unserved(instance), unserved(instance.replace(demands=widened))
+    faults, remaining = unserved(view(instance)), unserved(view(instance.replace(demands=widened)))
     if cured := [name for name in faults if name not in remaining]:
         cause = f"demand {cured[0]}: {window_fault(held[cured[0]], tcp)}"
         if remaining:

@@ -1,4 +1,4 @@
-"""The ways to solve a matrix: HiGHS here, HiGHS in a worker, or any solver that Pyomo knows."""
+"""Any solver that Pyomo knows, in place of HiGHS."""
 
 import logging
 import math
@@ -9,15 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from ..core.errors import InputError
-from ..core.result import Solution
-from ..core.run import Run
-from ..data.fields import Array
+from ...core.errors import InputError
+from ...data.fields import Array
 from .guard import Solver
 from .highs import Highs, Outcome
 from .matrix import Matrix
 from .scaling import cost_scale, scaled_rows
-from .worker import SMALL_MODEL, apart
 
 FOREIGN_MARGIN = 2e-7  # relative; other solvers prune by about half of this
 WHAT_TO_GIVE = (
@@ -26,68 +23,8 @@ WHAT_TO_GIVE = (
 )
 
 
-def open_door(matrix: Matrix, **options: Any) -> Any:
-    """Return a `Solver`; for a large matrix, one that keeps its time limit by using a worker."""
-    return (
-        Solver(matrix, **options) if matrix.entries.nnz <= SMALL_MODEL else _Apart(matrix, options)
-    )
-
-
-class _Apart:
-    def __init__(self, matrix: Matrix, options: dict[str, Any]) -> None:
-        self._matrix, self._options = matrix, options
-
-    def set_costs(self, cost: Array) -> None:
-        self._matrix = self._matrix._replace(cost=cost)
-
-    def solve(
-        self,
-        *,
-        seconds: float = math.inf,
-        stop: Callable[[], bool] = lambda: False,
-        on_values: Callable[[Array], object] = lambda values: None,
-        on_bound: Callable[[float], object] = lambda bound: None,
-        **settings: Any,
-    ) -> Outcome:
-        best = Outcome("stopped", None, -math.inf)
-
-        def receive(message: Solution) -> float:
-            nonlocal best
-            best = best._replace(**message)
-            if message.keys() == {"bound"}:
-                on_bound(best.bound)
-            elif message.keys() == {"values"}:
-                on_values(message["values"])
-            return math.inf
-
-        run = Run(receive, time_limit=seconds, threads=1)
-        with run.until(stop):
-            apart(partial(_serve, self._matrix, self._options, settings), run, evaluate=_accepted)
-        return best
-
-
-def _accepted(message: Solution) -> float:
-    """Make the worker's Run relay every message, each as an offer better than the last."""
-    return float(message.pop("rank"))
-
-
-def _serve(matrix: Matrix, options: dict[str, Any], settings: dict[str, Any], run: Run) -> None:
-    highest = -math.inf
-
-    def send(**message: Any) -> None:
-        run.offer(message | {"rank": min(run.objective, 0.0) - 1})
-
-    def prove(bound: float) -> None:
-        nonlocal highest
-        if bound > highest:
-            send(bound=(highest := bound))
-
-    solver = Solver(matrix, **options)
-    send(**solver.solve(on_values=lambda x: send(values=x), on_bound=prove, **settings)._asdict())
-
-
-def foreign_door(solver: Any) -> Callable[..., Any]:
-    """Return the door to a Pyomo solver, given as an object or by its name."""
+def foreign_solver(solver: Any) -> Callable[..., Any]:
+    """Return what opens a Pyomo solver, given as an object or by its name, on a matrix."""
     import pyomo.environ as pyo
 
     name = solver

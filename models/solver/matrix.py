@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..data.fields import Array
+from ...data.fields import Array
 
 
 class Matrix(NamedTuple):

@@ -12,10 +12,10 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from ..core.errors import described
-from ..core.process import POLL_SECONDS, child, parent
-from ..core.result import Solution
-from ..core.run import Run
+from ...core.errors import described
+from ...core.managed import ManagedRun
+from ...core.process import POLL_SECONDS, child, parent
+from ...core.result import Solution
 
 SMALL_MODEL = 40_000  # nonzeros; up to here, building is quick and HiGHS stops when it is told
 
@@ -25,7 +25,7 @@ def grace(seconds: float) -> float:
     return 0.5 + 0.1 * seconds
 
 
-def guarded(method: Callable[[Run], object], run: Run, nonzeros: int) -> None:
+def guarded(method: Callable[[ManagedRun], object], run: ManagedRun, nonzeros: int) -> None:
     """Run a method here if its model is small, and in a worker if not. It must pickle."""
     if run.stopped:
         return
@@ -36,7 +36,9 @@ def guarded(method: Callable[[Run], object], run: Run, nonzeros: int) -> None:
 
 
 def apart(
-    method: Callable[[Run], object], run: Run, evaluate: Callable[[Solution], float] | None = None
+    method: Callable[[ManagedRun], object],
+    run: ManagedRun,
+    evaluate: Callable[[Solution], float] | None = None,
 ) -> None:
     """Run `method` in a worker that reports to `run`, until it returns or the run stops.
 
@@ -50,7 +52,7 @@ def apart(
         "seed": run.seed,
         "threads": run.threads,
     }
-    job = (method, evaluate or run._evaluate, settings, run.solution, run.bound, run.multipliers)
+    job = (method, evaluate or run.evaluator, settings, run.solution, run.bound, run.multipliers)
     closed = math.inf
 
     def patient() -> bool:
@@ -60,13 +62,13 @@ def apart(
         return run.seconds < min(run.time_limit, closed + grace(closed))
 
     with child(__name__, job) as messages:
-        while not run.stopped or (run._stop() == "gap" and patient()):
+        while not run.stopped or (run.stop == "gap" and patient()):
             with suppress(queue.Empty):
                 if not _deliver(messages.get(timeout=POLL_SECONDS), run):
                     break
 
 
-def _deliver(message: tuple[Any, ...], run: Run) -> bool:
+def _deliver(message: tuple[Any, ...], run: ManagedRun) -> bool:
     """Pass one of the worker's messages to the run, and say whether more will come."""
     match message:
         case ("offer", solution):
@@ -89,7 +91,7 @@ def _deliver(message: tuple[Any, ...], run: Run) -> bool:
     return message[0] not in ("done", "lost")
 
 
-class _Relay(Run):
+class _Relay(ManagedRun):
     """A Run that also tells the parent."""
 
     send: Callable[..., None]
@@ -131,10 +133,10 @@ def _serve() -> None:
     run = _Relay(evaluate, **settings)
     run.send, run.multipliers = send, multipliers
     try:
-        with run._running(show_progress=False):
+        with run.running(show_progress=False):
             if solution is not None:
-                Run.offer(run, solution)
-            Run.prove(run, bound, by_solver=True)
+                ManagedRun.offer(run, solution)
+            ManagedRun.prove(run, bound, by_solver=True)
             method(run)
     except MemoryError as error:
         run.send("lost", described(error))

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..core.errors import listing
-from ..core.run import Run
-from .doors import open_door
+from ...core.errors import listing
+from ...core.run import Run
 from .matrix import Matrix
+from .remote import open_solver
 
 MOST_SECONDS = 20.0  # then the set stays larger than it need be
 NAMED = 12
@@ -22,10 +22,11 @@ def conflict(matrix: Matrix, constraints: Sequence[Any], run: Run) -> str:
         if run.stopped or run.seconds > end:
             return False
         part = matrix.part(np.array(rows, dtype=np.int64))
-        door = open_door(part._replace(cost=0 * part.cost), relaxed=relaxed)
+        solver = open_solver(part._replace(cost=0 * part.cost), relaxed=relaxed)
         seconds = min(run.remaining, end - run.seconds)
         return bool(
-            door.solve(seconds=max(seconds, 0.0), stop=lambda: run.stopped).verdict == "infeasible"
+            solver.solve(seconds=max(seconds, 0.0), stop=lambda: run.stopped).verdict
+            == "infeasible"
         )
 
     def needed(kept: list[int], grown: bool, others: list[int]) -> list[int]:

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..data.fields import Array
-from ..data.instance import SLACK
+from ...data.fields import Array
+from ...data.view import SLACK
 from .highs import Highs, Outcome
 from .matrix import Matrix
 from .narrowing import least_cost, narrowed, wide_costs, wide_rows

@@ -1,7 +1,7 @@
 """The one door to HiGHS.
 
 HiGHS's tolerances are absolute, and it drops tiny coefficients without a word. So everything that
-passes this door is scaled to about 1, and a bound that comes back is lowered by the tolerance.
+passes it is scaled to about 1, and a bound that comes back is lowered by the tolerance.
 """
 
 import math
@@ -11,8 +11,8 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import highspy
 import numpy as np
 
-from ..core.errors import InputError
-from ..data.fields import Array
+from ...core.errors import InputError
+from ...data.fields import Array
 from .matrix import Matrix
 from .narrowing import least_cost
 from .scaling import NEGLIGIBLE, cost_scale, scaled_rows

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..data.fields import Array
+from ...data.fields import Array
 from .matrix import Matrix
 
 NEGLIGIBLE = 1e-11  # a scaled coefficient that cannot move its row by the tolerance

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from ..core.errors import InvalidSolution
-from ..core.result import Solution
-from ..data.fields import Array
-from ..data.instance import SLACK
+from ...core.errors import InvalidSolution
+from ...core.result import Solution
+from ...data.fields import Array
+from ...data.view import SLACK
 from .highs import TOLERANCE
 from .reading import Compiled
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..data.fields import Array
-from ..data.instance import SLACK
+from ...data.fields import Array
+from ...data.view import SLACK
 from .matrix import Matrix
 from .scaling import OBJECTIVE_SIZE
 

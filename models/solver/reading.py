@@ -1,7 +1,9 @@
 """Reading a linear Pyomo model into arrays, as its author means it."""
 
+import gc
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,9 +11,9 @@ import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
-from ..core.errors import InputError, listing
-from ..data.fields import Array
-from ..data.instance import SLACK
+from ...core.errors import InputError, listing
+from ...data.fields import Array
+from ...data.view import SLACK
 from .matrix import Matrix
 
 UNITS = "flowbound_unit"  # the suffix in which our formulations give the size of their variables
@@ -47,6 +49,19 @@ class Contradiction(Exception):
     """A row with no free variable does not hold, so the model is infeasible."""
 
 
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """Pause the garbage collector, which would scan a growing model again and again."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+@collector_paused()
 def compile_model(model: Any) -> Compiled:
     """Turn a linear Pyomo model into arrays. Fixed and unused variables get no column.
 

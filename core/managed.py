@@ -1,0 +1,103 @@
+"""The side of a Run that its owner sees, and a method of the user's does not."""
+
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from .files import plain
+from .host import insulation
+from .progress import display
+from .result import OPTIMAL_GAP, Result, Solution, Status, Stop
+from .run import Run
+
+EMPTY_HANDED = {
+    "time": "the time limit came before any solution; allow more time",
+    "iterations": "the iteration limit came before any solution; allow more iterations",
+    "interrupted": "the run was interrupted before it had a solution",
+    "converged": "the method ended with no solution and no proof; try another method",
+}
+
+
+class ManagedRun(Run):
+    """A Run that can be started, paused and closed into a Result. Our own methods all get one."""
+
+    @property
+    def stop(self) -> Stop | None:
+        """Why the run has ended, if it has. A pause is no end."""
+        return self._stop()
+
+    @property
+    def evaluator(self) -> Callable[[Solution], float]:
+        """The check that a solution must pass."""
+        return self._evaluate
+
+    @contextmanager
+    def running(self, show_progress: bool) -> Iterator[None]:
+        """Start the clock, the threads and the display, and turn Ctrl-C into a stop."""
+        with ExitStack() as stack:
+            stack.enter_context(insulation())
+            if threading.current_thread() is threading.main_thread():
+                previous = signal.signal(signal.SIGINT, self._interrupt)
+                stack.callback(signal.signal, signal.SIGINT, previous or signal.SIG_DFL)
+            if self.threads > 1:
+                self._pool = ThreadPoolExecutor(self.threads)
+                stack.callback(setattr, self, "_pool", None)
+                stack.callback(self._pool.shutdown, cancel_futures=True)
+            self._started = time.perf_counter()
+            if show_progress:
+                stack.enter_context(display(self.progress))
+            try:
+                yield
+            except KeyboardInterrupt:
+                self._interrupted = True
+
+    @contextmanager
+    def off_clock(self) -> Iterator[None]:
+        """Stop the clock, for loading code."""
+        began = time.perf_counter()
+        yield
+        self._started += time.perf_counter() - began
+
+    def side_run(self, evaluate: Callable[[Solution], float]) -> "ManagedRun":
+        """Return a run for a side problem, with this one's seed, threads and iterations."""
+        inner = ManagedRun(
+            evaluate, seed=self.seed, threads=self.threads, max_iterations=self.max_iterations
+        )
+        inner._pool = self._pool
+        return inner
+
+    def result(self, **description: Any) -> Result:
+        """Close the run. `description` holds the fields of the Result that the Run cannot know."""
+        now = self.progress()
+        status: Status = "infeasible" if self._infeasible else "unknown"
+        if self._solution is not None:
+            status = "optimal" if self.gap <= OPTIMAL_GAP else "feasible"
+        stop = self._stop() or "converged"
+        why_none: list[str | None] = []
+        if self._solution is None:
+            why_none = [self.reason] if self.reason else [EMPTY_HANDED[stop], self._rejection]
+        return Result(
+            status=status,
+            stop=stop,
+            objective=now.objective,
+            bound=None if self._infeasible else now.bound,
+            gap=now.gap,
+            seconds=now.seconds,
+            iterations=self.iteration,
+            seed=self.seed,
+            sense=self.sense,
+            reason="; ".join(filter(None, [*why_none, *self._remarks])) or None,
+            solution=plain(self._solution),
+            multipliers=plain(self.multipliers),
+            trace=[*self._trace, now._asdict()],
+            **description,
+        )
+
+    def _interrupt(self, *_: object) -> None:
+        if self._interrupted:  # a second Ctrl-C does not wait for the method
+            raise KeyboardInterrupt
+        self._interrupted = True

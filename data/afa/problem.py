@@ -1,0 +1,62 @@
+"""The description of AFA."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+
+from ...core.result import Solution
+from ..instance import Instance, view
+from ..problem import Failure, Remainder
+from ..routed_problem import RoutedProblem
+from .generate import generate
+from .instance import AFA
+from .obstacles import obstacle, routable
+
+MEANINGS = {
+    "delay": ("Delay", "seconds per Mbit of packet, on average"),
+    "flow": ("Total flow", "Mbit/s, summed over the links"),
+    "cost": ("Cost", "flow times each link's cost"),
+    "congestion": ("Congestion", "the utilisation of the busiest link"),
+    "custom": ("Cost", "your own, summed over the links"),
+}
+
+
+class AFAProblem(RoutedProblem[AFA]):
+    instance_class, generate, routes_key = AFA, staticmethod(generate), "routes"
+    title, objective_label = "Replicas and routes", "objective (for delay: s per Mbit)"
+
+    @property
+    def meaning(self) -> tuple[str, str]:
+        return MEANINGS[view(self.instance).objective_name]
+
+    @property
+    def marked_nodes(self) -> Sequence[str]:
+        return self.instance.replicas
+
+    @property
+    def multiplier_axes(self) -> Mapping[str, Sequence[str]]:
+        return {"links": ["links"]}
+
+    def obstacle(self) -> str | None:
+        return obstacle(view(self.instance))
+
+    def paths(self, solution: Solution, demand: int) -> Mapping[str, Sequence[int]]:
+        return {way: path for way, path in solution["routes"][demand].items() if way != "replica"}
+
+    def least_congestion(self) -> Instance:
+        return self.instance.replace(objective="congestion")
+
+    def failures(self, solution: Solution) -> Iterator[Failure]:
+        yield from (Failure("replica", name, name) for name in self.instance.replicas)
+        yield from super().failures(solution)
+
+    def after(self, failure: Failure) -> Remainder:
+        if failure.kind != "replica":
+            return super().after(failure)
+        replicas = [name for name in self.instance.replicas if name != failure.target]
+        served = [d for d in self._named("demands") if replicas or "client" not in d]
+        return self._remainder(self.without_fees().replace(replicas=replicas, demands=served))
+
+    @staticmethod
+    def _unroutable(instance: AFA) -> Collection[str]:
+        inside = view(instance)
+        connected = routable(inside, list(range(len(inside.demands))), 0.0, 0.0)
+        return [name for name, ok in zip(inside.demand_names, connected, strict=True) if not ok]

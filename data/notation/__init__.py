@@ -1,0 +1,1 @@
+"""How people write amounts, column names and attributes, in whatever file or graph."""

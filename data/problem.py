@@ -1,0 +1,171 @@
+"""What the layers above need to know about a problem. Each problem's package implements it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, ClassVar, Generic, NamedTuple, TypeAlias, TypeVar
+
+import numpy as np
+
+from ..core.files import plain
+from ..core.result import Solution
+from .instance import Instance
+from .network import Link
+from .renaming import Renaming
+from .units import span
+
+Own = TypeVar("Own", bound=Instance, covariant=True)
+Change: TypeAlias = tuple[str, str, str, str]  # what happened, to what, before and after
+
+# A heading for the terminal, a table of the result, and its columns.
+BUSIEST_LINKS = ("Busiest links (Mbit/s)", "links", ("flow", "capacity", "utilisation"))
+
+
+class Failure(NamedTuple):
+    """`target` says what fails, in the problem's own terms. For a link it is their positions."""
+
+    kind: str
+    name: str
+    target: Any
+
+
+class Remainder(NamedTuple):
+    """What is left to plan after a failure, and the names and Mbit/s of what it cuts off."""
+
+    instance: Instance
+    cut_off: Sequence[str] = ()
+    lost_traffic: float = 0.0
+
+
+class Problem(ABC, Generic[Own]):
+    """An instance, with all that can be done with it besides solving it."""
+
+    instance_class: ClassVar[type[Instance]]
+    generate: ClassVar[Callable[..., Instance]]  # from a seed, and keyword settings
+    title: ClassVar[str]  # what a plan decides
+    objective_label: ClassVar[str]  # for a plot's axis
+    highlights: ClassVar[Sequence[tuple[str, str, Sequence[str]]]] = (BUSIEST_LINKS,)
+    planned: ClassVar[str]  # the kind of thing that a solution decides one by one
+    buys_capacity: ClassVar[bool] = False
+
+    def __init__(self, instance: Own) -> None:
+        self.instance = instance
+
+    @abstractmethod
+    def obstacle(self) -> str | None:
+        """Return a quick proof that there is no solution, in words, if one is found."""
+
+    # In words and pictures
+
+    @property
+    @abstractmethod
+    def meaning(self) -> tuple[str, str]:
+        """What the objective is called, and what it measures."""
+
+    @property
+    @abstractmethod
+    def links(self) -> Sequence[Link] | None:
+        """The links; None in a full mesh."""
+
+    @property
+    def marked_nodes(self) -> Sequence[str]:
+        """The nodes that a map marks as replicas."""
+        return ()
+
+    def paths(self, solution: Solution, demand: int) -> Mapping[str, Sequence[int]]:
+        """Return a demand's paths by direction, if the problem has demands to route."""
+        return {}
+
+    def placement(self, solution: Solution) -> Any:
+        """Return source[program, node]; None if the problem places nothing."""
+        return None
+
+    def overview(self) -> Iterator[str]:
+        """Yield what a planner checks at a glance: the traffic, and the ranges of the sizes."""
+        for key, title, kind in (
+            ("capacity", "link capacity", "rate"),
+            ("installed", "installed", "rate"),
+            ("length", "link length", "length"),
+        ):
+            given = [getattr(link, key) for link in self.links or ()]
+            if values := [value for value in given if value is not None]:
+                yield f"{title}: {span(values, kind)}"
+
+    # Re-planning
+
+    @property
+    @abstractmethod
+    def multiplier_axes(self) -> Mapping[str, Sequence[str]]:
+        """For each kind of multiplier in a result, the kinds of thing along its axes."""
+
+    @abstractmethod
+    def carried_over(self, earlier: Solution, renaming: Renaming) -> Solution:
+        """Return an earlier solution in this instance's terms: a draft, which need not fit."""
+
+    @abstractmethod
+    def with_fees(self, draft: Solution, renaming: Renaming, price: float) -> Instance:
+        """Return the instance in which each change from the draft has this price."""
+
+    @abstractmethod
+    def changes(
+        self, earlier: Solution, draft: Solution, solution: Solution, renaming: Renaming
+    ) -> Iterator[Change]:
+        """Yield what a solution does differently with the things that were there before."""
+
+    # What if
+
+    def without_fees(self) -> Instance:
+        """Return the instance in which changes are free."""
+        return self.instance
+
+    def as_built(self, solution: Solution) -> tuple[Instance, Solution]:
+        """Return the instance and the plan once its purchases are made, and changes are free."""
+        return self.without_fees(), solution
+
+    def installed_worth(self) -> list[float]:
+        """Return what each link's installed capacity would cost at its best price."""
+        return []
+
+    def least_congestion(self) -> Instance | None:
+        """Return the instance whose objective is the peak utilisation, if the problem has one."""
+        return None
+
+    def grown(self, factor: float) -> Instance:
+        """Return the instance with all traffic multiplied."""
+        return self.varied(lambda shape: np.full(shape, factor))
+
+    @abstractmethod
+    def varied(self, factors: Callable[[tuple[int, ...]], Any]) -> Instance:
+        """Return the instance with a factor on each demand; `factors` is given their shape."""
+
+    @abstractmethod
+    def failures(self, solution: Solution) -> Iterator[Failure]:
+        """Yield each single failure that is worth a look, given this plan."""
+
+    @abstractmethod
+    def after(self, failure: Failure) -> Remainder:
+        """Return what a failure leaves."""
+
+    def stranded(self) -> tuple[list[str], float]:
+        """Return the users whom no plan can serve and who cannot be dropped, and their Mbit/s."""
+        return [], 0.0
+
+    def _link_failures(self, tail: Any, head: Any, fails: Any) -> Iterator[Failure]:
+        """The n-th link each way between two nodes fail together, if `fails` holds for either."""
+        ways: dict[tuple[int, int], int] = {}
+        cables: dict[tuple[int, int, int], list[int]] = {}
+        for a, (i, j) in enumerate(zip(tail.tolist(), head.tolist(), strict=True)):
+            ways[i, j] = ways.get((i, j), 0) + 1
+            cables.setdefault((min(i, j), max(i, j), ways[i, j]), []).append(a)
+        nodes = self.instance.nodes
+        for (i, j, number), links in cables.items():
+            if fails[links].any():
+                yield Failure(
+                    "link", f"{nodes[i]} - {nodes[j]}" + f" #{number}" * (number > 1), links
+                )
+
+    def _named(self, kind: str, without: Iterable[int] = ()) -> list[dict[str, Any]]:
+        """Return links or demands with their names spelt out, so that these survive a removal."""
+        pairs = zip(plain(getattr(self.instance, kind)), self.instance.names[kind], strict=True)
+        return [
+            record | {"name": name} for i, (record, name) in enumerate(pairs) if i not in without
+        ]

@@ -1,0 +1,32 @@
+"""Random VPRP instances by the paper's recipe. Its own instances are not public."""
+
+from typing import Any
+
+import numpy as np
+
+from ...core.options import Count, Positive
+from .instance import VPRP
+
+
+def generate(
+    seed: int, *, nodes: Count = 50, programs: Count = 20, storage: Positive = 0.4
+) -> VPRP:
+    """Bektas, Oguz and Ouveysi (2007, section 4). `storage` is a disk's share of the library."""
+    rng = np.random.default_rng(seed)
+
+    def uniform(low: float, high: float, *shape: int) -> Any:
+        return rng.uniform(low, high, shape).round(3)
+
+    bandwidth = uniform(50, 100, programs)
+    size = (10 * bandwidth).round(3)  # ten minutes each
+    return VPRP(
+        name=f"vprp-{nodes}-nodes-{programs}-programs-seed-{seed}",
+        nodes=[f"n{i}" for i in range(nodes)],
+        programs=[f"p{k}" for k in range(programs)],
+        size=size,
+        bandwidth=bandwidth,
+        storage_capacity=np.full(nodes, round(storage * size.sum(), 3)),
+        storage_cost=uniform(50, 100, programs, nodes),
+        link_capacity=uniform(bandwidth.max(), bandwidth.sum(), nodes, nodes),
+        transmission_cost=uniform(50, 100, programs, nodes, nodes),
+    )

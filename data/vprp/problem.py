@@ -1,0 +1,115 @@
+"""The description of VPRP."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...core.result import Solution
+from ..instance import Instance, view
+from ..network import Link
+from ..problem import BUSIEST_LINKS, Change, Failure, Problem, Remainder
+from ..renaming import Renaming
+from ..units import in_units, span
+from .generate import generate
+from .instance import VPRP
+from .obstacles import obstacle, stranded
+
+FULLEST_SERVERS = ("Fullest servers", "servers", ("programs", "stored", "capacity", "utilisation"))
+
+
+class VPRPProblem(Problem[VPRP]):
+    """A draft lists under "fresh" the programs that are new, or have lost every copy."""
+
+    instance_class, generate, planned = VPRP, staticmethod(generate), "programs"
+    title, objective_label = "Video placement", "cost"
+    highlights = FULLEST_SERVERS, BUSIEST_LINKS
+
+    @property
+    def meaning(self) -> tuple[str, str]:
+        return "Cost", "storage and transmission"
+
+    @property
+    def links(self) -> Sequence[Link] | None:
+        return self.instance.links
+
+    @property
+    def multiplier_axes(self) -> Mapping[str, Sequence[str]]:
+        return {"storage": ["nodes"], "links": ["nodes"] * 2 if self.links is None else ["links"]}
+
+    def obstacle(self) -> str | None:
+        return obstacle(view(self.instance))
+
+    def stranded(self) -> tuple[list[str], float]:
+        return stranded(view(self.instance))
+
+    def placement(self, solution: Solution) -> Any:
+        return view(self.instance).sources(solution)
+
+    def overview(self) -> Iterator[str]:
+        instance = self.instance
+        rates, library = instance.bandwidth @ instance.streams, instance.size.sum()
+        yield f"traffic: {in_units(rates.sum(), 'rate')} in all; {span(rates, 'rate')} at a node"
+        disks = span(instance.storage_capacity, "size")
+        yield f"library: {in_units(library, 'size')}; disks: {disks}"
+        if instance.link_capacity is not None:
+            yield f"link capacity: {span(filter(None, instance.link_capacity.flat), 'rate')}"
+        yield from super().overview()
+
+    def carried_over(self, earlier: Solution, renaming: Renaming) -> Solution:
+        """A node whose source is gone is served by any copy that is left."""
+        shape = len(renaming.then["programs"]), len(renaming.then["nodes"])
+        before = np.array(earlier["source"], dtype=np.int64).reshape(shape)
+        renamed = np.pad(renaming.went["nodes"][before], (0, 1), constant_values=-1)
+        source = renamed[np.ix_(renaming.was["programs"], renaming.was["nodes"])]
+        left = source.max(axis=1, keepdims=True)
+        source = np.where(source < 0, np.maximum(left, 0), source)
+        return view(self.instance).solution(source) | {"fresh": np.flatnonzero(left < 0)}
+
+    def with_fees(self, draft: Solution, renaming: Renaming, price: float) -> Instance:
+        new = ~self._copies(draft) & (renaming.was["programs"] >= 0)[:, None]
+        return self.instance.replace(storage_cost=self.instance.storage_cost + price * new)
+
+    def changes(
+        self, earlier: Solution, draft: Solution, solution: Solution, renaming: Renaming
+    ) -> Iterator[Change]:
+        nodes, programs, stores = (
+            self.instance.nodes,
+            self.instance.programs,
+            self._copies(solution),
+        )
+        changed = (self._copies(draft) != stores) & (renaming.was["programs"] >= 0)[:, None]
+        for k, j in np.argwhere(changed).tolist():
+            where = ("", nodes[j]) if stores[k, j] else (nodes[j], "")
+            yield "copy added" if stores[k, j] else "copy dropped", programs[k], *where
+
+    def varied(self, factors: Callable[[tuple[int, ...]], Any]) -> Instance:
+        streams = self.instance.streams
+        return self.instance.replace(demand=streams * factors(streams.shape))
+
+    def failures(self, solution: Solution) -> Iterator[Failure]:
+        """In a full mesh, only the links in use fail."""
+        inside = view(self.instance)
+        for j in np.flatnonzero(inside.storage_capacity).tolist():
+            yield Failure("server", inside.nodes[j], j)
+        flow = inside.traffic(inside.sources(solution)).ravel() @ inside.delivery.crosses
+        fails = (flow > 0) | (self.links is not None)
+        yield from self._link_failures(inside.delivery.tail, inside.delivery.head, fails)
+
+    def after(self, failure: Failure) -> Remainder:
+        instance, delivery = self.instance, view(self.instance).delivery
+        if failure.kind == "server":
+            disks = instance.storage_capacity.copy()
+            disks[failure.target] = 0.0
+            return Remainder(instance.replace(storage_capacity=disks))
+        if instance.link_capacity is None:
+            return Remainder(instance.replace(links=self._named("links", without=failure.target)))
+        capacity = instance.link_capacity.copy()
+        capacity[delivery.tail[failure.target], delivery.head[failure.target]] = 0.0
+        return Remainder(instance.replace(link_capacity=capacity))
+
+    def _copies(self, solution: Solution) -> Any:
+        shape = self.instance.storage_cost.shape
+        stores = np.reshape(solution["source"], shape) == np.arange(shape[1])
+        stores[solution.get("fresh", [])] = False
+        return stores

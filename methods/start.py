@@ -1,0 +1,54 @@
+"""What a solve begins from, and what that adds to its result."""
+
+import dataclasses
+from contextlib import suppress
+
+from ..core.errors import InputError, InvalidSolution
+from ..core.files import plain, within
+from ..core.result import Result, Solution
+from ..core.run import Run
+from ..data.fields import amount
+from ..data.instance import Instance
+from ..data.replan import Earlier
+
+
+class Start:
+    """`instance` has any fees for changes, and `solution` is the start if it fits.
+
+    A bare solution must fit. A result's is matched by name, and may be left to a method to repair.
+    """
+
+    def __init__(
+        self, instance: Instance, given: Result | Solution | None, change_price: float | None
+    ) -> None:
+        self.instance = self._unpriced = instance
+        self._earlier = earlier = Earlier(instance, given) if isinstance(given, Result) else None
+        if change_price is not None:
+            if earlier is None:
+                raise InputError("change_price needs an earlier result as the start")
+            self.instance = earlier.priced(amount("change_price", change_price))
+        self.solution: Solution | None = None
+        if earlier is not None:
+            with suppress(InvalidSolution):
+                self.instance.evaluate(draft := earlier.draft or {})
+                self.solution = {key: value for key, value in draft.items() if key != "fresh"}
+        elif given is not None:
+            self.solution = plain(given)
+            with within("start does not fit this instance"):
+                instance.evaluate(self.solution)
+
+    def begin(self, run: Run) -> None:
+        """Hand a run the earlier draft and multipliers, and offer it the solution."""
+        if self._earlier is not None:
+            run.draft, run.multipliers = self._earlier.draft, self._earlier.multipliers
+        if self.solution is not None:
+            run.offer(self.solution)
+
+    def with_changes(self, result: Result) -> Result:
+        """Add to a result what differs from the start, and what it pays for that."""
+        if self._earlier is None or result.solution is None or result.objective is None:
+            return result
+        priced = self.instance is not self._unpriced
+        fees = result.objective - self._unpriced.evaluate(result.solution) if priced else 0.0
+        changes = self._earlier.changes(result.solution)
+        return dataclasses.replace(result, changes=changes, change_cost=max(fees, 0.0))
