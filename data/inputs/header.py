@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 from ...core.errors import InputError, unknown
 from ..notation.amounts import unit_factor
+from ..notation.captions import units_in
 from ..notation.columns import TABLES, Schema, match, names_a_place, resembles, words
-from .captions import units_in
 from .cells import MEASURED, Row, is_number, name, own_unit
 
 HEADER_WITHIN = 30  # rows; titles and remarks may come before it

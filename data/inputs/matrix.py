@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from ...core.errors import InputError, listing
 from .. import fields
+from ..notation.captions import refuse_volumes
 from ..notation.columns import Schema, words
-from .captions import refuse_volumes
 from .cells import Row, is_number, name, number, says_total, stored
 from .header import HEADER_WITHIN
 from .names import Spellings, folded

@@ -8,8 +8,8 @@ from typing import Any
 
 from ...core.errors import InputError, listing
 from ..notation.amounts import Decimal, decimal_mark, unit_factor
+from ..notation.captions import refuse_multiples, refuse_volumes, stated_unit, units_in
 from ..notation.columns import Schema, match, misspelt, words
-from .captions import refuse_multiples, refuse_volumes, stated_unit, units_in
 from .cells import (
     MEASURED,
     SUM,

@@ -6,7 +6,7 @@ from typing import Any
 
 from ...core.errors import InputError, listing
 from ..notation import columns
-from .captions import units_in
+from ..notation.captions import units_in
 from .cells import is_number
 from .matrix import Matrix, find_matrix, square_matrix
 from .names import Spellings, note_lookalikes

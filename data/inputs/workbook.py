@@ -10,7 +10,7 @@ from typing import Any
 
 from ...core.errors import InputError
 from ..notation.amounts import unit_factor
-from .captions import units_in
+from ..notation.captions import units_in
 from .cells import MEASURED, Formula, Quantity, Row, is_number
 from .grids import MOST_CELLS, filled_rows
 from .sheet import Sheet

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 
 from ...core.errors import InputError, listing
-from ..notation.amounts import Kind, unit_factor
+from .amounts import Kind, unit_factor
 
 LONGEST = 500  # characters of a caption that are searched
 SPELLINGS = (
