@@ -20,4 +20,4 @@ def build(instance: Instance) -> Any:
     """
     from .table import formulate
 
-    return formulate(instance, pruned=False).seal()
+    return formulate(instance, pruned=False).hand_over()

@@ -44,7 +44,7 @@ class Edited(Formulation):
         )
         objective = next(model.component_data_objects(pyo.Objective, active=True), None)
         self.sense: Sense = "min" if objective is None or objective.is_minimizing() else "max"
-        self._matters: set[int] = set()
+        self._counted: set[int] = set()
 
     def evaluate(self, solution: Solution) -> float:
         """Return the edited model's objective. `read` has made its nonlinear terms true."""
@@ -88,7 +88,7 @@ class Edited(Formulation):
         for resized in (False, True):
             if resized and (solution := self._base.read()) is not None:
                 self._base.load_if_valid(solution)
-            if self._base.settle(self._matters):
+            if self._base.set_true_values(self._counted):
                 found = self._checker.snapshot()
                 try:
                     self.evaluate(found)
@@ -100,7 +100,7 @@ class Edited(Formulation):
 
     def refine(self) -> bool:
         """Add tangents, and follow them down with the integer variables held where they are."""
-        refined = self._base.tighten(self._matters)
+        refined = self._base.add_tangents(self._counted)
         if refined:
             self._complete([v for v in self._checker.variables if v.is_integer()])
         return bool(refined)
@@ -116,12 +116,12 @@ class Edited(Formulation):
                 row.deactivate()
             with collector_paused():
                 self._checker = Checker(
-                    self.model, compile_model(self.model), self._base.curved_rows()
+                    self.model, compile_model(self.model), self._base.nonlinear_rows()
                 )
         finally:
             for row in active:
                 row.activate()
-        self._matters = {id(variable) for variable in self._checker.compiled.variables}
+        self._counted = {id(variable) for variable in self._checker.compiled.variables}
 
     def _begin_from(self, start: Solution) -> None:
         self._base.load(start)
@@ -137,7 +137,7 @@ class Edited(Formulation):
     def _complete(self, held: list[Any]) -> None:
         """Solve for the other variables until the tangents are exact, and offer the outcome."""
         run, values = self._run, {id(variable): variable.value or 0 for variable in held}
-        curved = {id(row) for row in self._base.curved_rows()}
+        curved = {id(row) for row in self._base.nonlinear_rows()}
         for _ in range(MOST_ROUNDS):
             if run.stopped:
                 return
@@ -152,7 +152,7 @@ class Edited(Formulation):
             if found is None:
                 return
             compiled.store(found)
-            if not self._base.tighten(self._matters):
+            if not self._base.add_tangents(self._counted):
                 break
         if (solution := self.read()) is not None:
             run.offer(solution)

@@ -52,14 +52,12 @@ def _build_and_close(
 ) -> None:
     with collector_paused():
         formulation = formulate()
-    if (
-        close(formulation, run, Solver if formulation.whole else Highs, **options)
-        or infeasible is None
-    ):
-        if infeasible is not None:
-            leave_prices(formulation, run)
+    feasible = close(formulation, run, Solver if formulation.whole else Highs, **options)
+    if infeasible is None:
         return
-    if formulation.whole:
+    if feasible:
+        leave_prices(formulation, run)
+    elif formulation.whole:
         run.prove_infeasible(infeasible)
     else:
         run.reason = "no solution lies within the candidates; allow more of them"

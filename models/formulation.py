@@ -42,12 +42,12 @@ class Formulation(ABC):
 class Editable(Formulation):
     """After an edit the instance no longer tells what is feasible, so these go by the variables.
 
-    `matters` holds the ids of the variables that the objective or a row other than a tangent has.
+    `counted` holds the ids of the variables that the objective or a row other than a tangent has.
     """
 
     instance: Any  # of the formulation's own problem
 
-    def seal(self) -> Any:
+    def hand_over(self) -> Any:
         """Return the model for its user to edit. It, and any clone, knows its formulation."""
         self._own = {variable.name for variable in self.model.component_objects(pyo.Var)}
         setattr(self.model, BUILT_BY, self)
@@ -66,15 +66,15 @@ class Editable(Formulation):
     def plan(self) -> Solution:
         """Return the variables' values in the terms of the problem."""
 
-    def tighten(self, matters: set[int]) -> bool:
+    def add_tangents(self, counted: set[int]) -> bool:
         """Add tangents at the variables' values; say whether any is new."""
         return False
 
-    def settle(self, matters: set[int]) -> bool:
+    def set_true_values(self, counted: set[int]) -> bool:
         """Give the nonlinear terms their true values; say whether those are finite."""
         return True
 
-    def curved_rows(self) -> Iterable[Any]:
+    def nonlinear_rows(self) -> Iterable[Any]:
         """The rows that limit nonlinear terms of continuous variables."""
         return ()
 

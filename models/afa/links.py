@@ -216,18 +216,18 @@ class Links(Editable):
             if not self.admits(link, flow):
                 self._cut(link, variables, math.inf)
             elif flow and self.model.component("queue") is not None:
-                self._hold_up(link, flow)
+                self._make_exact(link, flow)
         return len(self._refined) > before
 
-    def tighten(self, matters: set[int]) -> bool:
+    def add_tangents(self, counted: set[int]) -> bool:
         before = len(self._refined)
-        for link, flow in self._curved_flows(matters):
+        for link, flow in self._nonlinear_flows(counted):
             if flow > 0 and self.capacity[link]:
-                self._hold_up(link, flow)
+                self._make_exact(link, flow)
         return len(self._refined) > before
 
-    def settle(self, matters: set[int]) -> bool:
-        true = {link: self._curve(link, flow) for link, flow in self._curved_flows(matters)}
+    def set_true_values(self, counted: set[int]) -> bool:
+        true = {link: self._curve(link, flow) for link, flow in self._nonlinear_flows(counted)}
         for link, value in true.items():
             if not self.model.queue[link].fixed:
                 self.model.queue[link].set_value(value, skip_validation=True)
@@ -236,16 +236,16 @@ class Links(Editable):
     def forget_cuts(self) -> None:
         self._refined = {key for key in self._refined if key[0] is not None}
 
-    def _curved_flows(self, matters: set[int]) -> list[tuple[str, float]]:
+    def _nonlinear_flows(self, counted: set[int]) -> list[tuple[str, float]]:
         queues = self.model.component("queue") or {}
-        counted = (link for link, queue in queues.items() if id(queue) in matters or queue.fixed)
-        return [(link, self.model.flow[link].value or 0.0) for link in counted]
+        links = (link for link, queue in queues.items() if id(queue) in counted or queue.fixed)
+        return [(link, self.model.flow[link].value or 0.0) for link in links]
 
     def _carried(self, link: str) -> tuple[float, list[Any]]:
         on = [(rate, x) for rate, x in self.carriers[link] if rate and chosen(x)]
         return sum(rate for rate, _ in on), [x for _, x in on]
 
-    def _hold_up(self, link: str, flow: float) -> None:
+    def _make_exact(self, link: str, flow: float) -> None:
         """Make `queue` exact at this flow: by a tangent or, where none will do, by a cut."""
         cost, (carried, variables) = self._curve(link, flow), self._carried(link)
         if cost < math.inf:

@@ -196,13 +196,10 @@ class Exact(Editable):
                 for d, name in zip(self.instance.demands, model.demands, strict=True)
                 if chosen(model.uses[name, link])
             )
-            stated, summed = (
-                model.capacity[link].value or 0.0,
-                carried + (model.spare[link].value or 0.0),
-            )
-            capacity.append(
-                max(0.0, summed if math.isclose(stated, summed, rel_tol=1e-7) else stated)
-            )
+            stated = model.capacity[link].value or 0.0
+            summed = carried + (model.spare[link].value or 0.0)
+            agree = math.isclose(stated, summed, rel_tol=1e-7)
+            capacity.append(max(0.0, summed if agree else stated))
         modules = self.purchases.modules()
         return {"paths": self._paths(), "capacity": capacity} | (
             {"modules": modules} if modules else {}
@@ -211,31 +208,29 @@ class Exact(Editable):
     def prices(self, dual: Callable[[Any, Any], float]) -> dict[str, Any]:
         return {"demands": [0.0 - dual(self.model.rtt_limit, d) for d in self.model.demands]}
 
-    def curved_rows(self) -> Iterable[Any]:
+    def nonlinear_rows(self) -> Iterable[Any]:
         return list(self.model.rtt_limit.values())
 
-    def _waits(self, matters: set[int]) -> Iterator[tuple[int, int, Any, float]]:
+    def _waits(self, counted: set[int]) -> Iterator[tuple[int, int, Any, float]]:
         """Yield each crossing whose queueing counts, with that variable and its true value."""
         for d, a, x in self._crossings():
-            queueing, spare = (
-                self.model.queueing[self._key(d, a)],
-                self.model.spare[self.network.names[a]],
-            )
-            if id(queueing) in matters or queueing.fixed:
+            queueing = self.model.queueing[self._key(d, a)]
+            spare = self.model.spare[self.network.names[a]]
+            if id(queueing) in counted or queueing.fixed:
                 wait = self.instance.k1 / spare.value if (spare.value or 0.0) > 0 else math.inf
                 yield d, a, queueing, wait if chosen(x) else 0.0
 
-    def tighten(self, matters: set[int]) -> bool:
+    def add_tangents(self, counted: set[int]) -> bool:
         added = False
-        for d, a, queueing, wait in self._waits(matters):
+        for d, a, queueing, wait in self._waits(counted):
             if wait > (queueing.value or 0.0) * (1 + SAME_TANGENT**2):
                 steepest = max(self._touched[d, a])
                 added |= self._tangent(d, a, min(wait / self.instance.k1, 4 * steepest))
         return added
 
-    def settle(self, matters: set[int]) -> bool:
+    def set_true_values(self, counted: set[int]) -> bool:
         holds = True
-        for _, _, queueing, wait in self._waits(matters):
+        for _, _, queueing, wait in self._waits(counted):
             if not queueing.fixed:
                 queueing.set_value(wait, skip_validation=True)
             holds &= wait <= queueing.value < math.inf
@@ -246,7 +241,7 @@ class Exact(Editable):
         paths = self._paths()
         sized = size_and_price(self.instance, paths, modules=self.purchases.modules())
         if sized is None:
-            return self._forbid_long(paths) or self.tighten(
+            return self._forbid_long(paths) or self.add_tangents(
                 set(map(id, self.model.queueing.values()))
             )
         spare = np.array(sized.solution["capacity"]) - self.instance.flows(sized.solution)
