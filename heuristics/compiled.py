@@ -80,7 +80,7 @@ def _compile(function: Callable[..., Any], signature: Any, cached: bool) -> Any:
 def announcing(message: str) -> Iterator[None]:
     """Print `message` on standard error if anything is compiled inside the block."""
 
-    class Herald(event.Listener):  # type: ignore[misc]
+    class CompileListener(event.Listener):  # type: ignore[misc]
         silent = False
 
         def on_start(self, _: object) -> None:
@@ -91,7 +91,7 @@ def announcing(message: str) -> Iterator[None]:
         def on_end(self, _: object) -> None:
             """The listener's interface asks for this; the end needs no word."""
 
-    with event.install_listener("numba:compile", Herald()):
+    with event.install_listener("numba:compile", CompileListener()):
         yield
 
 
@@ -151,8 +151,8 @@ def _seal(files: Iterable[Path]) -> None:
     for path in files:
         with suppress(OSError, InputError):  # a file left unsealed is only compiled again
             if not _sealed(content := path.read_bytes()):
-                with replacing(path) as scratch:
-                    scratch.write_bytes(content + hashlib.sha256(content).digest())
+                with replacing(path) as temporary:
+                    temporary.write_bytes(content + hashlib.sha256(content).digest())
 
 
 def _sealed(content: bytes) -> bool:

@@ -47,12 +47,12 @@ def grow(graph: Graph, weight: Floats, root: int, goal: Flags, goals: int, tree:
     and an infinite one closes its link. Returns the radius of the search: distances up to it are
     final, and every other node is at least that far away.
     """
-    distance, via, key, held = tree
+    distance, via, key, node = tree
     for v in range(len(distance)):
         distance[v], via[v] = np.inf, -1
-    distance[root], key[0], held[0], size = 0.0, 0.0, root, 1
+    distance[root], key[0], node[0], size = 0.0, 0.0, root, 1
     while size > 0:
-        reach, v = key[0], held[0]
+        reach, v = key[0], node[0]
         size -= 1
         hole, child = 0, 1
         while child < size:
@@ -60,9 +60,9 @@ def grow(graph: Graph, weight: Floats, root: int, goal: Flags, goals: int, tree:
                 child += 1
             if key[child] >= key[size]:
                 break
-            key[hole], held[hole] = key[child], held[child]
+            key[hole], node[hole] = key[child], node[child]
             hole, child = child, 2 * child + 1
-        key[hole], held[hole] = key[size], held[size]
+        key[hole], node[hole] = key[size], node[size]
         if reach > distance[v]:
             continue
         if goals > 0 and goal[v]:
@@ -77,9 +77,9 @@ def grow(graph: Graph, weight: Floats, root: int, goal: Flags, goals: int, tree:
                 hole = size
                 while hole > 0 and key[(hole - 1) // 2] > further:
                     parent = (hole - 1) // 2
-                    key[hole], held[hole] = key[parent], held[parent]
+                    key[hole], node[hole] = key[parent], node[parent]
                     hole = parent
-                key[hole], held[hole] = further, w
+                key[hole], node[hole] = further, w
                 size += 1
     return np.inf
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..chance import below, uniform
 from ..compiled import Floats, Floats2, Ints, Ints2, kernel
+from ..random_numbers import below, uniform
 from .arrays import Demands
 from .costs import KNEE, QUEUE, TOLL, rise, slopes, true_cost
 from .menu import Menu

@@ -6,8 +6,8 @@ import numpy as np
 
 from ...core.run import Run
 from ...data.afa.link_cost import cost_at
-from ..chance import new_stream
 from ..compiled import Floats2, Ints2
+from ..random_numbers import new_stream
 from . import costs
 from .anneal import DEPTH, USERS, Walk, anneal
 from .costs import KNEE, LINEAR, TOLL

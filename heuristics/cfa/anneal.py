@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..chance import below, uniform
 from ..compiled import Floats, Ints, Ints2, kernel
 from ..paths import Graph, Tree
+from ..random_numbers import below, uniform
 from .layout import Layout, fee
 from .reroute import Scratch, commit, copy, reroute, undo
 from .routing import PRICED, WORK, Routing, recount, settle, sweep

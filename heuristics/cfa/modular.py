@@ -3,9 +3,9 @@
 import numpy as np
 
 from ...core.result import Solution
-from ..chance import below, uniform
 from ..compiled import Floats, Ints, Ints2, kernel
 from ..paths import Graph, Tree
+from ..random_numbers import below, uniform
 from .anneal import neighbour
 from .chain import Chain
 from .layout import Layout, fee

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..chance import new_stream
 from ..compiled import Flags, Floats, Ints, Ints2, kernel
 from ..paths import Graph, Tree, grow, new_tree, trace
+from ..random_numbers import new_stream
 from .layout import Layout, fee, spare_cost
 from .routing import PRICED, WORK, Routing, enlist, fair_price, recount, shift
 

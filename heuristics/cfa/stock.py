@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..chance import below, uniform
 from ..compiled import Floats, Ints, kernel
 from ..paths import Graph, Tree, grow, trace
+from ..random_numbers import below, uniform
 from .layout import Layout
 from .levels import Levels
 from .reroute import Scratch, copy

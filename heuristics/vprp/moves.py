@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..chance import below, new_stream, uniform
 from ..compiled import Floats, Ints, Ints2, kernel
+from ..random_numbers import below, new_stream, uniform
 from .arrays import Arrays, Library, Prices
 from .costs import own_cost, place, quote, serve
 from .sites import Sites, descend, new_sites

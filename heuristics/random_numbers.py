@@ -4,10 +4,13 @@ import numpy as np
 
 from .compiled import Ints, kernel
 
+STREAM_WORDS = 16  # only the first is used; the rest keep two streams off one cache line
+MULTIPLIER = 0x2545F4914F6CDD1D  # of xorshift*, to scramble the state
+
 
 def new_stream(rng: np.random.Generator) -> Ints:
-    """Return a stream seeded from `rng`, padded so that no two streams share a cache line."""
-    return rng.integers(1, 2**62, size=16)
+    """Return a stream seeded from `rng`."""
+    return rng.integers(1, 2**62, size=STREAM_WORDS)
 
 
 @kernel
@@ -18,7 +21,7 @@ def uniform(stream: Ints) -> float:
     state ^= state >> np.uint64(7)
     state ^= state << np.uint64(17)
     stream[0] = np.int64(state)
-    scrambled = state * np.uint64(0x2545F4914F6CDD1D)
+    scrambled = state * np.uint64(MULTIPLIER)
     return (float(np.int64(scrambled >> np.uint64(12))) + 0.5) * 2.0**-52
 
 
