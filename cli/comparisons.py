@@ -41,21 +41,13 @@ def print_benchmark(runs: Any) -> None:
         from ..study.suites import NOTE
 
         print(NOTE + "\n")
-    table, counts = (
-        compare.for_reading(compare.summary(runs)),
-        ["runs", "solved", "optimal", "best"],
-    )
-    print_table(
-        ["shifted geometric means", *counts, *compare.SHIFTS],
-        [
-            [
-                " ".join(name),
-                *(int(row[c]) for c in counts),
-                *(_shown(row[c], c) for c in compare.SHIFTS),
-            ]
-            for name, row in table.iterrows()
-        ],
-    )
+    table = compare.for_reading(compare.summary(runs))
+    counts, shifts = ["runs", "solved", "optimal", "best"], compare.SHIFTS
+    means = [
+        [" ".join(name), *(int(row[c]) for c in counts), *(_shown(row[c], c) for c in shifts)]
+        for name, row in table.iterrows()
+    ]
+    print_table(["shifted geometric means", *counts, *shifts], means)
     for line in compare.verdicts(runs):
         print(printable(line))
 
@@ -71,20 +63,13 @@ def print_cases(table: Any) -> None:
             return f"{case.change:+.1%}"
         return "-" if purchases or math.isnan(case.extra) else f"{case.extra:+,.6g}"
 
-    print_table(
-        ["case", "status", "to buy" if purchases else "objective", "change", "gap", "cut off"],
-        [
-            (
-                f"{case.kind} {case.name}",
-                case.status,
-                _shown(case.objective, "objective"),
-                change(case),
-                _shown(case.gap, "gap"),
-                shorten(case.cut_off, LONGEST_LIST) if isinstance(case.cut_off, str) else "-",
-            )
-            for case in shown
-        ],
-    )
+    def cells(case: Any) -> list[str]:
+        figures = _shown(case.objective, "objective"), change(case), _shown(case.gap, "gap")
+        cut_off = shorten(case.cut_off, LONGEST_LIST) if isinstance(case.cut_off, str) else "-"
+        return [f"{case.kind} {case.name}", case.status, *figures, cut_off]
+
+    cost = "to buy" if purchases else "objective"
+    print_table(["case", "status", cost, "change", "gap", "cut off"], map(cells, shown))
     if len(failures) > SHOWN_CASES:
         print(f"  and {len(failures) - SHOWN_CASES} milder failures; -o saves them all")
     print("", *map(printable, whatif.findings(table)), sep="\n")
@@ -114,19 +99,11 @@ def print_simulation(simulation: "Simulation") -> None:
     )
     print()
     units = {"latency": " (s)", "throughput": " (Mbit/s)", "rtt": " (s)", "loss": ""}
-    print_table(
-        ["", "target", "model", "measured", "verdict"],
-        [
-            (
-                name + units[name],
-                f"{goal:.3g}",
-                f"{model:.3g}",
-                measured(x, half),
-                verdict,
-            )
-            for name, goal, model, x, half, _, verdict in tables["targets"].itertuples()
-        ],
-    )
+    rows = [
+        (name + units[name], f"{goal:.3g}", f"{model:.3g}", measured(x, half), verdict)
+        for name, goal, model, x, half, _, verdict in tables["targets"].itertuples()
+    ]
+    print_table(["", "target", "model", "measured", "verdict"], rows)
     if s.unfinished:
         print(f"\n{s.unfinished} flows did not finish, and count with their time so far.")
     print(f"\nThe users' targets are {s.verdict} on this path.")

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
+from . import flags
 from .terminal import Exit, protect
 
 NETWORK = "topohub:sndlib/germany50"
@@ -21,9 +22,7 @@ SMALL = {"nodes": 20, "programs": 10}
 
 def demo(
     time_limit: Annotated[float, typer.Option(min=0, metavar="S", help="For each solve.")] = 8.0,
-    output: Annotated[
-        Path, typer.Option("--output", "-o", metavar="FILE", help="The report.")
-    ] = Path("flowbound-demo.html"),
+    output: Annotated[Path, flags.output("The report.")] = Path("flowbound-demo.html"),
 ) -> None:
     """Plan a real backbone three ways, and compare the exact method with the heuristics."""
     from ..core.progress import percent
@@ -51,20 +50,11 @@ def demo(
         print(flush=True)
     small = generate("vprp", **SMALL)
     print(f"== Exact beside heuristic\n{small!r}", flush=True)
-    results = [solved(small, method, gap=0.0) for method in ("exact", "lagrangean", "local")]
-    print_table(
-        ["method", "status", "objective", "bound", "gap", "seconds"],
-        [
-            (
-                r.method,
-                r.status,
-                figure(r.objective),
-                figure(r.bound),
-                percent(r.gap),
-                f"{r.seconds:.2f}",
-            )
-            for r in results
-        ],
-    )
+    rows = []
+    for method in ("exact", "lagrangean", "local"):
+        r = solved(small, method, gap=0.0)
+        figures = figure(r.objective), figure(r.bound), percent(r.gap), f"{r.seconds:.2f}"
+        rows.append((r.method, r.status, *figures))
+    print_table(["method", "status", "objective", "bound", "gap", "seconds"], rows)
     report(*plans["afa"], output=output)
     print(f"\nwrote {output}: the first plan, as a page to open in a browser")

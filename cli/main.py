@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from ..core.errors import InputError, InputWarning
-from . import demo, design, instances, solve, study
+from . import demo, instances, qos, solve, study
 from .terminal import Exit, printable
 
 app = typer.Typer(
@@ -47,9 +47,9 @@ app.command()(solve.check)
 app.command()(instances.generate)
 app.command("import")(instances.import_network)
 app.command()(instances.export)
-app.command()(design.qos)
-app.command()(design.design)
-app.command()(design.simulate)
+app.command()(qos.qos)
+app.command()(qos.design)
+app.command()(qos.simulate)
 app.command()(study.bench)
 app.command()(study.whatif)
 app.command()(study.report)

@@ -6,52 +6,33 @@ from typing import Annotated
 
 import typer
 
-from . import quantities
-from .terminal import (
-    AsJson,
-    Exit,
-    InstanceFile,
-    Options,
-    Quiet,
-    ResultFile,
-    Seed,
-    Tables,
-    TimeLimit,
-    end_by,
-    flag,
-    key_values,
-    printable,
-    protect,
-)
+from . import flags
+from .flags import flag
+from .terminal import Exit, end_by, given, key_values, printable, protect
+
+Method = Annotated[str, flag("M", "auto, lagrangean, local, exact or a published method.")]
+Gap = Annotated[float | None, flags.share("Stop at this proven gap.  [default: 1e-4; 0 for exact]")]
+Iterations = Annotated[int | None, flag("N", "Stop after this many, for a repeatable answer.")]
+Options = Annotated[list[str] | None, flag("KEY=VALUE", "One of the method's own options.")]
 
 
 def solve(
-    instance_file: InstanceFile,
-    method: Annotated[
-        str, typer.Option(metavar="M", help="auto, lagrangean, local, exact or a published method.")
-    ] = "auto",
-    time_limit: TimeLimit = 60.0,
-    gap: Annotated[
-        float | None,
-        quantities.share("Stop at this proven gap.  [default: 1e-4; 0 for exact]"),
-    ] = None,
-    seed: Seed = 0,
-    threads: Annotated[int | None, typer.Option(metavar="N", help="[default: all cores]")] = None,
-    max_iterations: Annotated[
-        int | None, typer.Option(metavar="N", help="Stop after this many, for a repeatable answer.")
-    ] = None,
-    start: Annotated[
-        Path | None, typer.Option(metavar="RESULT", help="Begin from an earlier result.")
-    ] = None,
+    context: typer.Context,
+    instance_file: flags.InstanceFile,
+    method: Method = "auto",
+    time_limit: flags.TimeLimit = 60.0,
+    gap: Gap = None,
+    seed: flags.Seed = 0,
+    threads: Annotated[int | None, flag("N", "[default: all cores]")] = None,
+    max_iterations: Iterations = None,
+    start: Annotated[Path | None, flag("RESULT", "Begin from an earlier result.")] = None,
     change_price: Annotated[float | None, flag("X", "For each change from --start.")] = None,
     solver: Annotated[str | None, flag("NAME", "A Pyomo solver in place of HiGHS.")] = None,
     option: Options = None,
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write the result here.")
-    ] = None,
-    tables: Tables = None,
-    as_json: AsJson = False,
-    quiet: Quiet = False,
+    output: Annotated[Path | None, flags.output("Write the result here.")] = None,
+    tables: flags.Tables = None,
+    as_json: flags.AsJson = False,
+    quiet: flags.Quiet = False,
 ) -> None:
     """Solve an instance, and prove how far from the optimum the answer can be."""
     from ..core.files import make_folder, to_json
@@ -63,20 +44,9 @@ def solve(
     instance = read(instance_file)
     if tables:
         make_folder(tables)
-    result = solve(
-        instance,
-        method,
-        time_limit=time_limit,
-        gap=gap,
-        seed=seed,
-        threads=threads,
-        max_iterations=max_iterations,
-        start=Result.read(start) if start else None,
-        progress=not quiet,
-        change_price=change_price,
-        solver=solver,
-        options=key_values(option),
-    )
+    settings = given(context, "instance_file", "start", "option", "tables", "as_json", "quiet")
+    settings |= {"start": Result.read(start) if start else None, "options": key_values(option)}
+    result = solve(instance, **settings, progress=not quiet)
     if output:
         result.write(output)
     if tables and result.solution is not None:
@@ -92,7 +62,7 @@ def solve(
     end_by(result.status, result.stop)
 
 
-def check(instance_file: InstanceFile, result_file: ResultFile) -> None:
+def check(instance_file: flags.InstanceFile, result_file: flags.ResultFile) -> None:
     """Recompute a result from its instance, with no code from the solvers."""
     from ..core.errors import InvalidSolution
     from ..core.result import Result

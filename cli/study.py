@@ -5,31 +5,31 @@ from typing import Annotated
 
 import typer
 
-from . import quantities
-from .terminal import Exit, InstanceFile, Output, Quiet, ResultFile, flag, given, protect
+from . import flags
+from .flags import flag
+from .terminal import Exit, given, protect
 
 Jobs = Annotated[int, typer.Option(min=1, metavar="N", help="Runs side by side on this machine.")]
 Scheduler = Annotated[str | None, flag("ADDRESS", "Run on this Dask cluster.")]
-Csv = Annotated[
-    Path | None, typer.Option("--output", "-o", metavar="FILE.csv", help="Save the rows here.")
-]
+Csv = Annotated[Path | None, flags.output("Save the rows here.", "FILE.csv")]
+Growth = Annotated[str | None, flag("X,Y", "Such as 1.4 or 40%.  [default: 1.1,1.25,1.5]")]
 
 
 def bench(
     context: typer.Context,
     instances: Annotated[list[Path] | None, typer.Argument(metavar="INSTANCE...")] = None,
     methods: Annotated[str, flag("A,B", "The methods to compare.")] = "auto,exact",
-    time_limit: Annotated[float | None, quantities.seconds("For each run.  [default: 60]")] = None,
-    gap: Annotated[float | None, quantities.share("Stop each run at this proven gap.")] = None,
+    time_limit: Annotated[float | None, flags.seconds("For each run.  [default: 60]")] = None,
+    gap: Annotated[float | None, flags.share("Stop each run at this proven gap.")] = None,
     max_iterations: Annotated[int | None, flag("N", "Stop each run after this many.")] = None,
     seeds: Annotated[int | None, flag("N", "Runs of each method.  [default: 1]")] = None,
     threads: Annotated[int | None, flag("N", "For each run.  [default: cores / jobs]")] = None,
     suite: Annotated[str | None, flag("NAME", "A paper's experiment, such as vprp-1.")] = None,
-    quick: Annotated[bool, typer.Option("--quick", help="Only a few runs of the suite.")] = False,
+    quick: Annotated[bool, flags.switch("--quick", "Only a few runs of the suite.")] = False,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
     output: Csv = None,
-    quiet: Quiet = False,
+    quiet: flags.Quiet = False,
 ) -> None:
     """Compare methods. Run it again after an interruption, and it does only what is missing."""
     from ..study.bench import bench
@@ -45,17 +45,15 @@ def bench(
 
 def whatif(
     context: typer.Context,
-    instance_file: InstanceFile,
-    result_file: ResultFile,
-    growth: Annotated[
-        str | None, flag("X,Y", "Such as 1.4 or 40%.  [default: 1.1,1.25,1.5]")
-    ] = None,
-    time_limit: Annotated[float | None, quantities.seconds("For each solve.  [default: 2]")] = None,
-    gap: Annotated[float | None, quantities.share("For each solve.  [default: 0.001]")] = None,
+    instance_file: flags.InstanceFile,
+    result_file: flags.ResultFile,
+    growth: Growth = None,
+    time_limit: Annotated[float | None, flags.seconds("For each solve.  [default: 2]")] = None,
+    gap: Annotated[float | None, flags.share("For each solve.  [default: 0.001]")] = None,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
     output: Csv = None,
-    quiet: Quiet = False,
+    quiet: flags.Quiet = False,
 ) -> None:
     """Re-plan under each single failure and under growth, and list the worst cases first."""
     from ..core.result import Result
@@ -66,7 +64,7 @@ def whatif(
     protect(output, instance_file, result_file)
     settings = given(context, "instance_file", "result_file", "quiet")
     if growth is not None:
-        settings["growth"] = [quantities.as_factor(x) for x in growth.split(",") if x.strip()]
+        settings["growth"] = [flags.as_factor(x) for x in growth.split(",") if x.strip()]
     instance, result = read(instance_file), Result.read(result_file)
     cases = whatif(instance, result, **settings, output=output, progress=not quiet)
     if not quiet:
@@ -75,7 +73,7 @@ def whatif(
 
 def report(
     subject: Annotated[Path, typer.Argument(metavar="INSTANCE|DESIGN|RUNS.csv")],
-    output: Output,
+    output: flags.Output,
     result: Annotated[Path | None, typer.Argument(metavar="[RESULT]")] = None,
     whatif: Annotated[Path | None, flag("FILE.csv", "Add the outcome of `whatif`.")] = None,
 ) -> None:

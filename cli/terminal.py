@@ -1,13 +1,12 @@
-"""What the commands share: exit statuses and common flags."""
+"""What the commands share: exit statuses, and the care of their arguments and output."""
 
 from enum import IntEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import typer
 
 from ..core.errors import InputError
-from . import quantities
 
 
 class Exit(IntEnum):
@@ -19,20 +18,6 @@ class Exit(IntEnum):
     INFEASIBLE = 3
     NOT_FOUND = 4
     INTERRUPTED = 130
-
-
-InstanceFile = Annotated[Path, typer.Argument(metavar="INSTANCE", help="An instance's JSON file.")]
-ResultFile = Annotated[Path, typer.Argument(metavar="RESULT", help="A result's JSON file.")]
-Output = Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The file to write.")]
-Seed = Annotated[int, typer.Option(min=0, metavar="N", help="The seed of all random choices.")]
-TimeLimit = Annotated[float, quantities.seconds("Stop after this long, such as 30s or 5min.")]
-Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print no progress and no summary.")]
-AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
-Tables = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the tables here, as CSV.")]
-Options = Annotated[
-    list[str] | None,
-    typer.Option("--option", metavar="KEY=VALUE", help="One of the method's own options."),
-]
 
 
 def key_values(pairs: list[str] | None) -> dict[str, str]:
@@ -61,11 +46,6 @@ def protect(output: Path | None, *inputs: Path | str | None) -> None:
 def printable(text: object) -> str:
     """Escape the control characters in users' text, which a terminal would obey."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
-
-
-def flag(metavar: str, text: str) -> Any:
-    """Return an option that is named after its parameter."""
-    return typer.Option(metavar=metavar, help=text)
 
 
 def given(context: typer.Context, *besides: str) -> dict[str, Any]:

@@ -56,9 +56,7 @@ def _in_notebook(read: Callable[[], object]) -> AbstractContextManager[None]:
     from IPython.display import display
 
     line = display({"text/plain": str(read())}, raw=True, display_id=True)
-    return _repeating(
-        lambda: line.update({"text/plain": str(read())}, raw=True), 3 * LIVE_SECONDS, 1.0
-    )
+    return _repeating(lambda: line.update({"text/plain": str(read())}, raw=True), 3 * LIVE_SECONDS)
 
 
 @contextmanager
@@ -77,7 +75,7 @@ def _live(read: Callable[[], object]) -> Iterator[None]:
 
 
 @contextmanager
-def _repeating(show: Callable[[], object], first: float, growth: float) -> Iterator[None]:
+def _repeating(show: Callable[[], object], first: float, growth: float = 1.0) -> Iterator[None]:
     done = threading.Event()
 
     def report() -> None:

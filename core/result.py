@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
@@ -14,6 +15,7 @@ from .errors import InputError
 from .files import FORMAT, PathLike, check_format, read_json, within, write_json
 from .host import insulated
 from .progress import percent
+from .spreadsheet import write_tables
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,6 +32,27 @@ Stop: TypeAlias = Literal["gap", "time", "iterations", "converged", "interrupted
 def relative_gap(objective: float, bound: float) -> float:
     """Return |objective - bound| / |objective|, dividing by 1 where the objective is 0."""
     return abs(objective - bound) / (abs(objective) or 1.0)
+
+
+class Writable(ABC):
+    """An outcome that can be written as one JSON file, and as tables."""
+
+    @cached_property
+    @abstractmethod
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Its data frames, by name."""
+
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]:
+        """Return the content of its file."""
+
+    def write(self, path: PathLike) -> None:
+        """Write it as JSON."""
+        write_json(path, self.to_dict())
+
+    def write_tables(self, folder: PathLike) -> None:
+        """Write each table as a CSV file, in which no name can run as a spreadsheet formula."""
+        write_tables(self.tables, folder)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -58,7 +81,7 @@ class _Stored:
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Result(_Stored):
+class Result(_Stored, Writable):
     """A checked solution, if one was found, with what is proven about it.
 
     `bound` holds for the whole instance, and `gap` is its relative distance from `objective`.
@@ -88,16 +111,6 @@ class Result(_Stored):
     def to_dict(self) -> dict[str, Any]:
         """Return the content of the result's file."""
         return {"format": FORMAT} | {f.name: getattr(self, f.name) for f in fields(_Stored)}
-
-    def write(self, path: PathLike) -> None:
-        """Write the result as JSON."""
-        write_json(path, self.to_dict())
-
-    def write_tables(self, folder: PathLike) -> None:
-        """Write each table as a CSV file, in which no name can run as a spreadsheet formula."""
-        from .spreadsheet import write_tables
-
-        write_tables(self.tables, folder)
 
     @classmethod
     def read(cls, path: PathLike) -> Result:

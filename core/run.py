@@ -163,10 +163,8 @@ class Run:
         """Count one iteration. With `columns`, it gets a row of its own in the trace."""
         self.iteration += 1
         if columns:
-            finite = {
-                k: v if v is not None and math.isfinite(v) else None for k, v in columns.items()
-            }
-            self._trace.append(self.progress()._asdict() | plain(finite))
+            finite = {k: v for k, v in columns.items() if v is not None and math.isfinite(v)}
+            self._trace.append(self.progress()._asdict() | dict.fromkeys(columns) | plain(finite))
             self._provisional = False
 
     def map(self, work: Callable[[Item], Answer], items: Iterable[Item]) -> list[Answer]:

@@ -1,12 +1,13 @@
 """Writing tables as CSV, so that users' text stays text."""
 
+import hashlib
 import io
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from .errors import InputError
-from .files import MOST_JSON_BYTES, PathLike, make_folder, replacing, within
+from .files import MOST_JSON_BYTES, PathLike, make_folder, replacing, to_json, within
 from .text import decode, read_bytes
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
@@ -17,6 +18,11 @@ def as_text(cell: Any) -> Any:
     """Put an apostrophe before text that a spreadsheet would run, or that starts with one."""
     risky = isinstance(cell, str) and cell.lstrip(" ").startswith(FORMULA_STARTS)
     return f"'{cell}" if risky else cell
+
+
+def digest(document: Any) -> str:
+    """Return a short hash for a cell. Its "h" keeps it text."""
+    return "h" + hashlib.sha256(to_json(document)).hexdigest()[:15]
 
 
 def write_csv(frame: Any, path: PathLike) -> None:
@@ -49,14 +55,9 @@ def read_csv(path: PathLike, columns: Mapping[str, type], what: str) -> Any:
     import pandas as pd
 
     with within(path):
-        text = decode(read_bytes(Path(path), MOST_JSON_BYTES), path)
+        text = io.StringIO(decode(read_bytes(Path(path), MOST_JSON_BYTES), path))
         try:
-            frame = pd.read_csv(
-                io.StringIO(text),
-                dtype=dict(columns),
-                keep_default_na=False,
-                na_values=[""],
-            )
+            frame = pd.read_csv(text, dtype=dict(columns), keep_default_na=False, na_values=[""])
             texts = frame[list(columns)].columns[[kind is str for kind in columns.values()]]
         except (ValueError, KeyError, OverflowError) as error:
             raise InputError(

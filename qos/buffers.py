@@ -23,10 +23,8 @@ class Buffers:
         self, batches: Array, loads: Array, paths: Sequence[Sequence[int]], targets: Array
     ) -> None:
         hops = np.array([len(path) for path in paths], dtype=np.int64)
-        link, owner = (
-            np.fromiter(chain.from_iterable(paths), np.int64),
-            np.repeat(range(len(hops)), hops),
-        )
+        link = np.fromiter(chain.from_iterable(paths), np.int64)
+        owner = np.repeat(range(len(hops)), hops)
         shape = (len(paths), len(loads))
         self.crosses = csr_array((np.ones(len(link)), (owner.astype(np.int64), link)), shape=shape)
         self.targets = targets

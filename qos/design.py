@@ -10,9 +10,9 @@ import msgspec
 
 from ..core.card import card
 from ..core.errors import InputError
-from ..core.files import FORMAT, PathLike, check_format, plain, read_json, within, write_json
+from ..core.files import FORMAT, PathLike, check_format, plain, read_json, within
 from ..core.progress import percent
-from ..core.result import Result, Status, result_from_dict
+from ..core.result import Result, Status, Writable, result_from_dict
 from ..data.cfa.instance import CFA
 from ..data.check import check
 from ..data.read import from_dict
@@ -66,7 +66,7 @@ class _Stored:
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Design(_Stored):
+class Design(_Stored, Writable):
     """Capacities, routes, buffers and RED settings, with all that is needed to simulate them.
 
     `instance` is the CFA instance that the targets led to, and `result` its solution. Where the
@@ -96,16 +96,6 @@ class Design(_Stored):
         nested = {key: part.to_dict() if part else None for key, part in parts.items()}
         return {"format": FORMAT, "problem": "design"} | own | nested
 
-    def write(self, path: PathLike) -> None:
-        """Write the design as JSON."""
-        write_json(path, self.to_dict())
-
-    def write_tables(self, folder: PathLike) -> None:
-        """Write each table as a CSV file."""
-        from ..core.spreadsheet import write_tables
-
-        write_tables(self.tables, folder)
-
     @classmethod
     def read(cls, path: PathLike) -> Design:
         """Read a design file, and check its plan."""
@@ -121,10 +111,8 @@ class Design(_Stored):
                 raise InputError(f"{error}; {remedy}") from None
             if document.get("instance") is None:
                 return cls(**vars(stored))
-            instance, result = (
-                from_dict(document["instance"]),
-                result_from_dict(document.get("result")),
-            )
+            instance = from_dict(document["instance"])
+            result = result_from_dict(document.get("result"))
             if not isinstance(instance, CFA):
                 raise InputError(f"its instance is no CFA; {remedy}")
             if result.solution is not None:
@@ -137,17 +125,14 @@ class Design(_Stored):
 
     def _repr_html_(self) -> str:
         words = dict(zip(("queues", "users"), outlook(self), strict=False))
-        return card("Design", {"reason": self.reason} | words) + (
-            self.result._repr_html_() if self.result else ""
-        )
+        plan = self.result._repr_html_() if self.result else ""
+        return card("Design", {"reason": self.reason} | words) + plan
 
     def __repr__(self) -> str:
         if self.result is None or self.result.solution is None:
             return f"Design({self.status}: {self.reason})"
-        cost, gap = self.result.objective, self.result.gap
-        return (
-            f"Design({self.status}, cost={cost:.6g}, gap={gap}, buffer_total={self.buffer_total})"
-        )
+        plan = f"cost={self.result.objective:.6g}, gap={self.result.gap}"
+        return f"Design({self.status}, {plan}, buffer_total={self.buffer_total})"
 
 
 def outlook(design: Design) -> list[str]:

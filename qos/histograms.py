@@ -7,9 +7,9 @@ import numpy as np
 
 from ..core.errors import InputError
 from ..data.fields import Array
-from ..data.inputs.sheet import Sheet
 from ..data.inputs.sources import Reader
-from ..data.inputs.tables import pick
+from ..data.inputs.tables.network import pick
+from ..data.inputs.tables.sheet import Sheet
 from ..data.notation.amounts import amount, decimal_mark
 from ..data.notation.columns import Column
 from .tcp import TCP
@@ -39,15 +39,10 @@ def read_flows(source: Any, unit: Unit | None, tcp: TCP, reader: Reader, notes: 
     else:
         header, lengths, weights = _two_columns(sheet)
         unit = unit or _stated_unit(header)
-        rising = (
-            len(weights) > 1 and (np.diff(weights) >= 0).all() and (np.diff(lengths) >= 0).all()
-        )
+        rising = len(weights) > 1 and (np.diff([weights, lengths]) >= 0).all()
         counted = re.search("count|flows|weight|share", header) and not re.search("cum|cdf", header)
-        kind = (
-            "a CDF"
-            if rising and not counted and weights[-1].round(3) in (1, 100)
-            else "a histogram"
-        )
+        cumulative = rising and not counted and weights[-1].round(3) in (1, 100)
+        kind = "a CDF" if cumulative else "a histogram"
         if kind == "a histogram" and re.search("cum|cdf", header):
             raise InputError(
                 f"{sheet.place}: a CDF must rise, and end at 1 or 100; is it cut short?"

@@ -92,9 +92,8 @@ def measure(chain: Chain, seed: int, advance: Callable[[float], object] = float)
     tcp, rng, (warm, stop, end) = chain.tcp, np.random.default_rng(seed), chain.times
     streams = np.repeat(np.arange(len(chain.offered)), rng.poisson(chain.arrivals * end))
     lengths = rng.choice(chain.flows.lengths, len(streams), p=chain.flows.shares)
-    arrivals = np.column_stack(
-        [np.sort(rng.uniform(0, end, len(streams))), rng.permutation(streams), lengths]
-    )
+    starts = np.sort(rng.uniform(0, end, len(streams)))
+    arrivals = np.column_stack([starts, rng.permutation(streams), lengths])
     windows = (tcp.segment, tcp.initial_window, tcp.largest_window)
     settings = (seed + 1, warm, stop, end, *windows, tcp.timeout, tcp.handshake, tcp.delayed_ack)
     with tempfile.TemporaryDirectory() as folder:
@@ -112,9 +111,8 @@ def measure(chain: Chain, seed: int, advance: Callable[[float], object] = float)
     length, began, ended, whole = rows("flow ").T
     # The monitor leaves out the packet in service.
     delay = area / np.maximum(left, 1) + tcp.packet * 1e6 / chain.links[:, 0]
-    return Measured(
-        delay, dropped / np.maximum(arrived, 1), length, ended - began, int((whole == 0).sum())
-    )
+    loss = dropped / np.maximum(arrived, 1)
+    return Measured(delay, loss, length, ended - began, int((whole == 0).sum()))
 
 
 def _run(folder: str, advance: Callable[[float], object]) -> list[str]:

@@ -25,5 +25,5 @@ def red(buffer: int, loss: float, packets: float) -> Red:
         return Red(reason=f"the mean queue, {packets:.3g}, is not above min_th, {low:.3g}")
     if packets >= high:
         return Red(reason=f"the mean queue, {packets:.3g}, is not below max_th, {high:.3g}")
-    chance = loss * (high - low) / (packets - low)
-    return Red(low, high, chance) if chance <= 1 else Red(reason=f"max_p would be {chance:.3g}")
+    max_p = loss * (high - low) / (packets - low)
+    return Red(low, high, max_p) if max_p <= 1 else Red(reason=f"max_p would be {max_p:.3g}")

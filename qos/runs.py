@@ -7,7 +7,6 @@ import time
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import nullcontext
 from functools import partial
-from typing import Any
 
 from ..core.process import cores
 from ..core.progress import display
@@ -27,7 +26,7 @@ def measure_all(chain: ns2.Chain, seeds: range, progress: bool) -> list[ns2.Meas
             raise CancelledError
         done[seed] = share
 
-    def state() -> Any:
+    def state() -> str:
         share, spent = sum(done.values()) / len(seeds), time.monotonic() - began
         # The first seconds of a run are its slowest, so their pace counts only by degrees.
         left = (1 - share) * (spent + (1 - share) * expected)
@@ -36,12 +35,8 @@ def measure_all(chain: ns2.Chain, seeds: range, progress: bool) -> list[ns2.Meas
     if progress:
         memory = workers * chain.memory
         needs = f" and {memory / 1e9:,.0f} GB of memory" * (memory > MUCH_MEMORY)
-        print(
-            f"{len(seeds)} runs of ns-2, {workers} at a time, will take about "
-            f"{duration(expected)}{needs}.",
-            file=sys.stderr,
-            flush=True,
-        )
+        runs = f"{len(seeds)} runs of ns-2, {workers} at a time"
+        print(f"{runs}, will take about {duration(expected)}{needs}.", file=sys.stderr, flush=True)
     with display(state) if progress else nullcontext(), ThreadPoolExecutor(workers) as pool:
         try:
             return list(pool.map(lambda s: ns2.measure(chain, s, partial(advance, s)), seeds))

@@ -103,10 +103,8 @@ def _simulate(
     own = max(row["offered"], min(probes, PROBE_SHARE * load.min()))
     rule = links[["min_th", "max_th", "max_p"]].astype(float).fillna(0.0) * (queue == "red")
     one_way = links["length"] * design.instance.k2 / 2
-    bits, packets = (
-        links["capacity"] * overprovision * 1e6,
-        np.full(len(links), buffer or links["buffer"]),
-    )
+    bits = links["capacity"] * overprovision * 1e6
+    packets = np.full(len(links), buffer or links["buffer"])
     table = np.column_stack([bits, one_way, np.maximum(packets, 2), rule])
     chain = ns2.Chain(table, np.append(np.maximum(load - own, 0.0), own), flows, tcp, seconds)
     runs = measure_all(chain, range(seed, seed + seeds), progress)
@@ -159,16 +157,16 @@ def _by_length(design: Design, row: Any, flows: Flows, runs: list[ns2.Measured])
     ends = _classes(flows)
     kind = np.searchsorted(ends, flows.lengths)
     present, loss = np.unique(kind), max(row["loss"], 1e-12)
-    typical = [
-        np.average(flows.lengths[kind == c], weights=flows.shares[kind == c]) for c in present
-    ]
-    times = [
-        [_mean(r.latency[np.searchsorted(ends, r.length) == c]) for c in present] for r in runs
-    ]
+    members = [kind == c for c in present]
+    typical = [np.average(flows.lengths[own], weights=flows.shares[own]) for own in members]
+    times = [[_mean_latency(run, ends, c) for c in present] for run in runs]
     columns = {"model_latency": [design.tcp.latency(row["rtt"], loss, x) for x in typical]}
-    return pd.DataFrame(
-        columns | _interval("latency", times), pd.Index(np.round(typical, 1), name="segments")
-    )
+    index = pd.Index(np.round(typical, 1), name="segments")
+    return pd.DataFrame(columns | _interval("latency", times), index)
+
+
+def _mean_latency(run: ns2.Measured, ends: Array, length_class: int) -> float:
+    return _mean(run.latency[np.searchsorted(ends, run.length) == length_class])
 
 
 def judged(table: pd.DataFrame) -> pd.DataFrame:
@@ -186,7 +184,7 @@ def _verdicts(
     top = np.searchsorted(ends, flows.lengths[flows.lengths <= SHORT]).max(initial=-1)
     samples = [
         [
-            _mean(run.latency[np.searchsorted(ends, run.length) == top]),
+            _mean_latency(run, ends, top),
             _mean((megabits * run.length / run.latency)[run.length > SHORT]),
             propagation + run.delay.sum(),
             1 - np.prod(1 - run.loss),
@@ -194,12 +192,8 @@ def _verdicts(
         for run in runs
     ]
     names = ["latency", "throughput", "rtt", "loss"]
-    columns = {
-        "target": row[["latency_target", "throughput_target", "rtt_limit", "loss_target"]].to_numpy(
-            float
-        ),
-        "model": row[names].to_numpy(float),
-    }
+    targets = ["latency_target", "throughput_target", "rtt_limit", "loss_target"]
+    columns = {"target": row[targets].to_numpy(float), "model": row[names].to_numpy(float)}
     table = pd.DataFrame(columns | _interval("measured", samples), pd.Index(names, name="quantity"))
     table = judged(table)
     own_limit = row["binds"] in ("rtt", "voice_delay")  # else the RTT is only a means to the others

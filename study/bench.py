@@ -1,9 +1,8 @@
 """Methods against each other: one row for each instance, method and seed."""
 
-import hashlib
 import os
 import platform
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
@@ -12,10 +11,10 @@ from typing import Any
 import pandas as pd
 
 from ..core.errors import InputError, unknown
-from ..core.files import PathLike, check_writable, to_json
+from ..core.files import PathLike, check_writable
 from ..core.host import insulated
 from ..core.options import Count, Positive, with_options
-from ..core.spreadsheet import read_csv, write_csv
+from ..core.spreadsheet import digest, read_csv, write_csv
 from ..data import fields
 from ..data.instance import Instance, fields_of
 from ..data.read import read
@@ -24,6 +23,7 @@ from ..methods.solve import solve
 from .case import Case
 from .compare import COLUMNS, compared
 from .runner import Job, Row, run_jobs, threads_per_job
+from .suites import cases_of
 
 IDENTITY = ["instance", "method", "seed"]
 PACKAGES = ("flowbound", "highspy", "pyomo", "numba", "numpy")
@@ -55,15 +55,11 @@ def bench(
     elif instances:
         raise InputError("give either instances or a suite, not both")
     else:
-        from .suites import cases_of
-
         cases = cases_of(suite, quick)
-    cases = [
-        c._replace(settings={**c.settings, **limits, "seed": s})
-        for c in cases
-        for s in range(seeds)
-    ]
-    return _run(cases, output, jobs, scheduler, progress)
+    seeded = (
+        (case, {**case.settings, **limits, "seed": s}) for case in cases for s in range(seeds)
+    )
+    return _run([c._replace(settings=own) for c, own in seeded], output, jobs, scheduler, progress)
 
 
 def _limits(
@@ -74,13 +70,8 @@ def _limits(
     max_iterations: Count | None = None,
     threads: Count | None = None,
 ) -> tuple[int, dict[str, Any]]:
-    given = {
-        "time_limit": time_limit,
-        "gap": gap,
-        "max_iterations": max_iterations,
-        "threads": threads,
-    }
-    return seeds, {key: value for key, value in given.items() if value is not None}
+    given = {"time_limit": time_limit, "gap": gap, "max_iterations": max_iterations}
+    return seeds, {k: v for k, v in (given | {"threads": threads}).items() if v is not None}
 
 
 def _cases(instances: Any, methods: Any) -> Iterable[Case]:
@@ -96,9 +87,8 @@ def _cases(instances: Any, methods: Any) -> Iterable[Case]:
     for method in chosen:
         if not callable(method) and method not in known:
             raise InputError(unknown("method", method, known))
-    for label, instance in zip(
-        fields.labels("instances", [None] * len(stems), stems), loaded, strict=True
-    ):
+    labels = fields.labels("instances", [None] * len(stems), stems)
+    for label, instance in zip(labels, loaded, strict=True):
         fitting = (m for m in chosen if callable(m) or m in table.METHODS[instance.problem])
         yield from (Case(label, instance, method, {"time_limit": 60.0}) for method in fitting)
 
@@ -106,8 +96,8 @@ def _cases(instances: Any, methods: Any) -> Iterable[Case]:
 def _run(
     cases: list[Case], output: PathLike | None, jobs: int, scheduler: str | None, progress: bool
 ) -> pd.DataFrame:
-    digests = {id(c.instance): c.instance for c in cases}
-    content = {key: _digest(fields_of(instance)) for key, instance in digests.items()}
+    instances = {id(case.instance): case.instance for case in cases}
+    content = {key: _digest(fields_of(one).values()) for key, one in instances.items()}
     heads = [_head(case, content[id(case.instance)]) for case in cases]
     keys = {head["key"] for head in heads}
     saved: list[Row] = []
@@ -117,9 +107,8 @@ def _run(
     done = {row["key"] for row in saved}
     missing = [i for i, head in enumerate(heads) if head["key"] not in done]
     share = threads_per_job(jobs, scheduler)
-    for position, row in run_jobs(
-        [_job(cases[i], share) for i in missing], jobs, scheduler, progress
-    ):
+    work = [_job(cases[i], share) for i in missing]
+    for position, row in run_jobs(work, jobs, scheduler, progress):
         row = heads[missing[position]] | row
         saved = [old for old in saved if any(old[k] != row[k] for k in IDENTITY)] + [row]
         if output is not None:
@@ -136,28 +125,20 @@ def read_runs(path: PathLike) -> pd.DataFrame:
 
 def _head(case: Case, content: str) -> Row:
     """What is known of a run beforehand. Its key changes with anything that could change it."""
-    settings = dict(case.settings)
+    settings = sorted((k, v) for k, v in case.settings.items() if k != "start")
     return {
         "instance": case.label,
         "problem": case.instance.problem,
         "method": table.name_of(case.method),
-        "seed": settings["seed"],
-        "time_limit": settings["time_limit"],
+        "seed": case.settings["seed"],
+        "time_limit": case.settings["time_limit"],
         "content": content,
-        "key": _digest(
-            [
-                case.label,
-                content,
-                case.method,
-                sorted((k, v) for k, v in settings.items() if k != "start"),
-                version("flowbound"),
-            ]
-        ),
+        "key": _digest([case.label, content, case.method, settings, version("flowbound")]),
         **case.extra,
     }
 
 
-def _digest(value: Any) -> str:
+def _digest(parts: Iterable[Any]) -> str:
     def described(part: Any) -> Any:
         if isinstance(part, partial):
             return [described(part.func), repr(part.args), repr(part.keywords)]
@@ -168,13 +149,12 @@ def _digest(value: Any) -> str:
             return [code.co_code.hex(), code.co_names, constants, repr(defaults)]
         return table.name_of(part) if callable(part) else part
 
-    parts = value.values() if isinstance(value, dict) else value
-    return "h" + hashlib.sha256(to_json([described(part) for part in parts])).hexdigest()[:15]
+    return digest([described(part) for part in parts])
 
 
 def _job(case: Case, threads: int) -> Job:
     settings = {"threads": threads, **case.settings}
-    work: Callable[[], Row] = partial(_measure, case.instance, case.method, settings)
+    work = partial(_measure, case.instance, case.method, settings)
     return Job(partial(table.load, case.instance, case.method, {}), work, settings["time_limit"])
 
 

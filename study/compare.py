@@ -41,9 +41,8 @@ def compared(runs: pd.DataFrame) -> pd.DataFrame:
     runs = runs.astype({name: kind for name, kind in COLUMNS.items() if kind is float})
     best = runs.groupby("content")["objective"].transform("min")
     size = best.abs().replace(0.0, 1.0)
-    refuted = (runs["bound"] - best > OPTIMAL_GAP * size) | (
-        (runs["status"] == "infeasible") & best.notna()
-    )
+    called_infeasible = (runs["status"] == "infeasible") & best.notna()
+    refuted = (runs["bound"] - best > OPTIMAL_GAP * size) | called_infeasible
     bound = runs["bound"].mask(refuted).groupby(runs["content"]).transform("max")
     return runs.assign(
         best_known=best,

@@ -33,9 +33,8 @@ def positions(instance: Instance) -> Array:
         return np.array([found[i] for i in graph])
     points = np.array(list(known.values()))
     if (abs(points) <= (180, 90)).all():  # degrees of longitude shrink away from the equator
-        known = {
-            i: point * (np.cos(np.radians(points[:, 1].mean())), 1) for i, point in known.items()
-        }
+        shrink = np.cos(np.radians(points[:, 1].mean()))
+        known = {i: point * (shrink, 1) for i, point in known.items()}
     rng, span = np.random.default_rng(0), np.ptp(points, axis=0).max()
     for layer in nx.bfs_layers(graph, list(known)):
         for i in (i for i in layer if i not in known):
@@ -45,16 +44,14 @@ def positions(instance: Instance) -> Array:
     return np.array([known.get(i, corner + rng.uniform(0, 0.05 * span, 2)) for i in graph])
 
 
-def half_links(instance: Instance, points: Array, links: Any) -> Array:
+def _half_links(instance: Instance, points: Array, links: Any) -> Array:
     """Return a segment for each row of a links table: from its tail to its middle, or all the way
     if no link comes back. Parallel links fan out, and the n-th each way share a lane.
 
     The table must have the idle links too, since they decide where the others end.
     """
-    pairs = [
-        (view(instance).index[a], view(instance).index[b])
-        for a, b in zip(links["from"], links["to"], strict=True)
-    ]
+    index = view(instance).index
+    pairs = [(index[a], index[b]) for a, b in zip(links["from"], links["to"], strict=True)]
     total, seen = Counter(pairs), Counter[tuple[int, int]]()
     segments, span = np.zeros((len(pairs), 2, 2)), np.ptp(points, axis=0).max()
     for row, (i, j) in enumerate(pairs):
@@ -76,7 +73,7 @@ def drawn_links(instance: Instance, points: Array, links: Any) -> tuple[Any, Arr
         busy = {pair for pair, flow in zip(pairs, links["flow"], strict=True) if flow > 0}
         links = links[np.array([pair in busy for pair in pairs], dtype=bool)]
     order = np.argsort(links["utilisation"].to_numpy(), kind="stable")
-    return links.iloc[order], half_links(instance, points, links)[order]
+    return links.iloc[order], _half_links(instance, points, links)[order]
 
 
 def label_sides(

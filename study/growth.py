@@ -28,10 +28,9 @@ def largest_growth(instance: Instance, result: Result, settings: dict[str, Any])
     else:
         fits, fails = _by_bisection(lambda factor: _fits(problem.grown(factor), result, settings))
     known = fails < math.inf
-    reason = None if known else "no growth was proven to be too much"
     return {
         "status": "bracketed" if known else "feasible",
-        "reason": reason,
+        "reason": None if known else "no growth was proven to be too much",
         "fits_up_to": fits,
         "fails_from": fails if known else None,
     }
@@ -68,9 +67,8 @@ def _by_bisection(fits: Callable[[float], bool | None]) -> tuple[float, float]:
     for _ in range(MOST_SOLVES):
         unsure = [factor for factor in unsure if low < factor < high]
         sides = [(low, min(unsure, default=high)), (max(unsure, default=low), high)]
-        start, end = max(
-            (s for s in sides if s[0] < MOST_GROWTH), key=lambda s: s[1] / s[0], default=(1, 1)
-        )
+        open_sides = (side for side in sides if side[0] < MOST_GROWTH)
+        start, end = max(open_sides, key=lambda side: side[1] / side[0], default=(1, 1))
         if end / start <= PRECISION:
             break
         factor = math.sqrt(start * end) if end < math.inf else min(max(1.25, start**3), MOST_GROWTH)

@@ -59,9 +59,8 @@ class Page:
         """Add a sortable table, without its empty columns."""
         frame = frame.reset_index(drop=not any(frame.index.names)).dropna(axis=1, how="all")
         if len(frame) > MOST_ROWS:
-            note += (
-                f" These are the first {MOST_ROWS:,} of {len(frame):,} rows; --tables writes all."
-            )
+            note += f" These are the first {MOST_ROWS:,} of {len(frame):,} rows;"
+            note += " --tables writes all."
         columns = [(_heading(name, frame), frame[name].dtype.kind in "fiu") for name in frame]
         rows = [
             [_cell(*pair) for pair in zip(frame, row, strict=True)]
@@ -73,12 +72,10 @@ class Page:
     def chart(self, instance: Instance, links: pd.DataFrame, nodes: pd.DataFrame | None) -> None:
         """Add the map, with each link's and node's row as its details."""
         points = positions(instance) * (1, -1)
-        points = (points - points.min(axis=0)) * MAP_SIZE / (
-            np.ptp(points, axis=0).max() or 1
-        ) + MAP_MARGIN
-        links, segments = drawn_links(
-            instance, points, links.dropna(axis=1, how="all") if len(links) else links
-        )
+        span = np.ptp(points, axis=0).max() or 1
+        points = (points - points.min(axis=0)) * MAP_SIZE / span + MAP_MARGIN
+        links = links.dropna(axis=1, how="all") if len(links) else links
+        links, segments = drawn_links(instance, points, links)
         top = min(100, 10 * math.ceil(10 * links["utilisation"].to_numpy().max(initial=0.01)))
         ramp, few, replicas = colormaps[RAMP], len(points) <= LABELLED_NODES, marked(instance)
         drawn = [
@@ -111,13 +108,11 @@ class Page:
 
     def write(self, path: PathLike) -> None:
         """Write the page, whole or not at all."""
-        template, script = (
-            Path(__file__).with_suffix(s).read_text("utf-8") for s in (".html", ".js")
-        )
+        here = Path(__file__)
+        template, script = (here.with_suffix(s).read_text("utf-8") for s in (".html", ".js"))
         digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-        text = jinja2.Template(template, autoescape=True).render(
-            page=self, script=script, script_hash=digest
-        )
+        render = jinja2.Template(template, autoescape=True).render
+        text = render(page=self, script=script, script_hash=digest)
         with replacing(path) as scratch:
             scratch.write_text(text, "utf-8", newline="\n")
 
@@ -138,13 +133,12 @@ def _cell(column: str, value: Any) -> tuple[str, float | None]:
         return str(value), None
     number = float(value) * (100 if column in PERCENTS else 1)
     digits = 8 if column in ("objective", "bound", "best_known", "to_buy", "extra") else 4
-    return f"{number:,.0f}" if abs(number) >= 10 ** (
-        digits - 1
-    ) else f"{number:,.{digits}g}", number
+    whole = abs(number) >= 10 ** (digits - 1)
+    return f"{number:,.0f}" if whole else f"{number:,.{digits}g}", number
 
 
 def _details(name: object, row: Any, frame: pd.DataFrame) -> str:
-    facts = (
-        f"{_heading(key, frame)}: {text}" for key, v in row.items() if (text := _cell(key, v)[0])
+    texts = {_heading(key, frame): _cell(key, value)[0] for key, value in row.items()}
+    return "\n".join(
+        [str(name), *(f"{heading}: {text}" for heading, text in texts.items() if text)]
     )
-    return "\n".join([str(name), *facts])

@@ -54,7 +54,7 @@ def report(
 
 def _add_cases(page: Page, cases: pd.DataFrame, instance: Instance) -> None:
     page.lines += findings(cases)
-    if "fingerprint" not in cases and getattr(instance, "change_price", None):
+    if "fingerprint" not in cases and problem_of(instance).without_fees() is not instance:
         page.lines.append(
             "An older version made these cases, and counted fees for rerouting in those of "
             "growth. Run `whatif` again."
@@ -97,12 +97,9 @@ def _plan(
         page.draw("How the gap closed", plots.convergence, result)
     for name, table in tables.items():
         if name != "sources" and len(table):  # that one has a cell for each program and node
-            busiest = (
-                table.sort_values("utilisation", ascending=False)
-                if "utilisation" in table
-                else table
-            )
-            page.tabulate(name.capitalize(), busiest)
+            if "utilisation" in table:
+                table = table.sort_values("utilisation", ascending=False)
+            page.tabulate(name.capitalize(), table)
     return page
 
 
@@ -124,10 +121,7 @@ def _benchmark(runs: pd.DataFrame) -> Page:
         page.draw("Proven gap", plots.profile, runs, "gap")
     if "latency" in runs:
         page.draw("Cost against the latency target", plots.latency_cost, runs)
-    page.tabulate(
-        "Summary",
-        compare.for_reading(compare.summary(runs)),
-        "Distance, gap and seconds are shifted geometric means.",
-    )
+    summary = compare.for_reading(compare.summary(runs))
+    page.tabulate("Summary", summary, "Distance, gap and seconds are shifted geometric means.")
     page.tabulate("Runs", compare.for_reading(runs).drop(columns=["key", "content"]))
     return page

@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import closing, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
@@ -86,9 +87,8 @@ def _on_cluster(work: Sequence[Job], address: str) -> Any:
     with client:
         _require_flowbound(client, address)
         # Each job carries its instance, so the workers need no shared disk.
-        futures = {
-            client.submit(isolated, _Opaque(job), pure=False): i for i, job in enumerate(work)
-        }
+        submit = partial(client.submit, isolated, pure=False)
+        futures = {submit(_Opaque(job)): i for i, job in enumerate(work)}
         for future in distributed.as_completed(futures, loop=client.loop):
             try:
                 yield futures[future], future.result()

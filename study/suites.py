@@ -12,7 +12,7 @@ from ..data.afa.generate import generate as generate_afa
 from ..data.afa.instance import AFA
 from ..data.generate import generate
 from ..qos import translate
-from . import measures, printed
+from . import performance, published
 from .case import Case
 
 NOTE = "The papers' own instances are not public; these follow their recipes."
@@ -27,22 +27,16 @@ def _afa(replicas: int, total: int, objective: str) -> AFA:
     instance = generate_afa(0, replicas=replicas, capacity=AFA_CAPACITY, objective=objective)
     scale = total / instance.traffic
     rows = instance.to_dict()["demands"]
-    return instance.replace(
-        demands=[d | {"down": d["down"] * scale, "up": d["up"] * scale} for d in rows]
-    )
+    scaled = [d | {"down": d["down"] * scale, "up": d["up"] * scale} for d in rows]
+    return instance.replace(demands=scaled)
 
 
 def _afa_table(table: Any, methods: Sequence[str], objective: str, quick: bool) -> Iterator[Case]:
     for replicas, total, *figures in [table[-6], table[-1]] if quick else table:
         instance, label = _afa(replicas, total, objective), f"{replicas} replicas, demand {total}"
         for method, value in zip(methods, figures, strict=True):
-            yield Case(
-                label,
-                instance,
-                method,
-                {"time_limit": 300, "gap": 0},
-                _published("objective", value),
-            )
+            extra = _published("objective", value)
+            yield Case(label, instance, method, {"time_limit": 300, "gap": 0}, extra)
 
 
 def _vprp_table(table: Any, methods: Sequence[str], repeats: int, quick: bool) -> Iterator[Case]:
@@ -66,45 +60,35 @@ def _cfa_latency(quick: bool) -> Iterator[Case]:
     for latency in (0.2, 0.4, 1.0) if quick else (0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0):
         rtt = translate(latency=latency, throughput=0.512, loss=0.001).rtt
         assert rtt is not None
-        instance, extra = (
-            generate("cfa", rtt=rtt),
-            _published("objective", None) | {"latency": latency},
-        )
+        label, instance = f"latency {latency} s", generate("cfa", rtt=rtt)
+        extra = _published("objective", None) | {"latency": latency}
         for method in ("lrh-approx", "auto"):
-            yield Case(
-                f"latency {latency} s", instance, method, {"time_limit": 3 if quick else 30}, extra
-            )
+            yield Case(label, instance, method, {"time_limit": 3 if quick else 30}, extra)
 
 
 def _cfa_time(quick: bool) -> Iterator[Case]:
-    sizes = (
-        itertools.product((10, 20), (4,))
-        if quick
-        else itertools.product((10, 20, 40, 70, 100), (3, 4, 6))
-    )
-    for n, degree in sizes:
-        instance, label = (
-            generate("cfa", nodes=n, links=n * degree, rtt=0.052),
-            f"{n} nodes, degree {degree}",
-        )
+    sizes, degrees = ((10, 20), (4,)) if quick else ((10, 20, 40, 70, 100), (3, 4, 6))
+    for n, degree in itertools.product(sizes, degrees):
+        label = f"{n} nodes, degree {degree}"
+        instance = generate("cfa", nodes=n, links=n * degree, rtt=0.052)
         yield Case(label, instance, "lrh-approx", {"time_limit": 900}, _published("seconds", None))
 
 
 SUITES: dict[str, Callable[[bool], Iterator[Case]]] = {
-    "anbfd": lambda quick: _afa_table(printed.ANBFD, ("anbfd", "cr"), "flow", quick),
-    "lrh": lambda quick: _afa_table(printed.LRH, ("anbfd", "lrh"), "delay", quick),
-    "vprp-1": lambda quick: _vprp_table(printed.VPRP_1, ("lrd",), 5, quick),
-    "vprp-2": lambda quick: _vprp_table(printed.VPRP_2, ("lrd", "lrd-lp"), 1, quick),
-    "vprp-3": lambda quick: _vprp_table(printed.VPRP_3, ("lrd-lp",), 4, quick),
+    "anbfd": lambda quick: _afa_table(published.ANBFD, ("anbfd", "cr"), "flow", quick),
+    "lrh": lambda quick: _afa_table(published.LRH, ("anbfd", "lrh"), "delay", quick),
+    "vprp-1": lambda quick: _vprp_table(published.VPRP_1, ("lrd",), 5, quick),
+    "vprp-2": lambda quick: _vprp_table(published.VPRP_2, ("lrd", "lrd-lp"), 1, quick),
+    "vprp-3": lambda quick: _vprp_table(published.VPRP_3, ("lrd-lp",), 4, quick),
     "cfa-methods": _cfa_methods,
     "cfa-latency": _cfa_latency,
     "cfa-time": _cfa_time,
-    "performance": measures.performance,
-    "race": measures.race,
-    "scaling": measures.scaling,
-    "replanning": measures.replanning,
-    "library": measures.libraries,
-    "line-rates": measures.line_rates,
+    "performance": performance.performance,
+    "race": performance.race,
+    "scaling": performance.scaling,
+    "replanning": performance.replanning,
+    "library": performance.libraries,
+    "line-rates": performance.line_rates,
 }
 
 

@@ -1,7 +1,6 @@
 """Re-planning under each single failure, and under growth."""
 
 import dataclasses
-import hashlib
 import math
 from collections.abc import Sequence
 from functools import partial
@@ -11,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from ..core.errors import InputError, listing
-from ..core.files import PathLike, check_writable, to_json, within
+from ..core.files import PathLike, check_writable, within
 from ..core.host import insulated
 from ..core.options import Count, NotNegative, Positive, with_options
 from ..core.result import Result, Solution, with_tables
-from ..core.spreadsheet import read_csv, write_csv
+from ..core.spreadsheet import digest, read_csv, write_csv
 from ..data.check import check
 from ..data.instance import Instance, fields_of
 from ..data.problem import Failure, Remainder
@@ -104,16 +103,11 @@ def _replan(case: Failure, instance: Instance, start: Result, limits: dict[str, 
     viewers, watched = problem_of(left).stranded()
     if viewers:
         reason = "they cannot reach disks that hold all that they watch"
-        return {
-            "status": "infeasible",
-            "reason": reason,
-            "cut_off": ", ".join(viewers),
-            "lost_traffic": watched,
-        }
+        lost = {"cut_off": ", ".join(viewers), "lost_traffic": watched}
+        return {"status": "infeasible", "reason": reason, **lost}
     result = solve(left, start=start, **limits)
-    return {
-        name: getattr(result, name) for name in ("status", "objective", "gap", "seconds", "reason")
-    } | {
+    figures = ("status", "objective", "gap", "seconds", "reason")
+    return {name: getattr(result, name) for name in figures} | {
         "cut_off": ", ".join(names) or None,
         "lost_traffic": traffic,
         "changes": None if result.changes is None else len(result.changes),
@@ -140,20 +134,13 @@ def _fingerprint(instance: Instance, solution: Solution) -> str:
         for key, value in fields_of(problem_of(instance).without_fees()).items()
         if key not in COSMETIC and value is not None
     }
-    parts = [sorted(content.items()), solution.get("capacity")]
-    return "h" + hashlib.sha256(to_json(parts)).hexdigest()[:15]  # "h" keeps it text in a CSV file
+    return digest([sorted(content.items()), solution.get("capacity")])
 
 
 def _worst_first(table: pd.DataFrame) -> pd.DataFrame:
     """Cases with no plan come first, then those that cut traffic off, then the dearest."""
-    keys = pd.DataFrame(
-        {
-            "case": table["kind"] != LIMIT,
-            "no plan": table["objective"].isna(),
-            "lost": table["lost_traffic"].fillna(0.0),
-            "extra": table["extra"],
-        }
-    )
+    keys = pd.DataFrame({"case": table["kind"] != LIMIT, "no plan": table["objective"].isna()})
+    keys = keys.assign(lost=table["lost_traffic"].fillna(0.0), extra=table["extra"])
     order = keys.sort_values(list(keys), ascending=False, kind="stable").index
     return table.loc[order].reset_index(drop=True)
 
@@ -220,10 +207,8 @@ def findings(table: pd.DataFrame) -> list[str]:
         f"{len(planned) - len(buying)} of {len(failed)} single failures."
     ]
     for what, rows in groups.items():
-        if len(rows):
-            lines.append(
-                f"Failures that {what}: {listing((rows['kind'] + ' ' + rows['name']).tolist())}."
-            )
+        if names := (rows["kind"] + " " + rows["name"]).tolist():
+            lines.append(f"Failures that {what}: {listing(names)}.")
     for worst in planned[planned["extra"] > 0].nlargest(1, "extra").itertuples():
         if purchases:
             price = f"its plan buys capacity for {worst.extra:,.6g}"
@@ -231,9 +216,8 @@ def findings(table: pd.DataFrame) -> list[str]:
             price = f"it adds {worst.extra:,.6g} to the objective"
         else:
             price = f"it changes the objective by {worst.change:+.1%}"
-        lines.append(
-            f"The dearest with all demands in its plan is {worst.kind} {worst.name}: {price}."
-        )
+        case = f"{worst.kind} {worst.name}"
+        lines.append(f"The dearest with all demands in its plan is {case}: {price}.")
     for limit in table[table["kind"] == LIMIT].dropna(subset="fits_up_to").itertuples():
         fits, proof = math.floor(1000 * limit.fits_up_to + 1e-3) / 1000, "no limit is proven"
         if not pd.isna(limit.fails_from):  # each side is rounded to where it still holds

@@ -3,22 +3,21 @@
 import math
 import statistics
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, Literal, TypeAlias
+from typing import Any
 
 import networkx as nx
 import numpy as np
 
 from ...core.errors import InputError
-from .topology import Topology
+from .topology import Plane, Point, Topology
 
 MOST_PAIRS = 5000  # generated demands: all pairs up to 71 nodes, and a sample beyond
 LOAD = 0.7  # of the busiest link when every demand takes a path of fewest hops
 EARTH_RADIUS = 6371.0  # km
 LENGTH = 100.0  # km, where no link has a length
+MEDIAN = ", the median of the others"
 NEARLY_ALL = 0.9  # a habit of a whole file shows in this share of its entries, despite a few slips
 ROUNDING = 0.01  # relative; published lengths and coordinates have few digits
-
-Point: TypeAlias = tuple[float, float]
 
 
 def rounded_up(value: float) -> float:
@@ -46,9 +45,8 @@ def digraph(topology: Topology, weight: str | None = None) -> Any:
 def connected_pairs(topology: Topology, graph: Any, most: int, seed: int) -> list[tuple[str, str]]:
     """Return the ordered pairs of nodes that can reach each other, or a sample of `most`."""
     order = {node: i for i, node in enumerate(topology.nodes)}
-    parts = [
-        sorted(part, key=order.__getitem__) for part in nx.strongly_connected_components(graph)
-    ]
+    components = nx.strongly_connected_components(graph)
+    parts = [sorted(part, key=order.__getitem__) for part in components]
     parts.sort(key=lambda part: order[part[0]])
     ends = np.cumsum([len(part) * (len(part) - 1) for part in parts])
     total = int(ends[-1])
@@ -75,9 +73,7 @@ def traffic(
     chosen = connected_pairs(topology, graph, pairs, seed)
     each = 1.0 if rate is None else rate
     demands = [{"source": s, "target": t, "rate": each} for s, t in chosen]
-    loads = [
-        (link, load) for link, load in fewest_hop_loads(topology, demands) if "capacity" in link
-    ]
+    loads = [pair for pair in fewest_hop_loads(topology, demands) if "capacity" in pair[0]]
     why = ""
     if rate is None and loads:
         each = float(f"{LOAD * min(link['capacity'] / load for link, load in loads):.2g}")
@@ -148,9 +144,8 @@ def capacities(topology: Topology, demands: Iterable[dict[str, Any]], given: flo
     loads = [load for link, load in loaded if "capacity" not in link]
     needed = rounded_up(max(loads, default=0.0) / LOAD)
     usual = statistics.median(_known(topology, "capacity") or [0.0])
-    why = f", so that paths of fewest hops load them to at most {LOAD:.0%}"
-    if usual > needed:
-        why = ", the median of the others"
+    fitted = f", so that paths of fewest hops load them to at most {LOAD:.0%}"
+    why = MEDIAN if usual > needed else fitted
     return fill(topology, "capacity", max(needed, usual) or 1.0, " Mbit/s", why)
 
 
@@ -166,7 +161,7 @@ def _install_modules(topology: Topology, loads: dict[tuple[str, str], float]) ->
         )
 
 
-def plane(topology: Topology, given: Literal["degrees", "pixels"] | None) -> None:
+def plane(topology: Topology, given: Plane | None) -> None:
     """Decide whether the coordinates are degrees. Pixels serve for drawing only."""
     points = [point for point in topology.coordinates or () if point is not None]
     if not points:
@@ -241,7 +236,7 @@ def lengths(topology: Topology, given: float | None) -> None:
     _great_circles(topology)
     known = _known(topology, "length")
     if given is None and known:
-        fill(topology, "length", statistics.median(known), " km", ", the median of the others")
+        fill(topology, "length", statistics.median(known), " km", MEDIAN)
     else:
         fill(topology, "length", LENGTH if given is None else given, " km", "")
 
@@ -252,9 +247,7 @@ def costs(topology: Topology, given: float | None, length: float | None) -> None
     if given is not None:
         fill(topology, "cost", given, " per Mbit/s", "")
     elif known:
-        fill(
-            topology, "cost", statistics.median(known), " per Mbit/s", ", the median of the others"
-        )
+        fill(topology, "cost", statistics.median(known), " per Mbit/s", MEDIAN)
     elif unpriced := [link for link in topology.links if "cost" not in link]:
         lengths(topology, length)
         for link in unpriced:

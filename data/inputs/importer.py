@@ -1,7 +1,7 @@
 """From a user's network to an instance of any of the three problems."""
 
 from collections.abc import Callable
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from ...core.errors import InputError, unknown
 from ...core.files import within
@@ -11,18 +11,26 @@ from ..instance import Instance
 from ..notation.amounts import Decimal
 from ..notation.columns import LINKS, NODES, PROGRAMS, SERVERS, UNICAST, VIEWING, Schema
 from . import assume, library, routing
-from .catalogue import Tables
-from .header import NamedColumns
-from .sheet import Sheet
 from .sources import Reader, file_title, read_demands
-from .tables import lists_all_nodes, named, note_sheets, pick, place_nodes, table_topology
+from .tables.catalogue import LibrarySheets
+from .tables.header import NamedColumns
+from .tables.network import lists_all_nodes, named, note_sheets, pick, place_nodes, table_topology
+from .tables.sheet import Sheet
 from .tidy import check_ends, tidy_demands, tidy_links
 from .topology import Topology
 
-BUILDERS: dict[str, Callable[..., Instance]] = {
-    "afa": routing.afa,
-    "vprp": library.vprp,
-    "cfa": routing.cfa,
+
+class Builder(NamedTuple):
+    """Makes an instance from a topology and, if it `takes_library`, a video library's tables."""
+
+    build: Callable[..., Instance]
+    takes_library: bool = False
+
+
+BUILDERS = {
+    "afa": Builder(routing.afa),
+    "vprp": Builder(library.vprp, True),
+    "cfa": Builder(routing.cfa),
 }
 READING = ("directed", "encoding", "decimal", "coordinates", "columns")
 
@@ -37,19 +45,18 @@ def import_network(problem: str, topology: Any, demands: Any = None, **settings:
     """
     if problem not in BUILDERS:
         raise InputError(unknown("problem", problem, BUILDERS))
-    if problem != "vprp":
-        found, _ = read_network(topology, demands, settings)
-        return with_options(BUILDERS[problem], settings, f"import {problem}")(found)
-    files = {"servers": settings.pop("servers", None), "viewing": None}
-    if not str(settings.get("programs", 1)).isdigit():
+    build, takes_library = BUILDERS[problem]
+    files = {"servers": settings.pop("servers", None)} if takes_library else None
+    if files and not str(settings.get("programs", 1)).isdigit():
         files["programs"] = settings.pop("programs")
     found, tables = read_network(topology, demands, settings, files)
-    return with_options(library.vprp, settings, "import vprp")(found, tables)
+    build = with_options(build, settings, f"import {problem}")
+    return build(found, tables) if takes_library else build(found)
 
 
 def read_network(
     topology: Any, demands: Any, settings: dict[str, Any], files: dict[str, Any] | None = None
-) -> tuple[Topology, Tables]:
+) -> tuple[Topology, LibrarySheets]:
     """Read and tidy a network, taking what concerns that out of `settings`.
 
     `files` are the tables of a video library, where one is wanted.
@@ -70,7 +77,7 @@ def _read(
     decimal: Decimal | None = None,
     coordinates: Literal["degrees", "pixels"] | None = None,
     columns: str | dict[str, str | int] | None = None,
-) -> tuple[Topology, Tables]:
+) -> tuple[Topology, LibrarySheets]:
     reader = Reader(encoding, decimal, NamedColumns.parse(columns))
     content, place = reader.content(source, "links"), _place(source, "the network")
     if isinstance(content, str):
@@ -105,7 +112,7 @@ def _read(
     if isinstance(traffic, list):
         counts = files is not None and any(sheet.header(VIEWING) for sheet in traffic)
         traffic = pick(traffic, "demands", VIEWING if counts else UNICAST)
-    used, tables = [links, listed, traffic if isinstance(traffic, Sheet) else None], Tables()
+    used, tables = [links, listed, traffic if isinstance(traffic, Sheet) else None], LibrarySheets()
     if files is not None:
         tables.programs = table("programs", files.get("programs"), PROGRAMS)
         tables.servers = table("servers", files["servers"], SERVERS)
@@ -117,11 +124,8 @@ def _read(
         topology.demands = read_demands(traffic, topology, _place(demands, "the demands"))
     tidy_demands(topology)
     note_sheets(reader.opened, [*used, tables.programs, tables.servers], topology.notes)
-    for sheet, schema in (
-        (tables.programs, PROGRAMS),
-        (tables.servers, SERVERS),
-        (tables.viewing, VIEWING),
-    ):
+    schemas = (tables.programs, PROGRAMS), (tables.servers, SERVERS), (tables.viewing, VIEWING)
+    for sheet, schema in schemas:
         if sheet and reader.named.pairs and sheet.has_records(schema):
             sheet.records(schema, [])  # to find the named columns, as these are read later
     reader.named.check_found()

@@ -13,8 +13,8 @@ from ..network import network
 from ..reach import distances
 from ..vprp.instance import VPRP
 from . import assume
-from .catalogue import Catalogue, Tables
 from .routing import common_fields, plain_links
+from .tables.catalogue import Catalogue, LibrarySheets
 from .topology import Topology
 
 BANDWIDTHS = (2.0, 8.0)  # Mbit/s, from standard to high definition
@@ -25,7 +25,7 @@ LARGEST = 50_000_000  # entries of the largest table, which is 400 MB
 
 def vprp(
     topology: Topology,
-    tables: Tables,
+    tables: LibrarySheets,
     *,
     programs: Count = 20,
     zipf: NotNegative = 0.8,
@@ -102,9 +102,8 @@ def _audience(
     """Share each node's incoming traffic among the programs."""
     watched, index = np.zeros(len(topology.nodes)), topology.positions
     for demand in traffic:
-        watched[index[demand.get("client") or demand["target"]]] += demand.get(
-            "down", demand.get("rate")
-        )
+        viewer = demand.get("client") or demand["target"]
+        watched[index[viewer]] += demand.get("down", demand.get("rate"))
     popularity: Any = catalogue.popularity
     law = "their popularity (--demands)"
     if popularity is None:
@@ -132,6 +131,5 @@ def _even_streams(
     """Return the traffic if each node drew on all disks within its reach alike."""
     supply = disks[:, None] * reachable
     rate, nodes = supply / np.maximum(supply.sum(axis=0), 1e-300) * watched, topology.nodes
-    return [
-        {"source": nodes[i], "target": nodes[j], "rate": rate[i, j]} for i, j in np.argwhere(rate)
-    ]
+    pairs = np.argwhere(rate)
+    return [{"source": nodes[i], "target": nodes[j], "rate": rate[i, j]} for i, j in pairs]

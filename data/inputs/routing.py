@@ -57,9 +57,8 @@ def afa(
     seed: Whole = 0,
 ) -> AFA:
     """With `replicas`, each demand becomes an anycast demand of the node that receives it."""
-    index = {node: i for i, node in enumerate(topology.nodes)}
     for replica in replicas:
-        fields.node("replicas", replica, index)
+        fields.node("replicas", replica, topology.positions)
     demands = _without(topology, assume.traffic(topology, rate, pairs, seed, replicas), *TARGETS)
     if any("client" in demand for demand in demands):
         if not replicas:
@@ -68,9 +67,7 @@ def afa(
             topology.notes.append(
                 f"{silent} clients send {upstream:.0%} of what they get (--upstream)"
             )
-        demands = [
-            demand | {"up": demand.get("up", upstream * demand["down"])} for demand in demands
-        ]
+        demands = [d | {"up": d.get("up", upstream * d["down"])} for d in demands]
     elif replicas:
         demands = [
             {"client": d["target"], "down": d["rate"], "up": upstream * d["rate"]} for d in demands
@@ -130,9 +127,8 @@ def cfa(
         "delay: queues see TCP's bursts (k1), and fibre takes 0.01 ms per km there and back (k2)"
     )
     limited = [{"rtt": rtt} | demand for demand in demands]
-    return from_fields(
-        CFA, common_fields(topology) | {"links": links, "demands": limited, "line_rates": rates}
-    )
+    given = {"links": links, "demands": limited, "line_rates": rates}
+    return from_fields(CFA, common_fields(topology) | given)
 
 
 def _line_rates(given: Any) -> Any:
@@ -145,10 +141,8 @@ def _line_rates(given: Any) -> Any:
                 raise InputError(
                     f"line rates: {pair} is no RATE:PRICE; write such as 155:100,622:300"
                 )
-            pair = {
-                "capacity": amount("a line rate", pair[0], "rate"),
-                "price": amount("a line rate's price", pair[1], "number"),
-            }
+            capacity = amount("a line rate", pair[0], "rate")
+            pair = {"capacity": capacity, "price": amount("a line rate's price", pair[1], "number")}
         rates.append(pair)
     return rates
 

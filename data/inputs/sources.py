@@ -13,18 +13,19 @@ from ...core.errors import InputError
 from ...core.files import parse_json, within
 from ...core.text import decode, read_bytes
 from ..notation.amounts import Decimal
-from . import counted, grids, hub, sndlib
-from .attributed import from_graph
-from .gml import read_gml
-from .header import NamedColumns
-from .markup import parse_xml, read_graphml
-from .names import Spellings
-from .nodelink import from_node_link
-from .sheet import Sheet
-from .tables import table_demands
+from .graphs import repetita_brite, sndlib, topohub
+from .graphs.assemble import from_graph
+from .graphs.gml import read_gml
+from .graphs.graphml import parse_xml, read_graphml
+from .graphs.nodelink import from_node_link
+from .spellings import Spellings
+from .tables.delimited import from_frame, from_text
+from .tables.excel import from_workbook
+from .tables.header import NamedColumns
+from .tables.network import table_demands
+from .tables.sheet import Sheet
 from .tidy import ENDS, check_ends
 from .topology import Topology
-from .workbook import from_workbook
 
 MOST_BYTES = 100_000_000
 GZIP = b"\x1f\x8b"
@@ -48,11 +49,11 @@ class Reader:
         if hasattr(source, "is_directed"):
             return from_graph(source)
         if hasattr(source, "columns"):
-            found: Content = [grids.from_frame(source, f"the {role} frame")]
+            found: Content = [from_frame(source, f"the {role} frame")]
         elif not isinstance(source, str | os.PathLike):
             raise InputError(f"{role} is {source!r:.60}; give a path, a data frame or a graph")
-        elif str(source).startswith(hub.PREFIX):
-            found = hub.read_topohub(str(source).removeprefix(hub.PREFIX))
+        elif str(source).startswith(topohub.PREFIX):
+            found = topohub.read_topohub(str(source).removeprefix(topohub.PREFIX))
         else:
             with within(source):
                 found = self._file(Path(source))
@@ -88,14 +89,14 @@ class Reader:
         if sndlib.NATIVE.match(head):
             return sndlib.read_native(text, title)
         if re.match(r"NODES\s+\d|(?i:nodes +\d+\s+label )", head):
-            return counted.read_repetita(text, title)
+            return repetita_brite.read_repetita(text, title)
         if re.match(r"DEMANDS\s+\d|(?i:demands +\d+\s+label )", head):
             return text
         if re.match(r"(?i)Topology:\s*\(", head):
-            return counted.read_brite(text, title)
+            return repetita_brite.read_brite(text, title)
         if re.search(r"(?im)^[ \t]*graph\s*\[", head):
             return read_gml(text, title)
-        return [grids.from_text(text, str(path))]
+        return [from_text(text, str(path))]
 
 
 def file_title(path: str | Path) -> str:
@@ -123,7 +124,7 @@ def read_demands(
     """Return the demands of a traffic matrix file, a list or a square table."""
     with within(None if isinstance(content, Sheet) else place):
         if isinstance(content, str):
-            return counted.read_repetita_demands(content, topology.nodes)
+            return repetita_brite.read_repetita_demands(content, topology.nodes)
         if isinstance(content, Sheet):
             demands = table_demands(content, topology)
         elif content.demands is None:

@@ -99,12 +99,7 @@ def tidy_demands(topology: Topology) -> None:
     graph.add_nodes_from(topology.nodes)
     parts = nx.condensation(graph)
     part = parts.graph["mapping"]
-    lost = [
-        f"{s}->{t}"
-        for s, t in pairs
-        if part[s] != part[t] and not nx.has_path(parts, part[s], part[t])
-    ]
-    if lost:
-        unhonoured(
-            topology, f"no path serves the demands {listing(lost)}; add links, or remove them"
-        )
+    apart = [(s, t) for s, t in pairs if part[s] != part[t]]
+    if lost := [f"{s}->{t}" for s, t in apart if not nx.has_path(parts, part[s], part[t])]:
+        remedy = "add links, or remove them"
+        unhonoured(topology, f"no path serves the demands {listing(lost)}; {remedy}")

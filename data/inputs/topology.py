@@ -1,7 +1,10 @@
 """A network as it was read: what its source gives, and nothing assumed."""
 
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
+
+Plane: TypeAlias = Literal["degrees", "pixels"]
+Point: TypeAlias = tuple[float, float]
 
 
 @dataclass
@@ -16,13 +19,21 @@ class Topology:
     name: str
     nodes: list[str]
     links: list[dict[str, Any]]
-    coordinates: list[tuple[float, float] | None] | None = None
+    coordinates: list[Point | None] | None = None
     demands: list[dict[str, Any]] | None = None
     notes: list[str] = field(default_factory=list)
-    plane: Literal["degrees", "pixels"] | None = None  # None where the source does not say
+    plane: Plane | None = None  # None where the source does not say
     tabular: bool = False  # whether any pair that is listed both ways means one link
 
     @property
     def positions(self) -> dict[str, int]:
         """The position of each node."""
         return {node: i for i, node in enumerate(self.nodes)}
+
+
+def coordinates_of(nodes: list[dict[str, Any]]) -> tuple[Plane, list[Point | None]]:
+    """Return the nodes' longitudes and latitudes if any has one, and else their x and y."""
+    geographic = any("longitude" in node for node in nodes)
+    x, y = ("longitude", "latitude") if geographic else ("x", "y")
+    points = [(node[x], node[y]) if x in node and y in node else None for node in nodes]
+    return "degrees" if geographic else "pixels", points

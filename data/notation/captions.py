@@ -64,11 +64,8 @@ def refuse_multiples(place: str, text: str, kind: Kind) -> None:
 
 def refuse_volumes(place: str, text: str, kind: Kind) -> None:
     """Refuse rates that are headed by an amount of data, such as "GB per day"."""
-    if (
-        kind == "rate"
-        and units_in(re.sub(r"(?i)/|\bper\b", " ", text), "size")
-        and not units_in(text, kind)
-    ):
+    volumes = kind == "rate" and units_in(re.sub(r"(?i)/|\bper\b", " ", text), "size")
+    if volumes and not units_in(text, kind):
         raise InputError(f'{place}: "{text[:80]}" names no rate; give a unit such as Gbps or MB/s')
 
 

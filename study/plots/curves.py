@@ -23,20 +23,11 @@ def convergence(result: Result, ax: Any = None) -> Any:
     """Draw the best objective and the proven bound over time."""
     ax, lines = axes(ax), {}
     trace = pd.DataFrame(result.trace, columns=["seconds", "objective", "bound"], dtype=float)
-    for column, label, colour, dash in (
-        ("objective", "best solution", BLUE, "-"),
-        ("bound", "proven bound", RED, "--"),
-    ):
+    curves = ("objective", "best solution", BLUE, "-"), ("bound", "proven bound", RED, "--")
+    for column, label, colour, dash in curves:
         if len(known := trace.dropna(subset=column)):
-            lines[label] = ax.step(
-                known["seconds"],
-                known[column],
-                where="post",
-                color=colour,
-                ls=dash,
-                marker="o",
-                markevery=[-1],
-            )[0]
+            style = {"color": colour, "ls": dash, "marker": "o", "markevery": [-1]}
+            lines[label] = ax.step(known["seconds"], known[column], where="post", **style)[0]
     if result.objective is not None and result.bound is not None:
         # The first figures are often far off, and would flatten all that follows.
         ends, first = sorted((result.objective, result.bound)), trace[["objective", "bound"]]
@@ -51,9 +42,7 @@ def convergence(result: Result, ax: Any = None) -> Any:
         ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     ax.xaxis.set_minor_formatter("")
     ax.yaxis.set_major_formatter(PLAIN)
-    ax.grid(alpha=0.3)
-    legend(ax, lines)
-    return ax
+    return _finished(ax, lines)
 
 
 @insulated
@@ -61,14 +50,9 @@ def latency_cost(runs: Sequence[Design] | pd.DataFrame, ax: Any = None) -> Any:
     """Draw cost and bound against the latency target, for designs or the suite cfa-latency."""
     if not isinstance(runs, pd.DataFrame):
         rows = [
-            (
-                d.tables["demands"]["latency_target"].min(),
-                d.result.objective,
-                d.result.bound,
-                d.result.method,
-            )
-            for d in runs
-            if d.result is not None and d.demands
+            (design.tables["demands"]["latency_target"].min(), r.objective, r.bound, r.method)
+            for design in runs
+            if (r := design.result) is not None and design.demands
         ]
         runs = pd.DataFrame(rows, columns=["latency", "objective", "bound", "method"])
     if "latency" not in runs or runs["latency"].isna().all():
@@ -78,17 +62,13 @@ def latency_cost(runs: Sequence[Design] | pd.DataFrame, ax: Any = None) -> Any:
     ax, lines = axes(ax), {}
     for i, (method, own) in enumerate(runs.groupby("method", sort=False)):
         cost = own.groupby("latency")["objective"].min()
-        lines[str(method)] = ax.plot(cost, color=COLOURS[i % len(COLOURS)], marker="osD^v"[i % 5])[
-            0
-        ]
-    lines["proven bound"] = ax.plot(runs.groupby("latency")["bound"].max(), color="black", ls="--")[
-        0
-    ]
+        style = {"color": COLOURS[i % len(COLOURS)], "marker": "osD^v"[i % 5]}
+        lines[str(method)] = ax.plot(cost, **style)[0]
+    bound = runs.groupby("latency")["bound"].max()
+    lines["proven bound"] = ax.plot(bound, color="black", ls="--")[0]
     ax.set(xlabel="latency target (s)", ylabel=PROBLEMS["cfa"].objective_label)
     ax.yaxis.set_major_formatter(PLAIN)
-    ax.grid(alpha=0.3)
-    legend(ax, lines)
-    return ax
+    return _finished(ax, lines)
 
 
 @insulated
@@ -99,11 +79,8 @@ def profile(runs: pd.DataFrame, by: str = "seconds", ax: Any = None) -> Any:
     """
     if by not in FLOORS:
         raise InputError(unknown("measure", by, FLOORS))
-    measure = (
-        runs[by]
-        .clip(lower=FLOORS[by])
-        .where(runs["distance"] <= (1e-4 if by == "seconds" else np.inf))
-    )
+    counted = runs["distance"] <= (1e-4 if by == "seconds" else np.inf)
+    measure = runs[by].clip(lower=FLOORS[by]).where(counted)
     ratio = measure / measure.groupby([runs["instance"], runs["seed"]]).transform("min")
     ax, lines, widest = axes(ax), {}, np.fmax(ratio.max(), 1.0001 if by == "objective" else 2)
     end = widest**1.1
@@ -116,6 +93,10 @@ def profile(runs: pd.DataFrame, by: str = "seconds", ax: Any = None) -> Any:
     ax.set(xlabel=f"{what} (times the best method's)", ylabel="runs (%)", ylim=(-3, 103))
     ax.set_xscale("log" if widest > 10 else "linear")
     ax.xaxis.set_major_formatter(PLAIN)
+    return _finished(ax, lines)
+
+
+def _finished(ax: Any, lines: dict[str, Any]) -> Any:
     ax.grid(alpha=0.3)
     legend(ax, lines)
     return ax

@@ -35,17 +35,14 @@ def network(instance: Instance, result: Result | None = None, ax: Any = None) ->
         busy = links["flow"].to_numpy() > 0
         _background(ax, list(segments))
         percent = 100 * links["utilisation"].to_numpy()[busy]
-        width = np.clip(30 / np.sqrt(len(points)), 1.5, 5) * (
-            0.4 + 0.6 * percent / percent.max(initial=1e-9)
-        )
+        widest = np.clip(30 / np.sqrt(len(points)), 1.5, 5)
+        width = widest * (0.4 + 0.6 * percent / percent.max(initial=1e-9))
         lines = LineCollection(list(segments[busy]), linewidths=width, cmap=RAMP, capstyle="butt")
-        lines.set(
-            array=percent, norm=Normalize(0, min(100, 10 * np.ceil(percent.max(initial=1) / 10)))
-        )
+        top = min(100, 10 * np.ceil(percent.max(initial=1) / 10))
+        lines.set(array=percent, norm=Normalize(0, top))
         ax.add_collection(lines)
-        ax.figure.colorbar(
-            lines, ax=ax, shrink=0.6, label="utilisation (% of capacity); grey: unused"
-        )
+        label = "utilisation (% of capacity); grey: unused"
+        ax.figure.colorbar(lines, ax=ax, shrink=0.6, label=label)
     _nodes(ax, instance, points, marked(instance), {})
     return ax
 
@@ -66,16 +63,11 @@ def route(instance: Instance, result: Result, demand: str, ax: Any = None) -> An
         for a in paths.get(way, ()):
             tail, head = index[links[a].source], index[links[a].target]
             visited += [tail, head]
+            line: dict[str, Any] = {"color": colour, "ls": dash, "lw": 2}
             bend = f"arc3,rad={0 if way == 'path' else 0.2}"
-            style = {
-                "arrowstyle": "-|>",
-                "color": colour,
-                "ls": dash,
-                "lw": 2,
-                "connectionstyle": bend,
-            }
-            ax.annotate("", points[head], points[tail], arrowprops=style)
-            keys[way] = Line2D([], [], color=colour, ls=dash, lw=2)
+            arrow = line | {"arrowstyle": "-|>", "connectionstyle": bend}
+            ax.annotate("", points[head], points[tail], arrowprops=arrow)
+            keys[way] = Line2D([], [], **line)
     _nodes(ax, instance, points, [*visited, *marked(instance)], keys)
     ax.set_title(f"Demand {demand}", **AS_TEXT)
     return ax
@@ -96,14 +88,11 @@ def placement(instance: Instance, result: Result, ax: Any = None) -> Any:
         shown = 100 * np.array([group.mean(axis=0) for group in groups]).T
         label = "stored (% of neighbouring programs); white: none"
     box = (-0.5, max(m, 1) - 0.5, n - 0.5, -0.5)
-    image = ax.imshow(
-        np.ma.masked_equal(shown, 0), cmap=RAMP, extent=box, aspect="auto", interpolation="nearest"
-    )
+    copies = np.ma.masked_equal(shown, 0)
+    image = ax.imshow(copies, cmap=RAMP, extent=box, aspect="auto", interpolation="nearest")
     ax.figure.colorbar(image, ax=ax, label=label, ticks=MaxNLocator(integer=True))
-    for axis, names, what, turn in (
-        (ax.xaxis, instance.names["programs"], "program", 90),
-        (ax.yaxis, instance.nodes, "node", 0),
-    ):
+    programs = ax.xaxis, instance.names["programs"], "program", 90
+    for axis, names, what, turn in (programs, (ax.yaxis, instance.nodes, "node", 0)):
         named = len(names) <= LABELLED_TICKS
         axis.set_label_text(what if named else f"{what} (position in the instance)")
         if named:
@@ -129,23 +118,14 @@ def _nodes(
     few = len(points) <= LABELLED_NODES
     ax.scatter(*points.T, s=22 if few else 6, color="white", edgecolor="black", lw=0.7, zorder=3)
     if replicas := marked(instance):
-        keys["replica"] = ax.scatter(
-            *points[replicas].T, s=70, marker="s", color=RED, edgecolor="black", zorder=4
-        )
+        square = {"s": 70, "marker": "s", "color": RED, "edgecolor": "black"}
+        keys["replica"] = ax.scatter(*points[replicas].T, zorder=4, **square)
     size = 9 if len(points) <= 20 else 6.5
     inches = (ax.get_position().size * ax.figure.get_size_inches()).min()
+    halo = [withStroke(linewidth=2, foreground="white")]
+    style = AS_TEXT | {"ha": "center", "va": "center", "fontsize": size, "path_effects": halo}
     for i, side in label_sides(instance, points, named, 0.68 * size / 72 / inches).items():
-        ax.annotate(
-            instance.nodes[i][:LONGEST_LABEL],
-            points[i],
-            (0, side * (size / 2 + 5)),
-            textcoords="offset points",
-            ha="center",
-            va="center",
-            fontsize=size,
-            path_effects=[withStroke(linewidth=2, foreground="white")],
-            zorder=5,
-            **AS_TEXT,
-        )
+        label, offset = instance.nodes[i][:LONGEST_LABEL], (0, side * (size / 2 + 5))
+        ax.annotate(label, points[i], offset, textcoords="offset points", zorder=5, **style)
     if keys:
         legend(ax, keys)

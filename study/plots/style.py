@@ -3,15 +3,8 @@
 from typing import Any
 
 # Okabe and Ito's colours, which colour-blind readers tell apart; line styles differ as well.
-BLUE, ORANGE, GREEN, RED, PINK, SKY = (
-    "#0072B2",
-    "#E69F00",
-    "#009E73",
-    "#D55E00",
-    "#CC79A7",
-    "#56B4E9",
-)
-COLOURS = (BLUE, RED, GREEN, ORANGE, PINK, SKY, "black")
+BLUE, RED = "#0072B2", "#D55E00"
+COLOURS = (BLUE, RED, "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "black")
 DASHES = ("-", "--", "-.", ":")
 GREY = "#c4c4c4"
 RAMP = "viridis_r"
@@ -27,10 +20,8 @@ def axes(ax: Any, size: tuple[float, float] = (6.4, 4.0)) -> Any:
     return plt.subplots(figsize=size, layout="constrained")[1]
 
 
-def legend(ax: Any, lines: dict[str, Any], **placing: Any) -> None:
+def legend(ax: Any, lines: dict[str, Any]) -> None:
     """Add a legend whose labels stay text, even if they start with an underscore."""
-    box = ax.legend(
-        list(lines.values()), [f" {label}" for label in lines], frameon=False, **placing
-    )
+    box = ax.legend(list(lines.values()), [f" {label}" for label in lines], frameon=False)
     for label in box.get_texts():
         label.set(**AS_TEXT)

@@ -7,7 +7,7 @@ import pytest
 from command import flowbound
 
 import flowbound as fb
-from flowbound.cli.quantities import as_factor
+from flowbound.cli.flags import as_factor
 from flowbound.data.notation.amounts import amount
 
 

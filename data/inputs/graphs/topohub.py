@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from ...core.errors import InputError, unknown
+from ....core.errors import InputError, unknown
+from ..topology import Topology
 from .nodelink import from_node_link
-from .topology import Topology
 
 PREFIX = "topohub:"
 

@@ -5,13 +5,13 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from ...core.errors import InputError
-from ..notation.attributes import is_directed, lookup, without
-from ..notation.graph_units import inherited
-from .attributed import LABELS, from_attributes, left_out
-from .drawn import follow_arrows, ungrouped
-from .quantities import POINTS
-from .topology import Topology
+from ....core.errors import InputError
+from ...notation.attributes import is_directed, lookup, without
+from ...notation.graph_units import inherited
+from ..topology import Topology
+from .assemble import LABELS, from_attributes, left_out
+from .numbers import POINTS
+from .yed import follow_arrows, ungrouped
 
 DEEPEST = 100
 TOKEN = re.compile(r'#[^\n]*|"[^"]*"|[\[\]"]|[^\s\[\]"]+')
@@ -112,9 +112,7 @@ def _parse(text: str) -> dict[str, Any]:
             stack.append(block)
             key = None
         else:
-            if (
-                key.lower() == "label" and own_line and token[0] != '"'
-            ):  # bare words, such as New York
+            if key.lower() == "label" and own_line and token[0] != '"':  # bare, such as New York
                 rest = REST_OF_LINE.match(text, position)
                 assert rest is not None
                 if text[rest.end() : rest.end() + 1] == "\n" and len(rest[0]) < 200:

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..notation.amounts import amount, unit_factor
-from ..notation.attributes import Attributes, lookup, missing, spelling
-from ..notation.columns import LINKS, NODES, match
-from ..notation.graph_units import Unit, edge_units, stated_units
+from ...notation.amounts import amount, unit_factor
+from ...notation.attributes import Attributes, lookup, missing, spelling
+from ...notation.columns import LINKS, NODES, match
+from ...notation.graph_units import Unit, edge_units, stated_units
 
 OC_1 = 51.84  # Mbit/s
 SPEED = re.compile(r"OC-?(\d{1,4})c?\b|(?<![\d.,/-])(\d{1,6}(?:\.\d+)? ?[KMGT]b(?:ps|it/s|/s))")
@@ -33,7 +33,7 @@ def _gap(value: Any) -> bool:
     return missing(value) or (isinstance(value, str) and value.strip().lower() in GAPS)
 
 
-class Quantities:
+class NumberReader:
     """Reads the numbers of one graph, and records the attributes that it took them from."""
 
     def __init__(self, graph: Attributes) -> None:
@@ -62,9 +62,8 @@ class Quantities:
             found["capacity"] = amount(f"{place}: LinkSpeedRaw", zoo["LinkSpeedRaw"], "rate", 1e-6)
         elif worded := SPEED.search(" ".join(words.values())):
             carrier, speed = worded.groups()
-            found["capacity"] = (
-                amount(place, speed, "rate") if speed else round(OC_1 * int(carrier), 2)
-            )
+            rate = amount(place, speed, "rate") if speed else round(OC_1 * int(carrier), 2)
+            found["capacity"] = rate
             self.used["edge"].update(key for key in words if worded[0] in words[key])
         elif re.fullmatch(r"[\d.]+", speed := str(zoo.get("LinkSpeed"))):
             unit = str(zoo.get("LinkSpeedUnits", ""))

@@ -4,13 +4,13 @@ import difflib
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from ...core.errors import InputError, listing
-from .. import fields
-from ..notation.captions import refuse_volumes
-from ..notation.columns import Schema, words
+from ....core.errors import InputError, listing
+from ... import fields
+from ...notation.captions import refuse_volumes
+from ...notation.columns import Schema, words
+from ..spellings import Spellings, folded
 from .cells import Row, is_number, name, number, says_total, stored
 from .header import HEADER_WITHIN
-from .names import Spellings, folded
 from .sheet import Sheet, is_footer
 
 BLANKS = ("", "-", "\u2013", "\u2014")
@@ -85,23 +85,14 @@ class Matrix(NamedTuple):
             cells = [row.at(c) for row in rows if row.at(c) != ""] if label not in known else []
             if not (label or cells):
                 continue
-            if label not in known and (
-                _is_total(label)
-                or _is_remarks(label)
-                or (
-                    not any(map(is_number, cells))
-                    and not difflib.get_close_matches(label, nodes, 1, LIKENESS)
-                )
-            ):
+            if label not in known and _is_no_node(label, cells, nodes):
                 others.append(label or f"column {c + 1}")
             else:
                 stored(f"{place}: a name", self.header.cells[c])
                 columns[c] = fields.node(place, known.of(label), nodes)
         fields.names(place, list(columns.values()))
-        if others:
-            notes.append(
-                f"{self.sheet.label}: columns that are no nodes are left out: {listing(others)}"
-            )
+        if shown := listing(others):
+            notes.append(f"{self.sheet.label}: columns that are no nodes are left out: {shown}")
         return columns
 
 
@@ -125,15 +116,13 @@ def square_matrix(sheet: Sheet) -> tuple[Matrix, list[str]] | None:
     for matrix in _candidates(sheet, left):
         corner, *labels = matrix.labels
         down = {folded(name(row.cells[0])) for row in matrix.rows}
-        columns = [
-            c for c, x in enumerate(labels, 1) if x and folded(x) in down and not _is_total(x)
-        ]
+        columns = [c for c, x in enumerate(labels, 1) if x and folded(x) in down]
+        columns = [c for c in columns if not _is_total(labels[c - 1])]
         if len(columns) < max(2, sum(map(bool, labels)) / 2) or is_number(corner):
             continue
         cells = [row.at(c) for row in matrix.rows[:HEADER_WITHIN] for c in columns]
-        if folded(corner) not in down and not any(
-            name(x) in left and not is_number(x) for x in cells
-        ):
+        holds_names = any(name(x) in left and not is_number(x) for x in cells)
+        if folded(corner) not in down and not holds_names:
             return matrix, list(dict.fromkeys(labels[c - 1] for c in columns))
     return None
 
@@ -156,6 +145,13 @@ def _is_caption(row: Row) -> bool:
     """Tell whether a row is a remark, a footer or a row of units."""
     units = row.cells[0] in BLANKS and not any(map(is_number, row.cells))
     return row.is_remark or is_footer(row) or units
+
+
+def _is_no_node(label: str, cells: list[object], nodes: Mapping[str, int]) -> bool:
+    """Tell a column of totals or text from one whose node is misspelt."""
+    if _is_total(label) or _is_remarks(label):
+        return True
+    return not (any(map(is_number, cells)) or difflib.get_close_matches(label, nodes, 1, LIKENESS))
 
 
 def _is_total(label: str) -> bool:

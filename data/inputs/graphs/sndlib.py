@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from ...core.errors import InputError, listing, unknown
-from .. import fields
-from ..notation.amounts import Kind, amount
-from ..notation.attributes import lookup
-from ..notation.graph_units import spelt_unit
-from .attributed import left_out
-from .tidy import unhonoured
-from .topology import Topology
+from ....core.errors import InputError, listing, unknown
+from ... import fields
+from ...notation.amounts import Kind, amount
+from ...notation.attributes import lookup
+from ...notation.graph_units import spelt_unit
+from ..tidy import unhonoured
+from ..topology import Topology
+from .assemble import left_out
 
 SECTIONS = ("META", "NODES", "LINKS", "DEMANDS", "ADMISSIBLE_PATHS")
 # In small letters, only a bracket that ends its line tells a section from a table's title.
@@ -74,9 +74,8 @@ class _Builder:
         if cost:
             link["cost"] = self._number(f"{place}: the routing cost", cost, "number")
         place = f"{place}: a module"
-        sized = [
-            (self._number(place, c, "rate"), self._number(place, p, "number")) for c, p in modules
-        ]
+        number = self._number
+        sized = [(number(place, c, "rate"), number(place, p, "number")) for c, p in modules]
         if any(capacity for capacity, _ in sized):
             link["modules"] = [module for module in sized if module[0]]
         self.topology.links.append(link)
@@ -139,9 +138,8 @@ def _sections(text: str) -> Iterator[tuple[str, str, str]]:
         if not inside:
             section = line.split()[0].upper()
             if section not in SECTIONS or line.upper() not in (f"{section} (", f"{section} ( )"):
-                raise InputError(
-                    f"line {number}: {unknown('section', line, [f'{s} (' for s in SECTIONS])}"
-                )
+                fault = unknown("section", line, [f"{s} (" for s in SECTIONS])
+                raise InputError(f"line {number}: {fault}")
         elif line != ")":
             yield section, f"line {number}", line
     if depth:

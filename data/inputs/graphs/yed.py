@@ -3,8 +3,8 @@
 from collections import Counter
 from typing import Any
 
-from ..notation.attributes import lookup, spelling
-from .cells import name
+from ...notation.attributes import lookup, spelling
+from ..tables.cells import name
 
 BOTH_WAYS = {(False, False): "no arrowhead", (True, True): "an arrowhead at each end"}
 
@@ -35,11 +35,8 @@ def ungrouped(
 ) -> list[dict[str, Any]]:
     """Return the nodes but for the groups of other nodes that no edge ends at."""
     ends = {name(lookup(edge, end)) for edge in edges for end in ("source", "target")}
-    kept = [
-        node
-        for node, group in zip(nodes, groups, strict=True)
-        if not group or name(lookup(node, "id")) in ends
-    ]
+    marked = zip(nodes, groups, strict=True)
+    kept = [node for node, group in marked if not group or name(lookup(node, "id")) in ends]
     if dropped := len(nodes) - len(kept):
         notes.append(f"{dropped} nodes only group others, and are left out; their members stay")
     if linked := sum(groups) - dropped:

@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.errors import InputError
-from .. import fields
-from ..fields import Array
-from ..notation import columns
+from ....core.errors import InputError
+from ... import fields
+from ...fields import Array
+from ...notation import columns
+from ..spellings import Spellings
+from ..topology import Topology
 from .cells import name
 from .header import HEADER_WITHIN
-from .matrix import find_matrix
-from .names import Spellings
+from .node_matrix import find_matrix
 from .sheet import Sheet
-from .topology import Topology
 
 
 class Catalogue(NamedTuple):
@@ -27,8 +27,8 @@ class Catalogue(NamedTuple):
 
 
 @dataclass
-class Tables:
-    """The sheets that the user gave."""
+class LibrarySheets:
+    """The sheets of a video library, as far as the user gave them."""
 
     programs: Sheet | None = None
     servers: Sheet | None = None
@@ -56,10 +56,8 @@ class Tables:
         names = fields.names(self.programs.place, [row["program"] for row in rows])
         if not rows:
             raise InputError(f"{self.programs.place}: there is no program; list some")
-        size, bandwidth, popularity = (
-            np.array([row.get(key, 0.0) for row in rows])
-            for key in ("size", "bandwidth", "popularity")
-        )
+        keys = ("size", "bandwidth", "popularity")
+        size, bandwidth, popularity = (np.array([row.get(k, 0.0) for row in rows]) for k in keys)
         return Catalogue(list(names), size, bandwidth, popularity if popularity.any() else None)
 
     def streams(self, programs: list[str], topology: Topology) -> Array | None:
@@ -67,10 +65,8 @@ class Tables:
         sheet, nodes = self.viewing, topology.positions
         if sheet is None:
             return None
-        index, streams = (
-            {p: k for k, p in enumerate(programs)},
-            np.zeros((len(programs), len(nodes))),
-        )
+        index = {program: k for k, program in enumerate(programs)}
+        streams = np.zeros((len(programs), len(nodes)))
         if sheet.header(columns.VIEWING) is not None:
             rows = sheet.records(columns.VIEWING, topology.notes)
             Spellings(programs).respell(rows, ["program"], topology.notes)
@@ -97,8 +93,6 @@ class Tables:
         for row in rows:
             j = nodes[fields.node(row["place"], row["node"], nodes)]
             storage[j], price[j] = row["storage"], row.get("price", np.nan)
-        if len(rows) < len(nodes):
-            topology.notes.append(
-                f"{len(nodes) - len(rows)} nodes are no servers, and have no disk"
-            )
+        if others := len(nodes) - len(rows):
+            topology.notes.append(f"{others} nodes are no servers, and have no disk")
         return storage, price

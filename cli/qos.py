@@ -6,44 +6,20 @@ from typing import Annotated
 
 import typer
 
-from . import quantities
-from .instances import (
-    Columns,
-    Continuous,
-    Coordinates,
-    Decimal,
-    Demands,
-    Directed,
-    Encoding,
-    Installed,
-    LineRates,
-    Nodes,
-    Topology,
-)
-from .terminal import (
-    AsJson,
-    Exit,
-    Quiet,
-    Seed,
-    Tables,
-    TimeLimit,
-    end_by,
-    flag,
-    given,
-    printable,
-    protect,
-)
+from . import flags
+from .flags import flag
+from .terminal import Exit, end_by, given, printable, protect
 
-Latency = Annotated[float | None, quantities.seconds("The time of a flow of 20 segments.")]
-Throughput = Annotated[float | None, quantities.mbps("The rate of longer flows.")]
-Loss = Annotated[float | None, quantities.share("The loss from end to end.  [default: 0.01]")]
-PageTime = Annotated[float | None, quantities.seconds("The time to load a web page.")]
+Latency = Annotated[float | None, flags.seconds("The time of a flow of 20 segments.")]
+Throughput = Annotated[float | None, flags.mbps("The rate of longer flows.")]
+Loss = Annotated[float | None, flags.share("The loss from end to end.  [default: 0.01]")]
+PageTime = Annotated[float | None, flags.seconds("The time to load a web page.")]
 Objects = Annotated[int | None, flag("N", "The objects of a page.  [default: 20]")]
 Connections = Annotated[int | None, flag("N", "A browser's parallel connections.  [default: 4]")]
-VoiceDelay = Annotated[float | None, quantities.seconds("The one-way delay of voice over UDP.")]
-VoiceLoss = Annotated[float | None, quantities.share("The loss of voice.  [default: 0.01]")]
+VoiceDelay = Annotated[float | None, flags.seconds("The one-way delay of voice over UDP.")]
+VoiceLoss = Annotated[float | None, flags.share("The loss of voice.  [default: 0.01]")]
 VoicePayload = Annotated[int | None, flag("BYTES", "In a voice packet.  [default: 160]")]
-VoiceShare = Annotated[float | None, quantities.share("Of the traffic is voice.")]
+VoiceShare = Annotated[float | None, flags.share("Of the traffic is voice.")]
 Tcp = Annotated[str, flag("paper|modern", "modern has a handshake, and windows of 10 to 4096.")]
 
 OPTIMISTIC = (
@@ -65,7 +41,7 @@ def qos(
     voice_payload: VoicePayload = None,
     voice_share: VoiceShare = None,
     tcp: Tcp = "paper",
-    as_json: AsJson = False,
+    as_json: flags.AsJson = False,
 ) -> None:
     """Turn users' targets into the longest round-trip time that meets them."""
     from ..core.files import to_json
@@ -92,11 +68,9 @@ def qos(
 
 def design(
     context: typer.Context,
-    topology: Topology,
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write the design here.")
-    ] = None,
-    demands: Demands = None,
+    topology: flags.Topology,
+    output: Annotated[Path | None, flags.output("Write the design here.")] = None,
+    demands: flags.Demands = None,
     latency: Latency = None,
     throughput: Throughput = None,
     loss: Loss = None,
@@ -111,24 +85,24 @@ def design(
     flows: Annotated[str | None, flag("FILE", "A histogram or CDF of flow lengths.")] = None,
     flow_unit: Annotated[str | None, flag("packets|bytes", "Of --flows.")] = None,
     queue_model: Annotated[str | None, flag("batch|mm1", "mm1 is the classical model.")] = None,
-    rate: Annotated[float | None, quantities.mbps("Of each generated demand.")] = None,
+    rate: flags.Rate = None,
     pairs: Annotated[int | None, flag("N", "The most demands to generate.")] = None,
-    length: Annotated[float | None, quantities.km("Of links with none.")] = None,
-    line_rates: LineRates = None,
-    installed: Installed = None,
-    continuous: Continuous = None,
-    nodes: Nodes = None,
-    directed: Directed = None,
-    encoding: Encoding = None,
-    decimal: Decimal = None,
-    coordinates: Coordinates = None,
-    columns: Columns = None,
+    length: flags.Length = None,
+    line_rates: flags.LineRates = None,
+    installed: flags.Installed = None,
+    continuous: flags.Continuous = None,
+    nodes: flags.Nodes = None,
+    directed: flags.Directed = None,
+    encoding: flags.Encoding = None,
+    decimal: flags.Decimal = None,
+    coordinates: flags.Coordinates = None,
+    columns: flags.Columns = None,
     method: Annotated[str | None, flag("M", "The CFA method.  [default: auto]")] = None,
-    time_limit: TimeLimit = 60.0,
-    gap: Annotated[float | None, quantities.share("Stop at this proven gap.")] = None,
-    seed: Seed = 0,
-    tables: Tables = None,
-    quiet: Quiet = False,
+    time_limit: flags.TimeLimit = 60.0,
+    gap: Annotated[float | None, flags.share("Stop at this proven gap.")] = None,
+    seed: flags.Seed = 0,
+    tables: flags.Tables = None,
+    quiet: flags.Quiet = False,
 ) -> None:
     """From targets to capacities, routes, buffers and RED settings."""
     from ..core.files import make_folder
@@ -158,12 +132,12 @@ def simulate(
     demand: Annotated[str | None, flag("NAME", "Such as 'A->B'.  [default: the tightest]")] = None,
     queue: Annotated[str | None, flag("droptail|red", "[default: droptail]")] = None,
     seeds: Annotated[int | None, flag("N", "Runs.  [default: 4]")] = None,
-    seed: Seed = 0,
+    seed: flags.Seed = 0,
     seconds: Annotated[
-        float | None, quantities.seconds("Simulated in each run.  [default: by load]")
+        float | None, flags.seconds("Simulated in each run.  [default: by load]")
     ] = None,
     overprovision: Annotated[
-        float | None, quantities.factor("Multiply the capacities; 40% is 1.4.")
+        float | None, flags.factor("Multiply the capacities; 40% is 1.4.")
     ] = None,
     buffer: Annotated[int | None, flag("PACKETS", "In place of the design's buffers.")] = None,
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Print no progress.")] = False,

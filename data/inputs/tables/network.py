@@ -4,14 +4,14 @@ import re
 from collections import Counter
 from typing import Any
 
-from ...core.errors import InputError, listing
-from ..notation import columns
-from ..notation.captions import units_in
+from ....core.errors import InputError, listing
+from ...notation import columns
+from ...notation.captions import units_in
+from ..spellings import Spellings, note_lookalikes
+from ..topology import Topology, coordinates_of
 from .cells import is_number
-from .matrix import Matrix, find_matrix, square_matrix
-from .names import Spellings, note_lookalikes
+from .node_matrix import Matrix, find_matrix, square_matrix
 from .sheet import Sheet
-from .topology import Topology
 
 # Words in the name of a sheet that say what it holds. The first role that fits counts.
 ROLES = {
@@ -117,9 +117,8 @@ def _matrix_links(matrix: Matrix, topology: Topology) -> list[dict[str, Any]]:
             key = "cost"
     nodes, notes = topology.positions, topology.notes
     entries = [e for e in matrix.entries(nodes, nodes, key, columns.LINKS, notes) if e[2]]
-    adjacency = (
-        key == "capacity" and all(x == 1 for *_, x in entries) and not units_in(said, "rate")
-    )
+    ones = all(value == 1 for *_, value in entries)
+    adjacency = key == "capacity" and ones and not units_in(said, "rate")
     read = "a link, as all are 1" if adjacency else f"the {key} of a link"
     notes.append(f"{matrix.sheet.label} is a matrix: each entry above 0 is {read}")
     pairs = {(s, t) for s, t, _ in entries if s != t}
@@ -151,9 +150,8 @@ def place_nodes(topology: Topology, sheet: Sheet) -> None:
     unlisted = Spellings(node for node in topology.nodes if node not in listed)
     known = topology.positions
     unlisted.respell([row for row in rows if row["node"] not in known], ["node"], topology.notes)
-    geographic = any("longitude" in row for row in rows)
-    x, y = ("longitude", "latitude") if geographic else ("x", "y")
-    points = {row["node"]: (row[x], row[y]) if x in row and y in row else None for row in rows}
+    topology.plane, places = coordinates_of(rows)
+    points = {row["node"]: place for row, place in zip(rows, places, strict=True)}
     if repeats := len(rows) - len(points):
         topology.notes.append(f"{sheet.label}: {repeats} rows repeat a node, and the last counts")
     if topology.tabular:
@@ -161,7 +159,6 @@ def place_nodes(topology: Topology, sheet: Sheet) -> None:
     else:
         topology.nodes += [node for node in points if node not in known]
     topology.coordinates = [points.get(node) for node in topology.nodes]
-    topology.plane = "degrees" if geographic else "pixels"
 
 
 def table_demands(sheet: Sheet, topology: Topology) -> list[dict[str, Any]]:

@@ -8,13 +8,13 @@ from xml.etree.ElementTree import Element, ParseError
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import iterparse
 
-from ...core.errors import InputError
-from ..notation.attributes import is_directed, lookup, present, without
-from ..notation.graph_units import inherited
-from .attributed import from_attributes, left_out
-from .drawn import follow_arrows, ungrouped
+from ....core.errors import InputError
+from ...notation.attributes import is_directed, lookup, present, without
+from ...notation.graph_units import inherited
+from ..topology import Topology
+from .assemble import from_attributes, left_out
 from .gml import DEEPEST
-from .topology import Topology
+from .yed import follow_arrows, ungrouped
 
 STRUCTURE = ("key", "default", "graph", "node", "edge", "data")
 
@@ -56,9 +56,7 @@ def read_graphml(root: Element, title: str) -> Topology:
     nodes = ungrouped([_attributes(element, keys) for element in elements], groups, edges, notes)
     graph = without(_attributes(root, keys), *root.attrib) | present(_attributes(graphs[0], keys))
     topology = from_attributes(title, nodes, edges, without(graph, "id", "edgedefault"))
-    parents = (
-        parent for parent in root.iter() if parent.tag in ("graphml", "graph", "node", "edge")
-    )
+    parents = (e for e in root.iter() if e.tag in ("graphml", "graph", "node", "edge"))
     others = (f"<{child.tag}>" for p in parents for child in p if child.tag not in STRUCTURE)
     topology.notes += notes + left_out("the elements", others)
     return topology
@@ -89,9 +87,8 @@ def _attributes(
     }
     for data in element.findall("data"):
         if (box := data.find(".//Geometry")) is not None:  # as yEd draws a node
-            found |= present(
-                {"x": box.get("x"), "y": box.get("y"), "label": data.findtext(".//NodeLabel")}
-            )
+            label = data.findtext(".//NodeLabel")
+            found |= present({"x": box.get("x"), "y": box.get("y"), "label": label})
         if element.tag == "edge":
             found |= present({"EdgeLabel": data.findtext(".//EdgeLabel")})
         key, text = keys.get(data.get("key"), data), (data.text or "").strip()

@@ -3,11 +3,11 @@
 import re
 from typing import Any
 
-from ...core.errors import InputError
-from .. import fields
-from ..notation.amounts import amount
-from .attributed import left_out, node_names
-from .topology import Topology
+from ....core.errors import InputError
+from ... import fields
+from ...notation.amounts import amount
+from ..topology import Topology
+from .assemble import left_out, node_names
 
 KBIT = 1e-3  # REPETITA's rates, in Mbit/s
 
@@ -38,9 +38,8 @@ def _numbered(place: str, word: str, nodes: list[str]) -> str:
 
 
 def _point(place: str, words: list[str]) -> tuple[float, float]:
-    return amount(f"{place}: x", words[1], "coordinate"), amount(
-        f"{place}: y", words[2], "coordinate"
-    )
+    x, y = words[1:3]
+    return amount(f"{place}: x", x, "coordinate"), amount(f"{place}: y", y, "coordinate")
 
 
 def read_repetita(text: str, title: str) -> Topology:
@@ -83,12 +82,8 @@ def read_brite(text: str, title: str) -> Topology:
     nodes = list(fields.names("the list of nodes", [words[0] for _, words in rows]))
     links = []
     for place, words in _section(text, "EDGES", 9):
-        link = {
-            "place": place,
-            "from": words[1],
-            "to": words[2],
-            "directed": words[-1].upper() == "D",
-        }
+        link: dict[str, Any] = {"place": place, "from": words[1], "to": words[2]}
+        link["directed"] = words[-1].upper() == "D"
         link["length"] = amount(f"{place}: length", words[3], "length")
         if words[5] not in ("-1", "-1.0", "-1.00"):  # BRITE's mark for none
             link["capacity"] = amount(f"{place}: bandwidth", words[5], "rate")

@@ -7,10 +7,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from ...core.errors import InputError, unknown
-from ..notation.amounts import unit_factor
-from ..notation.captions import units_in
-from ..notation.columns import TABLES, Schema, match, names_a_place, resembles, words
+from ....core.errors import InputError, unknown
+from ...notation.amounts import unit_factor
+from ...notation.captions import units_in
+from ...notation.columns import TABLES, Schema, match, names_a_place, resembles, words
 from .cells import MEASURED, Row, is_number, name, own_unit
 
 HEADER_WITHIN = 30  # rows; titles and remarks may come before it
@@ -90,12 +90,8 @@ def find_header(rows: list[Row], schema: Schema, named: NamedColumns) -> Header 
         if not required <= columns.keys() or _is_data(rows, at, columns, schema):
             continue
         worded = any(match(title, schema) for title in titles)
-        if (
-            at != start
-            and not worded
-            and not guessed
-            and all(t.isdecimal() for _, t in named.pairs)
-        ):
+        by_number = all(title.isdecimal() for _, title in named.pairs)
+        if at != start and not worded and not guessed and by_number:
             continue  # numbers alone fit any row
         if len(row.filled) == 1 and at < start:
             continue  # a title such as "Sites"
@@ -215,18 +211,13 @@ def _claims(
         return [key for key in columns if key not in settled]
 
     plain = [(match(title, schema) or (None,))[0] for title in lower]
-    claim(
-        [
-            key if plain.count(key) == 1 and not _is_unit(lower[c]) else None
-            for c, key in enumerate(plain)
-        ]
-    )
+    sole = [key if plain.count(key) == 1 else None for key in plain]
+    claim([key if key and not _is_unit(t) else None for key, t in zip(sole, lower, strict=True)])
     claim([(match(title, schema) or (None,))[0] for title in titles])
     guessed = claim([resembles(title, schema) for title in titles])
     if any(map(_is_group_of, groups, lower)):
-        guessed += claim(
-            [resembles(f"{g} {t}", schema) for g, t in zip(groups, lower, strict=True)]
-        )
+        stacked = (f"{group} {title}" for group, title in zip(groups, lower, strict=True))
+        guessed += claim([resembles(title, schema) for title in stacked])
     near, far = list(schema)[:2]
     if far in columns and schema[far].kind == "name":  # as in node, remote node
         guessed += claim([near if names_a_place(title) else None for title in titles])

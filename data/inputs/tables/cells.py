@@ -6,8 +6,8 @@ import unicodedata
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from ...core.errors import InputError, listing
-from ..notation.amounts import Decimal, Kind, amount, unit_factor
+from ....core.errors import InputError
+from ...notation.amounts import Decimal, Kind, amount, unit_factor
 
 NUMBER = re.compile(r"[$€£]?[-+]?[.,]?\d[\d.,' ]*(?:[eE][-+]?\d+)?(?:[xX*]\s*[\d.,]+)?\s*(\D*)")
 MEASURED: tuple[Kind, ...] = ("rate", "length", "time", "size")
@@ -94,10 +94,3 @@ def number(place: str, cell: Any, kind: Kind, factor: float, mark: Decimal | Non
             raise InputError(f'{place} is formatted as "{cell.unit}", which is no {kind}; mend it')
         factor = shown
     return amount(place, stored(place, cell), kind, factor, mark)
-
-
-def note_rows(place: str, what: str, rows: Sequence[Row], notes: list[str]) -> None:
-    """Name the rows that are left out."""
-    if rows:
-        shown = listing([f'row {row.number} "{row.text[:SHOWN]}"' for row in rows])
-        notes.append(f"{place}: left out as {what}: {shown}")

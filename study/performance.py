@@ -68,18 +68,13 @@ def scaling(quick: bool) -> Iterator[Case]:
 def libraries(quick: bool) -> Iterator[Case]:
     for titles in (2000,) if quick else (2000, 20_000):
         instance = import_network("vprp", GERMANY, programs=titles, storage=0.06)
+        limits = {"time_limit": 10 if titles == 2000 else 60}
         for method in ("auto", "popular"):
-            yield Case(
-                f"{titles} titles", instance, method, {"time_limit": 10 if titles == 2000 else 60}
-            )
+            yield Case(f"{titles} titles", instance, method, limits)
     for titles in () if quick else (20_000, 200_000):
         instance = import_network("vprp", GERMANY, programs=titles, storage=0.06)
-        yield Case(
-            f"{titles} titles, one iteration",
-            instance,
-            "lagrangean",
-            {"time_limit": 900, "max_iterations": 1},
-        )
+        limits = {"time_limit": 900, "max_iterations": 1}
+        yield Case(f"{titles} titles, one iteration", instance, "lagrangean", limits)
 
 
 def line_rates(quick: bool) -> Iterator[Case]:

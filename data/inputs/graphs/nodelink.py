@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from ...core.errors import InputError
-from ..notation.attributes import lookup, spelling, without
-from ..notation.graph_units import stated_units
-from .attributed import LABELS, from_attributes, left_out
-from .cells import name
-from .topology import Topology
+from ....core.errors import InputError
+from ...notation.attributes import lookup, spelling, without
+from ...notation.graph_units import stated_units
+from ..tables.cells import name
+from ..topology import Topology
+from .assemble import LABELS, from_attributes, left_out
 
 ENDS = ("source", "target")
 

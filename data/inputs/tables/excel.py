@@ -8,11 +8,11 @@ import zipfile
 from collections.abc import Iterator
 from typing import Any
 
-from ...core.errors import InputError
-from ..notation.amounts import unit_factor
-from ..notation.captions import units_in
+from ....core.errors import InputError
+from ...notation.amounts import unit_factor
+from ...notation.captions import units_in
 from .cells import MEASURED, Formula, Quantity, Row, is_number
-from .grids import MOST_CELLS, filled_rows
+from .delimited import MOST_CELLS, filled_rows
 from .sheet import Sheet
 
 MOST_UNPACKED = 200_000_000  # bytes in a workbook

@@ -3,21 +3,14 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from ...core.errors import InputError, listing, unknown
-from .. import fields
-from ..notation.amounts import amount
-from ..notation.attributes import (
-    Attributes,
-    check_nodes,
-    is_directed,
-    lookup,
-    present,
-    spelling,
-    without,
-)
-from .cells import name
-from .quantities import Quantities
-from .topology import Topology
+from ....core.errors import InputError, listing, unknown
+from ... import fields
+from ...notation import attributes
+from ...notation.amounts import amount
+from ...notation.attributes import Attributes, is_directed, lookup, present, spelling, without
+from ..tables.cells import name
+from ..topology import Topology, coordinates_of
+from .numbers import NumberReader
 
 LABELS = ("label", "name", "Label", "Name", "LABEL", "NAME")
 MOST_NAMED = 12  # attributes in a note; the Topology Zoo's graphs have about 30
@@ -53,48 +46,44 @@ def from_attributes(
     """
     graph, nodes, edges = present(graph or {}), [*map(present, nodes)], [*map(present, edges)]
     notes: list[str] = []
-    quantities = Quantities(graph)
+    numbers = NumberReader(graph)
     ids = [_key(f"node {i}", node, "id") for i, node in enumerate(nodes, 1)]
     fields.names("the list of node ids", ids)
     titles = [next((key for key in LABELS if key in node), None) for node in nodes]
     labels = [key and name(node[key]) for key, node in zip(titles, nodes, strict=True)]
-    quantities.used["node"].update(filter(None, titles))
+    numbers.used["node"].update(filter(None, titles))
     names = dict(zip(ids, node_names(labels, ids, notes), strict=True))
     directed = is_directed("the graph: directed", lookup(graph, "directed"), False)
     links = [
-        _link(f"edge {number}", edge, names, directed, quantities)
+        _link(f"edge {number}", edge, names, directed, numbers)
         for number, edge in enumerate(edges, 1)
     ]
-    places = [quantities.of_node(f"node {key}", n) for key, n in zip(ids, nodes, strict=True)]
-    geographic = any("longitude" in place for place in places)
-    x, y = ("longitude", "latitude") if geographic else ("x", "y")
-    points = [(place[x], place[y]) if x in place and y in place else None for place in places]
-    demands = _demands(graph, names, quantities)
-    notes += [*quantities.notes, *_one_way(links)]
+    places = [numbers.of_node(f"node {key}", n) for key, n in zip(ids, nodes, strict=True)]
+    plane, points = coordinates_of(places)
+    demands = _demands(graph, names, numbers)
+    notes += [*numbers.notes, *_one_way(links)]
     for owner, whose, records, known in (
         ("graph", "the graph's", [graph], ("directed", "multigraph", "name")),
         ("node", "the nodes'", nodes, ("id",)),
         ("edge", "the edges'", edges, ("id", "key", "source", "target", "directed")),
     ):
         listed = (key for record in records for key in without(record, *known))
-        used = quantities.used[owner]
+        used = numbers.used[owner]
         notes += left_out(f"{whose} attributes", (key for key in listed if key not in used))
-    topology = Topology(title, list(names.values()), links, points, demands, notes)
-    topology.plane = "degrees" if geographic else "pixels"
-    return topology
+    return Topology(title, list(names.values()), links, points, demands, notes, plane)
 
 
 def from_graph(graph: Any) -> Topology:
     """Read a networkx graph."""
-    check_nodes(graph)
+    attributes.check_nodes(graph)
     nodes = [data | {"id": str(node)} for node, data in graph.nodes(data=True)]
     edges = [data | {"source": str(u), "target": str(v)} for u, v, data in graph.edges(data=True)]
     own = {key: value for key, value in graph.graph.items() if not isinstance(value, dict) or value}
     return from_attributes(str(graph.name), nodes, edges, own | {"directed": graph.is_directed()})
 
 
-def _key(place: str, attributes: Attributes, key: str) -> str:
-    if (value := lookup(attributes, key)) is None or not name(value):
+def _key(place: str, record: Attributes, key: str) -> str:
+    if (value := lookup(record, key)) is None or not name(value):
         raise InputError(f'{place} has no "{key}"; add it')
     return name(value)
 
@@ -106,12 +95,12 @@ def _node(place: str, key: str, names: Mapping[str, str]) -> str:
 
 
 def _link(
-    place: str, edge: Attributes, names: Mapping[str, str], directed: bool, quantities: Quantities
+    place: str, edge: Attributes, names: Mapping[str, str], directed: bool, numbers: NumberReader
 ) -> dict[str, Any]:
     return {
         "from": _node(place, _key(place, edge, "source"), names),
         "to": _node(place, _key(place, edge, "target"), names),
-        **quantities.of_edge(place, edge),
+        **numbers.of_edge(place, edge),
         "directed": is_directed(f"{place}: directed", lookup(edge, "directed"), directed),
     }
 
@@ -124,17 +113,17 @@ def _one_way(links: list[dict[str, Any]]) -> list[str]:
 
 
 def _demands(
-    graph: Attributes, names: Mapping[str, str], quantities: Quantities
+    graph: Attributes, names: Mapping[str, str], numbers: NumberReader
 ) -> list[dict[str, Any]] | None:
     """Return the traffic matrix {source: {target: rate}}, which is how topohub gives it."""
     title = spelling(graph, "demands")
     matrix = graph.get(title)
     if not isinstance(matrix, dict) or not all(isinstance(row, dict) for row in matrix.values()):
         return None
-    quantities.used["graph"].add(title)
+    numbers.used["graph"].add(title)
     if not matrix:
         return None
-    factor, place = quantities.factor("rate", {}), f"graph.{title}"
+    factor, place = numbers.factor("rate", {}), f"graph.{title}"
     return [
         {
             "source": _node(place, name(s), names),

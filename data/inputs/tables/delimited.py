@@ -8,8 +8,8 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from ...core.errors import InputError
-from ..notation.columns import LINKS, match
+from ....core.errors import InputError
+from ...notation.columns import LINKS, match
 from .cells import Row, is_number
 from .sheet import Sheet
 
@@ -62,9 +62,8 @@ def from_text(text: str, place: str) -> Sheet:
     rows = filled_rows(_words(text))
     for at, (row, below) in enumerate(itertools.pairwise(rows[:SAMPLED])):
         named = sum(bool(match(cell, LINKS)) for cell in row.cells)
-        if row.cells[0] == "#" and len(row.cells) != len(below.cells) + (named < 2) * len(
-            row.cells
-        ):
+        fitting = len(below.cells) + (named < 2) * len(row.cells)
+        if row.cells[0] == "#" and len(row.cells) != fitting:
             header = named >= 2 and len(row.cells) == len(below.cells) + 1
             rows[at] = Row(row.number, row.cells[1:] if header else [row.text])
     return Sheet(place, rows, delimiter=" ")
@@ -89,12 +88,9 @@ def _spaces_fit_better(spaced: list[Row], delimited: list[Row], delimiter: str) 
     if not split or not (width == 2 or all(is_number(row.cells[-1]) for row in table[1:])):
         return False
     joined = (cell.split() for cell in split[0].cells if not match(cell, LINKS))
-    return len({len(row.cells) for row in split}) > 1 or any(
-        len(parts) > 1
-        and all(len(x) > 3 or x == "to" for x in parts)
-        and all(match(x, LINKS) for x in parts)
-        for parts in joined
-    )
+    worded = (p for p in joined if len(p) > 1 and all(len(x) > 3 or x == "to" for x in p))
+    uneven = len({len(row.cells) for row in split}) > 1
+    return uneven or any(all(match(x, LINKS) for x in parts) for parts in worded)
 
 
 def from_frame(frame: Any, place: str) -> Sheet:

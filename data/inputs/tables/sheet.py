@@ -6,22 +6,11 @@ from dataclasses import dataclass, field
 from pathlib import PurePath
 from typing import Any
 
-from ...core.errors import InputError, listing
-from ..notation.amounts import Decimal, decimal_mark, unit_factor
-from ..notation.captions import refuse_multiples, refuse_volumes, stated_unit, units_in
-from ..notation.columns import Schema, match, misspelt, words
-from .cells import (
-    MEASURED,
-    SUM,
-    Formula,
-    Row,
-    is_number,
-    name,
-    note_rows,
-    number,
-    says_total,
-    stored,
-)
+from ....core.errors import InputError, listing
+from ...notation.amounts import Decimal, decimal_mark, unit_factor
+from ...notation.captions import refuse_multiples, refuse_volumes, stated_unit, units_in
+from ...notation.columns import Schema, match, misspelt, words
+from .cells import MEASURED, SHOWN, SUM, Formula, Row, is_number, name, number, says_total, stored
 from .header import HEADER_WITHIN, Header, NamedColumns, by_position, find_header
 
 ROUNDING = 0.01  # by which a total may differ from the sum of its rounded parts
@@ -93,8 +82,8 @@ class Sheet:
         widest = max(self.rows[:HEADER_WITHIN], key=lambda row: len(row.filled), default=None)
         seen = "it is empty"
         if widest:
-            cells = [name(cell)[:30] for cell in widest.cells]
-            seen = f"row {widest.number} has {listing(cells, MOST_SHOWN)}"
+            shown = [name(cell)[:30] for cell in widest.cells]
+            seen = f"row {widest.number} has {listing(shown, MOST_SHOWN)}"
         example = ",".join(f"{key}={c}" for c, key in enumerate(required, 1))
         return InputError(
             f"{self.place}: no header with the columns {', '.join(required)}{other} ({seen}); "
@@ -122,14 +111,13 @@ class Sheet:
 
     def note_reading(self, titles: list[Row], totals: list[Row], notes: list[str]) -> None:
         """Say which rows are no data, and what was read that the sheet does not show as such."""
-        note_rows(self.label, "titles or remarks", titles, notes)
-        note_rows(self.label, "totals", totals, notes)
+        for what, rows in (("titles or remarks", titles), ("totals", totals)):
+            if shown := [f'row {row.number} "{row.text[:SHOWN]}"' for row in rows]:
+                notes.append(f"{self.label}: left out as {what}: {listing(shown)}")
         if self.hidden:
             notes.append(f"{self.label} is hidden, and is read all the same")
-        if self.merged:
-            notes.append(
-                f"{self.label}: a merged cell's value holds for each of {listing(self.merged)}"
-            )
+        if spans := listing(self.merged):
+            notes.append(f"{self.label}: a merged cell's value holds for each of {spans}")
 
     def caption_factor(
         self, captions: list[str], key: str, schema: Schema, notes: list[str]
@@ -167,10 +155,8 @@ class Sheet:
         ends = [c for k, c in columns.items() if schema[k].required and schema[k].kind == "name"]
         summed = [c for key, c in columns.items() if schema[key].kind not in ("name", "coordinate")]
         below, heading = self.rows[header.body :], self.rows[header.top : header.body]
-        end = len(below)
-        while (
-            end > 1 and sum(c.required for c in schema.values()) > 1 and is_footer(below[end - 1])
-        ):
+        end, needs_several = len(below), sum(column.required for column in schema.values()) > 1
+        while end > 1 and needs_several and is_footer(below[end - 1]):
             end -= 1
         rows: list[Row] = []
         titles, totals = self.rows[: header.top], []

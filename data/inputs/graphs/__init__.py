@@ -1,0 +1,1 @@
+"""Reading graph formats: each becomes a Topology."""
