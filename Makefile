@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint
+.PHONY: install demo kernels test lint
 
 install: .venv/installed
 
@@ -13,7 +13,10 @@ install: .venv/installed
 demo: install
 	$(BIN)/flowbound demo
 
-test: install
+kernels: install
+	$(BIN)/python tests/support/compile_kernels.py
+
+test: kernels
 	$(BIN)/pytest --quiet --numprocesses 2 --dist worksteal
 
 # mypy and import-linter need the package in its installed shape.

@@ -53,7 +53,9 @@ def test_another_table_is_not_overwritten(here):
         fb.bench(tiny_vprp(1), "local", output="mine.csv")
 
 
-def test_crashes_overruns_and_false_bounds_become_rows():
+def test_crashes_overruns_and_false_bounds_become_rows(monkeypatch):
+    monkeypatch.setattr("flowbound.study.runner.OVERRUN", (1.5, 2.5))
+
     def dies(instance, run):
         os._exit(9)
 

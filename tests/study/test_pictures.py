@@ -138,6 +138,8 @@ def test_a_report_on_a_design_and_none_on_a_false_result(plan, here):
 def test_notebooks_are_stored_clean_and_run(path, here):
     notebook = nbformat.read(path, 4)
     assert not any(cell.get("outputs") for cell in notebook.cells)
+    for cell in notebook.cells:  # any plan serves to draw the pictures
+        cell.source = re.sub(r"time_limit=\d+", "time_limit=1", cell.source)
     nbclient.execute(notebook, cwd=str(here), timeout=300)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
     assert {"image/png", "text/html"} <= {kind for o in outputs for kind in o.get("data", ())}
