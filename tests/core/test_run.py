@@ -61,7 +61,7 @@ def test_a_bound_above_a_checked_solution_is_never_reported():
 
 
 def test_nothing_found_is_not_infeasible():
-    assert ManagedRun(evaluate, time_limit=0)._result().status == "unknown"
+    assert ManagedRun(evaluate, time_limit=0).result().status == "unknown"
 
 
 def test_each_stopping_rule_is_named():
