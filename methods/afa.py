@@ -10,7 +10,7 @@ from ..models.table import nonzeros
 from .auto import SEARCHABLE, Model, combine, load_models
 
 PROVABLE = 2500  # binary variables; beyond this HiGHS does not close a gap of single paths
-RECOMBINABLE = 2000  # demands
+RECOMBINABLE = 2000  # demands; beyond this the path form is too slow to improve a solution
 
 
 def auto(instance: AFA, run: ManagedRun) -> None:

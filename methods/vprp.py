@@ -11,7 +11,7 @@ from .auto import Model, combine, load_models
 
 PROBING_WORK = 3e7  # programs times nodes cubed; beyond this, fixing takes seconds
 PROVABLE = 12_000  # streams; beyond this HiGHS does not close a gap that the dual left
-RECOMBINABLE = 30_000
+RECOMBINABLE = 30_000  # streams; HiGHS only has to improve a solution there, not to prove it
 
 
 def auto(instance: VPRP, run: ManagedRun) -> None:
@@ -19,16 +19,14 @@ def auto(instance: VPRP, run: ManagedRun) -> None:
     tuned = Tuned(instance, run)
 
     def model(allowed: Flags3 | None, most: int, whole: bool) -> Model | None:
-        if (
-            allowed is None
-            or allowed.sum() > most
-            or tuned.search.source is None
-            or not load_models(instance, run)
-        ):
+        source = tuned.search.source
+        if allowed is None or allowed.sum() > most or source is None:
+            return None
+        if not load_models(instance, run):
             return None
         from ..models.vprp.model import Exact
 
-        tuned.mark(allowed, tuned.search.source)
+        tuned.mark(allowed, source)
         return Model(partial(Exact, instance, allowed, whole), 4 * int(allowed.sum()))
 
     def proof() -> Model | None:

@@ -33,7 +33,7 @@ class Demands(NamedTuple):
 
 
 class Arrays:
-    """Rates are in multiples of `unit` Mbit/s, and costs in multiples of `worth`."""
+    """Rates are in multiples of `unit` Mbit/s, and costs in multiples of `cost_unit`."""
 
     def __init__(self, instance: AFA) -> None:
         network = view(instance).network
@@ -47,29 +47,27 @@ class Arrays:
         self.capacity: Floats = network.column("capacity") / self.unit
         self.open = self.capacity > 0
         self.linear: Floats = np.zeros(self.links)  # the cost of a unit of flow
-        self.worth = 1.0
+        self.cost_unit = 1.0
         self.samples = np.zeros((3, self.links, 0))  # of a user's cost: flows, values, lower ones
         if self.objective == "delay":
-            self.worth = 1 / (instance.traffic or 1.0)
+            self.cost_unit = 1 / (instance.traffic or 1.0)
         elif callable(instance.objective):
             self._tabulate(instance.objective)
         elif self.objective != "congestion":
             cost = network.column("cost") if self.objective == "cost" else np.ones(self.links)
             typical = float(np.median(cost[cost > 0])) if cost.any() else 1.0
-            self.linear, self.worth = cost / typical, typical * self.unit
+            self.linear, self.cost_unit = cost / typical, typical * self.unit
 
     def _tabulate(self, cost: LinkCost) -> None:
-        instance, pieces = (
-            self.instance,
-            min(max(SAMPLES // max(self.links, 1), PIECES[0]), PIECES[1]),
-        )
+        instance = self.instance
+        pieces = min(max(SAMPLES // max(self.links, 1), PIECES[0]), PIECES[1])
         tops = np.minimum(self.capacity * self.unit, instance.traffic).tolist()
         sampled = [sample(cost, *pair, pieces) for pair in zip(instance.links, tops, strict=True)]
         flows, values, lower = np.array(sampled).reshape(-1, 3, pieces + 1).transpose(1, 0, 2)
         risen, middle = values[:, pieces // 2] - values[:, 0], flows[:, pieces // 2]
         slopes = risen[risen > 0] / middle[risen > 0]
-        self.worth = self.unit * (float(np.median(slopes)) if len(slopes) else 1.0)
-        self.samples = np.array([flows / self.unit, values / self.worth, lower / self.worth])
+        self.cost_unit = self.unit * (float(np.median(slopes)) if len(slopes) else 1.0)
+        self.samples = np.array([flows / self.unit, *np.divide([values, lower], self.cost_unit)])
 
 
 def _demands(instance: AFA) -> Demands:
@@ -87,14 +85,8 @@ def _demands(instance: AFA) -> Demands:
             rates.append((demand.rate, 0.0))
         rows.append((client, low, high, groups.setdefault((client, low), len(groups))))
     table = np.array(rows, np.int64).reshape(-1, 4)
-    group = table[:, 3].copy()
-    return Demands(
-        rate=np.array(rates, np.float64).reshape(-1, 2),
-        client=table[:, 0].copy(),
-        choices=table[:, 1:3].copy(),
-        group=group,
-        first=np.concatenate([[0], np.cumsum(np.bincount(group))]),
-        member=np.argsort(group, kind="stable"),
-        root_node=np.array([index[name] for name in (*instance.replicas, *sources)], np.int64),
-        replicas=replicas,
-    )
+    clients, choices, group = table[:, 0].copy(), table[:, 1:3].copy(), table[:, 3].copy()
+    rate = np.array(rates, np.float64).reshape(-1, 2)
+    first, member = np.append(0, np.cumsum(np.bincount(group))), np.argsort(group, kind="stable")
+    root_node = np.array([index[name] for name in (*instance.replicas, *sources)], np.int64)
+    return Demands(rate, clients, choices, group, first, member, root_node, replicas)

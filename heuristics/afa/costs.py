@@ -1,22 +1,23 @@
 """The cost of a link's flow: the one place that knows the objectives' shapes.
 
 The searches minimise a convex curve that is finite everywhere, so they may overload a link on
-their way. Up to its knee the curve is the true cost. Beyond it, each unit of excess pays a toll,
+their way. Up to its knee the curve is the true cost. Beyond it, each unit of excess pays a penalty,
 and half the stiffness times its square.
 """
 
 import numpy as np
 
+from ...data.view import SLACK
 from ..compiled import Floats, Floats2, kernel
 from .arrays import Arrays
 
 # The columns of a table of curves. QUEUE is the capacity where the cost is a delay, and else 0.
 # A user's own cost adds columns: from SAMPLED on, its values at flows that are SPACING apart.
-LINEAR, QUEUE, KNEE, TOLL, STIFFNESS, SPACING, SAMPLED = range(7)
+LINEAR, QUEUE, KNEE, PENALTY, STIFFNESS, SPACING, SAMPLED = range(7)
 CLOSED = 1e30  # the price without capacity: finite, as a leg of rate 0 may still use the link
+HUGE = 1e20  # a price or a cost above this comes from a closed link
 LEAST_HEADROOM = 1e-8  # the knee of a delay curve stays this share below the capacity
 ROUNDING = 1e-10  # the share by which a sum of rates may pass a capacity that it fills exactly
-TOLERANCE = 1e-9  # the same share in the check of a solution, which a bound has to allow for
 
 
 def new_curves(arrays: Arrays) -> Floats2:
@@ -24,8 +25,8 @@ def new_curves(arrays: Arrays) -> Floats2:
     curves = np.zeros((arrays.links, 5))
     if arrays.objective == "custom":
         flows, values, _ = arrays.samples
-        curves = np.column_stack([curves, np.where(flows[:, 1] > 0, flows[:, 1], 1.0), values])
-        curves = np.ascontiguousarray(curves)
+        spacing = np.where(flows[:, 1] > 0, flows[:, 1], 1.0)
+        curves = np.ascontiguousarray(np.column_stack([curves, spacing, values]))
     curves[:, LINEAR] = np.where(arrays.open, arrays.linear, CLOSED)
     curves[:, KNEE] = arrays.capacity
     return curves
@@ -36,29 +37,22 @@ def delay_curves(arrays: Arrays, headroom: Floats) -> Floats2:
     curves, capacity = new_curves(arrays), arrays.capacity
     spare = np.where(arrays.open, capacity * np.maximum(headroom, LEAST_HEADROOM), 1.0)
     curves[:, QUEUE], curves[:, KNEE] = capacity, np.where(arrays.open, capacity - spare, 0.0)
-    curves[:, TOLL], curves[:, STIFFNESS] = capacity / spare**2, 2 * capacity / spare**3
+    curves[:, PENALTY], curves[:, STIFFNESS] = capacity / spare**2, 2 * capacity / spare**3
     return curves
 
 
-def conjugate(arrays: Arrays, prices: Floats) -> float:
-    """Sum over the links the most that price * flow - true cost can be, within the capacity."""
-    if arrays.objective == "delay":
-        return float(np.sum(np.maximum(np.sqrt(prices * arrays.capacity) - 1, 0) ** 2))
-    if arrays.objective == "custom":
-        flows, _, lower = arrays.samples
-        return float((prices[:, None] * flows * (1 + TOLERANCE) - lower).max(axis=1).sum())
-    return float(np.sum(np.maximum(prices - arrays.linear, 0) * arrays.capacity)) * (1 + TOLERANCE)
-
-
-def supply(arrays: Arrays, prices: Floats) -> Floats:
-    """Return the flows at which `conjugate` is reached."""
+def conjugate(arrays: Arrays, prices: Floats) -> tuple[float, Floats]:
+    """Return the most that price * flow - true cost can sum to within capacity, and those flows."""
     capacity = arrays.capacity
     if arrays.objective == "delay":
-        return capacity * (1 - 1 / np.sqrt(np.maximum(prices * capacity, 1)))
+        root = np.sqrt(np.maximum(prices * capacity, 1))
+        return float(np.sum((root - 1) ** 2)), capacity * (1 - 1 / root)
     if arrays.objective == "custom":
         flows, _, lower = arrays.samples
-        return np.asarray(flows[:, 1] * (prices[:, None] * flows - lower).argmax(axis=1))
-    return capacity * (prices > arrays.linear)
+        most = (prices[:, None] * flows * (1 + SLACK) - lower).max(axis=1).sum()
+        return float(most), flows[:, 1] * (prices[:, None] * flows - lower).argmax(axis=1)
+    most = np.sum(np.maximum(prices - arrays.linear, 0) * capacity)
+    return float(most) * (1 + SLACK), capacity * (prices > arrays.linear)
 
 
 @kernel
@@ -70,13 +64,13 @@ def sampled(curves: Floats2, a: int, flow: float) -> float:
 
 
 @kernel
-def bend(curves: Floats2, a: int, flow: float) -> float:
+def nonlinear_cost(curves: Floats2, a: int, flow: float) -> float:
     """The curve of link `a` without its linear part."""
     excess = flow - curves[a, KNEE]
     cost = sampled(curves, a, flow) if curves.shape[1] > SPACING else 0.0
     if excess > 0:
         flow = curves[a, KNEE]
-        cost += excess * (curves[a, TOLL] + 0.5 * excess * curves[a, STIFFNESS])
+        cost += excess * (curves[a, PENALTY] + 0.5 * excess * curves[a, STIFFNESS])
     if curves[a, QUEUE] > 0:
         cost += flow / (curves[a, QUEUE] - flow)
     return cost
@@ -85,7 +79,8 @@ def bend(curves: Floats2, a: int, flow: float) -> float:
 @kernel
 def rise(curves: Floats2, a: int, flow: float, rate: float) -> float:
     """The change in cost when `rate`, of either sign, joins `flow`."""
-    return float(curves[a, LINEAR] * rate + (bend(curves, a, flow + rate) - bend(curves, a, flow)))
+    change = nonlinear_cost(curves, a, flow + rate) - nonlinear_cost(curves, a, flow)
+    return float(curves[a, LINEAR] * rate + change)
 
 
 @kernel
@@ -100,7 +95,7 @@ def slopes(curves: Floats2, a: int, flow: float) -> tuple[float, float]:
         growth = max(above + below - 2 * sampled(curves, a, flow), 0.0) / width**2
     if excess > 0:
         stiffness = curves[a, STIFFNESS]
-        return linear + curves[a, TOLL] + excess * stiffness, growth + stiffness
+        return linear + curves[a, PENALTY] + excess * stiffness, growth + stiffness
     if curves[a, QUEUE] > 0:
         inverse = 1 / (curves[a, QUEUE] - flow)
         slope = curves[a, QUEUE] * inverse * inverse

@@ -13,15 +13,16 @@ from ...data.afa.instance import AFA
 from ..compiled import Floats, Floats2, Ints2, kernel
 from . import costs
 from .arrays import DOWN, Arrays
-from .candidates import CandidateRouter
+from .candidate_router import CandidateRouter
 from .costs import marginal, rise, true_cost
-from .pool import Paths, Pool, carry
+from .pool import Assignment, Paths, Pool, add_flow
 from .router import Router
 
 Share: TypeAlias = Annotated[float, Meta(gt=0, lt=1)]
 
 KEPT_HEADROOM = 0.5  # of the busiest link's headroom stays free when the demands are scaled up
 LEAST_HEADROOM = 1e-4  # with less than this left, the initial phase gives up
+NOT_FITTED = "the initial phase of flow deviation found no routing that fits; try lagrangean"
 
 
 class Deviation:
@@ -50,8 +51,7 @@ class Deviation:
     def solve(self, routing: Ints2 | None, step: Callable[[], None] = lambda: None) -> Ints2 | None:
         """Make a routing fit, improve it and offer it. With none, start from shortest paths."""
         if routing is None:
-            found = self._router.cheapest(self.metric(), self._downstream)
-            if found is None:
+            if (found := self._router.cheapest(self.metric(), self._downstream)) is None:
                 return None
             routing = found[0]
         routing = routing.copy()
@@ -73,8 +73,7 @@ class Deviation:
             if flow[~arrays.open].any():
                 return False
             peak = float((flow[arrays.open] / arrays.capacity[arrays.open]).max())
-            headroom = 1 - scale * peak
-            if headroom < LEAST_HEADROOM:
+            if (headroom := 1 - scale * peak) < LEAST_HEADROOM:
                 return False
             scale = (1 - self._kept * headroom) / peak
             while self._pass(routing, self._delay, scale):
@@ -87,15 +86,13 @@ class Deviation:
         found = self._router.cheapest(_derivative(curves, flow), self._downstream)
         if found is None or self._run.stopped:
             return False
-        given = (self._pool.paths, scale * arrays.demands.rate, curves, arrays.capacity)
-        return _deviate(*given, self._paired, found[0], routing, flow)
+        rate, state = scale * arrays.demands.rate, Assignment(routing, flow, curves)
+        return _deviate(self._pool.paths, rate, arrays.capacity, self._paired, found[0], state)
 
 
 def downstream_only(arrays: Arrays) -> Floats2:
     """Return the rates under which a router picks the replica by the downstream path alone."""
-    rate = np.zeros_like(arrays.demands.rate)
-    rate[:, DOWN] = 1.0
-    return rate
+    return np.tile([1.0, 0.0], (len(arrays.demands.rate), 1))
 
 
 def _derivative(curves: Floats2, flow: Floats) -> Floats:
@@ -106,17 +103,10 @@ def _derivative(curves: Floats2, flow: Floats) -> Floats:
 
 @kernel
 def _deviate(
-    paths: Paths,
-    rate: Floats2,
-    curves: Floats2,
-    capacity: Floats,
-    paired: bool,
-    shortest: Ints2,
-    routing: Ints2,
-    flow: Floats,
+    paths: Paths, rate: Floats2, capacity: Floats, paired: bool, shortest: Ints2, state: Assignment
 ) -> bool:
     """Move each demand whose shortest paths fit and lower the cost; say whether any moved."""
-    start, links, moved = paths.start, paths.links, False
+    (routing, flow, curves), start, links, moved = state, paths.start, paths.links, False
     for d in range(len(routing)):
         for low in range(1 if paired else 2):
             high, saved, added = 2 if paired else low + 1, 0.0, 0.0
@@ -134,12 +124,9 @@ def _deviate(
                 if added < saved * (1 - 1e-9):
                     routing[d, side], moved = shortest[d, side], True
                 else:
-                    carry(start, links, shortest[d, side], -rate[d, side], flow)
-                    carry(start, links, routing[d, side], rate[d, side], flow)
+                    add_flow(start, links, shortest[d, side], -rate[d, side], flow)
+                    add_flow(start, links, routing[d, side], rate[d, side], flow)
     return moved
-
-
-NOT_FITTED = "the initial phase of flow deviation found no routing that fits; try lagrangean"
 
 
 def anbfd(instance: AFA, run: Run, *, kept_headroom: Share = KEPT_HEADROOM) -> None:
@@ -153,8 +140,7 @@ def anbfd(instance: AFA, run: Run, *, kept_headroom: Share = KEPT_HEADROOM) -> N
 
 def cr(instance: AFA, run: Run, *, kept_headroom: Share = KEPT_HEADROOM) -> None:
     """Tie each client to its closest replica by hops, and deviate each connection on its own."""
-    arrays = Arrays(instance)
-    pool = Pool(arrays)
+    pool = Pool(arrays := Arrays(instance))
     hops = np.where(arrays.open, 1.0, costs.CLOSED)
     found = Router(pool, run).cheapest(hops, downstream_only(arrays))
     if found is not None:

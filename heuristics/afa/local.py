@@ -8,9 +8,9 @@ from .arrays import Arrays
 from .pool import Pool
 from .router import Router
 from .search import Search
-from .split import SplitFlow
+from .split import FIRST_ROUNDS, SplitFlow
 
-FIRST_ROUNDS, ROUNDS = 40, 300  # of the splittable flow: before the search begins, and in all
+ROUNDS = 300  # of the splittable flow; with no bound to prove, a rough one will do
 
 
 def local(instance: AFA, run: Run) -> None:
@@ -18,7 +18,6 @@ def local(instance: AFA, run: Run) -> None:
     pool = Pool(Arrays(instance))
     router, split = Router(pool, run), SplitFlow(pool)
     search = Search(pool, router, split, run)
-    search.adopt()
     search.resume()
     floor = 0.0
     while not (run.stopped or search.stalled):

@@ -15,7 +15,7 @@ from .arrays import DOWN, UP, Arrays
 class Paths(NamedTuple):
     """Path p has links[start[p]:start[p + 1]], in the order of travel.
 
-    The paths of one group and side form a chain, from newest[group, side] through `older` to -1.
+    The paths of one group and side are linked, from newest[group, side] through `older` to -1.
     """
 
     start: Ints
@@ -24,8 +24,16 @@ class Paths(NamedTuple):
     older: Ints
     newest: Ints2
     size: Ints  # one number: the paths so far
-    home: Ints2  # the previous routing; -1 for a demand with none
+    previous: Ints2  # the previous routing; -1 for a demand with none
     fee: float  # for leaving it
+
+
+class Assignment(NamedTuple):
+    """A routing, the flow that it puts on the links, and their cost curves."""
+
+    routing: Ints2
+    flow: Floats
+    curves: Floats2
 
 
 class Pool:
@@ -36,20 +44,19 @@ class Pool:
         newest = np.full((len(arrays.demands.first) - 1, 2), -1, np.int64)
         start, links, root, older, size = (np.zeros(1, np.int64) for _ in range(5))
         instance = arrays.instance
-        home = np.full((len(instance.demands), 2), -1, np.int64)
-        price = (instance.change_price or 0.0) / arrays.worth
-        self.paths = Paths(start, links, root, older, newest, size, home, price)
+        previous = np.full((len(instance.demands), 2), -1, np.int64)
+        price = (instance.change_price or 0.0) / arrays.cost_unit
+        self.paths = Paths(start, links, root, older, newest, size, previous, price)
         if price:
-            home[:] = self.routing({"routes": instance.previous})
+            previous[:] = self.routing({"routes": instance.previous})
 
     def __len__(self) -> int:
         return int(self.paths.size[0])
 
     def reserve(self) -> Paths:
-        """Return the paths, with room for at least one more route."""
-        while not has_room(self.paths, self.arrays.nodes):
-            doubled = (np.concatenate([column, column]) for column in self.paths[:4])
-            start, links, root, older = doubled
+        """Return the paths, with space for at least one more route."""
+        while not has_space(self.paths, self.arrays.nodes):
+            start, links, root, older = (np.tile(column, 2) for column in self.paths[:4])
             self.paths = self.paths._replace(start=start, links=links, root=root, older=older)
         return self.paths
 
@@ -78,16 +85,13 @@ class Pool:
         """Return the paths that each connection takes in any of the routings."""
         start, links, root = self.paths[:3]
         instance, taken = self.arrays.instance, np.stack(routings, axis=2)
-        return {
-            (c.demand, c.direction): [
-                (
-                    None if c.direction == "path" else instance.replicas[root.item(p)],
-                    tuple(links[start[p] : start[p + 1]].tolist()),
-                )
-                for p in np.unique(taken[c.demand, UP if c.direction == "up" else DOWN])
-            ]
-            for c in connections(view(instance))
-        }
+        found: dict[tuple[int, str], list[tuple[str | None, tuple[int, ...]]]] = {}
+        for c in connections(view(instance)):
+            options = found[c.demand, c.direction] = []
+            for p in np.unique(taken[c.demand, UP if c.direction == "up" else DOWN]):
+                replica = None if c.direction == "path" else instance.replicas[root.item(p)]
+                options.append((replica, tuple(links[start[p] : start[p + 1]].tolist())))
+        return found
 
     def routing(self, solution: Solution) -> Ints2:
         """Add a solution's paths to the pool, and return its routing, with -1 for no route."""
@@ -110,18 +114,18 @@ class Pool:
         """Return the number of a path, adding it if it is new."""
         paths = self.reserve()
         paths.links[paths.start[len(self)] :][: len(path)] = path
-        return keep(paths, len(path), False, group, side, root)
+        return find_or_add(paths, len(path), False, group, side, root)
 
 
 @kernel
-def has_room(paths: Paths, nodes: int) -> bool:
+def has_space(paths: Paths, nodes: int) -> bool:
     """Whether two more paths of any length fit."""
     count = paths.size[0]
     return bool(count + 3 < len(paths.root) and paths.start[count] + 2 * nodes < len(paths.links))
 
 
 @kernel
-def keep(paths: Paths, hops: int, reverse: bool, group: int, side: int, root: int) -> int:
+def find_or_add(paths: Paths, hops: int, reverse: bool, group: int, side: int, root: int) -> int:
     """Return the number of the path written just after the last one, adding it if it is new."""
     start, links, count = paths.start, paths.links, paths.size[0]
     at = start[count]
@@ -146,9 +150,9 @@ def keep(paths: Paths, hops: int, reverse: bool, group: int, side: int, root: in
 @kernel
 def fee(paths: Paths, d: int, down: int, up: int) -> float:
     """What demand d pays for taking these paths."""
-    if paths.fee == 0 or paths.home[d, DOWN] < 0:
+    if paths.fee == 0 or paths.previous[d, DOWN] < 0:
         return 0.0
-    return 0.0 if down == paths.home[d, DOWN] and up == paths.home[d, UP] else paths.fee
+    return 0.0 if down == paths.previous[d, DOWN] and up == paths.previous[d, UP] else paths.fee
 
 
 @kernel
@@ -161,7 +165,7 @@ def fees(paths: Paths, routing: Ints2) -> float:
 
 
 @kernel
-def carry(start: Ints, links: Ints, p: int, rate: float, flow: Floats) -> None:
+def add_flow(start: Ints, links: Ints, p: int, rate: float, flow: Floats) -> None:
     """Add `rate` to the flow along path p."""
     for i in range(start[p], start[p + 1]):
         flow[links[i]] += rate
@@ -179,8 +183,7 @@ def length(start: Ints, links: Ints, p: int, prices: Floats) -> float:
 @kernel
 def load(start: Ints, links: Ints, rate: Floats2, routing: Ints2, flow: Floats) -> None:
     """Write a routing's flow into `flow`."""
-    for a in range(len(flow)):
-        flow[a] = 0.0
+    flow[:] = 0.0
     for d in range(len(routing)):
         for side in range(2):
-            carry(start, links, routing[d, side], rate[d, side], flow)
+            add_flow(start, links, routing[d, side], rate[d, side], flow)

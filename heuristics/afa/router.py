@@ -9,13 +9,13 @@ from ..compiled import Flags, Floats, Floats2, Floats3, Ints, Ints2, Ints3, kern
 from ..paths import Graph, Tree, grow, new_tree, trace
 from .arrays import DOWN, UP, Demands
 from .costs import CLOSED, LINEAR, rise
-from .pool import Paths, Pool, carry, fee, has_room, keep, length
+from .pool import Assignment, Paths, Pool, add_flow, fee, find_or_add, has_space, length
 
 BATCH_WORK = 1_000_000  # trees times their size in one kernel call: some tens of milliseconds
 
 
-class Forest(NamedTuple):
-    """The trees of a batch of roots, by root, side and node. The rest is workspace."""
+class Trees(NamedTuple):
+    """The trees of the roots in range(low, high), by root, side and node; and workspace."""
 
     distance: Floats3
     via: Ints3
@@ -24,6 +24,8 @@ class Forest(NamedTuple):
     heap: Tree
     goal: Flags
     weight: Floats
+    low: int = 0
+    high: int = 0
 
 
 class Router:
@@ -36,15 +38,10 @@ class Router:
         self.work = self.tree_size * (len(arrays.demands.root_node) + arrays.demands.replicas)
         self._batch = max(1, BATCH_WORK // (2 * self.tree_size))
         shape = (min(self._batch, len(arrays.demands.root_node)), 2, arrays.nodes)
-        self._forest = Forest(
-            np.zeros(shape),
-            np.zeros(shape, np.int64),
-            arrays.forward,
-            arrays.backward,
-            new_tree(arrays.forward),
-            np.zeros(arrays.nodes, np.bool_),
-            np.zeros(arrays.links),
-        )
+        labels = np.zeros(shape), np.zeros(shape, np.int64)
+        heap, marks = new_tree(arrays.forward), np.zeros(arrays.nodes, np.bool_)
+        weight = np.zeros(arrays.links)
+        self._trees = Trees(*labels, arrays.forward, arrays.backward, heap, marks, weight)
 
     def cheapest(self, prices: Floats, rate: Floats2 | None = None) -> tuple[Ints2, float] | None:
         """Return the cheapest routing and its price, or None if the run stopped first.
@@ -52,42 +49,40 @@ class Router:
         `rate` takes the place of the demands' own in the choice of roots.
         The price is infinite, and the routing void, if some demand has no route at all.
         """
-        demands, forest = self._demands, self._forest
-        demands = demands if rate is None else demands._replace(rate=rate)
+        demands = self._demands if rate is None else self._demands._replace(rate=rate)
         count, roots = len(demands.group), len(demands.root_node)
         routing, paid = np.zeros((count, 2), np.int64), np.full(count, np.inf)
         for low in range(0, roots, self._batch):
             if self._run.stopped:
                 return None
-            high, done = min(roots, low + self._batch), 0
-            _plant(forest, demands, prices, low, high)
+            trees, done = self._trees._replace(low=low, high=min(roots, low + self._batch)), 0
+            _grow_trees(trees, demands, prices)
             while done < count:
-                paths = self._pool.reserve()
-                done = _harvest(forest, demands, paths, low, high, done, routing, paid)
+                done = _trace_routes(trees, demands, self._pool.reserve(), done, routing, paid)
         if rate is None and self._pool.paths.fee:
-            _stay(self._pool.paths, demands.rate, prices, routing, paid)
+            _revert(self._pool.paths, demands.rate, prices, routing, paid)
         return routing, float(paid.sum())
 
     def descend(self, curves: Floats2, routing: Ints2, order: Ints) -> None:
         """Move the demands in `order`, one by one, to the route that truly adds the least cost."""
-        flow, done = self._pool.flows(routing), 0
+        state, done = Assignment(routing, self._pool.flows(routing), curves), 0
         while done < len(order) and not self._run.stopped:
             batch, paths = order[done : done + self._batch], self._pool.reserve()
-            done += _descend(self._forest, self._demands, paths, curves, batch, routing, flow)
+            done += _descend(self._trees, self._demands, paths, batch, state)
 
 
 @kernel
-def _grow(forest: Forest, row: int, side: int, forward: bool, weight: Floats, node: int) -> None:
-    heap = forest.heap
-    tree = Tree(forest.distance[row, side], forest.via[row, side], heap.heap_key, heap.heap_node)
-    grow(forest.forward if forward else forest.backward, weight, node, forest.goal, 0, tree)
+def _grow(trees: Trees, row: int, side: int, forward: bool, weight: Floats, node: int) -> None:
+    heap = trees.heap
+    tree = Tree(trees.distance[row, side], trees.via[row, side], heap.heap_key, heap.heap_node)
+    grow(trees.forward if forward else trees.backward, weight, node, trees.goal, 0, tree)
 
 
 @kernel
-def _plant(forest: Forest, demands: Demands, prices: Floats, low: int, high: int) -> None:
-    for root in range(low, high):
+def _grow_trees(trees: Trees, demands: Demands, prices: Floats) -> None:
+    for root in range(trees.low, trees.high):
         for side in range(2 if root < demands.replicas else 1):
-            _grow(forest, root - low, side, side == DOWN, prices, demands.root_node[root])
+            _grow(trees, root - trees.low, side, side == DOWN, prices, demands.root_node[root])
 
 
 @kernel
@@ -97,88 +92,70 @@ def _price(rate: Floats2, d: int, down: float, up: float) -> float:
 
 
 @kernel
-def _harvest(
-    forest: Forest,
-    demands: Demands,
-    paths: Paths,
-    low: int,
-    high: int,
-    begin: int,
-    routing: Ints2,
-    paid: Floats,
+def _trace_routes(
+    trees: Trees, demands: Demands, paths: Paths, begin: int, routing: Ints2, paid: Floats
 ) -> int:
-    """Improve the routes from `begin` on with a batch of roots; return where the room ran out."""
+    """Improve the routes from `begin` on with a batch of roots; return where the pool filled up."""
+    low, high = trees.low, trees.high
     for d in range(begin, len(paid)):
-        if not has_room(paths, len(forest.goal)):
+        if not has_space(paths, len(trees.goal)):
             return d
         client, best = demands.client[d], -1
         for root in range(max(low, demands.choices[d, 0]), min(high, demands.choices[d, 1])):
-            up = forest.distance[root - low, UP, client] if root < demands.replicas else 0.0
-            price = _price(demands.rate, d, forest.distance[root - low, DOWN, client], up)
+            up = trees.distance[root - low, UP, client] if root < demands.replicas else 0.0
+            price = _price(demands.rate, d, trees.distance[root - low, DOWN, client], up)
             if price < paid[d]:
                 paid[d], best = price, root
         for side in range(2 if best >= 0 else 0):
             hops, draft = 0, paths.links[paths.start[paths.size[0]] :]
             if side == DOWN or best < demands.replicas:
-                graph = forest.forward if side == DOWN else forest.backward
-                hops = trace(graph, forest.via[best - low, side], client, draft)
-            routing[d, side] = keep(paths, hops, side == DOWN, demands.group[d], side, best)
+                graph = trees.forward if side == DOWN else trees.backward
+                hops = trace(graph, trees.via[best - low, side], client, draft)
+            routing[d, side] = find_or_add(paths, hops, side == DOWN, demands.group[d], side, best)
     return len(paid)
 
 
 @kernel
-def _stay(paths: Paths, rate: Floats2, prices: Floats, routing: Ints2, paid: Floats) -> None:
-    """Add the fees, and send home each demand that gains less than its fee by leaving."""
+def _revert(paths: Paths, rate: Floats2, prices: Floats, routing: Ints2, paid: Floats) -> None:
+    """Add the fees, and keep each previous route that the cheapest beats by less than the fee."""
     for d in range(len(paid)):
         paid[d] += fee(paths, d, routing[d, DOWN], routing[d, UP])
-        if paths.home[d, DOWN] >= 0:
-            down = length(paths.start, paths.links, paths.home[d, DOWN], prices)
-            price = _price(
-                rate, d, down, length(paths.start, paths.links, paths.home[d, UP], prices)
-            )
+        down, up = paths.previous[d, DOWN], paths.previous[d, UP]
+        if down >= 0:
+            there = length(paths.start, paths.links, down, prices)
+            price = _price(rate, d, there, length(paths.start, paths.links, up, prices))
             if price <= paid[d]:
-                paid[d], routing[d, DOWN], routing[d, UP] = (
-                    price,
-                    paths.home[d, DOWN],
-                    paths.home[d, UP],
-                )
+                paid[d], routing[d, DOWN], routing[d, UP] = price, down, up
 
 
 @kernel
-def _descend(
-    forest: Forest,
-    demands: Demands,
-    paths: Paths,
-    curves: Floats2,
-    order: Ints,
-    routing: Ints2,
-    flow: Floats,
-) -> int:
-    """Reroute by trees grown from each client; return how many demands the pool had room for."""
+def _descend(trees: Trees, demands: Demands, paths: Paths, order: Ints, state: Assignment) -> int:
+    """Reroute by trees grown from each client; return how many demands the pool had space for."""
+    routing, flow, curves = state
     for done in range(len(order)):
-        if not has_room(paths, len(forest.goal)):
+        if not has_space(paths, len(trees.goal)):
             return done
         d = order[done]
         sides = 2 if demands.choices[d, 0] < demands.replicas else 1
         for side in range(sides):
-            carry(paths.start, paths.links, routing[d, side], -demands.rate[d, side], flow)
+            add_flow(paths.start, paths.links, routing[d, side], -demands.rate[d, side], flow)
         for side in range(sides):
             rate = demands.rate[d, side]
             for a in range(len(flow)):
                 added = rise(curves, a, flow[a], rate) / rate if rate > 0 else 1.0
-                forest.weight[a] = max(added, 0.0) if curves[a, LINEAR] < CLOSED else CLOSED
-            _grow(forest, 0, side, side == UP, forest.weight, demands.client[d])
+                trees.weight[a] = max(added, 0.0) if curves[a, LINEAR] < CLOSED else CLOSED
+            _grow(trees, 0, side, side == UP, trees.weight, demands.client[d])
         least, best = np.inf, paths.root[routing[d, DOWN]]
         for root in range(demands.choices[d, 0], demands.choices[d, 1]):
             node = demands.root_node[root]
-            up = forest.distance[0, UP, node] if sides == 2 else 0.0
-            price = _price(demands.rate, d, forest.distance[0, DOWN, node], up)
+            up = trees.distance[0, UP, node] if sides == 2 else 0.0
+            price = _price(demands.rate, d, trees.distance[0, DOWN, node], up)
             if price < least:
                 least, best = price, root
         for side in range(sides):
-            graph = forest.forward if side == UP else forest.backward
+            graph = trees.forward if side == UP else trees.backward
             draft = paths.links[paths.start[paths.size[0]] :]
-            hops = trace(graph, forest.via[0, side], demands.root_node[best], draft)
-            routing[d, side] = keep(paths, hops, side == UP, demands.group[d], side, best)
-            carry(paths.start, paths.links, routing[d, side], demands.rate[d, side], flow)
+            hops = trace(graph, trees.via[0, side], demands.root_node[best], draft)
+            routing[d, side] = find_or_add(paths, hops, side == UP, demands.group[d], side, best)
+            add_flow(paths.start, paths.links, routing[d, side], demands.rate[d, side], flow)
     return len(order)

@@ -9,23 +9,28 @@ from ...data.afa.link_cost import cost_at
 from ..compiled import Floats2, Ints2
 from ..random_numbers import new_stream
 from . import costs
-from .anneal import DEPTH, USERS, Walk, anneal
-from .costs import KNEE, LINEAR, TOLL
-from .menu import Menu, new_menu
+from .anneal import DEPTH, USERS, Annealer, anneal
+from .costs import KNEE, LINEAR, PENALTY
 from .pool import Pool, fees
+from .reduced_costs import Candidates, select_candidates
 from .router import Router
 from .split import SplitFlow
 
-WALKS = 2  # fixed, so that the answer does not depend on the number of threads
+ANNEALERS = 2  # fixed, so that the answer does not depend on the number of threads
 SLICE = 150_000  # moves in one kernel call: some tens of milliseconds
 FIRST_MOVES, MOST_MOVES, GROWTH = 30, 30_000, 1.5  # the length of a restart, per demand
-PATIENCE, MOST_PATIENCE = 15_000, 400_000_000  # fruitless moves: per squared demand, and at all
-HEAT = (3.0, 30.0)  # the range of first temperatures, in gaps per link in use
+STALL, MOST_STALL = 15_000, 400_000_000  # fruitless moves allowed: per squared demand, and at all
+HOT = (3.0, 30.0)  # the range of first temperatures, in gaps per link in use
 COLD = 0.2  # the last temperature, in the same unit
-ALLOWANCE = 100.0  # the largest reduced cost on the menu, in the same unit
+ALLOWANCE = 100.0  # the largest reduced cost of a candidate path, in the same unit
 NOISE = (0.02, 2.0)  # the range of the spread of the logarithm of a noisy price
 ROUNDINGS = 12  # enough to show most paths that carry a fair share of a demand
 POOL_PATHS = 200  # for each group, on average; beyond this, noise adds no more
+NOISY_ROUTINGS = (2, 8)  # for each restart: few, as each searches the whole network
+LEAST_REROUTED = 8  # demands for each restart, however short it is
+LEAST_TRIES = 30  # restarts within the patience, since small cases need many
+FIRST_PENALTY = 0.05  # above a link's price, so that an overload is never free
+TARGET_DEPTH = (0.1, 0.8)  # squared, the share of the gap in congestion that a restart aims at
 
 
 class Search:
@@ -37,54 +42,53 @@ class Search:
         self._count = len(arrays.demands.group)
         self._congestion = arrays.objective == "congestion"
         self._headroom = np.ones(arrays.links)
-        self._true_curves = (
-            self._delay() if arrays.objective == "delay" else costs.new_curves(arrays)
-        )
+        delay = arrays.objective == "delay"
+        self._true_curves = self._delay() if delay else costs.new_curves(arrays)
         self.routing: Ints2 | None = None
         self.cost = math.inf
         self._draft: Ints2 | None = None
-        self._walks: list[Walk] = []
-        self._menu: Menu | None = None
-        self._heat: list[float] = []
+        self._annealers: list[Annealer] = []
+        self._candidates: Candidates | None = None
+        self._hot: list[float] = []
         self._cold = 0.0
         self._restarts = self._moves = self._done = self._fruitless = 0
 
     @property
-    def weariness(self) -> float:
+    def stagnation(self) -> float:
         """How much of its patience the search has spent since its last better solution."""
-        return self._fruitless / min(PATIENCE * max(self._count, 5) ** 2, MOST_PATIENCE)
+        return self._fruitless / min(STALL * max(self._count, 5) ** 2, MOST_STALL)
 
     @property
     def stalled(self) -> bool:
         """Whether the search has gone so long without a better solution that it may end."""
-        return self.weariness > 1
+        return self.stagnation > 1
 
     def seen(self) -> list[Ints2]:
-        """Return the best routing, those of the walks, and roundings of the splittable flow."""
+        """Return the best routing, those of the annealers, and roundings of the splittable flow."""
         self.adopt()
         rounded = [self._split.rounded(self._run.rng) for _ in range(ROUNDINGS)]
         best = [] if self.routing is None else [self.routing]
-        return best + [walk.routing for walk in self._walks] + rounded
+        return best + [state.routing for state in self._annealers] + rounded
 
     def consider(self, routing: Ints2) -> None:
         """Offer the run a routing, if it is the best so far."""
         cost = self._cost(routing)
         if cost < self.cost * (1 - 1e-12):
             self._run.offer(self._pool.solution(routing))
-            if self._run.objective <= cost * self._arrays.worth * (1 + 1e-7):
+            if self._run.objective <= cost * self._arrays.cost_unit * (1 + 1e-7):
                 self.routing, self.cost, self._fruitless = routing.copy(), cost, 0
 
     def adopt(self) -> None:
         """Take over the run's solution, if a start or another method gave it a better one."""
-        run = self._run
-        if run.solution is not None and run.objective < self.cost * self._arrays.worth * (1 - 1e-7):
+        run, unit = self._run, self._arrays.cost_unit
+        if run.solution is not None and run.objective < self.cost * unit * (1 - 1e-7):
             self.routing = self._pool.routing(run.solution)
-            self.cost, self._fruitless = run.objective / self._arrays.worth, 0
+            self.cost, self._fruitless = run.objective / unit, 0
 
     def resume(self) -> bool:
         """Start the splittable flow and the search from the run's draft; say if there is one."""
-        run = self._run
-        earlier = run.draft or run.solution
+        self.adopt()
+        earlier = self._run.draft or self._run.solution
         found = None if earlier is None else self._router.cheapest(self._split.prices)
         if earlier is None or found is None or found[1] == math.inf:
             return False
@@ -97,83 +101,77 @@ class Search:
     def step(self, floor: float) -> None:
         """Anneal for one slice. `floor` is a cost that no solution is expected to beat."""
         self.adopt()
-        if self._menu is None or self._done >= self._moves:
-            self._menu = self._restart(floor)
-        arrays, menu, moves = self._arrays, self._menu, min(SLICE, self._moves - self._done)
-        setting = (self._pool.paths, arrays.demands, menu, arrays.capacity, self._congestion)
+        if self._candidates is None or self._done >= self._moves:
+            self._candidates = self._restart(floor)
+        moves = min(SLICE, self._moves - self._done)
+        paths, candidates = self._pool.paths, self._candidates
 
         def work(k: int) -> None:
-            hot, fall = self._heat[k], self._cold / self._heat[k]
+            hot, fall = self._hot[k], self._cold / self._hot[k]
             now, then = (hot * fall ** (t / self._moves) for t in (self._done, self._done + moves))
             if not self._run.stopped:
-                anneal(self._walks[k], *setting, moves, now, then)
+                anneal(self._annealers[k], paths, candidates, moves, now, then)
 
-        self._run.map(work, range(WALKS))
+        self._run.map(work, range(ANNEALERS))
         self._done += moves
         self._fruitless += moves
-        leader = min(self._walks, key=lambda walk: walk.record[0])
-        if leader.record[0] < self.cost * (1 - 1e-12):
+        leader = min(self._annealers, key=lambda state: state.best_cost[0])
+        if leader.best_cost[0] < self.cost * (1 - 1e-12):
             self.consider(leader.best)
-            leader.record[0] = self.cost  # its running sums may have flattered it
+            leader.best_cost[0] = self.cost  # its running sums may have flattered it
         self._run.step()
 
-    def _restart(self, floor: float) -> Menu:
-        """Widen the pool, and start the walks: one from the best routing, the others afresh."""
+    def _restart(self, floor: float) -> Candidates:
+        """Widen the pool, and start the annealers: one from the best routing, the others afresh."""
         rng, split, count = self._run.rng, self._split, self._count
         self._moves = int(count * min(FIRST_MOVES * GROWTH ** min(self._restarts, 99), MOST_MOVES))
-        self._moves = min(self._moves, PATIENCE * count**2 // 30 + 1)  # small cases need many tries
+        self._moves = min(self._moves, STALL * count**2 // LEAST_TRIES + 1)
         self._restarts, self._done = self._restarts + 1, 0
         self._add_noisy_paths()
-        for walk in self._walks:  # a walk that ended beyond a knee was not charged enough there
-            beyond = walk.flow > walk.curves[:, KNEE]
+        for state in self._annealers:  # flow that ended beyond a knee was charged too little
+            beyond = state.flow > state.curves[:, KNEE]
             self._headroom[beyond] = np.minimum(self._headroom, split.headroom)[beyond] / 2
-        ended = [walk.routing for walk in self._walks]
-        starts = [split.rounded(rng) for _ in range(WALKS)]
-        if self._draft is not None and self.routing is None and not ended:
-            starts[0] = self._draft.copy()
-        if self.routing is not None or ended:
-            starts[0] = (ended[0] if self.routing is None else self.routing).copy()
-        self._walks = [self._new_walk(routing, floor) for routing in starts]
-        for walk in self._walks:
+        ended = [state.routing for state in self._annealers]
+        starts = [split.rounded(rng) for _ in range(ANNEALERS)]
+        known = [routing for routing in (self.routing, *ended, self._draft) if routing is not None]
+        if known:
+            starts[0] = known[0].copy()
+        self._annealers = [self._new_annealer(routing, floor) for routing in starts]
+        for state in self._annealers:
             # Whole-network searches find what the prices hide, such as a way round a thin link.
-            some = rng.permutation(count)[: 8 + self._moves // self._router.tree_size]
+            some = rng.permutation(count)[: LEAST_REROUTED + self._moves // self._router.tree_size]
             if not (self._pool.paths.fee and self.routing is not None):  # they know no fees
-                self._router.descend(walk.curves, walk.routing, some)
-            self.consider(walk.routing)
+                self._router.descend(state.curves, state.routing, some)
+            self.consider(state.routing)
         size = floor or split.value or 1.0
         gap = self.cost - floor if self.cost < math.inf else size * 10 ** rng.uniform(-3, 0)
         scale = max(gap, 1e-9 * size) / max(1, int(np.sum(split.flow > 1e-9)))
-        self._heat = [scale * _log_uniform(rng, *HEAT) for _ in range(WALKS)]
+        self._hot = [scale * _log_uniform(rng, *HOT) for _ in range(ANNEALERS)]
         self._cold = scale * COLD
         allowance = scale * ALLOWANCE if self.cost < math.inf else costs.CLOSED**0.5
         used = starts + ended + ([] if self.routing is None else [self.routing])
-        home = self._pool.paths.home
-        used += [np.where(home < 0, starts[0], home)]
-        return new_menu(self._pool, split.prices, allowance, used)
+        previous = self._pool.paths.previous
+        used.append(np.where(previous < 0, starts[0], previous))
+        return select_candidates(self._pool, split.prices, allowance, used)
 
     def _add_noisy_paths(self) -> None:
         arrays, rng, prices = self._arrays, self._run.rng, self._split.prices
         typical = float(np.mean(prices[arrays.open])) or 1.0
-        for _ in range(min(2 + self._moves // self._router.work, 8)):
+        fewest, most = NOISY_ROUTINGS
+        for _ in range(min(fewest + self._moves // self._router.work, most)):
             if len(self._pool) < POOL_PATHS * len(arrays.demands.first):
                 spread = _log_uniform(rng, *NOISE)
                 noise = rng.lognormal(0, spread, arrays.links)
                 self._router.cheapest((prices + 0.1 * spread * typical) * noise)
 
-    def _new_walk(self, routing: Ints2, floor: float) -> Walk:
+    def _new_annealer(self, routing: Ints2, floor: float) -> Annealer:
         arrays, rng = self._arrays, self._run.rng
         curves = self._delay() if arrays.objective == "delay" else self._hinges(floor)
-        return Walk(
-            routing=routing,
-            flow=np.zeros(arrays.links),
-            curves=curves,
-            least_toll=curves[:, TOLL].copy(),
-            best=routing.copy(),
-            record=np.array([self.cost]),
-            users=np.full((arrays.links, USERS), -1, np.int64),
-            undo=np.zeros((DEPTH + 8, 3), np.int64),
-            stream=new_stream(rng),
-        )
+        links = np.zeros(arrays.links), curves, curves[:, PENALTY].copy(), arrays.capacity
+        best = routing.copy(), np.array([self.cost])
+        users = np.full((arrays.links, USERS), -1, np.int64)
+        undo = np.zeros((DEPTH + 8, 3), np.int64)  # padded, so that threads share no cache line
+        return Annealer(routing, *links, self._congestion, *best, users, undo, new_stream(rng))
 
     def _delay(self) -> Floats2:
         headroom = np.minimum(self._headroom, self._split.headroom / 4)
@@ -183,26 +181,23 @@ class Search:
         """Charge for flow above the capacity or, for congestion, above a level to be reached."""
         arrays, curves = self._arrays, costs.new_curves(self._arrays)
         prices = self._split.prices * arrays.open
-        curves[:, TOLL] = np.maximum(prices - arrays.linear, 0) + 0.05
+        curves[:, PENALTY] = np.maximum(prices - arrays.linear, 0) + FIRST_PENALTY
         if self._congestion:
             top = min(self.cost, 1.0)
-            curves[:, KNEE] *= top - (top - floor) * self._run.rng.uniform(0.1, 0.8) ** 2
+            curves[:, KNEE] *= top - (top - floor) * self._run.rng.uniform(*TARGET_DEPTH) ** 2
             even = 1 / (arrays.links * np.where(arrays.open, arrays.capacity, 1.0))
             curves[:, LINEAR] += prices + 0.01 * even
-            curves[:, TOLL] = prices + even
+            curves[:, PENALTY] = prices + even
         return curves
 
     def _cost(self, routing: Ints2) -> float:
-        return self._link_cost(routing) + fees(self._pool.paths, routing)
-
-    def _link_cost(self, routing: Ints2) -> float:
         flow, capacity = self._pool.flows(routing), self._arrays.capacity
         cost = costs.true_cost(self._true_curves, capacity, self._congestion, flow)
         instance, unit = self._arrays.instance, self._arrays.unit
         if cost < math.inf and callable(own := instance.objective):  # that was only its samples
             loaded = zip((flow * unit).tolist(), instance.links, strict=True)
-            return math.fsum(cost_at(own, *pair) for pair in loaded) / self._arrays.worth
-        return cost
+            cost = math.fsum(cost_at(own, *pair) for pair in loaded) / self._arrays.cost_unit
+        return cost + fees(self._pool.paths, routing)
 
 
 def _log_uniform(rng: np.random.Generator, low: float, high: float) -> float:

@@ -12,15 +12,18 @@ from ..compiled import Floats, Floats2, Ints, Ints2, Ints3, kernel
 from . import costs
 from .arrays import DOWN, UP
 from .costs import KNEE, LINEAR, STIFFNESS, marginal, slopes
-from .pool import Paths, Pool, carry, fee, length
+from .pool import Paths, Pool, add_flow, fee, length
 
 WIDTH = 8  # routes that one demand may be split over
 SWEEPS = 8  # passes over the split demands between two rounds of shortest paths
 FIRST_HEADROOM = 0.1  # a low knee keeps the first, overloaded flows well conditioned
 PENALTY = 4.0  # the augmented Lagrangean's price of 100% overload, in typical link prices
 PENALTY_GROWTH = 1.02  # while a link stays overloaded; it makes an infeasibility show in the prices
-FIRMNESS = 10.0  # the same penalty for congestion, whose prices times capacities sum to 1
+CONGESTION_PENALTY = 10.0  # the same where prices times capacities sum to 1
 TIE_BREAK, TIE_FADE = 0.1, 0.9  # congestion has no reason for short paths, so lend it a fading one
+HEADROOM_SHRINK = 0.8  # while a link's flow is beyond its knee; slow, to stay well conditioned
+NEWTON_STEPS, FLAT = 20, 0.1  # a line search may be rough: it ends at this share of its first slope
+FIRST_ROUNDS = 40  # before a search begins, so that the flow that it rounds is near the optimum
 
 
 class Shares(NamedTuple):
@@ -28,6 +31,7 @@ class Shares(NamedTuple):
 
     route: Ints3
     share: Floats2
+    rate: Floats2
     flow: Floats
     prices: Floats
     change: Floats  # workspace, all zero between calls
@@ -43,37 +47,27 @@ class SplitFlow:
         self._capacity = np.where(arrays.open, arrays.capacity, 1.0)
         self.headroom = np.full(arrays.links, FIRST_HEADROOM)
         self._penalty = np.full(arrays.links, PENALTY)
-        self._toll = np.zeros(arrays.links)  # the multipliers of the capacity rows
+        self._multipliers = np.zeros(arrays.links)  # of the capacity rows
         self._level = 1.0  # the share of each capacity that the flow is held to
         self.rounds, self.value = 0, math.inf
         if prices is None:
             prices = 1 / self._capacity if arrays.objective in ("delay", "congestion") else None
         elif arrays.objective not in ("delay", "custom"):
-            self._toll = np.maximum(prices - arrays.linear, 0) * arrays.open
-        self.prices = np.where(
-            arrays.open, arrays.linear if prices is None else prices, costs.CLOSED
-        )
-        self._shares = Shares(
-            np.zeros((count, WIDTH, 2), np.int64),
-            np.zeros((count, WIDTH)),
-            np.zeros(arrays.links),
-            np.zeros(arrays.links),
-            np.zeros(arrays.links),
-            np.zeros(4 * arrays.nodes, np.int64),
-        )
-
-    @property
-    def flow(self) -> Floats:
-        """The flow on each link."""
-        return self._shares.flow
+            self._multipliers = np.maximum(prices - arrays.linear, 0) * arrays.open
+        first = arrays.linear if prices is None else prices
+        self.prices = np.where(arrays.open, first, costs.CLOSED)
+        route, share = np.zeros((count, WIDTH, 2), np.int64), np.zeros((count, WIDTH))
+        self.flow, marginals, change = np.zeros((3, arrays.links))
+        rate, touched = arrays.demands.rate, np.zeros(4 * arrays.nodes, np.int64)
+        self._shares = Shares(route, share, rate, self.flow, marginals, change, touched)
 
     def advance(self, cheapest: Ints2) -> None:
         """Shift flow towards `cheapest`, the best routing at `prices`, and set new prices."""
-        shares, paths, rate = self._shares, self._pool.paths, self._arrays.demands.rate
-        _admit(shares, paths, rate, cheapest)
+        shares, paths = self._shares, self._pool.paths
+        _admit(shares, paths, cheapest)
         curves = self._curves()
         for _ in range(SWEEPS):
-            _sweep(shares, paths, rate, curves)
+            _sweep(shares, paths, curves)
         self.rounds += 1
         if self._arrays.objective == "congestion":
             curves = self._curves()
@@ -81,15 +75,16 @@ class SplitFlow:
         self.value = marginal(curves, self.flow, self.prices)
         self._tighten(curves)
         if paths.fee:
-            away = (shares.route != paths.home[:, None]).any(axis=2) & (paths.home[:, :1] >= 0)
+            away = (shares.route != paths.previous[:, None]).any(axis=2)
+            away &= paths.previous[:, :1] >= 0
             self.value += paths.fee * float((shares.share * away).sum())
 
     def begin(self, routing: Ints2) -> None:
         """Start from an earlier routing, in place of the first cheapest one."""
-        _admit(self._shares, self._pool.paths, self._arrays.demands.rate, routing)
+        _admit(self._shares, self._pool.paths, routing)
 
     def rounded(self, rng: np.random.Generator) -> Ints2:
-        """Give each demand one of its routes, by chance in proportion to the shares."""
+        """Give each demand one of its routes, at random in proportion to the shares."""
         share = self._shares.share
         chosen = np.argmax(share / (rng.exponential(size=share.shape) + 1e-300), axis=1)
         return np.asarray(self._shares.route[np.arange(len(share)), chosen])
@@ -101,12 +96,12 @@ class SplitFlow:
         curves, stiffness = costs.new_curves(arrays), self._penalty / capacity
         if arrays.objective == "congestion":
             use = self.flow / capacity
-            firmness = FIRMNESS / (math.sqrt(arrays.links) * (use.max() or 1.0))
-            stiffness = firmness / capacity**2
-            self._level = _water_level(use + self._toll * capacity / firmness, 1 / firmness)
+            penalty = CONGESTION_PENALTY / (math.sqrt(arrays.links) * (use.max() or 1.0))
+            stiffness = penalty / capacity**2
+            self._level = _threshold(use + self._multipliers * capacity / penalty, 1 / penalty)
             tie = TIE_BREAK * max(TIE_FADE**self.rounds, 1e-8) / arrays.links
             curves[:, LINEAR] += tie / capacity
-        curves[:, KNEE] = self._level * capacity - self._toll / stiffness
+        curves[:, KNEE] = self._level * capacity - self._multipliers / stiffness
         curves[:, STIFFNESS] = stiffness
         return curves
 
@@ -115,35 +110,33 @@ class SplitFlow:
         arrays, use = self._arrays, self.flow / self._capacity
         if arrays.objective == "delay":
             beyond = (use > 1 - self.headroom) & (self.headroom > costs.LEAST_HEADROOM)
-            self.headroom[beyond] *= 0.8
+            self.headroom[beyond] *= HEADROOM_SHRINK
             return
-        self._toll = np.maximum(self.flow - curves[:, KNEE], 0) * curves[:, STIFFNESS] * arrays.open
+        excess = np.maximum(self.flow - curves[:, KNEE], 0)
+        self._multipliers = excess * curves[:, STIFFNESS] * arrays.open
         if arrays.objective == "congestion":
             self.value = float(use.max())
             return
-        self._penalty = np.where(
-            use > 1.001,
-            np.minimum(self._penalty * PENALTY_GROWTH, 1e9),
-            np.maximum(self._penalty / PENALTY_GROWTH, PENALTY),
-        )
+        raised = np.minimum(self._penalty * PENALTY_GROWTH, 1e9)
+        lowered = np.maximum(self._penalty / PENALTY_GROWTH, PENALTY)
+        self._penalty = np.where(use > 1.001, raised, lowered)
         overload = np.maximum(self.flow - arrays.capacity, 0)
-        self.value = float(np.sum(arrays.linear * self.flow + 2 * self._toll * overload))
+        self.value = float(np.sum(arrays.linear * self.flow + 2 * self._multipliers * overload))
         if arrays.objective == "custom":
             self.value += costs.true_cost(curves, np.full(arrays.links, np.inf), False, self.flow)
 
 
-def _water_level(heights: Floats, volume: float) -> float:
+def _threshold(heights: Floats, volume: float) -> float:
     """Return the level above which the heights sum to `volume`."""
     falling = np.sort(heights)[::-1]
     return float(np.max((np.cumsum(falling) - volume) / np.arange(1, len(falling) + 1)))
 
 
 @kernel
-def _admit(shares: Shares, paths: Paths, rate: Floats2, cheapest: Ints2) -> None:
+def _admit(shares: Shares, paths: Paths, cheapest: Ints2) -> None:
     """Give each new route the place, and the share, of the least used one. Sum the flow anew."""
-    route, share, flow = shares.route, shares.share, shares.flow
-    for a in range(len(flow)):
-        flow[a] = 0.0
+    route, share, rate, flow = shares.route, shares.share, shares.rate, shares.flow
+    flow[:] = 0.0
     for d in range(len(share)):
         place, total = 0, 0.0
         for k in range(WIDTH):
@@ -159,16 +152,15 @@ def _admit(shares: Shares, paths: Paths, rate: Floats2, cheapest: Ints2) -> None
         share[d, place] = max(share[d, place], 1e-300) if total > 0 else 1.0
         for k in range(WIDTH):
             for side in range(2 if share[d, k] > 0 else 0):
-                carry(
-                    paths.start, paths.links, route[d, k, side], share[d, k] * rate[d, side], flow
-                )
+                amount = share[d, k] * rate[d, side]
+                add_flow(paths.start, paths.links, route[d, k, side], amount, flow)
 
 
 @kernel
 def _line_search(shares: Shares, curves: Floats2, count: int, most: float, fixed: float) -> float:
     """Minimise along `change` by Newton's method, kept inside a bracket because of the knees."""
     low, high, step, first = 0.0, np.inf, 0.0, 0.0
-    for attempt in range(20):
+    for attempt in range(NEWTON_STEPS):
         slope, curvature = fixed, 0.0
         for i in range(count):
             a = shares.touched[i]
@@ -178,7 +170,7 @@ def _line_search(shares: Shares, curves: Floats2, count: int, most: float, fixed
             curvature += change * change * growth
         if attempt == 0:
             first = slope
-        if first >= 0 or abs(slope) < -0.1 * first or (slope < 0 and step == most):
+        if first >= 0 or abs(slope) < -FLAT * first or (slope < 0 and step == most):
             return step
         low, high = (step, high) if slope < 0 else (low, step)
         step = min(step - slope / (curvature + 1e-300), most)
@@ -188,26 +180,23 @@ def _line_search(shares: Shares, curves: Floats2, count: int, most: float, fixed
 
 
 @kernel
-def _shift(
-    shares: Shares, paths: Paths, rate: Floats2, curves: Floats2, d: int, old: int, new: int
-) -> None:
+def _shift(shares: Shares, paths: Paths, curves: Floats2, d: int, old: int, new: int) -> None:
     """Move the best amount of demand d from one of its routes to another."""
+    route, rate = shares.route[d], shares.rate
     change, touched, count = shares.change, shares.touched, 0
     for side in range(2):
-        if shares.route[d, old, side] == shares.route[d, new, side] or rate[d, side] == 0:
+        if route[old, side] == route[new, side] or rate[d, side] == 0:
             continue
         for k, sign in ((old, -1.0), (new, 1.0)):
-            p = shares.route[d, k, side]
+            p = route[k, side]
             for i in range(paths.start[p], paths.start[p + 1]):
                 a = paths.links[i]
                 if change[a] == 0:
                     touched[count] = a
                     count += 1
                 change[a] += sign * rate[d, side]
-    route = shares.route[d]
-    fixed = fee(paths, d, route[new, DOWN], route[new, UP]) - fee(
-        paths, d, route[old, DOWN], route[old, UP]
-    )
+    fixed = fee(paths, d, route[new, DOWN], route[new, UP])
+    fixed -= fee(paths, d, route[old, DOWN], route[old, UP])
     step = _line_search(shares, curves, count, shares.share[d, old], fixed)
     shares.share[d, old] -= step
     shares.share[d, new] += step
@@ -218,9 +207,9 @@ def _shift(
 
 
 @kernel
-def _sweep(shares: Shares, paths: Paths, rate: Floats2, curves: Floats2) -> None:
+def _sweep(shares: Shares, paths: Paths, curves: Floats2) -> None:
     """Shift each split demand from its dearer routes to its cheapest."""
-    route, share = shares.route, shares.share
+    route, share, rate = shares.route, shares.share, shares.rate
     marginal(curves, shares.flow, shares.prices)
     for d in range(len(share)):
         used, best, least = 0, 0, np.inf
@@ -236,4 +225,4 @@ def _sweep(shares: Shares, paths: Paths, rate: Floats2, curves: Floats2) -> None
                     best, least = k, price
         for k in range(WIDTH if used > 1 else 0):
             if k != best and share[d, k] > 0:
-                _shift(shares, paths, rate, curves, d, k, best)
+                _shift(shares, paths, curves, d, k, best)

@@ -13,12 +13,12 @@ from ...data.vprp.instance import VPRP
 from ..compiled import Floats, Floats2, Floats3, Ints
 
 SLICE = 10_000_000  # entries of location problems in one kernel call: under a tenth of a second
-PROHIBITIVE = 1e3  # the toll for a typical item, in the most that a typical program can cost
+PROHIBITIVE = 1e3  # the penalty for a typical item, in the most that a typical program can cost
 GRAIN = 0.3  # any overload counts as at least this share of a typical item
 ROUNDING = 1e-10  # the share by which a sum may pass a capacity that it fills exactly
 
 
-class Library(NamedTuple):
+class Data(NamedTuple):
     """Pair p = from * nodes + to crosses crossed[pair_first[p]:pair_first[p + 1]].
 
     Likewise `crossing` lists the pairs of each resource.
@@ -39,16 +39,23 @@ class Library(NamedTuple):
 
 
 class Prices(NamedTuple):
-    """What a program pays for resources: by the unit, and surcharge[program, t] for lumpy[t]."""
+    """What a program pays for resources: by the unit, and surcharge[k, t] for knapsack[t]."""
 
     resource: Floats
     pair: Floats2  # the sum over each pair's links
-    lumpy: Ints
+    knapsack: Ints
     surcharge: Floats2
 
 
+class Resources(NamedTuple):
+    """Each resource's residual capacity, and the penalty for a unit of overload."""
+
+    residual: Floats
+    penalty: Floats
+
+
 class Arrays:
-    """The library, and for each resource a `typical` amount and the `most` that could be asked."""
+    """The data, and for each resource a `typical` amount and the `most` that could be asked."""
 
     def __init__(self, instance: VPRP) -> None:
         self.instance, delivery = instance, view(instance).delivery
@@ -64,7 +71,7 @@ class Arrays:
         self.most = np.tile(rate.sum(axis=0), n) @ crosses
         self.most[:n] = instance.size.sum()
         by_resource = crosses.tocsc()
-        self.catalog = Library(
+        self.data = Data(
             size=instance.size.copy(),
             bandwidth=instance.bandwidth.copy(),
             streams=np.array(instance.streams, order="C"),
@@ -80,8 +87,8 @@ class Arrays:
         )
         dearest = instance.streams * delivery.scale[:, None] * delivery.unit.max(axis=1)
         self.ceiling = float(np.maximum(instance.storage_cost, dearest).sum())  # of any solution
-        self.worth = self.ceiling / max(1, m * n) or 1.0  # of serving one node with one program
-        self.barrier = PROHIBITIVE * n * self.worth / self.typical
+        self.cost_unit = self.ceiling / max(1, m * n) or 1.0  # of serving one program to one node
+        self.barrier = PROHIBITIVE * n * self.cost_unit / self.typical
         self.batch = max(1, SLICE // (n * n + len(capacity)))  # programs in one kernel call
 
     def prices(self, resource: Floats) -> Prices:

@@ -9,64 +9,64 @@ import numpy as np
 from ...core.run import Run
 from ..compiled import Floats, Ints2
 from .arrays import Arrays
-from .moves import new_plan, survey, sweep
+from .moves import measure, new_plan, sweep
 
 LARGE = 150  # programs
-MOST_SWEEPS = 30
+MOST_SWEEPS = 30  # prices that still move by then are left to the dual
 TIME_SHARE = 0.4  # of the time limit at most, so that a repair can follow
 IDLE = 0.3  # a resource with this share left free needs no price
-SETTLED = 0.02  # a strain that may be as low as it gets
+STALL, LOW_IMBALANCE = 0.85, 0.02  # two sweeps that leave this share of so little are the last
 HALVES = 2  # fixed, so that the answer does not depend on the number of threads
 PIECES = 40  # prices are renewed this often in one sweep
 STIFFNESS = 1.7  # a price rises by this many times its size for 100% of overload
+EXCESS = (-0.4, 2.0)  # the range of overload that moves a price, so that none swings wildly
 LEAST_PRICE = 0.15  # the size of a price that is still 0, in the cost of serving one node
 
 
 class Balance:
-    """`source` is the placement, `prices` those of the resources, and `strain` their mismatch."""
+    """`source` is the placement, `prices` the resources', and `imbalance` their mismatch."""
 
     def __init__(self, arrays: Arrays, source: Ints2, prices: Floats, run: Run) -> None:
         self._arrays, self._run = arrays, run
-        self.source, self.prices, self.strain = source.copy(), prices.copy(), np.inf
-        self._plans = [
-            new_plan(arrays, run.rng)._replace(source=self.source) for _ in range(HALVES)
-        ]
-        self._room = np.empty(len(prices))
-        self._size = np.maximum(arrays.catalog.capacity, arrays.typical)
+        self.source, self.prices, self.imbalance = source.copy(), prices.copy(), np.inf
+        plans = (new_plan(arrays, run.rng) for _ in range(HALVES))
+        self._plans = [plan._replace(source=self.source) for plan in plans]
+        self._residual = np.empty(len(prices))
+        self._size = np.maximum(arrays.data.capacity, arrays.typical)
         self._follows = np.ones(len(prices))
         self._follows[arrays.nodes :] = not arrays.mesh  # a mesh's links hold too few streams
-        self.cost = survey(arrays.catalog, self.source, self._room, self.prices)
+        self.cost = measure(arrays.data, self.source, self._residual, self.prices)
 
-    def settle(self) -> None:
-        """Sweep until the strain is small beside the gap that is asked for, or stops falling."""
-        run, strains = self._run, [np.inf] * 2
+    def converge(self) -> None:
+        """Sweep until the imbalance is small beside the gap that is asked for, or stops falling."""
+        run, history = self._run, [np.inf] * 2
         end = TIME_SHARE * run.time_limit if run.max_iterations is None else np.inf
-        while not run.stopped and len(strains) < MOST_SWEEPS and run.seconds < end:
+        while not run.stopped and len(history) < MOST_SWEEPS and run.seconds < end:
             self.sweep()
-            stuck = self.strain > 0.85 * strains[-2] and self.strain < SETTLED
-            if stuck or self.strain < max(run.target_gap / 4, 1e-3):
+            stuck = self.imbalance > STALL * history[-2] and self.imbalance < LOW_IMBALANCE
+            if stuck or self.imbalance < max(run.target_gap / 4, 1e-3):
                 break
-            strains.append(self.strain)
-        self.prices[self._room > IDLE * self._size] = 0.0
+            history.append(self.imbalance)
+        self.prices[self._residual > IDLE * self._size] = 0.0
 
     def sweep(self) -> None:
         """Re-solve every program once."""
         arrays, run, n = self._arrays, self._run, self._arrays.nodes
-        scale = self.prices + LEAST_PRICE * arrays.worth / arrays.typical
+        scale = self.prices + LEAST_PRICE * arrays.cost_unit / arrays.typical
         scale[:n] = np.maximum(scale[:n], np.median(scale[:n]))
         pieces = max(min(PIECES, arrays.programs // 10), arrays.programs // arrays.batch // HALVES)
         mean = np.zeros(len(scale))
         for piece in np.array_split(run.rng.permutation(arrays.programs), pieces):
             if run.stopped:
                 return
-            excess = np.clip(-self._room / self._size, -0.4, 2.0) * self._follows
+            excess = np.clip(-self._residual / self._size, *EXCESS) * self._follows
             now = arrays.prices(np.maximum(self.prices + STIFFNESS * scale * excess, 0.0))
             mean += now.resource / pieces
             for plan in self._plans:
-                plan.room[:] = self._room
+                plan.residual[:] = self._residual
             halves = zip([now] * HALVES, self._plans, np.array_split(piece, HALVES), strict=True)
-            run.map(lambda half: sweep(arrays.catalog, half[0], 1.0, *half[1:]), halves)
-            self._room += sum(plan.room - self._room for plan in self._plans)
+            run.map(lambda half: sweep(arrays.data, half[0], 1.0, *half[1:]), halves)
+            self._residual += sum(plan.residual - self._residual for plan in self._plans)
         self.prices = mean
-        self.cost = survey(arrays.catalog, self.source, self._room, self.prices)
-        self.strain = float(self.prices @ np.abs(self._room)) / (self.cost or 1.0)
+        self.cost = measure(arrays.data, self.source, self._residual, self.prices)
+        self.imbalance = float(self.prices @ np.abs(self._residual)) / (self.cost or 1.0)

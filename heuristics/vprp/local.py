@@ -8,7 +8,7 @@ from .arrays import Arrays
 from .balance import LARGE, Balance
 from .search import Search
 
-PATIENCE = 60  # rounds without a better solution
+STALL_ROUNDS = 60  # rounds without a better solution
 MOVES = 40  # exchanges per program and round
 GAPS = (1e-4, 1e-1)  # with no bound, the range of guesses at the relative gap
 REPAIR_EVERY = 4  # rounds
@@ -24,10 +24,10 @@ def local(instance: VPRP, run: Run) -> None:
     if m >= LARGE:
         source = np.zeros((m, n), np.int64) if earlier is None else earlier
         balance = Balance(arrays, source, prices.resource, run)
-        balance.settle()
+        balance.converge()
         prices = arrays.prices(balance.prices)
         search.repair(balance.source, prices)
-    while not run.stopped and fruitless < PATIENCE and search.cost > 0:
+    while not run.stopped and fruitless < STALL_ROUNDS and search.cost > 0:
         before = search.cost
         if search.source is None or rounds % REPAIR_EVERY == 1:
             search.repair(np.repeat(run.rng.integers(n, size=(m, 1)), n, axis=1), prices)

@@ -6,12 +6,12 @@ from ...core.run import Run
 from ...data.instance import view
 from ...data.vprp.instance import VPRP
 from ..compiled import Flags2, Floats2, Ints, kernel
-from .arrays import Arrays, Library, Prices
-from .costs import quote
-from .moves import Plan, new_plan, settle
-from .sites import assign
+from .arrays import Arrays, Data, Prices, Resources
+from .costs import set_costs
+from .facility_location import assign
+from .moves import Plan, insert, new_plan
 
-RETREAT = 0.98  # of the titles are kept everywhere, if the gaps on the disks take too few others
+SHRINK = 0.98  # of the titles are kept everywhere, if the gaps on the disks take too few others
 
 
 def popular(instance: VPRP, run: Run) -> None:
@@ -21,63 +21,60 @@ def popular(instance: VPRP, run: Run) -> None:
     path has room.
     """
     arrays = Arrays(instance)
-    library, m = arrays.catalog, arrays.programs
-    order = np.argsort(-library.streams.sum(axis=1), kind="stable")
-    served = np.einsum(
-        "kij,kj->ki", np.broadcast_to(library.unit, (m, *library.unit.shape[1:])), library.streams
-    )
-    alone = library.storage_cost + library.scale[:, None] * served
+    data, m = arrays.data, arrays.programs
+    order = np.argsort(-data.streams.sum(axis=1), kind="stable")
+    unit = np.broadcast_to(data.unit, (m, *data.unit.shape[1:]))
+    served = np.einsum("kij,kj->ki", unit, data.streams)
+    alone = data.storage_cost + data.scale[:, None] * served
     disks, top = instance.storage_capacity, np.append(0.0, np.cumsum(instance.size[order]))
     needed = np.minimum(top[:, None], disks).sum(axis=1) + top[-1] - top
     everywhere = max(0, int(np.argmax(np.append(needed > disks.sum(), True))) - 1)
-    while (stores := _stored(arrays, order, everywhere, alone)) is None:
-        if everywhere == 0 or run.stopped:
-            run.reason = (
-                None if run.stopped else "the single copies do not fit the disks; try lagrangean"
-            )
-            return
-        everywhere = int(everywhere * RETREAT)
-    _serve(arrays, stores, order, run)
-    run.step()
+    stores = _stored(arrays, order, everywhere, alone)
+    while stores is None and everywhere and not run.stopped:
+        everywhere = int(everywhere * SHRINK)
+        stores = _stored(arrays, order, everywhere, alone)
+    if stores is not None:
+        _serve(arrays, stores, order, run)
+        run.step()
+    elif not run.stopped:
+        run.reason = "the single copies do not fit the disks; try lagrangean"
 
 
 def _stored(arrays: Arrays, order: Ints, everywhere: int, alone: Floats2) -> Flags2 | None:
-    size, room = arrays.catalog.size, arrays.catalog.capacity[: arrays.nodes].copy()
+    size, residual = arrays.data.size, arrays.data.capacity[: arrays.nodes].copy()
     stores = np.zeros(alone.shape, dtype=bool)
     for rank, k in enumerate(order.tolist()):
-        fitting = size[k] <= room
+        fitting = size[k] <= residual
         if not fitting.any():
             return None
-        sites = fitting if rank < everywhere else np.argmin(np.where(fitting, alone[k], np.inf))
-        stores[k, sites] = True
-        room[sites] -= size[k]
+        nodes = fitting if rank < everywhere else np.argmin(np.where(fitting, alone[k], np.inf))
+        stores[k, nodes] = True
+        residual[nodes] -= size[k]
     return stores
 
 
 def _serve(arrays: Arrays, stores: Flags2, order: Ints, run: Run) -> None:
-    library, plan = arrays.catalog, new_plan(arrays, run.rng)
-    plan.toll[:], plan.room[:] = arrays.barrier, library.capacity
-    plan.room[: arrays.nodes] -= library.size @ stores
+    data, plan = arrays.data, new_plan(arrays, run.rng)
+    plan.penalty[:], plan.residual[:] = arrays.barrier, data.capacity
+    plan.residual[: arrays.nodes] -= data.size @ stores
     for low in range(0, arrays.programs, arrays.batch):
         if run.stopped:
             return
-        _connect(library, arrays.prices(plan.free), plan, stores, order[low : low + arrays.batch])
+        _connect(data, arrays.prices(plan.free), plan, stores, order[low : low + arrays.batch])
     run.offer(view(arrays.instance).solution(plan.source))
-    if full := np.count_nonzero(plan.room < 0):
-        run.reason = (
-            f"this placement overloads {full} links or disks, or leaves viewers with no path; "
-            "try lagrangean"
-        )
+    if full := np.count_nonzero(plan.residual < 0):
+        fault = f"overloads {full} links or disks, or leaves viewers with no path"
+        run.reason = f"this placement {fault}; try lagrangean"
 
 
 @kernel
-def _connect(library: Library, prices: Prices, plan: Plan, stores: Flags2, order: Ints) -> None:
+def _connect(data: Data, prices: Prices, plan: Plan, stores: Flags2, order: Ints) -> None:
     """Serve the programs in `order` from given copies, whose disk space is already taken."""
-    sites = plan.sites
+    ufl = plan.ufl
     for k in order:
-        for j in range(len(sites.stores)):
-            sites.stores[j] = stores[k, j]
-            plan.room[j] += library.size[k] * stores[k, j]
-        quote(library, prices, 0.0, plan.room, plan.toll, k, sites)
-        assign(sites)
-        settle(library, plan, k, plan.toll)
+        for j in range(len(ufl.stores)):
+            ufl.stores[j] = stores[k, j]
+            plan.residual[j] += data.size[k] * stores[k, j]
+        set_costs(data, prices, 0.0, Resources(plan.residual, plan.penalty), k, ufl)
+        assign(ufl)
+        insert(data, plan, k, plan.penalty)

@@ -8,26 +8,26 @@ from ...core.run import Run
 from ...data.instance import view
 from ..compiled import Ints2
 from .arrays import Arrays, Prices
-from .moves import Plan, exchange, new_plan, survey, sweep
+from .moves import Plan, exchange, measure, new_plan, sweep
 
 PLANS = 2  # fixed, so that the answer does not depend on the number of threads
 FADES = (1.0, 0.7, 0.4, 0.0)  # the share of the prices in each sweep of a repair
-FIRST_TOLL = 0.02  # for overloading by a typical item, in the cost of serving one node
-TOLL_RISE = 2.0
+FIRST_PENALTY = 0.02  # for overloading by a typical item, in the cost of serving one node
+PENALTY_RISE = 2.0  # for each sweep that does not fit, and twice where the overload is
 MOST_SWEEPS = 30  # of one repair
 LARGEST_COPY = 20_000  # sources; a larger placement is only improved, so it need not be copied
-HEAT = (0.01, 5.0)  # the range of temperatures, in gaps per program
+TEMPERATURES = (0.01, 5.0)  # the range of temperatures, in gaps per program
 
 
 class Search:
     """`source` is the best placement so far, at the true `cost`."""
 
     def __init__(self, arrays: Arrays, run: Run) -> None:
-        self._arrays, self._library, self._run = arrays, arrays.catalog, run
+        self._arrays, self._data, self._run = arrays, arrays.data, run
         self.source: Ints2 | None = None
         self.cost = math.inf
         self._plans = [new_plan(arrays, run.rng) for _ in range(PLANS)]
-        self._walking = math.inf  # the best cost when the plans were last set to it
+        self._start_cost = math.inf  # the best cost when the plans were last set to it
         self.adopt()
 
     def adopt(self) -> None:
@@ -39,7 +39,7 @@ class Search:
             self.cost = run.objective
 
     def repair(self, source: Ints2, prices: Prices) -> None:
-        """Sweep a placement into the capacities while the prices fade and the tolls rise."""
+        """Sweep a placement into the capacities while the prices fade and the penalties rise."""
 
         def work(number: int) -> float:
             plan = self._plans[number]
@@ -47,23 +47,23 @@ class Search:
             return self._repair(plan, prices, gentle=number == 0)
 
         costs = self._run.map(work, range(PLANS))
-        self._walking = math.inf
+        self._start_cost = math.inf
         self.offer(self._plans[int(np.argmin(costs))].source, min(costs))
 
     def resume(self, prices: Prices) -> Ints2 | None:
         """Re-solve programs of the run's draft only until it fits; return the placement reached."""
-        arrays, library, plan, run = self._arrays, self._arrays.catalog, self._plans[0], self._run
+        arrays, data, plan, run = self._arrays, self._data, self._plans[0], self._run
         if self.source is not None or run.draft is None:
             return self.source
-        plan.source[:], plan.toll[:] = run.draft["source"], arrays.barrier
-        survey(library, plan.source, plan.room, plan.toll)
+        plan.source[:], plan.penalty[:] = run.draft["source"], arrays.barrier
+        measure(data, plan.source, plan.residual, plan.penalty)
         fresh = run.draft["fresh"]
         order, size = np.append(fresh, run.rng.permutation(arrays.programs)), arrays.batch // 16 + 1
         for low in range(0, len(order), size):
-            if run.stopped or (low >= len(fresh) and plan.room.min() >= 0):
+            if run.stopped or (low >= len(fresh) and plan.residual.min() >= 0):
                 break
-            sweep(library, prices, 1.0, plan, order[low : low + size])
-        self.offer(plan.source, survey(library, plan.source, plan.room, plan.toll))
+            sweep(data, prices, 1.0, plan, order[low : low + size])
+        self.offer(plan.source, measure(data, plan.source, plan.residual, plan.penalty))
         return plan.source.copy()
 
     def anneal(self, prices: Prices, moves: int, gap: float, hint: Ints2 | None = None) -> None:
@@ -73,25 +73,26 @@ class Search:
         """
         if self.source is None:
             return
-        best, arrays, library = self.source, self._arrays, self._library
-        heats = gap / arrays.programs * HEAT[0] * (HEAT[1] / HEAT[0]) ** self._run.rng.random(PLANS)
-        heats *= best.size <= LARGEST_COPY
-        moves, restart = min(moves, arrays.batch // 2 + 1), self._walking != self.cost
+        best, arrays, data = self.source, self._arrays, self._data
+        like = best if hint is None else hint
+        cold, hot = TEMPERATURES
+        temperatures = gap / arrays.programs * cold * (hot / cold) ** self._run.rng.random(PLANS)
+        temperatures *= best.size <= LARGEST_COPY
+        moves, restart = min(moves, arrays.batch // 2 + 1), self._start_cost != self.cost
 
         def work(number: int) -> tuple[float, Ints2]:
             plan = self._plans[number]
             if restart or number == 0:  # the others wander on
                 plan.source[:] = best
-            plan.toll[:] = arrays.barrier
-            cost = survey(library, plan.source, plan.room, plan.toll)
-            found = plan.source.copy() if heats[number] else plan.source
-            return cost - exchange(
-                library, prices, plan, best if hint is None else hint, moves, heats[number], found
-            ), found
+            plan.penalty[:] = arrays.barrier
+            cost = measure(data, plan.source, plan.residual, plan.penalty)
+            found = plan.source.copy() if temperatures[number] else plan.source
+            plan = plan._replace(best=found)
+            return cost - exchange(data, prices, plan, like, moves, temperatures[number]), found
 
         for cost, found in self._run.map(work, range(PLANS)):
             self.offer(found, cost)
-        self._walking = self.cost
+        self._start_cost = self.cost
 
     def offer(self, source: Ints2, cost: float) -> None:
         """Offer the run a placement, if its `cost` promises the best so far."""
@@ -101,24 +102,24 @@ class Search:
 
     def _repair(self, plan: Plan, prices: Prices, gentle: bool) -> float:
         """Return the cost of the plan once it fits, or infinity."""
-        arrays, library = self._arrays, self._library
+        arrays, data = self._arrays, self._data
         rng = np.random.default_rng(abs(int(plan.stream[0])))
         plan.stream[0] = rng.integers(1, 2**62)
-        survey(library, plan.source, plan.room, plan.toll)
-        plan.toll[:] = FIRST_TOLL * arrays.worth / arrays.typical if gentle else arrays.barrier
+        measure(data, plan.source, plan.residual, plan.penalty)
+        first = FIRST_PENALTY * arrays.cost_unit / arrays.typical
+        plan.penalty[:] = first if gentle else arrays.barrier
         fades = list(FADES)
         for _ in range(MOST_SWEEPS):
-            fits = plan.room.min() >= 0
-            if fits:
-                plan.toll[:] = arrays.barrier
+            if plan.residual.min() >= 0:
+                plan.penalty[:] = arrays.barrier
                 del fades[0]
             else:
-                plan.toll[:] *= np.where(plan.room < 0, TOLL_RISE**2, TOLL_RISE)
+                plan.penalty[:] *= np.where(plan.residual < 0, PENALTY_RISE**2, PENALTY_RISE)
             order = rng.permutation(arrays.programs)
             for low in range(0, arrays.programs if fades else 0, arrays.batch):
                 if not self._run.stopped:
-                    sweep(library, prices, fades[0], plan, order[low : low + arrays.batch])
-            cost = survey(library, plan.source, plan.room, plan.toll)
+                    sweep(data, prices, fades[0], plan, order[low : low + arrays.batch])
+            cost = measure(data, plan.source, plan.residual, plan.penalty)
             if not fades or self._run.stopped:
                 break
-        return cost if plan.room.min() >= 0 else math.inf
+        return cost if plan.residual.min() >= 0 else math.inf

@@ -18,7 +18,7 @@ def usable_links(arrays: Arrays, dual: Evaluation, objective: float) -> Flags3:
     A solution costs at least the dual value, plus what a demand pays above its cheapest route.
     """
     demands, prices, graph = arrays.demands, dual.multipliers, arrays.forward
-    slack = (objective * (1 + MARGIN) - dual.value) / arrays.worth
+    slack = (objective * (1 + MARGIN) - dual.value) / arrays.cost_unit
     if arrays.objective == "congestion":
         slack *= dot(prices, arrays.capacity)
     between = np.minimum(trees(graph, prices, np.arange(arrays.nodes))[0], NO_PATH)

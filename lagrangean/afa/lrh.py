@@ -6,7 +6,8 @@ from ...core.options import Count, Positive, Whole
 from ...core.run import Run
 from ...data.afa.instance import AFA
 from ...heuristics.afa.arrays import Arrays
-from ...heuristics.afa.candidates import CandidateRouter
+from ...heuristics.afa.candidate_router import CandidateRouter
+from ...heuristics.afa.costs import HUGE
 from ...heuristics.afa.deviation import KEPT_HEADROOM, NOT_FITTED, Deviation, Share
 from ...heuristics.afa.pool import Pool
 from ...heuristics.afa.router import Router
@@ -53,12 +54,10 @@ def lrh(
     pool = Pool(Arrays(instance))
     method = _Heuristic(pool, run, candidates, kept_headroom)
     first = method.anbfd.solve(None if run.solution is None else pool.routing(run.solution))
-    start = given_prices(pool, run)
-    if start is None:
-        start = np.minimum(method.anbfd.metric(first), method.floor + 1e20)
+    if (start := given_prices(pool, run)) is None:
+        start = np.minimum(method.anbfd.metric(first), method.floor + HUGE)
     rule = Polyak(rho, patience=rho_patience + 1, least_factor=rho_min)
-    best = DualLoop(method, rule, start, run).ascend(iterations)
-    if best is not None:
+    if (best := DualLoop(method, rule, start, run).ascend(iterations)) is not None:
         run.multipliers = {"links": method.published(best.multipliers)}
     if run.solution is None and not run.stopped:
         run.reason = NOT_FITTED

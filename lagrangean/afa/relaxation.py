@@ -14,7 +14,7 @@ from ..steps import dot
 
 ROUNDING = 1e-12  # the share of the routes' price that a bound gives up to rounding errors
 MARGIN = 1e-7  # the share by which the routes must outprice the capacities to prove infeasibility
-NAMED_LINKS = 5
+NAMED_LINKS = 5  # in the reason for an infeasibility
 
 
 class LinkPrices:
@@ -33,8 +33,7 @@ class LinkPrices:
         arrays, fee = self._arrays, self._pool.paths.fee
         if fee and arrays.objective == "congestion":  # only then are prices and fees in one unit
             multipliers = multipliers / (dot(multipliers, arrays.capacity) or 1.0)
-        found = self._router.cheapest(multipliers)
-        if found is None:
+        if (found := self._router.cheapest(multipliers)) is None:
             return None
         self.routing, paid = found[0], found[1] * (1 - ROUNDING)
         income = dot(multipliers, arrays.capacity)
@@ -52,14 +51,14 @@ class LinkPrices:
             value = paid / income if income else 0.0
             supply = value * arrays.capacity
         else:
-            value = paid - costs.conjugate(arrays, multipliers)
-            supply = costs.supply(arrays, multipliers)
-        return Evaluation(multipliers, value * arrays.worth, (flow - supply) * arrays.worth)
+            profit, supply = costs.conjugate(arrays, multipliers)
+            value = paid - profit
+        return Evaluation(multipliers, value * arrays.cost_unit, (flow - supply) * arrays.cost_unit)
 
     def published(self, multipliers: Vector) -> list[float]:
         """Return prices in objective units per Mbit/s; 0 for a link without capacity."""
         arrays = self._arrays
-        prices = multipliers * arrays.open * (arrays.worth / arrays.unit)
+        prices = multipliers * arrays.open * (arrays.cost_unit / arrays.unit)
         if arrays.objective == "congestion":
             prices /= dot(multipliers, arrays.capacity) or 1.0
         return [float(price) for price in prices]
@@ -73,10 +72,8 @@ class LinkPrices:
             weight, fault = flow * ~arrays.open, "a demand must cross a link without capacity"
         else:
             weight = prices * arrays.capacity
-            fault = (
-                "the links cannot carry the demands, even split over many paths: "
-                f"at least {paid / income:.6g} times the capacity is needed"
-            )
+            fault = "the links cannot carry the demands, even split over many paths: "
+            fault += f"at least {paid / income:.6g} times the capacity is needed"
         dearest = np.argsort(-weight, kind="stable")[:NAMED_LINKS]
         names = arrays.instance.names["links"]
         listed = ", ".join(names[a] for a in dearest if weight[a] > 0.01 * weight.max())
@@ -85,10 +82,10 @@ class LinkPrices:
 
 def given_prices(pool: Pool, run: Run) -> Vector | None:
     """Return the run's starting multipliers in the units of `Arrays`, if they are usable."""
-    arrays = pool.arrays
+    arrays, scale = pool.arrays, pool.arrays.unit / pool.arrays.cost_unit
     try:
-        prices = np.array(run.multipliers.get("links"), np.float64) * (arrays.unit / arrays.worth)
+        prices = np.array(run.multipliers.get("links"), np.float64) * scale
     except (TypeError, ValueError):
         return None
-    usable = prices.shape == (arrays.links,) and np.all((prices >= 0) & (prices < 1e20))
+    usable = prices.shape == (arrays.links,) and np.all((prices >= 0) & (prices < costs.HUGE))
     return prices if usable else None

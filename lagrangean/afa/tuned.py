@@ -8,15 +8,16 @@ from ...heuristics.afa.arrays import Arrays
 from ...heuristics.afa.pool import Pool
 from ...heuristics.afa.router import Router
 from ...heuristics.afa.search import Search
-from ...heuristics.afa.split import SplitFlow
+from ...heuristics.afa.split import FIRST_ROUNDS, SplitFlow
 from ..loop import DualLoop, Evaluation, Vector
 from .relaxation import LinkPrices, given_prices
 
-FIRST_ROUNDS, WARM_ROUNDS = 40, 4  # dual iterations before the search, without and with a start
+WARM_ROUNDS = 4  # in place of FIRST_ROUNDS, as a start already gives a good flow
+DEMAND_WORK = 20  # tree nodes that take as long as one demand's sweeps
 DUAL_WORK = 400_000  # tree nodes and demands between two slices of the search: about as long
 ROUNDS = (4, 50)  # the fewest and the most dual iterations that this may come to
 DUAL_SHARE = 0.01  # the dual rests while it could close no more than this share of the gap
-SETTLED = 0.05  # of the search's patience
+STAGNANT = 0.05  # of the search's patience; after that, HiGHS makes better use of the time
 DUAL_PATIENCE = 300  # iterations without a better bound, after which the dual has converged
 
 
@@ -34,15 +35,14 @@ class Tuned(LinkPrices):
         self.search = Search(self.pool, router, self.split, run)
         self.dual = DualLoop(self, self._next_prices, self.split.prices, run)
         self._bound, self._last_rise = 0.0, 0
-        work = router.work + 20 * len(instance.demands) + 1
+        work = router.work + DEMAND_WORK * len(instance.demands) + 1
         self._rounds = min(max(DUAL_WORK // work, ROUNDS[0]), ROUNDS[1])
-        self.search.adopt()
         self._first_rounds = WARM_ROUNDS if self.search.resume() else FIRST_ROUNDS
 
     @property
     def settled(self) -> bool:
         """Whether neither the bound nor the solution has moved much of late."""
-        return self.search.weariness > SETTLED and not self._dual_matters()
+        return self.search.stagnation > STAGNANT and not self._dual_matters()
 
     def step(self) -> bool:
         """Do a fraction of a second's work, and say whether there is more to do."""
@@ -65,7 +65,7 @@ class Tuned(LinkPrices):
 
     def _next_prices(self, evaluation: Evaluation, upper: float, floor: Vector) -> Vector | None:
         """The step rule: the marginal costs of a better splittable flow."""
-        split, value = self.split, evaluation.value / self._arrays.worth
+        split, value = self.split, evaluation.value / self._arrays.cost_unit
         if value > self._bound * (1 + 1e-8):
             self._bound, self._last_rise = value, split.rounds
         if split.rounds - self._last_rise > DUAL_PATIENCE or not self._arrays.open.any():

@@ -5,17 +5,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ...heuristics.compiled import Floats, Floats2, Ints, Ints2, kernel
-from ...heuristics.vprp.sites import Sites, descend
+from ...heuristics.vprp.facility_location import Facilities, descend
 
 FREE, OPEN, CLOSED = 0, 1, -1
 BEST, LOWEST = 0, 1  # in Branches.value: the incumbent, and the least bound of what was cut off
 DEPTH, STEPS = 0, 1  # in Branches.tally: the open nodes, and the subgradient steps so far
-ROOT_STEPS, NODE_STEPS = 60, 20
+ROOT_STEPS, NODE_STEPS = 60, 20  # a child starts from its parent's duals, so it needs fewer
 FACTOR = 1.5  # the first step of a node, as a share of the one that would reach the incumbent
 AIM = 0.5  # branch on the site whose share of late is nearest to this
 MEMORY = 0.7  # the share of the last direction in the next
-SHARING_ROUNDS = 6
-PATIENCE = 4  # steps with no better bound, before the step shrinks
+SHARING_ROUNDS = 6  # the first duals may be rough, since the ascent mends them
+STALL_STEPS = 4  # steps with no better bound, before the step shrinks
+SMOOTHING = 0.1  # the weight of the latest step in how often a facility was open
+LEAST_SCALE = 1e-3  # added to a node's streams, so that the dual of one with none still moves
 
 
 class Branches(NamedTuple):
@@ -25,8 +27,8 @@ class Branches(NamedTuple):
     dual: Floats2
     bound: Floats
     value: Floats
-    tally: Ints
-    pace: Floats  # how fast each node's dual moves
+    counts: Ints
+    scale: Floats  # how fast each node's dual moves
     trial: Floats
     slope: Floats
     direction: Floats
@@ -41,9 +43,9 @@ def new_branches(n: int) -> Branches:
 
 
 @kernel
-def _relaxed(sites: Sites, tree: Branches, state: Ints) -> float:
+def _relaxed(ufl: Facilities, tree: Branches, state: Ints) -> float:
     """Return the bound at the trial duals. Set its slope, and keep a better placement."""
-    dual, slope, nearest, n = tree.trial, tree.slope, sites.nearest, len(state)
+    dual, slope, nearest, n = tree.trial, tree.slope, ufl.nearest, len(state)
     bound, cost = 0.0, 0.0
     for j in range(n):
         bound += dual[j]
@@ -51,12 +53,12 @@ def _relaxed(sites: Sites, tree: Branches, state: Ints) -> float:
     for i in range(n):
         if state[i] == CLOSED:
             continue
-        row, reduced = sites.cost[i], sites.fixed[i]
+        row, reduced = ufl.cost[i], ufl.fixed[i]
         for j in range(n):
             reduced += min(row[j] - dual[j], 0.0)
         tree.reduced[i] = reduced
         if reduced < 0 or state[i] == OPEN:
-            bound, cost = bound + reduced, cost + sites.fixed[i]
+            bound, cost = bound + reduced, cost + ufl.fixed[i]
             for j in range(n):
                 slope[j] -= 1.0 if row[j] < dual[j] else 0.0
                 nearest[j] = min(nearest[j], row[j])
@@ -65,27 +67,27 @@ def _relaxed(sites: Sites, tree: Branches, state: Ints) -> float:
         slope[j] = 0.0 if nearest[j] == dual[j] else slope[j]
     if cost < tree.value[BEST] * (1 - 1e-12):
         for i in range(n):
-            sites.stores[i] = state[i] == OPEN or (state[i] == FREE and tree.reduced[i] < 0)
-        tree.value[BEST] = descend(sites)
+            ufl.stores[i] = state[i] == OPEN or (state[i] == FREE and tree.reduced[i] < 0)
+        tree.value[BEST] = descend(ufl)
     return bound
 
 
 @kernel
-def _ascend(sites: Sites, tree: Branches, node: int, steps: int, tolerance: float) -> bool:
-    """Raise a node's bound and fix the sites that it can; say whether the node is settled."""
+def _ascend(ufl: Facilities, tree: Branches, node: int, steps: int, tolerance: float) -> bool:
+    """Raise a node's bound and fix the sites that it can; say whether the node is fathomed."""
     state, value, trial, direction = tree.state[node], tree.value, tree.trial, tree.direction
     n, factor, failures, best = len(state), FACTOR, 0, -np.inf
     for j in range(n):
         trial[j], direction[j], tree.share[j] = tree.dual[node, j], 0.0, 0.0
     for _ in range(steps):
-        tree.tally[STEPS] += 1
-        bound = _relaxed(sites, tree, state)
+        tree.counts[STEPS] += 1
+        bound = _relaxed(ufl, tree, state)
         failures += 1
         if bound > best:
             best, failures, tree.bound[node] = bound, 0, max(bound, tree.bound[node])
             for j in range(n):
                 tree.dual[node, j] = trial[j]
-        elif failures % PATIENCE == 0:
+        elif failures % STALL_STEPS == 0:
             factor /= 2
         enough, free = value[BEST] * (1 - tolerance), 0
         if bound >= enough:
@@ -93,7 +95,7 @@ def _ascend(sites: Sites, tree: Branches, node: int, steps: int, tolerance: floa
             return True
         for i in range(n):
             if state[i] == FREE:
-                tree.share[i] = 0.9 * tree.share[i] + 0.1 * (tree.reduced[i] < 0)
+                tree.share[i] = (1 - SMOOTHING) * tree.share[i] + SMOOTHING * (tree.reduced[i] < 0)
                 if bound + abs(tree.reduced[i]) >= enough:
                     value[LOWEST] = min(value[LOWEST], bound + abs(tree.reduced[i]))
                     state[i] = OPEN if tree.reduced[i] < 0 else CLOSED
@@ -104,65 +106,64 @@ def _ascend(sites: Sites, tree: Branches, node: int, steps: int, tolerance: floa
         length = 0.0
         for j in range(n):
             direction[j] = tree.slope[j] + MEMORY * direction[j]
-            length += tree.pace[j] * direction[j] ** 2
+            length += tree.scale[j] * direction[j] ** 2
         step = factor * (value[BEST] - bound) / length if length > 0 else 0.0
         for j in range(n):  # larger duals never help, and would drown the bound in rounding
-            trial[j] = min(max(trial[j] + step * tree.pace[j] * direction[j], 0.0), value[BEST])
+            trial[j] = min(max(trial[j] + step * tree.scale[j] * direction[j], 0.0), value[BEST])
     return False
 
 
 @kernel
-def _share_out(sites: Sites, tree: Branches) -> None:
+def _share_out(ufl: Facilities, tree: Branches) -> None:
     """Set trial duals at which each open site is just paid for by the nodes that it serves.
 
     Each node pays up to one radius around its site, but never more than its second choice costs.
     """
     radius, paid, n = tree.direction, tree.slope, len(tree.trial)
-    for i in range(n):
-        radius[i], paid[i], tree.share[i] = 0.0, 0.0, 0.0
+    radius[:], paid[:], tree.share[:] = 0.0, 0.0, 0.0
     for j in range(n):
-        tree.share[sites.owner[j]] += tree.pace[j]
+        tree.share[ufl.owner[j]] += tree.scale[j]
     for _ in range(SHARING_ROUNDS):
         for i in range(n):
-            if sites.stores[i]:
-                radius[i] += max(sites.fixed[i] - paid[i], 0.0) / tree.share[i]
+            if ufl.stores[i]:
+                radius[i] += max(ufl.fixed[i] - paid[i], 0.0) / tree.share[i]
                 paid[i] = 0.0
         for j in range(n):
-            i = sites.owner[j]
-            tree.trial[j] = min(max(radius[i] * tree.pace[j], sites.nearest[j]), sites.second[j])
-            paid[i] += tree.trial[j] - sites.nearest[j]
+            i = ufl.owner[j]
+            tree.trial[j] = min(max(radius[i] * tree.scale[j], ufl.nearest[j]), ufl.second[j])
+            paid[i] += tree.trial[j] - ufl.nearest[j]
 
 
 @kernel
-def plant(sites: Sites, tree: Branches, dual: Floats, steps: int, tolerance: float) -> None:
+def solve_root(ufl: Facilities, tree: Branches, dual: Floats, steps: int, tolerance: float) -> None:
     """Begin from the open sites and from `dual`, if that is good; the root's duals replace it."""
-    tree.value[BEST], tree.value[LOWEST] = descend(sites), np.inf
-    _share_out(sites, tree)
+    tree.value[BEST], tree.value[LOWEST] = descend(ufl), np.inf
+    _share_out(ufl, tree)
     for j in range(len(dual)):
         tree.state[0, j], tree.dual[0, j] = FREE, tree.trial[j]
     if dual[0] >= 0:
-        fresh = _relaxed(sites, tree, tree.state[0])
+        fresh = _relaxed(ufl, tree, tree.state[0])
         for j in range(len(dual)):
             tree.trial[j] = dual[j]
-        if _relaxed(sites, tree, tree.state[0]) > fresh:
+        if _relaxed(ufl, tree, tree.state[0]) > fresh:
             for j in range(len(dual)):
                 tree.dual[0, j] = dual[j]
-    tree.bound[0], tree.tally[STEPS] = 0.0, 0
-    tree.tally[DEPTH] = not _ascend(sites, tree, 0, min(steps, ROOT_STEPS), tolerance)
+    tree.bound[0], tree.counts[STEPS] = 0.0, 0
+    tree.counts[DEPTH] = not _ascend(ufl, tree, 0, min(steps, ROOT_STEPS), tolerance)
     for j in range(len(dual)):
         dual[j] = tree.dual[0, j]
 
 
 @kernel
-def explore(sites: Sites, tree: Branches, steps: int, tolerance: float) -> float:
+def explore(ufl: Facilities, tree: Branches, steps: int, tolerance: float) -> float:
     """Search depth first until done or `steps` are taken in all; return the proven bound.
 
     It may be called again to go on.
     """
-    count, state = tree.tally, tree.state
+    count, state = tree.counts, tree.state
     while count[DEPTH] > 0 and count[STEPS] < steps:
         node, site = count[DEPTH] - 1, -1
-        if _ascend(sites, tree, node, NODE_STEPS, tolerance):
+        if _ascend(ufl, tree, node, NODE_STEPS, tolerance):
             count[DEPTH] -= 1
             continue
         for i in range(state.shape[1]):

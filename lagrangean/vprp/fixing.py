@@ -4,10 +4,10 @@ import numpy as np
 
 from ...core.run import Run
 from ...heuristics.compiled import Flags3, Floats
-from ...heuristics.vprp.costs import quote
-from ...heuristics.vprp.sites import Sites, new_sites
+from ...heuristics.vprp.costs import set_costs
+from ...heuristics.vprp.facility_location import Facilities, new_facilities
 from ..loop import Vector
-from .branch import Branches, explore, new_branches, plant
+from .branch import LEAST_SCALE, Branches, explore, new_branches, solve_root
 from .relaxation import TIGHTEST, CapacityPrices
 
 STEPS = 2000  # subgradient steps for one probe, whose bound holds wherever it ends
@@ -23,43 +23,37 @@ def usable_streams(
     is forced open, and then closed, to see if that costs more. Returns None once it is clear that
     far more than `most` streams remain.
     """
-    arrays, programs, prices = (
-        relaxation.arrays,
-        relaxation.programs,
-        relaxation.unpack(multipliers),
-    )
-    m, n, answers = arrays.programs, arrays.nodes, relaxation.programs.answers
+    arrays, programs = relaxation.arrays, relaxation.programs
+    m, n, answers = arrays.programs, arrays.nodes, programs.answers
+    prices = relaxation.unpack(multipliers)
     if not programs.solve(prices, STEPS, TIGHTEST):
         return None
     value = answers.bound.sum() - relaxation.charge(multipliers, answers.source)[0]
     slack = run.objective - value + MARGIN * (run.objective + answers.bound.sum())
-    allowed, sites, tree = np.zeros((m, n, n), dtype=bool), new_sites(n), new_branches(n)
+    allowed, ufl, tree = np.zeros((m, n, n), dtype=bool), new_facilities(n), new_branches(n)
     for k in range(m):
         if run.stopped or allowed.sum() > most * min(1.0, 2 * k / m):
             return None
-        quote(arrays.catalog, prices, 1.0, programs.room, programs.toll, k, sites)
-        tree.pace[:] = arrays.catalog.streams[k] + 1e-3
-        stored, dual, ceiling = (
-            answers.source[k] == np.arange(n),
-            answers.dual[k],
-            answers.bound[k] + slack,
-        )
-        reduced = sites.fixed + np.minimum(sites.cost - dual, 0.0).sum(axis=1)
+        set_costs(arrays.data, prices, 1.0, programs.resources, k, ufl)
+        tree.scale[:] = arrays.data.streams[k] + LEAST_SCALE
+        stored, dual = answers.source[k] == np.arange(n), answers.dual[k]
+        ceiling = answers.bound[k] + slack
+        reduced = ufl.fixed + np.minimum(ufl.cost - dual, 0.0).sum(axis=1)
         opened = dual.sum() + np.minimum(reduced, 0.0).sum() + np.maximum(reduced, 0.0)
-        allowed[k] = opened[:, None] + np.maximum(sites.cost - dual, 0.0) <= ceiling
+        allowed[k] = opened[:, None] + np.maximum(ufl.cost - dual, 0.0) <= ceiling
         for i in np.flatnonzero(opened <= ceiling).tolist():
-            sites.stores[:] = stored
+            ufl.stores[:] = stored
             if not stored[i]:
-                allowed[k, i] &= sites.fixed[i] + _probe(sites, tree, dual, i, 0.0) <= ceiling
-            elif _probe(sites, tree, dual, i, 2 * ceiling) > ceiling:  # it is surely open
-                allowed[k] &= (sites.cost - sites.cost[i] <= slack) | np.eye(n, dtype=bool)
+                allowed[k, i] &= ufl.fixed[i] + _probe(ufl, tree, dual, i, 0.0) <= ceiling
+            elif _probe(ufl, tree, dual, i, 2 * ceiling) > ceiling:  # it is surely open
+                allowed[k] &= (ufl.cost - ufl.cost[i] <= slack) | np.eye(n, dtype=bool)
     return allowed
 
 
-def _probe(sites: Sites, tree: Branches, dual: Floats, site: int, fixed: float) -> float:
+def _probe(ufl: Facilities, tree: Branches, dual: Floats, site: int, fixed: float) -> float:
     """Bound the location problem with another opening cost at one site."""
-    kept, sites.fixed[site] = sites.fixed[site], fixed
-    plant(sites, tree, dual.copy(), STEPS, TIGHTEST)
-    bound = explore(sites, tree, STEPS, TIGHTEST)
-    sites.fixed[site] = kept
+    kept, ufl.fixed[site] = ufl.fixed[site], fixed
+    solve_root(ufl, tree, dual.copy(), STEPS, TIGHTEST)
+    bound = explore(ufl, tree, STEPS, TIGHTEST)
+    ufl.fixed[site] = kept
     return bound

@@ -8,27 +8,27 @@ MOST_NODES = 20_000  # of one search; then the fractional knapsack gives the bou
 
 
 @kernel
-def _fractional(profit: Floats, weight: Floats, order: Ints, room: float) -> float:
+def _fractional(profit: Floats, weight: Floats, order: Ints, residual: float) -> float:
     total = 0.0
     for k in order:
-        if weight[k] > room:
-            return float(total + profit[k] * room / weight[k])
-        total, room = total + profit[k], room - weight[k]
+        if weight[k] > residual:
+            return float(total + profit[k] * residual / weight[k])
+        total, residual = total + profit[k], residual - weight[k]
     return total
 
 
 @kernel
-def _pack(profit: Floats, weight: Floats, room: float, chosen: Floats, work: Ints2) -> float:
+def _pack(profit: Floats, weight: Floats, residual: float, chosen: Floats, work: Ints2) -> float:
     """Mark the most profitable items that fit in `chosen`, and return a bound on their profit."""
     order, taken, count = work[0], work[1], 0
     for k in range(len(profit)):
         chosen[k] = 0.0
-        if profit[k] > 0 and weight[k] <= room:
+        if profit[k] > 0 and weight[k] <= residual:
             at = count
             while at > 0 and profit[order[at - 1]] * weight[k] < profit[k] * weight[order[at - 1]]:
                 order[at], at = order[at - 1], at - 1
             order[at], count = k, count + 1
-    best, gained, left, depth, position = 0.0, 0.0, room, 0, 0
+    best, gained, left, depth, position = 0.0, 0.0, residual, 0, 0
     for _ in range(MOST_NODES):
         if gained + _fractional(profit, weight, order[position:count], left) > best * (1 + 1e-13):
             for at in range(position, count):
@@ -39,8 +39,7 @@ def _pack(profit: Floats, weight: Floats, room: float, chosen: Floats, work: Int
                 taken[depth], depth, position = at, depth + 1, at + 1
             if gained > best:
                 best = gained
-                for at in range(count):
-                    chosen[order[at]] = 0.0
+                chosen[:] = 0.0
                 for at in taken[:depth]:
                     chosen[order[at]] = 1.0
             if position < count:
@@ -50,7 +49,7 @@ def _pack(profit: Floats, weight: Floats, room: float, chosen: Floats, work: Int
         depth -= 1
         position, k = taken[depth] + 1, order[taken[depth]]
         gained, left = gained - profit[k], left + weight[k]
-    return _fractional(profit, weight, order[:count], room)
+    return _fractional(profit, weight, order[:count], residual)
 
 
 @kernel
@@ -63,10 +62,10 @@ def pack_all(
     """
     chosen = work[2].view(np.float64)
     for t in range(len(profit)):
-        earned[t], room = _pack(profit[t], weight[t], capacity[t], chosen, work), capacity[t]
+        earned[t], residual = _pack(profit[t], weight[t], capacity[t], chosen, work), capacity[t]
         for k in range(len(chosen)):
-            room -= chosen[k] * weight[t, k]
+            residual -= chosen[k] * weight[t, k]
         for k in range(len(chosen)):
-            if used[t, k] > chosen[k] and weight[t, k] <= room:
-                chosen[k], room = 1.0, room - weight[t, k]
+            if used[t, k] > chosen[k] and weight[t, k] <= residual:
+                chosen[k], residual = 1.0, residual - weight[t, k]
             used[t, k] -= chosen[k]

@@ -39,9 +39,8 @@ class _Decomposition:
 
     def __init__(self, instance: VPRP, run: ManagedRun, settings: Settings) -> None:
         self._instance, self._run, self._settings = instance, run, settings
-        self._capacity = np.concatenate(
-            [instance.storage_capacity, view(instance).delivery.capacity]
-        )
+        links = view(instance).delivery.capacity
+        self._capacity = np.concatenate([instance.storage_capacity, links])
         self.floor = np.zeros(len(self._capacity))
         self._parts: list[Subproblem] = []
         while len(self._parts) < len(instance.programs) and not run.stopped:
@@ -77,21 +76,16 @@ class _Decomposition:
         instance, run, began = self._instance, self._run, self._run.seconds
         dearest = float(instance.storage_cost.max(initial=0.0)) or 1.0
         placement = feas_y(instance, self._wanted, self._settings.penalty * dearest)
-        placed = solve_stage(placement, MIP_GAP, run)
-        between = run.seconds
+        placed, between = solve_stage(placement, MIP_GAP, run), run.seconds
         if placed:
             routing = feas_x(instance, placement.stored())
             if solve_stage(routing, MIP_GAP, run):
                 run.offer(view(instance).solution(routing.sources()))
         if self._first_gap == math.inf:
             self._first_gap = run.gap
-        return {
-            "dual": evaluation.value,
-            "subproblem_seconds": self._seconds,
-            "feas_y_seconds": between - began,
-            "feas_x_seconds": run.seconds - between,
-            "first_gap": self._first_gap,
-        }
+        seconds = {"subproblem_seconds": self._seconds, "feas_y_seconds": between - began}
+        seconds["feas_x_seconds"] = run.seconds - between
+        return {"dual": evaluation.value, **seconds, "first_gap": self._first_gap}
 
 
 def _solve(instance: VPRP, settings: Settings, run: ManagedRun) -> None:
@@ -121,14 +115,8 @@ def lrd(
     iterations: Count = 100,
 ) -> None:
     """Section 3.1; if `relaxed`, the modified algorithm of section 4.1, with LP subproblems."""
-    rule = Polyak(
-        factor,
-        patience=patience,
-        shrink=shrink,
-        overshoot=overshoot,
-        watch="objective",
-        splits=(len(instance.nodes),),
-    )
+    schedule = partial(Polyak, patience=patience, shrink=shrink, overshoot=overshoot)
+    rule = schedule(factor, watch="objective", splits=(len(instance.nodes),))
     settings = Settings(relaxed, rule, penalty, stop_gap, iterations)
     require_memory(nonzeros(instance) // 2)  # only HiGHS keeps the subproblems
     guarded(partial(_solve, instance, settings), run, nonzeros(instance))

@@ -7,15 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.run import Run
+from ...data.view import SLACK
 from ...heuristics.compiled import Floats, Floats2, Ints2, kernel
-from ...heuristics.vprp.arrays import Arrays, Library, Prices
-from ...heuristics.vprp.costs import quote
-from ...heuristics.vprp.sites import Sites, assign, new_sites
-from .branch import BEST, DEPTH, STEPS, Branches, explore, new_branches, plant
+from ...heuristics.vprp.arrays import Arrays, Data, Prices, Resources
+from ...heuristics.vprp.costs import set_costs
+from ...heuristics.vprp.facility_location import Facilities, assign, new_facilities
+from .branch import BEST, DEPTH, LEAST_SCALE, STEPS, Branches, explore, new_branches, solve_root
 
 SLICE = 200_000_000  # entries of location problems in one kernel call: under a tenth of a second
 PIECES = 4  # for each thread, so that all end at about the same time
-SLACK = 1e-9  # the check of a solution allows this much overload, so a bound must too
+SETUP_STEPS = 20  # subgradient steps that take as long as setting up a program
 
 
 class Answers(NamedTuple):
@@ -27,9 +28,13 @@ class Answers(NamedTuple):
     dual: Floats2
 
 
-class Effort(NamedTuple):
+class Task(NamedTuple):
     """A program gets `steps` subgradient steps, and ends within `tolerance` of its optimum."""
 
+    data: Data
+    prices: Prices
+    resources: Resources
+    answers: Answers
     steps: int
     tolerance: float
     per_call: int
@@ -41,65 +46,54 @@ class Programs:
     def __init__(self, arrays: Arrays, run: Run) -> None:
         self._arrays, self._run, self._local = arrays, run, threading.local()
         m, n = arrays.programs, arrays.nodes
-        self.answers = Answers(
-            np.zeros((m, n), np.int64), np.zeros(m), np.zeros(m), np.full((m, n), -1.0)
-        )
-        self.room = arrays.catalog.capacity * (1 + SLACK)
-        # No solution holds an item that alone overloads a resource, so any toll on it is sound.
-        self.toll = 2 * (arrays.ceiling + arrays.worth) / arrays.catalog.grain
+        source, dual = np.zeros((m, n), np.int64), np.full((m, n), -1.0)
+        self.answers = Answers(source, np.zeros(m), np.zeros(m), dual)
+        # No solution holds an item that alone overloads a resource, so any penalty on it is sound.
+        penalty = 2 * (arrays.ceiling + arrays.cost_unit) / arrays.data.grain
+        # The check of a solution allows a little overload, so a bound must too.
+        self.resources = Resources(arrays.data.capacity * (1 + SLACK), penalty)
 
     def solve(self, prices: Prices, steps: int, tolerance: float) -> bool:
         """Renew the answers, and say whether that was done before the run stopped."""
         m, n, run = self._arrays.programs, self._arrays.nodes, self._run
-        effort = Effort(steps, tolerance, max(1, SLICE // (n * n + 100)))
+        given = (self._arrays.data, prices, self.resources, self.answers)
+        task = Task(*given, steps, tolerance, max(1, SLICE // (n * n + 100)))
         edges = np.linspace(0, m, min(m, PIECES * run.threads) + 1).astype(np.int64).tolist()
-        given = (self._arrays.catalog, prices, self.room, self.toll, self.answers, effort)
 
         def work(piece: tuple[int, int]) -> bool:
             if not hasattr(self._local, "space"):
-                self._local.space = new_sites(n), new_branches(n)
-            (k, end), (sites, tree) = piece, self._local.space
-            tree.tally[DEPTH] = 0
+                self._local.space = new_facilities(n), new_branches(n)
+            (k, end), (ufl, tree) = piece, self._local.space
+            tree.counts[DEPTH] = 0
             while k < end and not run.stopped:
-                k = _solve(*given, sites, tree, k, end)
+                k = _solve(task, ufl, tree, k, end)
             return k == end
 
         return all(run.map(work, pairwise(edges)))
 
 
 @kernel
-def _solve(
-    library: Library,
-    prices: Prices,
-    room: Floats,
-    toll: Floats,
-    answers: Answers,
-    effort: Effort,
-    sites: Sites,
-    tree: Branches,
-    first: int,
-    end: int,
-) -> int:
+def _solve(task: Task, ufl: Facilities, tree: Branches, first: int, end: int) -> int:
     """Solve programs from `first` on for one call's worth; return the one to go on with."""
-    left, count = effort.per_call, tree.tally
+    (data, prices, resources, answers, steps, tolerance, left), count = task, tree.counts
     for k in range(first, end):
         if left <= 0:
             return k
         source = answers.source[k]
         if count[DEPTH] == 0:
-            quote(library, prices, 1.0, room, toll, k, sites)
+            set_costs(data, prices, 1.0, resources, k, ufl)
             for j in range(len(source)):
-                sites.stores[j] = source[j] == j
-                tree.pace[j] = library.streams[k, j] + 1e-3
-            plant(sites, tree, answers.dual[k], effort.steps, effort.tolerance)
-            left -= count[STEPS] + 20
+                ufl.stores[j] = source[j] == j
+                tree.scale[j] = data.streams[k, j] + LEAST_SCALE
+            solve_root(ufl, tree, answers.dual[k], steps, tolerance)
+            left -= count[STEPS] + SETUP_STEPS
         before = count[STEPS]
-        answers.bound[k] = explore(sites, tree, min(effort.steps, before + left), effort.tolerance)
+        answers.bound[k] = explore(ufl, tree, min(steps, before + left), tolerance)
         left -= count[STEPS] - before
-        if count[DEPTH] > 0 and count[STEPS] < effort.steps:
+        if count[DEPTH] > 0 and count[STEPS] < steps:
             return k
         count[DEPTH], answers.cost[k] = 0, tree.value[BEST]
-        assign(sites)
+        assign(ufl)
         for j in range(len(source)):
-            source[j] = j if sites.stores[j] else sites.owner[j]
+            source[j] = j if ufl.stores[j] else ufl.owner[j]
     return end

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from ...heuristics.compiled import Flags3, Ints2
 from ...heuristics.vprp.arrays import Arrays
 from ...heuristics.vprp.balance import LARGE, Balance
 from ...heuristics.vprp.search import Search
-from ..loop import DualLoop, Evaluation, StepRule
+from ..loop import DualLoop, Evaluation
 from ..steps import Resilient
 from ..volume import Volume
 from .relaxation import CapacityPrices
@@ -21,14 +22,17 @@ from .relaxation import CapacityPrices
 MOVES = 4  # exchanges per program in one round of annealing
 LONGEST_REST = 6  # iterations between two tries of a search that keeps failing
 PROGRESS = 0.02  # a pair of ascents that closes less of the gap is the last
-STREAMS_PER_ITERATION = 60
-MOST_SEEN = 1_000_000
-SHAKE = (0.05, 0.6)  # the range of the spread of the logarithm of a shaken price
-PATIENCE = 600  # rounds of the search alone without a better solution
+STREAMS_PER_ITERATION = 60  # HiGHS needs about one iteration's time for so many
+MOST_SEEN = 1_000_000  # streams; a larger table is not kept for recombination
+NOISE = (0.05, 0.6)  # the range of the spread of the logarithm of a perturbed price
+STALL_ROUNDS = 600  # rounds of the search alone without a better solution
+WARM_FACTOR = 0.1  # balanced prices are near the best, so the first steps are short
+# Evaluations are dear, so the average forgets fast and the steps shrink soon.
+VOLUME = partial(Volume, most_weight=0.7, patience=3, least_factor=3e-3)
 
 
 @dataclass
-class _Turn:
+class _Backoff:
     """Gives a search its turn less and less often while it fails."""
 
     rest: float = 0.0
@@ -51,28 +55,27 @@ class Tuned(CapacityPrices):
     def __init__(self, instance: VPRP, run: Run) -> None:
         super().__init__(Arrays(instance), run)
         self.search = Search(self.arrays, run)
-        prices, source = (
-            np.append(given_prices(view(instance), run.multipliers), 0.0),
-            self.programs.answers.source,
-        )
+        self._volume = partial(VOLUME, scale=self.scale)
+        prices = np.append(given_prices(view(instance), run.multipliers), 0.0)
+        source = self.programs.answers.source
         if (earlier := self.search.resume(self.arrays.prices(prices))) is not None:
             source[:] = earlier
         self._balance = None
         if self.arrays.programs >= LARGE:
             self._balance = Balance(self.arrays, source, prices, run)
             if earlier is None or not prices.any():
-                self._balance.settle()
+                self._balance.converge()
                 prices, source[:] = self._balance.prices, self._balance.source
             if not prices.any():  # nothing binds that many programs share
                 self._balance = None
-        rule = Resilient(self.stride) if self._balance is None else self._volume(0.1)
+        rule = Resilient(self.stride) if self._balance is None else self._volume(WARM_FACTOR)
         self.dual = DualLoop(self, rule, self.from_unit_prices(prices), run)
         self.converged = False
         m, n = self.arrays.programs, self.arrays.nodes
         # The streams of the programs' answers in the present ascent.
         self.seen = np.zeros((m, n, n), dtype=bool) if m * n * n <= MOST_SEEN else None
         self._bounds = [-math.inf]  # at the end of each ascent
-        self._repairs, self._anneals, self._fruitless = _Turn(), _Turn(wait=1), 0
+        self._repairs, self._anneals, self._fruitless = _Backoff(), _Backoff(wait=1), 0
         if self.search.source is not None:  # the start may do, once the bound has caught up
             self._repairs.wait = self._anneals.wait = 2
 
@@ -92,13 +95,13 @@ class Tuned(CapacityPrices):
         run, before = self._run, self._run.objective
         self.search.adopt()
         if self.converged:
-            self._shake()
+            self._perturb()
             self._improve(anneal=True)
             self._fruitless = 0 if run.objective < before else self._fruitless + 1
             run.step()
         elif not self.dual.step() and self.dual.converged:
             self._turn_rule()
-        return not run.stopped and self._fruitless < PATIENCE
+        return not run.stopped and self._fruitless < STALL_ROUNDS
 
     def repair(self, evaluation: Evaluation) -> None:
         """Make a placement from the programs' answers now and then, and improve the best."""
@@ -119,7 +122,7 @@ class Tuned(CapacityPrices):
             if self._balance is None:
                 search.repair(self.programs.answers.source, self.prices)
             else:
-                if run.iteration:  # at first it is fresh from settling
+                if run.iteration:  # at first it is freshly balanced
                     self._balance.sweep()
                 search.repair(self._balance.source, self.arrays.prices(self._balance.prices))
             self._repairs.taken(search.cost < before)
@@ -129,11 +132,11 @@ class Tuned(CapacityPrices):
             search.anneal(self.prices, moves, run.objective - run.bound, hint)
             self._anneals.taken(search.cost < before)
 
-    def _shake(self) -> None:
+    def _perturb(self) -> None:
         """Give the next repair other answers to start from: those at prices near the best."""
         if self._repairs.wait < 1 and self._balance is None and self.dual.best is not None:
             best, rng = self.dual.best.multipliers, self._run.rng
-            self.evaluate(best * rng.lognormal(0, rng.uniform(*SHAKE), len(best)))
+            self.evaluate(best * rng.lognormal(0, rng.uniform(*NOISE), len(best)))
 
     def _turn_rule(self) -> None:
         best, bounds = self.dual.best, self._bounds
@@ -146,13 +149,8 @@ class Tuned(CapacityPrices):
             return
         if self.seen is not None:
             self.seen.fill(False)
-        rule: StepRule = Resilient(self.stride / len(bounds))
-        if len(bounds) % 2 == 0:
-            rule = self._volume(1.0)
-        self.dual.restart(rule)
-
-    def _volume(self, factor: float) -> StepRule:
-        return Volume(factor, most_weight=0.7, patience=3, least_factor=3e-3, scale=self.scale)
+        even = len(bounds) % 2 == 0
+        self.dual.restart(self._volume(1.0) if even else Resilient(self.stride / len(bounds)))
 
 
 def lagrangean(instance: VPRP, run: Run) -> None:

@@ -7,8 +7,8 @@ from tiny import tiny_vprp
 
 from flowbound.core.run import Run
 from flowbound.heuristics.vprp.arrays import Arrays
-from flowbound.heuristics.vprp.sites import new_sites
-from flowbound.lagrangean.vprp.branch import BEST, explore, new_branches, plant
+from flowbound.heuristics.vprp.facility_location import new_facilities
+from flowbound.lagrangean.vprp.branch import BEST, explore, new_branches, solve_root
 from flowbound.lagrangean.vprp.knapsack import pack_all
 from flowbound.lagrangean.vprp.relaxation import CapacityPrices
 
@@ -20,14 +20,14 @@ def subsets(n):
 @pytest.mark.parametrize("seed", range(30))
 def test_branch_and_bound_brackets_the_location_optimum_at_any_effort(seed):
     rng, n = np.random.default_rng(seed), 11
-    sites, tree = new_sites(n), new_branches(n)
-    sites.fixed[:] = rng.uniform(20, 40, n)
-    sites.cost[:] = rng.choice([5.0, 40.0], (n, n)) * (1 - np.eye(n))
-    sites.stores[0], tree.pace[:] = True, 1.0
-    best = min(sites.fixed[s].sum() + sites.cost[s].min(axis=0).sum() for s in subsets(n)[1:])
-    plant(sites, tree, np.full(n, -1.0), 3, 1e-9)
+    ufl, tree = new_facilities(n), new_branches(n)
+    ufl.fixed[:] = rng.uniform(20, 40, n)
+    ufl.cost[:] = rng.choice([5.0, 40.0], (n, n)) * (1 - np.eye(n))
+    ufl.stores[0], tree.scale[:] = True, 1.0
+    best = min(ufl.fixed[s].sum() + ufl.cost[s].min(axis=0).sum() for s in subsets(n)[1:])
+    solve_root(ufl, tree, np.full(n, -1.0), 3, 1e-9)
     for steps in (3, 30, 100, 10**6):
-        bound = explore(sites, tree, steps, 1e-9)
+        bound = explore(ufl, tree, steps, 1e-9)
         assert bound <= best * (1 + 1e-12) <= tree.value[BEST] * (1 + 1e-11)
     assert bound == pytest.approx(best, rel=1e-8)
 

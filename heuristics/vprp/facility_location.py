@@ -1,4 +1,4 @@
-"""One program's facility location problem, and its local search."""
+"""One program's uncapacitated facility location problem (UFL), and its local search."""
 
 from typing import NamedTuple
 
@@ -9,8 +9,8 @@ from ..compiled import Flags, Floats, Floats2, Ints, kernel
 GAIN = 1e-11  # a smaller relative gain is rounding
 
 
-class Sites(NamedTuple):
-    """Site i opens at fixed[i] and serves node j at cost[i, j]. After `stores` comes workspace."""
+class Facilities(NamedTuple):
+    """Facility i opens at fixed[i] and serves node j at cost[i, j]. Workspace follows `stores`."""
 
     fixed: Floats
     cost: Floats2
@@ -21,23 +21,22 @@ class Sites(NamedTuple):
     loss: Floats
 
 
-def new_sites(n: int) -> Sites:
+def new_facilities(n: int) -> Facilities:
     """Return the workspace of one thread."""
     nearest, second, loss = np.zeros((3, n))
     stores, owner = np.zeros(n, np.bool_), np.zeros(n, np.int64)
-    return Sites(np.zeros(n), np.zeros((n, n)), stores, nearest, second, owner, loss)
+    return Facilities(np.zeros(n), np.zeros((n, n)), stores, nearest, second, owner, loss)
 
 
 @kernel
-def assign(sites: Sites) -> float:
+def assign(ufl: Facilities) -> float:
     """Give each node its cheapest open site as `owner`, and return the total cost."""
-    nearest, second, owner, total = sites.nearest, sites.second, sites.owner, 0.0
-    for j in range(len(owner)):
-        nearest[j], second[j] = np.inf, np.inf
+    nearest, second, owner, total = ufl.nearest, ufl.second, ufl.owner, 0.0
+    nearest[:], second[:] = np.inf, np.inf
     for i in range(len(owner)):
-        if sites.stores[i]:
-            total += sites.fixed[i]
-            row = sites.cost[i]
+        if ufl.stores[i]:
+            total += ufl.fixed[i]
+            row = ufl.cost[i]
             for j in range(len(owner)):
                 owner[j] = i if row[j] < nearest[j] else owner[j]
                 second[j] = min(second[j], max(row[j], nearest[j]))
@@ -49,12 +48,12 @@ def assign(sites: Sites) -> float:
 
 
 @kernel
-def descend(sites: Sites) -> float:
+def descend(ufl: Facilities) -> float:
     """Open, close or swap sites while that pays. Return the cost, with the owners set."""
-    fixed, stores, nearest, second = sites.fixed, sites.stores, sites.nearest, sites.second
-    owner, loss, n = sites.owner, sites.loss, len(sites.owner)
+    fixed, cost, stores, nearest, second, owner, loss = ufl
+    n = len(owner)
     while True:
-        total = assign(sites)
+        total = assign(ufl)
         best, opened, closed, dearest = -GAIN * total, -1, -1, 0.0
         for i in range(n):
             loss[i] = -fixed[i]
@@ -68,7 +67,7 @@ def descend(sites: Sites) -> float:
         for i in range(n):
             if stores[i]:
                 continue
-            row, change = sites.cost[i], fixed[i]
+            row, change = cost[i], fixed[i]
             for j in range(n):
                 change += min(row[j] - nearest[j], 0.0)
             if change < best:
@@ -88,5 +87,5 @@ def descend(sites: Sites) -> float:
             stores[opened] = True
         if closed >= 0:
             stores[closed] = False
-        if not assign(sites) < total:  # the gain was rounding
-            return assign(sites)
+        if not assign(ufl) < total:  # the gain was rounding
+            return assign(ufl)
