@@ -11,7 +11,9 @@ from .loop import DualLoop, Evaluation, Vector
 from .steps import dot
 
 ITERATIONS = 400
-REPAIR_EVERY = 50
+REPAIR_EVERY = 50  # iterations, since a repair costs far more than one
+SLACK_SHARES = (0.25, 0.5, 1.0)  # taken in passes, so that the first link does not take it all
+MOST_STRAIN = 10  # no price changes by more than this factor in a step
 
 
 class _PathPrices:
@@ -57,7 +59,7 @@ class _PathPrices:
                 packets[a] = _least(table, loss[a] / worst)
         loss = problem.losses(packets)
         slack = problem.targets - problem.crosses @ loss
-        for share in (0.25, 0.5, 1.0):
+        for share in SLACK_SHARES:
             for a in self._run.rng.permutation(len(packets)).tolist():
                 allowed = loss[a] + share * slack[users[a]].min(initial=np.inf)
                 packets[a] = _least(problem.loss[a], allowed)
@@ -77,7 +79,7 @@ def size_buffers(problem: Buffers) -> Result:
 
     def scale(evaluation: Evaluation, upper: float, floor: Vector) -> Vector:
         """A link's loss falls about inversely to its price, so scale each price by its strain."""
-        strain = np.clip(1 + evaluation.subgradient / problem.targets, 0.1, 10)
+        strain = np.clip(1 + evaluation.subgradient / problem.targets, 1 / MOST_STRAIN, MOST_STRAIN)
         damping = min(1.0, 4 * (1 - run.iteration / (ITERATIONS + 1)) ** 2)
         return np.asarray(np.maximum(evaluation.multipliers * strain**damping, 1e-9))
 

@@ -11,6 +11,8 @@ from ..models.solver.matrix import Matrix
 from .loop import Evaluation, Vector
 
 LARGEST_RADIUS = 1e12  # times the first; a dual that rises beyond it is unbounded
+FIRST_RISE = 0.1  # of the value: about what the first box lets the dual gain
+SHRINK, GROW, WIDEN = 0.9, 2, 4  # after a failure, a gain at the edge, and a box with no gain
 
 
 @dataclass
@@ -40,7 +42,7 @@ class Bundle:
             self.ceiling = self._highest(centre, floor, math.inf)[1]
             if self.ceiling <= centre.value + enough:
                 break
-            self._radius *= 4
+            self._radius *= WIDEN
         return None
 
     def _learn(self, evaluation: Evaluation) -> None:
@@ -54,12 +56,13 @@ class Bundle:
                 self._planes[key] = block, height, row
         centre = self._centre
         if centre is None:
-            self._radius = self._first = 0.1 * (abs(value) or 1.0) / (abs(slope).sum() or 1.0)
+            rise = FIRST_RISE * (abs(value) or 1.0)
+            self._radius = self._first = rise / (abs(slope).sum() or 1.0)
         elif value <= centre.value:
-            self._radius *= 0.9
+            self._radius *= SHRINK
             return
         elif abs(point - centre.multipliers).max() > 0.99 * self._radius:
-            self._radius *= 2
+            self._radius *= GROW
         self._centre = evaluation
 
     def _highest(
@@ -75,12 +78,11 @@ class Bundle:
         np.minimum.at(lowest, block, at_centre)
         rises = sparse.csr_array((np.ones(len(block)), (np.arange(len(block)), block)))
         rise = self._radius * (abs(slopes.data).mean() if slopes.nnz else 1.0)
+        least_move = np.maximum(floor - centre.multipliers, -radius)
         matrix = Matrix(
             cost=np.append(np.zeros(n), -np.ones(count)),
             offset=0.0,
-            lower=np.append(
-                np.maximum(floor - centre.multipliers, -radius), np.full(count, -np.inf)
-            ),
+            lower=np.append(least_move, np.full(count, -np.inf)),
             upper=np.append(np.full(n, radius), np.full(count, np.inf)),
             integer=np.zeros(n + count, dtype=bool),
             unit=np.append(np.full(n, self._radius), np.full(count, rise)),

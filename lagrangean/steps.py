@@ -10,6 +10,7 @@ from .loop import Evaluation, Vector
 
 STAND_IN = 0.1  # with no solution yet, the target lies this share above the best value
 SPENT = 1e-7  # a step factor that has shrunk to this share of the first can do no more
+PROGRESS = 0.05  # of the gap: a step that closes less counts as a failure
 
 
 def dot(a: Vector, b: Vector) -> float:
@@ -77,7 +78,7 @@ class Resilient:
     stride: Vector
     grow: float = 1.3
     shrink: float = 0.5
-    patience: int = 8  # steps that close less than a twentieth of the gap, before it gives up
+    patience: int = 8  # failures in a row, before it gives up
     _sign: Vector | float = field(default=0.0, init=False)
     _goal: float = field(default=-math.inf, init=False)
     _failures: int = field(default=0, init=False)
@@ -85,7 +86,7 @@ class Resilient:
     def __call__(self, evaluation: Evaluation, upper: float, floor: Vector) -> Vector | None:
         value, self._failures = evaluation.value, self._failures + 1
         if value > self._goal:
-            self._goal, self._failures = value + 0.05 * min(upper - value, abs(value)), 0
+            self._goal, self._failures = value + PROGRESS * min(upper - value, abs(value)), 0
         if self._failures > self.patience:
             return None
         sign = np.sign(feasible_direction(evaluation.subgradient, evaluation.multipliers, floor))

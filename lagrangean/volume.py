@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +10,13 @@ from ..heuristics.compiled import Floats, kernel
 from .loop import Evaluation, Vector
 
 SPENT = 1e-18  # an average this small beside the subgradient, in squares, is only rounding
+MOST_FACTOR = 2.0  # a longer step would overshoot the target by more than it gains
+
+
+class _Step(NamedTuple):
+    slope: Floats  # the subgradient at `point`
+    point: Floats
+    centre: Floats  # where the step began
 
 
 @dataclass
@@ -47,12 +55,12 @@ class Volume:
         return direction
 
     def _learn(self, latest: Evaluation, centre: Evaluation, floor: Vector) -> None:
-        given = (latest.subgradient, latest.multipliers, centre.multipliers, floor, self._scale)
-        onward = _mix(self._average, *given, self.most_weight)
+        step = _Step(latest.subgradient, latest.multipliers, centre.multipliers)
+        onward = _mix(self._average, step, floor, self._scale, self.most_weight)
         if latest.value > centre.value:
             self._centre, self._failures = latest, 0
             if onward >= 0:
-                self.factor = min(2.0, self.factor * self.grow)
+                self.factor = min(MOST_FACTOR, self.factor * self.grow)
         else:
             self._failures += 1
             if self._failures >= self.patience:
@@ -60,16 +68,9 @@ class Volume:
 
 
 @kernel
-def _mix(
-    average: Floats,
-    slope: Floats,
-    point: Floats,
-    centre: Floats,
-    floor: Floats,
-    scale: Floats,
-    most: float,
-) -> float:
-    """Mix `slope` into the average so that it gets short; return its rise along the last step."""
+def _mix(average: Floats, step: _Step, floor: Floats, scale: Floats, most: float) -> float:
+    """Mix the slope into the average so that it gets short; return its rise along the step."""
+    slope, point, centre = step
     along, length, onward = 0.0, 0.0, 0.0
     for i in range(len(average)):
         lowest = 0.0 if centre[i] <= floor[i] else -np.inf

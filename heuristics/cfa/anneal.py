@@ -2,173 +2,146 @@
 
 import numpy as np
 
-from ..compiled import Floats, Ints, Ints2, kernel
-from ..paths import Graph, Tree
+from ..compiled import Floats, kernel
+from ..paths import Graph
 from ..random_numbers import below, uniform
-from .layout import Layout, fee
-from .reroute import Scratch, commit, copy, reroute, undo
-from .routing import PRICED, WORK, Routing, recount, settle, sweep
+from .arrays import change_cost
+from .reroute import commit, reroute, undo
+from .routing import MOVED, PRICED, WORK, Routing, optimise_prices, refresh, sweep
+from .state import State, copy_paths, neighbour, shuffle_in
 
 WIDE_WORK = 0.5  # the share of the work that goes to moves of many demands
 MOST_MOVED = 400  # demands in one move, which keeps a move short on any instance
-SWEEPS = 40  # to judge a move
 ERROR = 0.01  # of the temperature: how closely a move is judged
-DETOUR = 1.3  # a demand looks at a link on offer if that stretches its path by less than this
+RECHECK_FIRST, RECHECK_EVERY = 8, 64  # refusals in a row, which hint at a value that is too low
+DETOUR = 1.3  # a demand looks at an opened link if that stretches its path by less than this
+TIGHT = 0.95  # of its limit: a demand with this much delay is likely to set its links' sizes
+OPEN, SWAP = 0.2, 0.5  # a draw below these opens a built link, or swaps it; above, it closes
+OPEN_UNBUILT = 0.4  # the chance that an unbuilt link opens with no neighbour closing for it
+VARIANT = 0.3  # the chance of each narrower form of a move, so that the plain form prevails
+SECOND_PASS = 0.7  # the chance of rerouting again: the first to move saw little of the rest
+PICK_PRICED = 0.15  # the chance of drawing among the few demands whose limits bind
 
 
 @kernel
-def bar(graph: Graph, toll: Floats, link: int, both_ways: bool) -> None:
-    """Close a link for the present move."""
-    toll[link] = np.inf
+def _close_link(graph: Graph, penalty: Floats, link: int, both_ways: bool) -> None:
+    penalty[link] = np.inf
     far = graph.far[link]
     for a in graph.link[graph.first[far] : graph.first[far + 1]]:
         if both_ways and graph.far[a] == graph.near[link]:
-            toll[a] = np.inf
+            penalty[a] = np.inf
 
 
 @kernel
-def neighbour(graph: Graph, link: int, stream: Ints) -> int:
-    """Draw a link that shares a node with `link`."""
-    ends = graph.near if uniform(stream) < 0.5 else graph.far
-    node = graph.near[link] if uniform(stream) < 0.5 else graph.far[link]
-    start = below(stream, len(ends))
-    for i in range(len(ends)):
-        a = (start + i) % len(ends)
-        if ends[a] == node and a != link:
-            return a
-    return link
-
-
-@kernel
-def gather(
-    graph: Graph, layout: Layout, routing: Routing, scratch: Scratch, offered: int, only_tight: bool
-) -> int:
-    """List, in random order, the demands on a barred link and those near the link on offer."""
-    count = 0
+def _choose_demands(state: State, opened: int, only_tight: bool) -> int:
+    """List, in random order, the demands on a closed link and those near the opened one."""
+    graph, arrays, routing, count = state.graph, state.arrays, state.routing, 0
     for d in range(len(routing.hops)):
-        toll, total = 0.0, layout.lag * routing.km[d]
+        penalty, delay = 0.0, arrays.km_delay * routing.km[d]
         for a in routing.path[d, : routing.hops[d]]:
-            toll += scratch.toll[a]
-            total += routing.wait[a]
-        wanted = toll > 0 and not (only_tight and total < 0.95 * layout.limit[d])
-        if offered >= 0 and not wanted:
-            km = layout.outward[layout.row[d], graph.near[offered]] + layout.length[offered]
-            km += layout.inward[layout.column[d], graph.far[offered]]
+            penalty += state.penalty[a]
+            delay += routing.wait[a]
+        wanted = penalty > 0 and not (only_tight and delay < TIGHT * arrays.limit[d])
+        if opened >= 0 and not wanted:
+            km = arrays.outward[arrays.row[d], graph.near[opened]] + arrays.length[opened]
+            km += arrays.inward[arrays.column[d], graph.far[opened]]
             wanted = km < routing.km[d] * (DETOUR if routing.price[d] > 0 else 1.0)
         if wanted:
-            place = below(scratch.stream, count + 1)
-            scratch.chosen[count] = scratch.chosen[place]
-            scratch.chosen[place] = d
-            count += 1
-    routing.tally[WORK] += 6 * len(routing.hops)
+            count = shuffle_in(state.chosen, count, d, state.stream)
+    routing.counters[WORK] += 6 * len(routing.hops)
     return min(count, MOST_MOVED)
 
 
 @kernel
-def move_many(graph: Graph, layout: Layout, routing: Routing, scratch: Scratch, tree: Tree) -> None:
-    """Close a link, relieve it of its tight users, offer it at no cost, or swap it for another."""
-    stream, load, length = scratch.stream, routing.load, layout.length
-    link, kind = below(stream, len(load)), uniform(stream)
-    offered, gift = -1, 0.0
-    if load[link] == 0 or kind < 0.2:
-        offered = link
-        if kind > 0.4:
-            bar(graph, scratch.toll, neighbour(graph, link, stream), uniform(stream) < 0.3)
+def _move_many(state: State) -> None:
+    """Close a link, relieve it of its tight users, open it at no cost, or swap it for another."""
+    graph, routing, stream = state.graph, state.routing, state.stream
+    prices = routing.wait_price
+    link, kind, opened = below(stream, len(prices)), uniform(stream), -1
+    if prices[link] == 0 or kind < OPEN:
+        opened = link
+        if kind > OPEN_UNBUILT:
+            other = neighbour(graph, link, stream)
+            _close_link(graph, state.penalty, other, uniform(stream) < VARIANT)
     else:
-        bar(graph, scratch.toll, link, uniform(stream) < 0.3)
-        if kind < 0.5:
-            offered = neighbour(graph, link, stream)
-    count = gather(graph, layout, routing, scratch, offered, uniform(stream) < 0.3)
-    if offered >= 0:  # a load that nobody pays for makes the link look well built
-        gift = 2 * uniform(stream) * max(load[offered], load[neighbour(graph, offered, stream)])
-        load[offered] += gift
-    lift = uniform(stream) < 0.5
-    for d in scratch.chosen[:count]:
-        reroute(graph, layout, routing, scratch, tree, d, lift)
-    recount(layout, routing)
-    if scratch.moved[0] > 0 and uniform(stream) < 0.7:  # the first to move saw little of the rest
-        sweep(layout, routing, False)
-        sweep(layout, routing, False)
-        for d in scratch.moved[1 : 1 + min(scratch.moved[0], MOST_MOVED)]:
-            reroute(graph, layout, routing, scratch, tree, d, lift)
-    for a in range(len(length)):
-        scratch.toll[a] = 0.0
+        _close_link(graph, state.penalty, link, uniform(stream) < VARIANT)
+        if kind < SWAP:
+            opened = neighbour(graph, link, stream)
+    count = _choose_demands(state, opened, uniform(stream) < VARIANT)
+    if opened >= 0:  # a price that no demand pays makes the link look well built
+        extra = 2 * uniform(stream) * max(prices[opened], prices[neighbour(graph, opened, stream)])
+        prices[opened] += extra
+    release = uniform(stream) < 0.5
+    for d in state.chosen[:count]:
+        reroute(state, d, release)
+    refresh(state.arrays, routing)
+    if routing.counters[MOVED] > 0 and uniform(stream) < SECOND_PASS:
+        sweep(state.arrays, routing, False)
+        sweep(state.arrays, routing, False)
+        for d in state.moved[: min(routing.counters[MOVED], MOST_MOVED)]:
+            reroute(state, d, release)
+    state.penalty.fill(0.0)
 
 
 @kernel
-def move_one(graph: Graph, layout: Layout, routing: Routing, scratch: Scratch, tree: Tree) -> None:
+def _move_one(state: State) -> None:
     """Reroute one demand; if its limit binds, perhaps around one of its links."""
-    stream = scratch.stream
+    arrays, routing, stream = state.arrays, state.routing, state.stream
     d = below(stream, len(routing.hops))
-    if routing.tally[PRICED] > 0 and uniform(stream) < 0.15:
-        d = routing.priced[below(stream, routing.tally[PRICED])]
-    routing.tally[WORK] += 5
-    content = routing.price[d] == 0 and routing.km[d] <= layout.shortest[d]
-    if routing.hops[d] == 0 or (
-        content and fee(layout, d, routing.path[d, : routing.hops[d]]) == 0
-    ):
+    if routing.counters[PRICED] > 0 and uniform(stream) < PICK_PRICED:
+        d = routing.priced[below(stream, routing.counters[PRICED])]
+    routing.counters[WORK] += 5
+    path = routing.path[d, : routing.hops[d]]
+    cheapest = routing.price[d] == 0 and routing.km[d] <= arrays.shortest[d]
+    if len(path) == 0 or (cheapest and change_cost(arrays, d, path) == 0):
         return
-    link = routing.path[d, below(stream, routing.hops[d])]
-    if routing.price[d] > 0 and uniform(stream) < 0.3:
-        scratch.toll[link] = np.inf
-    reroute(graph, layout, routing, scratch, tree, d, True)
-    scratch.toll[link] = 0.0
+    link = path[below(stream, len(path))]
+    if routing.price[d] > 0 and uniform(stream) < VARIANT:
+        state.penalty[link] = np.inf
+    reroute(state, d, True)
+    state.penalty[link] = 0.0
 
 
 @kernel
-def anneal(
-    graph: Graph,
-    layout: Layout,
-    routing: Routing,
-    scratch: Scratch,
-    tree: Tree,
-    temperature: float,
-    work: int,
-    record: float,
-    best_path: Ints2,
-    best_hops: Ints,
-) -> float:
+def anneal(state: State, temperature: float, work: int, record: float, best: Routing) -> float:
     """Do about `work` units of moves. Keep any routing that beats `record`; return the record."""
-    count, error = routing.tally, ERROR * temperature
-    carrying = 0.0
+    arrays, routing, old = state.arrays, state.routing, state.old
+    counters, error, carrying = routing.counters, ERROR * temperature, 0.0
     for d in range(len(routing.hops)):
-        carrying += layout.rate[d] * routing.km[d] + fee(
-            layout, d, routing.path[d, : routing.hops[d]]
-        )
-    count[WORK], wide_work, refused, unsaved = 0, 0, 0, True
-    recount(layout, routing)
-    current = settle(layout, routing, carrying, np.inf, error, SWEEPS)
-    commit(routing, scratch)
-    while count[WORK] < work:
-        before = count[WORK]
+        path = routing.path[d, : routing.hops[d]]
+        carrying += arrays.rate[d] * routing.km[d] + change_cost(arrays, d, path)
+    counters[WORK], wide_work, refused, unsaved = 0, 0, 0, True
+    refresh(arrays, routing)
+    current = optimise_prices(arrays, routing, carrying, np.inf, error)
+    commit(state)
+    while counters[WORK] < work:
+        before = counters[WORK]
         wide = wide_work < WIDE_WORK * before
         if wide:
-            move_many(graph, layout, routing, scratch, tree)
+            _move_many(state)
         else:
-            move_one(graph, layout, routing, scratch, tree)
-        if scratch.moved[0] > 0:
+            _move_one(state)
+        if counters[MOVED] > 0:
             after = carrying
-            for d in scratch.moved[1 : 1 + scratch.moved[0]]:
-                after += layout.rate[d] * (routing.km[d] - scratch.old_km[d])
-                after += fee(layout, d, routing.path[d, : routing.hops[d]])
-                after -= fee(layout, d, scratch.old_path[d, : scratch.old_hops[d]])
-            ceiling = current - temperature * np.log(uniform(scratch.stream))
-            reached = settle(layout, routing, after, ceiling, error, SWEEPS)
+            for d in state.moved[: counters[MOVED]]:
+                after += arrays.rate[d] * (routing.km[d] - old.km[d])
+                after += change_cost(arrays, d, routing.path[d, : routing.hops[d]])
+                after -= change_cost(arrays, d, old.path[d, : old.hops[d]])
+            ceiling = current - temperature * np.log(uniform(state.stream))
+            reached = optimise_prices(arrays, routing, after, ceiling, error)
             if reached <= ceiling:
                 current, carrying, refused, unsaved = reached, after, 0, True
             else:
-                undo(layout, routing, scratch)
+                undo(state)
                 refused += 1
             # A value that was judged too kindly would refuse every move, so look at it again.
-            if refused == 8 or refused % 64 == 63:
-                recount(layout, routing)
-                current = settle(layout, routing, carrying, np.inf, error / 10, SWEEPS)
+            if refused == RECHECK_FIRST or (refused + 1) % RECHECK_EVERY == 0:
+                refresh(arrays, routing)
+                current = optimise_prices(arrays, routing, carrying, np.inf, error / 10)
                 if unsaved and current < record:
                     record, unsaved = current, False
-                    for d in range(len(best_hops)):
-                        best_hops[d] = routing.hops[d]
-                        copy(routing.path[d], routing.hops[d], best_path[d])
-            commit(routing, scratch)
+                    copy_paths(routing, best)
+            commit(state)
         if wide:
-            wide_work += count[WORK] - before
+            wide_work += counters[WORK] - before
     return record

@@ -23,14 +23,12 @@ def size_and_price(
     Without modules they are the cheapest. With them, they are the given `modules`, or else those
     that cover the best continuous sizes. Once `stopped()`, dearer capacities will do.
     """
-    tariffs = view(instance).tariffs
+    tariffs, top = view(instance).tariffs, view(instance).most_capacity
     if all(tariff.modules is None for tariff in tariffs):
         return size_around(instance, paths, np.full(len(tariffs), np.nan), stopped)
     if modules is not None:
-        given = [
-            np.nan if t.modules is None else t.supply(mix)
-            for t, mix in zip(tariffs, modules, strict=True)
-        ]
+        pairs = zip(tariffs, modules, strict=True)
+        given = [np.nan if t.modules is None else t.supply(mix) for t, mix in pairs]
         if (sized := size_around(instance, paths, np.array(given), stopped)) is None:
             return None
         return Sized(sized.solution | {"modules": [list(mix) for mix in modules]}, sized.prices)
@@ -39,9 +37,7 @@ def size_and_price(
         return None
     free = np.array([tariff.unit_price == 0 for tariff in tariffs])
     for times in (*PLENTY, math.inf):  # of what costs nothing, take no more than will do
-        wanted = np.minimum(
-            ideal.solution["capacity"], np.where(free, times * view(instance).most_capacity, np.inf)
-        )
+        wanted = np.minimum(ideal.solution["capacity"], np.where(free, times * top, np.inf))
         if sized := size_and_price(instance, paths, stopped, covering(instance, wanted)):
             return Sized(sized.solution, ideal.prices)
     return None
@@ -49,10 +45,8 @@ def size_and_price(
 
 def covering(instance: CFA, capacity: Any) -> list[tuple[int, ...]]:
     """Return the cheapest listed mix of modules that gives each link its capacity."""
-    return [
-        _cover(t, c, view(instance).most_capacity)
-        for t, c in zip(view(instance).tariffs, capacity, strict=True)
-    ]
+    tariffs, top = view(instance).tariffs, view(instance).most_capacity
+    return [_cover(t, c, top) for t, c in zip(tariffs, capacity, strict=True)]
 
 
 def _cover(tariff: Tariff, capacity: float, top: float) -> tuple[int, ...]:

@@ -8,10 +8,11 @@ from ...data.cfa.instance import CFA
 from ...data.cfa.tariff import Tariff
 from ...data.instance import view
 from ..compiled import Floats, Ints
-from .layout import Layout
+from .arrays import Arrays
 
 FINE = 1.04  # between the steps that the search takes on a link of any capacity
-UNLIMITED = 1e30
+FIRST_STEP = 0.05  # of the least spare capacity that any demand needs
+UNLIMITED = 1e30  # the capacity of a last level that stands for all larger ones
 
 
 class Levels(NamedTuple):
@@ -22,16 +23,14 @@ class Levels(NamedTuple):
     cost: Floats
 
 
-def search_levels(instance: CFA, layout: Layout) -> Levels:
+def search_levels(instance: CFA, arrays: Arrays) -> Levels:
     """Return capacities that can be bought, at their cost."""
     top, tables = view(instance).most_capacity, []
-    least = 0.05 / layout.limit.max(initial=1e-9)  # of the least spare that any demand needs
+    least = FIRST_STEP / arrays.limit.max(initial=1e-9)
     for tariff in view(instance).tariffs:
         if tariff.modules is None:
-            added = least * (
-                FINE ** np.arange(np.log1p(top * (FINE - 1) / least) / np.log(FINE) + 1) - 1
-            )
-            added /= FINE - 1
+            steps = np.arange(np.log1p(top * (FINE - 1) / least) / np.log(FINE) + 1)
+            added = least * (FINE**steps - 1) / (FINE - 1)
             tables.append((tariff.installed + added, tariff.per * added))
         else:
             tables.append(_modular(tariff, top))
@@ -58,9 +57,8 @@ def bound_levels(instance: CFA) -> Levels:
 
 def _modular(tariff: Tariff, top: float) -> tuple[Floats, Floats]:
     mixes = np.array(tariff.mixes(top)[0], dtype=np.float64)
-    capacity, price = (
-        np.array([(m.capacity, m.price) for m in tariff.modules or ()]).reshape(-1, 2).T
-    )
+    modules = [(module.capacity, module.price) for module in tariff.modules or ()]
+    capacity, price = np.array(modules).reshape(-1, 2).T
     return tariff.installed + mixes @ capacity, tariff.per * (mixes @ price)
 
 

@@ -3,15 +3,15 @@
 from ...core.run import Run
 from ...data.cfa.instance import CFA
 from ..paths import routes
+from .arrays import to_arrays
 from .buying import size_and_price
-from .layout import lay_out
 
 
 def minhop(instance: CFA, run: Run) -> None:
     """Among paths of equally few hops, the shortest wins."""
-    graph, layout, _ = lay_out(instance)
-    weight = 1 + layout.length / (2 * layout.length.sum() or 1.0)
-    paths = routes(graph, weight, layout.source, layout.target)
+    graph, arrays, _ = to_arrays(instance)
+    weight = 1 + arrays.length / (2 * arrays.length.sum() or 1.0)
+    paths = routes(graph, weight, arrays.source, arrays.target)
     sized = size_and_price(instance, paths, lambda: run.stopped)
     run.step()
     if sized is None:

@@ -1,7 +1,7 @@
 """A routing with a price on each RTT limit, and the kernels that keep those prices right.
 
-At any prices, `value` is at most the cost of the routing once sized, and at the best prices the
-two are equal. So a move can be refused as soon as the rising value passes what is acceptable.
+At any prices, `dual_value` is at most the cost of the routing once sized, and at the best prices
+the two are equal. So a move can be refused as soon as the rising value passes what is acceptable.
 """
 
 from typing import NamedTuple
@@ -9,12 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiled import Flags, Floats, Ints, Ints2, kernel
-from .layout import Layout, best_wait, spare_cost
+from .arrays import Arrays, best_wait, spare_cost
 
 NEWTON_STEPS = 6  # each about doubles the digits of a price
 NEWTON_ERROR = 1e-3  # of the budget: the step that follows leaves about its square
 FULL_SWEEP_EVERY = 8  # sweeps, since few demands have a price and the others rarely need one
-WORK, PRICED = 0, 1  # the places in Routing.tally
+MOST_SWEEPS = 40  # to judge a move, so that slow convergence cannot stall the search
+# The places in Routing.counters. Each kernel adds to WORK about in proportion to its time.
+WORK, PRICED, MOVED = range(3)
 
 
 class Routing(NamedTuple):
@@ -24,40 +26,38 @@ class Routing(NamedTuple):
     hops: Ints
     km: Floats
     price: Floats
-    load: Floats  # by link, the sum of its users' prices
-    wait: Floats  # by link, the best wait at that load
-    priced: Ints  # the first tally[PRICED] include every demand that has a price
+    wait_price: Floats  # by link, the sum of its users' prices
+    wait: Floats  # by link, the best wait at that price
+    priced: Ints  # the first counters[PRICED] include every demand that has a price
     listed: Flags  # whether a demand is among those
-    tally: Ints
+    counters: Ints
 
 
-def new_routing(demands: int, links: int, width: int) -> Routing:
+def new_routing(arrays: Arrays, width: int) -> Routing:
     """Return an empty routing for paths of up to `width` links."""
-    return Routing(
-        path=np.zeros((demands, width), np.int64),
-        hops=np.zeros(demands, np.int64),
-        km=np.zeros(demands),
-        price=np.zeros(demands),
-        load=np.zeros(links),
-        wait=np.zeros(links),
-        priced=np.zeros(demands, np.int64),
-        listed=np.zeros(demands, np.bool_),
-        tally=np.zeros(16, np.int64),  # a cache line of its own
-    )
+    demands = len(arrays.rate)
+    path, listed = np.zeros((demands, width), np.int64), np.zeros(demands, np.bool_)
+    hops, priced = np.zeros((2, demands), np.int64)
+    km, price = np.zeros((2, demands))
+    wait_price, wait = np.zeros((2, len(arrays.length)))
+    counters = np.zeros(16, np.int64)  # a cache line of its own
+    return Routing(path, hops, km, price, wait_price, wait, priced, listed, counters)
 
 
 @kernel
-def fair_price(length: Floats, load: Floats, path: Ints, budget: float, own: float) -> float:
-    """The least price at which `path` meets its budget; `load` already includes `own`."""
+def binding_price(
+    length: Floats, wait_price: Floats, path: Ints, budget: float, own: float
+) -> float:
+    """The least price at which `path` meets its budget; `wait_price` already includes `own`."""
     least = 0.0
     for a in path:
-        least = max(least, length[a] / budget**2 - max(load[a] - own, 0.0))
+        least = max(least, length[a] / budget**2 - max(wait_price[a] - own, 0.0))
     price = max(own, least)
     for _ in range(NEWTON_STEPS):
         total, slope = 0.0, 0.0
         for a in path:
             if length[a] > 0:
-                trial = max(load[a] - own, 0.0) + price
+                trial = max(wait_price[a] - own, 0.0) + price
                 wait = best_wait(length[a], trial)
                 total += wait
                 slope += wait / trial
@@ -71,15 +71,15 @@ def fair_price(length: Floats, load: Floats, path: Ints, budget: float, own: flo
 
 
 @kernel
-def shift(length: Floats, load: Floats, wait: Floats, path: Ints, change: float) -> None:
-    """Add `change` to the load of each link on `path`."""
+def add_price(length: Floats, wait_price: Floats, wait: Floats, path: Ints, change: float) -> None:
+    """Add `change` to the price of each link on `path`."""
     for a in path:
-        load[a] = max(load[a] + change, 0.0)
-        wait[a] = best_wait(length[a], load[a])
+        wait_price[a] = max(wait_price[a] + change, 0.0)
+        wait[a] = best_wait(length[a], wait_price[a])
 
 
 @kernel
-def enlist(priced: Ints, listed: Flags, count: Ints, d: int) -> None:
+def list_priced(priced: Ints, listed: Flags, count: Ints, d: int) -> None:
     """Note that demand d may have a price."""
     if not listed[d]:
         listed[d], priced[count[PRICED]] = True, d
@@ -87,69 +87,68 @@ def enlist(priced: Ints, listed: Flags, count: Ints, d: int) -> None:
 
 
 @kernel
-def recount(layout: Layout, routing: Routing) -> None:
-    """Work out the loads afresh from the listed prices, and unlist the demands with none."""
-    load, kept = routing.load, 0
-    for a in range(len(load)):
-        load[a] = 0.0
-    for d in routing.priced[: routing.tally[PRICED]]:
+def refresh(arrays: Arrays, routing: Routing) -> None:
+    """Sum the listed prices on each link afresh, and unlist the demands with none."""
+    wait_price, kept = routing.wait_price, 0
+    wait_price.fill(0.0)
+    for d in routing.priced[: routing.counters[PRICED]]:
         routing.listed[d] = routing.price[d] > 0
         if routing.listed[d]:
             routing.priced[kept] = d
             kept += 1
             for a in routing.path[d, : routing.hops[d]]:
-                load[a] += routing.price[d]
-    for a in range(len(load)):
-        routing.wait[a] = best_wait(layout.length[a], load[a])
-    routing.tally[PRICED] = kept
-    routing.tally[WORK] += len(load) + kept
+                wait_price[a] += routing.price[d]
+    for a in range(len(wait_price)):
+        routing.wait[a] = best_wait(arrays.length[a], wait_price[a])
+    routing.counters[PRICED] = kept
+    routing.counters[WORK] += len(wait_price) + kept
 
 
 @kernel
-def value(layout: Layout, routing: Routing, carrying: float) -> float:
+def dual_value(arrays: Arrays, routing: Routing, carrying: float) -> float:
     """The dual value of sizing the routing, where `carrying` is the sum of rate times km."""
     total = carrying
-    for a in range(len(routing.load)):
-        total += spare_cost(layout.length[a], routing.load[a])
-    for d in routing.priced[: routing.tally[PRICED]]:
-        total -= routing.price[d] * (layout.limit[d] - layout.lag * routing.km[d])
+    for a in range(len(routing.wait_price)):
+        total += spare_cost(arrays.length[a], routing.wait_price[a])
+    for d in routing.priced[: routing.counters[PRICED]]:
+        total -= routing.price[d] * (arrays.limit[d] - arrays.km_delay * routing.km[d])
     return total
 
 
 @kernel
-def sweep(layout: Layout, routing: Routing, full: bool) -> None:
-    """Give each listed demand its fair price in turn; if `full`, each demand."""
-    length, load, wait, price = layout.length, routing.load, routing.wait, routing.price
-    demands, work = len(price) if full else routing.tally[PRICED], 0
+def sweep(arrays: Arrays, routing: Routing, full: bool) -> None:
+    """Give each listed demand its binding price in turn; if `full`, each demand."""
+    length, wait_price, wait, price = arrays.length, routing.wait_price, routing.wait, routing.price
+    demands, work = len(price) if full else routing.counters[PRICED], 0
     for position in range(demands):
         d = position if full else routing.priced[position]
         path = routing.path[d, : routing.hops[d]]
-        budget, total = layout.limit[d] - layout.lag * routing.km[d], 0.0
+        budget, total = arrays.limit[d] - arrays.km_delay * routing.km[d], 0.0
         for a in path:
             total += wait[a]
         work += len(path) + 1
         if total > budget or price[d] > 0:
-            fair = fair_price(length, load, path, budget, price[d])
-            shift(length, load, wait, path, fair - price[d])
-            price[d] = fair
-            enlist(routing.priced, routing.listed, routing.tally, d)
+            binding = binding_price(length, wait_price, path, budget, price[d])
+            add_price(length, wait_price, wait, path, binding - price[d])
+            price[d] = binding
+            list_priced(routing.priced, routing.listed, routing.counters, d)
             work += 10 * len(path)
-    routing.tally[WORK] += work
+    routing.counters[WORK] += work
 
 
 @kernel
-def settle(
-    layout: Layout, routing: Routing, carrying: float, ceiling: float, error: float, sweeps: int
+def optimise_prices(
+    arrays: Arrays, routing: Routing, carrying: float, ceiling: float, error: float
 ) -> float:
     """Raise the value until it passes `ceiling` or a full sweep adds less than `error`."""
-    reached, full = value(layout, routing, carrying), False
-    for done in range(sweeps):
+    reached, full = dual_value(arrays, routing, carrying), False
+    for done in range(MOST_SWEEPS):
         if reached > ceiling:
             break
-        sweep(layout, routing, full)
-        before, reached = reached, value(layout, routing, carrying)
-        calm = reached - before <= error
-        if calm and full:
+        sweep(arrays, routing, full)
+        before, reached = reached, dual_value(arrays, routing, carrying)
+        converged = reached - before <= error
+        if converged and full:
             break
-        full = calm or done % FULL_SWEEP_EVERY == 1
+        full = converged or done % FULL_SWEEP_EVERY == 1
     return reached

@@ -21,9 +21,10 @@ from ...data.instance import view
 TOLERANCE = 1e-11  # the proven relative error in the cost of spare capacity
 FREE_SHARE = 1e-10  # of a path's budget goes to its links of length 0
 ENOUGH = 5e-10  # installed capacity that comes this near to a wait will do, within the check
-DROWNING = 1e3  # installed capacity worth this many times the purchase hides it from the method
+DOMINANT = 1e3  # installed capacity of this many times the purchase's cost hides that purchase
 MOST_STEPS = 200  # only rounding can keep the method from ending sooner
 TO_BOUNDARY = 0.99  # a step goes this share of the way to the nearest limit
+CENTRING, LEAST_CENTRING, MOST_CENTRING = 0.3, 0.03, 0.5  # a short step calls for more of it
 
 Paths: TypeAlias = Sequence[Sequence[int]]
 
@@ -38,7 +39,7 @@ class Sized(NamedTuple):
 class _Budgets:
     """A routing as crossings: demand owner[i] crosses link[i], and may wait budget[owner[i]].
 
-    Links whose capacity is `given` (not NaN) or free are settled here, and left out.
+    Links whose capacity is `given` (not NaN) or free are fixed here, and left out.
     """
 
     def __init__(self, instance: CFA, paths: Paths, given: Array | None = None) -> None:
@@ -52,18 +53,17 @@ class _Budgets:
         rate, rtt = np.array([(d.rate, d.rtt) for d in instance.demands], float).reshape(-1, 2).T
         budget = (rtt - np.bincount(owner, instance.k2 * length[link], len(paths))) / instance.k1
         self._flow = np.bincount(link, rate[owner], len(length))
-        settled = ~np.isnan(given[link])
-        waits = _wait(given - self._flow)[link[settled]]
-        budget -= np.bincount(owner[settled], waits, len(paths))
-        link, owner = link[~settled], owner[~settled]
-        self.possible = bool(
-            (budget[owner] > 0).all() and (budget >= -1e-12 * rtt / instance.k1).all()
-        )
+        fixed = ~np.isnan(given[link])
+        waits = _wait(given - self._flow)[link[fixed]]
+        budget -= np.bincount(owner[fixed], waits, len(paths))
+        link, owner = link[~fixed], owner[~fixed]
+        met = budget >= -1e-12 * rtt / instance.k1
+        self.possible = bool((budget[owner] > 0).all() and met.all())
         self.wait = np.full(len(length), np.inf)  # at first, an even share of the tightest budget
         np.minimum.at(self.wait, link, budget[owner] / hops[owner])
         self.wait[self.price == 0] *= FREE_SHARE
-        self._idle = _wait(self._installed - self._flow)  # a longer wait than this saves nothing
-        self.wait = np.minimum(self.wait, self._idle)
+        self._free_wait = _wait(self._installed - self._flow)  # a longer wait saves nothing
+        self.wait = np.minimum(self.wait, self._free_wait)
         free = self.price[link] == 0
         self.budget = budget
         if self.possible:
@@ -89,19 +89,19 @@ class _Budgets:
             paid, column = np.unique(self.link, return_inverse=True)
             cost = self.price[paid] / wait[paid]
             rows = sparse.csr_array((wait[self.link] / budget[self.owner], (row, column)))
-            if (capped := np.isfinite(self._idle[paid])).any():
-                caps = sparse.diags_array(wait[paid] / self._idle[paid], format="csr")
+            if (capped := np.isfinite(self._free_wait[paid])).any():
+                caps = sparse.diags_array(wait[paid] / self._free_wait[paid], format="csr")
                 rows = sparse.vstack([rows, caps[np.flatnonzero(capped)]], format="csr")
             stretch, dual = _minimise(cost / cost.sum(), rows, stopped)
             wait[paid] *= stretch
             prices[limited] = dual[: len(limited)] * cost.sum() / budget[limited]
         return prices
 
-    def drowning(self, capacity: list[float]) -> Array | None:
-        """If the links that buy nothing drown the purchase in the tolerance, settle them."""
+    def fix_dominant(self, capacity: list[float]) -> Array | None:
+        """If the links that buy nothing hide the purchase in the tolerance, fix their capacity."""
         bought = self.price * (capacity - self._installed) * np.isnan(self._given)
-        worth = np.where(bought > 0, 0.0, self.price / self.wait)
-        dominant = (worth > DROWNING * bought.sum()) & np.isnan(self._given)
+        spare_cost = np.where(bought > 0, 0.0, self.price / self.wait)
+        dominant = (spare_cost > DOMINANT * bought.sum()) & np.isnan(self._given)
         if not bought.any() or not dominant.any():
             return None
         return np.where(dominant, self._installed, self._given)
@@ -110,18 +110,15 @@ class _Budgets:
         """Return the routing with the capacities that give its waits."""
         # Rounding up keeps a spare capacity that is tiny beside its flow.
         capacity = np.nextafter(self._flow + 1 / self.wait, np.inf) * np.isfinite(self.wait)
-        capacity[self.wait >= self._idle * (1 - ENOUGH)] = 0.0
-        capacity = np.where(
-            np.isnan(self._given), np.maximum(capacity, self._installed), self._given
-        )
+        capacity[self.wait >= self._free_wait * (1 - ENOUGH)] = 0.0
+        capacity = np.maximum(capacity, self._installed)
+        capacity = np.where(np.isnan(self._given), capacity, self._given)
         routes = [list(map(int, path)) for path in self._paths]
         return {"paths": routes, "capacity": capacity.tolist()}
 
 
 def _wait(spare: Array) -> Array:
-    wait = np.full(len(spare), np.inf)
-    np.divide(1.0, spare, out=wait, where=spare > 0)
-    return wait
+    return np.asarray(np.divide(1.0, spare, out=np.full(len(spare), np.inf), where=spare > 0))
 
 
 def size_around(
@@ -133,8 +130,8 @@ def size_around(
         return None
     prices = budgets.optimise(stopped) / instance.k1
     sized = Sized(budgets.solution(), prices)
-    if (settled := budgets.drowning(sized.solution["capacity"])) is not None:
-        return size_around(instance, paths, settled, stopped) or sized
+    if (fixed := budgets.fix_dominant(sized.solution["capacity"])) is not None:
+        return size_around(instance, paths, fixed, stopped) or sized
     return sized
 
 
@@ -155,9 +152,8 @@ def size_by_shares(instance: CFA, paths: Paths, stopped: Callable[[], bool]) -> 
         return None
     link, owner, root = budgets.link, budgets.owner, np.sqrt(budgets.price[budgets.link])
     budgets.wait[link] = np.inf
-    np.minimum.at(
-        budgets.wait, link, budgets.budget[owner] * root / np.bincount(owner, root)[owner]
-    )
+    shares = budgets.budget[owner] * root / np.bincount(owner, root)[owner]
+    np.minimum.at(budgets.wait, link, shares)
     return budgets.solution()
 
 
@@ -168,14 +164,14 @@ def _minimise(
     columns = rows.T.tocsr()
     u = np.full(len(cost), 0.7)  # every row holds at 1, so this is well inside
     slack, dual = 1 - rows @ u, np.full(rows.shape[0], 2 / rows.shape[0])
-    centring = 0.3
+    centring = CENTRING
     for _ in range(MOST_STEPS):
-        load = columns @ dual
-        value, bound = (cost / u).sum(), 2 * np.sqrt(cost * load).sum() - dual.sum()
+        wait_price = columns @ dual
+        value, bound = (cost / u).sum(), 2 * np.sqrt(cost * wait_price).sum() - dual.sum()
         if value - bound <= TOLERANCE * value or stopped():
             break
         target = centring * max((slack * dual).sum(), 0.1 * (value - bound)) / len(dual)
-        normal = (columns * (dual / slack)) @ rows + sparse.diags_array(2 * load / u)
+        normal = (columns * (dual / slack)) @ rows + sparse.diags_array(2 * wait_price / u)
         try:
             factors = splu(normal.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0)
         except RuntimeError:  # singular by rounding: u is as good as it can get
@@ -186,5 +182,5 @@ def _minimise(
         fall = max((-du / u).max(), (-dslack / slack).max(), (-ddual / dual).max())
         step = TO_BOUNDARY / max(fall, TO_BOUNDARY)
         u, slack, dual = u + step * du, slack + step * dslack, dual + step * ddual
-        centring = min(0.5, max(0.03, 1 - step))
+        centring = min(MOST_CENTRING, max(LEAST_CENTRING, 1 - step))
     return u / (rows @ u).max(), dual

@@ -12,6 +12,8 @@ from ..volume import Volume
 from .relaxation import LinkRelaxation
 
 STEPS = 80  # dual iterations for one box
+FACTOR, MOST_WEIGHT = 0.03, 0.2  # a box starts near its optimum: short steps, a short memory
+NEGLIGIBLE = 1e-7  # of the bound: a link whose cost varies less needs no split
 PROGRESS = 0.02  # of the gap must close whenever the number of splits doubles
 FIRST_REVIEW = 8  # splits
 MOST_BYTES = 300e6  # of multipliers held for the open boxes
@@ -62,7 +64,7 @@ class Branching:
 
     def _bounded(self, parent: Box, least: Floats, most: Floats) -> Box:
         relaxation, self._made = self._relaxation, self._made + 1
-        rule = Volume(0.03, most_weight=0.2, scale=relaxation.scale)
+        rule = Volume(FACTOR, most_weight=MOST_WEIGHT, scale=relaxation.scale)
         best = DualLoop(relaxation, rule, parent.multipliers, self._run).ascend(STEPS)
         if best is None:  # the run has stopped
             return Box(parent.bound, self._made, least, most, parent.multipliers, -1, 0.0)
@@ -70,8 +72,8 @@ class Branching:
 
     def _box(self, bound: float, least: Floats, most: Floats, multipliers: Vector) -> Box:
         mean, deviation = self._relaxation.spares()
-        doubt = self._price * deviation
-        link = int(np.argmax(doubt))
-        if not doubt[link] > 1e-7 * bound:
+        spread = self._price * deviation
+        link = int(np.argmax(spread))
+        if not spread[link] > NEGLIGIBLE * bound:
             return Box(bound, self._made, least, most, multipliers, -1, 0.0)
         return Box(bound, self._made, least, most, multipliers, link, 1 / mean[link])

@@ -4,13 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...heuristics.cfa.layout import best_wait
+from ...heuristics.cfa.arrays import best_wait
 from ...heuristics.cfa.levels import Levels
 from ...heuristics.compiled import Floats, Floats2, Ints, kernel
 
-RENTS = 8  # prices of capacity that are tried for a link with levels
+TRIALS = 8  # prices of capacity that are tried for a link with levels
+PRICE_RISE, PRICE_FALL = 3, 4  # factors between those, until two bracket the right one
+NEAR = 0.01  # a price within this share of one that was tried would teach little
 IMPOSSIBLE = 1e100  # the value of a level that has none of the spare capacity asked for
-RENT, VALUE, USED = range(3)  # the columns of the table of those tries
+PRICE, VALUE, USED = range(3)  # the columns of the table of those trials
 
 
 class Links(NamedTuple):
@@ -19,15 +21,24 @@ class Links(NamedTuple):
     tail: Ints
     head: Ints
     length: Floats
-    lag: float
+    km_delay: float
     rate: Floats
-    room: Floats2  # [link, demand]: the longest wait that it can afford there; 0 if it cannot pass
-    rebate: Floats2  # [link, demand]: for staying on its previous path; may have no rows
+    discount: Floats2  # [link, demand]: for staying on its previous path; may have no rows
+    levels: Levels
+    unit_price: Floats  # the price of a Mbit/s above a level; infinite if that cannot be bought
+    first_price: Floats  # where the next search for the price of capacity begins
+    allowance: Floats2  # [link, demand]: the longest wait that it can afford; 0 if it cannot pass
     least_wait: Floats
     most_wait: Floats  # infinite where the link may stay unbuilt
-    levels: Levels
-    beyond: Floats  # the price of a Mbit/s above a level; infinite if that cannot be bought
-    rent: Floats  # where the next search for the price of capacity begins
+
+
+class Subproblem(NamedTuple):
+    """One link at the present multipliers."""
+
+    link: int
+    candidates: Ints  # the demands that may lower its value
+    price: Floats  # of each demand's delay
+    weight: float  # of this answer in the averages
 
 
 class Choice(NamedTuple):
@@ -38,25 +49,19 @@ class Choice(NamedTuple):
     use: Floats2  # [link, demand]: the sum of the weights of the choices that had it
     spare: Floats2  # [link]: the weighted sums of 1, of its spare capacity and of the square
     reduced: Floats
-    willing: Ints
-    bearable: Floats
+    candidates: Ints
+    break_even: Floats
     order: Ints
-    tries: Floats2
+    trials: Floats2
 
 
 def new_choice(nodes: int, links: int, demands: int) -> Choice:
     """Return an empty choice."""
-    return Choice(
-        surplus=np.zeros((nodes, demands)),
-        delay=np.zeros(demands),
-        use=np.zeros((links, demands)),
-        spare=np.zeros((links, 3)),
-        reduced=np.zeros(demands),
-        willing=np.zeros(demands, np.int64),
-        bearable=np.zeros(demands),
-        order=np.zeros(demands, np.int64),
-        tries=np.zeros((RENTS, 3)),
-    )
+    delay, reduced, break_even = np.zeros((3, demands))
+    candidates, order = np.zeros((2, demands), np.int64)
+    surplus, use = np.zeros((nodes, demands)), np.zeros((links, demands))
+    spare, trials = np.zeros((links, 3)), np.zeros((TRIALS, 3))
+    return Choice(surplus, delay, use, spare, reduced, candidates, break_even, order, trials)
 
 
 @kernel
@@ -67,118 +72,114 @@ def sort_down(key: Floats, order: Ints, count: int) -> None:
         gap = 3 * gap + 1
     while gap > 0:
         for i in range(gap, count):
-            held, item, j = key[i], order[i], i
-            while j >= gap and key[j - gap] < held:
+            moving, item, j = key[i], order[i], i
+            while j >= gap and key[j - gap] < moving:
                 key[j], order[j] = key[j - gap], order[j - gap]
                 j -= gap
-            key[j], order[j] = held, item
+            key[j], order[j] = moving, item
         gap //= 3
 
 
 @kernel
-def _prefix(
-    links: Links,
-    a: int,
-    price: Floats,
-    willing: Ints,
-    rent: float,
-    share: float,
-    weight: float,
-    choice: Choice,
+def _best_prefix(
+    links: Links, sub: Subproblem, capacity_price: float, share: float, choice: Choice
 ) -> tuple[float, float]:
-    """Return the link's least value if a Mbit/s costs `rent`, and the capacity that it then uses.
+    """Return the link's least value at this price for a Mbit/s, and the capacity that it uses.
 
-    A demand is worth taking while the wait is below its `bearable` one. So at any wait the best
+    A demand lowers the value while the wait is below its `break_even` one. So at any wait the best
     set is a prefix of the demands in that order, and trying each prefix is exact. The `share` of
     that answer is added to `choice`.
     """
-    bearable, order, count = choice.bearable, choice.order, 0
+    a, candidates, price, weight = sub
+    break_even, order, count = choice.break_even, choice.order, 0
     least, most = links.least_wait[a], links.most_wait[a]
-    for d in willing:
-        gain = choice.reduced[d] + rent * links.rate[d]
+    for d in candidates:
+        gain = choice.reduced[d] + capacity_price * links.rate[d]
         if gain + price[d] * least < 0:
-            bearable[count], order[count] = min(links.room[a, d], -gain / price[d], most), d
-            count += 1
-    sort_down(bearable, order, count)
-    best, taken, chosen_wait, chosen_flow = rent / most, 0, most, 0.0
-    gain, load, flow = 0.0, 0.0, 0.0
+            break_even[count] = min(links.allowance[a, d], -gain / price[d], most)
+            order[count], count = d, count + 1
+    sort_down(break_even, order, count)
+    best, taken, chosen_wait, chosen_flow = capacity_price / most, 0, most, 0.0
+    gain, wait_price, flow = 0.0, 0.0, 0.0
     for i in range(count):
         d = order[i]
-        gain, load, flow = gain + choice.reduced[d], load + price[d], flow + links.rate[d]
-        wait = min(max(best_wait(rent, load), least), bearable[i])
-        cost = gain + load * wait + (rent * (flow + 1 / wait) if rent > 0 else 0.0)
+        gain, flow = gain + choice.reduced[d], flow + links.rate[d]
+        wait_price += price[d]
+        wait = min(max(best_wait(capacity_price, wait_price), least), break_even[i])
+        bought = capacity_price * (flow + 1 / wait) if capacity_price > 0 else 0.0
+        cost = gain + wait_price * wait + bought
         if cost < best:
             best, taken, chosen_wait, chosen_flow = cost, i + 1, wait, flow
-    spare = 1 / chosen_wait if rent > 0 else 0.0
+    spare = 1 / chosen_wait if capacity_price > 0 else 0.0
     if share > 0:
         for power in range(3):
             choice.spare[a, power] += share * weight * spare**power
         for d in order[:taken]:
             choice.surplus[links.tail[a], d] += share
             choice.surplus[links.head[a], d] -= share
-            choice.delay[d] += share * (chosen_wait + links.lag * links.length[a])
+            choice.delay[d] += share * (chosen_wait + links.km_delay * links.length[a])
             choice.use[a, d] += share * weight
     return best, chosen_flow + spare
 
 
 @kernel
-def _cheapest_level(links: Links, a: int, tries: Floats2, floor: float) -> tuple[int, float]:
-    """Each try bounds each level: its cost, plus the try's value less the rent for its capacity."""
+def _cheapest_level(links: Links, a: int, trials: Floats2, floor: float) -> tuple[int, float]:
+    """Each trial bounds each level: its cost, plus the trial's value less the capacity's price."""
     levels, best, least = links.levels, links.levels.first[a], np.inf
     for level in range(levels.first[a], levels.first[a + 1]):
         capacity, value = levels.capacity[level], floor
         if levels.cost[level] + floor >= least:
             break
-        if capacity == 0 and links.beyond[a] == np.inf:  # nobody can pass
+        if capacity == 0 and links.unit_price[a] == np.inf:  # nobody can pass
             value = 0.0 if links.most_wait[a] == np.inf else IMPOSSIBLE
-        for k in range(len(tries)):
-            value = max(value, tries[k, VALUE] - tries[k, RENT] * capacity)
+        for k in range(len(trials)):
+            value = max(value, trials[k, VALUE] - trials[k, PRICE] * capacity)
         if levels.cost[level] + value < least:
             best, least = level, levels.cost[level] + value
     return best, least
 
 
 @kernel
-def _with_levels(
-    links: Links, a: int, price: Floats, willing: Ints, weight: float, choice: Choice
-) -> float:
-    """Bound a link whose capacity comes in levels, by seeking the rent that fills the best one."""
-    tries, rent, floor = choice.tries, min(links.rent[a], links.beyond[a]), 0.0
-    for d in willing:
+def _with_levels(links: Links, sub: Subproblem, choice: Choice) -> float:
+    """Bound a link whose capacity comes in levels, by seeking the price that fills the best one."""
+    a, trials, floor = sub.link, choice.trials, 0.0
+    capacity_price = min(links.first_price[a], links.unit_price[a])
+    for d in sub.candidates:
         floor += choice.reduced[d]
     over, under, capacity, least = -1, -1, 0.0, floor
-    for count in range(1, RENTS + 1):
-        value, used = _prefix(links, a, price, willing, rent, 0.0, weight, choice)
-        tries[count - 1, RENT], tries[count - 1, VALUE], tries[count - 1, USED] = rent, value, used
-        level, least = _cheapest_level(links, a, tries[:count], floor)
+    for count in range(1, TRIALS + 1):
+        value, used = _best_prefix(links, sub, capacity_price, 0.0, choice)
+        trial = trials[count - 1]
+        trial[PRICE], trial[VALUE], trial[USED] = capacity_price, value, used
+        level, least = _cheapest_level(links, a, trials[:count], floor)
         over, under, capacity = -1, -1, links.levels.capacity[level]
         if capacity == 0:
-            choice.spare[a, 0] += weight
+            choice.spare[a, 0] += sub.weight
             return least
-        for k in range(count):  # the nearest tries that use more than the level has, and less
-            if tries[k, USED] > capacity:
-                over = k if over < 0 or tries[k, RENT] > tries[over, RENT] else over
-            elif under < 0 or tries[k, RENT] < tries[under, RENT]:
+        for k in range(count):  # the nearest trials that use more than the level has, and less
+            if trials[k, USED] > capacity:
+                over = k if over < 0 or trials[k, PRICE] > trials[over, PRICE] else over
+            elif under < 0 or trials[k, PRICE] < trials[under, PRICE]:
                 under = k
         if over < 0:
-            rent = tries[under, RENT] / 4
+            capacity_price = trials[under, PRICE] / PRICE_FALL
         elif under < 0:
-            rent = min(3 * tries[over, RENT], links.beyond[a])
+            capacity_price = min(PRICE_RISE * trials[over, PRICE], links.unit_price[a])
         else:  # where their tangents meet
-            rise = tries[under, VALUE] - tries[under, RENT] * tries[under, USED]
-            rise -= tries[over, VALUE] - tries[over, RENT] * tries[over, USED]
-            rent = rise / (tries[over, USED] - tries[under, USED])
-        if (over >= 0 and rent <= 1.01 * tries[over, RENT]) or (
-            under >= 0 and rent >= 0.99 * tries[under, RENT]
-        ):
+            rise = trials[under, VALUE] - trials[under, PRICE] * trials[under, USED]
+            rise -= trials[over, VALUE] - trials[over, PRICE] * trials[over, USED]
+            capacity_price = rise / (trials[over, USED] - trials[under, USED])
+        if over >= 0 and capacity_price <= (1 + NEAR) * trials[over, PRICE]:
+            break
+        if under >= 0 and capacity_price >= (1 - NEAR) * trials[under, PRICE]:
             break
     share = 1.0 if under < 0 else 0.0
     if over >= 0 and under >= 0:
-        share = (capacity - tries[under, USED]) / (tries[over, USED] - tries[under, USED])
-        links.rent[a] = tries[under, RENT]
+        share = (capacity - trials[under, USED]) / (trials[over, USED] - trials[under, USED])
+        links.first_price[a] = trials[under, PRICE]
     for k, part in ((over, share), (under, 1 - share)):
         if part > 0:
-            _prefix(links, a, price, willing, tries[k, RENT], part, weight, choice)
+            _best_prefix(links, sub, trials[k, PRICE], part, choice)
     return least
 
 
@@ -187,31 +188,26 @@ def choose(
     links: Links, some: Ints, potential: Floats2, price: Floats, weight: float, choice: Choice
 ) -> float:
     """Solve the subproblems of `some` links into `choice`, and return their total value."""
-    reduced, willing, total = choice.reduced, choice.willing, 0.0
-    for d in range(len(price)):
-        choice.delay[d] = 0.0
-    for v in range(len(potential)):
-        for d in range(len(price)):
-            choice.surplus[v, d] = 0.0
+    reduced, candidates, total = choice.reduced, choice.candidates, 0.0
+    choice.delay.fill(0.0)
+    choice.surplus.fill(0.0)
     for a in some:
         behind, ahead = potential[links.tail[a]], potential[links.head[a]]
-        delay, room, least, count = (
-            links.lag * links.length[a],
-            links.room[a],
-            links.least_wait[a],
-            0,
-        )
-        plain = links.beyond[a] < np.inf and links.levels.capacity[links.levels.first[a]] == 0
-        rent = links.beyond[a] if plain or links.beyond[a] == 0 else 0.0
+        delay, allowance = links.km_delay * links.length[a], links.allowance[a]
+        least, count = links.least_wait[a], 0
+        plain = links.unit_price[a] < np.inf and links.levels.capacity[links.levels.first[a]] == 0
+        capacity_price = links.unit_price[a] if plain or links.unit_price[a] == 0 else 0.0
         for d in range(len(price)):
             reduced[d] = price[d] * delay + behind[d] - ahead[d]
-        for d in range(len(price) if len(links.rebate) else 0):
-            reduced[d] -= links.rebate[a, d]
+        for d in range(len(price) if len(links.discount) else 0):
+            reduced[d] -= links.discount[a, d]
         for d in range(len(price)):
-            willing[count] = d
-            count += (reduced[d] + rent * links.rate[d] + price[d] * least < 0) & (room[d] > least)
-        if plain or links.beyond[a] == 0:
-            total += _prefix(links, a, price, willing[:count], rent, 1.0, weight, choice)[0]
+            candidates[count] = d
+            gain = reduced[d] + capacity_price * links.rate[d] + price[d] * least
+            count += (gain < 0) & (allowance[d] > least)
+        sub = Subproblem(a, candidates[:count], price, weight)
+        if plain or links.unit_price[a] == 0:
+            total += _best_prefix(links, sub, capacity_price, 1.0, choice)[0]
         else:
-            total += _with_levels(links, a, price, willing[:count], weight, choice)
+            total += _with_levels(links, sub, choice)
     return total

@@ -13,16 +13,16 @@ from ...core.run import Run
 from ...data.cfa.instance import CFA
 from ...data.instance import view
 from ...data.view import SLACK
-from ...heuristics.cfa.layout import lay_out
+from ...heuristics.cfa.arrays import Arrays, to_arrays
 from ...heuristics.cfa.sizing import Paths, size_by_barrier, size_by_shares
-from ...heuristics.compiled import Flags, Floats2, Ints, Ints2, kernel
+from ...heuristics.compiled import Flags, Floats2, Ints2, kernel
 from ...heuristics.paths import Graph, Tree, grow, new_tree, trace
 from ..loop import DualLoop, Evaluation, Vector
 from ..steps import Polyak, dot
 
 Sizer: TypeAlias = Callable[[CFA, Paths, Callable[[], bool]], Solution | None]
 
-MOST_MULTIPLIERS = 20_000_000  # beyond it an iteration takes too long to stop in time
+MOST_MULTIPLIERS = 20_000_000  # with more, an iteration takes too long to stop in time
 
 
 class _Relaxation:
@@ -30,51 +30,53 @@ class _Relaxation:
 
     def __init__(self, instance: CFA, run: Run, sizer: Sizer) -> None:
         self._instance, self._run, self._sizer = instance, run, sizer
-        self._graph, self._layout, shortest = lay_out(instance)
-        layout = self._layout
-        self._shape = len(layout.rate), len(layout.length)
+        self._graph, self._arrays, shortest = to_arrays(instance)
+        arrays = self._arrays
+        self._shape = len(arrays.rate), len(arrays.length)
         self.floor = np.zeros(self._shape[0] * (self._shape[1] + 1))
         self._paths: Paths = shortest
         self._tried: set[int] = set()
-        run.prove(dot(layout.rate, layout.shortest) * (1 - 1e-12))  # the valid bound at 0
+        run.prove(dot(arrays.rate, arrays.shortest) * (1 - 1e-12))  # the valid bound at 0
 
     def evaluate(self, multipliers: Vector) -> Evaluation:
         """The value is the paper's figure, which is no bound. The valid part of it is proven."""
-        layout, k1, k2 = self._layout, self._instance.k1, self._instance.k2
-        (demands, links), length, most = self._shape, layout.length, layout.limit[:, None]
+        arrays, k1, k2 = self._arrays, self._instance.k1, self._instance.k2
+        (demands, links), length, most = self._shape, arrays.length, arrays.limit[:, None]
         beta = multipliers[demands * links :]
-        plain = np.outer(layout.rate + k2 * beta, length)
+        plain = np.outer(arrays.rate + k2 * beta, length)
         alpha = multipliers[: demands * links].reshape(self._shape)
         alpha = np.minimum(alpha, plain / np.where(most > 0, most, np.inf))  # no negative cycles
         cost = np.maximum(plain - most * alpha, 0.0)
         uses = self._route(cost)
-        valid = float((cost * uses).sum()) - dot(beta, layout.limit) * k1 * (1 + SLACK)
+        valid = float((cost * uses).sum()) - dot(beta, arrays.limit) * k1 * (1 + SLACK)
         self._run.prove(valid * (1 - 1e-12))
 
         price, each = alpha + k1 * beta[:, None], np.arange(links)
         user = np.argmin(np.where(most > 0, price, np.inf), axis=0)
-        least, longest = price[user, each], layout.limit[user]
+        least, longest = price[user, each], arrays.limit[user]
         with np.errstate(divide="ignore", invalid="ignore"):
             wait = np.fmin(np.sqrt(length / least), longest)  # equation 24
             spare = np.where(wait > 0, length / wait + least * wait, 0.0)
         waits = np.zeros(self._shape)
         waits[user, each] = wait
-        excess = k1 * (waits.sum(axis=1) - layout.limit) + k2 * (uses * length).sum(axis=1)
+        excess = k1 * (waits.sum(axis=1) - arrays.limit) + k2 * (uses * length).sum(axis=1)
         slope = np.concatenate([(waits - most * uses).ravel(), excess])  # equation 25
         used = np.concatenate([alpha.ravel(), beta])
         return Evaluation(used, valid + float(spare.sum()), slope, proven=False)
 
     def _route(self, cost: Floats2) -> Floats2:
         """Subproblem L1: set the paths, and return which links each demand uses."""
-        graph, layout, uses = self._graph, self._layout, np.zeros(self._shape)
+        graph, arrays, uses = self._graph, self._arrays, np.zeros(self._shape)
         nodes = len(graph.first) - 1
         path, goal = np.zeros((len(uses), nodes + 1), np.int64), np.zeros(nodes, np.bool_)
-        _shortest(graph, cost, layout.source, layout.target, goal, new_tree(graph), path, uses)
+        _shortest(graph, arrays, cost, goal, new_tree(graph), path)
+        demand, hop = np.nonzero(np.arange(nodes) < path[:, -1:])
+        uses[demand, path[demand, hop]] = 1.0
         self._paths = [row[: row[-1]][::-1] for row in path.tolist()]
         return uses
 
     def repair(self, evaluation: Evaluation) -> dict[str, float]:
-        """Section 3.4: size the routing of L1, if propagation leaves it room."""
+        """Section 3.4: size the routing of L1, if propagation leaves time to wait."""
         key = hash(tuple(map(tuple, self._paths)))
         if key not in self._tried:
             self._tried.add(key)
@@ -86,23 +88,14 @@ class _Relaxation:
 
 @kernel
 def _shortest(
-    graph: Graph,
-    cost: Floats2,
-    source: Ints,
-    target: Ints,
-    goal: Flags,
-    tree: Tree,
-    path: Ints2,
-    uses: Floats2,
+    graph: Graph, arrays: Arrays, cost: Floats2, goal: Flags, tree: Tree, path: Ints2
 ) -> None:
     """Each row of `path` gets its demand's links from the target back, and ends in their count."""
-    for d in range(len(source)):
-        goal[target[d]] = True
-        grow(graph, cost[d], source[d], goal, 1, tree)
-        goal[target[d]] = False
-        path[d, -1] = trace(graph, tree.via, target[d], path[d])
-        for a in path[d, : path[d, -1]]:
-            uses[d, a] = 1.0
+    for d, target in enumerate(arrays.target):
+        goal[target] = True
+        grow(graph, cost[d], arrays.source[d], goal, 1, tree)
+        goal[target] = False
+        path[d, -1] = trace(graph, tree.via, target, path[d])
 
 
 def lrh(

@@ -1,20 +1,21 @@
 """CFA with flow conservation and the RTT limits priced out. docs/cfa.md proves the bound."""
 
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...core.run import Run
 from ...data.cfa.instance import CFA
 from ...data.instance import view
-from ...heuristics.cfa.layout import Layout
+from ...heuristics.cfa.arrays import Arrays
 from ...heuristics.cfa.levels import bound_levels
 from ...heuristics.cfa.search import Search
 from ...heuristics.compiled import Floats, Floats2, Ints, kernel
 from ...heuristics.paths import grow, new_graph, new_tree, trace, trees
 from ..loop import Evaluation, Vector
 from ..steps import dot
-from .links import Links, choose, new_choice
+from .links import Choice, Links, choose, new_choice
 from .splittable import installed_prices
 
 MOST_ENTRIES = 1_500_000  # priced demands times links or nodes: bounds memory and a step's time
@@ -22,6 +23,17 @@ SHARED_ENTRIES = 50_000  # from here on, the links are split into two halves for
 ROUNDING = 2e-9  # limits are widened by this share: the check's tolerance, and rounding
 CANCELLATION = 1e-15  # of each potential may be lost on each link, so the bound gives that up
 PRICE_SCALE = 10.0  # how fast prices move beside potentials
+USE_MARGIN = 1.05  # keeps a weight on the most used links, so that paths stay short
+
+
+class _Demands(NamedTuple):
+    """The priced demands. A potential is its multiplier + carrying + drift * price."""
+
+    source: Ints
+    target: Ints
+    limit: Floats
+    carrying: Floats2  # [node, demand]
+    drift: Floats2
 
 
 class LinkRelaxation:
@@ -33,109 +45,88 @@ class LinkRelaxation:
 
     def __init__(self, instance: CFA, search: Search, spare: float, run: Run) -> None:
         """`spare` is about what the spare capacity of a good solution costs."""
-        graph, layout = search.graph, search.layout
-        self._graph, self._layout, self._run = graph, layout, run
+        graph, arrays, tariffs = search.graph, search.arrays, view(instance).tariffs
+        self._graph, self._arrays, self._run = graph, arrays, run
         nodes, links = len(graph.first) - 1, len(graph.link)
         self._backward = new_graph(nodes, graph.far, graph.near)
-        self._priced = priced = _hardest(layout, max(1, MOST_ENTRIES // max(nodes, links)))
+        self._priced = priced = _hardest(arrays, max(1, MOST_ENTRIES // max(nodes, links)))
         self.entries = len(priced) * links
-        self._source, self._target = layout.source[priced], layout.target[priced]
-        self._limit = layout.limit[priced] * (1 + ROUNDING)
-        self._rate, shortest = layout.rate[priced], layout.shortest[priced]
-        self._constant = dot(layout.rate, layout.shortest) - dot(self._rate, shortest)
-        self._constant *= view(
-            instance
-        ).as_published  # elsewhere they may ride on what is bought anyway
-        self._levels = bound_levels(instance)
-        self._beyond = np.array(
-            [t.per if t.modules is None else np.inf for t in view(instance).tariffs]
-        )
-        self._rent = np.where(layout.price > 0, layout.price, layout.price.max() or 1.0)
-        self._rebate = np.zeros((links if layout.fee else 0, len(priced)))
-        for i, d in enumerate(priced.tolist() if layout.fee else ()):
-            if (hops := layout.home_hops[d]) > 0:  # whoever leaves a path misses some of its links
-                self._rebate[layout.home[d, :hops], i] = layout.fee / hops
-                self._constant += layout.fee
-        tail, head = graph.near[:, None], graph.far[:, None]
-        self._useful = (tail != head) & (head != self._source) & (tail != self._target)
-        halves = 2 if self.entries >= SHARED_ENTRIES else 1
-        whole = new_choice(nodes, links, len(priced))
-        others = [new_choice(nodes, links, len(priced)) for _ in range(1, halves)]
-        choices = [whole, *(c._replace(use=whole.use, spare=whole.spare) for c in others)]
-        self._parts = list(zip(np.array_split(np.arange(links), halves), choices, strict=True))
-        self._choice = whole
-        self.restrict(np.zeros(links), np.full(links, np.inf))
+        source, target = arrays.source[priced], arrays.target[priced]
+        rate, shortest = arrays.rate[priced], arrays.shortest[priced]
+        limit = arrays.limit[priced] * (1 + ROUNDING)
+        self._constant = 0.0  # with levels, unpriced demands may ride on what is bought anyway
+        if view(instance).as_published:
+            self._constant = dot(arrays.rate, arrays.shortest) - dot(rate, shortest)
+        discount = np.zeros((links if arrays.change_price else 0, len(priced)))
+        for i, d in enumerate(priced.tolist() if arrays.change_price else ()):
+            if (hops := arrays.previous_hops[d]) > 0:  # whoever leaves misses some of its links
+                discount[arrays.previous[d, :hops], i] = arrays.change_price / hops
+                self._constant += arrays.change_price
 
-        km = np.ascontiguousarray(np.minimum(layout.outward[layout.row[priced]].T, shortest))
-        budget = self._limit - layout.lag * shortest
         outward = search.outward
-        if any(tariff.installed for tariff in view(instance).tariffs):
-            prices = installed_prices(instance, graph, layout, run)
-            outward = trees(graph, prices, np.unique(layout.source))[0]
-            self._rent[prices > 0] = prices[prices > 0]
-        carried = outward[layout.row[priced]].T
-        carried = np.minimum(carried, carried[self._target, np.arange(len(priced))])
-        self._carrying, self._potential = (
-            np.ascontiguousarray(carried * self._rate),
-            np.empty(km.shape),
-        )
+        first_price = np.where(arrays.price > 0, arrays.price, arrays.price.max() or 1.0)
+        if any(tariff.installed for tariff in tariffs):
+            prices = installed_prices(instance, graph, arrays, run)
+            outward = trees(graph, prices, np.unique(arrays.source))[0]
+            first_price[prices > 0] = prices[prices > 0]
+        carried = outward[arrays.row[priced]].T
+        carried = np.minimum(carried, carried[target, np.arange(len(priced))])
+        km = np.ascontiguousarray(np.minimum(arrays.outward[arrays.row[priced]].T, shortest))
+        budget = limit - arrays.km_delay * shortest
         # A demand pays for its waits about in proportion to its km.
-        self._drift = km * (layout.lag + budget / np.where(shortest, shortest, np.inf))
-        share = np.full(km.size, spare / len(priced))
+        drift = km * (arrays.km_delay + budget / np.where(shortest, shortest, np.inf))
+        self._demands = _Demands(source, target, limit, np.ascontiguousarray(carried * rate), drift)
+        self._potential, share = np.empty(km.shape), np.full(km.size, spare / len(priced))
         self.floor = np.repeat([-np.inf, 0.0], [km.size, len(priced)])
         self.scale = np.concatenate([share, PRICE_SCALE * share[0] / budget**2])
 
+        unit_price = np.array([t.per if t.modules is None else np.inf for t in tariffs])
+        network = graph.near, graph.far, arrays.length, arrays.km_delay, rate
+        pricing = discount, bound_levels(instance), unit_price, first_price
+        self._restricted_links = partial(Links, *network, *pricing)
+        tail, head = graph.near[:, None], graph.far[:, None]
+        self._useful = (tail != head) & (head != source) & (tail != target)
+        halves = 2 if self.entries >= SHARED_ENTRIES else 1
+        self._choice, *others = (new_choice(nodes, links, len(priced)) for _ in range(halves))
+        others = [c._replace(use=self._choice.use, spare=self._choice.spare) for c in others]
+        shares = np.array_split(np.arange(links), halves)
+        self._parts = list(zip(shares, [self._choice, *others], strict=True))
+        self.restrict(np.zeros(links), np.full(links, np.inf))
+
     def restrict(self, least_wait: Floats, most_wait: Floats) -> bool:
         """Hold each link's wait to a range, and say whether each demand still has a path."""
-        graph, layout = self._graph, self._layout
-        delay = layout.lag * layout.length
-        sources, row = np.unique(self._source, return_inverse=True)
-        targets, column = np.unique(self._target, return_inverse=True)
+        graph, (source, target, limit, _, _) = self._graph, self._demands
+        delay = self._arrays.km_delay * self._arrays.length
+        sources, row = np.unique(source, return_inverse=True)
+        targets, column = np.unique(target, return_inverse=True)
         before = trees(graph, delay + least_wait, sources)[0][row].T
         after = trees(self._backward, delay + least_wait, targets)[0][column].T
-        room = self._limit - (before[graph.near] + delay[:, None] + after[graph.far])
-        room = np.ascontiguousarray(np.where(self._useful, np.maximum(room, 0.0), 0.0))
-        self._links = Links(
-            graph.near,
-            graph.far,
-            layout.length,
-            layout.lag,
-            self._rate,
-            room,
-            self._rebate,
-            least_wait,
-            most_wait,
-            self._levels,
-            self._beyond,
-            self._rent,
-        )
+        allowance = limit - (before[graph.near] + delay[:, None] + after[graph.far])
+        allowance = np.ascontiguousarray(np.where(self._useful, np.maximum(allowance, 0.0), 0.0))
+        self._links = self._restricted_links(allowance, least_wait, most_wait)
         self._whole = not least_wait.any() and bool(np.isinf(most_wait).all())
         self._evaluations = 0
         self._choice.use.fill(0.0)
         self._choice.spare.fill(0.0)
-        return bool((before[self._target, np.arange(len(row))] <= self._limit).all())
+        return bool((before[target, np.arange(len(row))] <= limit).all())
 
     def evaluate(self, multipliers: Vector) -> Evaluation:
         """Solve the links' subproblems. Under a restriction the value is no bound for the whole."""
         choice, potential = self._choice, self._potential
         price = np.abs(multipliers[potential.size :])  # -0.0 would turn a quotient's sign
-        _potentials(multipliers, self._carrying, self._drift, price, potential)
+        _potentials(multipliers, self._demands, price, potential)
         self._evaluations += 1
         given = potential, price, float(self._evaluations) ** 2
-        (some, _), *others = self._parts
-        if others:
-            value = sum(
-                self._run.map(lambda p: choose(self._links, p[0], *given, p[1]), self._parts)
-            )
-            for _, other in others:
-                np.add(choice.surplus, other.surplus, out=choice.surplus)
-                np.add(choice.delay, other.delay, out=choice.delay)
+        if len(self._parts) == 1:
+            value = choose(self._links, self._parts[0][0], *given, choice)
         else:
-            value = choose(self._links, some, *given, choice)
+            values = self._run.map(lambda p: choose(self._links, p[0], *given, p[1]), self._parts)
+            value, other = sum(values), self._parts[1][1]
+            np.add(choice.surplus, other.surplus, out=choice.surplus)
+            np.add(choice.delay, other.delay, out=choice.delay)
         slope = np.empty(len(multipliers))
-        ends = self._source, self._target, self._limit
-        value += _close(*ends, potential, price, self._drift, choice.surplus, choice.delay, slope)
-        value -= CANCELLATION * len(self._layout.length) * float(np.abs(potential).sum())
+        value += _right_hand_sides(self._demands, potential, price, choice, slope)
+        value -= CANCELLATION * len(self._arrays.length) * float(np.abs(potential).sum())
         return Evaluation(multipliers, value + self._constant, slope, self._whole)
 
     def repair(self, evaluation: Evaluation) -> None:
@@ -143,7 +134,7 @@ class LinkRelaxation:
 
     def published(self, multipliers: Vector) -> dict[str, Any]:
         """Return the multipliers by demand, for a later run to start from."""
-        table = np.zeros((len(self._layout.rate), len(self._potential) + 1))
+        table = np.zeros((len(self._arrays.rate), len(self._potential) + 1))
         table[self._priced] = multipliers.reshape(-1, len(self._priced)).T
         table = table.astype(np.float32)  # a start needs few digits
         return {"potentials": table[:, :-1], "dual_prices": table[:, -1]}
@@ -165,51 +156,43 @@ class LinkRelaxation:
     def paths(self, others: list[list[int]]) -> list[list[int]]:
         """Route each priced demand over the links that took it most; the rest as in `others`."""
         graph, paths = self._graph, list(others)
+        use, source, target = self._choice.use, self._demands.source, self._demands.target
+        weights = -np.log((use + 1) / (use.max(axis=0) * USE_MARGIN + 2)).T.copy()
         tree, path = new_tree(graph), np.empty(len(graph.first), np.int64)
-        use = self._choice.use
-        weights = -np.log((use + 1) / (use.max(axis=0) * 1.05 + 2)).T.copy()
         for i, d in enumerate(self._priced):
-            grow(graph, weights[i], self._source[i], np.zeros(0, np.bool_), 0, tree)
-            paths[d] = path[: trace(graph, tree.via, self._target[i], path)][::-1].tolist()
+            grow(graph, weights[i], source[i], np.zeros(0, np.bool_), 0, tree)
+            paths[d] = path[: trace(graph, tree.via, target[i], path)][::-1].tolist()
         return paths
 
 
-def _hardest(layout: Layout, most: int) -> Ints:
+def _hardest(arrays: Arrays, most: int) -> Ints:
     """Return up to `most` demands that need a path: those that would cost most on their own."""
-    routed = np.flatnonzero(layout.source != layout.target)
-    km = layout.shortest[routed]
-    ease = (layout.limit[routed] - layout.lag * km) / np.maximum(km, np.finfo(float).eps)
+    routed = np.flatnonzero(arrays.source != arrays.target)
+    km = arrays.shortest[routed]
+    ease = (arrays.limit[routed] - arrays.km_delay * km) / np.maximum(km, np.finfo(float).eps)
     return np.sort(routed[np.argsort(ease, kind="stable")[:most]])
 
 
 @kernel
-def _potentials(
-    offset: Floats, carrying: Floats2, drift: Floats2, price: Floats, potential: Floats2
-) -> None:
+def _potentials(offset: Floats, demands: _Demands, price: Floats, potential: Floats2) -> None:
+    carrying, drift = demands.carrying, demands.drift
     for v in range(len(potential)):
         for d in range(len(price)):
             potential[v, d] = offset[v * len(price) + d] + carrying[v, d] + drift[v, d] * price[d]
 
 
 @kernel
-def _close(
-    source: Ints,
-    target: Ints,
-    limit: Floats,
-    potential: Floats2,
-    price: Floats,
-    drift: Floats2,
-    surplus: Floats2,
-    delay: Floats,
-    slope: Floats,
+def _right_hand_sides(
+    demands: _Demands, potential: Floats2, price: Floats, choice: Choice, slope: Floats
 ) -> float:
     """Return what the right-hand sides add to the dual function, and write its slope."""
-    total, excess = 0.0, slope[potential.size :]
+    source, target, limit, _, drift = demands
+    total, surplus, excess = 0.0, choice.surplus, slope[potential.size :]
     for d in range(len(price)):
         total += potential[target[d], d] - potential[source[d], d] - price[d] * limit[d]
         surplus[source[d], d] -= 1
         surplus[target[d], d] += 1
-        excess[d] = delay[d] - limit[d]
+        excess[d] = choice.delay[d] - limit[d]
     for v in range(len(potential)):
         for d in range(len(price)):
             slope[v * len(price) + d] = surplus[v, d]

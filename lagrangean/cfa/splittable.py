@@ -10,7 +10,7 @@ from ...core.run import Run
 from ...data.cfa.instance import CFA
 from ...data.instance import view
 from ...data.view import SLACK
-from ...heuristics.cfa.layout import Layout
+from ...heuristics.cfa.arrays import Arrays
 from ...heuristics.compiled import Floats
 from ...heuristics.paths import Graph, trees
 from ...models.solver.highs import Highs
@@ -21,20 +21,20 @@ MOST_FLOWS = 100_000  # sources times links; a larger LP takes more than a few s
 TIME_SHARE = 0.2  # of the time left
 
 
-def installed_prices(instance: CFA, graph: Graph, layout: Layout, run: Run) -> Floats:
+def installed_prices(instance: CFA, graph: Graph, arrays: Arrays, run: Run) -> Floats:
     """Prove the splittable bound, and return its price for a Mbit/s on each link."""
-    tariffs, sources = view(instance).tariffs, np.unique(layout.source)
+    tariffs, sources = view(instance).tariffs, np.unique(arrays.source)
     installed = np.array([tariff.installed for tariff in tariffs]) * (1 + SLACK)
-    usable = np.maximum(installed - 1 / (layout.limit.max() * (1 + SLACK)), 0.0)
+    usable = np.maximum(installed - 1 / (arrays.limit.max() * (1 + SLACK)), 0.0)
     growing = np.array([tariff.modules != () for tariff in tariffs])
     if len(sources) * len(tariffs) > MOST_FLOWS:
         return np.zeros(len(tariffs))
     seconds = TIME_SHARE * run.remaining if run.max_iterations is None else run.remaining
-    duals = Highs(_flow_model(graph, layout, usable, growing)).solve(seconds=seconds).duals
+    duals = Highs(_flow_model(graph, arrays, usable, growing)).solve(seconds=seconds).duals
     if duals is None:
         return np.zeros(len(tariffs))
-    prices: Floats = np.clip(-duals[: len(tariffs)], 0.0, np.where(growing, layout.price, np.inf))
-    paid = dot(layout.rate, trees(graph, prices, sources)[0][layout.row, layout.target])
+    prices: Floats = np.clip(-duals[: len(tariffs)], 0.0, np.where(growing, arrays.price, np.inf))
+    paid = dot(arrays.rate, trees(graph, prices, sources)[0][arrays.row, arrays.target])
     bound = paid * (1 - 2 * SLACK) - dot(prices, usable)
     if bound > 0 and all(tariff.modules is not None for tariff in tariffs):
         pieces = (t.per * module.price for t in tariffs for module in t.modules or ())
@@ -43,28 +43,28 @@ def installed_prices(instance: CFA, graph: Graph, layout: Layout, run: Run) -> F
     return prices
 
 
-def _flow_model(graph: Graph, layout: Layout, usable: Floats, growing: Floats) -> Matrix:
+def _flow_model(graph: Graph, arrays: Arrays, usable: Floats, growing: Floats) -> Matrix:
     """The variables are each source's flow on each link, then what is added to each link."""
-    nodes, links, sources = len(graph.first) - 1, len(usable), len(layout.outward)
+    nodes, links, sources = len(graph.first) - 1, len(usable), len(arrays.outward)
     each, ones = np.arange(links), np.ones(links)
     leaving, entering = (
         sparse.csr_array((ones, (end, each)), shape=(nodes, links))
         for end in (graph.near, graph.far)
     )
     supply = np.zeros((sources, nodes))
-    np.add.at(supply, (layout.row, layout.source), layout.rate)
-    np.add.at(supply, (layout.row, layout.target), -layout.rate)
+    np.add.at(supply, (arrays.row, arrays.source), arrays.rate)
+    np.add.at(supply, (arrays.row, arrays.target), -arrays.rate)
     same = sparse.eye_array(links)
     conservation = sparse.kron(sparse.eye_array(sources), leaving - entering)
     rows = [[sparse.hstack([same] * sources), -same], [conservation, None]]
     width = (sources + 1) * links
     return Matrix(
-        cost=np.append(np.zeros(sources * links), layout.price),
+        cost=np.append(np.zeros(sources * links), arrays.price),
         offset=0.0,
         lower=np.zeros(width),
         upper=np.append(np.full(sources * links, np.inf), np.where(growing, np.inf, 0.0)),
         integer=np.zeros(width, dtype=bool),
-        unit=np.full(width, layout.rate.max() or 1.0),
+        unit=np.full(width, arrays.rate.max() or 1.0),
         entries=sparse.block_array(rows, format="csr"),
         row_lower=np.append(np.full(links, -np.inf), supply.ravel()),
         row_upper=np.append(usable, supply.ravel()),

@@ -12,7 +12,9 @@ from .relaxation import LinkRelaxation
 DUAL_WORK = 6_000_000  # links times demands between two rounds of the search: about as long
 ITERATION_WORK = 25_000  # what an iteration costs besides, in the same unit
 FAIR_TRY = 10  # dual iterations for each link and demand
-WARM_FACTOR = 0.02  # the first step from an earlier run's multipliers
+COLD_FACTOR, WARM_FACTOR = 0.1, 0.02  # the first step: shorter from an earlier run's multipliers
+DUAL_PATIENCE, LEAST_FACTOR = 20, 3e-4  # slow to shorten steps; below that, branching gains more
+SLOWDOWN = 4  # a search about to give up gets 1 / (1 + this) of its first share of the work
 MOST_PUBLISHED = 500_000  # multipliers in a result
 SUGGEST_EVERY = 400  # dual iterations between two routings that are handed to the search
 
@@ -22,22 +24,18 @@ class Tuned:
 
     def __init__(self, instance: CFA, run: Run) -> None:
         self._run, self.search = run, Search(instance, run)
-        search, self._owed = self.search, 0.0
+        search, self._search_budget = self.search, 0.0
         run.prove(search.floor * (1 - 1e-12))
-        self.bounded = (
-            run.stopped or search.stalled or run.solution is None
-        )  # whether the bound can rise no more
+        # Whether the bound can rise no more.
+        self.bounded = run.stopped or search.stalled or run.solution is None
         if self.bounded:
             return
-        self._relaxation = relaxation = LinkRelaxation(
-            instance, search, run.objective - search.floor, run
-        )
-        start = relaxation.given(run.multipliers)
-        factor = 0.1 if start is None else WARM_FACTOR
-        rule = Volume(factor, patience=20, least_factor=3e-4, scale=relaxation.scale)
-        self._dual = DualLoop(
-            relaxation, rule, 0 * relaxation.scale if start is None else start, run
-        )
+        spare = run.objective - search.floor
+        self._relaxation = relaxation = LinkRelaxation(instance, search, spare, run)
+        start, scale = relaxation.given(run.multipliers), relaxation.scale
+        factor = COLD_FACTOR if start is None else WARM_FACTOR
+        rule = Volume(factor, patience=DUAL_PATIENCE, least_factor=LEAST_FACTOR, scale=scale)
+        self._dual = DualLoop(relaxation, rule, 0 * scale if start is None else start, run)
         self._branching: Branching | None = None
         self._iterations = max(2, DUAL_WORK // (relaxation.entries + ITERATION_WORK))
         self._suggested = run.iteration
@@ -54,9 +52,9 @@ class Tuned:
         if not self.bounded:
             self._raise_bound()
         # The search gets as much work as the dual at first, and less while it finds nothing.
-        self._owed += ROUND_WORK / (1 + search.stalls / PATIENCE * 4)
-        while self._owed > 0 and search.step():
-            self._owed -= search.work
+        self._search_budget += ROUND_WORK / (1 + search.stalls / PATIENCE * SLOWDOWN)
+        while self._search_budget > 0 and search.step():
+            self._search_budget -= search.work
         return not run.stopped and not (self.bounded and search.stalled)
 
     def _raise_bound(self) -> None:
@@ -67,7 +65,7 @@ class Tuned:
                 run.multipliers = run.multipliers | relaxation.published(best.multipliers)
         elif self._branching is None:
             assert dual.best is not None
-            self._branching = Branching(relaxation, dual.best, self.search.layout.price, run)
+            self._branching = Branching(relaxation, dual.best, self.search.arrays.price, run)
         else:
             until = run.iteration + self._iterations
             while run.iteration < until and not self.bounded:

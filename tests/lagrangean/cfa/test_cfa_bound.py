@@ -5,12 +5,13 @@ from tiny import tiny_cfa
 
 import flowbound as fb
 from flowbound.core.run import Run
+from flowbound.data.problems import problem_of
 from flowbound.heuristics.cfa.search import Search
 from flowbound.lagrangean.cfa import relaxation as module
 from flowbound.lagrangean.loop import DualLoop
 from flowbound.lagrangean.volume import Volume
 
-FEASIBLE = [seed for seed in range(14) if tiny_cfa(seed)._obstacle() is None]
+FEASIBLE = [seed for seed in range(14) if problem_of(tiny_cfa(seed)).obstacle() is None]
 
 
 @pytest.mark.parametrize("seed", FEASIBLE)
@@ -21,11 +22,11 @@ def test_a_box_around_the_optimum_is_never_bounded_above_it(seed):
     wait = np.divide(1, spare, out=np.full(len(spare), np.inf), where=spare > 0)
     run = Run(instance.evaluate)
     search = Search(instance, Run(instance.evaluate))
-    layout = search.layout
+    arrays = search.arrays
     relaxation = module.LinkRelaxation(instance, search, optimum(instance), run)
     for held in (0.0, 0.4, 1.0):
         least, most = rng.random((2, len(wait))) < held
-        least = np.where(least & (layout.length > 0), np.minimum(0.99 * wait, 1.0), 0.0)
+        least = np.where(least & (arrays.length > 0), np.minimum(0.99 * wait, 1.0), 0.0)
         assert relaxation.restrict(least, np.where(most, 1.01 * wait, np.inf))
         rule = Volume(scale=relaxation.scale)
         found = DualLoop(relaxation, rule, relaxation.scale * 0, run).ascend(400)

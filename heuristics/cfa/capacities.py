@@ -1,0 +1,174 @@
+"""A routing on links that come in levels, and the kernels that keep its limits."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..compiled import Floats, Ints, kernel
+from ..paths import trace
+from ..random_numbers import below, uniform
+from .arrays import Arrays
+from .levels import Levels
+from .routing import WORK, Routing
+from .state import State, copy, shortest_path
+
+FULL = 1e20  # the wait of a link with no spare capacity
+CONGESTION = 0.15  # of its unit price is charged for each Mbit/s, so that spare capacity is valued
+TRIALS = 4  # prices on a demand's delay
+FIRST_PRICE, SECOND_PRICE = 1e-9, 0.3  # in demand costs per limit: to break ties, then to matter
+PRICE_LEAP = 10  # between later trial prices
+LEAST_NOISE, NOISE_RANGE = 0.7, 0.6  # a factor on link costs, so that insertions vary
+RETURN = 0.8  # the chance that a demand takes its previous path where that is cheaper
+ACCEPT_SLOW = 0.2  # the chance of taking a path that is too slow, and raising levels for it
+
+
+class Capacities(NamedTuple):
+    """Each link's level, and what follows from it. The waits are in the Routing."""
+
+    levels: Levels
+    level: Ints
+    old_level: Ints  # before the move on trial
+    best_level: Ints  # in the best plan
+    ceiling: Ints  # the highest level that the present move allows
+    needed: Ints  # the level that the demand being inserted would need
+    flow: Floats
+    least_slack: Floats  # of the link's users; infinite with none
+    slack: Floats  # by demand
+
+
+@kernel
+def wait_at(levels: Levels, level: int, flow: float) -> float:
+    """The wait of a link at one of its levels."""
+    spare = levels.capacity[level] - flow
+    return min(1 / spare, FULL) if spare > 0 else FULL
+
+
+@kernel
+def measure(arrays: Arrays, routing: Routing, links: Capacities) -> int:
+    """Work out the waits and slacks; return the demand that most exceeds its limit, or -1."""
+    levels, worst, least = links.levels, -1, 0.0
+    for a in range(len(links.level)):
+        routing.wait[a] = wait_at(levels, links.level[a], links.flow[a])
+        links.least_slack[a] = np.inf
+    for d in range(len(routing.hops)):
+        slack = arrays.limit[d] - arrays.km_delay * routing.km[d]
+        for i in range(routing.hops[d]):
+            slack -= routing.wait[routing.path[d, i]]
+        for i in range(routing.hops[d]):
+            a = routing.path[d, i]
+            links.least_slack[a] = min(links.least_slack[a], slack)
+        links.slack[d] = slack
+        if slack < least:
+            worst, least = d, slack
+    routing.counters[WORK] += 4 * len(routing.hops) + len(links.level)
+    return worst
+
+
+@kernel
+def raise_levels(arrays: Arrays, routing: Routing, links: Capacities) -> bool:
+    """Raise the levels that buy the most time, until every limit holds; say whether they do."""
+    levels, level, flow = links.levels, links.level, links.flow
+    d = measure(arrays, routing, links)
+    while d >= 0:
+        best, merit, overloaded = -1, -1.0, False
+        for a in routing.path[d, : routing.hops[d]]:
+            while level[a] < links.ceiling[a] and levels.capacity[level[a]] <= flow[a]:
+                level[a], overloaded = level[a] + 1, True
+            if level[a] < links.ceiling[a]:
+                gain = routing.wait[a] - wait_at(levels, level[a] + 1, flow[a])
+                added = levels.cost[level[a] + 1] - levels.cost[level[a]]
+                ratio = min(gain, -links.slack[d]) / (added + 1e-300)
+                if ratio > merit:
+                    best, merit = a, ratio
+        if not overloaded:
+            if best < 0:
+                return False
+            level[best] += 1
+        d = measure(arrays, routing, links)
+    return True
+
+
+@kernel
+def trim(arrays: Arrays, routing: Routing, links: Capacities, stream: Ints) -> None:
+    """Lower each level as far as the limits allow."""
+    levels, count = links.levels, len(links.level)
+    start = below(stream, count)
+    for step in range(count):
+        a = (start + step) % count
+        level, flow, slack = links.level[a], links.flow[a], links.least_slack[a]
+        lowest, wait = levels.first[a], routing.wait[a]
+        while level > lowest and wait_at(levels, level - 1, flow) - wait <= slack:
+            level -= 1
+        if level < links.level[a]:
+            links.level[a] = level
+            if slack < np.inf:  # it has users
+                measure(arrays, routing, links)
+
+
+@kernel
+def add_flow(routing: Routing, d: int, rate: float, flow: Floats) -> None:
+    """Add `rate` to the flow on demand d's path; a negative one takes the demand off."""
+    for a in routing.path[d, : routing.hops[d]]:
+        flow[a] = max(flow[a] + rate, 0.0)
+
+
+@kernel
+def _price_links(state: State, links: Capacities, d: int) -> None:
+    """Find the level that each link needs to take demand d too, and its cost as the penalty."""
+    arrays, routing, levels = state.arrays, state.routing, links.levels
+    longest = arrays.limit[d] - arrays.km_delay * arrays.shortest[d]
+    for a in range(len(links.level)):
+        level, flow = links.level[a], links.flow[a] + arrays.rate[d]
+        needed = flow + 1 / min(routing.wait[a] + max(links.least_slack[a], 0.0), longest)
+        while level <= links.ceiling[a] and levels.capacity[level] < needed:
+            level += 1
+        links.needed[a], state.penalty[a] = level, np.inf
+        if level <= links.ceiling[a]:
+            added = levels.cost[level] - levels.cost[links.level[a]]
+            added += CONGESTION * arrays.price[a] * arrays.rate[d]
+            state.penalty[a] = added * (LEAST_NOISE + NOISE_RANGE * uniform(state.stream))
+
+
+@kernel
+def insert(state: State, links: Capacities, d: int) -> bool:
+    """Route demand d, which has no path, where it adds least; say whether all limits then hold."""
+    arrays, routing, levels = state.arrays, state.routing, links.levels
+    _price_links(state, links, d)
+    hops, price, path = -1, FIRST_PRICE * arrays.demand_cost / arrays.limit[d], routing.path[d]
+    previous = arrays.previous[d, : max(arrays.previous_hops[d], 0)]
+    for trial in range(TRIALS):
+        for a in range(len(links.level)):
+            state.weight[a] = np.inf
+            if state.penalty[a] < np.inf:
+                wait = wait_at(levels, links.needed[a], links.flow[a] + arrays.rate[d])
+                delay = wait + arrays.km_delay * arrays.length[a]
+                state.weight[a] = state.penalty[a] + price * delay
+        routing.counters[WORK] += 8 * len(links.level)
+        if shortest_path(state, d) == np.inf:
+            break
+        found = trace(state.graph, state.tree.via, arrays.target[d], state.found)
+        km, waits, cost, previous_cost = 0.0, 0.0, 0.0, 0.0
+        for a in state.found[:found]:
+            km, cost = km + arrays.length[a], cost + state.penalty[a]
+            waits += wait_at(levels, links.needed[a], links.flow[a] + arrays.rate[d])
+        for a in previous:
+            previous_cost += state.penalty[a]
+        cheaper = len(previous) > 0 and previous_cost < cost + arrays.change_price
+        if trial == 0 and cheaper and uniform(state.stream) < RETURN:
+            hops = len(previous)
+            copy(previous, hops, path)
+            break
+        if found <= len(path) and arrays.km_delay * km < arrays.limit[d]:
+            hops, fast = found, waits + arrays.km_delay * km <= arrays.limit[d]
+            copy(state.found, hops, path)
+            if fast or uniform(state.stream) < ACCEPT_SLOW:
+                break
+        price = max(PRICE_LEAP * price, SECOND_PRICE * arrays.demand_cost / arrays.limit[d])
+    if hops < 0:
+        return False
+    routing.hops[d], routing.km[d] = hops, 0.0
+    for a in path[:hops]:
+        routing.km[d] += arrays.length[a]
+        links.level[a] = links.needed[a]
+    add_flow(routing, d, arrays.rate[d], links.flow)
+    return raise_levels(arrays, routing, links)
