@@ -93,17 +93,18 @@ def _swap(state: Annealer, paths: Paths, demands: Demands, d: int, side: int, mo
 
 
 @kernel
-def _best_other(state: Annealer, paths: Paths, options: Ints, old: int, rate: float) -> int:
+def _best_other(
+    curves: Floats2, flow: Floats, paths: Paths, options: Ints, old: int, rate: float
+) -> int:
     """Return the path among `options`, other than `old`, on which a leg adds the least cost."""
-    start, links, flow = paths.start, paths.links, state.flow
-    best, least = old, np.inf
+    start, links, best, least = paths.start, paths.links, old, np.inf
     add_flow(start, links, old, -rate, flow)
-    for p in options:
+    for position in range(len(options)):
+        p, added = options[position], 0.0
         if p == old:
             continue
-        added = 0.0
         for i in range(start[p], start[p + 1]):
-            added += rise(state.curves, links[i], flow[links[i]], rate)
+            added += rise(curves, links[i], flow[links[i]], rate)
             if added >= least:
                 break
         if added < least:
@@ -133,11 +134,12 @@ def _eject(state: Annealer, paths: Paths, candidates: Candidates, leg: int, most
     while leg >= 0:
         d, side = leg >> 1, leg & 1
         commodity, old = 2 * demands.group[d] + side, routing[d, side]
-        options = candidates.path[candidates.first[commodity] : candidates.first[commodity + 1]]
+        first, end = candidates.first[commodity], candidates.first[commodity + 1]
         if moved == 0:
-            new = options[int(uniform(state.stream) ** 2 * len(options))]
+            new = candidates.path[first + int(uniform(state.stream) ** 2 * (end - first))]
         else:
-            new = _best_other(state, paths, options, old, rate[d, side])
+            options = candidates.path[first:end]
+            new = _best_other(state.curves, flow, paths, options, old, rate[d, side])
         away = fee(paths, d, routing[d, 0], routing[d, 1])
         reverting = away > 0 and moved == 0 and uniform(state.stream) < REVERT_SHARE
         if new == old and not reverting:
