@@ -4,6 +4,7 @@ import pytest
 import topohub
 
 import flowbound as fb
+from flowbound.data.problems import problem_of
 
 GERMANY = "topohub:sndlib/germany50"
 
@@ -21,7 +22,7 @@ def test_generators_default_to_the_papers_sizes_and_follow_the_seed(problem, siz
     assert {kind: len(names) for kind, names in instance.names.items()} == sizes
     assert instance == fb.generate(problem, seed=1)
     assert instance.replace(name="") != fb.generate(problem, seed=2).replace(name="")
-    assert instance._obstacle() is None
+    assert problem_of(instance).obstacle() is None
 
 
 def test_a_setting_of_another_problem_is_refused():
