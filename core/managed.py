@@ -62,11 +62,11 @@ class ManagedRun(Run):
         yield
         self._started += time.perf_counter() - began
 
-    def side_run(self, evaluate: Callable[[Solution], float]) -> "ManagedRun":
+    def side_run(self, evaluate: Callable[[Solution], float], **settings: Any) -> "ManagedRun":
         """Return a run for a side problem, with this one's seed, threads and iterations."""
-        inner = ManagedRun(
-            evaluate, seed=self.seed, threads=self.threads, max_iterations=self.max_iterations
-        )
+        shared = {"seed": self.seed, "threads": self.threads, "max_iterations": self.max_iterations}
+        settings = shared | settings
+        inner = ManagedRun(evaluate, **settings)
         inner._pool = self._pool
         return inner
 

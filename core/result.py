@@ -101,9 +101,11 @@ class Result(_Stored, Writable):
         if self._tabulate is None:
             raise InputError("a result read from a file has no tables; use instance.tables(result)")
         tables = self._tabulate(self)
-        if self.changes is not None:
-            import pandas as pd
+        import pandas as pd
 
+        if isinstance(prices := self.multipliers.get("rules"), dict):
+            tables["rules"] = pd.Series(prices, dtype=float).rename_axis("rule").to_frame("price")
+        if self.changes is not None:
             columns = ["change", "name", "before", "after"]
             tables["changes"] = pd.DataFrame(self.changes, columns=columns).set_index("change")
         return tables

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from .loop import Evaluation, Vector
+from .loop import Evaluation, StepRule, Vector
 
 STAND_IN = 0.1  # with no solution yet, the target lies this share above the best value
 SPENT = 1e-7  # a step factor that has shrunk to this share of the first can do no more
@@ -95,3 +95,20 @@ class Resilient:
         self._sign = np.where(sign != 0, sign, self._sign)
         move = sign * self.stride
         return evaluation.multipliers + move if move.any() else None
+
+
+@dataclass
+class InTurn:
+    """One rule after another, each from the best multipliers of those before it."""
+
+    rules: list[StepRule]
+    _best: Evaluation | None = field(default=None, init=False)
+
+    def __call__(self, evaluation: Evaluation, upper: float, floor: Vector) -> Vector | None:
+        if self._best is None or evaluation.value > self._best.value:
+            self._best = evaluation
+        while self.rules:
+            if (following := self.rules[0](evaluation, upper, floor)) is not None:
+                return following
+            self.rules, evaluation = self.rules[1:], self._best
+        return None

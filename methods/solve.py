@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from typing import Any, Protocol
 
-from ..core.errors import InputError
+from ..core.errors import InputError, listing
 from ..core.host import as_host, insulated
 from ..core.managed import ManagedRun
 from ..core.progress import Progress
@@ -38,17 +38,19 @@ def solve(
 ) -> Result:
     """Solve an instance, and return a checked solution with whatever is proven about it.
 
-    The run ends at the proven relative `gap` (1e-4, or 0 for `exact`), after `time_limit` seconds
-    or `max_iterations`, or on Ctrl-C. `threads` defaults to all cores. The result is never worse
-    than `start`, an earlier result or solution. `callback` receives a Progress at each
-    improvement, and ends the run by returning True. `progress` shows the run on standard error.
-    `options` are the method's own. A method of your own is a function of the instance and a Run.
+    The run ends at the proven relative `gap` (1e-4, or 0 for `exact` or a model), after
+    `time_limit` seconds or `max_iterations`, or on Ctrl-C. `threads` defaults to all cores. The
+    result is never worse than `start`, an earlier result or solution.
+    `callback` gets a Progress at each improvement, and ends the run by returning True. `progress`
+    shows the run on standard error. `options` are the method's own. A method of your own is a
+    function of the instance and a Run.
 
     A `start` result may be that of a changed instance: it is matched by name, and repaired.
     `change_price` then adds to the objective for each demand rerouted or copy added.
 
-    `model` is one from `flowbound.models.build`, edited as you like: its rows and objective then
-    count, and it receives the best values. `solver` names a Pyomo solver to use in place of HiGHS.
+    `model` is one from `flowbound.models.outline` or `build`, edited as you like: its rows and
+    objective then count, and it receives the best values. `solver` names a Pyomo solver to use in
+    place of HiGHS.
     """
     problem_of(instance)
     if change_price is not None and model is not None:
@@ -59,7 +61,9 @@ def solve(
         task.evaluate,
         sense=task.sense,
         time_limit=time_limit,
-        gap=(0.0 if task.method == "exact" else DEFAULT_GAP) if gap is None else gap,
+        gap=(0.0 if task.method == "exact" or model is not None else DEFAULT_GAP)
+        if gap is None
+        else gap,
         max_iterations=max_iterations,
         seed=seed,
         threads=threads,
@@ -98,7 +102,9 @@ class _Unedited:
 
     def solve(self, run: ManagedRun) -> None:
         instance = self._start.instance
-        self._start.begin(run)
+        self._start.hand_over(run)
+        if self._start.solution is not None:
+            run.offer(self._start.solution)
         if run.solution is None and (obstacle := problem_of(instance).obstacle()):
             return run.prove_infeasible(obstacle)
         with as_host() if self._users else nullcontext():
@@ -114,12 +120,13 @@ def _task(
     instance = start.instance
     if model is None and solver is None:
         return _Unedited(start, method, table.load(instance, method, options, announce))
-    if method not in ("auto", "exact") or options:
+    honouring = ["auto", "exact"] + ["lagrangean"] * (solver is None)
+    if method not in honouring or options:
         raise InputError(
             f"{table.name_of(method)}{' with options' if options else ''} cannot honour a model or "
-            "a solver; use the method exact, or flowbound.relax for a Lagrangean bound"
+            f"a solver; use one of {listing(honouring)}, with no options"
         )
     from ..models import build
-    from ..models.edited import Edited
+    from .edited import EditedTask
 
-    return Edited(instance, build(instance) if model is None else model, solver, start.solution)
+    return EditedTask(start, method, build(instance) if model is None else model, solver, announce)

@@ -37,12 +37,10 @@ class Start:
             with within("start does not fit this instance"):
                 instance.evaluate(self.solution)
 
-    def begin(self, run: Run) -> None:
-        """Hand a run the earlier draft and multipliers, and offer it the solution."""
+    def hand_over(self, run: Run) -> None:
+        """Give a run the earlier draft and multipliers."""
         if self._earlier is not None:
             run.draft, run.multipliers = self._earlier.draft, self._earlier.multipliers
-        if self.solution is not None:
-            run.offer(self.solution)
 
     def with_changes(self, result: Result) -> Result:
         """Add to a result what differs from the start, and what it pays for that."""

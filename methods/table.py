@@ -2,6 +2,7 @@
 
 A method is a function of an instance and a Run. Its keyword-only parameters are its options.
 If only some instances need some of its kernels, its module has `load_kernels(instance)`.
+Beside each tuned method lies `edited.Decomposition`, its form for an edited model.
 """
 
 import importlib
@@ -64,13 +65,23 @@ def load(
         return with_options(name, options, name_of(name))
     if not isinstance(name, str) or name not in METHODS[problem]:
         raise InputError(unknown(f"{problem.upper()} method", name, METHODS[problem]))
+    return with_options(_imported(instance, METHODS[problem][name], announce), options, name)
+
+
+@insulated
+def decomposition(instance: Instance, announce: bool = False) -> Any:
+    """Return the class that prices an edited model's rules into the problem's tuned method."""
+    tuned = METHODS[instance.problem]["lagrangean"]
+    return _imported(instance, f"{tuned.rpartition('.')[0]}.edited:Decomposition", announce)
+
+
+def _imported(instance: Instance, place: str, announce: bool) -> Any:
     from ..heuristics.compiled import announcing
 
-    module, function = METHODS[problem][name].split(":")
-    notice = f"Compiling the {problem.upper()} kernels. This happens once, off the clock."
+    module, name = place.split(":")
+    notice = f"Compiling the {instance.problem.upper()} kernels. This happens once, off the clock."
     with announcing(notice) if announce else nullcontext():
         home = importlib.import_module(f"..{module}", __package__)
         if hasattr(home, "load_kernels"):
             home.load_kernels(instance)
-    method = getattr(home, function)
-    return with_options(method, options, name)
+    return getattr(home, name)

@@ -9,7 +9,7 @@ from ..core.host import insulated
 if TYPE_CHECKING:
     from ..data.instance import Instance
 
-__all__ = ["build"]
+__all__ = ["build", "outline"]
 
 
 @insulated
@@ -21,3 +21,15 @@ def build(instance: Instance) -> Any:
     from .table import formulate
 
     return formulate(instance, pruned=False).hand_over()
+
+
+@insulated
+def outline(instance: Instance) -> Any:
+    """Return the model of `build` without its bulk: the same sets and variables, but no rows.
+
+    A variable is made only when it is touched. Write your rules on it, add to its objective, and
+    solve it with `flowbound.solve(instance, model=model)`.
+    """
+    from .edits.outline import new_outline
+
+    return new_outline(instance)

@@ -16,7 +16,7 @@ from .rows import forbid
 from .solver.guard import RESCALE, Solver
 from .solver.highs import Highs, Outcome
 from .solver.memory import require_memory
-from .solver.reading import Compiled, Contradiction, collector_paused, compile_model
+from .solver.reading import Compiled, Contradiction, Stopped, collector_paused, compile_model
 from .solver.remote import open_solver
 from .solver.worker import grace, guarded
 
@@ -110,9 +110,11 @@ class _Rounds:
         while not run.stopped:
             scaled_for = abs(run.objective)
             try:
-                compiled = compile_model(formulation.model)
+                compiled = compile_model(formulation.model, lambda: run.stopped)
             except Contradiction:
                 return False
+            except Stopped:
+                break
             outcome, seen = self._solve(compiled, partial(self._prove, compiled.sign))
             run.step()
             wide |= outcome.wide

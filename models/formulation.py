@@ -5,10 +5,9 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any
 
-import pyomo.environ as pyo
-
 from ..core.errors import InvalidSolution
 from ..core.result import Solution
+from .original import Original
 
 BUILT_BY = "flowbound_formulation"  # the attribute in which a model keeps its formulation
 
@@ -49,13 +48,9 @@ class Editable(Formulation):
 
     def hand_over(self) -> Any:
         """Return the model for its user to edit. It, and any clone, knows its formulation."""
-        self._own = {variable.name for variable in self.model.component_objects(pyo.Var)}
+        self.original = Original(self.model)
         setattr(self.model, BUILT_BY, self)
         return self.model
-
-    def owns(self, variable: Any) -> bool:
-        """Whether a variable is ours, and not the user's."""
-        return variable.parent_component().name in self._own
 
     def load_if_valid(self, solution: Solution) -> None:
         """Load a solution, unless the edits have made it none of the instance's."""
@@ -74,6 +69,10 @@ class Editable(Formulation):
         """Give the nonlinear terms their true values; say whether those are finite."""
         return True
 
+    def cycles(self) -> list[list[Any]]:
+        """Return the binary variables of cycles that lie beside the paths, which no plan has."""
+        return []
+
     def nonlinear_rows(self) -> Iterable[Any]:
         """The rows that limit nonlinear terms of continuous variables."""
         return ()
@@ -82,6 +81,6 @@ class Editable(Formulation):
         """Note that the cuts have been taken out of the model."""
 
 
-def formulation_of(model: Any) -> Editable | None:
+def formulation_of(model: Any) -> Any:
     """Return the formulation that built a model or its original; None for a model of the user's."""
     return getattr(model, BUILT_BY, None)

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import networkx as nx
 import pyomo.environ as pyo
 
 from ..data.network import Network
@@ -91,3 +92,20 @@ def path_within(network: Network, used: Iterable[int], start: str, end: str) -> 
                 paths[target] = [*paths[node], a]
                 frontier.append(target)
     return paths.get(end, [])
+
+
+def cycle_among(network: Network, uses: Mapping[int, Any]) -> list[list[Any]]:
+    """Return the variables of a cycle among the chosen links, if there is one."""
+    graph = nx.MultiDiGraph()
+    graph.add_edges_from(
+        (network.tail[a], network.head[a], a) for a, x in uses.items() if chosen(x)
+    )
+    try:
+        return [[uses[a] for _, _, a in nx.find_cycle(graph)]]
+    except nx.NetworkXNoCycle:
+        return []
+
+
+def positions(names: Sequence[str]) -> dict[str, int]:
+    """Return the position of each name."""
+    return {name: i for i, name in enumerate(names)}

@@ -1,6 +1,7 @@
 """The one table from a problem to its formulation.
 
-Each package has `nonzeros(instance)`, which needs no Pyomo; `model.Exact`; and `exact.exact`.
+Each package has `nonzeros(instance)`, which needs no Pyomo; `model.Exact`; `exact.exact`; and
+`variables`, which describes them for outlines and edits.
 """
 
 import importlib

@@ -53,11 +53,8 @@ class CFAProblem(RoutedProblem[CFA]):
                 yield "resized", name, f"{old:.6g}", f"{new:.6g}"
 
     def as_built(self, solution: Solution) -> tuple[Instance, Solution]:
-        links = self._named("links")
-        for a, tariff in enumerate(view(self.instance).tariffs):
-            # A plan may state less capacity than is there, where it needs no more.
-            there = tariff.supply(solution["modules"][a] if tariff.modules else ())
-            links[a]["installed"] = max(there, solution["capacity"][a])
+        there = zip(self._named("links"), view(self.instance).supplied(solution), strict=True)
+        links = [link | {"installed": capacity} for link, capacity in there]
         if "modules" in solution:
             solution = solution | {"modules": [[0] * len(mix) for mix in solution["modules"]]}
         return self.without_fees().replace(links=links), solution

@@ -59,6 +59,15 @@ class CFAView(RoutedView):
                 raise InvalidSolution(f"demand {name} takes {rtt:.9g} s; its limit is {d.rtt:g} s")
         return math.fsum(self.link_costs(solution)) + self.change_cost(solution)
 
+    def supplied(self, solution: Solution) -> list[float]:
+        """Return all the capacity that each link has. A plan states less if it needs no more."""
+        return [
+            max(tariff.supply(solution["modules"][a] if tariff.modules else ()), stated)
+            for a, (tariff, stated) in enumerate(
+                zip(self.tariffs, solution["capacity"], strict=True)
+            )
+        ]
+
     def link_costs(self, solution: Solution) -> list[float]:
         """Return what each link's capacity costs."""
         counts = [()] * len(self.network.links)

@@ -1,8 +1,9 @@
 """A VPRP instance as arrays. Disks and links are all resources: the disks first, then the links.
 
-The last resource is a link of capacity 0, which the pairs of nodes with no path have to cross.
+After those comes a link of capacity 0, which the pairs of nodes with no path have to cross.
 """
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy import sparse
 from ...data.instance import view
 from ...data.vprp.instance import VPRP
 from ..compiled import Floats, Floats2, Floats3, Ints
+from .terms import TermIndex, Terms
 
 SLICE = 10_000_000  # entries of location problems in one kernel call: under a tenth of a second
 PROHIBITIVE = 1e3  # the penalty for a typical item, in the most that a typical program can cost
@@ -36,6 +38,8 @@ class Data(NamedTuple):
     crossed: Ints
     resource_first: Ints
     crossing: Ints
+    first_rule: int  # the resources from here on are a modeller's rows
+    terms: Terms
 
 
 class Prices(NamedTuple):
@@ -71,6 +75,9 @@ class Arrays:
         self.most = np.tile(rate.sum(axis=0), n) @ crosses
         self.most[:n] = instance.size.sum()
         by_resource = crosses.tocsc()
+        dearest = instance.streams * delivery.scale[:, None] * delivery.unit.max(axis=1)
+        self.ceiling = float(np.maximum(instance.storage_cost, dearest).sum())  # of any solution
+        self.cost_unit = self.ceiling / max(1, m * n) or 1.0  # of serving one program to one node
         self.data = Data(
             size=instance.size.copy(),
             bandwidth=instance.bandwidth.copy(),
@@ -84,16 +91,24 @@ class Arrays:
             crossed=crosses.indices.astype(np.int64),
             resource_first=by_resource.indptr.astype(np.int64),
             crossing=by_resource.indices.astype(np.int64),
+            first_rule=len(capacity),
+            terms=TermIndex(m, {}, self.cost_unit).terms(),
         )
-        dearest = instance.streams * delivery.scale[:, None] * delivery.unit.max(axis=1)
-        self.ceiling = float(np.maximum(instance.storage_cost, dearest).sum())  # of any solution
-        self.cost_unit = self.ceiling / max(1, m * n) or 1.0  # of serving one program to one node
         self.barrier = PROHIBITIVE * n * self.cost_unit / self.typical
         self.batch = max(1, SLICE // (n * n + len(capacity)))  # programs in one kernel call
 
+    def with_terms(self, terms: Terms, limit: Floats) -> "Arrays":
+        """Return these arrays with a modeller's terms, whose rows have these limits."""
+        ruled, data, ones = copy.copy(self), self.data, np.ones(len(limit))
+        ruled.typical = np.append(self.typical, ones)
+        ruled.barrier = np.append(self.barrier, PROHIBITIVE * self.nodes * self.cost_unit * ones)
+        capacity = np.append(data.capacity, limit + ROUNDING * (abs(limit) + 1))
+        ruled.data = data._replace(capacity=capacity, grain=GRAIN * ruled.typical, terms=terms)
+        return ruled
+
     def prices(self, resource: Floats) -> Prices:
         """Return prices by the unit alone."""
-        pair = (self.crosses @ resource).reshape(self.nodes, self.nodes)
+        pair = (self.crosses @ resource[: self.data.first_rule]).reshape(self.nodes, self.nodes)
         return Prices(resource, pair, np.zeros(0, np.int64), np.zeros((self.programs, 0)))
 
 

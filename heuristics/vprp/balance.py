@@ -10,6 +10,7 @@ from ...core.run import Run
 from ..compiled import Floats, Ints2
 from .arrays import Arrays
 from .moves import measure, new_plan, sweep
+from .terms import LocalPrices
 
 LARGE = 150  # programs
 MOST_SWEEPS = 30  # prices that still move by then are left to the dual
@@ -30,11 +31,13 @@ class Balance:
         self._arrays, self._run = arrays, run
         self.source, self.prices, self.imbalance = source.copy(), prices.copy(), np.inf
         plans = (new_plan(arrays, run.rng) for _ in range(HALVES))
-        self._plans = [plan._replace(source=self.source) for plan in plans]
+        self.local = LocalPrices(*np.zeros((3, len(arrays.data.terms.local))))
+        self._plans = [plan._replace(source=self.source, local=self.local) for plan in plans]
         self._residual = np.empty(len(prices))
-        self._size = np.maximum(arrays.data.capacity, arrays.typical)
+        self._size = np.maximum(abs(arrays.data.capacity), arrays.typical)
         self._follows = np.ones(len(prices))
         self._follows[arrays.nodes :] = not arrays.mesh  # a mesh's links hold too few streams
+        self._follows[arrays.data.first_rule :] = ~arrays.data.terms.local
         self.cost = measure(arrays.data, self.source, self._residual, self.prices)
 
     def converge(self) -> None:

@@ -3,24 +3,27 @@
 A placement may overload a resource on its way. It then pays the resource's penalty for each unit.
 """
 
-from ..compiled import Ints, kernel
+from ..compiled import Floats, Ints, kernel
 from .arrays import Data, Prices, Resources
 from .facility_location import Facilities
+from .terms import add_terms, overload, place_terms, terms_cost
 
 
 @kernel
-def overload(amount: float, residual: float, grain: float) -> float:
-    """How much `amount` adds to the overload of a resource that has `residual` left."""
-    if amount <= residual or amount == 0:
-        return 0.0
-    return amount if residual < 0 else amount - residual + grain
+def rule_state(data: Data, resources: Resources) -> tuple[Floats, Floats, Floats]:
+    """The residuals, penalties and grains of a modeller's rows."""
+    first = data.first_rule
+    return resources.residual[first:], resources.penalty[first:], data.grain[first:]
 
 
 @kernel
 def set_costs(
     data: Data, prices: Prices, fade: float, resources: Resources, k: int, ufl: Facilities
-) -> None:
-    """Set up program k's location problem, with the share `fade` of the prices."""
+) -> float:
+    """Set up program k's location problem, with the share `fade` of the prices.
+
+    Returns what was added to the cost of every placement, to keep all costs from being negative.
+    """
     streams, bandwidth, n = data.streams[k], data.bandwidth[k], len(ufl.fixed)
     unit = data.unit[k if len(data.unit) > 1 else 0]
     (residual, penalty), size, scale, fastest = resources, data.size[k], data.scale[k], 0.0
@@ -31,7 +34,7 @@ def set_costs(
         row, plain, pair = ufl.cost[i], unit[i], prices.pair[i]
         for j in range(n):
             row[j] = streams[j] * (scale * plain[j] + fade * bandwidth * pair[j])
-    for r in range(n, len(residual)):
+    for r in range(n, data.first_rule):
         if residual[r] < fastest and penalty[r] > 0:
             for position in range(data.resource_first[r], data.resource_first[r + 1]):
                 i, j = divmod(data.crossing[position], n)
@@ -44,6 +47,8 @@ def set_costs(
         elif extra > 0:
             i, j = divmod(data.crossing[data.resource_first[r]], n)
             ufl.cost[i, j] += extra
+    price = prices.resource[data.first_rule :]
+    return add_terms(data.terms, k, price, rule_state(data, resources), fade, ufl)
 
 
 @kernel
@@ -55,7 +60,7 @@ def own_cost(data: Data, k: int, source: Ints) -> float:
             total += data.storage_cost[k, j]
         else:
             total += data.streams[k, j] * data.scale[k] * unit[source[j], j]
-    return total
+    return total + terms_cost(data.terms, k, source)
 
 
 @kernel
@@ -83,4 +88,4 @@ def place(data: Data, k: int, source: Ints, sign: float, resources: Resources) -
     paid = 0.0
     for j in range(len(source)):
         paid += serve(data, k, source[j], j, sign, resources)
-    return paid
+    return paid + place_terms(data.terms, k, source, sign, rule_state(data, resources))

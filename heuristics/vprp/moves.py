@@ -8,8 +8,9 @@ import numpy as np
 from ..compiled import Floats, Ints, Ints2, kernel
 from ..random_numbers import below, new_stream, uniform
 from .arrays import Arrays, Data, Prices, Resources
-from .costs import own_cost, place, serve, set_costs
-from .facility_location import Facilities, descend, new_facilities
+from .costs import own_cost, place, rule_state, serve, set_costs
+from .facility_location import Facilities, new_facilities
+from .terms import LocalPrices, descend_within_rules, place_terms, program_in_the_way
 
 DEPTH = 8  # programs in one exchange, which is an ejection chain
 CASCADE_SHARE = 0.4  # the share of exchanges in which those pushed away push others in turn
@@ -30,6 +31,7 @@ class Plan(NamedTuple):
     undo: Ints2  # the former sources of the programs in an exchange, each followed by its number
     stream: Ints
     best: Ints2  # where annealing copies its cheapest placement
+    local: LocalPrices
 
 
 class Move(NamedTuple):
@@ -48,7 +50,8 @@ def new_plan(arrays: Arrays, rng: np.random.Generator) -> Plan:
     residual, penalty, free, ejection = np.zeros((4, len(arrays.typical)))
     source, undo = np.zeros((m, n), np.int64), np.zeros((DEPTH, n + 1), np.int64)
     ufl, stream = new_facilities(n), new_stream(rng)
-    return Plan(source, residual, penalty, free, ejection, ufl, undo, stream, source)
+    local = LocalPrices(*np.zeros((3, len(arrays.data.terms.local))))
+    return Plan(source, residual, penalty, free, ejection, ufl, undo, stream, source, local)
 
 
 @kernel
@@ -83,7 +86,7 @@ def insert(data: Data, plan: Plan, k: int, penalty: Floats) -> float:
                         best, least = i, cost
         source[j] = best
         paid += serve(data, k, best, j, 1.0, real)
-    return paid
+    return paid + place_terms(data.terms, k, source, 1.0, rule_state(data, real))
 
 
 @kernel
@@ -106,7 +109,7 @@ def _reoptimise(data: Data, prices: Prices, plan: Plan, k: int, move: Move) -> t
         plan.undo[slot, j], ufl.stores[j] = source[j], like[k, j] == j
         if noise > 0:
             ufl.fixed[j] *= 1 + noise * (2 * uniform(plan.stream) - 1)
-    descend(ufl)
+    descend_within_rules(data.terms, k, plan.residual[data.first_rule :], plan.local, ufl)
     paid = insert(data, plan, k, penalty) - paid
     return own_cost(data, k, source) - cost, paid
 
@@ -135,7 +138,7 @@ def _program_to_eject(data: Data, plan: Plan, k: int) -> int:
             other = (start + step) % m
             if other != k and source[other, j] == i:
                 return int(other)
-    return -1
+    return program_in_the_way(data.terms, k, source, plan.residual[data.first_rule :], plan.stream)
 
 
 @kernel

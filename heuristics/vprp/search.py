@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.run import Run
 from ...data.instance import view
-from ..compiled import Ints2
+from ..compiled import Floats, Ints2
 from .arrays import Arrays, Prices
 from .moves import Plan, exchange, measure, new_plan, sweep
 
@@ -38,6 +38,11 @@ class Search:
             self.source = np.array(run.solution["source"], dtype=np.int64).reshape(shape)
             self.cost = run.objective
 
+    def set_local_prices(self, prices: Floats) -> None:
+        """Set the prices from which the plans tune those of the rules within one program."""
+        for plan in self._plans:
+            plan.local.price[:] = prices
+
     def repair(self, source: Ints2, prices: Prices) -> None:
         """Sweep a placement into the capacities while the prices fade and the penalties rise."""
 
@@ -57,7 +62,7 @@ class Search:
             return self.source
         plan.source[:], plan.penalty[:] = run.draft["source"], arrays.barrier
         measure(data, plan.source, plan.residual, plan.penalty)
-        fresh = run.draft["fresh"]
+        fresh = run.draft.get("fresh", np.zeros(0, np.int64))
         order, size = np.append(fresh, run.rng.permutation(arrays.programs)), arrays.batch // 16 + 1
         for low in range(0, len(order), size):
             if run.stopped or (low >= len(fresh) and plan.residual.min() >= 0):

@@ -26,6 +26,7 @@ class Answers(NamedTuple):
     cost: Floats
     bound: Floats
     dual: Floats2
+    shift: Floats  # by which the cost and the bound are too high
 
 
 class Task(NamedTuple):
@@ -47,7 +48,7 @@ class Programs:
         self._arrays, self._run, self._local = arrays, run, threading.local()
         m, n = arrays.programs, arrays.nodes
         source, dual = np.zeros((m, n), np.int64), np.full((m, n), -1.0)
-        self.answers = Answers(source, np.zeros(m), np.zeros(m), dual)
+        self.answers = Answers(source, np.zeros(m), np.zeros(m), dual, np.zeros(m))
         # No solution holds an item that alone overloads a resource, so any penalty on it is sound.
         penalty = 2 * (arrays.ceiling + arrays.cost_unit) / arrays.data.grain
         # The check of a solution allows a little overload, so a bound must too.
@@ -81,7 +82,7 @@ def _solve(task: Task, ufl: Facilities, tree: Branches, first: int, end: int) ->
             return k
         source = answers.source[k]
         if count[DEPTH] == 0:
-            set_costs(data, prices, 1.0, resources, k, ufl)
+            answers.shift[k] = set_costs(data, prices, 1.0, resources, k, ufl)
             for j in range(len(source)):
                 ufl.stores[j] = source[j] == j
                 tree.scale[j] = data.streams[k, j] + LEAST_SCALE

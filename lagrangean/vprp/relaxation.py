@@ -64,9 +64,20 @@ class CapacityPrices:
 
     def evaluate(self, multipliers: Vector) -> Evaluation | None:
         """Return the dual function; None if the run stopped or the prices prove infeasibility."""
+        found, arrays = self.dual_function(multipliers, LOOSEST), self.arrays
+        if (
+            found is not None
+            and found.value > arrays.ceiling * (1 + 1e-6) + 1e-9 * arrays.cost_unit
+        ):
+            self._run.prove_infeasible(self._reason(multipliers))
+            return None
+        return found
+
+    def dual_function(self, multipliers: Vector, loosest: float) -> Evaluation | None:
+        """Solve the programs to a tolerance that follows the gap; None if the run stopped."""
         run, answers = self._run, self.programs.answers
         self.prices = self.unpack(multipliers)
-        tolerance = min(max(GAP_SHARE * run.gap / 2, TIGHTEST), LOOSEST)
+        tolerance = min(max(GAP_SHARE * run.gap / 2, TIGHTEST), loosest)
         tolerance = max(tolerance, min(TARGET_SHARE * run.target_gap, 0.01))
         if not self.programs.solve(self.prices, self._steps, tolerance):
             return None
@@ -74,11 +85,7 @@ class CapacityPrices:
         if unsolved > max(GAP_SHARE * min(run.gap, 1.0), 2 * tolerance) * paid:
             self._steps = min(2 * self._steps, 2**40)
         charge, slope = self.charge(multipliers, answers.source)
-        value = paid * (1 - ROUNDING) - charge
-        if value > self.arrays.ceiling * (1 + 1e-6) + 1e-9 * self.arrays.cost_unit:
-            run.prove_infeasible(self._reason(multipliers))
-            return None
-        return Evaluation(multipliers, value, slope)
+        return Evaluation(multipliers, paid * (1 - ROUNDING) - charge - answers.shift.sum(), slope)
 
     def charge(self, multipliers: Vector, source: Ints2) -> tuple[float, Vector]:
         """Return the most that the resources can earn, and a placement's excess over them."""

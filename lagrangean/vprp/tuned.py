@@ -32,7 +32,7 @@ VOLUME = partial(Volume, most_weight=0.7, patience=3, least_factor=3e-3)
 
 
 @dataclass
-class _Backoff:
+class Backoff:
     """Gives a search its turn less and less often while it fails."""
 
     rest: float = 0.0
@@ -75,7 +75,7 @@ class Tuned(CapacityPrices):
         # The streams of the programs' answers in the present ascent.
         self.seen = np.zeros((m, n, n), dtype=bool) if m * n * n <= MOST_SEEN else None
         self._bounds = [-math.inf]  # at the end of each ascent
-        self._repairs, self._anneals, self._fruitless = _Backoff(), _Backoff(wait=1), 0
+        self._repairs, self._anneals, self._fruitless = Backoff(), Backoff(wait=1), 0
         if self.search.source is not None:  # the start may do, once the bound has caught up
             self._repairs.wait = self._anneals.wait = 2
 

@@ -18,8 +18,10 @@ from ...data.afa.instance import AFA
 from ...data.afa.link_cost import cost_at, sample, support
 from ...data.instance import view
 from ...data.view import fits
+from ..family import Family
 from ..formulation import Editable
 from ..rows import assign, charge_changes, chosen, forbid, new_model, note_changes, rows, set_unit
+from .variables import declare_sets
 
 # The first tangents, at utilisations from 0 to 0.98: closer where the delay bends more.
 FIRST_TANGENTS = 1 - np.geomspace(1, 0.02, 40)
@@ -40,12 +42,8 @@ class Links(Editable):
         )
         self._link = dict(zip(self.network.names, self.network.links, strict=True))
         self.model = model = new_model("afa")
-        model.nodes = pyo.Set(initialize=instance.nodes)
-        model.links = pyo.Set(initialize=self.network.names)
-        model.demands = pyo.Set(initialize=view(instance).demand_names)
-        model.anycast = pyo.Set(initialize=[c.name for c in self.connections if c.source is None])
-        model.replicas = pyo.Set(initialize=instance.replicas)
-        model.serves = pyo.Var(model.anycast, model.replicas, within=pyo.Binary)
+        declare_sets(model, instance)
+        model.serves = Family(model.anycast, model.replicas, within=pyo.Binary)
         model.flow = pyo.Var(model.links, within=pyo.NonNegativeReals)
         model.cuts = pyo.ConstraintList()
         self._refined: set[tuple[Any, ...]] = set()

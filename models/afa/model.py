@@ -7,7 +7,8 @@ import pyomo.environ as pyo
 
 from ...data.afa.connections import Connection
 from ...data.afa.instance import AFA
-from ..rows import assign, chosen, net_outflow, path_within, rows
+from ..family import Family
+from ..rows import assign, chosen, cycle_among, net_outflow, path_within, rows
 from .links import Links
 
 
@@ -21,10 +22,7 @@ class Exact(Links):
 
     def _route(self) -> None:
         model, network = self.model, self.network
-        model.connections = pyo.Set(
-            dimen=2, initialize=[(c.name, c.direction) for c in self.connections]
-        )
-        model.uses = pyo.Var(model.connections, model.links, within=pyo.Binary)
+        model.uses = Family(model.connections, model.links, within=pyo.Binary)
         self.uses: dict[Connection, dict[int, Any]] = {c: {} for c in self.connections}
         for c, usable in self.uses.items():
             up = int(c.direction == "up")
@@ -49,6 +47,9 @@ class Exact(Links):
                     (c.name, c.direction, node),
                     outflow == (node == c.source) - (node == c.target),
                 )
+
+    def cycles(self) -> list[list[Any]]:
+        return [cycle for uses in self.uses.values() for cycle in cycle_among(self.network, uses)]
 
     def _along(self, connection: Connection, route: dict[str, Any]) -> list[Any]:
         names, uses = self.network.names, self.model.uses

@@ -18,11 +18,13 @@ from ...data.cfa.instance import CFA
 from ...data.instance import view
 from ...data.reach import distances
 from ...heuristics.cfa.buying import size_and_price
+from ..family import Family
 from ..formulation import Editable
 from ..rows import (
     assign,
     charge_changes,
     chosen,
+    cycle_among,
     forbid,
     net_outflow,
     new_model,
@@ -32,6 +34,7 @@ from ..rows import (
     set_unit,
 )
 from .purchases import Purchases
+from .variables import declare_outline, declare_sets
 
 # The first tangents, as shares of a demand's whole allowance for queueing spent on one link.
 FIRST_TANGENTS = np.geomspace(1, 0.1, 8).tolist()
@@ -43,18 +46,13 @@ class Exact(Editable):
 
     instance: CFA
 
-    def __init__(self, instance: CFA, pruned: bool = True) -> None:
+    def __init__(self, instance: CFA, allowed: Any = None, pruned: bool = True) -> None:
+        """allowed[demand, link] closes links to demands."""
         self.instance, self.network = instance, view(instance).network
         self.length = self.network.column("length").tolist()
         self.model = model = new_model("cfa")
-        model.nodes = pyo.Set(initialize=instance.nodes)
-        model.links = pyo.Set(initialize=self.network.names)
-        model.demands = pyo.Set(initialize=view(instance).demand_names)
-        model.uses = pyo.Var(model.demands, model.links, within=pyo.Binary)
-        model.queueing = pyo.Var(model.demands, model.links, within=pyo.NonNegativeReals)
-        model.flow = pyo.Var(model.links, within=pyo.NonNegativeReals)
-        model.spare = pyo.Var(model.links, within=pyo.NonNegativeReals)
-        model.capacity = pyo.Var(model.links, within=pyo.NonNegativeReals)
+        declare_sets(model, instance)
+        declare_outline(model, instance, Family)
         self.purchases = Purchases(instance, model)
         model.objective = pyo.Objective(expr=self.purchases.cost)
         self._kept = {
@@ -67,6 +65,8 @@ class Exact(Editable):
         if not pruned:  # an edit may lift a limit, so these only place the first tangents
             typical = np.array([demand.rtt or 1.0 for demand in instance.demands])[:, None]
             self.allowance = np.where(self.allowance > 0, self.allowance, typical)
+        if allowed is not None:
+            self.allowance = np.where(allowed, self.allowance, 0.0)
         self.uses = [self._usable(d) for d in range(len(instance.demands))]
         self._touched: dict[tuple[int, int], list[float]] = {}
         self._forbidden: set[tuple[int, ...]] = set()
@@ -176,7 +176,7 @@ class Exact(Editable):
     def load(self, solution: Solution) -> None:
         model, names = self.model, self.network.names
         flows = dict(zip(names, self.instance.flows(solution), strict=True))
-        capacity = dict(zip(names, solution["capacity"], strict=True))
+        capacity = dict(zip(names, view(self.instance).supplied(solution), strict=True))
         spare = {link: capacity[link] - flows[link] for link in names}
         crossed = [self._key(d, a) for d, path in enumerate(solution["paths"]) for a in path]
         assign(model.uses, dict.fromkeys(crossed, 1))
@@ -207,6 +207,9 @@ class Exact(Editable):
 
     def prices(self, dual: Callable[[Any, Any], float]) -> dict[str, Any]:
         return {"demands": [0.0 - dual(self.model.rtt_limit, d) for d in self.model.demands]}
+
+    def cycles(self) -> list[list[Any]]:
+        return [cycle for uses in self.uses for cycle in cycle_among(self.network, uses)]
 
     def nonlinear_rows(self) -> Iterable[Any]:
         return list(self.model.rtt_limit.values())

@@ -10,6 +10,16 @@ from ...data.instance import view
 from ..rows import assign, rows
 
 
+def declare_purchases(model: Any, instance: CFA, family: Any) -> None:
+    """Add `modules` and `added`, unless any capacity can be bought and none is installed."""
+    if not view(instance).as_published:
+        tariffs = list(zip(view(instance).network.names, view(instance).tariffs, strict=True))
+        kinds = [(a, i) for a, t in tariffs for i in range(len(t.modules or ()))]
+        topped = [a for a, t in tariffs if t.modules is None and t.installed]
+        model.modules = family(pyo.Set(dimen=2, initialize=kinds), within=pyo.NonNegativeIntegers)
+        model.added = family(pyo.Set(dimen=1, initialize=topped), within=pyo.NonNegativeReals)
+
+
 class Purchases:
     """`modules[link, i]` counts a link's i-th module, and `added[link]` is what goes on top of
     installed capacity where any amount can be bought. `supply` ties both to `capacity`.
@@ -18,11 +28,6 @@ class Purchases:
     def __init__(self, instance: CFA, model: Any) -> None:
         self._model = model
         self._tariffs = dict(zip(view(instance).network.names, view(instance).tariffs, strict=True))
-        if not view(instance).as_published:
-            kinds = [(a, i) for a, t in self._tariffs.items() for i in range(len(t.modules or ()))]
-            topped = [a for a, t in self._tariffs.items() if t.modules is None and t.installed]
-            model.modules = pyo.Var(kinds, within=pyo.NonNegativeIntegers)
-            model.added = pyo.Var(topped, within=pyo.NonNegativeReals)
         terms, supply = [], []
         for link, (installed, modules, per) in self._tariffs.items():
             capacity = model.capacity[link]

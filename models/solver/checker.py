@@ -1,6 +1,6 @@
 """The plain evaluation of any linear Pyomo model: its rows, its bounds and its objective."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -12,7 +12,31 @@ from ...core.result import Solution
 from ...data.fields import Array
 from ...data.view import SLACK
 from .highs import TOLERANCE
+from .matrix import Matrix
 from .reading import Compiled
+
+
+def violation(
+    matrix: Matrix,
+    x: Array,
+    variables: Sequence[Any],
+    rows: Sequence[Any],
+    exact: Any,
+    strict: Any = False,
+) -> str | None:
+    """Name the first bound or row that the values break.
+
+    Values that are not `exact` carry a solver's tolerance, but not in the `strict` rows.
+    """
+    tolerance, sizes = 2 * TOLERANCE * np.where(exact, 0.0, matrix.unit), abs(matrix.entries)
+    noise = tolerance + SLACK * abs(x)
+    within = (matrix.lower - noise <= x) & (x <= matrix.upper + noise)
+    for j in np.flatnonzero(~within | (matrix.integer & (x != np.round(x)))).tolist():
+        return f"{variables[j].name} is {x[j]}, outside its domain"
+    activity = matrix.entries @ x
+    noise = sizes @ (SLACK / 2 * abs(x)) + np.where(strict, 0.0, sizes @ tolerance)
+    holds = (matrix.row_lower - noise <= activity) & (activity <= matrix.row_upper + noise)
+    return next((f"{rows[i].name} does not hold" for i in np.flatnonzero(~holds).tolist()), None)
 
 
 class Checker:
@@ -25,12 +49,8 @@ class Checker:
         for variable in compiled.variables:
             every.pop(id(variable), None)
         self.variables = [*compiled.variables, *every.values()]  # the columns come first
-        matrix = compiled.matrix
         ids = set(map(id, strict))
-        self._lenient = np.array([id(row) not in ids for row in compiled.constraints], dtype=bool)
-        self._sizes = abs(matrix.entries)
-        # Whole numbers are exact. Other variables carry the solver's tolerance.
-        self._noise = 2 * TOLERANCE * np.where(matrix.integer, 0.0, matrix.unit)
+        self._strict = np.array([id(row) in ids for row in compiled.constraints], dtype=bool)
 
     def snapshot(self) -> Solution:
         """Return the variables' present values. One with none takes the nearest to 0."""
@@ -53,15 +73,8 @@ class Checker:
         """Return the objective, or raise InvalidSolution with the first row or bound that fails."""
         matrix, variables, constraints, sign = self.compiled
         x: Array = np.asarray(solution["values"])[: len(variables)]
-        noise = self._noise + SLACK * abs(x)
-        within = (matrix.lower - noise <= x) & (x <= matrix.upper + noise)
-        for j in np.flatnonzero(~within | (matrix.integer & (x != np.round(x)))).tolist():
-            raise InvalidSolution(f"{variables[j].name} is {x[j]}, outside its domain")
-        activity = matrix.entries @ x
-        noise = self._sizes @ (SLACK / 2 * abs(x)) + self._lenient * (self._sizes @ self._noise)
-        holds = (matrix.row_lower - noise <= activity) & (activity <= matrix.row_upper + noise)
-        for i in np.flatnonzero(~holds).tolist():
-            raise InvalidSolution(f"{constraints[i].name} does not hold")
+        if fault := violation(matrix, x, variables, constraints, matrix.integer, self._strict):
+            raise InvalidSolution(fault)
         return sign * float(matrix.cost @ x + matrix.offset)
 
     @contextmanager

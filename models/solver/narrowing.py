@@ -67,12 +67,8 @@ def least_cost(cost: Array, lower: Array, upper: Array) -> float:
 
 def narrowed(matrix: Matrix, cutoff: float) -> Narrowed | None:
     """Relax the part of a model where cost @ x <= cutoff; None if that is seen to be empty."""
-    loose = SLACK * (matrix.row_lower < matrix.row_upper)  # as in the check of a solution
-    matrix = matrix._replace(
-        row_lower=matrix.row_lower * (1 - loose * np.sign(matrix.row_lower)),
-        row_upper=matrix.row_upper * (1 + loose * np.sign(matrix.row_upper)),
-    )
-    box = _implied_bounds(matrix, cutoff)
+    matrix = _loosened(matrix, SLACK)
+    box = implied_bounds(matrix, cutoff, slack=0.0)
     if box is None:
         return None
     lower, upper = box
@@ -123,8 +119,23 @@ def narrowed(matrix: Matrix, cutoff: float) -> Narrowed | None:
     return Narrowed(relaxation, origin, span)
 
 
-def _implied_bounds(matrix: Matrix, cutoff: float) -> tuple[Array, Array] | None:
-    """Tighten each variable's bounds by what the rest of each row leaves it; None if nothing."""
+def _loosened(matrix: Matrix, slack: float) -> Matrix:
+    """Widen the inequalities by a share of their sides, as the check of a solution does."""
+    loose = slack * (matrix.row_lower < matrix.row_upper)
+    return matrix._replace(
+        row_lower=matrix.row_lower * (1 - loose * np.sign(matrix.row_lower)),
+        row_upper=matrix.row_upper * (1 + loose * np.sign(matrix.row_upper)),
+    )
+
+
+def implied_bounds(
+    matrix: Matrix, cutoff: float, slack: float = SLACK
+) -> tuple[Array, Array] | None:
+    """Tighten each variable's bounds by what the rest of each row leaves it; None if nothing.
+
+    The objective counts as a row, with the limit `cutoff`.
+    """
+    matrix = _loosened(matrix, slack)
     rows = sparse.vstack([matrix.entries, -matrix.entries, sparse.csr_array(matrix.cost[None])])
     limit = np.concatenate([matrix.row_upper, -matrix.row_lower, [cutoff]])
     rows, limit = sparse.csr_array(rows)[np.isfinite(limit)], limit[np.isfinite(limit)]

@@ -2,9 +2,10 @@
 
 import gc
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pyomo.environ as pyo
@@ -17,11 +18,14 @@ from ...data.view import SLACK
 from .matrix import Matrix
 
 UNITS = "flowbound_unit"  # the suffix in which our formulations give the size of their variables
+BETWEEN_LOOKS = 256  # rows or variables are read between two looks at the clock
 # Components that are read, or that constrain nothing.
 READABLE = (
     *(pyo.Block, pyo.Constraint, pyo.Objective, pyo.Var, pyo.Expression, pyo.Param, pyo.Suffix),
     *(pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.ExternalFunction, pyo.BuildAction, pyo.BuildCheck),
 )
+
+Item = TypeVar("Item")
 
 
 class Compiled(NamedTuple):
@@ -49,6 +53,10 @@ class Contradiction(Exception):
     """A row with no free variable does not hold, so the model is infeasible."""
 
 
+class Stopped(Exception):
+    """The run ended while a model was being read."""
+
+
 @contextmanager
 def collector_paused() -> Iterator[None]:
     """Pause the garbage collector, which would scan a growing model again and again."""
@@ -61,16 +69,37 @@ def collector_paused() -> Iterator[None]:
             gc.enable()
 
 
+def watched(items: Iterable[Item], stop: Callable[[], bool]) -> Iterator[Item]:
+    """Yield the items, and raise Stopped soon after `stop()` holds."""
+    for number, item in enumerate(items, 1):
+        if number % BETWEEN_LOOKS == 0 and stop():
+            raise Stopped
+        yield item
+
+
+def compile_model(model: Any, stop: Callable[[], bool] = bool) -> Compiled:
+    """Turn a linear Pyomo model into arrays. Fixed and unused variables get no column."""
+    objective, rows = the_objective(model), model.component_data_objects(pyo.Constraint, True)
+    sign = 1.0 if objective.is_minimizing() else -1.0
+    return compile_rows(model, objective.expr, sign, rows, partial(_in_order, model), stop)
+
+
 @collector_paused()
-def compile_model(model: Any) -> Compiled:
-    """Turn a linear Pyomo model into arrays. Fixed and unused variables get no column.
+def compile_rows(
+    model: Any,
+    objective: Any,
+    sign: float,
+    rows: Iterable[Any],
+    order: Callable[[list[Any]], list[Any]],
+    stop: Callable[[], bool],
+) -> Compiled:
+    """Turn an expression and some rows into arrays. `order` makes columns of their variables.
 
     A range becomes two rows, so that each row is an equation or has one side.
     """
-    objective = the_objective(model)
-    sign, paid = 1.0 if objective.is_minimizing() else -1.0, linear(objective.expr, objective)
+    paid = linear(objective, the_objective(model))
     constraints, sides, terms, factors, starts = [], [], list(paid.linear_vars), [], [0]
-    for row in model.component_data_objects(pyo.Constraint, active=True):
+    for row in watched(rows, stop):
         low, body, high = row.to_bounded_expression(evaluate_bounds=True)
         form = linear(body, row)
         low, high = -math.inf if low is None else low, math.inf if high is None else high
@@ -84,13 +113,16 @@ def compile_model(model: Any) -> Compiled:
                 terms += form.linear_vars
                 factors += form.linear_coefs
                 starts.append(len(factors))
-    variables = _in_order(model, terms)
+    variables = order(terms)
     position = {id(variable): j for j, variable in enumerate(variables)}
     columns = np.array([position[id(variable)] for variable in terms], dtype=np.int64)
     costed, columns = np.split(columns, [len(paid.linear_vars)])
     cost, shape = np.zeros(len(variables)), (len(sides), len(variables))
     cost[costed] = paid.linear_coefs
-    bounds = np.array([v.bounds for v in variables], dtype=np.float64).reshape(-1, 2)
+    bounds = np.array(
+        [(v.value,) * 2 if v.fixed else v.bounds for v in watched(variables, stop)],
+        dtype=np.float64,
+    ).reshape(-1, 2)
     integer = np.array([v.is_integer() for v in variables], dtype=bool)
     row_lower, row_upper = np.array(sides, dtype=np.float64).reshape(-1, 2).T
     matrix = Matrix(
@@ -130,7 +162,13 @@ def linear(expression: Any, owner: Any) -> Any:
 
 
 def require_model(model: Any) -> None:
-    """Refuse what is no concrete model, or says something that its rows and bounds do not."""
+    """Refuse a model that says something that its rows and bounds do not."""
+    require_components(model)
+    require_variables(model.component_data_objects(pyo.Var))
+
+
+def require_components(model: Any) -> None:
+    """Refuse what is no concrete model, or has parts that are neither rows nor variables."""
     if not isinstance(model, pyo.Block) or not model.is_constructed():
         raise InputError(f"model is {model!r:.60}; give a Pyomo ConcreteModel")
     kinds = [kind for kind in model.collect_ctypes(active=True) if _constrains(kind)]
@@ -139,7 +177,6 @@ def require_model(model: Any) -> None:
             f"{listing(others)}: only variables, linear rows and an objective can be solved; "
             "write it as rows, or transform the model first"
         )
-    require_variables(model.component_data_objects(pyo.Var))
 
 
 def require_variables(variables: Iterable[Any]) -> None:

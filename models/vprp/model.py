@@ -15,8 +15,10 @@ from ...data.instance import view
 from ...data.view import fits
 from ...data.vprp.instance import VPRP
 from ...data.vprp.prices import publish
+from ..family import Family
 from ..formulation import Editable
 from ..rows import assign, chosen, forbid, new_model, rows
+from .variables import declare_sets
 
 
 class Placement:
@@ -29,8 +31,7 @@ class Placement:
         self.instance = instance
         self.rate = instance.streams * instance.bandwidth[:, None]
         self.model = model = new_model(name)
-        model.programs = pyo.Set(initialize=instance.programs)
-        model.nodes = pyo.Set(initialize=instance.nodes)
+        declare_sets(model, instance)
         self.stores: dict[tuple[int, int], Any] = {}  # by (program, node)
         self.sends: dict[tuple[int, int, int], Any] = {}  # by (program, source, node)
 
@@ -41,7 +42,7 @@ class Placement:
             for k in programs
             for j, node in enumerate(instance.nodes)
         }
-        model.stores = pyo.Var(list(index.values()), within=pyo.Binary)
+        model.stores = Family(pyo.Set(dimen=2, initialize=list(index.values())), within=pyo.Binary)
         self.stores = dict(zip(index, model.stores.values(), strict=True))
 
     def add_sends(self, allowed: Any, first: int = 0) -> None:
@@ -51,7 +52,7 @@ class Placement:
         allowed = allowed & (view(self.instance).delivery.reachable | idle)
         keys = [(k + first, i, j) for k, i, j in np.argwhere(allowed).tolist() if i != j]
         names = [(programs[k], nodes[i], nodes[j]) for k, i, j in keys]
-        self.model.sends = pyo.Var(names, within=pyo.Binary)
+        self.model.sends = Family(pyo.Set(dimen=3, initialize=names), within=pyo.Binary)
         self.sends = dict(zip(keys, self.model.sends.values(), strict=True))
 
     def storage_cost(self) -> Any:

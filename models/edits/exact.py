@@ -1,25 +1,20 @@
 """Solving a model that its user has edited. Only its own rows and objective count."""
 
-import dataclasses
-import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 
-from ..core.errors import InputError, InputWarning, InvalidSolution
-from ..core.files import plain
-from ..core.managed import ManagedRun
-from ..core.result import Result, Sense, Solution
-from ..data.instance import Instance
-from .exact import close, leave_prices
-from .formulation import Formulation, formulation_of
-from .solver.checker import Checker
-from .solver.conflict import conflict
-from .solver.foreign import foreign_solver
-from .solver.reading import Contradiction, collector_paused, compile_model, require_model
-from .solver.remote import open_solver
+from ...core.errors import InputError, InvalidSolution
+from ...core.managed import ManagedRun
+from ...core.result import Solution
+from ..exact import close, leave_prices
+from ..formulation import Editable, Formulation
+from ..rows import forbid
+from ..solver.checker import Checker
+from ..solver.conflict import conflict
+from ..solver.reading import collector_paused, compile_model, require_model
+from .transplant import Transplant
 
 MARGIN = 2e-7  # rows that hold nonlinear terms are tightened by this share, to hold in truth
 MOST_ROUNDS = 100  # of tangents for one choice of the integer variables
@@ -28,56 +23,66 @@ MOST_ROUNDS = 100  # of tangents for one choice of the integer variables
 class Edited(Formulation):
     """Stands between the exact loop and a built model. Its solutions are a Checker's."""
 
-    method = "exact"
-
-    def __init__(self, instance: Instance, model: Any, solver: Any, start: Solution | None) -> None:
-        require_model(model)
-        base = formulation_of(model)
-        if base is None or base.instance != instance:
-            raise InputError(
-                "the model was not built from this instance; use flowbound.models.build(instance), "
-                "or flowbound.relax for a model of your own"
-            )
-        self.model, self._base, self._start = model, base, start
-        self._solver: Callable[..., Any] = (
-            open_solver if solver in (None, "highs") else foreign_solver(solver)
-        )
-        objective = next(model.component_data_objects(pyo.Objective, active=True), None)
-        self.sense: Sense = "min" if objective is None or objective.is_minimizing() else "max"
+    def __init__(
+        self, base: Editable, solver: Callable[..., Any], transplant: Transplant | None
+    ) -> None:
+        """`base` is the formulation of the user's own model, or that of a `transplant`."""
+        self.model, self.whole, self._base, self._solver = base.model, base.whole, base, solver
+        self._ours = set(transplant.ours if transplant else base.original.families)
+        self._origins = transplant.origins if transplant else None
         self._counted: set[int] = set()
 
     def evaluate(self, solution: Solution) -> float:
         """Return the edited model's objective. `read` has made its nonlinear terms true."""
         return self._checker.evaluate(solution)
 
-    def solve(self, run: ManagedRun) -> None:
-        """Close the gap, and leave the best solution's values in the model."""
-        self._run, model, base = run, self.model, self._base
-        cuts = set(model.cuts)
+    def solve(self, run: ManagedRun, start: Solution | None) -> bool:
+        """Close the gap; say whether the start, if there is one, was of use."""
+        self._run, model, base, fits = run, self.model, self._base, True
+        cuts, tangents = set(model.cuts), len(model.component("tangents") or ())
+        require_model(model)
         try:
             self._compile_checker()
             with self._checker.borrowing():
-                if self._start is not None:
-                    self._begin_from(self._start)
-                if not close(self, run, self._solver):
-                    compiled = compile_model(model)
-                    run.prove_infeasible(conflict(compiled.matrix, compiled.constraints, run))
-                leave_prices(base, run)
-        except Contradiction as error:
-            run.prove_infeasible(f"{error}; relax it, or free one of its variables")
+                fits = start is None or self._begin_from(start)
+                if not close(self, run, self._solver) and self.whole:
+                    compiled = compile_model(model, lambda: run.stopped)
+                    rows = [(self._origins or {}).get(id(row), row) for row in compiled.constraints]
+                    run.prove_infeasible(conflict(compiled.matrix, rows, run))
+                if self.whole:
+                    leave_prices(self, run)
         finally:
             for index in set(model.cuts) - cuts:  # they rest on rows that the user may yet change
                 del model.cuts[index]
             base.forget_cuts()
+            if self._origins is None and model.component("tangents") is not None:
+                base.original.adopt("tangents", tangents)
+        return fits
 
-    def described(self, result: Result) -> Result:
-        """Load a result's values into the model, and put its solution in the problem's terms."""
-        if result.solution is None:
-            return result
-        self._checker.load(result.solution)
-        added = [v for v in self._checker.variables if not self._base.owns(v)]
-        own = {"variables": {v.name: v.value for v in added}} if added else {}
-        return dataclasses.replace(result, solution=plain(self._base.plan() | own))
+    def plan(self, solution: Solution) -> Solution:
+        """Load a solution's values into the model, and return it in the problem's terms."""
+        self._checker.load(solution)
+        return self._base.plan()
+
+    def users_variables(self) -> Sequence[Any]:
+        """Return the variables that are not ours."""
+        return [v for v in self._checker.variables if not self._owns(v)]
+
+    def prices(self, dual: Callable[[Any, Any], float]) -> dict[str, Any]:
+        rules: dict[str, float] = {}
+        rows = (
+            self.model.rules.values()
+            if self._origins is not None
+            else self._base.original.added_rows(self.model)
+        )
+        for row in rows:
+            origin = (self._origins or {}).get(id(row), row)
+            price = dual(row.parent_component(), row.index()) * (-1 if origin.has_ub() else 1)
+            rules[origin.name] = rules.get(origin.name, 0.0) + price
+        return self._base.prices(dual) | {"rules": rules}
+
+    def _owns(self, variable: Any) -> bool:
+        return variable.parent_component().name in self._ours
 
     def load(self, solution: Solution) -> None:
         self._checker.load(solution)
@@ -88,7 +93,7 @@ class Edited(Formulation):
         for resized in (False, True):
             if resized and (solution := self._base.read()) is not None:
                 self._base.load_if_valid(solution)
-            if self._base.set_true_values(self._counted):
+            if not self._base.cycles() and self._base.set_true_values(self._counted):
                 found = self._checker.snapshot()
                 try:
                     self.evaluate(found)
@@ -99,11 +104,13 @@ class Edited(Formulation):
         return None
 
     def refine(self) -> bool:
-        """Add tangents, and follow them down with the integer variables held where they are."""
+        """Cut off cycles. Add tangents, and follow them down with the whole numbers held."""
+        for cycle in (cycles := self._base.cycles()):
+            forbid(self.model.cuts, cycle)
         refined = self._base.add_tangents(self._counted)
-        if refined:
+        if refined and not cycles:
             self._complete([v for v in self._checker.variables if v.is_integer()])
-        return bool(refined)
+        return bool(refined or cycles)
 
     def _compile_checker(self) -> None:
         """The check leaves out the tangents, since it sees the true values in their place."""
@@ -116,23 +123,22 @@ class Edited(Formulation):
                 row.deactivate()
             with collector_paused():
                 self._checker = Checker(
-                    self.model, compile_model(self.model), self._base.nonlinear_rows()
+                    self.model,
+                    compile_model(self.model, lambda: self._run.stopped),
+                    self._base.nonlinear_rows(),
                 )
         finally:
             for row in active:
                 row.activate()
         self._counted = {id(variable) for variable in self._checker.compiled.variables}
 
-    def _begin_from(self, start: Solution) -> None:
+    def _begin_from(self, start: Solution) -> bool:
         self._base.load(start)
         if (solution := self.read()) is not None:
             self._run.offer(solution)
         self._base.load(start)
-        self._complete(
-            [v for v in self._checker.variables if v.is_integer() and self._base.owns(v)]
-        )
-        if self._run.solution is None and not self._run.stopped:
-            warnings.warn("the start does not fit the edited model", InputWarning, stacklevel=6)
+        self._complete([v for v in self._checker.variables if v.is_integer() and self._owns(v)])
+        return self._run.solution is not None or self._run.stopped
 
     def _complete(self, held: list[Any]) -> None:
         """Solve for the other variables until the tangents are exact, and offer the outcome."""
@@ -141,7 +147,7 @@ class Edited(Formulation):
         for _ in range(MOST_ROUNDS):
             if run.stopped:
                 return
-            compiled = compile_model(self.model)
+            compiled = compile_model(self.model, lambda: run.stopped)
             matrix = compiled.matrix
             at = np.array([values.get(id(v), np.nan) for v in compiled.variables], dtype=float)
             tight = np.array([id(row) in curved for row in compiled.constraints], dtype=bool)

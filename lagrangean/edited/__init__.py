@@ -1,0 +1,1 @@
+"""The tuned method on an edited model. docs/extending.md proves its bound."""

@@ -1,0 +1,195 @@
+"""The tuned method on an edited model: the dual and branching prove, and dives lead to plans."""
+
+import math
+from collections.abc import Iterator
+from itertools import count
+
+import numpy as np
+
+from ...core.errors import listing
+from ...core.managed import ManagedRun
+from ...models.edits.changes import Edits
+from ...models.solver.conflict import conflict
+from ..loop import Vector
+from .branching import Node, Tree, dive, unsettled
+from .decomposition import Decomposition
+from .plans import Trial
+from .relaxation import RulePrices
+from .rows import Box, Rows
+
+FIRST_SLICES = 4  # of the dual, before the first search
+ROOT_SLICES = 16  # before the first dual may count as stalled
+RESTARTS = 2  # of a dual that has converged and has nothing to branch on
+TRIAL_STEPS = 6  # of a search under new choices, before it is judged
+NOISE = 0.15  # the most by which a dive misreads the average of a variable
+PATIENCE = 30  # trials without a better plan, before no more are begun
+FIXING_STEPS, FIXING_GROWTH = 24, 1.6  # a fixing row's price is sought from 1e-5 of the value up
+
+
+class Tuned:
+    """The method in steps, so that other work can come between them."""
+
+    def __init__(self, edits: Edits, decomposition: Decomposition, run: ManagedRun) -> None:
+        self._edits, self.decomposition, self._run = edits, decomposition, run
+        self._rows = rows = Rows(edits.matrix, edits.own, decomposition)
+        self._tree: Tree | None = None
+        self._fixing_prices = np.zeros(len(rows.limit))
+        self._root: RulePrices | None = None
+        self.settled = False  # whether the first dual has stalled, and searches have had a try
+        self._work: list[Iterator[object]] = []
+        box = rows.box(rows.matrix.lower, rows.matrix.upper)
+        if box is None:
+            natural = edits.matrix._replace(upper=rows.matrix.upper)
+            run.prove_infeasible(conflict(natural, edits.rows, run))
+            return
+        rules, priced = rows.rules(box, self._fixing_prices)
+        base, prices = decomposition.start(rules)
+        self._root = RulePrices(
+            decomposition, rows, box, np.append(base, prices @ priced), False, run
+        )
+        self._work = [self._bounds(self._root), self._plans(self._root)]
+
+    def step(self) -> bool:
+        """Do a fraction of a second's work, and say whether there is more to do."""
+        for work in list(self._work):
+            if not self._run.stopped and next(work, StopIteration) is StopIteration:
+                self._work.remove(work)
+        return bool(self._work) and not self._run.stopped
+
+    def close(self) -> None:
+        """Leave the prices of the first dual with the run, each row's by its name."""
+        root, rows = self._root, self._rows
+        prices: dict[str, float] = {}
+        if root is None:
+            return
+        charged = (root.prices + self._fixing_prices)[: rows.count] * rows.factor
+        for row, price in zip(self._edits.rows, charged.tolist(), strict=True):
+            prices[row.name] = prices.get(row.name, 0.0) + (price if row.has_ub() else -price) + 0.0
+        base = root.multipliers[: len(self.decomposition.floor)]
+        self._run.multipliers = self.decomposition.published(base) | {"rules": prices}
+
+    def dearest_rules(self) -> str:
+        """Name the rows on which the prices weigh most."""
+        assert self._root is not None
+        rows, root = self._rows, self._root
+        weight = (abs(root.prices) / np.sqrt(rows.scale))[: rows.count]
+        if not weight.any():  # they act through the bounds that they imply
+            weight = (root.box.idle & ~rows.idle_at_first)[: rows.count].astype(float)
+        order = np.argsort(-weight, kind="stable")[
+            : np.count_nonzero(weight > 0.01 * weight.max(initial=0))
+        ]
+        names = [self._edits.rows[i].name for i in order.tolist()]
+        held = np.flatnonzero(self._edits.matrix.lower == self._edits.matrix.upper).tolist()
+        names = (
+            names
+            or [self._edits.variables[j].name for j in held]
+            or [row.name for row in self._edits.rows]
+        )
+        return listing(list(dict.fromkeys(names)))
+
+    def _relax(self, box: Box, start: Vector) -> RulePrices:
+        return RulePrices(self.decomposition, self._rows, box, start, True, self._run)
+
+    def _prove(self, bound: float) -> None:
+        run = self._run
+        if bound < math.inf or run.solution is not None:
+            run.prove(min(bound, run.objective) if self._tree else bound)
+        else:
+            run.prove_infeasible(
+                f"no plan meets the problem's own limits together with {self.dearest_rules()}; "
+                "relax or deactivate one"
+            )
+
+    def _bounds(self, root: RulePrices) -> Iterator[None]:
+        """Raise the first dual until it stalls, and then branch or begin it anew."""
+        branching = len(unsettled(self._rows, root.box)) > 0
+        for turn in range(1 if branching else 1 + RESTARTS):
+            if turn:
+                root.restart()
+            for done in count():
+                if done and root.stalled(ROOT_SLICES << turn):
+                    break
+                root.ascend()
+                self._prove(root.bound)
+                if (turn, done) == (0, 0):
+                    self._price_fixings(root)
+                yield
+            self.settled = True
+        if branching:
+            self._tree = Tree(self._rows, root, self._relax, self._run)
+            for _ in self._tree.grow():
+                self._prove(self._tree.bound)
+                yield
+
+    def _price_fixings(self, root: RulePrices) -> None:
+        """A row that fixes variables needs no price. Find one at which it would hold anyway."""
+        rows, prices = self._rows, self._fixing_prices
+        fixing = root.box.idle & ~rows.idle_at_first
+        if not fixing.any() or not math.isfinite(root.value):
+            return
+        free = self._relax(
+            Box(rows.matrix.lower, rows.matrix.upper, rows.idle_at_first), root.multipliers
+        )
+        start, stride = root.multipliers, 1e-5 * abs(root.value)
+        for _ in range(FIXING_STEPS):
+            found = free.evaluate(start + np.append(np.zeros(len(start) - len(prices)), prices))
+            slope = 0 * prices if found is None else found.subgradient[-len(prices) :] * fixing
+            way = np.sign(np.where(rows.equation, slope, np.maximum(slope, 0.0)))
+            if not way.any():
+                return
+            prices += way * stride
+            stride *= FIXING_GROWTH
+
+    def _plans(self, root: RulePrices) -> Iterator[None]:
+        """Try choices of the user's variables, and between them go on with the best so far."""
+        rows, run = self._rows, self._run
+        for _ in range(FIRST_SLICES - 1):
+            yield
+        leader: Trial | None = None
+        choosing = bool((root.box.lower < root.box.upper)[rows.own :].any())
+        tried: set[bytes] = set()
+        fruitless = 0
+        while fruitless < PATIENCE or (leader is not None and leader.active):
+            relaxed = root if fruitless < PATIENCE else None
+            if relaxed is not None and len(unsettled(rows, root.box)):
+                node = self._tree and self._tree.lowest
+                node = node or Node(root.bound, 0, root.box, root.multipliers, root.average)
+                relaxed = yield from dive(
+                    rows, node, self._relax, NOISE * run.rng.random() * bool(tried), run.rng
+                )
+            box = (
+                None
+                if relaxed is None or relaxed.bound >= run.objective
+                else self._aimed(relaxed, fruitless)
+            )
+            fruitless = fruitless + 1 if choosing else PATIENCE
+            if (
+                relaxed is not None
+                and box is not None
+                and (key := np.append(box.lower, box.upper).tobytes()) not in tried
+            ):
+                tried.add(key)
+                trial = Trial(self._edits, self.decomposition, rows, relaxed, box, run)
+                while trial.active and trial.steps < TRIAL_STEPS * (1 + len(tried) // 8):
+                    if trial.step():
+                        leader, fruitless = trial, 0 if choosing else PATIENCE
+                    yield
+                leader = leader or trial
+            for _ in range(TRIAL_STEPS):
+                if leader is not None and leader.active:
+                    leader.step()
+                yield
+
+    def _aimed(self, relaxed: RulePrices, failures: int) -> Box | None:
+        """Hold the user's costly continuous variables between the relaxation's and the best plan's.
+
+        Without that, the rules that they give way to would hold a search to nothing.
+        """
+        rows, run, box = self._rows, self._run, relaxed.box
+        cost = rows.matrix.cost * (np.arange(len(box.lower)) >= rows.own) * (box.lower < box.upper)
+        if run.solution is None or not cost.any() or failures % 3 == 2:
+            return box
+        best = np.append(np.zeros(rows.own), run.solution["own"])
+        aim = best + run.rng.uniform(0.2, 1.0) * (relaxed.average - best)
+        aim = np.clip(aim, box.lower, box.upper)
+        return rows.box(np.where(cost < 0, aim, box.lower), np.where(cost > 0, aim, box.upper))

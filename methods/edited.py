@@ -1,0 +1,233 @@
+"""Solving an edited model: by the tuned method where the edits can be priced, and else exactly."""
+
+import dataclasses
+import math
+import warnings
+from contextlib import suppress
+from typing import Any
+
+from ..core.errors import InputError, InputWarning
+from ..core.files import plain
+from ..core.managed import ManagedRun
+from ..core.progress import Progress
+from ..core.result import Result, Sense, Solution
+from ..data.problems import problem_of
+from ..lagrangean.edited.decomposition import Decomposition
+from ..lagrangean.edited.plans import offer_plan
+from ..lagrangean.edited.tuned import Tuned
+from ..models.edits.changes import Edits, read_edits
+from ..models.edits.exact import Edited
+from ..models.edits.loading import load_plan, load_transplant
+from ..models.edits.outline import outline_of
+from ..models.edits.transplant import Transplant
+from ..models.formulation import Editable, formulation_of
+from ..models.original import Altered
+from ..models.solver.foreign import foreign_solver
+from ..models.solver.reading import (
+    Contradiction,
+    Stopped,
+    collector_paused,
+    require_components,
+    the_objective,
+)
+from ..models.solver.remote import open_solver
+from ..models.table import formulate, module_of, nonzeros
+from . import table
+from .auto import SEARCHABLE, SMALL
+from .start import Start
+
+RESTRICTED_NODES = 100  # of HiGHS's search in one restricted model
+RESTRICTED_SHARE = 0.25  # of the time left, for one restricted model
+MOST_ALLOWED = 12_000  # binary variables in a restricted model
+MOST_TO_BUILD = 3_000_000  # nonzeros of the whole model, beyond which a part is too slow to build
+RESTRICTED_PATIENCE = 6  # restricted models without a better plan
+LATE = 0.3  # with no plan after this share of the time limit, HiGHS helps
+
+
+class EditedTask:
+    """`method` is the one that is run in the end."""
+
+    def __init__(self, start: Start, method: Any, model: Any, solver: Any, announce: bool) -> None:
+        self._start, self._model, self._instance = start, model, start.instance
+        require_components(model)
+        origin = outline_of(model) or formulation_of(model)
+        if origin is None or origin.instance != start.instance:
+            raise InputError(
+                "the model was not built from this instance; use flowbound.models.build(instance), "
+                "or flowbound.relax for a model of your own"
+            )
+        self._solver = open_solver if solver in (None, "highs") else foreign_solver(solver)
+        self.method: str = method if solver is None else "exact"
+        self.sense: Sense = "min" if the_objective(model).is_minimizing() else "max"
+        self._exact: Edited | None = None
+        self._transplant: Transplant | None = None
+        self._edits: Edits | None = None
+        if self.method != "exact":
+            self._decompose = table.decomposition(start.instance, announce)
+
+    def evaluate(self, solution: Solution) -> float:
+        checker = self._exact or self._edits
+        assert checker is not None
+        return checker.evaluate(solution)
+
+    def solve(self, run: ManagedRun) -> None:
+        try:
+            self._read(run)
+            if self.method == "exact":
+                self._solve_exactly(run)
+            elif self._edits is not None:
+                _Priced(self._edits, self._start, run).solve(self._decompose, self.method == "auto")
+        except Contradiction as error:
+            run.prove_infeasible(f"{error}; relax it, or free one of its variables")
+        except Stopped:
+            run.remark("The run ended while the model was still being read")
+
+    def described(self, result: Result) -> Result:
+        """Load a result's values into the model, and put its solution in the problem's terms."""
+        solution, edits = result.solution, self._edits
+        if solution is None:
+            return result
+        if self._exact is not None:
+            plan, own = self._exact.plan(solution), self._exact.users_variables()
+            if edits is not None and self._transplant is not None:
+                load_transplant(self._model, edits, self._transplant)
+                own = edits.variables[edits.own :]
+        else:
+            assert edits is not None
+            load_plan(self._model, edits, solution)
+            plan, own = (
+                {k: v for k, v in solution.items() if k != "own"},
+                edits.variables[edits.own :],
+            )
+        values = {"variables": {variable.name: variable.value for variable in own}} if own else {}
+        return dataclasses.replace(result, solution=plain(plan | values))
+
+    def _read(self, run: ManagedRun) -> None:
+        """Find the edits, and turn to the exact method if they cannot be priced."""
+        if self.method == "exact" and outline_of(self._model) is None:
+            return
+        try:
+            with collector_paused():
+                self._edits = read_edits(self._instance, self._model, lambda: run.stopped)
+            cause = self._edits.unpriced
+        except Altered as altered:
+            cause = str(altered)
+        if cause and self.method != "exact":
+            run.remark(f"The method exact took the place of {self.method}, since {cause}")
+            self.method = "exact"
+
+    def _solve_exactly(self, run: ManagedRun) -> None:
+        base = formulation_of(self._model)
+        if self._edits is not None and base is None:
+            base = formulate(self._instance, pruned=False)
+            self._transplant = Transplant(self._edits, base)
+        self._exact = Edited(base, self._solver, self._transplant)
+        if not self._exact.solve(run, self._start.solution):
+            _warn_of_start()
+
+
+class _Priced:
+    """The tuned method, with HiGHS on restricted models and, if asked, on the whole one."""
+
+    def __init__(self, edits: Edits, start: Start, run: ManagedRun) -> None:
+        self._edits, self._start, self._run = edits, start, run
+        self._size, self._fruitless = nonzeros(edits.instance), 0
+
+    def solve(self, decompose: type[Decomposition], whole: bool) -> None:
+        edits, run, start = self._edits, self._run, self._start
+        start.hand_over(run)
+        if start.solution is not None and not offer_plan(edits, start.solution, run):
+            run.draft = start.solution
+            _warn_of_start()
+        if run.solution is None and (obstacle := problem_of(edits.instance).obstacle()):
+            return run.prove_infeasible(obstacle)
+        if run.stopped:
+            return
+        tuned = Tuned(edits, decompose(edits.instance, edits.families, run), run)
+        try:
+            self._combine(tuned, whole and self._size <= SEARCHABLE)
+        finally:
+            tuned.close()
+        if run.solution is None and run.reason is None:
+            run.remark(f"The rules that weigh most are {tuned.dearest_rules()}")
+
+    def _combine(self, tuned: Tuned, whole: bool) -> None:
+        run, working = self._run, not self._run.stopped
+        timed = run.max_iterations is None
+
+        def needs_help() -> bool:
+            return run.solution is None and timed and run.seconds > LATE * run.time_limit
+
+        while (
+            working and not (whole and self._size <= SMALL and tuned.settled) and not needs_help()
+        ):
+            working = tuned.step()
+        if whole and self._size <= SMALL:
+            self._hand_over(None, 1.0)
+        while not run.stopped and (working or self._fruitless < RESTRICTED_PATIENCE):
+            if not working or (run.solution is None and self._fruitless < RESTRICTED_PATIENCE):
+                self._restrict(tuned.decomposition)
+            working = working and tuned.step()
+        if (
+            whole
+            and self._size > SMALL
+            and (run.solution is None or (timed and run.time_limit < math.inf))
+        ):
+            self._hand_over(None, 1.0)
+
+    def _restrict(self, decomposition: Decomposition) -> None:
+        """Let HiGHS choose among what was seen, with some blocks free; more, after a failure."""
+        run, before = self._run, self._run.objective
+        self._fruitless += 1
+        if decomposition.seen is None or self._size > MOST_TO_BUILD:
+            return
+        allowed = decomposition.seen.copy()
+        if run.solution is not None:
+            allowed |= decomposition.used(run.solution)
+        room = MOST_ALLOWED * self._fruitless / RESTRICTED_PATIENCE - allowed.sum()
+        blocks = max(0, int(room // (allowed.size / max(len(allowed), 1) or 1)))
+        allowed[run.rng.permutation(len(allowed))[:blocks]] = True
+        self._hand_over(allowed, RESTRICTED_SHARE, mip_max_nodes=RESTRICTED_NODES)
+        if run.objective < before:
+            self._fruitless = 0
+
+    def _hand_over(self, allowed: Any, share: float, **options: int) -> None:
+        """Solve a model with the user's rows in it. Only the whole one proves anything."""
+        edits, run = self._edits, self._run
+        if run.stopped:
+            return
+        with collector_paused():
+            formulation: Editable = module_of(edits.instance, "model").Exact(
+                edits.instance, allowed
+            )
+            formulation.whole = allowed is None
+            transplant = Transplant(edits, formulation)
+        exact = Edited(
+            formulation, lambda matrix, **more: open_solver(matrix, **more, **options), transplant
+        )
+        taken: list[Solution | None] = [None]
+
+        def relay(now: Progress) -> None:
+            if side.solution is not None and side.solution is not taken[-1]:
+                taken[-1], plan = side.solution, exact.plan(side.solution)
+                own = [term.value for term in transplant.terms[edits.own :]]
+                if not run.offer(plan | {"own": own}):
+                    offer_plan(edits, plan, run)
+            if now.bound is not None and formulation.whole:
+                run.prove(min(now.bound, run.objective), by_solver=True)
+
+        seconds = run.remaining * (share if run.max_iterations is None else 1.0)
+        side = run.side_run(exact.evaluate, time_limit=seconds, gap=run.target_gap, callback=relay)
+        with (
+            side.until(lambda: run.stopped),
+            suppress(Stopped, *[Contradiction] * (allowed is not None)),
+        ):
+            exact.solve(side, run.solution or self._start.solution)
+        run.step()
+        ended = side.result()
+        if formulation.whole and ended.status == "infeasible" and run.solution is None:
+            run.prove_infeasible(ended.reason or "")
+
+
+def _warn_of_start() -> None:
+    warnings.warn("the start does not fit the edited model", InputWarning, stacklevel=6)

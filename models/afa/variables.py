@@ -1,0 +1,65 @@
+"""AFA's variables as a modeller sees them: their sets, their positions, and their values."""
+
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from ...core.result import Solution
+from ...data.afa.connections import connections
+from ...data.afa.instance import AFA
+from ...data.instance import view
+from ..family import LazyFamily
+from ..rows import positions
+
+DERIVED: dict[str, dict[str, float]] = {}
+SIDES = {"down": 0, "path": 0, "up": 1}
+
+
+def declare_sets(model: Any, instance: AFA) -> None:
+    """Add the sets of the model."""
+    inside = view(instance)
+    legs = list(connections(inside))
+    model.nodes = pyo.Set(initialize=instance.nodes)
+    model.links = pyo.Set(initialize=inside.network.names)
+    model.demands = pyo.Set(initialize=inside.demand_names)
+    model.anycast = pyo.Set(initialize=[c.name for c in legs if c.source is None])
+    model.replicas = pyo.Set(initialize=instance.replicas)
+    model.connections = pyo.Set(dimen=2, initialize=[(c.name, c.direction) for c in legs])
+
+
+def declare_outline(model: Any, instance: AFA) -> None:
+    """Add the variables of an outline."""
+    model.serves = LazyFamily(model.anycast, model.replicas, within=pyo.Binary)
+    model.uses = LazyFamily(model.connections, model.links, within=pyo.Binary)
+    model.flow = LazyFamily(model.links, within=pyo.NonNegativeReals)
+    if view(instance).objective_name in ("delay", "custom"):
+        model.queue = LazyFamily(model.links, within=pyo.NonNegativeReals)
+    elif instance.objective == "congestion":
+        model.congestion = pyo.Var(within=pyo.NonNegativeReals)
+
+
+def axes(instance: AFA) -> dict[str, list[Any]]:
+    """For each family that can be priced, the position of each name along each of its axes."""
+    demands, links = (positions(instance.names[kind]) for kind in ("demands", "links"))
+    serves = [demands, positions(instance.replicas)]
+    return {"serves": serves, "uses": [demands, SIDES, links], "flow": [links]}
+
+
+def values(instance: AFA, solution: Solution) -> dict[str, Any]:
+    """For each of those families, a function from arrays of positions to a solution's values."""
+    routes, replicas, links = solution["routes"], positions(instance.replicas), len(instance.links)
+
+    def serves(d: Any, r: Any) -> Any:
+        return np.array([replicas.get(route.get("replica"), -1) for route in routes])[d] == r
+
+    def uses(d: Any, side: Any, a: Any) -> Any:
+        crossed = [
+            (2 * i + SIDES[way]) * links + link
+            for i, route in enumerate(routes)
+            for way in SIDES.keys() & route.keys()
+            for link in route[way]
+        ]
+        return np.isin((2 * d + side) * links + a, crossed)
+
+    return {"serves": serves, "uses": uses, "flow": lambda a: np.array(instance.flows(solution))[a]}

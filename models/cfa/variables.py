@@ -1,0 +1,58 @@
+"""CFA's variables as a modeller sees them: their sets, their positions, and their values."""
+
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from ...core.result import Solution
+from ...data.cfa.instance import CFA
+from ...data.instance import view
+from ..family import LazyFamily
+from ..rows import positions
+from .purchases import declare_purchases
+
+DERIVED = {"spare": {"capacity": 1.0, "flow": -1.0}}  # as a sum of others with the same index
+
+
+def declare_sets(model: Any, instance: CFA) -> None:
+    """Add the sets of the model."""
+    model.nodes = pyo.Set(initialize=instance.nodes)
+    model.links = pyo.Set(initialize=view(instance).network.names)
+    model.demands = pyo.Set(initialize=view(instance).demand_names)
+
+
+def declare_outline(model: Any, instance: CFA, family: Any = LazyFamily) -> None:
+    """Add the variables of an outline or, with a `family` that is not lazy, of the whole model."""
+    model.uses = family(model.demands, model.links, within=pyo.Binary)
+    model.queueing = family(model.demands, model.links, within=pyo.NonNegativeReals)
+    model.flow = family(model.links, within=pyo.NonNegativeReals)
+    model.spare = family(model.links, within=pyo.NonNegativeReals)
+    model.capacity = family(model.links, within=pyo.NonNegativeReals)
+    declare_purchases(model, instance, family)
+
+
+def axes(instance: CFA) -> dict[str, list[Any]]:
+    """For each family that can be priced, the position of each name along each of its axes."""
+    demands, links = (positions(instance.names[kind]) for kind in ("demands", "links"))
+    return {"uses": [demands, links], "flow": [links], "capacity": [links]}
+
+
+def values(instance: CFA, solution: Solution) -> dict[str, Any]:
+    """For each of those families, a function from arrays of positions to a solution's values.
+
+    A link's capacity is all that it has, though a plan may state less where it needs no more.
+    """
+    links = len(instance.links)
+
+    def uses(d: Any, a: Any) -> Any:
+        crossed = [i * links + link for i, path in enumerate(solution["paths"]) for link in path]
+        return np.isin(d * links + a, crossed)
+
+    def capacity(a: Any) -> Any:
+        return np.array(view(instance).supplied(solution))[a]
+
+    def flow(a: Any) -> Any:
+        return np.array(instance.flows(solution))[a]
+
+    return {"uses": uses, "flow": flow, "capacity": capacity}

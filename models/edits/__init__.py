@@ -1,0 +1,1 @@
+"""Models that their users edit: the outline, finding what was changed, and solving exactly."""
