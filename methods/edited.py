@@ -37,10 +37,11 @@ from .auto import SEARCHABLE, SMALL
 from .start import Start
 
 RESTRICTED_NODES = 100  # of HiGHS's search in one restricted model
-RESTRICTED_SHARE = 0.25  # of the time left, for one restricted model
+RESTRICTED_SHARE = 0.2  # of the time left, for one restricted model
 MOST_ALLOWED = 12_000  # binary variables in a restricted model
 MOST_TO_BUILD = 3_000_000  # nonzeros of the whole model, beyond which a part is too slow to build
 RESTRICTED_PATIENCE = 6  # restricted models without a better plan
+STEPS_BETWEEN = 20  # of the tuned method, between two restricted models
 LATE = 0.3  # with no plan after this share of the time limit, HiGHS helps
 
 
@@ -167,7 +168,8 @@ class _Priced:
         while not run.stopped and (working or self._fruitless < RESTRICTED_PATIENCE):
             if not working or (run.solution is None and self._fruitless < RESTRICTED_PATIENCE):
                 self._restrict(tuned.decomposition)
-            working = working and tuned.step()
+            for _ in range(STEPS_BETWEEN):
+                working = working and tuned.step()
         if (
             whole
             and self._size > SMALL

@@ -18,6 +18,8 @@ Relax: TypeAlias = Callable[[Box, Vector], RulePrices]  # from a box, and multip
 
 NODE_SLICES = 2  # of dual iterations, before a node may count as stalled
 LEAF_SLICES = 8  # the same once nothing is left to branch on
+FEW = 16  # whole numbers, for which a tree is worth finishing however it begins
+PROGRESS = 0.002  # of the gap, for each split
 DIVE_SHARE = 0.35  # of the unsettled variables are fixed in one step of a dive
 MOST_BYTES = 300e6  # held for the open nodes
 
@@ -43,13 +45,21 @@ class Tree:
 
     def __init__(self, rows: Rows, root: RulePrices, relax: Relax, run: Run) -> None:
         self._rows, self._relax, self._run, self._numbers = rows, relax, run, count()
-        self._open = [self._node(root, root.bound)]
+        self._root = self._node(root, root.bound)
+        self._open = [self._root]
         self.bound, self.splits = root.bound, 0
 
     @property
     def lowest(self) -> Node | None:
         """The open node with the lowest bound."""
         return self._open[0] if self._open else None
+
+    @property
+    def promising(self) -> bool:
+        """Whether the tree is small enough to finish, or its bound rises fast enough to matter."""
+        gain, gap = self.bound - self._root.bound, self._run.objective - self._root.bound
+        few = len(unsettled(self._rows, self._root.box)) <= FEW
+        return few or gain >= PROGRESS * self.splits * gap
 
     def grow(self) -> Iterator[None]:
         """Yield after each slice of work, until the lowest node has nothing left to branch on."""
@@ -65,6 +75,7 @@ class Tree:
                 ):
                     relaxed.ascend()
                     yield
+                relaxed.prove()
                 children.append(self._node(relaxed, max(relaxed.bound, parent.bound)))
             heapq.heappop(self._open)
             for child in children:

@@ -1,6 +1,6 @@
 """What a problem's relaxation and search must offer, so that any linear rule can be priced."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -24,11 +24,17 @@ class Columns(NamedTuple):
 
 
 class Priced(NamedTuple):
-    """The problem's dual function with extra costs, and the touched variables in its answer."""
+    """The problem's dual function with extra costs, and the touched variables in its answer.
+
+    If the subproblems were not solved to the end, the answer costs `doubt` more than the proven
+    `value`, and `proof()` works longer for a better one.
+    """
 
     value: float
     subgradient: Vector
     values: Vector
+    doubt: float = 0.0
+    proof: Callable[[], float] | None = None
 
 
 class PricedSearch(Protocol):

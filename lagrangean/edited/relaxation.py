@@ -1,6 +1,7 @@
 """The problem's relaxation with the user's rows priced too, within one box of bounds."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -12,9 +13,10 @@ from .decomposition import Decomposition
 from .rows import Box, Rows
 
 ROUNDING = 1e-13  # of the sizes of the terms that cancel, which the bound gives up
-LEAST_WEIGHT = 0.04  # of the latest answer in the average; about what the volume algorithm gives it
+MEMORY = 0.985  # of its weight in the average is what an answer keeps at each iteration
 SHRINKING_PASSES = 4  # that count on the other rows' prices, before the one that does not
 PROGRESS = 0.02  # a dual has stalled if the later half of its slices closed less of the gap
+DOUBT = 0.01  # of the gap may rest on subproblems that are not solved to the end
 NO_PLAN_GAP = 0.05  # the gap that is supposed while there is no plan
 
 
@@ -46,7 +48,9 @@ class RulePrices:
         self._scale = np.append(decomposition.scale, rows.scale)
         start = np.append(start[: self._first], np.where(box.idle, 0.0, start[self._first :]))
         self.dual = DualLoop(self, decomposition.step_rule(self._scale, warm), start, run)
-        self._start, self._evaluations = start, 0
+        self._start, self._latest, self._weight = start, start, 0.0
+        # The best answer's cost, its proof, and what the rest of the dual function adds to that.
+        self._doubtful: tuple[float, Callable[[], float] | None, float] = -math.inf, None, 0.0
         self._values: list[float] = []  # the best value after each slice
         paid = rows.matrix.cost != 0
         dearest = np.where(rows.matrix.cost > 0, box.upper, box.lower)[paid]
@@ -75,18 +79,31 @@ class RulePrices:
             return True
         if len(self._values) < slices:
             return False
-        gap = min(self._run.objective - self.value, NO_PLAN_GAP * abs(self.value))
-        return self.value - self._values[(len(self._values) - 1) // 2] <= PROGRESS * gap
+        return self.value - self._values[(len(self._values) - 1) // 2] <= PROGRESS * self._gap()
 
     def ascend(self) -> None:
         """Do a slice of iterations."""
         before = self.dual.best
         for _ in range(self._decomposition.iterations):
-            if self.bound >= self._run.objective or not self.dual.step():
+            if self.value >= self._run.objective or not self.dual.step():
                 break
         self._values.append(self.value)
-        if self.dual.best is not before and self.bound < self.value:
+        if self._unbounded and self.dual.best is not before and self.bound < self.value:
             self.evaluate(self._shrunk(self.multipliers))
+
+    def prove(self) -> None:
+        """Solve the subproblems at the best multipliers to the end, if that can raise the bound."""
+        value, proof, rest = self._doubtful
+        if proof is not None and value - self.bound > DOUBT * self._gap():
+            self._doubtful = value, None, rest
+            self._record(proof() + rest)
+
+    def _gap(self) -> float:
+        return min(self._run.objective - self.value, NO_PLAN_GAP * abs(self.value))
+
+    def _record(self, bound: float) -> None:
+        impossible = bound > self._ceiling + 1e-6 * abs(self._ceiling) + SLACK
+        self.bound = math.inf if impossible else max(self.bound, bound)
 
     def restart(self) -> None:
         """Go on from the best multipliers with a fresh step rule."""
@@ -111,15 +128,18 @@ class RulePrices:
         )
         made_up = np.where(rest < 0, end < box.upper, (rest > 0) & (end > box.lower))
         if not (self._unbounded and made_up.any()):
-            impossible = value > self._ceiling + 1e-6 * abs(self._ceiling) + SLACK
-            self.bound = math.inf if impossible else max(self.bound, value)
+            self._record(value)
+            if value + priced.doubt > self._doubtful[0]:
+                self._doubtful = value + priced.doubt, priced.proof, value - priced.value
         if value == math.inf or self.bound == math.inf:
             self.bound = math.inf
             return None
-        self._evaluations += 1
-        self.average += max(1 / self._evaluations, LEAST_WEIGHT) * (x - self.average)
+        step = float(abs(multipliers - self._latest).sum())  # each answer weighs as its step did
+        self._latest, self._weight = multipliers, MEMORY * self._weight + step
+        self.average += (step / self._weight if self._weight else 1.0) * (x - self.average)
         slope = np.where(box.idle, 0.0, rows.entries @ x - rows.limit)
-        return Evaluation(multipliers, value, np.append(priced.subgradient, slope), proven=False)
+        slope = np.append(priced.subgradient, slope)
+        return Evaluation(multipliers, value + priced.doubt, slope, proven=False)
 
     def repair(self, evaluation: Evaluation) -> None:
         """Plans come from the searches, between the slices."""

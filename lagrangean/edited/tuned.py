@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from itertools import count
+from itertools import count, repeat
 
 import numpy as np
 
@@ -19,7 +19,9 @@ from .rows import Box, Rows
 
 FIRST_SLICES = 4  # of the dual, before the first search
 ROOT_SLICES = 16  # before the first dual may count as stalled
+PROOF_SPACING = 2.0  # the slices grow by this factor between two full solves of the subproblems
 RESTARTS = 2  # of a dual that has converged and has nothing to branch on
+BRANCHING_REST = 5  # turns of the searches for one of a tree that gains next to nothing
 TRIAL_STEPS = 6  # of a search under new choices, before it is judged
 NOISE = 0.15  # the most by which a dive misreads the average of a variable
 PATIENCE = 30  # trials without a better plan, before no more are begun
@@ -106,10 +108,14 @@ class Tuned:
         for turn in range(1 if branching else 1 + RESTARTS):
             if turn:
                 root.restart()
+            proof_due = 0.0
             for done in count():
                 if done and root.stalled(ROOT_SLICES << turn):
                     break
                 root.ascend()
+                if done >= proof_due or root.stalled(ROOT_SLICES << turn):
+                    proof_due = PROOF_SPACING * done + 1
+                    root.prove()
                 self._prove(root.bound)
                 if (turn, done) == (0, 0):
                     self._price_fixings(root)
@@ -119,7 +125,7 @@ class Tuned:
             self._tree = Tree(self._rows, root, self._relax, self._run)
             for _ in self._tree.grow():
                 self._prove(self._tree.bound)
-                yield
+                yield from repeat(None, 1 if self._tree.promising else BRANCHING_REST)
 
     def _price_fixings(self, root: RulePrices) -> None:
         """A row that fixes variables needs no price. Find one at which it would hold anyway."""
@@ -151,11 +157,12 @@ class Tuned:
         fruitless = 0
         while fruitless < PATIENCE or (leader is not None and leader.active):
             relaxed = root if fruitless < PATIENCE else None
-            if relaxed is not None and len(unsettled(rows, root.box)):
+            # The first trial leaves all choices open, which is the quickest way to some plan.
+            if relaxed is not None and tried and len(unsettled(rows, root.box)):
                 node = self._tree and self._tree.lowest
                 node = node or Node(root.bound, 0, root.box, root.multipliers, root.average)
                 relaxed = yield from dive(
-                    rows, node, self._relax, NOISE * run.rng.random() * bool(tried), run.rng
+                    rows, node, self._relax, NOISE * run.rng.random() * (len(tried) > 1), run.rng
                 )
             box = (
                 None
@@ -169,13 +176,14 @@ class Tuned:
                 and (key := np.append(box.lower, box.upper).tobytes()) not in tried
             ):
                 tried.add(key)
+                steps = 1 if len(unsettled(rows, box)) else TRIAL_STEPS * (1 + len(tried) // 8)
                 trial = Trial(self._edits, self.decomposition, rows, relaxed, box, run)
-                while trial.active and trial.steps < TRIAL_STEPS * (1 + len(tried) // 8):
+                while trial.active and trial.steps < steps:
                     if trial.step():
                         leader, fruitless = trial, 0 if choosing else PATIENCE
                     yield
                 leader = leader or trial
-            for _ in range(TRIAL_STEPS):
+            for _ in range(TRIAL_STEPS if len(tried) > 1 or not choosing else 0):
                 if leader is not None and leader.active:
                     leader.step()
                 yield

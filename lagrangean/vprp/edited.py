@@ -18,13 +18,14 @@ from ...heuristics.vprp.balance import LARGE, Balance
 from ...heuristics.vprp.search import Search
 from ...heuristics.vprp.terms import TermIndex
 from ..edited.decomposition import Columns, Priced
-from ..loop import StepRule, Vector
+from ..loop import Evaluation, StepRule, Vector
 from ..steps import InTurn, Resilient
 from .relaxation import FIRST_STRIDE, CapacityPrices
 from .tuned import MOST_SEEN, MOVES, VOLUME, WARM_FACTOR, Backoff, Tuned
 
-LOOSEST = 1e-3  # the subproblems' tolerance, while the gap is wide
-SLICE_ENTRIES = 3e6  # of location problems in a slice of dual iterations
+QUICK_STEPS = 30  # for each program in an iteration; only the best prices get a full search
+PROOF_WORK, LOOSEST = 2e10, 5e-4  # entries of location problems in that search, and its tolerance
+SLICE_ENTRIES = 4e6  # of location problems in a slice of dual iterations
 ITERATIONS = (1, 25)  # the range of such a slice
 STALL_STEPS, STALL_REPAIRS = 200, 10  # without a better placement, and without any
 SEEN_ANSWERS = 8  # the streams of about this many of the latest answers are kept
@@ -38,7 +39,9 @@ class Decomposition:
         m, n, self._run = arrays.programs, arrays.nodes, run
         self.index = index = TermIndex(m, families, arrays.cost_unit)
         self._terms = index.terms()
-        self.relaxation = CapacityPrices(arrays.with_terms(self._terms, np.zeros(0)), run)
+        self.relaxation = CapacityPrices(
+            arrays.with_terms(self._terms, np.zeros(0)), run, PROOF_WORK, LOOSEST
+        )
         self.floor, self.scale = self.relaxation.floor, self.relaxation.scale
         self.ceiling, self.source = arrays.ceiling, self.relaxation.programs.answers.source
         self.iterations = int(np.clip(SLICE_ENTRIES / (m * n * n + 1), *ITERATIONS))
@@ -77,20 +80,27 @@ class Decomposition:
         return self.arrays.with_terms(terms, rules.limit)
 
     def step_rule(self, scale: Vector, warm: bool) -> StepRule:
-        if warm or self._balanced:
+        if self._balanced:
             return VOLUME(WARM_FACTOR, scale=scale)
+        volume = VOLUME(WARM_FACTOR, most_weight=0.2, patience=8, scale=scale)
+        if warm:
+            return volume
         rows = np.full(len(scale) - len(self.scale), FIRST_STRIDE * self.arrays.cost_unit)
-        return InTurn(
-            [Resilient(np.append(self.relaxation.stride, rows)), VOLUME(1.0, scale=scale)]
-        )
+        return InTurn([Resilient(np.append(self.relaxation.stride, rows)), volume])
 
     def evaluate(
         self, multipliers: Vector, cost: Vector, lower: Vector, upper: Vector
     ) -> Priced | None:
-        index, values = self.index, np.empty(len(cost))
-        index.set_costs(self._terms, cost, lower, upper, self.ceiling)
-        found = self.relaxation.dual_function(multipliers, LOOSEST)
-        if found is None:
+        index, values, answers = self.index, np.empty(len(cost)), self.relaxation.programs.answers
+
+        def solve(steps: int | None) -> Evaluation | None:
+            index.set_costs(self._terms, cost, lower, upper, self.ceiling)
+            return self.relaxation.dual_function(multipliers, steps)
+
+        def proof() -> float:
+            return -np.inf if (found := solve(None)) is None else found.value
+
+        if (found := solve(QUICK_STEPS)) is None:
             return None
         values[index.column] = self.source[index.program, index.node] == index.sender
         self._evaluations += 1
@@ -99,7 +109,8 @@ class Decomposition:
                 self._recent.reverse()
                 self._recent[0].fill(False)
             Tuned.mark(self._recent[0], self.source)
-        return Priced(found.value, found.subgradient, values)
+        doubt = float((answers.cost - answers.bound).sum())
+        return Priced(found.value, found.subgradient, values, doubt, proof)
 
     def search(self, rules: Rules, run: ManagedRun) -> "RuledSearch":
         return RuledSearch(self, self.under(rules), run, self._balanced)

@@ -30,7 +30,10 @@ class CapacityPrices:
     `prices` and `programs.answers` belong to the latest evaluation.
     """
 
-    def __init__(self, arrays: Arrays, run: Run) -> None:
+    def __init__(
+        self, arrays: Arrays, run: Run, work: float = FIRST_WORK, loosest: float = LOOSEST
+    ) -> None:
+        self._loosest = loosest
         self.arrays, self._run, self.programs = arrays, run, Programs(arrays, run)
         data, m, n = arrays.data, arrays.programs, arrays.nodes
         self._capacity = capacity = self.programs.resources.residual
@@ -54,7 +57,7 @@ class CapacityPrices:
         self.stride = np.append(stride, np.full(self._weight.size, first))
         self.floor = np.zeros(len(self.scale))
         self.prices = self.unpack(self.floor)
-        self._steps = max(ROOT_STEPS, int(FIRST_WORK / (m * n * n + 1)))
+        self._steps = max(ROOT_STEPS, int(work / (m * n * n + 1)))
 
     def unpack(self, multipliers: Vector) -> Prices:
         """Return multipliers in the form that the kernels take."""
@@ -64,7 +67,7 @@ class CapacityPrices:
 
     def evaluate(self, multipliers: Vector) -> Evaluation | None:
         """Return the dual function; None if the run stopped or the prices prove infeasibility."""
-        found, arrays = self.dual_function(multipliers, LOOSEST), self.arrays
+        found, arrays = self.dual_function(multipliers), self.arrays
         if (
             found is not None
             and found.value > arrays.ceiling * (1 + 1e-6) + 1e-9 * arrays.cost_unit
@@ -73,16 +76,16 @@ class CapacityPrices:
             return None
         return found
 
-    def dual_function(self, multipliers: Vector, loosest: float) -> Evaluation | None:
-        """Solve the programs to a tolerance that follows the gap; None if the run stopped."""
+    def dual_function(self, multipliers: Vector, steps: int | None = None) -> Evaluation | None:
+        """Solve the programs in `steps` each, or as the gap needs; None if the run stopped."""
         run, answers = self._run, self.programs.answers
         self.prices = self.unpack(multipliers)
-        tolerance = min(max(GAP_SHARE * run.gap / 2, TIGHTEST), loosest)
+        tolerance = min(max(GAP_SHARE * run.gap / 2, TIGHTEST), self._loosest)
         tolerance = max(tolerance, min(TARGET_SHARE * run.target_gap, 0.01))
-        if not self.programs.solve(self.prices, self._steps, tolerance):
+        if not self.programs.solve(self.prices, steps or self._steps, tolerance):
             return None
         paid, unsolved = answers.bound.sum(), (answers.cost - answers.bound).sum()
-        if unsolved > max(GAP_SHARE * min(run.gap, 1.0), 2 * tolerance) * paid:
+        if steps is None and unsolved > max(GAP_SHARE * min(run.gap, 1.0), 2 * tolerance) * paid:
             self._steps = min(2 * self._steps, 2**40)
         charge, slope = self.charge(multipliers, answers.source)
         return Evaluation(multipliers, paid * (1 - ROUNDING) - charge - answers.shift.sum(), slope)
