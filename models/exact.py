@@ -1,6 +1,7 @@
 """The exact loop: solve the linear model, evaluate the truth, add tangents, and repeat."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
 from itertools import compress
@@ -81,12 +82,10 @@ def leave_prices(formulation: Formulation, run: ManagedRun) -> None:
     compiled = compile_model(formulation.model)
     duals = open_solver(compiled.matrix, relaxed=True).solve(seconds=seconds).duals
     if duals is not None:
-        of_row: dict[int, float] = {}
+        of_row: dict[tuple[str, Any], float] = defaultdict(float)
         for row, dual in zip(compiled.constraints, duals.tolist(), strict=True):
-            of_row[id(row)] = of_row.get(id(row), 0.0) + dual
-        run.multipliers = formulation.prices(
-            lambda family, index: of_row.get(id(family[index]), 0.0) if index in family else 0.0
-        )
+            of_row[row.parent_component().name, row.index()] += dual
+        run.multipliers = formulation.prices(lambda family, index: of_row[family, index])
 
 
 class _Rounds:

@@ -34,7 +34,7 @@ class Formulation(ABC):
         """Add rows that make the model exact at the variables' values; say whether any is new."""
 
     def prices(self, dual: Callable[[Any, Any], float]) -> dict[str, Any]:
-        """Return a result's multipliers, from the dual of a row by its family and its index."""
+        """Return a result's multipliers, from the dual of a row by its family's name and index."""
         return {}
 
 

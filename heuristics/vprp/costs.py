@@ -3,14 +3,14 @@
 A placement may overload a resource on its way. It then pays the resource's penalty for each unit.
 """
 
-from ..compiled import Floats, Ints, kernel
+from ..compiled import Ints, kernel
 from .arrays import Data, Prices, Resources
 from .facility_location import Facilities
-from .terms import add_terms, overload, place_terms, terms_cost
+from .terms import RowState, add_terms, overload, serve_term, terms_cost
 
 
 @kernel
-def rule_state(data: Data, resources: Resources) -> tuple[Floats, Floats, Floats]:
+def _row_state(data: Data, resources: Resources) -> RowState:
     """The residuals, penalties and grains of a modeller's rows."""
     first = data.first_rule
     return resources.residual[first:], resources.penalty[first:], data.grain[first:]
@@ -48,7 +48,7 @@ def set_costs(
             i, j = divmod(data.crossing[data.resource_first[r]], n)
             ufl.cost[i, j] += extra
     price = prices.resource[data.first_rule :]
-    return add_terms(data.terms, k, price, rule_state(data, resources), fade, ufl)
+    return add_terms(data.terms, k, price, _row_state(data, resources), fade, ufl)
 
 
 @kernel
@@ -66,13 +66,15 @@ def own_cost(data: Data, k: int, source: Ints) -> float:
 @kernel
 def serve(data: Data, k: int, i: int, j: int, sign: float, resources: Resources) -> float:
     """Let i serve j (`sign` 1), stop (-1) or only ask (0); return the penalties involved."""
-    residual, penalty = resources
+    (residual, penalty), paid = resources, 0.0
+    if len(residual) > data.first_rule:
+        paid = serve_term(data.terms, k, i, j, sign, _row_state(data, resources))
     if i == j:
         amount = data.size[k]
         before = residual[j] + amount * (sign < 0)
         residual[j] -= sign * amount
-        return float(penalty[j] * overload(amount, before, data.grain[j]))
-    amount, paid = data.streams[k, j] * data.bandwidth[k], 0.0
+        return float(paid + penalty[j] * overload(amount, before, data.grain[j]))
+    amount = data.streams[k, j] * data.bandwidth[k]
     if amount > 0:
         pair = i * data.streams.shape[1] + j
         for position in range(data.pair_first[pair], data.pair_first[pair + 1]):
@@ -88,4 +90,4 @@ def place(data: Data, k: int, source: Ints, sign: float, resources: Resources) -
     paid = 0.0
     for j in range(len(source)):
         paid += serve(data, k, source[j], j, sign, resources)
-    return paid + place_terms(data.terms, k, source, sign, rule_state(data, resources))
+    return paid

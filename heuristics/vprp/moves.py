@@ -8,9 +8,9 @@ import numpy as np
 from ..compiled import Floats, Ints, Ints2, kernel
 from ..random_numbers import below, new_stream, uniform
 from .arrays import Arrays, Data, Prices, Resources
-from .costs import own_cost, place, rule_state, serve, set_costs
+from .costs import own_cost, place, serve, set_costs
 from .facility_location import Facilities, new_facilities
-from .terms import LocalPrices, descend_within_rules, place_terms, program_in_the_way
+from .terms import LocalPrices, descend_within_rules, program_in_the_way
 
 DEPTH = 8  # programs in one exchange, which is an ejection chain
 CASCADE_SHARE = 0.4  # the share of exchanges in which those pushed away push others in turn
@@ -86,7 +86,7 @@ def insert(data: Data, plan: Plan, k: int, penalty: Floats) -> float:
                         best, least = i, cost
         source[j] = best
         paid += serve(data, k, best, j, 1.0, real)
-    return paid + place_terms(data.terms, k, source, 1.0, rule_state(data, real))
+    return paid
 
 
 @kernel

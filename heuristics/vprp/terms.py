@@ -5,7 +5,7 @@ Any other row is priced and penalised like a disk.
 """
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -19,10 +19,13 @@ FREE_TRIES, MOST_TRIES = 6, 24  # re-solves of a program; after the first few, p
 STRIDE = 0.05  # the first change of a local price, as a share of it
 HALF_ITEM = 0.5  # a local row with this much to spare may be priced too high
 
+RowState: TypeAlias = tuple[Floats, Floats, Floats]  # each row's residual, penalty and grain
+
 
 class Terms(NamedTuple):
-    """Program k has the terms first[k]:first[k + 1]. A term is 1 if `sender` serves `node`.
+    """Program k has the terms first[k]:first[k + 1], by node and then by sender.
 
+    A term is 1 if `sender` serves `node`.
     Term t adds amount[e] to row[e], for e in entry_first[t]:entry_first[t + 1]. Rows are numbered
     from 0 here, and follow the disks and links among the resources.
     """
@@ -61,7 +64,7 @@ class TermIndex:
         none = Touched(slice(0, 0), np.zeros((0, 3), np.int64))
         stores, sends = (families.get(name, none).position for name in ("stores", "sends"))
         table = np.vstack([stores[:, [0, 1, 1]], sends])
-        self.column = np.argsort(table[:, 0], kind="stable")
+        self.column = np.lexsort(table.T[[1, 2, 0]])
         self.program, self.sender, self.node = (axis.copy() for axis in table[self.column].T)
         self._programs, self._cost_unit = programs, cost_unit
 
@@ -156,14 +159,11 @@ def add_terms(
     terms: Terms,
     k: int,
     price: Floats,
-    state: tuple[Floats, Floats, Floats],
+    state: RowState,
     fade: float,
     ufl: Facilities,
 ) -> float:
-    """Add program k's terms to its location problem, and return what all placements gained.
-
-    `price` and the `state` are by row: its residual, its penalty and its grain.
-    """
+    """Add program k's terms to its location problem, and return what all placements gained."""
     residual, penalty, grain = state
     for t in range(terms.first[k], terms.first[k + 1]):
         cost = terms.cost[t] + terms.barrier[0] * (terms.held[t] < 0)
@@ -195,18 +195,24 @@ def terms_cost(terms: Terms, k: int, source: Ints) -> float:
 
 
 @kernel
-def place_terms(
-    terms: Terms, k: int, source: Ints, sign: float, state: tuple[Floats, Floats, Floats]
-) -> float:
-    """Put program k into its rows (`sign` 1) or take it out (-1); return the penalties involved."""
-    (residual, penalty, grain), paid = state, 0.0
-    for t in range(terms.first[k], terms.first[k + 1]):
-        if source[terms.node[t]] == terms.sender[t]:
+def serve_term(terms: Terms, k: int, i: int, j: int, sign: float, state: RowState) -> float:
+    """Count in the rows that i serves j (`sign` 1), stops (-1) or might (0); return the penalties.
+
+    To a mere question, a local row answers with a barrier: no other program can make room in it.
+    """
+    (residual, penalty, grain), low, high = state, terms.first[k], terms.first[k + 1]
+    while low < high:
+        t = (low + high) // 2
+        if (terms.node[t], terms.sender[t]) == (j, i):
+            paid = 0.0
             for e in range(terms.entry_first[t], terms.entry_first[t + 1]):
-                r, amount = terms.row[e], sign * terms.amount[e]
-                paid += sign * penalty[r] * overload(amount, residual[r], grain[r])
-                residual[r] -= amount
-    return paid
+                r, amount = terms.row[e], terms.amount[e]
+                rate = terms.barrier[0] if sign == 0 and terms.local[r] else penalty[r]
+                paid += rate * overload(amount, residual[r] + amount * (sign < 0), grain[r])
+                residual[r] -= sign * amount
+            return paid
+        low, high = (t + 1, high) if (terms.node[t], terms.sender[t]) < (j, i) else (low, t)
+    return 0.0
 
 
 @kernel

@@ -17,6 +17,7 @@ MEMORY = 0.985  # of its weight in the average is what an answer keeps at each i
 SHRINKING_PASSES = 4  # that count on the other rows' prices, before the one that does not
 PROGRESS = 0.02  # a dual has stalled if the later half of its slices closed less of the gap
 DOUBT = 0.01  # of the gap may rest on subproblems that are not solved to the end
+MISLED = 0.5  # of the gap: a best value that flattered itself by more leads the steps astray
 NO_PLAN_GAP = 0.05  # the gap that is supposed while there is no plan
 
 
@@ -51,6 +52,7 @@ class RulePrices:
         self._start, self._latest, self._weight = start, start, 0.0
         # The best answer's cost, its proof, and what the rest of the dual function adds to that.
         self._doubtful: tuple[float, Callable[[], float] | None, float] = -math.inf, None, 0.0
+        self._flattering = math.nan  # the cost of an answer that has since been proven at less
         self._values: list[float] = []  # the best value after each slice
         paid = rows.matrix.cost != 0
         dearest = np.where(rows.matrix.cost > 0, box.upper, box.lower)[paid]
@@ -95,8 +97,17 @@ class RulePrices:
         """Solve the subproblems at the best multipliers to the end, if that can raise the bound."""
         value, proof, rest = self._doubtful
         if proof is not None and value - self.bound > DOUBT * self._gap():
-            self._doubtful = value, None, rest
             self._record(proof() + rest)
+            self._doubtful, self._flattering = (self.bound, None, rest), value
+        best = self.dual.best
+        flattered = best is not None and best.value == self._flattering
+        if (
+            best
+            and flattered
+            and best.value - self.bound > MISLED * (self._run.objective - self.bound)
+        ):
+            self.dual.best, self._values = best._replace(value=self.bound), []
+            self.restart()
 
     def _gap(self) -> float:
         return min(self._run.objective - self.value, NO_PLAN_GAP * abs(self.value))

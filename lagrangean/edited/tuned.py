@@ -19,7 +19,7 @@ from .rows import Box, Rows
 
 FIRST_SLICES = 4  # of the dual, before the first search
 ROOT_SLICES = 16  # before the first dual may count as stalled
-PROOF_SPACING = 2.0  # the slices grow by this factor between two full solves of the subproblems
+PROOF_SPACING = 3.0  # the slices grow by this factor between two full solves of the subproblems
 RESTARTS = 2  # of a dual that has converged and has nothing to branch on
 BRANCHING_REST = 5  # turns of the searches for one of a tree that gains next to nothing
 TRIAL_STEPS = 6  # of a search under new choices, before it is judged
@@ -108,14 +108,15 @@ class Tuned:
         for turn in range(1 if branching else 1 + RESTARTS):
             if turn:
                 root.restart()
-            proof_due = 0.0
+            proof_due = PROOF_SPACING
             for done in count():
+                if done > proof_due or root.stalled(ROOT_SLICES << turn):
+                    proof_due = PROOF_SPACING * done
+                    root.prove()
+                    self._prove(root.bound)
                 if done and root.stalled(ROOT_SLICES << turn):
                     break
                 root.ascend()
-                if done >= proof_due or root.stalled(ROOT_SLICES << turn):
-                    proof_due = PROOF_SPACING * done + 1
-                    root.prove()
                 self._prove(root.bound)
                 if (turn, done) == (0, 0):
                     self._price_fixings(root)

@@ -23,7 +23,9 @@ from ..steps import InTurn, Resilient
 from .relaxation import FIRST_STRIDE, CapacityPrices
 from .tuned import MOST_SEEN, MOVES, VOLUME, WARM_FACTOR, Backoff, Tuned
 
-QUICK_STEPS = 30  # for each program in an iteration; only the best prices get a full search
+# While a full search takes many steps for a program and the gap is wide, an iteration gets only a
+# few, and the full search is kept for the best prices.
+HARD_STEPS, WIDE_GAP, QUICK_STEPS = 300, 0.01, 30
 PROOF_WORK, LOOSEST = 2e10, 5e-4  # entries of location problems in that search, and its tolerance
 SLICE_ENTRIES = 4e6  # of location problems in a slice of dual iterations
 ITERATIONS = (1, 25)  # the range of such a slice
@@ -48,7 +50,7 @@ class Decomposition:
         self._recent = [
             np.zeros((m, n, n), dtype=bool) for _ in range(2 * (m * n * n <= MOST_SEEN))
         ]
-        self._evaluations, self._balanced = 0, False
+        self._evaluations, self._balanced, self._hard = 0, False, False
         # A variable answers to its price about as often as it is 1.
         copies = min(float(instance.storage_capacity.sum() / (instance.size.sum() or 1.0)), n / 2)
         response, ones = np.empty(len(index.column)), np.ones(len(index.column))
@@ -95,12 +97,16 @@ class Decomposition:
 
         def solve(steps: int | None) -> Evaluation | None:
             index.set_costs(self._terms, cost, lower, upper, self.ceiling)
-            return self.relaxation.dual_function(multipliers, steps)
+            found = self.relaxation.dual_function(multipliers, steps)
+            if steps is None:
+                self._hard = bool(answers.steps.sum() > HARD_STEPS * len(answers.steps))
+            return found
 
         def proof() -> float:
             return -np.inf if (found := solve(None)) is None else found.value
 
-        if (found := solve(QUICK_STEPS)) is None:
+        quick = self._hard and self._run.gap > WIDE_GAP
+        if (found := solve(QUICK_STEPS if quick else None)) is None:
             return None
         values[index.column] = self.source[index.program, index.node] == index.sender
         self._evaluations += 1
@@ -109,8 +115,8 @@ class Decomposition:
                 self._recent.reverse()
                 self._recent[0].fill(False)
             Tuned.mark(self._recent[0], self.source)
-        doubt = float((answers.cost - answers.bound).sum())
-        return Priced(found.value, found.subgradient, values, doubt, proof)
+        doubt = float((answers.cost - answers.bound).sum()) * quick
+        return Priced(found.value, found.subgradient, values, doubt, proof if quick else None)
 
     def search(self, rules: Rules, run: ManagedRun) -> "RuledSearch":
         return RuledSearch(self, self.under(rules), run, self._balanced)

@@ -27,6 +27,7 @@ class Answers(NamedTuple):
     bound: Floats
     dual: Floats2
     shift: Floats  # by which the cost and the bound are too high
+    steps: Floats  # that it took
 
 
 class Task(NamedTuple):
@@ -48,7 +49,7 @@ class Programs:
         self._arrays, self._run, self._local = arrays, run, threading.local()
         m, n = arrays.programs, arrays.nodes
         source, dual = np.zeros((m, n), np.int64), np.full((m, n), -1.0)
-        self.answers = Answers(source, np.zeros(m), np.zeros(m), dual, np.zeros(m))
+        self.answers = Answers(source, np.zeros(m), np.zeros(m), dual, *np.zeros((2, m)))
         # No solution holds an item that alone overloads a resource, so any penalty on it is sound.
         penalty = 2 * (arrays.ceiling + arrays.cost_unit) / arrays.data.grain
         # The check of a solution allows a little overload, so a bound must too.
@@ -93,7 +94,7 @@ def _solve(task: Task, ufl: Facilities, tree: Branches, first: int, end: int) ->
         left -= count[STEPS] - before
         if count[DEPTH] > 0 and count[STEPS] < steps:
             return k
-        count[DEPTH], answers.cost[k] = 0, tree.value[BEST]
+        count[DEPTH], answers.cost[k], answers.steps[k] = 0, tree.value[BEST], count[STEPS]
         assign(ufl)
         for j in range(len(source)):
             source[j] = j if ufl.stores[j] else ufl.owner[j]

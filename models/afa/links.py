@@ -205,7 +205,7 @@ class Links(Editable):
         return self.read()
 
     def prices(self, dual: Callable[[Any, Any], float]) -> dict[str, Any]:
-        return {"links": [dual(self.model.link_flow, link) for link in self.capacity]}
+        return {"links": [dual("link_flow", link) for link in self.capacity]}
 
     def refine(self) -> bool:
         before = len(self._refined)

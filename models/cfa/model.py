@@ -206,7 +206,7 @@ class Exact(Editable):
         )
 
     def prices(self, dual: Callable[[Any, Any], float]) -> dict[str, Any]:
-        return {"demands": [0.0 - dual(self.model.rtt_limit, d) for d in self.model.demands]}
+        return {"demands": [0.0 - dual("rtt_limit", d) for d in self.model.demands]}
 
     def cycles(self) -> list[list[Any]]:
         return [cycle for uses in self.uses for cycle in cycle_among(self.network, uses)]

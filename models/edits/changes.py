@@ -67,28 +67,27 @@ def read_edits(instance: Instance, model: Any, stop: Callable[[], bool]) -> Edit
         rows = list(watched(model.component_data_objects(pyo.Constraint, active=True), stop))
         families = [model.component(name) for name in sorted(ours)]
         made = (f.made() if isinstance(f, LazyFamily) else f.values() for f in families)
-        changed = [v for members in made for v in watched(members, stop) if _is_changed(v)]
+        candidates = [variable for members in made for variable in members]
         cost, sign = objective.expr, 1.0 if objective.is_minimizing() else -1.0
     else:
         original = formulation_of(model).original
         ours, sign, cost = set(original.families), 1.0, original.added_cost(model)
         original.require_rows(model, stop)
         rows = list(original.added_rows(model))
-        changed = list(original.changed_variables(model, stop))
-    mine = {id(model.component(name)) for name in ours}
+        candidates = list(original.changed_variables(model, stop))
+    mine = {id(model.component(name)): name for name in ours}
     declared = (f.values() for f in model.component_objects(pyo.Var) if id(f) not in mine)
     users = [variable for members in declared for variable in members]
-    require_variables([*changed, *users])
-    extra = [*changed, *(variable for variable in users if not variable.fixed)]
+    require_variables([*(v for v in candidates if v.fixed or _redefined(v)), *users])
 
     def distinct(terms: list[Any]) -> list[Any]:
-        return list({id(variable): variable for variable in (*terms, *extra)}.values())
+        found = {id(variable): variable for variable in terms}
+        others = (v for v in watched(candidates, stop) if id(v) not in found)
+        found |= {id(v): v for v in others if outline is None or _is_changed(v)}
+        return list((found | {id(v): v for v in users if not v.fixed}).values())
 
     matrix, variables, constraints, _ = compile_rows(model, cost, sign, rows, distinct, stop)
-    names = [
-        v.parent_component().local_name if id(v.parent_component()) in mine else ""
-        for v in variables
-    ]
+    names = [mine.get(id(variable.parent_component()), "") for variable in variables]
     require_variables(v for v, name in zip(variables, names, strict=True) if not name)
     edits = Edits(instance, matrix, variables, constraints, 0, {}, sign)
     return _by_family(_bounds_as_rows(edits, names), model, names)
@@ -139,8 +138,8 @@ def _by_family(edits: Edits, model: Any, names: Sequence[str]) -> Edits:
     members[""] = {}
     terms = []  # an old column, a variable with its factor in it, and whether the two are one
     for j, (name, variable) in enumerate(zip(names, edits.variables, strict=True)):
-        parts = described.DERIVED.get(name) if name and not _redefined(variable) else None
-        for part, factor in (parts or {name: 1.0}).items():
+        derived = name in described.DERIVED and not _redefined(variable)
+        for part, factor in described.DERIVED[name].items() if derived else [(name, 1.0)]:
             member = variable if part == name else model.component(part)[variable.index()]
             if part != BASE_COST or not adds:
                 members[part][id(member)] = member

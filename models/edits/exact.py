@@ -77,7 +77,7 @@ class Edited(Formulation):
         )
         for row in rows:
             origin = (self._origins or {}).get(id(row), row)
-            price = dual(row.parent_component(), row.index()) * (-1 if origin.has_ub() else 1)
+            price = dual(row.parent_component().name, row.index()) * (-1 if origin.has_ub() else 1)
             rules[origin.name] = rules.get(origin.name, 0.0) + price
         return self._base.prices(dual) | {"rules": rules}
 

@@ -164,10 +164,10 @@ class Exact(Placement, Editable):
         return self.read()
 
     def prices(self, dual: Callable[[Any, Any], float]) -> dict[str, Any]:
-        instance, model = self.instance, self.model
+        instance = self.instance
         links = range(len(view(instance).delivery.capacity))
-        duals = [dual(model.storage_capacity, node) for node in instance.nodes]
-        duals += [dual(model.link_capacity, self._link_index(a)) for a in links]
+        duals = [dual("storage_capacity", node) for node in instance.nodes]
+        duals += [dual("link_capacity", self._link_index(a)) for a in links]
         return publish(view(instance), 0.0 - np.array(duals))
 
     def load(self, solution: Solution) -> None:

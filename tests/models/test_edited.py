@@ -134,7 +134,7 @@ def test_an_infeasible_edit_names_the_rows_in_conflict():
 @pytest.mark.parametrize(
     ("edit", "settings", "message"),
     [
-        (lambda m: None, {"method": "lagrangean"}, "cannot honour"),
+        (lambda m: None, {"method": "local"}, "cannot honour"),
         (lambda m: None, {"solver": "nonesuch"}, "not installed"),
         (lambda m: m.flow["a->b"].fix(-1, skip_validation=True), {}, r"flow\[.?a->b.?\] = -1"),
         (lambda m: m.tangents.deactivate(), {}, "leave them active"),
