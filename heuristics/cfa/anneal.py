@@ -53,8 +53,11 @@ def _choose_demands(state: State, opened: int, only_tight: bool) -> int:
 
 
 @kernel
-def _move_many(state: State) -> None:
-    """Close a link, relieve it of its tight users, open it at no cost, or swap it for another."""
+def disturb(state: State) -> int:
+    """Close a link, relieve it of its tight users, open it at no cost, or swap it for another.
+
+    Returns how many demands are `chosen` to be rerouted.
+    """
     graph, routing, stream = state.graph, state.routing, state.stream
     prices = routing.wait_price
     link, kind, opened = below(stream, len(prices)), uniform(stream), -1
@@ -71,6 +74,13 @@ def _move_many(state: State) -> None:
     if opened >= 0:  # a price that no demand pays makes the link look well built
         extra = 2 * uniform(stream) * max(prices[opened], prices[neighbour(graph, opened, stream)])
         prices[opened] += extra
+    return count
+
+
+@kernel
+def _move_many(state: State) -> None:
+    """Disturb a link, and reroute the demands around it."""
+    routing, stream, count = state.routing, state.stream, disturb(state)
     release = uniform(stream) < 0.5
     for d in state.chosen[:count]:
         reroute(state, d, release)

@@ -113,7 +113,7 @@ def add_flow(routing: Routing, d: int, rate: float, flow: Floats) -> None:
 
 
 @kernel
-def _price_links(state: State, links: Capacities, d: int) -> None:
+def price_links(state: State, links: Capacities, d: int) -> None:
     """Find the level that each link needs to take demand d too, and its cost as the penalty."""
     arrays, routing, levels = state.arrays, state.routing, links.levels
     longest = arrays.limit[d] - arrays.km_delay * arrays.shortest[d]
@@ -131,9 +131,11 @@ def _price_links(state: State, links: Capacities, d: int) -> None:
 
 @kernel
 def insert(state: State, links: Capacities, d: int) -> bool:
-    """Route demand d, which has no path, where it adds least; say whether all limits then hold."""
+    """Route demand d, which has no path, where it adds least; say whether all limits then hold.
+
+    The links have been priced for it.
+    """
     arrays, routing, levels = state.arrays, state.routing, links.levels
-    _price_links(state, links, d)
     hops, price, path = -1, FIRST_PRICE * arrays.demand_cost / arrays.limit[d], routing.path[d]
     previous = arrays.previous[d, : max(arrays.previous_hops[d], 0)]
     for trial in range(TRIALS):

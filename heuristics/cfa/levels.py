@@ -34,7 +34,7 @@ def search_levels(instance: CFA, arrays: Arrays) -> Levels:
             tables.append((tariff.installed + added, tariff.per * added))
         else:
             tables.append(_modular(tariff, top))
-    return _joined(tables)
+    return joined(tables)
 
 
 def bound_levels(instance: CFA) -> Levels:
@@ -52,7 +52,7 @@ def bound_levels(instance: CFA) -> Levels:
         by_unit = tariff.unit_price * (capacity[exact - 1 :] - tariff.installed)
         floor = np.append(cost[:exact], np.maximum(by_unit, cost[exact - 1]))
         tables.append((np.append(capacity, UNLIMITED), floor))
-    return _joined(tables)
+    return joined(tables)
 
 
 def _modular(tariff: Tariff, top: float) -> tuple[Floats, Floats]:
@@ -62,6 +62,7 @@ def _modular(tariff: Tariff, top: float) -> tuple[Floats, Floats]:
     return tariff.installed + mixes @ capacity, tariff.per * (mixes @ price)
 
 
-def _joined(tables: list[tuple[Floats, Floats]]) -> Levels:
+def joined(tables: list[tuple[Floats, Floats]]) -> Levels:
+    """Return the levels, given each link's capacities and costs."""
     first = np.cumsum([0, *(len(capacity) for capacity, _ in tables)], dtype=np.int64)
     return Levels(first, *(np.concatenate([np.zeros(0), *(t[i] for t in tables)]) for i in (0, 1)))

@@ -7,7 +7,16 @@ from ..compiled import Floats, kernel
 from ..random_numbers import below, uniform
 from .annealer import Annealer
 from .arrays import change_cost
-from .capacities import CONGESTION, Capacities, add_flow, insert, measure, raise_levels, trim
+from .capacities import (
+    CONGESTION,
+    Capacities,
+    add_flow,
+    insert,
+    measure,
+    price_links,
+    raise_levels,
+    trim,
+)
 from .levels import Levels
 from .routing import MOVED, WORK, Routing
 from .sizing import Paths
@@ -72,7 +81,7 @@ def _remove_users(state: State, links: Capacities, link: int, least: int) -> Non
 
 
 @kernel
-def _ruin(state: State, links: Capacities) -> None:
+def ruin(state: State, links: Capacities) -> None:
     """Lower a link, perhaps raise a neighbour in its place, and remove demands from both."""
     stream, level = state.stream, links.level
     link = below(stream, len(level))
@@ -92,24 +101,49 @@ def _ruin(state: State, links: Capacities) -> None:
 
 
 @kernel
+def remove_all(state: State, links: Capacities) -> None:
+    """Take every demand off its path."""
+    for d in range(len(state.routing.hops)):
+        if state.routing.hops[d] > 0:
+            _remove(state, links.flow, d)
+
+
+@kernel
+def begin_move(state: State, links: Capacities) -> None:
+    """Note the levels to return to, and allow any."""
+    clear_moved(state)
+    for a in range(len(links.level)):
+        links.old_level[a], links.ceiling[a] = links.level[a], links.levels.first[a + 1] - 1
+
+
+@kernel
+def next_removed(state: State, rank: int) -> int:
+    """Draw the removed demand that is routed after `rank` others, a large one sooner."""
+    rate, removed, left = state.arrays.rate, state.moved, state.routing.counters[MOVED] - rank
+    one, two = rank + below(state.stream, left), rank + below(state.stream, left)
+    pick = one if rate[removed[one]] > rate[removed[two]] else two
+    removed[rank], removed[pick] = removed[pick], removed[rank]
+    return int(removed[rank])
+
+
+@kernel
 def _recreate(state: State, links: Capacities) -> bool:
-    """Route the removed demands anew, the large ones sooner; say whether every limit holds."""
-    arrays, routing, removed = state.arrays, state.routing, state.moved
+    """Route the removed demands anew; say whether every limit holds."""
+    arrays, routing = state.arrays, state.routing
     if not raise_levels(arrays, routing, links):
         return False
     for rank in range(routing.counters[MOVED]):
-        left = routing.counters[MOVED] - rank
-        one, two = rank + below(state.stream, left), rank + below(state.stream, left)
-        pick = one if arrays.rate[removed[one]] > arrays.rate[removed[two]] else two
-        removed[rank], removed[pick] = removed[pick], removed[rank]
-        if not insert(state, links, removed[rank]):
+        d = next_removed(state, rank)
+        price_links(state, links, d)
+        if not insert(state, links, d):
             return False
     trim(arrays, routing, links, state.stream)
     return True
 
 
 @kernel
-def _undo(state: State, links: Capacities) -> None:
+def take_back(state: State, links: Capacities) -> None:
+    """Return to the plan before the move."""
     for d in state.moved[: state.routing.counters[MOVED]]:
         add_flow(state.routing, d, -state.arrays.rate[d], links.flow)
         copy_path(state.old, d, state.routing)
@@ -119,7 +153,7 @@ def _undo(state: State, links: Capacities) -> None:
 
 
 @kernel
-def _costs(state: State, links: Capacities) -> tuple[float, float]:
+def costs(state: State, links: Capacities) -> tuple[float, float]:
     """Return the true cost, and that with congestion, which guides moves that buy nothing."""
     arrays, routing, cost, congestion = state.arrays, state.routing, 0.0, 0.0
     for a in range(len(links.level)):
@@ -141,17 +175,13 @@ def _anneal(
         add_flow(routing, d, state.arrays.rate[d], links.flow)
     routing.counters[WORK], first = 0, True
     while routing.counters[WORK] < work:
-        clear_moved(state)
-        for a in range(len(links.level)):
-            links.old_level[a], links.ceiling[a] = links.level[a], links.levels.first[a + 1] - 1
+        begin_move(state, links)
         if current < np.inf:
-            _ruin(state, links)
+            ruin(state, links)
         elif not first:  # the start fits no levels, so all is routed anew
-            for d in range(len(routing.hops)):
-                if routing.hops[d] > 0:
-                    _remove(state, links.flow, d)
+            remove_all(state, links)
         first, fits = False, _recreate(state, links)
-        cost, guide = _costs(state, links)
+        cost, guide = costs(state, links)
         if fits and cost < record:
             record = cost
             copy(links.level, len(links.level), links.best_level)
@@ -159,5 +189,5 @@ def _anneal(
         if fits and guide <= current - temperature * np.log(uniform(state.stream)):
             current = guide
         else:
-            _undo(state, links)
+            take_back(state, links)
     return record

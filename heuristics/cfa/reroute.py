@@ -55,11 +55,11 @@ def _path_cost(
     budget = arrays.limit[d] - arrays.km_delay * km
     if budget <= 0:
         return np.inf, np.inf, km
-    price = binding_price(arrays.length, wait_price, path, budget, 0.0)
+    price = binding_price(arrays.price, wait_price, path, budget, 0.0)
     cost = arrays.rate[d] * km - price * budget + change_cost(arrays, d, path)
     if price > 0:
         for a in path:
-            cost += _spare_rise(arrays.length[a], wait_price[a], price)
+            cost += _spare_rise(arrays.price[a], wait_price[a], price)
     return cost, price, km
 
 
@@ -74,7 +74,7 @@ def reroute(state: State, d: int, release: bool) -> None:
     length, wait_price, weight = arrays.length, routing.wait_price, state.weight
     old, own = routing.path[d, : routing.hops[d]], routing.price[d]
     if release:
-        add_price(length, wait_price, routing.wait, old, -own)
+        add_price(arrays.price, wait_price, routing.wait, old, -own)
     best, price, _ = _path_cost(arrays, wait_price, d, old)
     for a in old:
         best += state.penalty[a]
@@ -92,7 +92,7 @@ def reroute(state: State, d: int, release: bool) -> None:
     for _ in range(TRIAL_PRICES):
         per_km = arrays.rate[d] + trial * arrays.km_delay
         for a in range(len(length)):
-            rise = _spare_rise(length[a], wait_price[a], trial)
+            rise = _spare_rise(arrays.price[a], wait_price[a], trial)
             weight[a] = per_km * length[a] + max(rise, 0.0) + state.penalty[a]
         distance = shortest_path(state, d)
         routing.counters[WORK] += 4 * len(length) + 50
@@ -115,11 +115,11 @@ def reroute(state: State, d: int, release: bool) -> None:
     if not release:
         if hops < 0:
             return
-        add_price(length, wait_price, routing.wait, old, -own)
+        add_price(arrays.price, wait_price, routing.wait, old, -own)
     if hops >= 0:
         save_path(state, d)
         copy(state.kept, hops, routing.path[d])
         routing.hops[d], routing.km[d] = hops, km
     routing.price[d] = price
-    add_price(length, wait_price, routing.wait, routing.path[d, : routing.hops[d]], price)
+    add_price(arrays.price, wait_price, routing.wait, routing.path[d, : routing.hops[d]], price)
     list_priced(routing.priced, routing.listed, routing.counters, d)

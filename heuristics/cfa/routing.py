@@ -45,20 +45,21 @@ def new_routing(arrays: Arrays, width: int) -> Routing:
 
 
 @kernel
-def binding_price(
-    length: Floats, wait_price: Floats, path: Ints, budget: float, own: float
-) -> float:
-    """The least price at which `path` meets its budget; `wait_price` already includes `own`."""
+def binding_price(cost: Floats, wait_price: Floats, path: Ints, budget: float, own: float) -> float:
+    """The least price at which `path` meets its budget; `wait_price` already includes `own`.
+
+    `cost` is that of a spare Mbit/s on each link.
+    """
     least = 0.0
     for a in path:
-        least = max(least, length[a] / budget**2 - max(wait_price[a] - own, 0.0))
+        least = max(least, cost[a] / budget**2 - max(wait_price[a] - own, 0.0))
     price = max(own, least)
     for _ in range(NEWTON_STEPS):
         total, slope = 0.0, 0.0
         for a in path:
-            if length[a] > 0:
+            if cost[a] > 0:
                 trial = max(wait_price[a] - own, 0.0) + price
-                wait = best_wait(length[a], trial)
+                wait = best_wait(cost[a], trial)
                 total += wait
                 slope += wait / trial
         if total == 0:
@@ -71,11 +72,11 @@ def binding_price(
 
 
 @kernel
-def add_price(length: Floats, wait_price: Floats, wait: Floats, path: Ints, change: float) -> None:
+def add_price(cost: Floats, wait_price: Floats, wait: Floats, path: Ints, change: float) -> None:
     """Add `change` to the price of each link on `path`."""
     for a in path:
         wait_price[a] = max(wait_price[a] + change, 0.0)
-        wait[a] = best_wait(length[a], wait_price[a])
+        wait[a] = best_wait(cost[a], wait_price[a])
 
 
 @kernel
@@ -99,7 +100,7 @@ def refresh(arrays: Arrays, routing: Routing) -> None:
             for a in routing.path[d, : routing.hops[d]]:
                 wait_price[a] += routing.price[d]
     for a in range(len(wait_price)):
-        routing.wait[a] = best_wait(arrays.length[a], wait_price[a])
+        routing.wait[a] = best_wait(arrays.price[a], wait_price[a])
     routing.counters[PRICED] = kept
     routing.counters[WORK] += len(wait_price) + kept
 
@@ -109,7 +110,7 @@ def dual_value(arrays: Arrays, routing: Routing, carrying: float) -> float:
     """The dual value of sizing the routing, where `carrying` is the sum of rate times km."""
     total = carrying
     for a in range(len(routing.wait_price)):
-        total += spare_cost(arrays.length[a], routing.wait_price[a])
+        total += spare_cost(arrays.price[a], routing.wait_price[a])
     for d in routing.priced[: routing.counters[PRICED]]:
         total -= routing.price[d] * (arrays.limit[d] - arrays.km_delay * routing.km[d])
     return total
@@ -118,7 +119,7 @@ def dual_value(arrays: Arrays, routing: Routing, carrying: float) -> float:
 @kernel
 def sweep(arrays: Arrays, routing: Routing, full: bool) -> None:
     """Give each listed demand its binding price in turn; if `full`, each demand."""
-    length, wait_price, wait, price = arrays.length, routing.wait_price, routing.wait, routing.price
+    cost, wait_price, wait, price = arrays.price, routing.wait_price, routing.wait, routing.price
     demands, work = len(price) if full else routing.counters[PRICED], 0
     for position in range(demands):
         d = position if full else routing.priced[position]
@@ -128,8 +129,8 @@ def sweep(arrays: Arrays, routing: Routing, full: bool) -> None:
             total += wait[a]
         work += len(path) + 1
         if total > budget or price[d] > 0:
-            binding = binding_price(length, wait_price, path, budget, price[d])
-            add_price(length, wait_price, wait, path, binding - price[d])
+            binding = binding_price(cost, wait_price, path, budget, price[d])
+            add_price(cost, wait_price, wait, path, binding - price[d])
             price[d] = binding
             list_priced(routing.priced, routing.listed, routing.counters, d)
             work += 10 * len(path)

@@ -14,8 +14,8 @@ from .annealer import Annealer
 from .arrays import to_arrays
 from .buying import covering, size_and_price
 from .levels import search_levels
-from .sizing import Paths
-from .state import new_state
+from .sizing import Paths, Sized
+from .state import State, new_state
 
 ANNEALERS = 2  # fixed, so that the number of threads cannot change the answer
 ROUND_WORK = 30_000_000  # the most work in one kernel call; a unit is a few nanoseconds
@@ -44,7 +44,8 @@ class Search:
     def __init__(self, instance: CFA, run: Run) -> None:
         self._instance, self._run = instance, run
         graph, arrays, shortest = to_arrays(instance)
-        self.graph, self.arrays, self._shortest = graph, arrays, shortest
+        self.graph, self.arrays = graph, arrays
+        self._shortest = shortest = self._first_paths(shortest)
         tariffs, self._has_levels = view(instance).tariffs, not view(instance).as_published
         self.outward = arrays.outward  # the least cost of a Mbit/s from each source to each node
         if self._has_levels:
@@ -65,13 +66,18 @@ class Search:
         width = min(len(instance.nodes), 2 * longest + EXTRA_HOPS)
         self._width = max(width, arrays.previous.shape[1])
         states = [new_state(graph, arrays, self._width, run.rng) for _ in range(ANNEALERS)]
-        if self._has_levels:
-            from .modular import ModularAnnealer  # solve() has compiled it, off the clock
+        self._annealers = self._new_annealers(states)
 
-            levels = search_levels(instance, arrays)
-            self._annealers: list[Annealer] = [ModularAnnealer(state, levels) for state in states]
-        else:
-            self._annealers = [Annealer(state) for state in states]
+    def _first_paths(self, shortest: list[list[int]]) -> list[list[int]]:
+        return shortest
+
+    def _new_annealers(self, states: list[State]) -> list[Annealer]:
+        if not self._has_levels:
+            return [Annealer(state) for state in states]
+        from .modular import ModularAnnealer  # solve() has compiled it, off the clock
+
+        levels = search_levels(self._instance, self.arrays)
+        return [ModularAnnealer(state, levels) for state in states]
 
     @property
     def stalled(self) -> bool:
@@ -81,13 +87,16 @@ class Search:
     def offer(self, paths: Paths, capacities: Floats | None = None) -> None:
         """Size a routing, with the modules that give `capacities` if any, and offer it."""
         run, before = self._run, self._run.objective
-        modules = None if capacities is None else covering(self._instance, capacities)
-        sized = size_and_price(self._instance, paths, lambda: run.stopped, modules)
+        sized = self._size(paths, capacities)
         if sized is not None and (run.offer(sized.solution) or not self.prices.any()):
             self.prices = sized.prices
             run.multipliers = run.multipliers | {"demands": sized.prices}
         if run.objective < before * (1 - PROGRESS):
             self.stalls = 0
+
+    def _size(self, paths: Paths, capacities: Floats | None) -> Sized | None:
+        modules = None if capacities is None else covering(self._instance, capacities)
+        return size_and_price(self._instance, paths, lambda: self._run.stopped, modules)
 
     def suggest(self, paths: Paths) -> None:
         """Have the next cooling start from `paths`, where they can meet their limits."""
@@ -116,10 +125,17 @@ class Search:
         best = min(self._annealers, key=lambda annealer: annealer.record)
         # Sizing takes about as long as a round, so it waits for a cooling's end or a large gain.
         due = self._round == self._rounds or self._round % STAGES == 1 or run.stopped
-        if due and best.record < run.objective * (1 - PROGRESS) * self._overstatement:
+        if due and self._promising(best.record):
             self.offer(best.paths(), best.capacities())
         run.step()
         return not (run.stopped or self.stalled)
+
+    def _promising(self, record: float) -> bool:
+        return record < self._run.objective * (1 - PROGRESS) * self._overstatement
+
+    def _own_cost(self) -> float:
+        """Return about what a good plan pays for capacity and changes."""
+        return self._run.objective
 
     def _restart(self) -> None:
         run, arrays = self._run, self.arrays
@@ -129,9 +145,9 @@ class Search:
         self._rounds = max(STAGES, work // ROUND_WORK)
         self._round, self.work = 0, min(ROUND_WORK, work // self._rounds)
         self._coolings += 1
-        unit = min(run.objective - self.floor, 1e9 * arrays.demand_cost) / len(arrays.rate)
+        unit = min(self._own_cost() - self.floor, 1e9 * arrays.demand_cost) / len(arrays.rate)
         if self._has_levels:
-            cost = min(run.objective, arrays.demand_cost * len(arrays.rate))
+            cost = min(self._own_cost(), arrays.demand_cost * len(arrays.rate))
             unit = cost / len(arrays.length) * LEVEL_TEMPERATURE
         best = self._shortest if run.solution is None else run.solution["paths"]
         for annealer in self._annealers:

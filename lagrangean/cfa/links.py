@@ -42,12 +42,13 @@ class Subproblem(NamedTuple):
 
 
 class Choice(NamedTuple):
-    """What the links chose. After `spare` comes workspace."""
+    """What the links chose. After `level` comes workspace."""
 
     surplus: Floats2  # [node, demand]: flow out less flow in
     delay: Floats  # by demand
     use: Floats2  # [link, demand]: the sum of the weights of the choices that had it
     spare: Floats2  # [link]: the weighted sums of 1, of its spare capacity and of the square
+    level: Ints  # by link: the latest choice, where it has levels
     reduced: Floats
     candidates: Ints
     break_even: Floats
@@ -61,7 +62,8 @@ def new_choice(nodes: int, links: int, demands: int) -> Choice:
     candidates, order = np.zeros((2, demands), np.int64)
     surplus, use = np.zeros((nodes, demands)), np.zeros((links, demands))
     spare, trials = np.zeros((links, 3)), np.zeros((TRIALS, 3))
-    return Choice(surplus, delay, use, spare, reduced, candidates, break_even, order, trials)
+    workspace = reduced, candidates, break_even, order, trials
+    return Choice(surplus, delay, use, spare, np.zeros(links, np.int64), *workspace)
 
 
 @kernel
@@ -153,6 +155,7 @@ def _with_levels(links: Links, sub: Subproblem, choice: Choice) -> float:
         trial[PRICE], trial[VALUE], trial[USED] = capacity_price, value, used
         level, least = _cheapest_level(links, a, trials[:count], floor)
         over, under, capacity = -1, -1, links.levels.capacity[level]
+        choice.level[a] = level
         if capacity == 0:
             choice.spare[a, 0] += sub.weight
             return least

@@ -43,13 +43,20 @@ class LinkRelaxation:
     that a change of price does not throw them out of step.
     """
 
-    def __init__(self, instance: CFA, search: Search, spare: float, run: Run) -> None:
-        """`spare` is about what the spare capacity of a good solution costs."""
+    def __init__(
+        self, instance: CFA, search: Search, spare: float, run: Run, wanted: Ints | None = None
+    ) -> None:
+        """`spare` is about what the spare capacity of a good solution costs.
+
+        If only some demands can be priced, the `wanted` ones come first.
+        """
         graph, arrays, tariffs = search.graph, search.arrays, view(instance).tariffs
         self._graph, self._arrays, self._run = graph, arrays, run
         nodes, links = len(graph.first) - 1, len(graph.link)
         self._backward = new_graph(nodes, graph.far, graph.near)
-        self._priced = priced = _hardest(arrays, max(1, MOST_ENTRIES // max(nodes, links)))
+        self._priced = priced = _hardest(
+            arrays, max(1, MOST_ENTRIES // max(nodes, links, 1)), wanted
+        )
         self.entries = len(priced) * links
         source, target = arrays.source[priced], arrays.target[priced]
         rate, shortest = arrays.rate[priced], arrays.shortest[priced]
@@ -64,8 +71,8 @@ class LinkRelaxation:
                 self._constant += arrays.change_price
 
         outward = search.outward
-        first_price = np.where(arrays.price > 0, arrays.price, arrays.price.max() or 1.0)
-        if any(tariff.installed for tariff in tariffs):
+        first_price = np.where(arrays.price > 0, arrays.price, arrays.price.max(initial=0) or 1.0)
+        if len(priced) and any(tariff.installed for tariff in tariffs):
             prices = installed_prices(instance, graph, arrays, run)
             outward = trees(graph, prices, np.unique(arrays.source))[0]
             first_price[prices > 0] = prices[prices > 0]
@@ -76,9 +83,9 @@ class LinkRelaxation:
         # A demand pays for its waits about in proportion to its km.
         drift = km * (arrays.km_delay + budget / np.where(shortest, shortest, np.inf))
         self._demands = _Demands(source, target, limit, np.ascontiguousarray(carried * rate), drift)
-        self._potential, share = np.empty(km.shape), np.full(km.size, spare / len(priced))
+        self._potential, share = np.empty(km.shape), spare / max(len(priced), 1)
         self.floor = np.repeat([-np.inf, 0.0], [km.size, len(priced)])
-        self.scale = np.concatenate([share, PRICE_SCALE * share[0] / budget**2])
+        self.scale = np.concatenate([np.full(km.size, share), PRICE_SCALE * share / budget**2])
 
         unit_price = np.array([t.per if t.modules is None else np.inf for t in tariffs])
         network = graph.near, graph.far, arrays.length, arrays.km_delay, rate
@@ -88,7 +95,8 @@ class LinkRelaxation:
         self._useful = (tail != head) & (head != source) & (tail != target)
         halves = 2 if self.entries >= SHARED_ENTRIES else 1
         self._choice, *others = (new_choice(nodes, links, len(priced)) for _ in range(halves))
-        others = [c._replace(use=self._choice.use, spare=self._choice.spare) for c in others]
+        use, spares, level = self._choice.use, self._choice.spare, self._choice.level
+        others = [c._replace(use=use, spare=spares, level=level) for c in others]
         shares = np.array_split(np.arange(links), halves)
         self._parts = list(zip(shares, [self._choice, *others], strict=True))
         self.restrict(np.zeros(links), np.full(links, np.inf))
@@ -135,7 +143,7 @@ class LinkRelaxation:
     def published(self, multipliers: Vector) -> dict[str, Any]:
         """Return the multipliers by demand, for a later run to start from."""
         table = np.zeros((len(self._arrays.rate), len(self._potential) + 1))
-        table[self._priced] = multipliers.reshape(-1, len(self._priced)).T
+        table[self._priced] = multipliers.reshape(table.shape[1], len(self._priced)).T
         table = table.astype(np.float32)  # a start needs few digits
         return {"potentials": table[:, :-1], "dual_prices": table[:, -1]}
 
@@ -156,20 +164,25 @@ class LinkRelaxation:
     def paths(self, others: list[list[int]]) -> list[list[int]]:
         """Route each priced demand over the links that took it most; the rest as in `others`."""
         graph, paths = self._graph, list(others)
-        use, source, target = self._choice.use, self._demands.source, self._demands.target
-        weights = -np.log((use + 1) / (use.max(axis=0) * USE_MARGIN + 2)).T.copy()
+        use, source, target = self._use(), self._demands.source, self._demands.target
+        weights = -np.log((use + 1) / (use.max(axis=0, initial=0) * USE_MARGIN + 2)).T.copy()
         tree, path = new_tree(graph), np.empty(len(graph.first), np.int64)
         for i, d in enumerate(self._priced):
             grow(graph, weights[i], source[i], np.zeros(0, np.bool_), 0, tree)
             paths[d] = path[: trace(graph, tree.via, target[i], path)][::-1].tolist()
         return paths
 
+    def _use(self) -> Floats2:
+        return self._choice.use
 
-def _hardest(arrays: Arrays, most: int) -> Ints:
+
+def _hardest(arrays: Arrays, most: int, wanted: Ints | None) -> Ints:
     """Return up to `most` demands that need a path: those that would cost most on their own."""
     routed = np.flatnonzero(arrays.source != arrays.target)
     km = arrays.shortest[routed]
     ease = (arrays.limit[routed] - arrays.km_delay * km) / np.maximum(km, np.finfo(float).eps)
+    if wanted is not None:
+        ease[np.isin(routed, wanted)] = -np.inf
     return np.sort(routed[np.argsort(ease, kind="stable")[:most]])
 
 

@@ -1,0 +1,194 @@
+"""The link relaxation with extra costs and bounds. docs/cfa.md proves the bound."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.run import Run
+from ...data.cfa.instance import CFA
+from ...data.instance import view
+from ...heuristics.cfa.columns import LEEWAY, ColumnIndex
+from ...heuristics.cfa.levels import joined
+from ...heuristics.cfa.search import Search
+from ...heuristics.compiled import Flags2, Floats, Floats2, Ints
+from ...heuristics.paths import trees
+from ..edited.decomposition import Priced
+from ..loop import Vector
+from ..steps import dot
+from .links import IMPOSSIBLE
+from .relaxation import LinkRelaxation
+from .supplies import supplies
+
+LATEST = 0.02  # the weight of the latest answer in the average use of a link
+SURE = 1e4  # times that average is a weight of answers, against which `paths` sets a weight of 1
+KEPT_BOXES = 3  # the first dual, a branch and a dive take turns
+HOLDING = 10.0  # times the cost of a plan is paid to a demand for a link that it must use
+FREE_SPARE = 30.0  # times the typical spare capacity is reported, at most, where it is nearly free
+
+
+class _Box(NamedTuple):
+    """Bounds on the columns, and what the links' subproblems make of them."""
+
+    lower: Vector
+    upper: Vector
+    allowance: Floats2 | None  # None if no plan is within the bounds
+    least_wait: Floats
+    held: Ints  # which of the priced `uses` are held at 1
+    excluded: Floats  # by level: IMPOSSIBLE outside the bounds, and else 0
+
+
+class ChargedRelaxation(LinkRelaxation):
+    """`ruled_out[slot, link]` may close links for good, before the first evaluation."""
+
+    def __init__(
+        self, instance: CFA, search: Search, index: ColumnIndex, spare: float, run: Run
+    ) -> None:
+        super().__init__(instance, search, spare, run, index.touched)
+        arrays, links, tariffs = self._arrays, self._links, view(instance).tariffs
+        self._index, self._plain, self._boxes = index, links, list[_Box]()
+        self.ruled_out: Flags2 | None = None
+        self.average = np.zeros(links.allowance.shape)  # [link, priced demand]
+        self.priced = self._priced
+        place = np.full(len(arrays.rate), -1)
+        place[self.priced] = np.arange(len(self.priced))
+        inside = place[index.demand] >= 0
+        self._uses, self._cells = (
+            index.uses[inside],
+            (index.link * len(self.priced) + place[index.demand])[inside],
+        )
+        routed = arrays.source != arrays.target
+        self._loose, self._idle = (
+            index.uses[~inside & (routed[index.demand] == is_routed)] for is_routed in (True, False)
+        )
+        self._others = np.flatnonzero(routed & (place < 0))
+        self.complete = not len(self._others)  # whether every demand is priced
+        self._carried = float(view(instance).as_published)  # whether they pay for capacity
+        self._holding = HOLDING * (search.floor + spare)
+        self._most_spare = FREE_SPARE * max(
+            spare / (arrays.price.sum() or np.inf),
+            len(instance.nodes) / arrays.limit[routed].min(initial=np.inf),
+        )
+        self._discount = np.zeros(self.average.shape)
+        self._flows, self._capacities = index.flow.nonzero(), index.capacity.nonzero()
+
+        self._installed = np.array([tariff.installed for tariff in tariffs], dtype=float)
+        self._stepped = np.isinf(links.unit_price)
+        first, capacity, cost = links.levels
+        tables = [
+            (capacity[i:j], capacity[i:j], cost[i:j])
+            for i, j in zip(first, first[1:], strict=False)
+        ]
+        self._listed = [a for a in self._capacities[1].tolist() if self._stepped[a]]
+        for a in self._listed:
+            tables[a] = supplies(tariffs[a], view(instance).most_capacity)
+        self._levels = joined([(most, cost) for _, most, cost in tables])
+        self._least = np.concatenate([np.zeros(0), *(table[0] for table in tables)])
+        self._link_of = np.repeat(np.arange(index.links), np.diff(self._levels.first))
+
+    def charged(self, multipliers: Vector, cost: Vector, lower: Vector, upper: Vector) -> Priced:
+        """Return the dual function when the columns cost more, and are held within bounds."""
+        box, choice, plain = self._box(lower, upper), self._choice, self._plain
+        values = np.zeros(len(cost))
+        if box.allowance is None:
+            return Priced(np.inf, np.zeros(len(multipliers)), values)
+        on_flow, on_capacity = np.zeros((2, self._index.links))
+        for by_link, (column, link) in ((on_flow, self._flows), (on_capacity, self._capacities)):
+            by_link[link] = cost[column]
+        discount = np.multiply.outer(-on_flow, plain.rate, out=self._discount)
+        if len(plain.discount):
+            discount += plain.discount
+        discount.ravel()[self._cells] -= cost[self._uses]
+        discount.ravel()[self._cells[box.held]] += self._holding
+        level_cost, capacity = self._charged_levels(on_capacity, box)
+        self._links = plain._replace(
+            discount=discount,
+            levels=self._levels._replace(cost=level_cost),
+            unit_price=np.maximum(plain.unit_price + on_capacity, 0.0),
+            allowance=box.allowance,
+            least_wait=box.least_wait,
+        )
+        self._evaluations = 0  # so that `use` and `spare` hold this answer alone
+        choice.use.fill(0.0)
+        choice.spare.fill(0.0)
+        found = self.evaluate(multipliers)
+        value = found.value + self._holding * len(box.held) * (1 - 1e-14)
+        value += dot(on_capacity, self._installed * ~self._stepped)
+        self.average += LATEST * (choice.use - self.average)
+
+        values[self._uses] = choice.use.ravel()[self._cells]
+        values[self._loose] = (
+            np.where(cost < 0, upper, lower)[self._loose] if len(self._loose) else 0
+        )
+        value += dot(cost[self._loose], values[self._loose])
+        flow = np.einsum("ad,d->a", choice.use, plain.rate)
+        free = (self._links.unit_price == 0) & choice.use.any(axis=1)
+        size = flow + np.where(
+            free, self._most_spare, np.minimum(choice.spare[:, 1], self._most_spare)
+        )
+        if len(self._others) and (len(self._flows[0]) or len(self._capacities[0])):
+            more, carried = self._unpriced(on_flow + self._carried * on_capacity)
+            value, flow, size = value + more, flow + carried, size + self._carried * carried
+        size = np.where(self._stepped, capacity[choice.level], np.maximum(size, self._installed))
+        for by_link, (column, link) in ((flow, self._flows), (size, self._capacities)):
+            values[column] = by_link[link]
+        return Priced(np.inf if value > IMPOSSIBLE / 2 else value, found.subgradient, values)
+
+    def _charged_levels(self, on_capacity: Floats, box: _Box) -> tuple[Floats, Floats]:
+        """Return costs that rise with the level, and the capacity whose cost each level has."""
+        if not self._listed:
+            return self._levels.cost, self._least
+        cost = self._levels.cost + (on_capacity * self._stepped)[self._link_of] * self._least
+        cost, capacity = cost + box.excluded, self._least.copy()
+        for a in self._listed:
+            span = slice(*self._levels.first[a : a + 2])
+            own, least = cost[span][::-1], np.minimum.accumulate(cost[span][::-1])
+            cheapest = np.maximum.accumulate(np.arange(len(own)) * (own == least))
+            cost[span], capacity[span] = least[::-1], capacity[span][::-1][cheapest][::-1]
+        return cost, capacity
+
+    def _unpriced(self, extra: Floats) -> tuple[float, Floats]:
+        """Return what an extra cost on each Mbit/s adds for the unpriced demands, and their flow.
+
+        A path has each link at most once, so a negative weight gains no more than that.
+        """
+        graph, arrays, others = self._graph, self._arrays, self._others
+        weight, rate = self._carried * arrays.length + extra, arrays.rate[others]
+        sources, row = np.unique(arrays.source[others], return_inverse=True)
+        distance, via = trees(graph, np.maximum(weight, 0.0), sources)
+        node, last, flow = arrays.target[others], np.array(via), np.zeros(len(weight))
+        value = dot(rate, distance[row, node] - self._carried * arrays.shortest[others])
+        value, total = value + rate.sum() * np.minimum(weight, 0.0).sum(), rate.sum()
+        while (going := last[row, node] >= 0).any():
+            link, row, rate = last[row, node][going], row[going], rate[going]
+            flow, node = flow + np.bincount(link, rate, len(flow)), graph.near[link]
+        return value, np.where(weight < 0, total, flow)
+
+    def _box(self, lower: Vector, upper: Vector) -> _Box:
+        for box in self._boxes:
+            if np.array_equal(box.upper, upper) and np.array_equal(box.lower, lower):
+                return box
+        self._boxes = [self._new_box(lower.copy(), upper.copy()), *self._boxes[: KEPT_BOXES - 1]]
+        return self._boxes[0]
+
+    def _new_box(self, lower: Vector, upper: Vector) -> _Box:
+        index, arrays = self._index, self._arrays
+        most, least = index.most(index.capacity, upper), lower @ index.capacity * (1 - LEEWAY)
+        least_wait = np.divide(1.0, most, out=np.zeros(len(most)), where=most > 0)
+        outside = (self._least > most[self._link_of]) | (
+            self._levels.capacity < least[self._link_of]
+        )
+        possible = self.restrict(least_wait, self._plain.most_wait)
+        allowance, openings = self._links.allowance, index.openings(upper, self.ruled_out)
+        delay = arrays.km_delay * arrays.length + least_wait
+        for i, d in enumerate(self.priced.tolist()):
+            if (closed := index.closed_to(d, openings)).any():
+                over = index.lightest_over(d, np.where(closed, np.inf, delay)) - least_wait
+                allowance[:, i] = np.clip(self._demands.limit[i] - over, 0.0, allowance[:, i])
+        held = np.flatnonzero(lower[self._uses] > LEEWAY)
+        possible &= bool(allowance.any(axis=0).all() and allowance.ravel()[self._cells[held]].all())
+        possible &= not (lower[self._idle] > LEEWAY).any()
+        excluded = IMPOSSIBLE * (outside & self._stepped[self._link_of])
+        return _Box(lower, upper, allowance if possible else None, least_wait, held, excluded)
+
+    def _use(self) -> Floats2:
+        return SURE * self.average
