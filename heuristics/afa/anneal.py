@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiled import Floats, Floats2, Ints, Ints2, kernel
-from ..random_numbers import below, uniform
-from .arrays import Demands
+from ..random_numbers import below, new_stream, uniform
+from .arrays import Arrays, Demands
 from .costs import HUGE, KNEE, PENALTY, QUEUE, rise, slopes, true_cost
 from .pool import Paths, add_flow, fee, fees, load
 from .reduced_costs import Candidates
@@ -37,6 +37,17 @@ class Annealer(NamedTuple):
     stream: Ints
 
 
+class Walk(NamedTuple):
+    """The part of an annealer that a move needs. A kernel's arguments are copied at each call."""
+
+    routing: Ints2
+    flow: Floats
+    curves: Floats2
+    users: Ints2
+    undo: Ints2
+    stream: Ints
+
+
 class Shift(NamedTuple):
     """A rate that moves from one path to another."""
 
@@ -45,8 +56,19 @@ class Shift(NamedTuple):
     rate: float
 
 
+def new_annealer(
+    arrays: Arrays, routing: Ints2, curves: Floats2, cost: float, rng: np.random.Generator
+) -> Annealer:
+    """Return a search that begins at `routing`, and keeps only what costs less than `cost`."""
+    links = np.zeros(arrays.links), curves, curves[:, PENALTY].copy(), arrays.capacity
+    congestion, best = arrays.objective == "congestion", (routing.copy(), np.array([cost]))
+    users = np.full((arrays.links, USERS), -1, np.int64)
+    undo = np.zeros((DEPTH + 8, 3), np.int64)  # padded, so that threads share no cache line
+    return Annealer(routing, *links, congestion, *best, users, undo, new_stream(rng))
+
+
 @kernel
-def _transfer(curves: Floats2, flow: Floats, start: Ints, links: Ints, shift: Shift) -> float:
+def transfer(curves: Floats2, flow: Floats, start: Ints, links: Ints, shift: Shift) -> float:
     """Shift the flow, and return the change in cost."""
     (old, new, rate), change = shift, 0.0
     if old != new and rate != 0:
@@ -59,7 +81,7 @@ def _transfer(curves: Floats2, flow: Floats, start: Ints, links: Ints, shift: Sh
 
 
 @kernel
-def _restore(flow: Floats, start: Ints, links: Ints, old: int, new: int, rate: float) -> None:
+def restore(flow: Floats, start: Ints, links: Ints, old: int, new: int, rate: float) -> None:
     """Undo a transfer."""
     if old != new:
         add_flow(start, links, new, -rate, flow)
@@ -67,7 +89,7 @@ def _restore(flow: Floats, start: Ints, links: Ints, old: int, new: int, rate: f
 
 
 @kernel
-def _swap(state: Annealer, paths: Paths, demands: Demands, d: int, side: int, most: float) -> None:
+def _swap(state: Walk, paths: Paths, demands: Demands, d: int, side: int, most: float) -> None:
     """Exchange routes with another demand of the group: only the difference in rates moves."""
     routing, rate, g = state.routing, demands.rate, demands.group[d]
     first, end = demands.first[g], demands.first[g + 1]
@@ -78,7 +100,7 @@ def _swap(state: Annealer, paths: Paths, demands: Demands, d: int, side: int, mo
     low, high, change = side if alone else 0, side + 1 if alone else 2, 0.0
     for s in range(low, high):
         shift = Shift(routing[d, s], routing[e, s], rate[d, s] - rate[e, s])
-        change += _transfer(state.curves, state.flow, paths.start, paths.links, shift)
+        change += transfer(state.curves, state.flow, paths.start, paths.links, shift)
     if paths.fee > 0:
         for one, other in ((d, e), (e, d)):
             down = routing[other if low == 0 else one, 0]
@@ -89,11 +111,11 @@ def _swap(state: Annealer, paths: Paths, demands: Demands, d: int, side: int, mo
         if change <= most:
             routing[d, s], routing[e, s] = new, old
         else:
-            _restore(state.flow, paths.start, paths.links, old, new, rate[d, s] - rate[e, s])
+            restore(state.flow, paths.start, paths.links, old, new, rate[d, s] - rate[e, s])
 
 
 @kernel
-def _best_other(
+def best_other(
     curves: Floats2, flow: Floats, paths: Paths, options: Ints, old: int, rate: float
 ) -> int:
     """Return the path among `options`, other than `old`, on which a leg adds the least cost."""
@@ -114,7 +136,7 @@ def _best_other(
 
 
 @kernel
-def _leg_to_eject(state: Annealer, paths: Paths, prices: Floats, p: int) -> int:
+def leg_to_eject(state: Walk, paths: Paths, prices: Floats, p: int) -> int:
     """Return a leg on a link of path p that is dearer than its price, or -1."""
     link, most = -1, 0.0
     for i in range(paths.start[p], paths.start[p + 1]):
@@ -126,7 +148,7 @@ def _leg_to_eject(state: Annealer, paths: Paths, prices: Floats, p: int) -> int:
 
 
 @kernel
-def _eject(state: Annealer, paths: Paths, candidates: Candidates, leg: int, most: float) -> None:
+def _eject(state: Walk, paths: Paths, candidates: Candidates, leg: int, most: float) -> None:
     """An ejection chain: move a leg, then others out of its way, until it adds at most `most`."""
     demands, routing, undo = candidates.demands, state.routing, state.undo
     rate, flow = demands.rate, state.flow
@@ -139,7 +161,7 @@ def _eject(state: Annealer, paths: Paths, candidates: Candidates, leg: int, most
             new = candidates.path[first + int(uniform(state.stream) ** 2 * (end - first))]
         else:
             options = candidates.path[first:end]
-            new = _best_other(state.curves, flow, paths, options, old, rate[d, side])
+            new = best_other(state.curves, flow, paths, options, old, rate[d, side])
         away = fee(paths, d, routing[d, 0], routing[d, 1])
         reverting = away > 0 and moved == 0 and uniform(state.stream) < REVERT_SHARE
         if new == old and not reverting:
@@ -154,31 +176,31 @@ def _eject(state: Annealer, paths: Paths, candidates: Candidates, leg: int, most
         change += fee(paths, d, routing[d, 0], routing[d, 1]) - away
         for s in range(2):
             shift = Shift(undo[moved, s], routing[d, s], rate[d, s])
-            change += _transfer(state.curves, flow, paths.start, paths.links, shift)
+            change += transfer(state.curves, flow, paths.start, paths.links, shift)
         moved += 1
         if change <= most:
             return
         if moved == depth or change > HUGE:  # a closed link would drown the sum in rounding
             break
-        leg = _leg_to_eject(state, paths, candidates.prices, new)
+        leg = leg_to_eject(state, paths, candidates.prices, new)
         if leg < 0:
-            leg = _leg_to_eject(state, paths, candidates.prices, routing[undo[0, 2], side])
+            leg = leg_to_eject(state, paths, candidates.prices, routing[undo[0, 2], side])
         if leg >> 1 == d:
             break
     for k in range(moved - 1, -1, -1):
         d = undo[k, 2]
         for s in range(2):
-            _restore(flow, paths.start, paths.links, undo[k, s], routing[d, s], rate[d, s])
+            restore(flow, paths.start, paths.links, undo[k, s], routing[d, s], rate[d, s])
             routing[d, s] = undo[k, s]
 
 
 @kernel
-def _review(state: Annealer, paths: Paths) -> None:
-    """Keep the routing if it is the best so far, and adapt the penalties on overload."""
+def review(state: Annealer, paths: Paths, extra: float) -> None:
+    """Keep the routing if, with an `extra` cost, it is the best so far. Adapt the penalties."""
     curves, capacity = state.curves, state.capacity
     cost = true_cost(curves, capacity, state.congestion, state.flow) + fees(paths, state.routing)
-    if cost < state.best_cost[0]:
-        state.best_cost[0] = cost
+    if cost + extra < state.best_cost[0]:
+        state.best_cost[0] = cost + extra
         for d in range(len(state.best)):
             state.best[d, 0], state.best[d, 1] = state.routing[d, 0], state.routing[d, 1]
     for a in range(len(capacity)):
@@ -194,6 +216,7 @@ def anneal(
 ) -> None:
     """Try `moves` moves, while the temperature falls geometrically from `hot` to `cold`."""
     demands, stream = candidates.demands, state.stream
+    walk = Walk(state.routing, state.flow, state.curves, state.users, state.undo, stream)
     period = (len(state.routing) + len(state.flow)) // 2 + 1
     load(paths.start, paths.links, demands.rate, state.routing, state.flow)
     for done in range(0, moves if len(candidates.legs) else 0, period):
@@ -203,10 +226,10 @@ def anneal(
             d, side, allowed = leg >> 1, leg & 1, -temperature * math.log(uniform(stream))
             g, p = demands.group[d], state.routing[d, side]
             if kind < SWAP_SHARE and demands.first[g + 1] - demands.first[g] > 1:
-                _swap(state, paths, demands, d, side, allowed)
+                _swap(walk, paths, demands, d, side, allowed)
                 continue
             slot = below(stream, USERS)
             for i in range(paths.start[p], paths.start[p + 1]):
                 state.users[paths.links[i], slot] = leg
-            _eject(state, paths, candidates, leg, allowed)
-        _review(state, paths)
+            _eject(walk, paths, candidates, leg, allowed)
+        review(state, paths, 0.0)

@@ -18,6 +18,7 @@ CLOSED = 1e30  # the price without capacity: finite, as a leg of rate 0 may stil
 HUGE = 1e20  # a price or a cost above this comes from a closed link
 LEAST_HEADROOM = 1e-8  # the knee of a delay curve stays this share below the capacity
 ROUNDING = 1e-10  # the share by which a sum of rates may pass a capacity that it fills exactly
+FIRST_PENALTY = 0.05  # above a link's price, so that an overload is never free
 
 
 def new_curves(arrays: Arrays) -> Floats2:
@@ -38,6 +39,18 @@ def delay_curves(arrays: Arrays, headroom: Floats) -> Floats2:
     spare = np.where(arrays.open, capacity * np.maximum(headroom, LEAST_HEADROOM), 1.0)
     curves[:, QUEUE], curves[:, KNEE] = capacity, np.where(arrays.open, capacity - spare, 0.0)
     curves[:, PENALTY], curves[:, STIFFNESS] = capacity / spare**2, 2 * capacity / spare**3
+    return curves
+
+
+def hinge_curves(arrays: Arrays, prices: Floats, level: float) -> Floats2:
+    """Charge for flow above the capacity or, for congestion, above the share `level` of it."""
+    curves, prices = new_curves(arrays), prices * arrays.open
+    curves[:, PENALTY] = np.maximum(prices - arrays.linear, 0) + FIRST_PENALTY
+    if arrays.objective == "congestion":
+        curves[:, KNEE] *= level
+        even = 1 / (arrays.links * np.where(arrays.open, arrays.capacity, 1.0))
+        curves[:, LINEAR] += prices + 0.01 * even
+        curves[:, PENALTY] = prices + even
     return curves
 
 

@@ -24,6 +24,7 @@ class Trees(NamedTuple):
     heap: Tree
     goal: Flags
     weight: Floats
+    toll: Floats2  # by demand and replica; without columns if there is none
     low: int = 0
     high: int = 0
 
@@ -40,8 +41,8 @@ class Router:
         shape = (min(self._batch, len(arrays.demands.root_node)), 2, arrays.nodes)
         labels = np.zeros(shape), np.zeros(shape, np.int64)
         heap, marks = new_tree(arrays.forward), np.zeros(arrays.nodes, np.bool_)
-        weight = np.zeros(arrays.links)
-        self._trees = Trees(*labels, arrays.forward, arrays.backward, heap, marks, weight)
+        weight, toll = np.zeros(arrays.links), np.zeros((0, 0))
+        self._trees = Trees(*labels, arrays.forward, arrays.backward, heap, marks, weight, toll)
 
     def cheapest(self, prices: Floats, rate: Floats2 | None = None) -> tuple[Ints2, float] | None:
         """Return the cheapest routing and its price, or None if the run stopped first.
@@ -50,18 +51,19 @@ class Router:
         The price is infinite, and the routing void, if some demand has no route at all.
         """
         demands = self._demands if rate is None else self._demands._replace(rate=rate)
-        count, roots = len(demands.group), len(demands.root_node)
-        routing, paid = np.zeros((count, 2), np.int64), np.full(count, np.inf)
-        for low in range(0, roots, self._batch):
-            if self._run.stopped:
-                return None
-            trees, done = self._trees._replace(low=low, high=min(roots, low + self._batch)), 0
-            _grow_trees(trees, demands, prices)
-            while done < count:
-                done = _trace_routes(trees, demands, self._pool.reserve(), done, routing, paid)
+        if (found := self._routes(demands, prices, self._trees)) is None:
+            return None
+        routing, paid = found
         if rate is None and self._pool.paths.fee:
             _revert(self._pool.paths, demands.rate, prices, routing, paid)
         return routing, float(paid.sum())
+
+    def tolled(self, prices: Floats, toll: Floats2) -> tuple[Ints2, Floats] | None:
+        """Return the cheapest routing with a toll[demand, replica], and what each demand pays.
+
+        Fees are left out.
+        """
+        return self._routes(self._demands, prices, self._trees._replace(toll=toll))
 
     def descend(self, curves: Floats2, routing: Ints2, order: Ints) -> None:
         """Move the demands in `order`, one by one, to the route that truly adds the least cost."""
@@ -69,6 +71,20 @@ class Router:
         while done < len(order) and not self._run.stopped:
             batch, paths = order[done : done + self._batch], self._pool.reserve()
             done += _descend(self._trees, self._demands, paths, batch, state)
+
+    def _routes(
+        self, demands: Demands, prices: Floats, workspace: Trees
+    ) -> tuple[Ints2, Floats] | None:
+        count, roots = len(demands.group), len(demands.root_node)
+        routing, paid = np.zeros((count, 2), np.int64), np.full(count, np.inf)
+        for low in range(0, roots, self._batch):
+            if self._run.stopped:
+                return None
+            trees, done = workspace._replace(low=low, high=min(roots, low + self._batch)), 0
+            _grow_trees(trees, demands, prices)
+            while done < count:
+                done = _trace_routes(trees, demands, self._pool.reserve(), done, routing, paid)
+        return routing, paid
 
 
 @kernel
@@ -104,6 +120,8 @@ def _trace_routes(
         for root in range(max(low, demands.choices[d, 0]), min(high, demands.choices[d, 1])):
             up = trees.distance[root - low, UP, client] if root < demands.replicas else 0.0
             price = _price(demands.rate, d, trees.distance[root - low, DOWN, client], up)
+            if root < trees.toll.shape[1]:
+                price += trees.toll[d, root]
             if price < paid[d]:
                 paid[d], best = price, root
         for side in range(2 if best >= 0 else 0):

@@ -7,10 +7,9 @@ import numpy as np
 from ...core.run import Run
 from ...data.afa.link_cost import cost_at
 from ..compiled import Floats2, Ints2
-from ..random_numbers import new_stream
 from . import costs
-from .anneal import DEPTH, USERS, Annealer, anneal
-from .costs import KNEE, LINEAR, PENALTY
+from .anneal import Annealer, anneal, new_annealer
+from .costs import KNEE
 from .pool import Pool, fees
 from .reduced_costs import Candidates, select_candidates
 from .router import Router
@@ -29,7 +28,6 @@ POOL_PATHS = 200  # for each group, on average; beyond this, noise adds no more
 NOISY_ROUTINGS = (2, 8)  # for each restart: few, as each searches the whole network
 LEAST_REROUTED = 8  # demands for each restart, however short it is
 LEAST_TRIES = 30  # restarts within the patience, since small cases need many
-FIRST_PENALTY = 0.05  # above a link's price, so that an overload is never free
 TARGET_DEPTH = (0.1, 0.8)  # squared, the share of the gap in congestion that a restart aims at
 
 
@@ -146,7 +144,7 @@ class Search:
         size = floor or split.value or 1.0
         gap = self.cost - floor if self.cost < math.inf else size * 10 ** rng.uniform(-3, 0)
         scale = max(gap, 1e-9 * size) / max(1, int(np.sum(split.flow > 1e-9)))
-        self._hot = [scale * _log_uniform(rng, *HOT) for _ in range(ANNEALERS)]
+        self._hot = [scale * log_uniform(rng, *HOT) for _ in range(ANNEALERS)]
         self._cold = scale * COLD
         allowance = scale * ALLOWANCE if self.cost < math.inf else costs.CLOSED**0.5
         used = starts + ended + ([] if self.routing is None else [self.routing])
@@ -160,18 +158,13 @@ class Search:
         fewest, most = NOISY_ROUTINGS
         for _ in range(min(fewest + self._moves // self._router.work, most)):
             if len(self._pool) < POOL_PATHS * len(arrays.demands.first):
-                spread = _log_uniform(rng, *NOISE)
+                spread = log_uniform(rng, *NOISE)
                 noise = rng.lognormal(0, spread, arrays.links)
                 self._router.cheapest((prices + 0.1 * spread * typical) * noise)
 
     def _new_annealer(self, routing: Ints2, floor: float) -> Annealer:
-        arrays, rng = self._arrays, self._run.rng
-        curves = self._delay() if arrays.objective == "delay" else self._hinges(floor)
-        links = np.zeros(arrays.links), curves, curves[:, PENALTY].copy(), arrays.capacity
-        best = routing.copy(), np.array([self.cost])
-        users = np.full((arrays.links, USERS), -1, np.int64)
-        undo = np.zeros((DEPTH + 8, 3), np.int64)  # padded, so that threads share no cache line
-        return Annealer(routing, *links, self._congestion, *best, users, undo, new_stream(rng))
+        curves = self._delay() if self._arrays.objective == "delay" else self._hinges(floor)
+        return new_annealer(self._arrays, routing, curves, self.cost, self._run.rng)
 
     def _delay(self) -> Floats2:
         headroom = np.minimum(self._headroom, self._split.headroom / 4)
@@ -179,16 +172,10 @@ class Search:
 
     def _hinges(self, floor: float) -> Floats2:
         """Charge for flow above the capacity or, for congestion, above a level to be reached."""
-        arrays, curves = self._arrays, costs.new_curves(self._arrays)
-        prices = self._split.prices * arrays.open
-        curves[:, PENALTY] = np.maximum(prices - arrays.linear, 0) + FIRST_PENALTY
+        level = top = min(self.cost, 1.0)
         if self._congestion:
-            top = min(self.cost, 1.0)
-            curves[:, KNEE] *= top - (top - floor) * self._run.rng.uniform(*TARGET_DEPTH) ** 2
-            even = 1 / (arrays.links * np.where(arrays.open, arrays.capacity, 1.0))
-            curves[:, LINEAR] += prices + 0.01 * even
-            curves[:, PENALTY] = prices + even
-        return curves
+            level -= (top - floor) * self._run.rng.uniform(*TARGET_DEPTH) ** 2
+        return costs.hinge_curves(self._arrays, self._split.prices, level)
 
     def _cost(self, routing: Ints2) -> float:
         flow, capacity = self._pool.flows(routing), self._arrays.capacity
@@ -200,5 +187,6 @@ class Search:
         return cost + fees(self._pool.paths, routing)
 
 
-def _log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
+def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
+    """Draw a number whose logarithm is uniform."""
     return math.exp(rng.uniform(math.log(low), math.log(high)))

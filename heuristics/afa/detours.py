@@ -1,0 +1,59 @@
+"""Simple paths through given links. A shortest path never goes out of its way for a reward."""
+
+import numpy as np
+
+from ..compiled import Floats, Ints2
+from ..paths import grow, new_tree, trace
+from .arrays import DOWN, UP
+from .pool import Pool
+from .terms import Tolls
+
+NOISE = 0.5  # the spread of the logarithm of a weight, so that each try finds another way
+OTHER_ROOT = 0.4  # the share of tries that draw the replica anew
+
+
+class Detours:
+    """Greedy: the nearest of the links comes next, and no node is seen twice. That may fail."""
+
+    def __init__(self, pool: Pool, rng: np.random.Generator) -> None:
+        self._pool, self._rng, self._graph = pool, rng, pool.arrays.forward
+        self._tree, self._draft = new_tree(self._graph), np.zeros(pool.arrays.nodes, np.int64)
+
+    def divert(self, routing: Ints2, tolls: Tolls, d: int, wanted: list[list[int]]) -> None:
+        """Lead each of demand d's legs through its `wanted` links and its held ones, if it can."""
+        pool, rng, demands, t = self._pool, self._rng, self._pool.arrays.demands, tolls.table[d]
+        former = root = int(pool.paths.root[routing[d, DOWN]])
+        anycast = root < demands.replicas
+        if anycast and rng.random() < OTHER_ROOT:
+            root = int(rng.choice(np.flatnonzero(tolls.serves[d] < np.inf)))
+        ends, route = (int(demands.root_node[root]), int(demands.client[d])), routing[d].copy()
+        for side in (DOWN, UP)[: 1 + anycast]:
+            links, weight = wanted[side], demands.rate[d, side] * tolls.prices
+            if t >= 0:
+                links = sorted({*links, *np.flatnonzero(tolls.held[t, side]).tolist()})
+                weight = np.maximum(weight + tolls.uses[t, side], 0.0)
+            if links or root != former:
+                weight = (weight + 1e-9) * rng.lognormal(0, NOISE, len(weight))
+                if (path := self._through(weight, ends[side], links, ends[1 - side])) is None:
+                    return
+                route[side] = pool.add(path, demands.group[d], side, root)
+        routing[d] = route
+
+    def _through(self, weight: Floats, at: int, links: list[int], end: int) -> list[int] | None:
+        graph, tree, left = self._graph, self._tree, list(links)
+        closed, path = np.zeros(len(tree.via), np.bool_), list[int]()
+        closed[graph.far[left]] = True
+        while True:
+            closed[at], closed[end] = True, bool(left)
+            grow(graph, np.where(closed[graph.far], np.inf, weight), at, closed, 0, tree)
+            goals = graph.near[left] if left else np.array([end])
+            nearest = int(np.argmin(tree.distance[goals]))
+            if tree.distance[goals[nearest]] == np.inf:
+                return None
+            hops = trace(graph, tree.via, goals[nearest], self._draft)
+            path += self._draft[:hops][::-1].tolist()
+            if not left:
+                visited = [graph.near[path[0]], *graph.far[path]] if path else []
+                return path if len({*visited}) == len(visited) else None
+            path.append(left.pop(nearest))
+            closed[graph.far[path]], at = True, int(graph.far[path[-1]])
