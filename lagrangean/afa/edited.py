@@ -6,6 +6,7 @@ docs/afa.md has the argument for the bound.
 import math
 from collections import deque
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -28,8 +29,9 @@ from ...heuristics.afa.toll_router import TollRouter
 from ...heuristics.compiled import Flags3, Ints2
 from ..edited.decomposition import Columns, Priced
 from ..loop import StepRule, Vector
-from ..steps import dot
+from ..steps import InTurn, dot
 from ..volume import Volume
+from .momentum import Momentum
 from .relaxation import ROUNDING, LinkPrices, given_prices
 
 SLICE_WORK = 2_000_000  # tree nodes and columns in a slice of dual iterations
@@ -37,9 +39,12 @@ ITERATIONS = (2, 40)  # the range of such a slice
 DEMAND_WORK = 20  # tree nodes that take as long as tracing one demand's route
 LEEWAY = 0.5  # a demand leaves its route when that gets dearer by about this share
 CHEAP_ROUTE = 0.05  # of the mean price of a route; no demand is supposed to pay less
+EVEN_SHARE = 0.8  # of congestion's first prices, since a rule may move the bottleneck anywhere
+MOST_PATHS = 80  # in the pool, for each group; each new route is compared with them all
 MOST_DELAY = 2.0**54  # of one link: a float below its capacity comes no closer to it than this
 SEEN_ANSWERS, MOST_SEEN = 30, 20_000_000  # the latest routings are kept, if the table is no larger
-FIRST_FACTOR, LEAST_FACTOR = 0.1, 1e-4  # of the volume algorithm
+# It finds the size of the prices fast, but stalls short of the best; momentum takes over then.
+VOLUME = partial(Volume, most_weight=0.3, patience=4, least_factor=5e-3)
 
 
 class Decomposition:
@@ -50,10 +55,10 @@ class Decomposition:
     """
 
     def __init__(self, instance: AFA, families: Mapping[str, Touched], run: ManagedRun) -> None:
-        self._pool = pool = Pool(arrays := Arrays(instance))
-        self._arrays, self._index, self._run = arrays, TermIndex(arrays, families), run
-        router, count = Router(pool, run), len(arrays.demands.group)
-        self._router, self._links = TollRouter(pool, router, run), LinkPrices(pool, router, run)
+        self._arrays = arrays = Arrays(instance)
+        self._index, self._run = TermIndex(arrays, families), run
+        router, count = self._new_pool(), len(arrays.demands.group)
+        self._links = LinkPrices(self._pool, router, run)
         self._congestion = arrays.objective == "congestion"
         self._linear = arrays.objective in ("flow", "cost")
         self._least = arrays.linear * arrays.open  # no lower price is of any use
@@ -61,8 +66,7 @@ class Decomposition:
         self.ceiling = self._ceiling() + count * (instance.change_price or 0.0)
         work = router.work + DEMAND_WORK * count + 3 * self._index.terms.uses.size + 1
         self.iterations = int(np.clip(SLICE_WORK // work, *ITERATIONS))
-        self._answers: deque[Ints2] = deque(maxlen=SEEN_ANSWERS)
-        split = SplitFlow(pool, given_prices(pool, run))
+        split = SplitFlow(self._pool, given_prices(self._pool, run))
         for _ in range(FIRST_ROUNDS * bool(arrays.open.any())):
             found = router.cheapest(split.prices)
             if found is None or found[1] >= costs.HUGE:
@@ -71,7 +75,11 @@ class Decomposition:
             self._answers.append(found[0])
         self._first = np.maximum(split.prices * arrays.open, self._least)
         if self._congestion:
-            self._first = np.append(self._first / (dot(self._first, arrays.capacity) or 1.0), 0.0)
+            even = np.divide(
+                1, arrays.links * arrays.capacity, out=0 * self._first, where=arrays.open
+            )
+            shares = self._first / (dot(self._first, arrays.capacity) or 1.0)
+            self._first = np.append((1 - EVEN_SHARE) * shares + EVEN_SHARE * even, 0.0)
         self._calibrate(split.flow)
 
     @property
@@ -83,27 +91,26 @@ class Decomposition:
         return self._first, np.zeros(len(rules.limit))
 
     def step_rule(self, scale: Vector, warm: bool) -> StepRule:
-        return Volume(
-            FIRST_FACTOR, most_weight=0.3, patience=5, least_factor=LEAST_FACTOR, scale=scale
-        )
+        return InTurn([VOLUME(scale=scale), Momentum(scale)])
 
     def evaluate(
         self, multipliers: Vector, cost: Vector, lower: Vector, upper: Vector
     ) -> Priced | None:
         arrays, index = self._arrays, self._index
+        if len(self._pool) > MOST_PATHS * len(arrays.demands.first):
+            self._new_pool()
         extra = index.on_links(cost)
         prices, raised = self.link_prices(multipliers, extra)
         tolls = index.tolls(np.maximum(prices + extra, 0.0), cost, lower, upper)
         if (answer := self._router.cheapest(tolls)) is None:
             return None
-        if (
-            (answer.paid == math.inf).any()
-            or (flow := self._pool.flows(answer.routing))[~arrays.open].any()
-            and answer.paid.max() > costs.HUGE
-        ):
+        if (answer.paid == math.inf).any():
             return Priced(math.inf, np.zeros(len(multipliers)), np.zeros(len(cost)))
         self._answers.append(answer.routing)
-        values = index.values(self._pool.paths, answer.routing)
+        flow, values = (
+            self._pool.flows(answer.routing),
+            index.values(self._pool.paths, answer.routing),
+        )
         t, side, _ = strays = np.nonzero(answer.stray >= 0)
         links = answer.stray[strays]
         flow += np.bincount(links, arrays.demands.rate[index.tabled[t], side], arrays.links)
@@ -146,6 +153,14 @@ class Decomposition:
 
     def published(self, multipliers: Vector) -> dict[str, Any]:
         return {"links": self._links.published(multipliers[: self._arrays.links])}
+
+    def _new_pool(self) -> Router:
+        """Begin an empty pool. A search that was given the last one keeps it."""
+        self._pool = Pool(self._arrays)
+        router = Router(self._pool, self._run)
+        self._router = TollRouter(self._pool, router, self._run)
+        self._answers: deque[Ints2] = deque(maxlen=SEEN_ANSWERS)
+        return router
 
     def _supply(
         self, multipliers: Vector, prices: Vector, flow: Vector
