@@ -14,11 +14,11 @@ CHEAPEST, WIDTH = 16, 24  # options of a leg: those chosen by price, and with th
 
 
 class Options(NamedTuple):
-    """Leg (d, side) may take path[d, side, k] for k < count[d, side], the cheapest first."""
+    """Leg (d, side) may take path[d, side, k] for k < size[d, side], the cheapest first."""
 
     path: Ints3
     partner: Ints3  # a path for the other leg, with the same root
-    count: Ints2
+    size: Ints2
     legs: Ints  # as in `Candidates`
     prices: Floats
 
@@ -83,7 +83,7 @@ def _rank(
                     path[k], partner[k], reduced[k] = p, best[paths.root[p], 1 - side], excess
                     count = min(count + 1, CHEAPEST)
                 p = paths.older[p]
-            options.count[d, side] = count
+            options.size[d, side] = count
 
 
 @kernel
@@ -91,9 +91,9 @@ def _admit(options: Options, routing: Ints2) -> None:
     """Add the routes that are missing, while there is room. A demand at -1 has none."""
     for d in range(len(routing)):
         for side in range(2 if routing[d, DOWN] >= 0 else 0):
-            path, count, k = options.path[d, side], options.count[d, side], 0
+            path, count, k = options.path[d, side], options.size[d, side], 0
             while k < count and path[k] != routing[d, side]:
                 k += 1
             if k == count < WIDTH:
                 path[k], options.partner[d, side, k] = routing[d, side], routing[d, 1 - side]
-                options.count[d, side] += 1
+                options.size[d, side] += 1

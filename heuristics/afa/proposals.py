@@ -15,6 +15,7 @@ from .toll_router import TollRouter
 REPRICINGS, GROWTH = 8, 2.0  # rounds in which the price of a broken local row rises, and how fast
 FIRST_STRIDE = 0.05  # of a row's worth
 STRAY_DETOURS = 6  # of demands drawn at random, in one routing
+REWARDED_SHARE = 0.7  # of those, the ones that seek a link whose flow is rewarded
 MOST_DETOURS = 200  # for a reward, in one routing
 
 
@@ -30,11 +31,10 @@ class Proposals:
         owner = np.full(index.count, -1)
         for family in (index.serves, index.uses):
             owner[family.columns] = family.position[:, 0]
-        first, owners = rules.entries.indptr[:-1], owner[rules.entries.indices]
-        self.local = np.zeros(len(first), np.bool_)
-        if len(first):
-            lowest = np.minimum.reduceat(owners, first)
-            self.local = (lowest >= 0) & (lowest == np.maximum.reduceat(owners, first))
+        self.local = np.diff(rules.entries.indptr) > 0
+        first, owners = rules.entries.indptr[:-1][self.local], owner[rules.entries.indices]
+        lowest, highest = np.minimum.reduceat(owners, first), np.maximum.reduceat(owners, first)
+        self.local[self.local.copy()] = (lowest >= 0) & (lowest == highest)
 
     def tolls(self, links: Floats, prices: Floats) -> Tolls:
         """Return what routes pay at these prices of the links themselves, and of the rows."""
@@ -44,7 +44,7 @@ class Proposals:
         return index.tolls(links, cost, rules.lower, rules.upper)
 
     def routing(self, links: Floats, prices: Floats, worth: Floats) -> Ints2 | None:
-        """Return the cheapest routing, repriced until the local rows hold; None if there is none."""
+        """Return the cheapest routing, if there is one, repriced until the local rows hold."""
         rules, prices, routing = self._rules, prices.copy(), None
         stride = FIRST_STRIDE * worth * self._run.rng.uniform(1, GROWTH)
         for _ in range(REPRICINGS):
@@ -75,9 +75,9 @@ class Proposals:
             links = wanted.setdefault(d, [[], []])[side]
             if rng.random() < 1 / (1 + 2 * len(links)):
                 links.append(a)
-        thirsty = index.links[cost[index.flow.columns] < 0]
+        sought = index.links[cost[index.flow.columns] < 0]
         for d in rng.permutation(len(routing))[: STRAY_DETOURS * (len(tolls.prices) > 0)].tolist():
-            some = thirsty if len(thirsty) and rng.random() < 0.7 else len(tolls.prices)
+            some = sought if len(sought) and rng.random() < REWARDED_SHARE else len(tolls.prices)
             wanted.setdefault(d, [[], []])[rng.integers(2)].append(int(rng.choice(some)))
         for d, through in wanted.items():
             if not self._run.stopped:

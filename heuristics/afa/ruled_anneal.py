@@ -139,7 +139,7 @@ def _eject(
     while leg >= 0:
         d, side = leg >> 1, leg & 1
         old, other = routing[d, side], routing[d, 1 - side]
-        choices, k = options.path[d, side, : options.count[d, side]], 0
+        choices, k = options.path[d, side, : options.size[d, side]], 0
         if moved == 0:
             k = int(uniform(stream) ** 2 * len(choices))
         else:
@@ -190,7 +190,7 @@ def anneal_within_rules(
     demands: Demands,
     schedule: tuple[int, float, float],
 ) -> None:
-    """Try the schedule's moves, from its first temperature to its last. The ledger is up to date."""
+    """Try the schedule's moves between its two temperatures. The ledger must be up to date."""
     (moves, hot, cold), stream, legs = schedule, state.stream, options.legs
     walk = Walk(state.routing, state.flow, state.curves, state.users, state.undo, stream)
     period = (len(state.routing) + len(state.flow)) // 2 + 1

@@ -30,12 +30,14 @@ from .terms import TermIndex
 from .toll_router import TollRouter
 
 SLICE = 80_000  # moves in one kernel call, if no column is in many rows
+ENTRY_WORK = 0.1  # of a move, for each row that a column is in
 FIRST_MOVES = 100  # the length of a restart, per demand
 SQUARED_MOVES = 100  # a restart has at most this many moves per squared demand
 PATIENCE, PATIENCE_WITHOUT_PLAN = 400, 40  # fruitless steps at most
 DEMAND_PATIENCE = 3  # fruitless steps for each demand, since small cases are soon exhausted
 NOISY_ROUTINGS = 3  # for each restart
 LEAST_PENALTY, MOST_PENALTY = 0.02, 1e7  # of a row, in its worth
+MOST_PRESSURE = 100.0  # in its worth: a higher price would show no other paths
 LOCAL_PENALTY = 3.0  # the least of a row within one demand: no other demand can make up for it
 GRAIN = 0.02  # of a typical demand's part in a row, so that a slight breach is not nearly free
 TOLERANCE = 1e-11  # of a row's size: the drift of its running sum
@@ -70,7 +72,8 @@ class RuledSearch:
         self._limit = np.concatenate([rules.limit, np.zeros(len(off)), -np.ones(len(on))])
         self._local = np.append(self._proposals.local, np.ones(len(off) + len(on), np.bool_))
         size, terms = abs(self._entries), np.maximum(np.diff(self._entries.indptr), 1)
-        typical = np.where(binary, 1.0, arrays.unit * arrays.demands.rate.mean())
+        rate = arrays.demands.rate
+        typical = np.where(binary, 1.0, arrays.unit * rate.sum() / max(rate.size, 1))
         self._part = size @ typical / terms
         self._worth = size.sign() @ leeway / np.maximum(size.sum(axis=1), 1e-300)
         self._limit += TOLERANCE * (abs(self._limit) + size @ index.unit / terms)
@@ -85,7 +88,7 @@ class RuledSearch:
             np.zeros((0, 0)),
             np.zeros(0),
         )
-        self._slice = int(SLICE / (1 + 0.1 * by_column.nnz / max(index.count, 1))) + 1
+        self._slice = int(SLICE / (1 + ENTRY_WORK * by_column.nnz / max(index.count, 1))) + 1
         self._headroom = np.full(arrays.links, HEADROOM)
         self._routing: Ints2 | None = None
         self._cost = math.inf
@@ -161,7 +164,7 @@ class RuledSearch:
             self._cost - floor if self._cost - floor < math.inf else size * 10 ** rng.uniform(-3, 0)
         )
         gap = max(gap, size * 10 ** rng.uniform(-7, -4))
-        scale = gap / max(1, np.count_nonzero(pool.flows(fresh)))
+        scale = gap / max(1, int(np.count_nonzero(pool.flows(fresh))))
         scales = [scale * min(1.0, log_uniform(rng, GAP_TRUST, 3.0)) for _ in range(ANNEALERS)]
         self._temperatures = [(s * log_uniform(rng, *HOT), s * COLD) for s in scales]
         for state, _ in self._annealers:  # flow that ended beyond a knee was charged too little
@@ -179,14 +182,14 @@ class RuledSearch:
 
     def _pressed(self, prices: Floats) -> Floats:
         """Return prices of the rows that are higher at random, most where a search broke them."""
-        rng, rows = self._run.rng, slice(len(prices))
-        pressed = prices + self._worth[rows] * LEAST_PENALTY * rng.random(len(prices))
+        rows = slice(len(prices))
+        worth = self._worth[rows]
+        pressed = prices + worth * LEAST_PENALTY * self._run.rng.random(len(prices))
         for _, ledger in self._annealers:
             penalty = ledger.rows[rows, PENALTY] * self._arrays.cost_unit
-            pressed = np.where(
-                self._local[rows] & (ledger.rows[rows, EXCESS] <= 0),
-                pressed,
-                np.maximum(pressed, np.minimum(penalty, prices + 100 * self._worth[rows])),
+            contested = ~self._local[rows] | (ledger.rows[rows, EXCESS] > 0)
+            pressed = np.maximum(
+                pressed, contested * np.minimum(penalty, prices + MOST_PRESSURE * worth)
             )
         return np.asarray(pressed)
 

@@ -44,9 +44,11 @@ class TollRouter:
         self._pool, self._router, self._run = pool, router, run
         arrays, nodes = pool.arrays, pool.arrays.nodes
         labels = np.zeros((2, nodes)), np.zeros((2, nodes), np.int64)
-        graphs = arrays.forward, arrays.backward, new_tree(arrays.forward)
-        marks = np.zeros(nodes, np.bool_), np.zeros(arrays.links), np.zeros(nodes)
-        self._workspace = Workspace(*labels, *graphs, *marks)
+        heap, goal = new_tree(arrays.forward), np.zeros(nodes, np.bool_)
+        weight, base = np.zeros(arrays.links), np.zeros(nodes)
+        self._workspace = Workspace(
+            *labels, arrays.forward, arrays.backward, heap, goal, weight, base
+        )
         self._batch = max(1, BATCH_WORK // (2 * router.tree_size))
 
     def cheapest(self, tolls: Tolls) -> Answer | None:
@@ -100,7 +102,7 @@ def _weigh(
 def _route_apart(
     work: Workspace, tolls: Tolls, demands: Demands, paths: Paths, order: Ints, answer: Answer
 ) -> int:
-    """Route the demands in `order` by trees of their own; return how many the pool had space for."""
+    """Route the demands in `order` by their own trees; return how many the pool had space for."""
     for done in range(len(order)):
         if not has_space(paths, len(work.goal)):
             return done

@@ -34,8 +34,8 @@ from ..volume import Volume
 from .momentum import Momentum
 from .relaxation import ROUNDING, LinkPrices, given_prices
 
-SLICE_WORK = 2_000_000  # tree nodes and columns in a slice of dual iterations
-ITERATIONS = (2, 40)  # the range of such a slice
+SLICE_WORK = 6_000_000  # tree nodes and columns in a slice of dual iterations
+ITERATIONS = (2, 70)  # the range of such a slice
 DEMAND_WORK = 20  # tree nodes that take as long as tracing one demand's route
 LEEWAY = 0.5  # a demand leaves its route when that gets dearer by about this share
 CHEAP_ROUTE = 0.05  # of the mean price of a route; no demand is supposed to pay less
@@ -146,7 +146,8 @@ class Decomposition:
         capacity = np.append(arrays.capacity, leaving[demands.root_node[: demands.replicas]])
         places = np.append(a, arrays.links + r), np.concatenate(columns)
         weights = np.append(demands.rate[d, side], sent), places
-        return sparse.csr_array(weights, shape=(len(capacity), index.count)), capacity * (1 + SLACK)
+        room = np.asarray(capacity * (1 + SLACK), np.float64)
+        return sparse.csr_array(weights, shape=(len(room), index.count)), room
 
     def used(self, plan: Solution) -> Flags3:
         return self._crossed([self._pool.routing(plan)])

@@ -24,6 +24,7 @@ class Momentum:
     least_factor: float = 2e-3  # the dual has converged below this
     astray: float = 0.02  # an average this share below the best value sends it back there
     _best: Evaluation | None = field(default=None, init=False)
+    _latest: float = field(default=0.0, init=False)  # the value of the last average
     _steps: int = field(default=0, init=False)
 
     def __call__(self, evaluation: Evaluation, upper: float, floor: Vector) -> Vector | None:
