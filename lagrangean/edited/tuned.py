@@ -184,7 +184,7 @@ class Tuned:
                         leader, fruitless = trial, 0 if choosing else PATIENCE
                     yield
                 leader = leader or trial
-            for _ in range(TRIAL_STEPS if len(tried) > 1 or not choosing else 0):
+            for _ in range(TRIAL_STEPS if len(tried) > 1 or fruitless >= PATIENCE else 0):
                 if leader is not None and leader.active:
                     leader.step()
                 yield
