@@ -1,5 +1,6 @@
 """The link relaxation with extra costs and bounds. docs/cfa.md proves the bound."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -74,10 +75,7 @@ class ChargedRelaxation(LinkRelaxation):
         self._installed = np.array([tariff.installed for tariff in tariffs], dtype=float)
         self._stepped = np.isinf(links.unit_price)
         first, capacity, cost = links.levels
-        tables = [
-            (capacity[i:j], capacity[i:j], cost[i:j])
-            for i, j in zip(first, first[1:], strict=False)
-        ]
+        tables = [(capacity[i:j], capacity[i:j], cost[i:j]) for i, j in pairwise(first)]
         self._listed = [a for a in self._capacities[1].tolist() if self._stepped[a]]
         for a in self._listed:
             tables[a] = supplies(tariffs[a], view(instance).most_capacity)
