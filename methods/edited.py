@@ -12,8 +12,8 @@ from ..core.managed import ManagedRun
 from ..core.progress import Progress
 from ..core.result import Result, Sense, Solution
 from ..data.problems import problem_of
+from ..lagrangean.edited.completion import offer_plan
 from ..lagrangean.edited.decomposition import Decomposition
-from ..lagrangean.edited.plans import offer_plan
 from ..lagrangean.edited.tuned import Tuned
 from ..models.edits.changes import Edits, read_edits
 from ..models.edits.exact import Edited

@@ -11,20 +11,16 @@ from ...core.managed import ManagedRun
 from ...models.edits.changes import Edits
 from ...models.solver.conflict import conflict
 from ..loop import Vector
-from .branching import Node, Tree, dive, unsettled
+from .branching import Tree, unsettled
 from .decomposition import Decomposition
-from .plans import Trial
 from .relaxation import RulePrices
 from .rows import Box, Rows
+from .trials import Trials
 
-FIRST_SLICES = 4  # of the dual, before the first search
 ROOT_SLICES = 16  # before the first dual may count as stalled
 PROOF_SPACING = 3.0  # the slices grow by this factor between two full solves of the subproblems
 RESTARTS = 2  # of a dual that has converged and has nothing to branch on
 BRANCHING_REST = 5  # turns of the searches for one of a tree that gains next to nothing
-TRIAL_STEPS = 6  # of a search under new choices, before it is judged
-NOISE = 0.15  # the most by which a dive misreads the average of a variable
-PATIENCE = 30  # trials without a better plan, before no more are begun
 FIXING_STEPS, FIXING_GROWTH = 24, 1.6  # a fixing row's price is sought from 1e-5 of the value up
 
 
@@ -49,7 +45,11 @@ class Tuned:
         self._root = RulePrices(
             decomposition, rows, box, np.append(base, prices @ priced), False, run
         )
-        self._work = [self._bounds(self._root), self._plans(self._root)]
+        trials = Trials(edits, decomposition, rows, self._root, self._relax, run)
+        self._work = [
+            self._bounds(self._root),
+            trials.work(lambda: self._tree.lowest if self._tree else None),
+        ]
 
     def step(self) -> bool:
         """Do a fraction of a second's work, and say whether there is more to do."""
@@ -146,59 +146,3 @@ class Tuned:
                 return
             prices += way * stride
             stride *= FIXING_GROWTH
-
-    def _plans(self, root: RulePrices) -> Iterator[None]:
-        """Try choices of the user's variables, and between them go on with the best so far."""
-        rows, run = self._rows, self._run
-        for _ in range(FIRST_SLICES - 1):
-            yield
-        leader: Trial | None = None
-        choosing = bool((root.box.lower < root.box.upper)[rows.own :].any())
-        tried: set[bytes] = set()
-        fruitless = 0
-        while fruitless < PATIENCE or (leader is not None and leader.active):
-            relaxed = root if fruitless < PATIENCE else None
-            # The first trial leaves all choices open, which is the quickest way to some plan.
-            if relaxed is not None and tried and len(unsettled(rows, root.box)):
-                node = self._tree and self._tree.lowest
-                node = node or Node(root.bound, 0, root.box, root.multipliers, root.average)
-                relaxed = yield from dive(
-                    rows, node, self._relax, NOISE * run.rng.random() * (len(tried) > 1), run.rng
-                )
-            box = (
-                None
-                if relaxed is None or relaxed.bound >= run.objective
-                else self._aimed(relaxed, fruitless)
-            )
-            fruitless = fruitless + 1 if choosing else PATIENCE
-            if (
-                relaxed is not None
-                and box is not None
-                and (key := np.append(box.lower, box.upper).tobytes()) not in tried
-            ):
-                tried.add(key)
-                steps = 1 if len(unsettled(rows, box)) else TRIAL_STEPS * (1 + len(tried) // 8)
-                trial = Trial(self._edits, self.decomposition, rows, relaxed, box, run)
-                while trial.active and trial.steps < steps:
-                    if trial.step():
-                        leader, fruitless = trial, 0 if choosing else PATIENCE
-                    yield
-                leader = leader or trial
-            for _ in range(TRIAL_STEPS if len(tried) > 1 or fruitless >= PATIENCE else 0):
-                if leader is not None and leader.active:
-                    leader.step()
-                yield
-
-    def _aimed(self, relaxed: RulePrices, failures: int) -> Box | None:
-        """Hold the user's costly continuous variables between the relaxation's and the best plan's.
-
-        Without that, the rules that they give way to would hold a search to nothing.
-        """
-        rows, run, box = self._rows, self._run, relaxed.box
-        cost = rows.matrix.cost * (np.arange(len(box.lower)) >= rows.own) * (box.lower < box.upper)
-        if run.solution is None or not cost.any() or failures % 3 == 2:
-            return box
-        best = np.append(np.zeros(rows.own), run.solution["own"])
-        aim = best + run.rng.uniform(0.2, 1.0) * (relaxed.average - best)
-        aim = np.clip(aim, box.lower, box.upper)
-        return rows.box(np.where(cost < 0, aim, box.lower), np.where(cost > 0, aim, box.upper))

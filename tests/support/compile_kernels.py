@@ -6,7 +6,7 @@ from pkgutil import iter_modules
 
 import flowbound as fb
 from flowbound import heuristics, lagrangean
-from flowbound.methods.table import METHODS, load
+from flowbound.methods.table import METHODS, decomposition, load
 
 # Settings with which a problem's methods need all their kernels.
 SETTINGS = {"cfa": {"line_rates": "155:100,622:280"}}
@@ -16,6 +16,7 @@ def compile_problem(problem):
     instance = fb.import_network(problem, "topohub:sndlib/polska", **SETTINGS.get(problem, {}))
     for method in METHODS[problem]:
         load(instance, method, {})
+    decomposition(instance)
 
 
 if __name__ == "__main__":

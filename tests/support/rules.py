@@ -46,7 +46,7 @@ def random_rules(instance, seed):
         shares = [rng.choice([0, 1, -1, -3]) for _ in own]
         activity = sum(value * factor for _, _, value, factor in terms)
         sense, off = rng.choice(["<=", "<=", ">=", "==", "range"]), rng.choice([0, 1, 1, 0.5])
-        rows.append((terms, shares, sense, round(activity, 1), off))
+        rows.append((terms, shares, sense, round(activity, 1), off * (not rows)))
     costs = draw(rng.choice([0, 0, 2]))
     bounded = draw(rng.choice([0, 0, 1]))
 
