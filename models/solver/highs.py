@@ -5,6 +5,7 @@ passes it is scaled to about 1, and a bound that comes back is lowered by the to
 """
 
 import math
+import threading
 from collections.abc import Callable
 from typing import Any, Literal, NamedTuple, TypeAlias
 
@@ -22,6 +23,7 @@ BOUND_MARGIN = 1e-5  # scaled; well above the tolerances by which HiGHS prunes
 
 Verdict: TypeAlias = Literal["optimal", "infeasible", "unbounded", "stopped", "failed"]
 Listener: TypeAlias = tuple[Any, Callable[[Any], None]]
+_solving = threading.local()
 _Status = highspy.HighsModelStatus
 _LIMITS = (_Status.kTimeLimit, _Status.kIterationLimit, _Status.kSolutionLimit, _Status.kInterrupt)
 
@@ -149,9 +151,14 @@ class Highs:
             listeners.append((highs.cbMipInterrupt, lambda e: e.interrupt() if errors else None))
         for event, listener in listeners:
             event.subscribe(listener)
+        # The first solve on a thread fixes its number of workers, ours or the user's. A solve
+        # within another's listener takes that one's, since a reset under it would crash.
+        nested, _solving.now = getattr(_solving, "now", False), True
         try:
-            # The first solve on a thread fixes its number of workers, ours or the user's.
-            highspy.Highs.resetGlobalScheduler(True)
+            if nested:
+                self._set(threads=0)
+            else:
+                highspy.Highs.resetGlobalScheduler(True)
             highs.run()
             doubtful = highs.getModelStatus() in (
                 _Status.kInfeasible,
@@ -163,7 +170,9 @@ class Highs:
                 highs.run()
                 self._set(presolve="choose")
         finally:
-            highspy.Highs.resetGlobalScheduler(True)
+            _solving.now = nested
+            if not nested:
+                highspy.Highs.resetGlobalScheduler(True)
             for event, listener in listeners:
                 event.unsubscribe(listener)
         if errors:

@@ -146,3 +146,11 @@ def test_the_two_stages_move_what_does_not_fit_and_then_serve_every_node():
     assert serving.sources().tolist() == [[1, 1], [0, 0]]
     thin = instance.replace(link_capacity=[[0, 0.5], [1, 0]])
     assert solved(feas_x(thin, stored)).verdict == "infeasible"
+
+
+def test_a_callback_may_solve_while_highs_is_solving():
+    inner = []
+    result = fb.solve(
+        tiny_afa(0), "exact", callback=lambda now: inner.append(fb.solve(tiny_vprp(1), "exact"))
+    )
+    assert {found.status for found in [result, *inner]} == {"optimal"}
