@@ -1,15 +1,14 @@
 """Branching on the links' spare capacities, which the relaxation likes to buy in fractions."""
 
 import heapq
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ...core.run import Run
-from ...heuristics.compiled import Floats
-from ..loop import DualLoop, Evaluation, Vector
+from ...heuristics.compiled import Floats, Floats2
+from ..loop import DualLoop, Evaluation, Relaxation, Vector
 from ..volume import Volume
-from .relaxation import LinkRelaxation
 
 STEPS = 80  # dual iterations for one box
 FACTOR, MOST_WEIGHT = 0.03, 0.2  # a box starts near its optimum: short steps, a short memory
@@ -17,6 +16,23 @@ NEGLIGIBLE = 1e-7  # of the bound: a link whose cost varies less needs no split
 PROGRESS = 0.02  # of the gap must close whenever the number of splits doubles
 FIRST_REVIEW = 8  # splits
 MOST_BYTES = 300e6  # of multipliers held for the open boxes
+
+
+class Restrictable(Relaxation, Protocol):
+    """What branching needs of a `LinkRelaxation`."""
+
+    scale: Vector
+
+    @property
+    def spare_moments(self) -> Floats2: ...
+
+    def restrict(self, least_wait: Floats, most_wait: Floats) -> bool: ...
+
+
+def ascend_nearby(relaxation: Restrictable, start: Vector, run: Run) -> Evaluation | None:
+    """Return the best evaluation of a short ascent, or None if the run has stopped."""
+    rule = Volume(FACTOR, most_weight=MOST_WEIGHT, scale=relaxation.scale)
+    return DualLoop(relaxation, rule, start, run).ascend(STEPS)
 
 
 class Box(NamedTuple):
@@ -34,7 +50,7 @@ class Box(NamedTuple):
 class Branching:
     """Best first: the bound for the whole instance is that of the lowest box."""
 
-    def __init__(self, relaxation: LinkRelaxation, root: Evaluation, price: Floats, run: Run):
+    def __init__(self, relaxation: Restrictable, root: Evaluation, price: Floats, run: Run):
         self._relaxation, self._price, self._run = relaxation, price, run
         self._made = self._splits = 0
         self._review, self._reviewed, self._fruitless = FIRST_REVIEW, root.value, 0
@@ -63,16 +79,17 @@ class Branching:
         return True
 
     def _bounded(self, parent: Box, least: Floats, most: Floats) -> Box:
-        relaxation, self._made = self._relaxation, self._made + 1
-        rule = Volume(FACTOR, most_weight=MOST_WEIGHT, scale=relaxation.scale)
-        best = DualLoop(relaxation, rule, parent.multipliers, self._run).ascend(STEPS)
+        self._made += 1
+        best = ascend_nearby(self._relaxation, parent.multipliers, self._run)
         if best is None:  # the run has stopped
             return Box(parent.bound, self._made, least, most, parent.multipliers, -1, 0.0)
         return self._box(max(best.value, parent.bound), least, most, best.multipliers)
 
     def _box(self, bound: float, least: Floats, most: Floats, multipliers: Vector) -> Box:
-        mean, deviation = self._relaxation.spares()
-        spread = self._price * deviation
+        weight, first, second = self._relaxation.spare_moments.T
+        weight = np.maximum(weight, 1e-300)
+        mean = first / weight
+        spread = self._price * np.sqrt(np.maximum(second / weight - mean**2, 0.0))
         link = int(np.argmax(spread))
         if not spread[link] > NEGLIGIBLE * bound:
             return Box(bound, self._made, least, most, multipliers, -1, 0.0)

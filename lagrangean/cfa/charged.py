@@ -27,13 +27,14 @@ HOLDING = 10.0  # times the cost of a plan is paid to a demand for a link that i
 FREE_SPARE = 30.0  # times the typical spare capacity is reported, at most, where it is nearly free
 
 
-class _Box(NamedTuple):
+class Region(NamedTuple):
     """Bounds on the columns, and what the links' subproblems make of them."""
 
     lower: Vector
     upper: Vector
     allowance: Floats2 | None  # None if no plan is within the bounds
     least_wait: Floats
+    most_wait: Floats
     held: Ints  # which of the priced `uses` are held at 1
     excluded: Floats  # by level: IMPOSSIBLE outside the bounds, and else 0
 
@@ -46,10 +47,10 @@ class ChargedRelaxation(LinkRelaxation):
     ) -> None:
         super().__init__(instance, search, spare, run, index.touched)
         arrays, links, tariffs = self._arrays, self._links, view(instance).tariffs
-        self._index, self._plain, self._boxes = index, links, list[_Box]()
+        self._index, self._plain, self._boxes = index, links, list[Region]()
         self.ruled_out: Flags2 | None = None
         self.average = np.zeros(links.allowance.shape)  # [link, priced demand]
-        self.priced = self._priced
+        self.priced, self.extra = self._priced, 0.0
         place = np.full(len(arrays.rate), -1)
         place[self.priced] = np.arange(len(self.priced))
         inside = place[index.demand] >= 0
@@ -85,7 +86,11 @@ class ChargedRelaxation(LinkRelaxation):
 
     def charged(self, multipliers: Vector, cost: Vector, lower: Vector, upper: Vector) -> Priced:
         """Return the dual function when the columns cost more, and are held within bounds."""
-        box, choice, plain = self._box(lower, upper), self._choice, self._plain
+        return self.charged_within(self._box(lower, upper), multipliers, cost)
+
+    def charged_within(self, box: Region, multipliers: Vector, cost: Vector) -> Priced:
+        """The same within a region. Until the next call, that is `evaluate` plus `extra`."""
+        choice, plain, lower, upper = self._choice, self._plain, box.lower, box.upper
         values = np.zeros(len(cost))
         if box.allowance is None:
             return Priced(np.inf, np.zeros(len(multipliers)), values)
@@ -104,12 +109,13 @@ class ChargedRelaxation(LinkRelaxation):
             unit_price=np.maximum(plain.unit_price + on_capacity, 0.0),
             allowance=box.allowance,
             least_wait=box.least_wait,
+            most_wait=box.most_wait,
         )
         self._evaluations = 0  # so that `use` and `spare` hold this answer alone
         choice.use.fill(0.0)
         choice.spare.fill(0.0)
         found = self.evaluate(multipliers)
-        value = found.value + self._holding * len(box.held) * (1 - 1e-14)
+        value = self._holding * len(box.held) * (1 - 1e-14)
         value += dot(on_capacity, self._installed * ~self._stepped)
         self.average += LATEST * (choice.use - self.average)
 
@@ -129,9 +135,10 @@ class ChargedRelaxation(LinkRelaxation):
         size = np.where(self._stepped, capacity[choice.level], np.maximum(size, self._installed))
         for by_link, (column, link) in ((flow, self._flows), (size, self._capacities)):
             values[column] = by_link[link]
+        self.extra, value = value, value + found.value
         return Priced(np.inf if value > IMPOSSIBLE / 2 else value, found.subgradient, values)
 
-    def _charged_levels(self, on_capacity: Floats, box: _Box) -> tuple[Floats, Floats]:
+    def _charged_levels(self, on_capacity: Floats, box: Region) -> tuple[Floats, Floats]:
         """Return costs that rise with the level, and the capacity whose cost each level has."""
         if not self._listed:
             return self._levels.cost, self._least
@@ -161,21 +168,24 @@ class ChargedRelaxation(LinkRelaxation):
             flow, node = flow + np.bincount(link, rate, len(flow)), graph.near[link]
         return value, np.where(weight < 0, total, flow)
 
-    def _box(self, lower: Vector, upper: Vector) -> _Box:
+    def _box(self, lower: Vector, upper: Vector) -> Region:
         for box in self._boxes:
             if np.array_equal(box.upper, upper) and np.array_equal(box.lower, lower):
                 return box
-        self._boxes = [self._new_box(lower.copy(), upper.copy()), *self._boxes[: KEPT_BOXES - 1]]
+        box = self.region(lower.copy(), upper.copy(), self._plain.least_wait, self._plain.most_wait)
+        self._boxes = [box, *self._boxes[: KEPT_BOXES - 1]]
         return self._boxes[0]
 
-    def _new_box(self, lower: Vector, upper: Vector) -> _Box:
+    def region(self, lower: Vector, upper: Vector, least_wait: Floats, most_wait: Floats) -> Region:
+        """Return the plans whose columns and waits lie within bounds."""
         index, arrays = self._index, self._arrays
         most, least = index.most(index.capacity, upper), lower @ index.capacity * (1 - LEEWAY)
-        least_wait = np.divide(1.0, most, out=np.zeros(len(most)), where=most > 0)
+        shortest = np.divide(1.0, most, out=np.zeros(len(most)), where=most > 0)
+        least_wait = np.maximum(least_wait, shortest)
         outside = (self._least > most[self._link_of]) | (
             self._levels.capacity < least[self._link_of]
         )
-        possible = self.restrict(least_wait, self._plain.most_wait)
+        possible = self.restrict(least_wait, most_wait)
         allowance, openings = self._links.allowance, index.openings(upper, self.ruled_out)
         delay = arrays.km_delay * arrays.length + least_wait
         for i, d in enumerate(self.priced.tolist()):
@@ -186,7 +196,8 @@ class ChargedRelaxation(LinkRelaxation):
         possible &= bool(allowance.any(axis=0).all() and allowance.ravel()[self._cells[held]].all())
         possible &= not (lower[self._idle] > LEEWAY).any()
         excluded = IMPOSSIBLE * (outside & self._stepped[self._link_of])
-        return _Box(lower, upper, allowance if possible else None, least_wait, held, excluded)
+        affordable = allowance if possible else None
+        return Region(lower, upper, affordable, least_wait, most_wait, held, excluded)
 
     def _use(self) -> Floats2:
         return SURE * self.average

@@ -3,6 +3,7 @@
 import importlib
 import math
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,7 @@ from .tuned import (
     MOST_PUBLISHED,
     WARM_FACTOR,
 )
+from .waits import HeldPrices
 
 MOST_ITERATIONS = 50  # in a slice, so that the search gets its turns on a small instance
 SEEN = 0.01  # a link that took a demand this often of late may be on its path
@@ -57,7 +59,7 @@ class Decomposition:
         if not 0 < spare < math.inf:
             spare = arrays.demand_cost * max(len(arrays.rate), 1)
         self._spare, self._index = spare, ColumnIndex(search.graph, arrays, families)
-        index = self._index
+        index, self._price = self._index, arrays.price
         self._relaxation = relaxation = ChargedRelaxation(instance, search, index, spare, plain)
         self.floor, self.scale = relaxation.floor, relaxation.scale
         self.iterations = int(
@@ -104,7 +106,11 @@ class Decomposition:
     def evaluate(
         self, multipliers: Vector, cost: Vector, lower: Vector, upper: Vector
     ) -> Priced | None:
-        return self._relaxation.charged(multipliers, cost, lower, upper)
+        priced = self._relaxation.charged(multipliers, cost, lower, upper)
+        if not view(self._instance).as_published:
+            return priced
+        held = HeldPrices(self._relaxation, cost, lower, upper)
+        return priced._replace(branch=partial(held.branch, multipliers, self._price, self._run))
 
     def search(self, rules: Rules, run: ManagedRun) -> "_Steps":
         given = self._instance, self._index, self._relaxation, rules, self._spare

@@ -154,12 +154,10 @@ class LinkRelaxation:
         table = np.column_stack([multipliers["potentials"], multipliers["dual_prices"]])
         return np.asarray(np.nan_to_num(table[self._priced].T.ravel(), posinf=0, neginf=0))
 
-    def spares(self) -> tuple[Floats, Floats]:
-        """Return the mean and the deviation of each link's spare capacity in the answers so far."""
-        weight, first, second = self._choice.spare.T
-        weight = np.maximum(weight, 1e-300)
-        mean = first / weight
-        return mean, np.sqrt(np.maximum(second / weight - mean**2, 0.0))
+    @property
+    def spare_moments(self) -> Floats2:
+        """By link: the weight of the answers so far, and their sums of spare and of its square."""
+        return self._choice.spare
 
     def paths(self, others: list[list[int]]) -> list[list[int]]:
         """Route each priced demand over the links that took it most; the rest as in `others`."""

@@ -1,6 +1,6 @@
 """What a problem's relaxation and search must offer, so that any linear rule can be priced."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -27,7 +27,8 @@ class Priced(NamedTuple):
     """The problem's dual function with extra costs, and the touched variables in its answer.
 
     If the subproblems were not solved to the end, the answer costs `doubt` more than the proven
-    `value`, and `proof()` works longer for a better one.
+    `value`, and `proof()` works longer for a better one. `branch(rest)` proves bounds to the run
+    by the problem's own branching at these extra costs, to which the rules add `rest`.
     """
 
     value: float
@@ -35,6 +36,7 @@ class Priced(NamedTuple):
     values: Vector
     doubt: float = 0.0
     proof: Callable[[], float] | None = None
+    branch: Callable[[float], Iterator[None]] | None = None
 
 
 class PricedSearch(Protocol):

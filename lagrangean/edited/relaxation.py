@@ -1,7 +1,8 @@
 """The problem's relaxation with the user's rows priced too, within one box of bounds."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -52,6 +53,7 @@ class RulePrices:
         self._start, self._latest, self._weight = start, start, 0.0
         # The best answer's cost, its proof, and what the rest of the dual function adds to that.
         self._doubtful: tuple[float, Callable[[], float] | None, float] = -math.inf, None, 0.0
+        self.branch: Callable[[], Iterator[None]] | None = None  # at the prices of the bound
         self._flattering = math.nan  # the cost of an answer that has since been proven at less
         self._values: list[float] = []  # the best value after each slice
         paid = rows.matrix.cost != 0
@@ -139,6 +141,8 @@ class RulePrices:
         )
         made_up = np.where(rest < 0, end < box.upper, (rest > 0) & (end > box.lower))
         if not (self._unbounded and made_up.any()):
+            if priced.branch is not None and value > self.bound:
+                self.branch = partial(priced.branch, value - priced.value)
             self._record(value)
             if value + priced.doubt > self._doubtful[0]:
                 self._doubtful = value + priced.doubt, priced.proof, value - priced.value

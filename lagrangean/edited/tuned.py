@@ -122,6 +122,9 @@ class Tuned:
                     self._price_fixings(root)
                 yield
             self.settled = True
+            if not branching and root.branch is not None and self._run.solution is not None:
+                yield from root.branch()
+                return
         if branching:
             self._tree = Tree(self._rows, root, self._relax, self._run)
             for _ in self._tree.grow():

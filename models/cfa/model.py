@@ -38,6 +38,7 @@ from .variables import declare_outline, declare_sets
 
 # The first tangents, as shares of a demand's whole allowance for queueing spent on one link.
 FIRST_TANGENTS = np.geomspace(1, 0.1, 8).tolist()
+TANGENT_RANGE = 1e12  # between the waits of one curve's tangents; steeper ones end in overflow
 SAME_TANGENT = 1e-4  # a tangent this near to another, relatively, gains about its square
 
 
@@ -227,8 +228,9 @@ class Exact(Editable):
         added = False
         for d, a, queueing, wait in self._waits(counted):
             if wait > (queueing.value or 0.0) * (1 + SAME_TANGENT**2):
-                steepest = max(self._touched[d, a])
-                added |= self._tangent(d, a, min(wait / self.instance.k1, 4 * steepest))
+                touched = self._touched[d, a]
+                steepest = min(4 * max(touched), TANGENT_RANGE * min(touched))
+                added |= self._tangent(d, a, min(wait / self.instance.k1, steepest))
         return added
 
     def set_true_values(self, counted: set[int]) -> bool:

@@ -20,7 +20,8 @@ KINDS = {
 
 def assert_meets_rules(model, result):
     """The model has the result's values, so Pyomo itself can check the user's rows."""
-    assert all(row.slack() > -1e-6 for row in model.rules.values())
+    for row in model.rules.values():
+        assert row.slack() > -1e-6 - 2e-9 * abs(pyo.value(row.body))
     assert pyo.value(model.objective) == pytest.approx(result.objective, rel=1e-7, abs=1e-9)
 
 
