@@ -11,7 +11,7 @@ from ...data.fields import Array
 from ...data.view import SLACK
 from .highs import Highs, Outcome
 from .matrix import Matrix
-from .narrowing import least_cost, narrowed, wide_costs, wide_rows
+from .narrowing import least_cost, narrowed, wide_costs, wide_rows, without_far_limits
 
 SEARCH_SHARE, SEARCH_GAP = 0.5, 0.01  # of the time, and the gap, in the search for a first solution
 ROOM = 2.0  # the relaxation keeps solutions this many times as dear as the best, above the floor
@@ -21,7 +21,8 @@ RESCALE = 4.0  # a solution this many times cheaper is worth another relaxation,
 class Solver:
     """Solves a matrix by an `engine`, which is HiGHS unless another is given.
 
-    A model of ordinary range goes to the engine as it is. Of a wide one the engine may suggest
+    A model of ordinary range goes to the engine as it is, less any far limits. If the answer
+    needs one of those, the model is wide. Of a wide one the engine may suggest
     solutions, but bounds and infeasibility come from its narrowed relaxation, without presolve.
     """
 
@@ -36,7 +37,8 @@ class Solver:
         """`relaxed` drops integrality. `options` are the engine's own."""
         self._matrix = matrix._replace(integer=matrix.integer & (not relaxed))
         self._engine, self._options, self._wide_rows = engine, options, wide_rows(matrix)
-        self._direct = engine(self._matrix, **options)
+        self._unlimited = None if self._wide_rows else without_far_limits(self._matrix)
+        self._direct = engine(self._unlimited or self._matrix, **options)
 
     def set_costs(self, cost: Array) -> None:
         """Replace the objective's coefficients."""
@@ -45,10 +47,30 @@ class Solver:
 
     def solve(self, **settings: Any) -> Outcome:
         """Solve under the settings of `Highs.solve`."""
-        if self._wide_rows or wide_costs(self._matrix, settings.get("magnitude", 0.0)):
-            return self._solve_wide(**settings)._replace(wide=True)
-        outcome: Outcome = self._direct.solve(**settings)
-        return outcome
+        if not (self._wide_rows or wide_costs(self._matrix, settings.get("magnitude", 0.0))):
+            began = time.perf_counter()
+            outcome: Outcome = self._direct.solve(**settings)
+            if self._unlimited is None or not self._needs_limits(outcome):
+                return outcome
+            spent = time.perf_counter() - began
+            settings["seconds"] = max(settings.get("seconds", math.inf) - spent, 0.0)
+            self._wide_rows = True
+        if self._unlimited is not None:
+            self._unlimited, self._direct = None, self._engine(self._matrix, **self._options)
+        return self._solve_wide(**settings)._replace(wide=True)
+
+    def _needs_limits(self, outcome: Outcome) -> bool:
+        """Whether the answer passes a limit that the engine was not given."""
+        true, given, x = self._matrix, self._unlimited, outcome.values
+        if x is None or given is None:
+            return outcome.verdict == "unbounded"
+        activity = true.entries @ x
+        return bool(
+            ((x < true.lower) & np.isinf(given.lower)).any()
+            or ((x > true.upper) & np.isinf(given.upper)).any()
+            or ((activity < true.row_lower) & np.isinf(given.row_lower)).any()
+            or ((activity > true.row_upper) & np.isinf(given.row_upper)).any()
+        )
 
     def _solve_wide(
         self,

@@ -6,7 +6,7 @@ little to be seen is taken out, and the row is widened by all that the term coul
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -51,6 +51,28 @@ def wide_rows(matrix: Matrix) -> bool:
         or ((largest > 0) & (forced > WIDE * largest)).any()
         or (np.maximum(matrix.lower, -matrix.upper) > WIDE * matrix.unit).any()
     )
+
+
+def without_far_limits(matrix: Matrix) -> Matrix | None:
+    """Drop the sides and bounds that lie far beyond their terms' units; None if there is none.
+
+    HiGHS moves a free variable out to such a limit, where rounding swamps the rest of its rows.
+    """
+    entries = matrix.entries
+    size = abs(entries.data) * matrix.unit[entries.indices]
+    reach = RANGE * _largest(_row_numbers(entries), size, entries.shape[0])
+    limits = {
+        "lower": (-1, RANGE * matrix.unit),
+        "upper": (1, RANGE * matrix.unit),
+        "row_lower": (-1, reach),
+        "row_upper": (1, reach),
+    }
+    dropped: dict[str, Any] = {}
+    for name, (sign, most) in limits.items():
+        limit = getattr(matrix, name)
+        if (far := np.isfinite(limit) & (sign * limit > most)).any():
+            dropped[name] = np.where(far, sign * np.inf, limit)
+    return matrix._replace(**dropped) if dropped else None
 
 
 def wide_costs(matrix: Matrix, magnitude: float) -> bool:

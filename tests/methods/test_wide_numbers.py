@@ -1,8 +1,10 @@
 """No claim is false where the numbers of one instance span 6 to 12 orders of magnitude."""
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from scipy import sparse
+from tiny import tiny_cfa
 from wide import KINDS, best_known
 
 import flowbound as fb
@@ -93,6 +95,39 @@ def test_a_big_m_does_not_let_a_flow_through_for_free():
     outcome = Solver(matrix).solve()
     assert outcome.values.tolist() == pytest.approx([2, 1])
     assert 202 * (1 - 1e-6) <= outcome.bound <= 202
+
+
+@pytest.mark.parametrize("as_bound", [False, True])
+@pytest.mark.parametrize("far", [1e9, 2.17837e11, 1e14])
+def test_a_far_limit_on_free_capacity_changes_nothing(far, as_bound):
+    instance = tiny_cfa(4)  # n1->n2 has no length, and the optimum uses it
+    model = fb.models.build(instance)
+    model.flow["n0->n1"].fix(0)
+    if as_bound:
+        model.capacity["n1->n2"].setub(far)
+    else:
+        model.far = pyo.Constraint(expr=-model.capacity["n1->n2"] >= -far)
+    result = fb.solve(instance, "exact", model=model)
+    assert result.bound <= 8444.325
+    assert result.objective == pytest.approx(8444.32, rel=1e-5)
+
+
+@pytest.mark.parametrize(("upper", "side"), [(3e9, np.inf), (np.inf, 3e9)])
+def test_a_far_limit_that_binds_is_kept(upper, side):
+    matrix = Matrix(
+        cost=np.array([-1.0]),
+        offset=0.0,
+        lower=np.zeros(1),
+        upper=np.array([upper]),
+        integer=np.array([False]),
+        unit=np.ones(1),
+        entries=sparse.csr_array([[1.0]]),
+        row_lower=np.array([-np.inf]),
+        row_upper=np.array([side]),
+    )
+    outcome = Solver(matrix).solve()
+    assert outcome.values.tolist() == pytest.approx([3e9])
+    assert -3e9 * (1 + 1e-6) <= outcome.bound <= -3e9
 
 
 def test_a_refuted_solver_leaves_the_other_bounds():

@@ -124,11 +124,12 @@ def test_new_variables_fixed_ones_and_a_maximised_objective():
 
 
 def test_an_infeasible_edit_names_the_rows_in_conflict():
-    instance = fb.generate("vprp", nodes=6, programs=3)
+    instance = fb.generate("vprp", nodes=6, programs=3, storage=0.5)
     model = fb.models.build(instance)
     model.harmless = pyo.Constraint(expr=sum(model.stores["p2", :]) <= 4)
     model.both = pyo.Constraint(expr=model.stores["p0", "n1"] + model.stores["p1", "n1"] == 2)
-    assert ": both, storage_capacity[n1];" in fb.solve(instance, model=model).reason
+    assert ": both, storage_capacity[n1];" in fb.solve(instance, "exact", model=model).reason
+    assert "together with both;" in fb.solve(instance, model=model).reason
 
 
 @pytest.mark.parametrize(
