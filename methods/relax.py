@@ -2,20 +2,22 @@
 
 import dataclasses
 from collections.abc import Callable, Iterable
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from ..core.errors import InputError, unknown
+from ..core.errors import InputError, listing, unknown
 from ..core.host import as_host, insulated
 from ..core.managed import ManagedRun
 from ..core.progress import Progress
 from ..core.result import Result, with_tables
 from ..lagrangean.bundle import Bundle
-from ..lagrangean.generic import RowPrices
-from ..lagrangean.loop import DualLoop, StepRule, Vector
+from ..lagrangean.generic.choice import choose_rows
+from ..lagrangean.generic.tuned import Course
+from ..lagrangean.loop import StepRule, Vector
 from ..lagrangean.steps import Polyak
 from ..lagrangean.volume import Volume
 from ..models.formulation import formulation_of
@@ -28,15 +30,14 @@ RULES: dict[str, Callable[[], StepRule]] = {
     "volume": lambda: Volume(0.5, reach=0.5, patience=5),
     "polyak": Polyak,
 }
-DUAL_SHARE = 0.85  # of the time limit; the rest is kept for the default repair
 
 
 @insulated
 def relax(
     model: Any,
-    rows: Any,
+    rows: Any = None,
     *,
-    step: str | StepRule = "bundle",
+    step: str | StepRule | None = None,
     repair: Callable[[Any], object] | None = None,
     time_limit: float | None = DEFAULT_SECONDS,
     gap: float = DEFAULT_GAP,
@@ -46,32 +47,32 @@ def relax(
     callback: Callable[[Progress], object] | None = None,
     progress: bool = False,
 ) -> Result:
-    """Dualise `rows` of a linear model, and solve the blocks that remain with HiGHS.
+    """Dualise `rows` of a linear model, solve the blocks that remain, and close the gap.
 
-    `rows` lists constraints, whole or by index. `step` is "bundle", "volume", "polyak" or a rule
-    from `flowbound.steps`. `repair(model)` finds the blocks' solution in the variables' values,
-    and may change those values into a feasible solution. The model is left as it was.
+    `rows` lists constraints, whole or by index; left out, they are chosen. `step` is "bundle",
+    "volume", "polyak" or a rule from `flowbound.steps`. `repair(model)` finds the blocks' solution
+    in the variables' values, and may change those values into a feasible solution. The model is
+    left as it was.
     """
     require_model(model)
+    if formulation_of(model) and model.component("tangents") is not None:
+        raise InputError(
+            "this model only approximates its nonlinear terms by tangents, so its solutions would "
+            "be false; use flowbound.solve(instance, model=model), which prices your own rules "
+            "in the problem's Lagrangean method"
+        )
     if isinstance(step, str) and step not in RULES:
         raise InputError(unknown("step rule", step, RULES))
     rule = RULES[step]() if isinstance(step, str) else step
-    if not callable(rule) or not (repair is None or callable(repair)):
+    if not all(given is None or callable(given) for given in (rule, repair)):
         raise InputError("step and repair must be functions; docs/extending.md shows both")
-    named, about = (
-        _named(model, rows),
-        {"problem": "model", "instance": model.name, "method": "relax"},
-    )
+    named = {} if rows is None else _named(model, rows)
+    about = {"problem": "model", "instance": model.name, "method": "relax"}
     try:
         compiled = compile_model(model)
     except Contradiction as error:
         return Result(status="infeasible", reason=str(error), **about)
     checker = Checker(model, compiled)
-    if formulation_of(model) and model.component("tangents") is not None:
-        raise InputError(
-            "this model only approximates its nonlinear terms by tangents, so its solutions would "
-            "be false; use flowbound.solve(instance, model=model)"
-        )
     run = ManagedRun(
         checker.evaluate,
         sense="min" if compiled.sign > 0 else "max",
@@ -90,31 +91,31 @@ def relax(
             repair(model)
         run.offer(checker.snapshot())
 
-    multipliers, first_columns = dict.fromkeys(named.values(), 0.0), []
     with checker.borrowing(), run.running(progress):
+        if rows is None:
+            relaxed, families = choose_rows(compiled)
+            named = {id(row): row.name for row in compress(compiled.constraints, relaxed)}
         relaxed = np.array([id(row) in named for row in compiled.constraints], dtype=bool)
-        relaxation = RowPrices(compiled, relaxed, run, repair and mend)
-        first_columns = [j for block in relaxation.blocks for j in block.columns[:1].tolist()]
-        loop = DualLoop(relaxation, rule, np.zeros(len(relaxation.floor)), run)
-        with run.until(lambda: repair is None and run.seconds > DUAL_SHARE * run.time_limit):
-            best = loop.ascend()
-        if repair is None:
-            relaxation.solve_the_rest(1.0)
-        prices = [] if best is None else (best.multipliers * relaxation.factor).tolist()
-        for i, price in zip(relaxation.rows.tolist(), prices, strict=False):
-            row = compiled.constraints[i]
-            multipliers[named[id(row)]] += price if row.has_ub() else -price
-    names = {
-        "rows": list(multipliers),
-        "blocks": [compiled.variables[j].name for j in first_columns],
-    }
+        course = Course(compiled, relaxed, run, rule, repair and mend)
+        if rows is None:
+            run.remark(
+                f"The rows chosen for relaxing were {listing(families) or 'none'}: without these "
+                f"{len(named):,}, the model has {len(course.prices.blocks):,} block(s)"
+            )
+        course.solve()
+    multipliers = dict.fromkeys(named.values(), 0.0)
+    for i, price in course.row_prices().items():
+        row = compiled.constraints[i]
+        multipliers[named[id(row)]] += price if row.has_ub() else -price
+    firsts = [j for block in course.prices.blocks for j in block.columns[:1].tolist()]
+    names = {"rows": list(multipliers), "blocks": [compiled.variables[j].name for j in firsts]}
     result = with_tables(run.result(names=names, **about), _tables)
     solution = result.solution and {
         "variables": dict(
             zip((v.name for v in checker.variables), result.solution["values"], strict=False)
         )
     }
-    cut_short = result.stop == "converged" and not loop.converged and result.status != "infeasible"
+    cut_short = result.stop == "converged" and course.cut_short and result.status != "infeasible"
     stop = "time" if cut_short else result.stop
     return dataclasses.replace(result, solution=solution, multipliers=multipliers, stop=stop)
 

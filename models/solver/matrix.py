@@ -41,3 +41,17 @@ class Matrix(NamedTuple):
     def holding(self, values: Array) -> "Matrix":
         """Return the matrix with each variable held at its value, unless that is NaN."""
         return self._replace(lower=np.fmax(self.lower, values), upper=np.fmin(self.upper, values))
+
+    def without(self, values: Array) -> "Matrix":
+        """Return the matrix over the variables whose value is NaN, with the others put in.
+
+        Rows that are left with no variable are dropped, whether they hold or not.
+        """
+        free, held = np.flatnonzero(np.isnan(values)), np.nan_to_num(values)
+        taken = self.entries @ held
+        rows = np.flatnonzero(np.diff(self.entries[:, free].indptr))
+        return self.part(rows, free)._replace(
+            offset=self.offset + float((self.cost * held).sum()),
+            row_lower=(self.row_lower - taken)[rows],
+            row_upper=(self.row_upper - taken)[rows],
+        )

@@ -17,11 +17,13 @@ from .worker import SMALL_MODEL, apart
 def open_solver(matrix: Matrix, **options: Any) -> Any:
     """Return a `Solver`; for a large matrix, one that keeps its time limit by using a worker."""
     return (
-        Solver(matrix, **options) if matrix.entries.nnz <= SMALL_MODEL else _Apart(matrix, options)
+        Solver(matrix, **options) if matrix.entries.nnz <= SMALL_MODEL else Apart(matrix, options)
     )
 
 
-class _Apart:
+class Apart:
+    """A `Solver` whose every solve takes a worker of its own."""
+
     def __init__(self, matrix: Matrix, options: dict[str, Any]) -> None:
         self._matrix, self._options = matrix, options
 

@@ -37,11 +37,86 @@ def assignment(seed, sense=pyo.minimize):
 @pytest.mark.parametrize("seed", range(4))
 def test_the_bundle_reaches_the_dantzig_wolfe_bound(seed, sense):
     model, dantzig_wolfe, best = assignment(seed, sense)
-    result = fb.relax(model, [model.once], gap=0)
+    result = fb.relax(model, [model.once], gap=0, time_limit=None)
     assert result.bound == pytest.approx(dantzig_wolfe, rel=2e-6)
     assert sense * result.bound <= sense * best + 1e-9 <= sense * result.objective + 2e-9
     assert len(result.names["blocks"]) == AGENTS
     assert all(x.value is None and not x.fixed for x in model.x.values())
+
+
+@pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])
+@pytest.mark.parametrize("seed", range(4))
+def test_time_that_remains_closes_the_gap(seed, sense):
+    model, _, best = assignment(seed, sense)
+    result = fb.relax(model, gap=0)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(best))
+    assert "relaxing were once: without these 8, the model has 3 block" in result.reason
+
+
+def test_the_first_bound_is_the_lps():
+    model = assignment(1)[0]
+    first = fb.relax(model, model.once, max_iterations=1)
+    model.x.domain = pyo.UnitInterval
+    assert first.trace[-1]["bound"] >= fb.relax(model, model.room).objective - 1e-4
+
+
+def mixed(seed):
+    """Blocks of every kind, some of them equal, under a few rows that tie them together."""
+    rng, model = np.random.default_rng(seed), pyo.ConcreteModel()
+    kinds = [(pyo.Binary, 1), (pyo.Integers, 3), (pyo.Reals, 4)]
+    columns = [kinds[rng.integers(3) if seed % 2 else 0] for _ in range(4)] * 4
+    model.x = x = pyo.Var(
+        range(16), within=lambda m, j: columns[j][0], bounds=lambda m, j: (0, columns[j][1])
+    )
+    own = np.kron(np.eye(4)[:3], rng.integers(-2, 7, (1 + seed % 3 // 2, 4)))
+    table = np.vstack([own, rng.integers(-1, 4, (3, 16))])
+    sides = np.append(np.full(len(own), 6), rng.integers(-1, 14, 3))
+    cost = rng.integers(-9, 4, 16) * [1, 0.37123][seed % 4 // 2]
+    model.cost = pyo.Objective(expr=sum(float(c) * x[j] for j, c in enumerate(cost)))
+    model.rows = pyo.ConstraintList()
+    for row, side in zip(table.tolist(), sides.tolist(), strict=True):
+        model.rows.add(sum(a * x[j] for j, a in enumerate(row)) <= side)
+    whole = [domain is not pyo.Reals for domain, _ in columns]
+    best = linprog(cost, table, sides, bounds=[(0, u) for _, u in columns], integrality=whole)
+    return model, list(model.rows.values())[-3:], best.fun
+
+
+@pytest.mark.parametrize("settings", [{}, {"max_iterations": 20}])
+@pytest.mark.parametrize("seed", range(16))
+def test_bound_and_objective_enclose_the_optimum(seed, settings):
+    model, rows, best = mixed(seed)
+    result = fb.relax(model, rows if seed % 5 else None, gap=0, **settings)
+    if best is None:
+        assert result.status == "infeasible" or (settings and result.status == "unknown")
+    else:
+        assert result.bound - 1e-4 * abs(best) <= best <= result.objective + 1e-4 * abs(best)
+        assert settings or result.status == "optimal"
+
+
+def test_highs_works_beside_the_dual_on_a_larger_model():
+    rng, model = np.random.default_rng(0), pyo.ConcreteModel()
+    covers, cost = rng.random((60, 300)) < 0.1, rng.integers(1, 100, 300)
+    model.x = x = pyo.Var(range(300), within=pyo.Binary)
+    model.cost = pyo.Objective(expr=sum(int(c) * x[j] for j, c in enumerate(cost)))
+    model.cover = pyo.Constraint(
+        range(60), rule=lambda m, i: sum(x[j] for j in np.flatnonzero(covers[i]).tolist()) >= 1
+    )
+    best = linprog(cost, -1.0 * covers, -np.ones(60), bounds=(0, 1), integrality=1).fun
+    result = fb.relax(model, threads=2, gap=0)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(best))
+
+
+def test_two_families_are_chosen_where_one_does_not_split():
+    model = fb.models.build(fb.generate("vprp", nodes=7, programs=5, storage=0.3))
+    result = fb.relax(model, max_iterations=3)
+    assert "link_capacity, storage_capacity" in result.reason
+    assert len(result.names["blocks"]) == 5
+
+
+@pytest.mark.parametrize("problem", ["afa", "cfa"])
+def test_a_model_with_tangents_is_sent_to_solve(problem):
+    with pytest.raises(fb.InputError, match=r"solve\(instance, model=model\)"):
+        fb.relax(fb.models.build(fb.generate(problem, nodes=6)))
 
 
 def halving(evaluation, upper, floor):
@@ -98,8 +173,12 @@ def test_a_users_repair_is_checked():
 def test_faults_get_clear_messages():
     model = small_lp()
     model.y.setub(None)
-    with pytest.raises(fb.InputError, match="unbounded, through y"):
+    assert fb.relax(model, [model.between]).objective == pytest.approx(-1)
+    model.z = pyo.Var(bounds=(0, None))
+    model.cost.expr -= model.z
+    with pytest.raises(fb.InputError, match="unbounded, through z"):
         fb.relax(model, [model.between])
+    model.z.fix(0)
     with pytest.raises(fb.InputError, match="no constraint"):
         fb.relax(model, [model.x])
     model.clash = pyo.Constraint(expr=model.y >= 5)

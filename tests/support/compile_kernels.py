@@ -26,4 +26,6 @@ if __name__ == "__main__":
             if not module.ispkg:
                 import_module(module.name)
     with ProcessPoolExecutor(len(METHODS)) as pool:
-        list(pool.map(compile_problem, METHODS))
+        compiled = pool.map(compile_problem, METHODS)
+        import_module("flowbound.methods.relax")
+        list(compiled)

@@ -1,0 +1,58 @@
+"""The 0/1 knapsack with any weights, by branch and bound."""
+
+from .compiled import Floats, Ints, Ints2, kernel
+
+MOST_NODES = 20_000  # of one search; then the fractional knapsack gives the bound
+
+
+@kernel
+def by_ratio(profit: Floats, weight: Floats, heaviest: float, order: Ints) -> int:
+    """List the profitable items up to a weight, best profit per weight first; return how many."""
+    count = 0
+    for k in range(len(profit)):
+        if profit[k] > 0 and weight[k] <= heaviest:
+            at = count
+            while at > 0 and profit[order[at - 1]] * weight[k] < profit[k] * weight[order[at - 1]]:
+                order[at], at = order[at - 1], at - 1
+            order[at], count = k, count + 1
+    return count
+
+
+@kernel
+def _fractional(profit: Floats, weight: Floats, order: Ints, residual: float) -> float:
+    total = 0.0
+    for k in order:
+        if weight[k] > residual:
+            return float(total + profit[k] * residual / weight[k])
+        total, residual = total + profit[k], residual - weight[k]
+    return total
+
+
+@kernel
+def pack(profit: Floats, weight: Floats, residual: float, chosen: Floats, work: Ints2) -> float:
+    """Mark the most profitable items that fit in `chosen`, and return a bound on their profit."""
+    order, taken = work[0], work[1]
+    count = by_ratio(profit, weight, residual, order)
+    chosen[:] = 0.0
+    best, gained, left, depth, position = 0.0, 0.0, residual, 0, 0
+    for _ in range(MOST_NODES):
+        if gained + _fractional(profit, weight, order[position:count], left) > best * (1 + 1e-13):
+            for at in range(position, count):
+                if weight[order[at]] > left:
+                    position = at + 1
+                    break
+                gained, left = gained + profit[order[at]], left - weight[order[at]]
+                taken[depth], depth, position = at, depth + 1, at + 1
+            if gained > best:
+                best = gained
+                chosen[:] = 0.0
+                for at in taken[:depth]:
+                    chosen[order[at]] = 1.0
+            if position < count:
+                continue
+        if depth == 0:
+            return best
+        depth -= 1
+        position, k = taken[depth] + 1, order[taken[depth]]
+        gained, left = gained - profit[k], left + weight[k]
+    return _fractional(profit, weight, order[:count], residual)

@@ -1,0 +1,1 @@
+"""The Lagrangean relaxation of any linear model, behind `relax`."""

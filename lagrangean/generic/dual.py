@@ -1,0 +1,126 @@
+"""The dual of the whole model: its start from the LP, and its ascent."""
+
+import math
+from collections import deque
+from collections.abc import Callable
+
+import numpy as np
+
+from ...core.errors import InputError, listing
+from ...core.run import Run
+from ...data.view import SLACK
+from ...models.solver.conflict import conflict
+from ...models.solver.reading import Compiled
+from ...models.solver.remote import open_solver
+from ..loop import Evaluation, Vector
+from ..steps import dot
+from .mixture import mixture
+from .relaxation import Priced, RowPrices
+from .subproblems import Unsolvable
+
+LP_SHARE = 0.3  # of the time limit; if the LP takes longer, the multipliers start at 0
+MIXED = 20  # rounds of slow blocks among whose solutions a mix is chosen
+COMPARED = 4  # the last few of those rounds show which variables are in doubt
+REMEMBERED = 100  # about how many of the blocks' solutions make up their average
+
+
+class Unbounded(InputError):
+    """A block has no cheapest solution at the multipliers that were tried."""
+
+
+class Dual:
+    """The relaxation in the dual loop. `mend` is the user's repair, if any.
+
+    `best` has the highest bound so far.
+    """
+
+    def __init__(
+        self,
+        compiled: Compiled,
+        prices: RowPrices,
+        run: Run,
+        mend: Callable[[Vector], None] | None,
+        planes: bool,
+    ) -> None:
+        self._compiled, self._prices, self._run = compiled, prices, run
+        self._mend, self._planes, self.floor = mend, planes, prices.floor
+        matrix = compiled.matrix
+        paid = matrix.cost != 0
+        dearest = np.where(matrix.cost > 0, matrix.upper, matrix.lower)[paid]
+        self._ceiling = matrix.offset + dot(matrix.cost[paid], dearest)
+        self.best: Priced | None = None
+        self._average = self._latest = np.zeros(len(matrix.cost))
+        self.reduced_costs = np.zeros(len(matrix.cost))  # the LP's
+        self.rounds, self._seen = 0, deque[Vector](maxlen=MIXED)
+
+    def start(self) -> Vector:
+        """Solve the LP, and return its duals as multipliers."""
+        run, prices, matrix = self._run, self._prices, self._compiled.matrix
+        seconds = run.remaining * (LP_SHARE if run.max_iterations is None else 1.0)
+        lp = open_solver(matrix, relaxed=True).solve(seconds=seconds, stop=lambda: run.stopped)
+        if lp.verdict == "infeasible":
+            self.refute()
+        if lp.duals is None or lp.values is None:
+            return np.zeros(len(self.floor))
+        run.prove(self._compiled.sign * lp.bound, by_solver=True)
+        run.offer({"values": lp.values})
+        self._average, self.reduced_costs = lp.values, matrix.cost - lp.duals @ matrix.entries
+        return np.asarray(-lp.duals[prices.rows] / prices.factor)
+
+    def evaluate(self, multipliers: Vector) -> Evaluation | None:
+        """Solve the blocks; None if the run stopped or the model is proven infeasible."""
+        prices = self._prices
+        try:
+            priced = prices.solve(multipliers)
+        except Unsolvable as fault:
+            if fault.verdict == "unbounded":
+                raise self._unbounded(fault, multipliers) from None
+            self.refute()
+            return None
+        if priced is None or priced.value == -math.inf:
+            return None
+        noise = 1e-6 * (abs(self._ceiling) + abs(multipliers * prices.limit).sum()) + SLACK
+        if priced.value == math.inf or priced.value > self._ceiling + noise:
+            self.refute()
+            return None
+        if self.best is None or priced.value > self.best.value:
+            self.best = priced
+        self.rounds, self._latest = self.rounds + 1, priced.x
+        self._average = self._average + (priced.x - self._average) / min(self.rounds, REMEMBERED)
+        self._seen.append(priced.x)
+        planes = prices.planes(priced.x) if self._planes else None
+        return Evaluation(multipliers, priced.value, prices.slope(priced.x), planes=planes)
+
+    def repair(self, evaluation: Evaluation) -> dict[str, float]:
+        """Offer the blocks' own solution, and what the user's repair makes of it."""
+        self._run.offer({"values": self._latest})
+        if self._mend is not None:
+            self._mend(self._latest)
+        return {"dual": self._compiled.sign * evaluation.value}
+
+    def consensus(self) -> tuple[Vector, Vector]:
+        """Return a mix of the blocks' solutions that nearly meets the relaxed rows, and its spread.
+
+        Slow blocks have too few rounds for their average to do.
+        """
+        prices, mixed = self._prices, None
+        if self.best and prices.shapes.others and not prices.switches.coupled:
+            mixed = mixture(prices, self._seen, self.best.multipliers)
+        if mixed is None:
+            return self._average, 0 * self._average
+        return mixed, np.ptp(np.array(self._seen)[-COMPARED:], axis=0)
+
+    def refute(self) -> None:
+        """Report that the model is infeasible, with the rows that make it so."""
+        matrix, _, constraints, _ = self._compiled
+        self._run.prove_infeasible(conflict(matrix, constraints, self._run))
+
+    def _unbounded(self, fault: Unsolvable, multipliers: Vector) -> Unbounded:
+        matrix, columns = self._compiled.matrix, fault.block.columns
+        cost = matrix.cost + multipliers @ self._prices.entries
+        loose = np.isinf(np.where(cost > 0, matrix.lower, matrix.upper)) & (cost != 0)
+        names = [self._compiled.variables[j].name for j in columns[loose[columns]].tolist()]
+        return Unbounded(
+            f"without the relaxed rows a block is unbounded, through {listing(names)}; "
+            "give those variables finite bounds, or relax fewer rows"
+        )

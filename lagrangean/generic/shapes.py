@@ -1,0 +1,181 @@
+"""Recognising the blocks that a kernel can solve, by their rows alone."""
+
+import math
+from itertools import accumulate
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...data.fields import Array
+from ...data.view import SLACK
+from ...models.solver.blocks import Block
+from ...models.solver.matrix import Matrix
+from .fillings import Fillings
+from .knapsacks import Knapsacks
+
+MOST_CELLS = 2_000_000  # of one knapsack's table; a larger one is slower than a search
+DECIMALS = 3  # weights with no more than these count as whole
+EXACT = 1e-13  # relative; a weight this near to a whole number is one
+
+
+class _Knapsack(NamedTuple):
+    column: Any
+    weight: Any
+    sides: tuple[int, int]
+    cells: int
+
+
+class Switched(NamedTuple):
+    """Items up to their `most`, where they have a `weight`, that share a capacity.
+
+    All are 0 unless the binary column `switch` is 1; with -1 there is none.
+    """
+
+    column: Any
+    weight: Array
+    most: Array
+    capacity: float
+    switch: int
+    whole: bool
+
+
+class Shapes(NamedTuple):
+    """The blocks by their kind. `lone` has the columns that are in no row.
+
+    `switched` has what is known of each knapsack and then of each filling, or None.
+    """
+
+    knapsacks: Knapsacks
+    fillings: Fillings
+    switched: list[Switched | None]
+    lone: Any
+    others: list[Block]
+
+
+def shapes(matrix: Matrix, blocks: list[Block]) -> Shapes:
+    """Sort the blocks of a matrix by what can solve them, with their switches on."""
+    knapsacks, known, fillings, others, lone = [], [], [], [], np.zeros(0, np.int64)
+    for block in blocks:
+        if not len(block.rows):
+            lone = block.columns
+            continue
+        part = matrix.part(*block)
+        found = _as_switched(part, block.columns)
+        if found is None:
+            knapsack = _one_row(part, block.columns)
+        elif found.whole and found.weight.all():
+            knapsack = as_knapsack(found.column, found.weight, -math.inf, found.capacity)
+        else:
+            knapsack = None
+        if knapsack:
+            knapsacks.append(knapsack)
+            known.append(found)
+        elif found:
+            fillings.append(found)
+        else:
+            others.append(block)
+    return Shapes(joined(knapsacks), _fillings(fillings), [*known, *fillings], lone, others)
+
+
+def binary(matrix: Matrix) -> Any:
+    """Return which columns can only be 0 or 1."""
+    return matrix.integer & (matrix.lower >= 0) & (matrix.upper <= 1)
+
+
+def whole_step(numbers: Array) -> float:
+    """Return the largest short decimal of which all the numbers are multiples; 0 if none is."""
+    for scale in 10.0 ** np.arange(DECIMALS + 1):
+        scaled = abs(numbers) * scale
+        if (abs(scaled - scaled.round()) <= EXACT * scaled).all() and (scaled < 1e12).all():
+            return float(np.gcd.reduce(scaled.round().astype(np.int64)) / scale)
+    return 0.0
+
+
+def _one_row(part: Matrix, column: Any) -> _Knapsack | None:
+    if len(part.row_lower) > 1 or not binary(part).all():
+        return None
+    return as_knapsack(column, part.entries.toarray()[0], part.row_lower[0], part.row_upper[0])
+
+
+def as_knapsack(column: Any, row: Array, lower: float, upper: float) -> _Knapsack | None:
+    """Return one row over binary columns in whole weights; None if its table would be too large."""
+    if upper == math.inf:  # a covering row is a knapsack of what is left out
+        row, lower, upper = -row, -upper, -lower
+    if not row.all() or not (step := whole_step(row)):
+        return None
+    weight = (row / step).round().astype(np.int64)
+    lightest, heaviest = int(weight[weight < 0].sum()), int(weight[weight > 0].sum())
+    noise = SLACK * (heaviest - lightest)  # as much as the check of a solution can allow
+    least = math.ceil(min(max(lower / step - noise, lightest), heaviest + 1))
+    most = math.floor(max(min(upper / step + noise, heaviest), lightest - 1))
+    cells = (len(column) + 1) * (most - lightest + 1)
+    return _Knapsack(column, weight, (least, most), cells) if cells <= MOST_CELLS else None
+
+
+def _as_switched(part: Matrix, column: Any) -> Switched | None:
+    """Read each row as `weights @ items <= side + room * switch`, with nothing negative."""
+    if (part.row_lower == part.row_upper).any() or part.lower.any():
+        return None
+    sign = np.where(np.isfinite(part.row_upper), 1.0, -1.0)
+    side = sign * np.where(sign > 0, part.row_upper, part.row_lower)
+    entries = part.entries.tocoo()
+    row, at, factor = entries.row, entries.col, entries.data * sign[entries.row]
+    switches = np.unique(at[factor < 0])
+    of_switch = np.isin(at, switches)
+    if len(switches) > 1 or (factor[of_switch] > 0).any() or (side < 0).any() or not factor.all():
+        return None
+    if not (part.integer & (part.upper == 1))[switches].all():
+        return None
+    limit = side - np.bincount(row[of_switch], factor[of_switch], len(side))
+    row, at, factor = row[~of_switch], at[~of_switch], factor[~of_switch]
+    items = np.setdiff1d(np.arange(len(column)), switches)
+    shared = np.flatnonzero(np.bincount(row, minlength=len(side)) > 1)
+    if len(shared) > 1 or (len(switches) and not np.isin(items, at[side[row] == 0]).all()):
+        return None
+    most, weight, in_shared = part.upper.copy(), np.zeros(len(column)), np.isin(row, shared)
+    np.minimum.at(most, at, limit[row] / factor)
+    most = np.where(part.integer, np.floor(most * (1 + SLACK)), most)[items]
+    weight[at[in_shared]] = factor[in_shared]
+    weight, integer = weight[items], part.integer[items]
+    whole = bool(len(shared) and integer.any())
+    if not len(items) or (whole and not (integer & (part.upper[items] == 1)).all()):
+        return None
+    capacity = float(limit[shared].sum())
+    if whole:  # an item that can never be taken is one too heavy to fit
+        weight, most = np.where(most, weight, np.maximum(weight, 2 * capacity + 1)), most * 0 + 1
+    switch = int(column[switches[0]]) if len(switches) else -1
+    return Switched(column[items], weight * most, most, capacity, switch, whole)
+
+
+def _stacked(parts: list[Any], field: str, dtype: type) -> Any:
+    return np.concatenate([np.zeros(0, dtype), *(getattr(p, field) for p in parts)]).astype(dtype)
+
+
+def _starts(parts: list[Any]) -> Any:
+    return np.array([0, *accumulate(len(part.column) for part in parts)], np.int64)
+
+
+def joined(parts: list[_Knapsack]) -> Knapsacks:
+    """Return knapsacks in the form that their kernels take."""
+    return Knapsacks(
+        start=_starts(parts),
+        column=_stacked(parts, "column", np.int64),
+        weight=_stacked(parts, "weight", np.int64),
+        sides=np.array([part.sides for part in parts], np.int64).reshape(-1, 2),
+        table=np.zeros(max((part.cells for part in parts), default=0)),
+        items=np.zeros(max((len(part.column) for part in parts), default=0), np.int64),
+    )
+
+
+def _fillings(parts: list[Switched]) -> Fillings:
+    longest = max((len(part.column) for part in parts), default=0)
+    return Fillings(
+        start=_starts(parts),
+        column=_stacked(parts, "column", np.int64),
+        weight=_stacked(parts, "weight", np.float64),
+        most=_stacked(parts, "most", np.float64),
+        capacity=np.array([p.capacity * (1 + SLACK * p.whole) for p in parts], np.float64),
+        whole=np.array([part.whole for part in parts], bool),
+        amounts=np.zeros((2, longest)),
+        orders=np.zeros((2, longest), np.int64),
+    )

@@ -1,0 +1,69 @@
+"""Which switched blocks to turn on, given what each costs when it is on.
+
+Where the relaxed rows demand items, the blocks that are on must have room for them in all. That
+row follows from the model, and keeping it makes the bound stronger than the blocks' own.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ...data.fields import Array
+from ...data.view import SLACK
+from ...models.solver.matrix import Matrix
+from .knapsacks import flip_penalties, solve_knapsacks
+from .shapes import MOST_CELLS, Switched, as_knapsack, joined
+
+
+class Switches:
+    """`column` has each switch, `block` its place among the kernels' blocks, and `of` each item's.
+
+    `coupled` says whether the total capacity binds them together.
+    """
+
+    def __init__(self, matrix: Matrix, blocks: list[Switched | None], demands: Any) -> None:
+        """`demands` are the rows from which the total capacity may be derived."""
+        switched = {b: x for b, x in enumerate(blocks) if x is not None and x.switch >= 0}
+        parts, count = list(switched.values()), len(switched)
+        self.block = np.array(list(switched), np.int64)
+        self.column = np.array([part.switch for part in parts], np.int64)
+        self.of, weight = np.full(len(matrix.cost), count), np.zeros(len(matrix.cost))
+        for s, part in enumerate(parts):
+            self.of[part.column] = s
+            weight[part.column] = part.weight / np.where(part.most > 0, part.most, 1.0)
+        capacity = np.array([part.capacity for part in parts]) * (1 + 4 * SLACK)
+        need, cover = _need(matrix, weight, demands) if count else 0.0, None
+        if need > 0 and capacity.all():
+            # Capacities are rounded up to a grid, which only relaxes the row.
+            grid = 2.0 ** math.ceil(math.log2(capacity.sum() * 2 * (count + 1) / MOST_CELLS))
+            cover = as_knapsack(np.arange(count), np.ceil(capacity / grid), need / grid, math.inf)
+        self.coupled, self._cover = cover is not None, joined([cover] if cover else [])
+
+    def choose(self, cost: Array, box: Any) -> Array | None:
+        """Return the cheapest setting of the switches; None if they have too little capacity."""
+        box = np.ascontiguousarray(box[:, self.column])
+        on, value = np.where(cost < 0, box[1], box[0]).astype(float), np.zeros(1)
+        solve_knapsacks(self._cover, cost, box, on, value)
+        return None if value[0] == math.inf else on
+
+    def penalties(self, cost: Array, box: Any) -> Array:
+        """Return what it adds to the cost to turn each switch."""
+        box = np.ascontiguousarray(box[:, self.column])
+        penalty = np.where(box[0] < box[1], abs(cost), np.inf)
+        flip_penalties(self._cover, cost, box, np.zeros(len(cost)), penalty)
+        return penalty
+
+
+def _need(matrix: Matrix, weight: Array, rows: Any) -> float:
+    """Return the least weight of items that meets those of the rows that share no item."""
+    entries, counted, need = matrix.entries, np.zeros(len(weight), bool), 0.0
+    for i in rows.tolist():
+        span = slice(entries.indptr[i], entries.indptr[i + 1])
+        column, factor = entries.indices[span], entries.data[span]
+        side = matrix.row_lower[i] if factor[0] > 0 else matrix.row_upper[i]
+        alike = (factor * factor[0] > 0).all() and weight[column].all()
+        if alike and side * factor[0] > 0 and not counted[column].any():
+            counted[column] = True
+            need += abs(side) * (weight[column] / abs(factor)).min()
+    return need * (1 - 1e-7)  # a checked solution may miss its rows by a solver's tolerance

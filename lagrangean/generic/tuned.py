@@ -1,0 +1,171 @@
+"""The course of `relax`: the dual, then searches that share the time, with HiGHS beside them."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...core.run import Run
+from ...models.solver.beside import Beside
+from ...models.solver.narrowing import implied_bounds
+from ...models.solver.reading import Compiled
+from ..bundle import Bundle
+from ..loop import DualLoop, StepRule, Vector
+from ..volume import Volume
+from .dual import Dual, Unbounded
+from .plans import Plans
+from .relaxation import RowPrices
+from .tree import Tree, branchable
+
+WORTH_A_WORKER = 1500  # nonzeros; a smaller model is solved before a process has started
+DUAL_FIRST = 0.1  # of the time limit goes to the dual before any search
+DUAL_SHARE = 0.85  # of the time limit; the rest is kept for plans
+FIRST_PLAN = 4  # the iteration at which a plain run first looks for a plan; then ever less often
+LAST_CORES = 8  # that a plain run tries at its end, until it has a plan
+TURN = 0.05  # seconds that a search keeps its turn
+REWARD, FADE = 2.0, 0.5  # on a search's share after a better plan; and of that, per tenth of time
+
+
+@dataclass
+class _Search:
+    steps: Iterator[None]
+    share: float
+    bonus: float = 0.0
+    due: float = 0.0  # the time that it has had, over its share
+
+
+class Course:
+    """One run of `relax`. With no `rule`, it takes the one that suits the blocks."""
+
+    def __init__(
+        self,
+        compiled: Compiled,
+        relaxed: NDArray[np.bool_],
+        run: Run,
+        rule: StepRule | None,
+        mend: Callable[[Vector], None] | None,
+    ) -> None:
+        self._run, self._mend, self._beside = run, mend, Beside()
+        self._whole, self._sign = compiled.matrix, compiled.sign
+        self._closing = mend is None and run.max_iterations is None and run.time_limit < math.inf
+        compiled = _boxed(compiled)
+        self.prices = RowPrices(compiled.matrix, relaxed, run, derive=self._closing)
+        quick = self._closing and not self.prices.shapes.others
+        self._rule = rule or (Volume(patience=15) if quick else Bundle())
+        self.dual = Dual(compiled, self.prices, run, mend, planes=type(self._rule) is not Volume)
+        self.cut_short = False  # whether the dual was ended to leave time for plans
+
+    def solve(self) -> None:
+        """Run to the end."""
+        run, whole = self._run, self._whole
+        with ExitStack() as stack:
+            if self._closing and run.threads > 1 and whole.entries.nnz > WORTH_A_WORKER:
+                gap = 0.9 * run.target_gap
+                stack.enter_context(self._beside.solving(whole, seconds=run.remaining, gap=gap))
+            loop = DualLoop(self.dual, self._rule, self.dual.start(), run)
+            plans = Plans(self.prices, self.dual, run, self._sign, self._collect)
+            (self._close if self._closing else self._ascend)(loop, plans)
+        self._collect()
+
+    def row_prices(self) -> dict[int, float]:
+        """Return the best multipliers by the matrix's rows, in those rows' own units."""
+        best, prices = self.dual.best, self.prices
+        found = [] if best is None else (best.multipliers * prices.factor).tolist()
+        return dict(zip(prices.rows.tolist(), found, strict=False))
+
+    def _ascend(self, loop: DualLoop, plans: Plans) -> None:
+        """The bound stays the dual's own."""
+        run, due = self._run, FIRST_PLAN
+        if self._mend is not None:
+            loop.ascend()
+            return
+        while run.seconds < DUAL_SHARE * run.time_limit and loop.step():
+            if run.iteration >= due or run.iteration + 1 == run.max_iterations:
+                due *= 3
+                next(plans.cores(prove=False), None)
+        self.cut_short = not loop.converged and not run.stopped
+        for _ in islice(plans.cores(prove=False), LAST_CORES):
+            if run.solution is not None or run.stopped:
+                break
+
+    def _close(self, loop: DualLoop, plans: Plans) -> None:
+        run, prices = self._run, self.prices
+        dual = self._dual_steps(loop)
+        for _ in dual:
+            if self._collect() or (
+                run.seconds > DUAL_FIRST * run.time_limit and self.dual.rounds > 1
+            ):
+                break
+        searches = [_Search(plans.cores(), 1), _Search(dual, 3 if prices.shapes.others else 1)]
+        if self._whole.integer.any():
+            searches.append(_Search(plans.neighbourhoods(rigid=True), 1))
+            if not self._whole.integer.all():
+                searches.append(_Search(plans.neighbourhoods(rigid=False), 1))
+        if branchable(prices) and self.dual.best is not None:
+            tree = Tree(prices, run)
+            searches[0].share = 0.3
+            searches[:0] = [_Search(plans.dives(tree), 1), _Search(plans.branchings(tree), 2)]
+            searches.append(_Search(plans.proofs(tree), 4))
+        while searches and not self._collect():
+            search = min(searches, key=lambda search: search.due)
+            if not self._give_turn(search):
+                searches.remove(search)
+
+    def _give_turn(self, search: _Search) -> bool:
+        """Let a search work for a moment, and say whether it has more to do."""
+        run = self._run
+        began, before = run.seconds, run.objective
+        for _ in search.steps:
+            if run.seconds > began + TURN or run.stopped:
+                break
+        else:
+            return False
+        spent = run.seconds - began
+        search.due += spent / (search.share + search.bonus)
+        search.bonus *= FADE ** (10 * spent / run.time_limit)
+        search.bonus += REWARD * (run.objective != before)
+
+        return True
+
+    def _dual_steps(self, loop: DualLoop) -> Iterator[None]:
+        run, more, last = self._run, True, 0.0
+        while more and run.seconds + last < DUAL_SHARE * run.time_limit:
+            began = run.seconds
+            try:
+                with run.until(lambda: self._beside.settled and self._beside.unread):
+                    more = loop.step()
+            except Unbounded as fault:
+                if math.isinf(run.bound):
+                    raise
+                return run.remark(f"The dual ended early, since {fault}")
+            run.prove(self._sign * self.prices.rounded_up(self._sign * run.bound), by_solver=True)
+            last = run.seconds - began
+            yield
+
+    def _collect(self) -> bool:
+        """Take what HiGHS has found beside us, and say whether the run has stopped."""
+        run, beside = self._run, self._beside
+        beside.collect(
+            lambda values: run.offer({"values": values}),
+            lambda bound: run.prove(self._sign * self.prices.rounded_up(bound), by_solver=True),
+        )
+        if beside.settled and beside.outcome and beside.outcome.verdict == "infeasible":
+            beside.outcome = None
+            if run.solution is None:
+                self.dual.refute()
+        return run.stopped
+
+
+def _boxed(compiled: Compiled) -> Compiled:
+    """Give each unbounded variable the bounds that the rows imply, so that its block has them."""
+    matrix = compiled.matrix
+    if np.isfinite([matrix.lower, matrix.upper]).all():
+        return compiled
+    lower, upper = implied_bounds(matrix, math.inf) or (matrix.lower, matrix.upper)
+    lower = np.where(np.isinf(matrix.lower), lower - abs(lower), matrix.lower)
+    upper = np.where(np.isinf(matrix.upper), upper + abs(upper), matrix.upper)
+    return compiled._replace(matrix=matrix._replace(lower=lower, upper=upper))

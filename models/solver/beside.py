@@ -1,0 +1,66 @@
+"""HiGHS on a core of its own, while a method works on the same model."""
+
+import queue
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import copy_context
+from typing import Any
+
+from ...data.fields import Array
+from .highs import Outcome
+from .matrix import Matrix
+from .remote import Apart
+
+
+class Beside:
+    """What the worker has found waits here, until the method's own thread collects it."""
+
+    def __init__(self) -> None:
+        self.outcome: Outcome | None = None  # once the solve has ended
+        self._found: queue.SimpleQueue[Any] = queue.SimpleQueue()
+
+    @property
+    def settled(self) -> bool:
+        """Whether HiGHS has closed its gap or found the model infeasible. Any thread may ask."""
+        return self.outcome is not None and self.outcome.verdict in ("optimal", "infeasible")
+
+    @property
+    def unread(self) -> bool:
+        """Whether anything waits to be collected. Any thread may ask."""
+        return not self._found.empty()
+
+    def collect(
+        self, on_values: Callable[[Array], object], on_bound: Callable[[float], object]
+    ) -> None:
+        """Hand on the solutions and bounds that have come since the last call."""
+        while not self._found.empty():
+            found = self._found.get()
+            if isinstance(found, Exception):
+                raise found
+            (on_bound if isinstance(found, float) else on_values)(found)
+
+    @contextmanager
+    def solving(self, matrix: Matrix, **settings: Any) -> Iterator[None]:
+        """Solve under the settings of `Highs.solve`, for no longer than the block lasts."""
+        over, put = threading.Event(), self._found.put
+
+        def solve() -> None:
+            try:
+                outcome = Apart(matrix, {}).solve(
+                    stop=over.is_set, on_values=put, on_bound=lambda b: put(float(b)), **settings
+                )
+            except Exception as error:
+                return put(error)
+            if outcome.values is not None:
+                put(outcome.values)
+            put(float(outcome.bound))
+            self.outcome = outcome
+
+        waiter = threading.Thread(target=copy_context().run, args=(solve,), daemon=True)
+        waiter.start()
+        try:
+            yield
+        finally:
+            over.set()
+            waiter.join()
