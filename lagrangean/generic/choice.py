@@ -65,7 +65,7 @@ def _even(matrix: Matrix) -> Any:
 def _demerit(matrix: Matrix, relaxed: Any) -> tuple[float, bool, int]:
     """Rank by the largest block if it is too large, then by strength, then by the rows relaxed.
 
-    A block that is one even row has whole corners, so it adds nothing to the LP's bound.
+    A block that only counts its variables has whole corners, so it adds nothing to the LP's bound.
     """
     parts = [block for block in blocks(matrix, ~relaxed) if len(block.rows)]
     lengths, even = np.diff(matrix.entries.indptr), _even(matrix)
@@ -73,6 +73,6 @@ def _demerit(matrix: Matrix, relaxed: Any) -> tuple[float, bool, int]:
         lengths[~relaxed].sum() or 1
     )
     columns = max((len(b.columns) for b in parts), default=0) / len(matrix.cost)
-    weak = all(len(b.rows) == 1 and even[b.rows[0]] for b in parts)
+    weak = all((even[b.rows] & (lengths[b.rows] == len(b.columns))).all() for b in parts)
     share = min(largest, columns)
     return share if share > LARGEST_SHARE else 0.0, weak, int(relaxed.sum())

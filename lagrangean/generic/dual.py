@@ -63,7 +63,6 @@ class Dual:
         if lp.duals is None or lp.values is None:
             return np.zeros(len(self.floor))
         run.prove(self._compiled.sign * lp.bound, by_solver=True)
-        run.offer({"values": lp.values})
         self._average, self.reduced_costs = lp.values, matrix.cost - lp.duals @ matrix.entries
         return np.asarray(-lp.duals[prices.rows] / prices.factor)
 

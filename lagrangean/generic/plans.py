@@ -87,7 +87,8 @@ class Plans:
         """Fix what the blocks' solutions agree on, a little at a time, and price again."""
         while True:
             value = self._ranking()[0]
-            aim = min(value + DIVE_AIM * (abs(value) or 1.0), self._prices.below(self._best))
+            room = min(DIVE_AIM * (abs(value) or 1.0), self._prices.below(self._best) - value)
+            aim = value + room * self._run.rng.uniform(0.25, 0.8)  # a lower one fixes more, sooner
             path = []
             for node in islice(tree.search(self._root(), aim, dive=True), 2 * DIVE_NODES):
                 if node is not None:
@@ -169,7 +170,7 @@ class Plans:
         matrix, run = self._matrix, self._run
         _, x, _, doubt = self._ranking()
         pull = (matrix.integer & (doubt <= 1)) * ((x <= matrix.lower) * 1.0 - (x >= matrix.upper))
-        nearest = open_solver(matrix._replace(cost=pull), relaxed=True).solve(
+        nearest = open_solver(matrix._replace(cost=pull.astype(float)), relaxed=True).solve(
             seconds=run.remaining, stop=self._tick
         )
         if nearest.values is None:

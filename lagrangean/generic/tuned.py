@@ -27,7 +27,7 @@ DUAL_SHARE = 0.85  # of the time limit; the rest is kept for plans
 FIRST_PLAN = 4  # the iteration at which a plain run first looks for a plan; then ever less often
 LAST_CORES = 8  # that a plain run tries at its end, until it has a plan
 TURN = 0.05  # seconds that a search keeps its turn
-REWARD, FADE = 2.0, 0.5  # on a search's share after a better plan; and of that, per tenth of time
+REWARD, FADE = 20.0, 0.7  # a share for closing the whole gap; and what a tenth of the time leaves
 
 
 @dataclass
@@ -57,6 +57,7 @@ class Course:
         quick = self._closing and not self.prices.shapes.others
         self._rule = rule or (Volume(patience=15) if quick else Bundle())
         self.dual = Dual(compiled, self.prices, run, mend, planes=type(self._rule) is not Volume)
+        self._start = np.zeros(len(self.prices.rows))
         self.cut_short = False  # whether the dual was ended to leave time for plans
 
     def solve(self) -> None:
@@ -66,7 +67,8 @@ class Course:
             if self._closing and run.threads > 1 and whole.entries.nnz > WORTH_A_WORKER:
                 gap = 0.9 * run.target_gap
                 stack.enter_context(self._beside.solving(whole, seconds=run.remaining, gap=gap))
-            loop = DualLoop(self.dual, self._rule, self.dual.start(), run)
+            self._start = self.dual.start()
+            loop = DualLoop(self.dual, self._rule, self._start, run)
             plans = Plans(self.prices, self.dual, run, self._sign, self._collect)
             (self._close if self._closing else self._ascend)(loop, plans)
         self._collect()
@@ -74,8 +76,8 @@ class Course:
     def row_prices(self) -> dict[int, float]:
         """Return the best multipliers by the matrix's rows, in those rows' own units."""
         best, prices = self.dual.best, self.prices
-        found = [] if best is None else (best.multipliers * prices.factor).tolist()
-        return dict(zip(prices.rows.tolist(), found, strict=False))
+        found = ((self._start if best is None else best.multipliers) * prices.factor).tolist()
+        return dict(zip(prices.rows.tolist(), found, strict=True))
 
     def _ascend(self, loop: DualLoop, plans: Plans) -> None:
         """The bound stays the dual's own."""
@@ -107,8 +109,8 @@ class Course:
                 searches.append(_Search(plans.neighbourhoods(rigid=False), 1))
         if branchable(prices) and self.dual.best is not None:
             tree = Tree(prices, run)
-            searches[0].share = 0.3
-            searches[:0] = [_Search(plans.dives(tree), 1), _Search(plans.branchings(tree), 2)]
+            searches[0].share = searches[-1].share = 0.3  # HiGHS's bound is the weaker one
+            searches[:0] = [_Search(plans.dives(tree), 2), _Search(plans.branchings(tree), 3)]
             searches.append(_Search(plans.proofs(tree), 4))
         while searches and not self._collect():
             search = min(searches, key=lambda search: search.due)
@@ -118,7 +120,7 @@ class Course:
     def _give_turn(self, search: _Search) -> bool:
         """Let a search work for a moment, and say whether it has more to do."""
         run = self._run
-        began, before = run.seconds, run.objective
+        began, before = run.seconds, min(run.gap, 1.0)
         for _ in search.steps:
             if run.seconds > began + TURN or run.stopped:
                 break
@@ -127,7 +129,7 @@ class Course:
         spent = run.seconds - began
         search.due += spent / (search.share + search.bonus)
         search.bonus *= FADE ** (10 * spent / run.time_limit)
-        search.bonus += REWARD * (run.objective != before)
+        search.bonus += REWARD * (1 - min(run.gap, 1.0) / before if before < 1 else 0.0)
 
         return True
 

@@ -107,10 +107,13 @@ def test_highs_works_beside_the_dual_on_a_larger_model():
 
 
 def test_two_families_are_chosen_where_one_does_not_split():
-    model = fb.models.build(fb.generate("vprp", nodes=7, programs=5, storage=0.3))
+    model = assignment(0)[0]
+    model.once.deactivate()
+    model.most = pyo.Constraint(range(JOBS), rule=lambda m, j: sum(m.x[:, j]) <= 1)
+    model.least = pyo.Constraint(range(JOBS), rule=lambda m, j: sum(m.x[:, j]) >= 1)
     result = fb.relax(model, max_iterations=3)
-    assert "link_capacity, storage_capacity" in result.reason
-    assert len(result.names["blocks"]) == 5
+    assert "were most, least:" in result.reason
+    assert len(result.names["blocks"]) == AGENTS
 
 
 @pytest.mark.parametrize("problem", ["afa", "cfa"])
