@@ -11,6 +11,10 @@ from .flags import flag
 from .terminal import given, printable, protect
 
 Problem = Annotated[str, typer.Argument(metavar="afa|vprp|cfa", help="The problem.")]
+Objective = Annotated[str | None, flag("NAME", "afa: delay, flow, cost, congestion or overload")]
+AllowOverload = Annotated[
+    bool | None, flags.switch("--allow-overload", "afa: let the congestion pass 100%")
+]
 Storage = Annotated[float | None, flags.share("vprp: of the library, per disk [0.4]")]
 
 
@@ -24,7 +28,9 @@ def generate(
     replicas: Annotated[int | None, flag("N", "afa: [4]")] = None,
     load: Annotated[float | None, flags.share("afa: of the replicas' links [0.6]")] = None,
     capacity: Annotated[float | None, flags.mbps("afa: of each link [1000]")] = None,
-    objective: Annotated[str | None, flag("NAME", "afa: delay, flow or congestion")] = None,
+    objective: Annotated[
+        str | None, flag("NAME", "afa: delay, flow, congestion or overload")
+    ] = None,
     programs: Annotated[int | None, flag("N", "vprp: [20]")] = None,
     storage: Storage = None,
     rate: Annotated[float | None, flags.mbps("cfa: mean for a pair of nodes [5]")] = None,
@@ -56,7 +62,8 @@ def import_network(
     columns: flags.Columns = None,
     replicas: Annotated[str | None, flag("A,B", "afa: makes the traffic anycast")] = None,
     upstream: Annotated[float | None, flags.share("afa: of anycast traffic [0.1]")] = None,
-    objective: Annotated[str | None, flag("NAME", "afa: delay, flow, cost or congestion")] = None,
+    objective: Objective = None,
+    allow_overload: AllowOverload = None,
     capacity: Annotated[float | None, flags.mbps("afa, vprp: of links with none")] = None,
     cost: Annotated[float | None, flag("X", "afa, vprp: per Mbit/s on links with none")] = None,
     length: flags.Length = None,

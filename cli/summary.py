@@ -39,7 +39,7 @@ def print_summary(instance: Instance, result: Result) -> None:
     print(printable(answer(instance, result)))
     if result.solution is None:
         return
-    print(proof(result))
+    print(*problem_of(instance).beside_practice(result.solution), proof(result), sep="\n")
     if result.reason:
         print(printable(f"Note: {result.reason}."))
     for heading, name, columns in problem_of(instance).highlights:

@@ -54,6 +54,10 @@ class Problem(ABC, Generic[Own]):
     def obstacle(self) -> str | None:
         """Return a quick proof that there is no solution, in words, if one is found."""
 
+    def overloadable(self) -> Instance | None:
+        """Return the instance of least peak utilisation, above 1 if need be, if there is one."""
+        return None
+
     # In words and pictures
 
     @property
@@ -78,6 +82,10 @@ class Problem(ABC, Generic[Own]):
     def placement(self, solution: Solution) -> Any:
         """Return source[program, node]; None if the problem places nothing."""
         return None
+
+    def beside_practice(self, solution: Solution) -> list[str]:
+        """Return sentences that compare a plan with what is done today."""
+        return []
 
     def overview(self) -> Iterator[str]:
         """Yield what a planner checks at a glance: the traffic, and the ranges of the sizes."""

@@ -1,6 +1,7 @@
 """The method `auto` for AFA."""
 
 from functools import partial
+from typing import TYPE_CHECKING
 
 from ..core.managed import ManagedRun
 from ..data.afa.instance import AFA
@@ -9,8 +10,45 @@ from ..lagrangean.afa.tuned import Tuned
 from ..models.table import nonzeros
 from .auto import SEARCHABLE, Model, combine, load_models
 
+if TYPE_CHECKING:
+    from ..lagrangean.afa.largest import LargestFirst
+
+TINY = 3000  # nonzeros; up to here the whole model is solved as soon as a relaxation of it
+FIRST_STEPS, STEPS_BETWEEN = 50, 12  # of the tuned method, before and between those solves
 PROVABLE = 2500  # binary variables; beyond this HiGHS does not close a gap of single paths
 RECOMBINABLE = 2000  # demands; beyond this the path form is too slow to improve a solution
+
+
+class _Branching:
+    """The tuned method, in turns with HiGHS on the largest demands once the search has had a go."""
+
+    def __init__(self, instance: AFA, tuned: Tuned, run: ManagedRun) -> None:
+        self._instance, self._tuned, self._run = instance, tuned, run
+        self._largest: LargestFirst | None = None
+        self._steps, self._due, self._more, self._working = 0, FIRST_STEPS, True, True
+
+    @property
+    def settled(self) -> bool:
+        return self._tuned.settled and (not self._wanted or nonzeros(self._instance) <= TINY)
+
+    def step(self) -> bool:
+        run = self._run
+        self._working, self._steps = self._tuned.step(), self._steps + 1
+        if self._wanted and (self._steps >= self._due or not self._working):
+            from ..lagrangean.afa.largest import LargestFirst
+
+            self._largest = self._largest or LargestFirst(
+                self._instance, run, self._tuned.search.suggest
+            )
+            self._more, self._due = self._largest.step(), self._steps + STEPS_BETWEEN
+        return not run.stopped and (self._working or self._wanted)
+
+    @property
+    def _wanted(self) -> bool:
+        """Under the delay it only matters while there is no plan."""
+        linear = self._tuned.pool.arrays.objective not in ("delay", "custom")
+        ready = self._tuned.split.rounds > 0
+        return self._more and ready and (linear or self._run.solution is None)
 
 
 def auto(instance: AFA, run: ManagedRun) -> None:
@@ -30,7 +68,9 @@ def auto(instance: AFA, run: ManagedRun) -> None:
         return Model(partial(Exact, instance, allowed), nonzeros(instance))
 
     def recombination() -> Model | None:
-        if len(instance.demands) > RECOMBINABLE or not load_models(instance, run):
+        if not tuned.split.rounds or len(instance.demands) > RECOMBINABLE:
+            return None
+        if not load_models(instance, run):
             return None
         from ..models.afa.paths import PathForm
 
@@ -38,4 +78,4 @@ def auto(instance: AFA, run: ManagedRun) -> None:
         size = sum(len(path) + 1 for paths in seen.values() for _, path in paths)
         return Model(partial(PathForm, instance, seen), size + 100 * len(instance.links))
 
-    combine(instance, run, tuned, proof, recombination)
+    combine(instance, run, _Branching(instance, tuned, run), proof, recombination)

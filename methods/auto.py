@@ -84,6 +84,8 @@ def combine(
     advance(lambda: tuned.settled or late())
     proving = prove()
     advance(late)
+    if run.solution is None and not run.stopped:
+        _hand_over(recombination(), run, RECOMBINE_SHARE, mip_max_nodes=RECOMBINE_NODES)
     if run.solution is None:
         solve_whole()
     elif not run.stopped and run.remaining > LEAST_SECONDS and not proving:

@@ -12,6 +12,7 @@ from ..core.result import Result, Sense, Solution, with_tables
 from ..data.instance import Instance
 from ..data.problems import problem_of
 from . import table
+from .overload import advise
 from .start import Start
 
 DEFAULT_SECONDS = 60.0
@@ -106,9 +107,12 @@ class _Unedited:
         if self._start.solution is not None:
             run.offer(self._start.solution)
         if run.solution is None and (obstacle := problem_of(instance).obstacle()):
-            return run.prove_infeasible(obstacle)
-        with as_host() if self._users else nullcontext():
-            self._function(instance, run)
+            run.prove_infeasible(obstacle)
+        else:
+            with as_host() if self._users else nullcontext():
+                self._function(instance, run)
+        if run.solution is None:
+            advise(instance, run)
 
     def described(self, result: Result) -> Result:
         return result

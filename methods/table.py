@@ -24,6 +24,7 @@ METHODS = {
         "lagrangean": "lagrangean.afa.tuned:lagrangean",
         "local": "heuristics.afa.local:local",
         "exact": "models.afa.exact:exact",
+        "shortest": "heuristics.afa.shortest:shortest",
         "cr": "heuristics.afa.deviation:cr",
         "anbfd": "heuristics.afa.deviation:anbfd",
         "lrh": "lagrangean.afa.lrh:lrh",

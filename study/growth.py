@@ -46,7 +46,8 @@ def _by_congestion(even: Instance, result: Result, settings: dict[str, Any]) -> 
     longer = settings | {"time_limit": settings["time_limit"] * MOST_SOLVES / 2}
     found = solve(even, start=result.solution, **longer)
     fits = (1 - 1e-8) / found.objective if found.objective else MOST_GROWTH
-    return max(fits, 1.0), (1 + 1e-8) / found.bound if found.bound else math.inf
+    fits = fits if (found.objective or 0.0) > 1 + 1e-8 else max(fits, 1.0)
+    return fits, (1 + 1e-8) / found.bound if found.bound else math.inf
 
 
 def _fits(instance: Instance, start: Result, settings: dict[str, Any]) -> bool | None:

@@ -87,6 +87,7 @@ def _plan(
     with within("the result does not fit the instance"):
         check(instance, result)
     sizes = ", ".join(f"{len(names):,} {kind}" for kind, names in instance.names.items())
+    page.lines += problem.beside_practice(result.solution)
     page.lines += [proof(result), f"{sizes}; solved by {result.method} in {result.seconds:.2f} s."]
     tables = tables or instance.tables(result)
     page.chart(instance, tables["links"], tables.get("servers", tables.get("replicas")))

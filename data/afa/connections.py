@@ -3,9 +3,13 @@
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
 
 from .view import AFAView, Anycast
+
+REPLICA = -1  # among the ends of connections
 
 Path: TypeAlias = tuple[int, ...]
 # For each (demand index, direction): the paths to choose from, each with its replica or None.
@@ -38,6 +42,31 @@ def connections(view: AFAView) -> Iterator[Connection]:
             yield Connection(d, name, "up", demand.up, demand.client, None)
         else:
             yield Connection(d, name, "path", demand.rate, demand.source, demand.target)
+
+
+class Ends(NamedTuple):
+    """The connections that carry anything, as arrays, with the largest first."""
+
+    demand: Any
+    source: Any
+    target: Any
+    rate: Any
+
+
+def by_rate(view: AFAView) -> Ends:
+    """Return those that must cross a link. A client at a replica need not."""
+    index: dict[Any, int] = {None: REPLICA} | dict(view.index)
+    sites = {*view.replicas, None}
+    found = [
+        c
+        for c in sorted(connections(view), key=lambda c: -c.rate)
+        if c.rate
+        and c.source != c.target
+        and (c.direction == "path" or {c.source, c.target} - sites)
+    ]
+    table = np.array([(c.demand, index[c.source], index[c.target]) for c in found], np.int64)
+    demand, source, target = table.reshape(-1, 3).T
+    return Ends(demand, source, target, np.array([c.rate for c in found]))
 
 
 def fewest_hops(view: AFAView, count: int) -> Candidates:

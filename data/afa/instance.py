@@ -19,7 +19,7 @@ from .view import AFAView, Anycast, Unicast
 if TYPE_CHECKING:
     import pandas as pd
 
-OBJECTIVES = ("delay", "flow", "cost", "congestion")
+OBJECTIVES = ("delay", "flow", "cost", "congestion", "overload")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -28,6 +28,7 @@ class AFA(Routed):
 
     Links and demands are given as dictionaries with the keys of the file format. `objective`
     may be a function of a flow and its link, convex and rising in the flow, to sum over the links.
+    With `allow_overload`, the congestion may pass 1.
     """
 
     problem: ClassVar[str] = "afa"
@@ -35,6 +36,7 @@ class AFA(Routed):
     demands: Sequence[Anycast | Unicast]
     replicas: Sequence[str] = ()
     objective: str | LinkCost = "delay"
+    allow_overload: bool = False
 
     if TYPE_CHECKING:
 
@@ -45,6 +47,10 @@ class AFA(Routed):
         super().__post_init__()
         if not callable(self.objective) and self.objective not in OBJECTIVES:
             raise InputError(unknown("objective", self.objective, OBJECTIVES))
+        if type(self.allow_overload) is not bool:
+            raise InputError(f"allow_overload is {self.allow_overload!r:.40}; give true or false")
+        if self.allow_overload and self.objective != "congestion":
+            raise InputError('allow_overload goes with the objective "congestion" alone; drop it')
         needed = ("capacity", "cost") if self.objective == "cost" else ("capacity",)
         links = network(self._index, self.links, needed)
         replicas = fields.names("replicas", self.replicas)
@@ -67,6 +73,7 @@ class AFA(Routed):
             demand_names=fields.labels("demands", [d.name for d in demands], defaults),
             replicas=replicas,
             objective=self.objective,
+            allow_overload=self.allow_overload,
         )
         self._set(replicas=replicas)
         self._adopt(inside)
@@ -96,7 +103,8 @@ class AFA(Routed):
     def _document(self) -> dict[str, Any]:
         if callable(self.objective):
             raise InputError('a function cannot go into a file; write replace(objective="flow")')
-        return super()._document()
+        document = super()._document()
+        return {key: v for key, v in document.items() if key != "allow_overload" or v}
 
     @property
     def traffic(self) -> float:

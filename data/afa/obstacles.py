@@ -11,7 +11,6 @@ from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 from ...core.errors import listing
 from ..fields import Array
 from ..reach import distances
-from ..view import fits
 from .view import AFAView, Anycast, Unicast
 
 FLOW_UNITS = 2**29  # scipy's maximum flow takes 32-bit integers; its cut is checked in floats
@@ -22,11 +21,6 @@ def obstacle(view: AFAView) -> str | None:
     return _unreachable(view) or _thin_cut(view)
 
 
-def _carries(view: AFAView, rate: float, capacity: Array | float) -> NDArray[np.bool_]:
-    strict = view.objective == "delay" and rate > 0
-    return np.asarray(rate < capacity if strict else fits(rate, capacity))
-
-
 def _rates(demand: Anycast | Unicast) -> tuple[float, float]:
     return (demand.down, demand.up) if isinstance(demand, Anycast) else (demand.rate, 0.0)
 
@@ -35,7 +29,7 @@ def routable(view: AFAView, chosen: list[int], down: float, up: float) -> list[b
     """Say which of the chosen demands have a route over links that carry the given rates."""
     network, index = view.network, view.index
     capacity = network.column("capacity")
-    down_links, up_links = (np.where(_carries(view, r, capacity), 1, np.inf) for r in (down, up))
+    down_links, up_links = (np.where(view.admits(r, capacity), 1, np.inf) for r in (down, up))
     demands = [view.demands[d] for d in chosen]
     replicas = np.array([index[r] for r in view.replicas], dtype=np.int64)
     round_trip = distances(network, down_links, replicas)
@@ -104,7 +98,7 @@ def _thin_cut(view: AFAView) -> str | None:
             needed = math.fsum(rate[inside[near_end] & ~inside[far_end]])
             needed += 0.0 if inside[replicas].any() else math.fsum(wanted[inside])
             cut = np.flatnonzero(inside[near] & ~inside[far])
-            if not _carries(view, needed, math.fsum(capacity[cut])):
+            if not view.admits(needed, math.fsum(capacity[cut])):
                 region = listing([view.nodes[v] for v in np.flatnonzero(inside).tolist()])
                 return (
                     f"the links {way} {region} "

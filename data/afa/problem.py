@@ -9,12 +9,14 @@ from ..routed_problem import RoutedProblem
 from .generate import generate
 from .instance import AFA
 from .obstacles import obstacle, routable
+from .practice import comparison
 
 MEANINGS = {
     "delay": ("Delay", "seconds per Mbit of packet, on average"),
     "flow": ("Total flow", "Mbit/s, summed over the links"),
     "cost": ("Cost", "flow times each link's cost"),
     "congestion": ("Congestion", "the utilisation of the busiest link"),
+    "overload": ("Overload", "Mbit/s beyond capacity, summed over the links"),
     "custom": ("Cost", "your own, summed over the links"),
 }
 
@@ -42,7 +44,16 @@ class AFAProblem(RoutedProblem[AFA]):
         return {way: path for way, path in solution["routes"][demand].items() if way != "replica"}
 
     def least_congestion(self) -> Instance:
-        return self.instance.replace(objective="congestion")
+        soft = view(self.instance).overloadable
+        return self.instance.replace(objective="congestion", allow_overload=soft)
+
+    def overloadable(self) -> Instance | None:
+        if view(self.instance).overloadable:
+            return None
+        return self.without_fees().replace(objective="congestion", allow_overload=True)
+
+    def beside_practice(self, solution: Solution) -> list[str]:
+        return comparison(view(self.instance), solution)
 
     def failures(self, solution: Solution) -> Iterator[Failure]:
         yield from (Failure("replica", name, name) for name in self.instance.replicas)

@@ -36,11 +36,25 @@ class AFAView(RoutedView):
     demands: Sequence[Anycast | Unicast]
     replicas: Sequence[str]
     objective: str | LinkCost
+    allow_overload: bool
 
     @property
     def objective_name(self) -> str:
         """The objective's name; a user's own function is called "custom"."""
         return "custom" if callable(self.objective) else self.objective
+
+    @property
+    def overloadable(self) -> bool:
+        """Whether a link may carry more than its capacity, if it has any."""
+        return self.allow_overload or self.objective == "overload"
+
+    def admits(self, flow: Any, capacity: Any) -> Any:
+        """Whether a capacity can carry a flow, for numbers or arrays."""
+        if self.overloadable:
+            return (flow == 0) | (capacity > 0)
+        return (flow == 0) | (
+            flow < capacity if self.objective == "delay" else fits(flow, capacity)
+        )
 
     @cached_property
     def traffic(self) -> float:
@@ -74,7 +88,7 @@ class AFAView(RoutedView):
             if flow == 0 and not callable(self.objective):
                 continue
             capacity = link.capacity or 0.0
-            if not (flow < capacity if self.objective == "delay" else fits(flow, capacity)):
+            if not self.admits(flow, capacity):
                 raise InvalidSolution(f"link {name} carries {flow:g} on a capacity of {capacity:g}")
             if callable(self.objective):
                 terms.append(cost_at(self.objective, flow, link))
@@ -84,6 +98,8 @@ class AFAView(RoutedView):
                 terms.append(flow / (capacity - flow))
             elif self.objective == "congestion":
                 terms.append(flow / capacity)
+            elif self.objective == "overload":
+                terms.append(max(flow - capacity, 0.0))
             else:
                 terms.append(flow * (link.cost or 0.0) if self.objective == "cost" else flow)
         if self.objective == "congestion":

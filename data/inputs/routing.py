@@ -48,7 +48,8 @@ def afa(
     *,
     replicas: Sequence[str] = (),
     upstream: NotNegative = UPSTREAM,
-    objective: str = "delay",
+    objective: str | None = None,
+    allow_overload: bool = False,
     capacity: Positive | None = None,
     cost: NotNegative | None = None,
     length: NotNegative | None = None,
@@ -80,7 +81,9 @@ def afa(
     if objective == "cost":
         assume.costs(topology, cost, length)
     given = {"links": plain_links(topology), "demands": demands, "replicas": replicas}
-    return from_fields(AFA, common_fields(topology) | given | {"objective": objective})
+    objective = ("congestion" if allow_overload else "delay") if objective is None else objective
+    aim = {"objective": objective, "allow_overload": allow_overload}
+    return from_fields(AFA, common_fields(topology) | given | aim)
 
 
 def _as_unicast(

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..compiled import Floats, Floats2, Ints, Ints2, kernel
 from ..random_numbers import below, new_stream, uniform
-from .arrays import Arrays, Demands
+from .arrays import EXCESS, Arrays, Demands
 from .costs import HUGE, KNEE, PENALTY, QUEUE, rise, slopes, true_cost
 from .pool import Paths, add_flow, fee, fees, load
 from .reduced_costs import Candidates
@@ -18,6 +18,10 @@ REVERT_SHARE = 0.3  # the share of a rerouted demand's moves that take it back t
 DEPTH = 4  # demands in one ejection chain
 USERS = 32  # legs remembered for each link, as candidates to push off it
 RISE, FALL = 1.05, 0.99  # of a penalty, so a contested link is overloaded about a sixth of the time
+OVERLOAD_PENALTIES = (
+    1.0,
+    4.0,
+)  # the most, where overload is the objective and some may have to stay
 MOST_PENALTY = 1e6  # times the least, so that a link that never fits keeps a finite cost
 
 
@@ -29,7 +33,8 @@ class Annealer(NamedTuple):
     curves: Floats2
     least_penalty: Floats
     capacity: Floats
-    congestion: bool
+    measure: int
+    adaptation: Floats  # the factor on the penalty of a link that fits; the most, over the least
     best: Ints2
     best_cost: Floats  # one number: the true cost of `best`
     users: Ints2  # 2 * demand + side of legs lately seen on each link
@@ -61,10 +66,15 @@ def new_annealer(
 ) -> Annealer:
     """Return a search that begins at `routing`, and keeps only what costs less than `cost`."""
     links = np.zeros(arrays.links), curves, curves[:, PENALTY].copy(), arrays.capacity
-    congestion, best = arrays.objective == "congestion", (routing.copy(), np.array([cost]))
+    adaptation = np.array(
+        [FALL, rng.choice(OVERLOAD_PENALTIES) if arrays.measure == EXCESS else MOST_PENALTY]
+    )
+    best = routing.copy(), np.array([cost])
     users = np.full((arrays.links, USERS), -1, np.int64)
     undo = np.zeros((DEPTH + 8, 3), np.int64)  # padded, so that threads share no cache line
-    return Annealer(routing, *links, congestion, *best, users, undo, new_stream(rng))
+    return Annealer(
+        routing, *links, arrays.measure, adaptation, *best, users, undo, new_stream(rng)
+    )
 
 
 @kernel
@@ -197,8 +207,8 @@ def _eject(state: Walk, paths: Paths, candidates: Candidates, leg: int, most: fl
 @kernel
 def review(state: Annealer, paths: Paths, extra: float) -> None:
     """Keep the routing if, with an `extra` cost, it is the best so far. Adapt the penalties."""
-    curves, capacity = state.curves, state.capacity
-    cost = true_cost(curves, capacity, state.congestion, state.flow) + fees(paths, state.routing)
+    curves, capacity, (fall, most) = state.curves, state.capacity, state.adaptation
+    cost = true_cost(curves, capacity, state.measure, state.flow) + fees(paths, state.routing)
     if cost + extra < state.best_cost[0]:
         state.best_cost[0] = cost + extra
         for d in range(len(state.best)):
@@ -206,8 +216,8 @@ def review(state: Annealer, paths: Paths, extra: float) -> None:
     for a in range(len(capacity)):
         if curves[a, QUEUE] == 0:
             over = state.flow[a] > curves[a, KNEE] * (1 + 1e-12)
-            penalty, least = curves[a, PENALTY] * (RISE if over else FALL), state.least_penalty[a]
-            curves[a, PENALTY] = min(max(penalty, least), MOST_PENALTY * least)
+            penalty, least = curves[a, PENALTY] * (RISE if over else fall), state.least_penalty[a]
+            curves[a, PENALTY] = min(max(penalty, least), most * least)
 
 
 @kernel

@@ -16,6 +16,9 @@ from ..compiled import Floats, Floats2, Ints, Ints2
 from ..paths import new_graph
 
 DOWN, UP = 0, 1
+# How an objective is measured: as a sum over links that must fit, as the peak utilisation up to 1
+# or beyond, or as the sum of overloads.
+SUM, PEAK, ANY_PEAK, EXCESS = range(4)
 SAMPLES, PIECES = 300_000, (64, 2048)  # of a user's cost: in all, and the range for one link
 
 
@@ -46,6 +49,12 @@ class Arrays:
         self.demands = demands._replace(rate=demands.rate / self.unit)
         self.capacity: Floats = network.column("capacity") / self.unit
         self.open = self.capacity > 0
+        self.measure = {"congestion": PEAK, "overload": EXCESS}.get(self.objective, SUM)
+        self.measure = ANY_PEAK if instance.allow_overload else self.measure
+        self.limit, self.top = self.capacity, 1.0  # the most flow, and the highest utilisation
+        if view(instance).overloadable:
+            self.limit = self.open * np.maximum(self.capacity, self.demands.rate.sum())
+            self.top = float((self.limit[self.open] / self.capacity[self.open]).max(initial=1.0))
         self.linear: Floats = np.zeros(self.links)  # the cost of a unit of flow
         self.cost_unit = 1.0
         self.samples = np.zeros((3, self.links, 0))  # of a user's cost: flows, values, lower ones
@@ -53,6 +62,8 @@ class Arrays:
             self.cost_unit = 1 / (instance.traffic or 1.0)
         elif callable(instance.objective):
             self._tabulate(instance.objective)
+        elif self.objective == "overload":
+            self.cost_unit = self.unit
         elif self.objective != "congestion":
             cost = network.column("cost") if self.objective == "cost" else np.ones(self.links)
             typical = float(np.median(cost[cost > 0])) if cost.any() else 1.0

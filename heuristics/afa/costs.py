@@ -2,34 +2,35 @@
 
 The searches minimise a convex curve that is finite everywhere, so they may overload a link on
 their way. Up to its knee the curve is the true cost. Beyond it, each unit of excess pays a penalty,
-and half the stiffness times its square.
+and half the stiffness times its square. Beyond an excess of BEND the curve is straight again.
 """
 
 import numpy as np
 
 from ...data.view import SLACK
 from ..compiled import Floats, Floats2, kernel
-from .arrays import Arrays
+from .arrays import ANY_PEAK, EXCESS, PEAK, Arrays
 
 # The columns of a table of curves. QUEUE is the capacity where the cost is a delay, and else 0.
 # A user's own cost adds columns: from SAMPLED on, its values at flows that are SPACING apart.
-LINEAR, QUEUE, KNEE, PENALTY, STIFFNESS, SPACING, SAMPLED = range(7)
+LINEAR, QUEUE, KNEE, PENALTY, STIFFNESS, BEND, SPACING, SAMPLED = range(8)
 CLOSED = 1e30  # the price without capacity: finite, as a leg of rate 0 may still use the link
 HUGE = 1e20  # a price or a cost above this comes from a closed link
 LEAST_HEADROOM = 1e-8  # the knee of a delay curve stays this share below the capacity
 ROUNDING = 1e-10  # the share by which a sum of rates may pass a capacity that it fills exactly
+DETOUR = 1e-3  # what a link costs where only overload counts, so that paths stay short
 FIRST_PENALTY = 0.05  # above a link's price, so that an overload is never free
 
 
 def new_curves(arrays: Arrays) -> Floats2:
     """Return the linear costs, or the user's own, alone."""
-    curves = np.zeros((arrays.links, 5))
+    curves = np.zeros((arrays.links, SPACING))
     if arrays.objective == "custom":
         flows, values, _ = arrays.samples
         spacing = np.where(flows[:, 1] > 0, flows[:, 1], 1.0)
         curves = np.ascontiguousarray(np.column_stack([curves, spacing, values]))
     curves[:, LINEAR] = np.where(arrays.open, arrays.linear, CLOSED)
-    curves[:, KNEE] = arrays.capacity
+    curves[:, KNEE], curves[:, BEND] = arrays.capacity, np.inf
     return curves
 
 
@@ -51,6 +52,9 @@ def hinge_curves(arrays: Arrays, prices: Floats, level: float) -> Floats2:
         even = 1 / (arrays.links * np.where(arrays.open, arrays.capacity, 1.0))
         curves[:, LINEAR] += prices + 0.01 * even
         curves[:, PENALTY] = prices + even
+    elif arrays.objective == "overload":
+        curves[:, LINEAR] += DETOUR
+        curves[:, PENALTY] = 1.0
     return curves
 
 
@@ -64,6 +68,9 @@ def conjugate(arrays: Arrays, prices: Floats) -> tuple[float, Floats]:
         flows, _, lower = arrays.samples
         most = (prices[:, None] * flows * (1 + SLACK) - lower).max(axis=1).sum()
         return float(most), flows[:, 1] * (prices[:, None] * flows - lower).argmax(axis=1)
+    if arrays.objective == "overload":
+        flow = np.where(prices > 1, arrays.limit, capacity)
+        return float(np.sum(prices * flow - (flow - capacity))) * (1 + 1e-13), flow
     most = np.sum(np.maximum(prices - arrays.linear, 0) * capacity)
     return float(most) * (1 + SLACK), capacity * (prices > arrays.linear)
 
@@ -82,8 +89,8 @@ def nonlinear_cost(curves: Floats2, a: int, flow: float) -> float:
     excess = flow - curves[a, KNEE]
     cost = sampled(curves, a, flow) if curves.shape[1] > SPACING else 0.0
     if excess > 0:
-        flow = curves[a, KNEE]
-        cost += excess * (curves[a, PENALTY] + 0.5 * excess * curves[a, STIFFNESS])
+        flow, bent = curves[a, KNEE], min(excess, curves[a, BEND])
+        cost += excess * curves[a, PENALTY] + bent * (excess - 0.5 * bent) * curves[a, STIFFNESS]
     if curves[a, QUEUE] > 0:
         cost += flow / (curves[a, QUEUE] - flow)
     return cost
@@ -107,8 +114,8 @@ def slopes(curves: Floats2, a: int, flow: float) -> tuple[float, float]:
         linear += max(above - below, 0.0) / (2 * width)
         growth = max(above + below - 2 * sampled(curves, a, flow), 0.0) / width**2
     if excess > 0:
-        stiffness = curves[a, STIFFNESS]
-        return linear + curves[a, PENALTY] + excess * stiffness, growth + stiffness
+        stiffness, bent = curves[a, STIFFNESS], min(excess, curves[a, BEND])
+        return linear + curves[a, PENALTY] + bent * stiffness, growth + stiffness * (bent == excess)
     if curves[a, QUEUE] > 0:
         inverse = 1 / (curves[a, QUEUE] - flow)
         slope = curves[a, QUEUE] * inverse * inverse
@@ -128,7 +135,7 @@ def marginal(curves: Floats2, flow: Floats, prices: Floats) -> float:
 
 
 @kernel
-def true_cost(curves: Floats2, capacity: Floats, congestion: bool, flow: Floats) -> float:
+def true_cost(curves: Floats2, capacity: Floats, measure: int, flow: Floats) -> float:
     """The objective of a flow, whatever the knees; infinite if it does not fit."""
     total = 0.0
     for a in range(len(flow)):
@@ -137,14 +144,16 @@ def true_cost(curves: Floats2, capacity: Floats, congestion: bool, flow: Floats)
         if capacity[a] == 0:
             if flow[a] > ROUNDING:
                 return np.inf
-        elif flow[a] > capacity[a] * (1 + ROUNDING):
+        elif measure == EXCESS:
+            total += flow[a] - capacity[a] if flow[a] > capacity[a] * (1 + 1e-13) else 0.0
+        elif flow[a] > capacity[a] * (1 + ROUNDING) and measure != ANY_PEAK:
             return np.inf
-        elif congestion:
+        elif measure in (PEAK, ANY_PEAK):
             total = max(total, flow[a] / capacity[a])
-        elif curves[a, QUEUE] > 0:
-            if flow[a] >= capacity[a] * (1 - 1e-13):  # full, but for the rounding of the unit
-                return np.inf
-            total += flow[a] / (capacity[a] - flow[a])
         else:
             total += curves[a, LINEAR] * flow[a]
+            if curves[a, QUEUE] > 0:
+                if flow[a] >= capacity[a] * (1 - 1e-13):  # full, but for the rounding of the unit
+                    return np.inf
+                total += flow[a] / (capacity[a] - flow[a])
     return total

@@ -12,7 +12,7 @@ from ...core.run import Run
 from ...data.afa.instance import AFA
 from ..compiled import Floats, Floats2, Ints2, kernel
 from . import costs
-from .arrays import DOWN, Arrays
+from .arrays import DOWN, SUM, Arrays
 from .candidate_router import CandidateRouter
 from .costs import marginal, rise, true_cost
 from .pool import Assignment, Paths, Pool, add_flow
@@ -34,10 +34,10 @@ class Deviation:
         """With `paired`, both directions of a demand move together or not at all."""
         self._pool, self._router, self._run, self._arrays = pool, router, run, pool.arrays
         arrays, self._kept, self._paired = pool.arrays, kept, paired
-        if arrays.objective == "congestion":
+        if arrays.measure != SUM:
             raise InputError(
-                "flow deviation needs a derivative, and the objective congestion has none; "
-                "use the method lagrangean, or another objective"
+                f"flow deviation needs a derivative, and the objective {arrays.objective} has "
+                "none; use the method lagrangean, or another objective"
             )
         self._delay = costs.delay_curves(arrays, np.zeros(arrays.links))
         self._curves = self._delay if arrays.objective == "delay" else costs.new_curves(arrays)
@@ -68,7 +68,7 @@ class Deviation:
         arrays, scale = self._arrays, 0.0
         while not self._run.stopped:
             flow = self._pool.flows(routing)
-            if true_cost(self._curves, arrays.capacity, False, flow) < math.inf:
+            if true_cost(self._curves, arrays.capacity, SUM, flow) < math.inf:
                 return True
             if flow[~arrays.open].any():
                 return False

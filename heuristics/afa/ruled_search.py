@@ -213,9 +213,11 @@ class RuledSearch:
             return costs.delay_curves(arrays, np.minimum(self._headroom, spare / 4))
         if arrays.objective == "congestion" and self._routing is not None:
             flow, depth = self._pool.flows(self._routing), rng.uniform(*TARGET_DEPTH) ** 2
-            level = costs.true_cost(costs.new_curves(arrays), arrays.capacity, True, flow)
+            level = costs.true_cost(costs.new_curves(arrays), arrays.capacity, arrays.measure, flow)
             rising = (self._ledger.cost.any() or self._pool.paths.fee) and rng.random() < LEVEL_RISE
-            level = min(level + gap * depth, 1.0) if rising else level - min(gap, level) * depth
+            level = (
+                min(level + gap * depth, arrays.top) if rising else level - min(gap, level) * depth
+            )
         return costs.hinge_curves(arrays, links, level)
 
     def _new_ledger(self, prices: Floats) -> Ledger:

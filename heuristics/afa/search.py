@@ -4,12 +4,14 @@ import math
 
 import numpy as np
 
+from ...core.result import Solution
 from ...core.run import Run
 from ...data.afa.link_cost import cost_at
 from ..compiled import Floats2, Ints2
 from . import costs
 from .anneal import Annealer, anneal, new_annealer
 from .costs import KNEE
+from .negotiation import negotiate
 from .pool import Pool, fees
 from .reduced_costs import Candidates, select_candidates
 from .router import Router
@@ -28,6 +30,8 @@ POOL_PATHS = 200  # for each group, on average; beyond this, noise adds no more
 NOISY_ROUTINGS = (2, 8)  # for each restart: few, as each searches the whole network
 LEAST_REROUTED = 8  # demands for each restart, however short it is
 LEAST_TRIES = 30  # restarts within the patience, since small cases need many
+SQUEEZE = 0.7  # from this share of a restart on, penalties only rise, so that it ends in a plan
+REROUTE_WORK = 2  # tree nodes for working off overloads, for each move of a restart
 TARGET_DEPTH = (0.1, 0.8)  # squared, the share of the gap in congestion that a restart aims at
 
 
@@ -45,10 +49,11 @@ class Search:
         self.routing: Ints2 | None = None
         self.cost = math.inf
         self._draft: Ints2 | None = None
+        self._suggested: Ints2 | None = None
         self._annealers: list[Annealer] = []
         self._candidates: Candidates | None = None
         self._hot: list[float] = []
-        self._cold = 0.0
+        self._cold = self._floor = 0.0
         self._restarts = self._moves = self._done = self._fruitless = 0
 
     @property
@@ -99,9 +104,15 @@ class Search:
     def step(self, floor: float) -> None:
         """Anneal for one slice. `floor` is a cost that no solution is expected to beat."""
         self.adopt()
+        self._floor = floor
         if self._candidates is None or self._done >= self._moves:
             self._candidates = self._restart(floor)
         moves = min(SLICE, self._moves - self._done)
+        if self._tight and self._done < (turn := int(SQUEEZE * self._moves)):
+            moves = min(moves, turn - self._done)
+        elif self._tight:
+            for state in self._annealers:
+                state.adaptation[0] = 1.0
         paths, candidates = self._pool.paths, self._candidates
 
         def work(k: int) -> None:
@@ -117,7 +128,34 @@ class Search:
         if leader.best_cost[0] < self.cost * (1 - 1e-12):
             self.consider(leader.best)
             leader.best_cost[0] = self.cost  # its running sums may have flattered it
+        if self._tight and self._done >= self._moves:
+            for state in self._annealers:
+                self._work_off(state)
         self._run.step()
+
+    def suggest(self, routes: Solution) -> None:
+        """Let the next restart begin from the best routing, with these of its routes changed."""
+        given, rest = self._pool.routing(routes), self.routing
+        rest = self._split.rounded(self._run.rng) if rest is None else rest
+        self._suggested, self._fruitless = np.where(given < 0, rest, given), 0
+        self._done = self._moves
+        state = self._new_annealer(
+            self._suggested, 0.0 if rest is not self.routing else self._floor
+        )
+        self._router.descend(state.curves, state.routing, np.flatnonzero(given[:, 0] < 0))
+        self.consider(state.routing)
+
+    @property
+    def _tight(self) -> bool:
+        """Whether plans must be fought for. Under the delay, its barrier mostly keeps to them."""
+        return self._arrays.objective != "delay" or self.routing is None
+
+    def _work_off(self, state: Annealer) -> None:
+        count = self._count
+        reroutes = REROUTE_WORK * self._moves // self._router.tree_size + LEAST_REROUTED
+        reroutes += 3 * count * (self.routing is None)
+        negotiate(self._pool, self._router, state.curves, state.routing, reroutes, self._run)
+        self.consider(state.routing)
 
     def _restart(self, floor: float) -> Candidates:
         """Widen the pool, and start the annealers: one from the best routing, the others afresh."""
@@ -130,10 +168,13 @@ class Search:
             beyond = state.flow > state.curves[:, KNEE]
             self._headroom[beyond] = np.minimum(self._headroom, split.headroom)[beyond] / 2
         ended = [state.routing for state in self._annealers]
-        starts = [split.rounded(rng) for _ in range(ANNEALERS)]
+        rounding = split.rounded_in_order if self._tight and self._restarts > 1 else split.rounded
+        starts = [rounding(rng) for _ in range(ANNEALERS)]
         known = [routing for routing in (self.routing, *ended, self._draft) if routing is not None]
         if known:
             starts[0] = known[0].copy()
+        if self._suggested is not None:
+            starts[-1], self._suggested = self._suggested, None
         self._annealers = [self._new_annealer(routing, floor) for routing in starts]
         for state in self._annealers:
             # Whole-network searches find what the prices hide, such as a way round a thin link.
@@ -172,14 +213,14 @@ class Search:
 
     def _hinges(self, floor: float) -> Floats2:
         """Charge for flow above the capacity or, for congestion, above a level to be reached."""
-        level = top = min(self.cost, 1.0)
+        level = top = min(self.cost, self._arrays.top)
         if self._congestion:
             level -= (top - floor) * self._run.rng.uniform(*TARGET_DEPTH) ** 2
         return costs.hinge_curves(self._arrays, self._split.prices, level)
 
     def _cost(self, routing: Ints2) -> float:
         flow, capacity = self._pool.flows(routing), self._arrays.capacity
-        cost = costs.true_cost(self._true_curves, capacity, self._congestion, flow)
+        cost = costs.true_cost(self._true_curves, capacity, self._arrays.measure, flow)
         instance, unit = self._arrays.instance, self._arrays.unit
         if cost < math.inf and callable(own := instance.objective):  # that was only its samples
             loaded = zip((flow * unit).tolist(), instance.links, strict=True)

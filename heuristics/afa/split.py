@@ -10,8 +10,8 @@ import numpy as np
 
 from ..compiled import Floats, Floats2, Ints, Ints2, Ints3, kernel
 from . import costs
-from .arrays import DOWN, UP
-from .costs import KNEE, LINEAR, STIFFNESS, marginal, slopes
+from .arrays import DOWN, SUM, UP
+from .costs import BEND, KNEE, LINEAR, STIFFNESS, marginal, slopes
 from .pool import Paths, Pool, add_flow, fee, length
 
 WIDTH = 8  # routes that one demand may be split over
@@ -23,6 +23,10 @@ CONGESTION_PENALTY = 10.0  # the same where prices times capacities sum to 1
 TIE_BREAK, TIE_FADE = 0.1, 0.9  # congestion has no reason for short paths, so lend it a fading one
 HEADROOM_SHRINK = 0.8  # while a link's flow is beyond its knee; slow, to stay well conditioned
 NEWTON_STEPS, FLAT = 20, 0.1  # a line search may be rough: it ends at this share of its first slope
+BATCHES, WHOLE = (
+    6,
+    1e-6,
+)  # a sixth of the split demands are rounded at once; a smaller share is none
 FIRST_ROUNDS = 40  # before a search begins, so that the flow that it rounds is near the optimum
 
 
@@ -51,7 +55,8 @@ class SplitFlow:
         self._level = 1.0  # the share of each capacity that the flow is held to
         self.rounds, self.value = 0, math.inf
         if prices is None:
-            prices = 1 / self._capacity if arrays.objective in ("delay", "congestion") else None
+            linear = arrays.objective in ("flow", "cost", "custom")
+            prices = None if linear else 1 / self._capacity
         elif arrays.objective not in ("delay", "custom"):
             self._multipliers = np.maximum(prices - arrays.linear, 0) * arrays.open
         first = arrays.linear if prices is None else prices
@@ -73,6 +78,10 @@ class SplitFlow:
             curves = self._curves()
         self.prices = np.empty(self._arrays.links)
         self.value = marginal(curves, self.flow, self.prices)
+        if (
+            self._arrays.objective == "overload"
+        ):  # no bound gains from a price above that of overload
+            self.prices[self._arrays.open] = np.minimum(self.prices, 1.0)[self._arrays.open]
         self._tighten(curves)
         if paths.fee:
             away = (shares.route != paths.previous[:, None]).any(axis=2)
@@ -89,6 +98,24 @@ class SplitFlow:
         chosen = np.argmax(share / (rng.exponential(size=share.shape) + 1e-300), axis=1)
         return np.asarray(self._shares.route[np.arange(len(share)), chosen])
 
+    def rounded_in_order(self, rng: np.random.Generator) -> Ints2:
+        """Round the largest split demands, let the others make up for that, and repeat.
+
+        The order matters most, as Lamothe, Rachelson, Hait, Baudoin and Dupe (2021) found.
+        """
+        mine, paths, curves = self._shares, self._pool.paths, self._curves()
+        shares = mine._replace(share=mine.share.copy(), flow=0 * mine.flow, prices=0 * mine.flow)
+        share, order = shares.share, np.argsort(-shares.rate.sum(axis=1), kind="stable")
+        each = np.arange(len(share))
+        while len(split := order[share[order].max(axis=1) < 1 - WHOLE]):
+            some = split[: 1 + len(split) // BATCHES]
+            draws = share[some] ** 2 / (rng.exponential(size=(len(some), WIDTH)) + 1e-300)
+            share[some] = np.eye(WIDTH)[draws.argmax(axis=1)]
+            _admit(shares, paths, shares.route[each, share.argmax(axis=1)])
+            for _ in range(2):
+                _sweep(shares, paths, curves)
+        return np.asarray(shares.route[each, share.argmax(axis=1)])
+
     def _curves(self) -> Floats2:
         arrays, capacity = self._arrays, self._capacity
         if arrays.objective == "delay":
@@ -101,6 +128,9 @@ class SplitFlow:
             self._level = _threshold(use + self._multipliers * capacity / penalty, 1 / penalty)
             tie = TIE_BREAK * max(TIE_FADE**self.rounds, 1e-8) / arrays.links
             curves[:, LINEAR] += tie / capacity
+        elif arrays.objective == "overload":
+            curves[:, LINEAR] += TIE_BREAK * max(TIE_FADE**self.rounds, 1e-8)
+            curves[:, BEND] = 1 / stiffness
         curves[:, KNEE] = self._level * capacity - self._multipliers / stiffness
         curves[:, STIFFNESS] = stiffness
         return curves
@@ -112,18 +142,21 @@ class SplitFlow:
             beyond = (use > 1 - self.headroom) & (self.headroom > costs.LEAST_HEADROOM)
             self.headroom[beyond] *= HEADROOM_SHRINK
             return
-        excess = np.maximum(self.flow - curves[:, KNEE], 0)
+        excess = np.clip(self.flow - curves[:, KNEE], 0, curves[:, BEND])
         self._multipliers = excess * curves[:, STIFFNESS] * arrays.open
         if arrays.objective == "congestion":
             self.value = float(use.max())
             return
+        overload = np.maximum(self.flow - arrays.capacity, 0)
+        if arrays.objective == "overload":
+            self.value = float(overload.sum())
+            return
         raised = np.minimum(self._penalty * PENALTY_GROWTH, 1e9)
         lowered = np.maximum(self._penalty / PENALTY_GROWTH, PENALTY)
         self._penalty = np.where(use > 1.001, raised, lowered)
-        overload = np.maximum(self.flow - arrays.capacity, 0)
         self.value = float(np.sum(arrays.linear * self.flow + 2 * self._multipliers * overload))
         if arrays.objective == "custom":
-            self.value += costs.true_cost(curves, np.full(arrays.links, np.inf), False, self.flow)
+            self.value += costs.true_cost(curves, np.full(arrays.links, np.inf), SUM, self.flow)
 
 
 def _threshold(heights: Floats, volume: float) -> float:

@@ -142,8 +142,8 @@ class Decomposition:
         (d, side, a), (e, r) = index.uses.position.T, index.serves.position.T
         sent = demands.rate[e, DOWN] * (demands.client[e] != demands.root_node[r])
         columns = [np.arange(index.count)[f.columns] for f in (index.uses, index.serves)]
-        leaving = np.bincount(arrays.forward.near, arrays.capacity, arrays.nodes)
-        capacity = np.append(arrays.capacity, leaving[demands.root_node[: demands.replicas]])
+        leaving = np.bincount(arrays.forward.near, arrays.limit, arrays.nodes)
+        capacity = np.append(arrays.limit, leaving[demands.root_node[: demands.replicas]])
         places = np.append(a, arrays.links + r), np.concatenate(columns)
         weights = np.append(demands.rate[d, side], sent), places
         room = np.asarray(capacity * (1 + SLACK), np.float64)
@@ -173,8 +173,9 @@ class Decomposition:
             total, income = dot(shares, capacity) or 1.0, dot(prices, capacity)
             level = dot(shares, flow) / total
             slope = (flow - level * capacity) * (1 + multipliers[-1]) / total
-            supply = capacity * (1.0 if income > 1 + SLACK else level)
-            return max(income - 1, 0.0) * (1 + SLACK), supply, np.append(slope, level - 1)
+            supply = capacity * (arrays.top if income > 1 + SLACK else level)
+            profit = max(income - 1, 0.0) * arrays.top * (1 + SLACK)
+            return profit, supply, np.append(slope, level - arrays.top)
         profit, supply = costs.conjugate(arrays, prices)
         supply = capacity if self._linear else supply  # as soon as the price leaves its floor
         return profit, supply, flow - supply
@@ -188,7 +189,10 @@ class Decomposition:
             )
         if self._linear:
             return dot(arrays.linear, most) * arrays.cost_unit / arrays.unit
-        return 1 + SLACK if self._congestion else MOST_DELAY * arrays.links * arrays.cost_unit
+        if arrays.objective == "overload":
+            return float(arrays.limit.sum()) * arrays.cost_unit
+        most_delay = MOST_DELAY * arrays.links * arrays.cost_unit
+        return arrays.top * (1 + SLACK) if self._congestion else most_delay
 
     def _calibrate(self, flow: Vector) -> None:
         """Judge from the splittable flow how strongly each variable answers to its price."""
@@ -218,7 +222,7 @@ class Decomposition:
             )
         share[index.flow.columns] = stiffness[index.links] * leeway * arrays.unit
         most = np.ones(index.count)
-        room = np.minimum(arrays.capacity[index.links], rate.sum())
+        room = np.minimum(arrays.limit[index.links], rate.sum())
         most[index.flow.columns] = room * arrays.unit * (1 + SLACK)
         self.columns = Columns(most, most, np.full(index.count, -np.inf), share / self._leeway)
 

@@ -33,4 +33,6 @@ def usable_links(arrays: Arrays, dual: Evaluation, objective: float) -> Flags3:
         if demands.choices[d, 0] < demands.replicas:
             via = between[client, graph.near] + prices + between[graph.far][:, roots].T
             allowed[d, UP] = (up * via + plain[DOWN][:, None]).min(axis=0) <= most
+    if arrays.objective == "congestion":
+        allowed &= demands.rate[:, :, None] <= objective * (1 + MARGIN) * arrays.capacity
     return allowed

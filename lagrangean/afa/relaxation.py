@@ -36,7 +36,7 @@ class LinkPrices:
         if (found := self._router.cheapest(multipliers)) is None:
             return None
         self.routing, paid = found[0], found[1] * (1 - ROUNDING)
-        income = dot(multipliers, arrays.capacity)
+        income = dot(multipliers, arrays.limit)
         if (for_links := paid - fee * len(self.routing)) > income * (1 + MARGIN):
             self._run.prove_infeasible(self._reason(multipliers, for_links, income))
             return None

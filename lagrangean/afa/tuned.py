@@ -4,13 +4,15 @@ import math
 
 from ...core.run import Run
 from ...data.afa.instance import AFA
-from ...heuristics.afa.arrays import Arrays
+from ...data.instance import view
+from ...heuristics.afa.arrays import SUM, Arrays
 from ...heuristics.afa.pool import Pool
 from ...heuristics.afa.router import Router
 from ...heuristics.afa.search import Search
 from ...heuristics.afa.split import FIRST_ROUNDS, SplitFlow
 from ..loop import DualLoop, Evaluation, Vector
-from .relaxation import LinkPrices, given_prices
+from .packing import least_congestion, least_overload
+from .relaxation import MARGIN, LinkPrices, given_prices
 
 WARM_ROUNDS = 4  # in place of FIRST_ROUNDS, as a start already gives a good flow
 DEMAND_WORK = 20  # tree nodes that take as long as one demand's sweeps
@@ -18,6 +20,7 @@ DUAL_WORK = 400_000  # tree nodes and demands between two slices of the search: 
 ROUNDS = (4, 50)  # the fewest and the most dual iterations that this may come to
 DUAL_SHARE = 0.01  # the dual rests while it could close no more than this share of the gap
 STAGNANT = 0.05  # of the search's patience; after that, HiGHS makes better use of the time
+PACK_AFTER = 6  # slices of the search with no plan, before packing tries to show that there is none
 DUAL_PATIENCE = 300  # iterations without a better bound, after which the dual has converged
 
 
@@ -34,7 +37,7 @@ class Tuned(LinkPrices):
         self.split = SplitFlow(self.pool, given_prices(self.pool, run))
         self.search = Search(self.pool, router, self.split, run)
         self.dual = DualLoop(self, self._next_prices, self.split.prices, run)
-        self._bound, self._last_rise = 0.0, 0
+        self._bound, self._last_rise, self._searches, self._packed = 0.0, 0, 0, False
         work = router.work + DEMAND_WORK * len(instance.demands) + 1
         self._rounds = min(max(DUAL_WORK // work, ROUNDS[0]), ROUNDS[1])
         self._first_rounds = WARM_ROUNDS if self.search.resume() else FIRST_ROUNDS
@@ -55,13 +58,35 @@ class Tuned(LinkPrices):
         if run.stopped or not self.split.rounds:
             return False
         if searching and not self.search.stalled:
-            self.search.step(self._bound)
+            self._pack()
+            self.search.step(max(self._bound, run.bound / self._arrays.cost_unit * self._packed))
         return not run.stopped and (self._dual_matters() or not self.search.stalled)
 
     def repair(self, evaluation: Evaluation) -> None:
         """Offer the cheapest routing; on a lightly loaded network it may be the answer."""
         if self.search.cost == math.inf or not self.split.rounds:
             self.search.consider(self.routing)
+
+    def _pack(self) -> None:
+        """Bound the objective by packing, once; or, if no plan has turned up, try to refute one."""
+        run, inside = self._run, view(self._arrays.instance)
+        self._searches += 1
+        stuck = run.solution is None and self._searches > PACK_AFTER
+        if self._packed or not (stuck or self._arrays.measure != SUM):
+            return
+        self._packed = True
+        if inside.objective == "overload":
+            return run.prove(least_overload(inside, lambda: run.stopped))
+        congestion = inside.objective == "congestion"
+        known = self._bound * (congestion and not inside.change_price)
+        peak = least_congestion(inside, known, lambda: run.stopped)
+        if peak > 1 + MARGIN and not inside.overloadable:
+            run.prove_infeasible(
+                "the largest demands cannot be packed into the links on single paths: at least "
+                f"{peak:.6g} times the capacity is needed"
+            )
+        elif congestion:
+            run.prove(peak)
 
     def _next_prices(self, evaluation: Evaluation, upper: float, floor: Vector) -> Vector | None:
         """The step rule: the marginal costs of a better splittable flow."""

@@ -17,7 +17,6 @@ from ...data.afa.connections import Connection, connections
 from ...data.afa.instance import AFA
 from ...data.afa.link_cost import cost_at, sample, support
 from ...data.instance import view
-from ...data.view import fits
 from ..family import Family
 from ..formulation import Editable
 from ..rows import assign, charge_changes, chosen, forbid, new_model, note_changes, rows, set_unit
@@ -79,9 +78,8 @@ class Links(Editable):
 
     def admits(self, link: str, rate: float) -> bool:
         """Whether a link can carry this flow."""
-        if self.instance.objective == "delay" and rate > 0:
-            return bool(rate < self.capacity[link])
-        return bool(fits(rate, self.capacity[link])) and self._curve(link, rate) < math.inf
+        fitting = view(self.instance).admits(rate, self.capacity[link])
+        return bool(fitting) and self._curve(link, rate) < math.inf
 
     def _curve(self, link: str, flow: float) -> float:
         """The nonlinear cost of a flow: what `queue` stands for, or 0 if there is none."""
@@ -109,8 +107,9 @@ class Links(Editable):
             set_unit(model.flow[link], min(capacity, traffic) or traffic or 1)
 
     def _link_capacity(self) -> None:
-        model = self.model
-        model.link_capacity = rows((a, model.flow[a] <= c) for a, c in self.capacity.items())
+        model, soft = self.model, view(self.instance).overloadable
+        limited = ((a, c) for a, c in self.capacity.items() if not (soft and c))
+        model.link_capacity = rows((a, model.flow[a] <= c) for a, c in limited)
 
     def _minimise_flow(self) -> None:
         self.model.objective = pyo.Objective(expr=pyo.quicksum(self.model.flow.values()))
@@ -128,6 +127,16 @@ class Links(Editable):
         typical = self.instance.traffic / (sum(self.capacity.values()) or 1)
         set_unit(model.congestion, min(typical, 1) or 1)
         model.objective = pyo.Objective(expr=model.congestion)
+
+    def _minimise_overload(self) -> None:
+        model, traffic = self.model, self.instance.traffic
+        model.overload = pyo.Var(model.links, within=pyo.NonNegativeReals)
+        model.excess = rows(
+            (a, model.flow[a] - model.overload[a] <= c) for a, c in self.capacity.items()
+        )
+        for link, capacity in self.capacity.items():
+            set_unit(model.overload[link], min(capacity, traffic) or traffic or 1)
+        model.objective = pyo.Objective(expr=pyo.quicksum(model.overload.values()))
 
     def _minimise_delay(self) -> None:
         """`queue` is f / (capacity - f), the packets on a link, held up by its tangents."""
@@ -200,6 +209,8 @@ class Links(Editable):
             assign(model.queue, {link: self._curve(link, f) for link, f in flows.items()})
         elif self.instance.objective == "congestion":
             assign(model.congestion, {None: max(used.values(), default=0.0)})
+        elif self.instance.objective == "overload":
+            assign(model.overload, {a: max(f - self.capacity[a], 0.0) for a, f in flows.items()})
 
     def plan(self) -> Solution:
         return self.read()

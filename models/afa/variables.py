@@ -37,6 +37,8 @@ def declare_outline(model: Any, instance: AFA) -> None:
         model.queue = LazyFamily(model.links, within=pyo.NonNegativeReals)
     elif instance.objective == "congestion":
         model.congestion = pyo.Var(within=pyo.NonNegativeReals)
+    elif instance.objective == "overload":
+        model.overload = LazyFamily(model.links, within=pyo.NonNegativeReals)
 
 
 def axes(instance: AFA) -> dict[str, list[Any]]:

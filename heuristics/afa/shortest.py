@@ -1,0 +1,17 @@
+"""The method `shortest` for AFA."""
+
+from ...core.run import Run
+from ...data.afa.instance import AFA
+from ...data.afa.practice import ShortestPaths
+from ...data.instance import view
+
+
+def shortest(instance: AFA, run: Run) -> None:
+    """Take shortest paths on the links' costs, or else by hops, from the nearest replica."""
+    practice = ShortestPaths(view(instance))
+    solution = practice.solution()
+    run.offer(solution)
+    run.step()
+    if run.solution is None:
+        peak = practice.peak(instance.flows(solution))
+        run.reason = f"shortest paths load a link to {peak:.1%}; try the method auto"

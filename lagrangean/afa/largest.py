@@ -1,0 +1,88 @@
+"""Branching on the paths of the largest connections, by HiGHS, while the others may split."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ...core.result import Solution
+from ...core.run import Run
+from ...data.afa.connections import REPLICA, by_rate
+from ...data.afa.instance import AFA
+from ...data.fields import Array
+from ...data.instance import view
+from ...heuristics.paths import new_graph, routes
+from ...models.afa.lumpy import relaxation, size
+from ...models.solver.remote import open_solver
+
+FIRST_SINGLE = 10  # connections on single paths; twice as many each time that proves too little
+MOST_NONZEROS = 150_000
+SHARE, NODES = 0.25, 2000  # of the time left for one solve; or nodes, under an iteration limit
+FIRST_REACH = 0.9  # of the gap in congestion, that a solve tries to refute
+INFEASIBLE = (
+    "the largest demands do not fit on single paths, even if all others are split, as HiGHS proved "
+    "by search; add capacity, or split the largest demands"
+)
+
+
+class LargestFirst:
+    """Each `step()` is one solve. `suggest` gets the largest demands' routes in its solution."""
+
+    def __init__(self, instance: AFA, run: Run, suggest: Callable[[Solution], None]) -> None:
+        self._view, self._run, self._suggest = view(instance), run, suggest
+        self._ends = by_rate(self._view)
+        self._single, self._reach = min(FIRST_SINGLE, len(self._ends.rate)), FIRST_REACH
+
+    def step(self) -> bool:
+        """Raise the bound or refute the instance, and say whether another step may do more."""
+        inside, run, single = self._view, self._run, self._single
+        linear = inside.objective in ("flow", "cost", "congestion", "overload")
+        if not single or size(inside, self._ends, single) > MOST_NONZEROS or run.stopped:
+            return False
+        if run.solution is not None and not linear:
+            return False
+        levels, timed = self._levels(), run.max_iterations is None
+        matrix = relaxation(inside, self._ends, single, levels)
+        outcome = open_solver(matrix, **({} if timed else {"mip_max_nodes": NODES})).solve(
+            seconds=run.remaining * (SHARE if timed else 1.0),
+            gap=max(run.target_gap / 2, min(run.gap, 1.0) / 20),
+            magnitude=run.objective if linear and run.solution else 0.0,
+            stop=lambda: run.stopped,
+        )
+        run.step()
+        if outcome.verdict == "infeasible" and run.solution is None and not inside.overloadable:
+            run.prove_infeasible(INFEASIBLE)
+        elif linear:
+            ceiling = levels[1] if inside.objective == "congestion" else math.inf
+            run.prove(min(outcome.bound, ceiling), by_solver=True)
+        if outcome.values is not None:
+            self._suggest(self._routes(outcome.values))
+        if outcome.verdict == "optimal":
+            self._single = min(2 * single, len(self._ends.rate))
+            return self._single > single
+        if outcome.verdict == "infeasible":
+            self._reach = (1 + self._reach) / 2 if run.gap > 0.01 else 1.0
+            return levels[1] > levels[0]
+        self._reach /= 2
+        return inside.objective == "congestion" and self._reach > FIRST_REACH / 5
+
+    def _levels(self) -> tuple[float, float]:
+        """Return a bound on the peak utilisation, and the highest one to look at."""
+        inside, run = self._view, self._run
+        if inside.objective != "congestion" or run.solution is None:
+            return 0.0, math.inf if inside.overloadable else 1.0
+        best = inside.link_cost(inside.flows(run.solution)) * (1 - run.target_gap / 2)
+        known = 0.0 if inside.change_price else min(max(run.bound, 0.0), best)
+        return known, known + self._reach * (best - known)
+
+    def _routes(self, values: Array) -> Solution:
+        network = self._view.network
+        graph = new_graph(len(network.nodes), network.tail, network.head)
+        found: list[dict[str, list[int]] | None] = [None] * len(self._view.demands)
+        uses = values[: self._single * len(network.links)].reshape(self._single, -1)
+        for d, source, target, used in zip(*self._ends[:3], uses, strict=False):
+            if REPLICA not in (source, target):
+                weight = np.where(used > 0.5, 1.0, np.inf)
+                if path := routes(graph, weight, np.array([source]), np.array([target]))[0]:
+                    found[d] = {"path": path}
+        return {"routes": found}

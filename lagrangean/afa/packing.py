@@ -1,0 +1,124 @@
+"""Bounds from single paths alone: the connections across a cut must be packed into its links."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from ...data.afa.connections import REPLICA, Ends, by_rate
+from ...data.afa.view import AFAView
+from ...data.reach import distances
+
+MOST_ITEMS, MOST_NODES = 14, 3000  # the largest connections of a cut, and the search among them
+MOST_PAIRED = 400  # links; in a larger network, cuts around two neighbours are left out
+WIDEST, WIDTHS = 200, 16  # connections whose widest paths are sought, and capacities told apart
+ROUNDING = 1e-12
+
+
+def least_congestion(view: AFAView, known: float, stop: Callable[[], bool]) -> float:
+    """Return a bound on the peak utilisation that is at least the `known` one."""
+    ends, network = by_rate(view), view.network
+    bound = max(known, _widest_paths(view, ends))
+    nodes, sites = np.arange(len(view.nodes)), np.isin(view.nodes, view.replicas)
+    pairs = {tuple(sorted(pair)) for pair in zip(network.tail, network.head, strict=True)}
+    regions = [*nodes[:, None], *sorted(pairs)[: MOST_PAIRED * (len(network.links) <= MOST_PAIRED)]]
+    for region in [*regions, nodes[sites]]:
+        if stop():
+            break
+        inside = np.isin(nodes, region)
+        for rates, capacities in (_cut(view, ends, sites, side) for side in (inside, ~inside)):
+            bound = _packed(rates, capacities, _peak, bound)
+    return max(known, bound * (1 - ROUNDING))
+
+
+def least_overload(view: AFAView, stop: Callable[[], bool]) -> float:
+    """Return a bound on the sum of overloads. No link leaves two nodes, or enters two."""
+    ends, sites, totals = by_rate(view), np.isin(view.nodes, view.replicas), np.zeros(2)
+    for inside in np.eye(len(view.nodes), dtype=bool):
+        if stop():
+            break
+        cuts = (_cut(view, ends, sites, side) for side in (inside, ~inside))
+        totals += [_packed(rates, capacities, _overload, 0.0) for rates, capacities in cuts]
+    return max(float(totals.max()) - ROUNDING * view.traffic, 0.0)
+
+
+def _peak(loads: list[float], capacities: list[float]) -> float:
+    return max(load / capacity for load, capacity in zip(loads, capacities, strict=True))
+
+
+def _overload(loads: list[float], capacities: list[float]) -> float:
+    return sum(max(load - capacity, 0.0) for load, capacity in zip(loads, capacities, strict=True))
+
+
+def _cut(view: AFAView, ends: Ends, sites: Any, inside: Any) -> tuple[list[float], list[float]]:
+    """Return the rates that must leave a set of nodes, and the capacities of the links that do."""
+    network, capacity = view.network, view.network.column("capacity")
+    starts = np.where(ends.source == REPLICA, inside[sites].all(), inside[ends.source])
+    stays = np.where(ends.target == REPLICA, inside[sites].any(), inside[ends.target])
+    leaving = inside[network.tail] & ~inside[network.head] & (capacity > 0)
+    return ends.rate[starts & ~stays].tolist(), capacity[leaving].tolist()
+
+
+def _packed(
+    rates: list[float],
+    capacities: list[float],
+    cost: Callable[[list[float], list[float]], float],
+    known: float,
+) -> float:
+    """Return the least cost of packing the largest rates, or `known` if that is more.
+
+    The cost must not fall as loads rise. So fewer rates give a bound too, where the search is long.
+    """
+    if not capacities:
+        return known
+    spread = cost([sum(rates) * c / sum(capacities) for c in capacities], capacities)
+    known = max(known, spread)
+    loads, best, nodes = [0.0] * len(capacities), math.inf, 0
+
+    def placings(rate: float) -> Iterator[tuple[float, float, int]]:
+        for a in {(loads[a], c): a for a, c in enumerate(capacities)}.values():
+            before, loads[a] = loads[a], loads[a] + rate
+            value, use, loads[a] = cost(loads, capacities), loads[a] / capacities[a], before
+            yield value, use, a
+
+    def search(left: list[float]) -> None:
+        nonlocal best, nodes
+        nodes += 1
+        for value, _, a in sorted(placings(left[0])):
+            if value >= best or best <= known or nodes > MOST_NODES:
+                return
+            if len(left) == 1:
+                best = value
+            else:
+                before, loads[a] = loads[a], loads[a] + left[0]
+                search(left[1:])
+                loads[a] = before
+
+    count = min(len(rates), MOST_ITEMS)
+    while count:
+        best, nodes = math.inf, 0
+        search(rates[:count])
+        if nodes <= MOST_NODES:
+            return max(known, best)
+        count = 2 * count // 3
+    return known
+
+
+def _widest_paths(view: AFAView, ends: Ends) -> float:
+    """A connection with no path of links above some capacity crosses one that has no more."""
+    network, capacity, bound = view.network, view.network.column("capacity"), 0.0
+    sizes, sites = np.unique(capacity[capacity > 0]), np.isin(view.nodes, view.replicas)
+    _, source, target, rate = (column[:WIDEST] for column in ends)
+    roots, row = np.unique(np.append(source, np.flatnonzero(sites)), return_inverse=True)
+    for most in sizes[:: -max(1, len(sizes) // WIDTHS)].tolist() if len(rate) else ():
+        reach = np.isfinite(
+            distances(network, np.where(capacity > most, 1.0, np.inf), roots.clip(0))
+        )
+        reach[roots == REPLICA] = reach[row[len(source) :]].any(axis=0)
+        reached = reach[row[: len(source)]]
+        arrives = np.where(
+            target == REPLICA, reached[:, sites].any(axis=1), reached[np.arange(len(rate)), target]
+        )
+        bound = max(bound, rate[~arrives].max(initial=0.0) / most)
+    return bound
