@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 TINY = 3000  # nonzeros; up to here the whole model is solved as soon as a relaxation of it
 FIRST_STEPS, STEPS_BETWEEN = 50, 12  # of the tuned method, before and between those solves
+FIRST_SECONDS, SEARCH_SHARE = 2.0, 0.7  # the same by the clock: at first, and of a solve's time
 PROVABLE = 2500  # binary variables; beyond this HiGHS does not close a gap of single paths
 RECOMBINABLE = 2000  # demands; beyond this the path form is too slow to improve a solution
 
@@ -26,6 +27,7 @@ class _Branching:
         self._instance, self._tuned, self._run = instance, tuned, run
         self._largest: LargestFirst | None = None
         self._steps, self._due, self._more, self._working = 0, FIRST_STEPS, True, True
+        self._due_at, self._rest = FIRST_SECONDS, 1  # it rests longer while it proves nothing
 
     @property
     def settled(self) -> bool:
@@ -34,13 +36,16 @@ class _Branching:
     def step(self) -> bool:
         run = self._run
         self._working, self._steps = self._tuned.step(), self._steps + 1
-        if self._wanted and (self._steps >= self._due or not self._working):
+        timed = run.max_iterations is None and run.seconds > self._due_at
+        if self._wanted and (self._steps >= self._due or timed or not self._working):
             from ..lagrangean.afa.largest import LargestFirst
 
-            self._largest = self._largest or LargestFirst(
-                self._instance, run, self._tuned.search.suggest
-            )
-            self._more, self._due = self._largest.step(), self._steps + STEPS_BETWEEN
+            self._largest = self._largest or LargestFirst(self._instance, run, self._tuned.search)
+            began, bound = run.seconds, run.bound
+            self._more = self._largest.step()
+            self._rest = 1 if run.bound > bound * (1 + run.target_gap) else 2 * self._rest
+            self._due = self._steps + STEPS_BETWEEN * self._rest
+            self._due_at = run.seconds + SEARCH_SHARE * self._rest * (run.seconds - began)
         return not run.stopped and (self._working or self._wanted)
 
     @property

@@ -4,11 +4,12 @@ import numpy as np
 
 from ...core.run import Run
 from ..compiled import Floats, Floats2, Ints2, kernel
-from .costs import KNEE, PENALTY
+from .costs import KNEE, LINEAR, PENALTY
 from .pool import Paths, Pool, length
 from .router import Router
 
 RISE = 1.3  # of an overloaded link's penalty, in each round
+HISTORY = 0.02  # of its first penalty is added to its price, so that others learn to keep away
 ROUNDS = 60
 
 
@@ -17,10 +18,12 @@ def negotiate(
 ) -> None:
     """Change a routing until no flow is beyond its knee, or so many demands have been rerouted."""
     curves, crossings = curves.copy(), np.zeros(len(routing))
+    first = curves[:, PENALTY].copy()
     for _ in range(ROUNDS):
         over = pool.flows(routing) > curves[:, KNEE] * (1 + 1e-12)
         if reroutes <= 0 or run.stopped or not over.any():
             return
+        curves[over, LINEAR] += HISTORY * first[over]
         curves[over, PENALTY] *= RISE
         _count(pool.paths, routing, over.astype(float), crossings)
         some = run.rng.permutation(np.flatnonzero(crossings))[:reroutes]

@@ -7,7 +7,7 @@ import numpy as np
 from ...core.result import Solution
 from ...core.run import Run
 from ...data.afa.link_cost import cost_at
-from ..compiled import Floats2, Ints2
+from ..compiled import Floats, Floats2, Ints2
 from . import costs
 from .anneal import Annealer, anneal, new_annealer
 from .costs import KNEE
@@ -50,6 +50,7 @@ class Search:
         self.cost = math.inf
         self._draft: Ints2 | None = None
         self._suggested: Ints2 | None = None
+        self._guide: Floats | None = None
         self._annealers: list[Annealer] = []
         self._candidates: Candidates | None = None
         self._hot: list[float] = []
@@ -65,6 +66,11 @@ class Search:
     def stalled(self) -> bool:
         """Whether the search has gone so long without a better solution that it may end."""
         return self.stagnation > 1
+
+    @property
+    def split_value(self) -> float:
+        """About the least cost, were the demands free to split."""
+        return self._split.value
 
     def seen(self) -> list[Ints2]:
         """Return the best routing, those of the annealers, and roundings of the splittable flow."""
@@ -145,6 +151,17 @@ class Search:
         self._router.descend(state.curves, state.routing, np.flatnonzero(given[:, 0] < 0))
         self.consider(state.routing)
 
+    def guide(self, prices: Floats) -> None:
+        """Seek the least congestion by these link prices, which know more than the split flow's."""
+        arrays = self._arrays
+        even = 1 / (arrays.links * np.where(arrays.open, arrays.capacity, 1.0))
+        scaled = prices / float((prices * arrays.capacity).sum()) + 1e-3 * even
+        self._guide, self._done = np.where(arrays.open, scaled, costs.CLOSED), self._moves
+
+    @property
+    def _prices(self) -> Floats:
+        return self._split.prices if self._guide is None else self._guide
+
     @property
     def _tight(self) -> bool:
         """Whether plans must be fought for. Under the delay, its barrier mostly keeps to them."""
@@ -191,10 +208,10 @@ class Search:
         used = starts + ended + ([] if self.routing is None else [self.routing])
         previous = self._pool.paths.previous
         used.append(np.where(previous < 0, starts[0], previous))
-        return select_candidates(self._pool, split.prices, allowance, used)
+        return select_candidates(self._pool, self._prices, allowance, used)
 
     def _add_noisy_paths(self) -> None:
-        arrays, rng, prices = self._arrays, self._run.rng, self._split.prices
+        arrays, rng, prices = self._arrays, self._run.rng, self._prices
         typical = float(np.mean(prices[arrays.open])) or 1.0
         fewest, most = NOISY_ROUTINGS
         for _ in range(min(fewest + self._moves // self._router.work, most)):
@@ -216,7 +233,7 @@ class Search:
         level = top = min(self.cost, self._arrays.top)
         if self._congestion:
             level -= (top - floor) * self._run.rng.uniform(*TARGET_DEPTH) ** 2
-        return costs.hinge_curves(self._arrays, self._split.prices, level)
+        return costs.hinge_curves(self._arrays, self._prices, level)
 
     def _cost(self, routing: Ints2) -> float:
         flow, capacity = self._pool.flows(routing), self._arrays.capacity

@@ -1,7 +1,6 @@
 """Branching on the paths of the largest connections, by HiGHS, while the others may split."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from ...data.afa.connections import REPLICA, by_rate
 from ...data.afa.instance import AFA
 from ...data.fields import Array
 from ...data.instance import view
+from ...heuristics.afa.search import Search
 from ...heuristics.paths import new_graph, routes
 from ...models.afa.lumpy import relaxation, size
 from ...models.solver.remote import open_solver
@@ -19,6 +19,7 @@ FIRST_SINGLE = 10  # connections on single paths; twice as many each time that p
 MOST_NONZEROS = 150_000
 SHARE, NODES = 0.25, 2000  # of the time left for one solve; or nodes, under an iteration limit
 FIRST_REACH = 0.9  # of the gap in congestion, that a solve tries to refute
+TELLING = 0.002  # prices that prove this much more than the split flow's will guide the search
 INFEASIBLE = (
     "the largest demands do not fit on single paths, even if all others are split, as HiGHS proved "
     "by search; add capacity, or split the largest demands"
@@ -26,10 +27,11 @@ INFEASIBLE = (
 
 
 class LargestFirst:
-    """Each `step()` is one solve. `suggest` gets the largest demands' routes in its solution."""
+    """Each `step()` is one solve. The search gets its prices, and the largest demands' routes."""
 
-    def __init__(self, instance: AFA, run: Run, suggest: Callable[[Solution], None]) -> None:
-        self._view, self._run, self._suggest = view(instance), run, suggest
+    def __init__(self, instance: AFA, run: Run, search: Search) -> None:
+        self._view, self._run, self._search = view(instance), run, search
+        self._priced = instance.objective != "congestion"
         self._ends = by_rate(self._view)
         self._single, self._reach = min(FIRST_SINGLE, len(self._ends.rate)), FIRST_REACH
 
@@ -41,6 +43,9 @@ class LargestFirst:
             return False
         if run.solution is not None and not linear:
             return False
+        if not self._priced and run.solution is not None:
+            self._priced = True
+            return self._price()
         levels, timed = self._levels(), run.max_iterations is None
         matrix = relaxation(inside, self._ends, single, levels)
         outcome = open_solver(matrix, **({} if timed else {"mip_max_nodes": NODES})).solve(
@@ -56,7 +61,7 @@ class LargestFirst:
             ceiling = levels[1] if inside.objective == "congestion" else math.inf
             run.prove(min(outcome.bound, ceiling), by_solver=True)
         if outcome.values is not None:
-            self._suggest(self._routes(outcome.values))
+            self._search.suggest(self._routes(outcome.values))
         if outcome.verdict == "optimal":
             self._single = min(2 * single, len(self._ends.rate))
             return self._single > single
@@ -65,6 +70,22 @@ class LargestFirst:
             return levels[1] > levels[0]
         self._reach /= 2
         return inside.objective == "congestion" and self._reach > FIRST_REACH / 5
+
+    def _price(self) -> bool:
+        """Let all connections split, but only over links that they would not overfill alone."""
+        inside, run, links = self._view, self._run, len(self._view.network.links)
+        peak = inside.link_cost(inside.flows(run.solution or {}))
+        outcome = open_solver(relaxation(inside, self._ends, 0, (0.0, peak))).solve(
+            seconds=run.remaining * (SHARE if run.max_iterations is None else 1.0),
+            magnitude=peak,
+            stop=lambda: run.stopped,
+        )
+        if outcome.duals is not None and outcome.bound > self._search.split_value * (1 + TELLING):
+            prices = np.maximum(-outcome.duals[-2 * links : -links], 0.0)
+            if (prices * inside.network.column("capacity")).any():
+                self._search.guide(prices)
+        run.prove(min(outcome.bound, peak), by_solver=True)
+        return True
 
     def _levels(self) -> tuple[float, float]:
         """Return a bound on the peak utilisation, and the highest one to look at."""

@@ -1,6 +1,7 @@
 """A relaxation of AFA in which only the largest connections keep to single paths.
 
-The others may split, and are added up by their source. docs/afa.md has the argument.
+The others may split, and are added up by their source and by the links that they would overfill.
+docs/afa.md has the argument.
 """
 
 from typing import Any, NamedTuple
@@ -14,6 +15,8 @@ from ...data.fields import Array
 from ...data.view import SLACK
 from ..solver.matrix import Matrix
 
+CLASSES = 3  # a source's split connections are told apart by up to so many sizes of link
+
 
 class _Commodities(NamedTuple):
     """supply[commodity, node] leaves each node. An `anycast` one has no rows at the replicas."""
@@ -21,6 +24,7 @@ class _Commodities(NamedTuple):
     supply: Array
     anycast: Any
     rate: Array  # of a unit of its flow
+    least: Array  # the rate of its smallest connection
 
 
 def size(view: AFAView, ends: Ends, single: int) -> int:
@@ -36,10 +40,10 @@ def relaxation(view: AFAView, ends: Ends, single: int, levels: tuple[float, floa
     """
     network, level = view.network, levels[1] * (1 + SLACK)
     capacity, links = network.column("capacity"), len(network.links)
-    supply, anycast, rate = _commodities(view, ends, single)
-    room = np.where(capacity > 0, level * capacity, 0.0)
+    room = np.where(capacity > 0, level, 0.0) * capacity
+    supply, anycast, rate, least = _commodities(view, ends, single, room)
     whole = np.arange(len(rate)) < single
-    upper = np.where(whole[:, None], rate[:, None] <= room, np.where(room > 0, np.inf, 0.0))
+    upper = np.where(least[:, None] <= room, np.where(whole, 1.0, np.inf)[:, None], 0.0)
     each = np.arange(links)
     shape = len(view.nodes), links
     out, into = (sparse.csr_array((each * 0 + 1.0, (v, each)), shape) for v in network[3:5])
@@ -49,7 +53,7 @@ def relaxation(view: AFAView, ends: Ends, single: int, levels: tuple[float, floa
     cost, extra, lower, top = _objective(view, capacity, levels)
     entries = sparse.block_array([[conservation, None], [load, extra], [lumps, None]], format="csr")
     entries.eliminate_zeros()
-    limit = {"congestion": 0 * room, "overload": capacity}.get(view.objective_name, room)
+    limit = {"congestion": 0 * capacity, "overload": capacity}.get(view.objective_name, room)
     free = np.full(2 * links, -np.inf)
     return Matrix(
         cost=np.append(np.outer(rate, cost), np.ones(len(top))),
@@ -78,10 +82,12 @@ def _objective(
     return cost, sparse.csr_array((links, 0)), np.zeros(0), np.zeros(0)
 
 
-def _commodities(view: AFAView, ends: Ends, single: int) -> _Commodities:
+def _commodities(view: AFAView, ends: Ends, single: int, room: Array) -> _Commodities:
     """The rest are measured in the largest rate, so that their flows are about 1."""
     source, target, rate = ends.source, ends.target, ends.rate
-    key = np.where(target == REPLICA, REPLICA - 1, source)[single:]
+    sizes = np.unique(room[(room > 0) & (room < rate[min(single, len(rate) - 1)])])
+    too_thin = np.searchsorted(sizes[:: 1 + len(sizes) // CLASSES], rate)
+    key = (np.where(target == REPLICA, REPLICA - 1, source) * (CLASSES + 1) + too_thin)[single:]
     commodity = np.append(np.arange(single), single + np.unique(key, return_inverse=True)[1])
     unit = np.append(rate[:single], np.full(commodity.max() + 1 - single, rate[0]))
     supply, anycast = np.zeros((len(unit), len(view.nodes))), np.zeros(len(unit), bool)
@@ -89,4 +95,6 @@ def _commodities(view: AFAView, ends: Ends, single: int) -> _Commodities:
         given = node != REPLICA
         np.add.at(supply, (commodity[given], node[given]), sign * (rate / unit[commodity])[given])
         anycast[commodity[~given]] = True
-    return _Commodities(supply, anycast, unit)
+    least = np.full(len(unit), np.inf)
+    np.minimum.at(least, commodity, rate)
+    return _Commodities(supply, anycast, unit, least)

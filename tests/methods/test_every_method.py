@@ -4,10 +4,11 @@ import functools
 
 import pytest
 from brute import optimum
-from tiny import tiny_afa, tiny_cfa, tiny_lines, tiny_vod, tiny_vprp
+from tiny import tiny_afa, tiny_cfa, tiny_lines, tiny_lumpy, tiny_vod, tiny_vprp
 
 import flowbound as fb
 from flowbound.data.check import check
+from flowbound.data.instance import view
 from flowbound.methods.table import METHODS
 
 TINY = {"afa": tiny_afa, "vprp": tiny_vprp, "cfa": tiny_cfa}
@@ -33,7 +34,8 @@ def agrees_with_brute_force(instance, method):
     assert result.bound is None or result.bound <= best * (1 + 1e-7) + 1e-12
     if result.solution is not None:
         assert check(instance, result) >= best * (1 - 1e-7)
-        assert result.tables["links"]["utilisation"].between(0, 1 + 1e-9).all()
+        soft = instance.problem == "afa" and view(instance).overloadable
+        assert soft or result.tables["links"]["utilisation"].between(0, 1 + 1e-9).all()
     if method in OURS:
         assert result.objective == pytest.approx(best, rel=2e-6)
     if method in ("auto", "exact"):
@@ -63,6 +65,13 @@ def test_links_that_come_in_sizes(method):
 def test_every_afa_objective(objective, method):
     for seed in range(4):
         agrees_with_brute_force(tiny_afa(seed, objective), method)
+
+
+@pytest.mark.parametrize("aim", [{"objective": "overload"}, {"allow_overload": True}], ids=str)
+@pytest.mark.parametrize("method", [*OURS, "shortest"])
+def test_an_overloaded_network_gets_its_best_routing(aim, method):
+    for seed in range(4):
+        agrees_with_brute_force(tiny_lumpy(seed, "congestion").replace(**aim), method)
 
 
 @every_method

@@ -3,7 +3,7 @@
 import pyomo.environ as pyo
 import pytest
 from rules import random_rules
-from tiny import tiny_afa, tiny_cfa, tiny_lines, tiny_vod, tiny_vprp
+from tiny import tiny_afa, tiny_cfa, tiny_lines, tiny_lumpy, tiny_vod, tiny_vprp
 
 import flowbound as fb
 
@@ -13,6 +13,7 @@ KINDS = {
     "afa-delay": tiny_afa,
     "afa-cost": lambda seed: tiny_afa(seed, "cost"),
     "afa-congestion": lambda seed: tiny_afa(seed, "congestion"),
+    "afa-overload": lambda seed: tiny_lumpy(seed, "overload"),
     "cfa-plain": tiny_cfa,
     "cfa-sizes": tiny_lines,
 }

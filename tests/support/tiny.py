@@ -40,6 +40,14 @@ def tiny_afa(seed, objective="delay"):
     )
 
 
+def tiny_lumpy(seed, objective):
+    """AFA with demands about as large as the links, so that many do not fit."""
+    rng, document = random.Random(seed), tiny_afa(seed, objective).to_dict()
+    for link in document["links"]:
+        link["capacity"] = rng.choice([3, 5, 5, 9, 9, 14])
+    return fb.from_dict(document)
+
+
 def tiny_vprp(seed):
     rng = np.random.default_rng(seed)
     m, n = (3, 3) if seed % 2 else (3, 4)
