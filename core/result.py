@@ -74,6 +74,7 @@ class _Stored:
     reason: str | None = None
     change_cost: float = 0.0
     changes: list[dict[str, str]] | None = None
+    references: dict[str, float] = field(default_factory=dict)
     names: dict[str, list[str]] = field(default_factory=dict)
     solution: Solution | None = None
     multipliers: dict[str, Any] = field(default_factory=dict)
@@ -87,7 +88,8 @@ class Result(_Stored, Writable):
     `bound` holds for the whole instance, and `gap` is its relative distance from `objective`.
     `reason` says why an instance is infeasible, or why nothing was found; beside a solution, it
     holds any remarks on the run. After a `start`, `changes` lists what differs from it, and
-    `change_cost` is what they add to the objective.
+    `change_cost` is what they add to the objective. `references` has the objective of the best
+    plan found for an easier case, such as "without_scenarios".
     """
 
     _tabulate: Tabulate | None = field(default=None, compare=False)

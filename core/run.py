@@ -66,6 +66,7 @@ class Run:
         self.iteration = 0
         self.multipliers: dict[str, Any] = {}  # a start's at first; a method leaves its own here
         self.draft: Solution | None = None  # a start that need not fit, for a method to repair
+        self.references: dict[str, float] = {}  # the objectives of other plans, to compare with
         self.reason: str | None = None
         self._remarks: list[str] = []
         self._rejection: str | None = None

@@ -110,7 +110,7 @@ def record(
         elif key in ("from", "to", "source", "target", "client"):
             checked[key] = node(f"{place}.{key}", value, nodes)
         else:
-            checked[key] = (text if key == "name" else amount)(f"{place}.{key}", value)
+            checked[key] = (text if key in ("name", "circuit") else amount)(f"{place}.{key}", value)
     try:
         return msgspec.convert(checked, kind)
     except msgspec.ValidationError as error:

@@ -37,6 +37,8 @@ class Link(fields.Record, frozen=True):
     name: str | None = None
     installed: float | None = None
     modules: tuple[Module, ...] | None = None
+    circuit: str | None = None
+    risks: tuple[str, ...] | None = None
 
 
 class Network(NamedTuple):
@@ -84,7 +86,7 @@ class Network(NamedTuple):
 
 def network(nodes: dict[str, int], raw_links: Any, needed: Sequence[str]) -> Network:
     """Validate links, each of which must have the numbers in `needed`."""
-    links = fields.records("links", raw_links, Link, nodes, {"modules": modules})
+    links = fields.records("links", raw_links, Link, nodes, {"modules": modules, "risks": fields.names})
     for a, link in enumerate(links):
         for key in needed:
             if getattr(link, key) is None:

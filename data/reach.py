@@ -23,6 +23,24 @@ def distances(
     return found.reshape(len(roots), len(network.nodes))
 
 
+def shortest_paths(
+    network: Network, weight: Array, source: NDArray[np.int64], target: NDArray[np.int64]
+) -> list[list[int]]:
+    """Return a lightest path from each source to its target; an empty one where there is none."""
+    roots, row = np.unique(source, return_inverse=True)
+    before = dijkstra(_lightest(network, weight), indices=roots, return_predecessors=True)[1]
+    order = np.argsort(weight, kind="stable")[::-1]
+    ends = zip(network.tail[order].tolist(), network.head[order].tolist(), strict=True)
+    link, trees, paths = dict(zip(ends, order.tolist(), strict=True)), before.tolist(), []
+    for r, node in zip(row.tolist(), target.tolist(), strict=True):
+        path, tree = [], trees[r]
+        while tree[node] >= 0:
+            path.append(link[tree[node], node])
+            node = tree[node]
+        paths.append(path[::-1])
+    return paths
+
+
 def cheapest_paths(network: Network, weight: Array) -> list[list[list[int] | None]]:
     """Return path[from][to] as link indices, or None where there is none.
 

@@ -40,12 +40,13 @@ METHODS = {
     },
     "cfa": {
         "auto": "methods.cfa:auto",
-        "lagrangean": "lagrangean.cfa.tuned:lagrangean",
+        "lagrangean": "lagrangean.cfa.method:lagrangean",
         "local": "heuristics.cfa.local:local",
         "exact": "models.cfa.exact:exact",
         "minhop": "heuristics.cfa.minhop:minhop",
         "lrh": "lagrangean.cfa.lrh:lrh",
         "lrh-approx": "lagrangean.cfa.lrh:lrh_approx",
+        "shortest": "heuristics.cfa.shortest:shortest",
         "round-up": "heuristics.cfa.roundup:round_up",
     },
 }

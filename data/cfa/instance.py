@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -12,6 +12,9 @@ from ..graphs import matrix_demands, matrix_fields
 from ..instance import from_fields
 from ..network import Module, modules, network
 from ..routed import Routed
+from .circuits import circuits
+from .failures import failure_scenarios
+from .scenarios import Scenario, scenarios, utilisation
 from .view import CFAView, Demand
 
 if TYPE_CHECKING:
@@ -26,7 +29,9 @@ class CFA(Routed):
     """Capacity and flow assignment: the cheapest capacities and paths that meet every RTT limit.
 
     Links and demands are given as dictionaries with the keys of the file format. With
-    `line_rates`, each with a capacity and a price per km, a link is any mix of those.
+    `line_rates`, each with a capacity and a price per km, a link is any mix of those. No link
+    may carry more than `max_utilisation` of its capacity. The same purchase must serve each of
+    the `scenarios`.
     """
 
     problem: ClassVar[str] = "cfa"
@@ -35,6 +40,8 @@ class CFA(Routed):
     k1: float = K1
     k2: float = K2
     line_rates: Sequence[Module] | None = None
+    max_utilisation: float = 1.0
+    scenarios: Sequence[Scenario] = ()
 
     if TYPE_CHECKING:
 
@@ -45,6 +52,8 @@ class CFA(Routed):
         super().__post_init__()
         links = network(self._index, self.links, ("length",))
         demands = fields.records("demands", self.demands, Demand, self._index)
+        most = 1.0 if self.max_utilisation is None else self.max_utilisation
+        listed = () if self.scenarios is None else self.scenarios
         defaults = (f"{d.source}->{d.target}" for d in demands)
         inside = CFAView(
             nodes=self.nodes,
@@ -54,19 +63,40 @@ class CFA(Routed):
             k1=fields.amount("k1", self.k1, positive=True),
             k2=fields.amount("k2", self.k2),
             line_rates=None if self.line_rates is None else modules("line_rates", self.line_rates),
+            max_utilisation=utilisation("max_utilisation", most),
+            scenarios=scenarios(listed, len(links.links), len(demands)),
+            circuits=circuits(links),
             demand_names=fields.labels("demands", [d.name for d in demands], defaults),
         )
         self._set(k1=inside.k1, k2=inside.k2, line_rates=inside.line_rates)
+        self._set(max_utilisation=inside.max_utilisation, scenarios=inside.scenarios)
         self._adopt(inside)
 
+    def _document(self) -> dict[str, Any]:
+        defaults = {"max_utilisation": 1.0, "scenarios": ()}
+        given = super()._document()
+        return {key: v for key, v in given.items() if key not in defaults or v != defaults[key]}
+
+    def surviving(
+        self, failures: str | Mapping[str, Sequence[str]], *, max_utilisation: float | None = None
+    ) -> CFA:
+        """Return the instance with a scenario for each single failure, under its own cap.
+
+        `failures` is "circuits" or "nodes", or the names of the circuits or links in each group
+        that fails together.
+        """
+        added = failure_scenarios(self._view, failures, max_utilisation)
+        names = {scenario["name"] for scenario in added}
+        return self.replace(scenarios=[*(s for s in self.scenarios if s.name not in names), *added])
+
     @classmethod
-    def from_arrays(cls, length: Any, *, traffic: Any, rtt: Any, **others: Any) -> CFA:
+    def from_arrays(cls, length: Any, *, traffic: Any, rtt: Any = None, **others: Any) -> CFA:
         """Build an instance from length[from, to], where 0 means no link.
 
-        The demands are traffic[source, target]; `rtt` is one limit, or a matrix of them.
+        The demands are traffic[source, target]; `rtt` is one limit, a matrix of them, or None.
         """
         given = matrix_fields("length", length, others.pop("nodes", None))
-        demands = matrix_demands(traffic, given["nodes"], rtt=rtt)
+        demands = matrix_demands(traffic, given["nodes"], **({} if rtt is None else {"rtt": rtt}))
         return from_fields(cls, given | {"demands": demands} | others)
 
     def rtts(self, solution: Solution) -> list[float]:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ..fields import Array
 from ..reach import distances
 from .view import CFAView
 
@@ -19,18 +20,28 @@ def obstacle(view: CFAView) -> str | None:
 def unserved(view: CFAView) -> dict[str, str]:
     """Return the name of each such demand, with the reason."""
     network, index = view.network, view.index
-    closed = [tariff.closed for tariff in view.tariffs]
-    sources = np.array([index[d.source] for d in view.demands], dtype=np.int64)
-    roots, row = np.unique(sources, return_inverse=True)
-    shortest = distances(network, np.where(closed, np.inf, network.column("length")), roots)
+    roots, row = np.unique(view.ends[0], return_inverse=True)
+    shortest = distances(network, np.where(view.closed, np.inf, network.column("length")), roots)
     faults = {}
     for demand, name, r in zip(view.demands, view.demand_names, row, strict=True):
         km = float(shortest[r, index[demand.target]])
+        if km == math.inf and not demand.rate and demand.rtt is None:  # it needs no capacity
+            km = distances(network, network.column("length"), roots[[r]]).item(index[demand.target])
         if km == math.inf:
             faults[name] = f"demand {name}: no path leads from {demand.source} to {demand.target}"
-        elif demand.source != demand.target and view.k2 * km >= demand.rtt:
+        elif demand.rtt is not None and demand.source != demand.target and view.k2 * km >= demand.rtt:
             faults[name] = (
                 f"demand {name}: its RTT limit of {demand.rtt:g} s is not above the propagation "
                 f"delay, {view.k2 * km:g} s over its shortest path of {km:g} km"
             )
     return faults
+
+
+def allowances(view: CFAView) -> Array:
+    """Return the seconds[demand, link] left for queueing on the shortest route over that link."""
+    network, length = view.network, view.network.column("length")
+    (sources, row), (targets, column) = (np.unique(v, return_inverse=True) for v in view.ends)
+    km = distances(network, length, sources)[:, network.tail][row] + length
+    km += distances(network, length, targets, inward=True)[:, network.head][column]
+    left = view.limits[:, None] - view.k2 * np.nan_to_num(km, posinf=0.0)
+    return np.where(np.isfinite(km), left, -np.inf)

@@ -6,21 +6,27 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ...core.errors import InvalidSolution
 from ...core.result import Solution
 from .. import fields
 from ..network import Module
+from ..reach import distances
 from ..view import RoutedView, entries, fits
+from .circuits import Circuits
+from .scenarios import Scenario, State, crossings
 from .tariff import Tariff, tariff
 
 
 class Demand(fields.Record, frozen=True):
-    """Traffic between two nodes, with the longest round-trip time that its users accept."""
+    """Traffic between two nodes, with the longest round-trip time that its users accept, if any."""
 
     source: str
     target: str
     rate: float
-    rtt: float
+    rtt: float | None = None
     name: str | None = None
 
 
@@ -30,6 +36,14 @@ class CFAView(RoutedView):
     k1: float
     k2: float
     line_rates: Sequence[Module] | None
+    max_utilisation: float
+    scenarios: Sequence[Scenario]
+    circuits: Circuits
+
+    @property
+    def names(self) -> dict[str, list[str]]:
+        named = [scenario.name for scenario in self.scenarios]
+        return super().names | ({"scenarios": named} if named else {})
 
     def routes(self, solution: Solution) -> Any:
         return entries(solution, "paths", len(self.demands), "demand")
@@ -53,11 +67,110 @@ class CFAView(RoutedView):
 
     def evaluate(self, solution: Solution) -> float:
         for d, name, rtt in zip(self.demands, self.demand_names, self.rtts(solution), strict=True):
-            if rtt == math.inf:
+            if d.rtt is not None and rtt == math.inf:
                 raise InvalidSolution(f"demand {name} crosses a link with no spare capacity")
-            if not fits(rtt, d.rtt):
+            if d.rtt is not None and not fits(rtt, d.rtt):
                 raise InvalidSolution(f"demand {name} takes {rtt:.9g} s; its limit is {d.rtt:g} s")
-        return math.fsum(self.link_costs(solution)) + self.change_cost(solution)
+        costs = self.link_costs(solution)
+        if self.operated:
+            self._check_circuits(solution)
+            self._check_loads(solution)
+        return math.fsum(costs) + self.change_cost(solution)
+
+    def _check_circuits(self, solution: Solution) -> None:
+        capacity, names = solution["capacity"], self.network.names
+        for a, b in enumerate(self.circuits.first[self.circuits.of].tolist()):
+            sized = self.tariffs[a].modules
+            mixes = [list(solution["modules"][i]) if sized else [] for i in (a, b)]
+            if capacity[a] != capacity[b] or mixes[0] != mixes[1]:
+                raise InvalidSolution(
+                    f"links {names[b]} and {names[a]} share a circuit, but not their capacity"
+                )
+
+    def _check_loads(self, solution: Solution) -> None:
+        capacity = np.array(solution["capacity"], dtype=float)
+        for s, (state, flow) in enumerate(zip(self.states, self.state_flows(solution), strict=True)):
+            for a in np.flatnonzero(~fits(flow, state.max_utilisation * capacity))[:1].tolist():
+                raise InvalidSolution(
+                    f"in the scenario {state.name}, " * (s > 0)
+                    + f"link {self.network.names[a]} carries {flow[a]:g}, which is over "
+                    f"{100 * state.max_utilisation:g}% of its capacity of {capacity[a]:g}"
+                )
+
+    def state_flows(self, solution: Solution) -> fields.Array:
+        """Return flow[state, link], or raise InvalidSolution if a route is none for its state."""
+        flows = [np.array(self.flows(solution))]
+        if self.scenarios:
+            normal = crossings(solution["paths"], len(self.network.links))
+            listed = entries(solution, "detours", len(self.scenarios), "scenario")
+            for s, detours in enumerate(listed, 1):
+                try:
+                    flows.append(self._flows_in(s, normal, detours))
+                except InvalidSolution as fault:
+                    name = self.states[s].name
+                    raise InvalidSolution(f"in the scenario {name}, {fault}") from None
+        return np.array(flows)
+
+    def _flows_in(self, s: int, normal: Any, detours: Any) -> fields.Array:
+        state, flow = self.states[s], [0.0] * len(self.network.links)
+        stays, failed = np.ones(len(self.demands), bool), set(np.flatnonzero(state.failed).tolist())
+        for pair in detours if isinstance(detours, list | tuple) else [None]:
+            d, path = pair if isinstance(pair, list | tuple) and len(pair) == 2 else (None, None)
+            if type(d) is not int or not 0 <= d < len(stays) or not stays[d]:
+                raise InvalidSolution("the detours must be [demand, path], with no demand twice")
+            demand, owner, stays[d] = self.demands[d], f"demand {self.demand_names[d]}", False
+            if path is None and not self.cut_off(s)[d]:
+                raise InvalidSolution(f"{owner} is dropped, though a path is left for it")
+            if path is not None:
+                rate = state.rates.item(d)
+                self.network.carry(flow, path, demand.source, demand.target, rate, owner)
+                if not failed.isdisjoint(path):
+                    raise InvalidSolution(f"{owner} crosses a failed link")
+        for d in np.flatnonzero(stays & (normal @ state.failed > 0))[:1].tolist():
+            raise InvalidSolution(f"demand {self.demand_names[d]} crosses a failed link")
+        return np.asarray((state.rates * stays) @ normal + flow)
+
+    @cached_property
+    def states(self) -> list[State]:
+        """The normal state, and then the scenarios."""
+        rates = np.array([d.rate for d in self.demands], dtype=float)
+        found = []
+        for name, failed, own, most in [
+            ("normal", None, None, None),
+            *((s.name, s.failed, s.rates, s.max_utilisation) for s in self.scenarios),
+        ]:
+            down = np.isin(np.arange(len(self.network.links)), failed or ())
+            traffic = rates if own is None else np.array(own, dtype=float)
+            found.append(State(name, down, traffic, most or self.max_utilisation))
+        return found
+
+    def cut_off(self, s: int) -> NDArray[np.bool_]:
+        """Say which demands no surviving link, installed or on sale, could serve in a state."""
+        if s not in self._cut_off:
+            weight = np.where(self.states[s].failed | self.closed, np.inf, 1.0)
+            roots, row = np.unique(self.ends[0], return_inverse=True)
+            self._cut_off[s] = np.isinf(distances(self.network, weight, roots)[row, self.ends[1]])
+        return self._cut_off[s]
+
+    @cached_property
+    def _cut_off(self) -> dict[int, NDArray[np.bool_]]:
+        return {}
+
+    @cached_property
+    def ends(self) -> NDArray[np.int64]:
+        """The demands' sources, and their targets, by position."""
+        pairs = [(self.index[d.source], self.index[d.target]) for d in self.demands]
+        return np.array(pairs, np.int64).reshape(-1, 2).T.copy()
+
+    @cached_property
+    def limits(self) -> fields.Array:
+        """Each demand's RTT limit; infinite where it has none."""
+        return np.array([math.inf if d.rtt is None else d.rtt for d in self.demands], dtype=float)
+
+    @cached_property
+    def closed(self) -> NDArray[np.bool_]:
+        """The links that have no capacity, and can get none."""
+        return np.array([tariff.closed for tariff in self.tariffs], dtype=bool)
 
     def supplied(self, solution: Solution) -> list[float]:
         """Return all the capacity that each link has. A plan states less if it needs no more."""
@@ -69,11 +182,11 @@ class CFAView(RoutedView):
         ]
 
     def link_costs(self, solution: Solution) -> list[float]:
-        """Return what each link's capacity costs."""
+        """Return what each link's capacity costs. The links of a circuit share its cost evenly."""
         counts = [()] * len(self.network.links)
         if any(tariff.modules for tariff in self.tariffs):
             counts = entries(solution, "modules", len(self.network.links), "link")
-        bought = zip(self.tariffs, self.network.names, solution["capacity"], counts, strict=True)
+        bought = zip(self.shares, self.network.names, solution["capacity"], counts, strict=True)
         return [tariff.cost(name, capacity, mix) for tariff, name, capacity, mix in bought]
 
     @cached_property
@@ -82,12 +195,26 @@ class CFAView(RoutedView):
         return [tariff(link, self.line_rates) for link in self.network.links]
 
     @cached_property
+    def shares(self) -> list[Tariff]:
+        """The tariffs, with each circuit's cost shared evenly among its links."""
+        pairs = zip(self.tariffs, self.circuits.sharers.tolist(), strict=True)
+        return [tariff._replace(per=tariff.per / sharers) for tariff, sharers in pairs]
+
+    @cached_property
+    def operated(self) -> bool:
+        """Whether it has circuits, a utilisation cap, a demand with no RTT limit, or scenarios."""
+        shared = len(self.circuits.first) < len(self.network.links)
+        unlimited = any(d.rtt is None for d in self.demands)
+        return shared or unlimited or self.max_utilisation < 1 or bool(self.scenarios)
+
+    @cached_property
     def as_published(self) -> bool:
-        """Whether it is the paper's problem: any capacity, and none installed."""
-        return all(t.modules is None and not t.installed for t in self.tariffs)
+        """Whether it is the paper's problem: any capacity, none installed, and nothing more."""
+        return not self.operated and all(t.modules is None and not t.installed for t in self.tariffs)
 
     @cached_property
     def most_capacity(self) -> float:
         """More than any link is likely to need. No bound relies on it."""
         tightest = min((d.rtt for d in self.demands if d.rtt), default=1.0)
-        return math.fsum(d.rate for d in self.demands) + 20 * len(self.nodes) * self.k1 / tightest
+        traffic = max(math.fsum(state.rates) / state.max_utilisation for state in self.states)
+        return traffic + 20 * len(self.nodes) * self.k1 / tightest

@@ -9,6 +9,8 @@ from ...data.instance import view
 from ..compiled import Floats, Floats2, Ints, Ints2, kernel
 from ..paths import Graph, new_graph, routes, trees
 
+NO_LIMIT = 1e19  # stands for it: far beyond any wait, and below that of a full link
+
 
 class Arrays(NamedTuple):
     """Links and demands. Demand d is outward[row[d], v] km from v, and inward[column[d], v] on."""
@@ -57,28 +59,27 @@ def to_arrays(instance: CFA) -> tuple[Graph, Arrays, list[list[int]]]:
     data, demands = view(instance), instance.demands
     network, index = data.network, data.index
     length = network.column("length")
-    source = np.array([index[d.source] for d in demands], dtype=np.int64)
-    target = np.array([index[d.target] for d in demands], dtype=np.int64)
+    source, target = data.ends
     sources, row = np.unique(source, return_inverse=True)
     targets, column = np.unique(target, return_inverse=True)
     graph = new_graph(len(index), network.tail, network.head)
-    km = np.where([tariff.closed for tariff in data.tariffs], np.inf, length).astype(float)
+    km = np.where(data.closed, np.inf, length).astype(float)
     outward, _ = trees(graph, km, sources)
     inward, _ = trees(new_graph(len(index), network.head, network.tail), km, targets)
-    price = np.array([tariff.unit_price for tariff in data.tariffs], dtype=float)
+    price = np.array([tariff.unit_price for tariff in data.shares], dtype=float)
     paths = (instance.change_price and instance.previous) or [None] * len(demands)
     previous_hops = np.array([-1 if path is None else len(path) for path in paths], dtype=np.int64)
     previous = np.zeros((len(demands), previous_hops.max(initial=0)), np.int64)
     for d, path in enumerate(paths):
         previous[d, : len(path or ())] = (path or ())[::-1]
-    sizes = [d.rate + instance.k1 / d.rtt for d in demands if d.rtt]
+    sizes = [d.rate + instance.k1 / (d.rtt or np.inf) for d in demands if d.rtt != 0]
     arrays = Arrays(
         length=length,
         km_delay=instance.k2 / instance.k1,
         source=source,
         target=target,
         rate=np.array([d.rate for d in demands], dtype=float),
-        limit=np.array([d.rtt for d in demands], dtype=float) / instance.k1,
+        limit=np.where(np.isinf(data.limits), NO_LIMIT, data.limits / instance.k1),
         shortest=outward[row, target],
         row=row,
         column=column,

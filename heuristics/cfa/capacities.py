@@ -34,13 +34,24 @@ class Capacities(NamedTuple):
     flow: Floats
     least_slack: Floats  # of the link's users; infinite with none
     slack: Floats  # by demand
+    twin: Ints  # the next link of the same circuit, round in a ring
+    sharers: Ints  # the links in that ring
 
 
 @kernel
 def wait_at(levels: Levels, level: int, flow: float) -> float:
     """The wait of a link at one of its levels."""
     spare = levels.capacity[level] - flow
-    return min(1 / spare, FULL) if spare > 0 else FULL
+    fits = spare > 0 and flow <= levels.max_utilisation * levels.capacity[level]
+    return min(1 / spare, FULL) if fits else FULL
+
+
+@kernel
+def share(first: Ints, twin: Ints, level: Ints, a: int) -> None:
+    """Give the other links of its circuit the level of link a."""
+    b = twin[a]
+    while b != a:
+        level[b], b = first[b] + level[a] - first[a], twin[b]
 
 
 @kernel
@@ -72,8 +83,9 @@ def raise_levels(arrays: Arrays, routing: Routing, links: Capacities) -> bool:
     while d >= 0:
         best, merit, overloaded = -1, -1.0, False
         for a in routing.path[d, : routing.hops[d]]:
-            while level[a] < links.ceiling[a] and levels.capacity[level[a]] <= flow[a]:
+            while level[a] < links.ceiling[a] and wait_at(levels, level[a], flow[a]) == FULL:
                 level[a], overloaded = level[a] + 1, True
+            share(levels.first, links.twin, level, a)
             if level[a] < links.ceiling[a]:
                 gain = routing.wait[a] - wait_at(levels, level[a] + 1, flow[a])
                 added = levels.cost[level[a] + 1] - levels.cost[level[a]]
@@ -84,6 +96,7 @@ def raise_levels(arrays: Arrays, routing: Routing, links: Capacities) -> bool:
             if best < 0:
                 return False
             level[best] += 1
+            share(levels.first, links.twin, level, best)
         d = measure(arrays, routing, links)
     return True
 
@@ -95,14 +108,19 @@ def trim(arrays: Arrays, routing: Routing, links: Capacities, stream: Ints) -> N
     start = below(stream, count)
     for step in range(count):
         a = (start + step) % count
-        level, flow, slack = links.level[a], links.flow[a], links.least_slack[a]
-        lowest, wait = levels.first[a], routing.wait[a]
-        while level > lowest and wait_at(levels, level - 1, flow) - wait <= slack:
-            level -= 1
-        if level < links.level[a]:
-            links.level[a] = level
-            if slack < np.inf:  # it has users
-                measure(arrays, routing, links)
+        b, drop, used = a, links.level[a] - levels.first[a], False
+        for _ in range(links.sharers[a]):
+            flow, slack, most, drop = links.flow[b], links.least_slack[b], drop, 0
+            below_it, wait = links.level[b] - 1, routing.wait[b]
+            while drop < most and wait_at(levels, below_it - drop, flow) - wait <= slack:
+                drop += 1
+            b, used = links.twin[b], used or slack < np.inf
+        links.level[a] -= drop
+        share(levels.first, links.twin, links.level, a)
+        if drop and used and measure(arrays, routing, links) >= 0 and links.sharers[a] > 1:
+            links.level[a] += drop  # one path has two links of the circuit
+            share(levels.first, links.twin, links.level, a)
+            measure(arrays, routing, links)
 
 
 @kernel
@@ -120,11 +138,12 @@ def price_links(state: State, links: Capacities, d: int) -> None:
     for a in range(len(links.level)):
         level, flow = links.level[a], links.flow[a] + arrays.rate[d]
         needed = flow + 1 / min(routing.wait[a] + max(links.least_slack[a], 0.0), longest)
+        needed = max(needed, flow / levels.max_utilisation)
         while level <= links.ceiling[a] and levels.capacity[level] < needed:
             level += 1
         links.needed[a], state.penalty[a] = level, np.inf
         if level <= links.ceiling[a]:
-            added = levels.cost[level] - levels.cost[links.level[a]]
+            added = (levels.cost[level] - levels.cost[links.level[a]]) * links.sharers[a]
             added += CONGESTION * arrays.price[a] * arrays.rate[d]
             state.penalty[a] = added * (LEAST_NOISE + NOISE_RANGE * uniform(state.stream))
 
@@ -171,6 +190,7 @@ def insert(state: State, links: Capacities, d: int) -> bool:
     routing.hops[d], routing.km[d] = hops, 0.0
     for a in path[:hops]:
         routing.km[d] += arrays.length[a]
-        links.level[a] = links.needed[a]
+        links.level[a] = max(links.level[a], links.needed[a])
+        share(levels.first, links.twin, links.level, a)
     add_flow(routing, d, arrays.rate[d], links.flow)
     return raise_levels(arrays, routing, links)

@@ -8,7 +8,7 @@ from ...data.cfa.instance import CFA
 from ...data.cfa.tariff import Tariff
 from ...data.instance import view
 from ..compiled import Floats, Ints
-from .arrays import Arrays
+from .arrays import NO_LIMIT, Arrays
 
 FINE = 1.04  # between the steps that the search takes on a link of any capacity
 FIRST_STEP = 0.05  # of the least spare capacity that any demand needs
@@ -21,20 +21,22 @@ class Levels(NamedTuple):
     first: Ints
     capacity: Floats
     cost: Floats
+    max_utilisation: float = 1.0
 
 
 def search_levels(instance: CFA, arrays: Arrays) -> Levels:
     """Return capacities that can be bought, at their cost."""
     top, tables = view(instance).most_capacity, []
-    least = FIRST_STEP / arrays.limit.max(initial=1e-9)
-    for tariff in view(instance).tariffs:
+    alone = np.where(arrays.limit < NO_LIMIT, 1 / np.maximum(arrays.limit, 1e-9), arrays.rate)
+    least = FIRST_STEP * alone[alone > 0].min(initial=1e9)
+    for tariff in view(instance).shares:
         if tariff.modules is None:
             steps = np.arange(np.log1p(top * (FINE - 1) / least) / np.log(FINE) + 1)
             added = least * (FINE**steps - 1) / (FINE - 1)
             tables.append((tariff.installed + added, tariff.per * added))
         else:
             tables.append(_modular(tariff, top))
-    return joined(tables)
+    return joined(tables)._replace(max_utilisation=instance.max_utilisation)
 
 
 def bound_levels(instance: CFA) -> Levels:
@@ -43,7 +45,7 @@ def bound_levels(instance: CFA) -> Levels:
     A link of any capacity has only what is installed; the relaxation prices the rest by the unit.
     """
     top, tables = view(instance).most_capacity, []
-    for tariff in view(instance).tariffs:
+    for tariff in view(instance).shares:
         if not tariff.modules:
             tables.append((np.array([tariff.installed]), np.zeros(1)))
             continue
@@ -65,4 +67,5 @@ def _modular(tariff: Tariff, top: float) -> tuple[Floats, Floats]:
 def joined(tables: list[tuple[Floats, Floats]]) -> Levels:
     """Return the levels, given each link's capacities and costs."""
     first = np.cumsum([0, *(len(capacity) for capacity, _ in tables)], dtype=np.int64)
-    return Levels(first, *(np.concatenate([np.zeros(0), *(t[i] for t in tables)]) for i in (0, 1)))
+    capacity, cost = (np.concatenate([np.zeros(0), *(t[i] for t in tables)]) for i in (0, 1))
+    return Levels(first, capacity, cost)

@@ -3,18 +3,22 @@
 import numpy as np
 
 from ...core.result import Solution
+from ...data.cfa.circuits import Circuits
 from ..compiled import Floats, kernel
 from ..random_numbers import below, uniform
 from .annealer import Annealer
 from .arrays import change_cost
 from .capacities import (
     CONGESTION,
+    FULL,
     Capacities,
     add_flow,
     insert,
     measure,
     price_links,
     raise_levels,
+    share,
+    wait_at,
     trim,
 )
 from .levels import Levels
@@ -32,18 +36,21 @@ RAISE_OTHER, RELIEVE_OTHER = 0.3, 0.5  # the chances of making a neighbour fit t
 class ModularAnnealer(Annealer):
     """An annealer that also chooses each link's level."""
 
-    def __init__(self, state: State, levels: Levels) -> None:
+    def __init__(self, state: State, levels: Levels, circuits: Circuits) -> None:
         super().__init__(state)
         links, demands = len(state.arrays.length), len(state.arrays.rate)
         by_link = *np.zeros((5, links), np.int64), *np.zeros((2, links))
-        self._links = Capacities._make((levels, *by_link, np.zeros(demands)))
+        order, twin = np.argsort(circuits.of, kind="stable"), circuits.first[circuits.of]
+        within = np.flatnonzero(np.diff(circuits.of[order]) == 0)
+        twin[order[within]] = order[within + 1]
+        self._links = Capacities._make((levels, *by_link, np.zeros(demands), twin, circuits.sharers))
 
     def restart(
         self, paths: Paths, price: Floats, temperature: float, best: Solution | None
     ) -> None:
         """Begin from `paths`, with the capacities of `best` if they are its paths."""
         super().restart(paths, price, temperature, best)
-        first, capacity, _ = self._links.levels
+        first, capacity = self._links.levels[:2]
         self._links.level[:] = first[:-1]
         if best is not None and best["paths"] is paths:
             for a, needed in enumerate(best["capacity"]):
@@ -75,8 +82,8 @@ def _remove_users(state: State, links: Capacities, link: int, least: int) -> Non
                 count = shuffle_in(state.chosen, count, d, state.stream)
     routing.counters[WORK] += 2 * len(routing.hops)
     for rank in range(count):
-        d, spare = state.chosen[rank], links.levels.capacity[links.level[link]] - links.flow[link]
-        if rank < least or spare <= 0 or 1 / spare - wait > links.slack[d]:
+        d, now = state.chosen[rank], wait_at(links.levels, links.level[link], links.flow[link])
+        if rank < least or now == FULL or now - wait > links.slack[d]:
             _remove(state, links.flow, d)
 
 
@@ -91,11 +98,16 @@ def ruin(state: State, links: Capacities) -> None:
     if bought > 0 and uniform(stream) < LOWER:
         level[link] -= 1 + below(stream, bought) * (uniform(stream) < LOWER_FAR)
         links.ceiling[link] = level[link]
-        _remove_users(state, links, link, below(stream, MOST_EXTRA + 1))
+        share(links.levels.first, links.twin, level, link)
+        share(links.levels.first, links.twin, links.ceiling, link)
+        for _ in range(links.sharers[link]):
+            _remove_users(state, links, link, below(stream, MOST_EXTRA + 1))
+            link = links.twin[link]
     else:
         _remove_users(state, links, link, 1 + below(stream, MOST_REMOVED))
     if other != link and uniform(stream) < RAISE_OTHER:
         level[other] = min(level[other] + 1, links.ceiling[other])
+        share(links.levels.first, links.twin, level, other)
     if other != link and uniform(stream) < RELIEVE_OTHER:
         _remove_users(state, links, other, 1 + below(stream, MOST_REMOVED))
 

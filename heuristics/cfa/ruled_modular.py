@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from ...data.cfa.circuits import Circuits
 from ..compiled import kernel
 from ..random_numbers import uniform
-from .capacities import Capacities, add_flow, insert, measure, price_links, raise_levels, trim
+from .capacities import Capacities, add_flow, insert, measure, price_links, raise_levels, share, trim
 from .levels import Levels
 from .modular import ModularAnnealer, begin_move, costs, next_removed, remove_all, ruin, take_back
 from .routing import MOVED, WORK, Routing
@@ -18,8 +19,8 @@ LEAD_MEMORY = 0.99  # of the rows' leads outlasts a move, since an insertion is 
 class RuledModularAnnealer(ModularAnnealer):
     """Its record counts the rules' costs, and the fines of the rows that sizing has yet to mend."""
 
-    def __init__(self, state: State, levels: Levels, terms: Terms) -> None:
-        super().__init__(state, levels)
+    def __init__(self, state: State, levels: Levels, circuits: Circuits, terms: Terms) -> None:
+        super().__init__(state, levels, circuits)
         self._terms = terms
 
     def _anneal(self, temperature: float, work: int) -> float:
@@ -42,11 +43,13 @@ def _top_up(links: Capacities, terms: Terms) -> None:
     for a in terms.table.sized:
         while level[a] + 1 < levels.first[a + 1]:
             larger = levels.capacity[level[a] + 1]
-            added = levels.cost[level[a] + 1] - levels.cost[level[a]]
+            added = (levels.cost[level[a] + 1] - levels.cost[level[a]]) * links.sharers[a]
             if added + shift(terms, len(level) + a, larger - terms.size[a], False) >= 0:
                 break
             level[a] += 1
             resize(terms, a, larger)
+        share(levels.first, links.twin, level, a)
+    _book_levels(links, terms)
 
 
 @kernel

@@ -1,20 +1,20 @@
 """The search for routings: a fixed number of annealers that restart from the best."""
 
-import importlib
 from collections.abc import Sequence
 
 import numpy as np
 
 from ...core.run import Run
+from ...data.cfa.buying import Sized, covering
 from ...data.cfa.instance import CFA
 from ...data.instance import view
 from ..compiled import Floats
 from ..paths import trees
 from .annealer import Annealer
 from .arrays import to_arrays
-from .buying import covering, size_and_price
+from .buying import size_and_price
 from .levels import search_levels
-from .sizing import Paths, Sized
+from .sizing import Paths
 from .state import State, new_state
 
 ANNEALERS = 2  # fixed, so that the number of threads cannot change the answer
@@ -32,12 +32,6 @@ PATIENCE = 12  # coolings of each annealer without a better solution, before the
 PROGRESS = 1e-9  # a smaller relative gain is rounding
 
 
-def load_kernels(instance: CFA) -> None:
-    """Compile the search over sizes, if the instance needs it."""
-    if not view(instance).as_published:
-        importlib.import_module(".modular", __package__)
-
-
 class Search:
     """Offers the run a first solution at once, and better ones as `step` is called."""
 
@@ -46,7 +40,7 @@ class Search:
         graph, arrays, shortest = to_arrays(instance)
         self.graph, self.arrays = graph, arrays
         self._shortest = shortest = self._first_paths(shortest)
-        tariffs, self._has_levels = view(instance).tariffs, not view(instance).as_published
+        tariffs, self._has_levels = view(instance).shares, not view(instance).as_published
         self.outward = arrays.outward  # the least cost of a Mbit/s from each source to each node
         if self._has_levels:
             self.outward = trees(graph, arrays.price, np.unique(arrays.source))[0]
@@ -77,7 +71,7 @@ class Search:
         from .modular import ModularAnnealer  # solve() has compiled it, off the clock
 
         levels = search_levels(self._instance, self.arrays)
-        return [ModularAnnealer(state, levels) for state in states]
+        return [ModularAnnealer(state, levels, view(self._instance).circuits) for state in states]
 
     @property
     def stalled(self) -> bool:
@@ -95,7 +89,7 @@ class Search:
             self.stalls = 0
 
     def _size(self, paths: Paths, capacities: Floats | None) -> Sized | None:
-        modules = None if capacities is None else covering(self._instance, capacities)
+        modules = None if capacities is None else covering(view(self._instance), capacities)
         return size_and_price(self._instance, paths, lambda: self._run.stopped, modules)
 
     def suggest(self, paths: Paths) -> None:

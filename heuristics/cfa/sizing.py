@@ -7,13 +7,14 @@ a few dozen steps, however many limits are nearly tight.
 
 from collections.abc import Callable, Sequence
 from itertools import chain, combinations
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ...core.result import Solution
+from ...data.cfa.buying import Sized
 from ...data.cfa.instance import CFA
 from ...data.fields import Array
 from ...data.instance import view
@@ -27,13 +28,6 @@ TO_BOUNDARY = 0.99  # a step goes this share of the way to the nearest limit
 CENTRING, LEAST_CENTRING, MOST_CENTRING = 0.3, 0.03, 0.5  # a short step calls for more of it
 
 Paths: TypeAlias = Sequence[Sequence[int]]
-
-
-class Sized(NamedTuple):
-    """A solution, and the price of each demand's RTT limit in cost per second."""
-
-    solution: Solution
-    prices: Array
 
 
 class _Budgets:

@@ -46,7 +46,7 @@ class ChargedRelaxation(LinkRelaxation):
         self, instance: CFA, search: Search, index: ColumnIndex, spare: float, run: Run
     ) -> None:
         super().__init__(instance, search, spare, run, index.touched)
-        arrays, links, tariffs = self._arrays, self._links, view(instance).tariffs
+        arrays, links, tariffs = self._arrays, self._links, view(instance).shares
         self._index, self._plain, self._boxes = index, links, list[Region]()
         self.ruled_out: Flags2 | None = None
         self.average = np.zeros(links.allowance.shape)  # [link, priced demand]
@@ -75,7 +75,7 @@ class ChargedRelaxation(LinkRelaxation):
 
         self._installed = np.array([tariff.installed for tariff in tariffs], dtype=float)
         self._stepped = np.isinf(links.unit_price)
-        first, capacity, cost = links.levels
+        first, capacity, cost, _ = links.levels
         tables = [(capacity[i:j], capacity[i:j], cost[i:j]) for i, j in pairwise(first)]
         self._listed = [a for a in self._capacities[1].tolist() if self._stepped[a]]
         for a in self._listed:

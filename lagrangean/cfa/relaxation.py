@@ -8,7 +8,7 @@ import numpy as np
 from ...core.run import Run
 from ...data.cfa.instance import CFA
 from ...data.instance import view
-from ...heuristics.cfa.arrays import Arrays
+from ...heuristics.cfa.arrays import NO_LIMIT, Arrays
 from ...heuristics.cfa.levels import bound_levels
 from ...heuristics.cfa.search import Search
 from ...heuristics.compiled import Floats, Floats2, Ints, kernel
@@ -50,7 +50,7 @@ class LinkRelaxation:
 
         If only some demands can be priced, the `wanted` ones come first.
         """
-        graph, arrays, tariffs = search.graph, search.arrays, view(instance).tariffs
+        graph, arrays, tariffs = search.graph, search.arrays, view(instance).shares
         self._graph, self._arrays, self._run = graph, arrays, run
         nodes, links = len(graph.first) - 1, len(graph.link)
         self._backward = new_graph(nodes, graph.far, graph.near)
@@ -82,6 +82,7 @@ class LinkRelaxation:
         budget = limit - arrays.km_delay * shortest
         # A demand pays for its waits about in proportion to its km.
         drift = km * (arrays.km_delay + budget / np.where(shortest, shortest, np.inf))
+        drift *= limit < NO_LIMIT
         self._demands = _Demands(source, target, limit, np.ascontiguousarray(carried * rate), drift)
         self._potential, share = np.empty(km.shape), spare / max(len(priced), 1)
         self.floor = np.repeat([-np.inf, 0.0], [km.size, len(priced)])

@@ -15,7 +15,7 @@ from ...core.result import Solution
 from ...core.run import Run
 from ...data.cfa.instance import CFA
 from ...data.instance import view
-from ...heuristics.cfa.arrays import Arrays
+from ...heuristics.cfa.arrays import NO_LIMIT, Arrays
 from ...heuristics.cfa.sizing import Paths
 from ...heuristics.compiled import Floats, Floats2
 from ...models.solver.highs import Highs
@@ -49,7 +49,11 @@ class Resizing:
         self, instance: CFA, arrays: Arrays, paths: Paths, flow: Floats, rules: CapacityRules
     ) -> None:
         self._paths, self._flow, self._rules = paths, flow, rules
-        self._tariffs, self._top = view(instance).tariffs, view(instance).most_capacity
+        self._tariffs, self._top = view(instance).shares, view(instance).most_capacity
+        circuits = view(instance).circuits
+        self._leader, self._floor = circuits.first[circuits.of], flow / instance.max_utilisation
+        limited = arrays.limit < NO_LIMIT
+        paths = [path if waits else () for path, waits in zip(paths, limited, strict=True)]
         owner = np.repeat(np.arange(len(paths)), [len(path) for path in paths])
         link = np.fromiter(chain.from_iterable(paths), np.int64)
         km = np.bincount(owner, arrays.length[link], len(paths))
@@ -107,8 +111,11 @@ class Resizing:
         size, price = np.array([(m.capacity, m.price) for _, m in self._modules]).reshape(-1, 2).T
         bought = sparse.csr_array((size, (link, np.arange(count))), (links, count))
         each, stepped = sparse.eye_array(links, format="csr"), np.flatnonzero(self._stepped)
+        twins = np.flatnonzero(self._leader != np.arange(links))
+        equal = np.append(self._installed[stepped], np.zeros(len(twins)))
         blocks = [
             [each[stepped], -bought[stepped], None, None],
+            [each[twins] - each[self._leader[twins]], None, None, None],
             [each[used], None, None, -along],
             [None, None, sparse.eye_array(len(used)), along * (1 / (start * end))],
             [None, None, self._crossings, None],
@@ -117,29 +124,28 @@ class Resizing:
         free, limits = np.full(len(used), np.inf), np.append(self._budget, rules.limit)
         installed, per = self._installed, np.array([t.per for t in self._tariffs], dtype=float)
         needed, none = self._flow[used] + self._least, np.zeros(len(used) + len(owner))
-        typical = np.full(links, needed.sum() / (len(used) or 1) or 1.0)
+        typical = np.full(links, needed.sum() / (len(used) or 1) or self._floor.max() or 1.0)
         return Matrix(
             cost=np.concatenate([per * ~self._stepped + rules.cost, per[link] * price, none]),
             offset=0.0,
-            lower=np.concatenate([installed, np.zeros(count), none]),
+            lower=np.concatenate([np.maximum(installed, self._floor), np.zeros(count), none]),
             upper=np.append(np.full(links + count + len(used), np.inf), end - start),
             integer=np.repeat([False, True, False], [links, count, len(none)]),
             unit=np.concatenate([typical, np.ones(count), 1 / self._least, start]),
             entries=sparse.block_array(blocks, format="csr"),
             row_lower=np.concatenate(
-                [installed[stepped], needed, 1 / self._least, limits - np.inf]
+                [equal, needed, 1 / self._least, limits - np.inf]
             ),
-            row_upper=np.concatenate([installed[stepped], free, free, limits]),
+            row_upper=np.concatenate([equal, free, free, limits]),
         )
 
     def _plan(self, values: Floats) -> Solution:
-        capacity = np.maximum(values[: len(self._flow)], self._installed).tolist()
+        capacity = np.maximum(values[self._leader], self._installed).tolist()
         plan: Solution = {"paths": [list(map(int, p)) for p in self._paths], "capacity": capacity}
         if self._stepped.any():
             counts = iter(values[len(capacity) :].tolist())
-            plan["modules"] = [
-                [round(next(counts)) for _ in t.modules or ()] for t in self._tariffs
-            ]
+            mixes = [[round(next(counts)) for _ in t.modules or ()] for t in self._tariffs]
+            plan["modules"] = [list(mixes[a]) for a in self._leader]
             for a in np.flatnonzero(self._stepped):
                 capacity[a] = self._tariffs[a].supply(plan["modules"][a])
         return plan

@@ -7,6 +7,7 @@ from scipy import sparse
 
 from ...core.result import Solution
 from ...core.run import Run
+from ...data.cfa.buying import Sized
 from ...data.cfa.instance import CFA
 from ...data.instance import view
 from ...data.rules import Rules
@@ -15,7 +16,7 @@ from ...heuristics.cfa.annealer import Annealer
 from ...heuristics.cfa.columns import ColumnIndex
 from ...heuristics.cfa.levels import joined, search_levels
 from ...heuristics.cfa.search import PATIENCE, ROUND_WORK, Search
-from ...heuristics.cfa.sizing import Paths, Sized
+from ...heuristics.cfa.sizing import Paths
 from ...heuristics.cfa.state import State
 from ...heuristics.cfa.terms import Terms, new_terms
 from ...heuristics.compiled import Flags, Floats
@@ -73,7 +74,7 @@ class RuledSearch(Search):
     def _first_paths(self, shortest: list[list[int]]) -> list[list[int]]:
         """Take each demand's shortest path over the links that are open to it, if it has one."""
         arrays, paths = self.arrays, list(shortest)
-        unbuilt = np.array([tariff.closed for tariff in view(self._instance).tariffs], dtype=bool)
+        unbuilt = view(self._instance).closed
         for d, path in enumerate(shortest):
             if (closed := self._index.closed_to(d, self._openings))[path].any():
                 km = np.where(closed | unbuilt, np.inf, arrays.length)
@@ -104,11 +105,15 @@ class RuledSearch(Search):
             return [RuledAnnealer(*pair) for pair in pairs]
         from ...heuristics.cfa.ruled_modular import RuledModularAnnealer
 
-        (first, capacity, cost), tables = search_levels(self._instance, self.arrays), []
-        for a, most in enumerate(index.most(index.capacity, self._upper)):
+        (first, capacity, cost, cap), tables = search_levels(self._instance, self.arrays), []
+        circuits = view(self._instance).circuits
+        lowest = np.full(len(circuits.first), np.inf)
+        np.minimum.at(lowest, circuits.of, index.most(index.capacity, self._upper))
+        for a, most in enumerate(lowest[circuits.of]):
             kept = first[a] + max(1, np.count_nonzero(capacity[first[a] : first[a + 1]] <= most))
             tables.append((capacity[first[a] : kept], cost[first[a] : kept]))
-        return [RuledModularAnnealer(state, joined(tables), terms) for state, terms in pairs]
+        levels = joined(tables)._replace(max_utilisation=cap)
+        return [RuledModularAnnealer(state, levels, circuits, terms) for state, terms in pairs]
 
     def _own_cost(self) -> float:
         return self.floor + self._spare

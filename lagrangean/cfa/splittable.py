@@ -23,7 +23,7 @@ TIME_SHARE = 0.2  # of the time left
 
 def installed_prices(instance: CFA, graph: Graph, arrays: Arrays, run: Run) -> Floats:
     """Prove the splittable bound, and return its price for a Mbit/s on each link."""
-    tariffs, sources = view(instance).tariffs, np.unique(arrays.source)
+    tariffs, sources = view(instance).shares, np.unique(arrays.source)
     installed = np.array([tariff.installed for tariff in tariffs]) * (1 + SLACK)
     usable = np.maximum(installed - 1 / (arrays.limit.max() * (1 + SLACK)), 0.0)
     growing = np.array([tariff.modules != () for tariff in tariffs])

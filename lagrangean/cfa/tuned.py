@@ -1,9 +1,8 @@
-"""The tuned method: annealing finds the routes, while the dual and then branching prove the gap."""
+"""The tuned method for queueing: annealing finds routes; the dual and branching prove the gap."""
 
 from ...core.run import Run
 from ...data.cfa.instance import CFA
 from ...heuristics.cfa.search import PATIENCE, ROUND_WORK, Search
-from ...heuristics.cfa.search import load_kernels as load_kernels
 from ..loop import DualLoop
 from ..volume import Volume
 from .branch import Branching
@@ -73,10 +72,3 @@ class Tuned:
         if run.iteration >= self._suggested + SUGGEST_EVERY and run.solution is not None:
             self._suggested = run.iteration
             self.search.suggest(relaxation.paths(run.solution["paths"]))
-
-
-def lagrangean(instance: CFA, run: Run) -> None:
-    """Find a plan and prove a bound, until the run stops or neither improves any more."""
-    method = Tuned(instance, run)
-    while method.step():
-        pass

@@ -2,11 +2,11 @@
 
 from ...data.cfa.instance import CFA
 
-PER_CROSSING = (
-    32  # nonzeros for each demand and link: its tangents, and its part in five other rows
-)
+# Nonzeros for each demand and link: in its routing, and with an RTT limit in its tangents too.
+ROUTED, LIMITED = 4, 32
 
 
 def nonzeros(instance: CFA) -> int:
     """Estimate the size of the exact model."""
-    return PER_CROSSING * len(instance.demands) * len(instance.links)
+    normal = sum(ROUTED if demand.rtt is None else LIMITED for demand in instance.demands)
+    return (normal + ROUTED * len(instance.scenarios) * len(instance.demands)) * len(instance.links)

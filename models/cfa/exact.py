@@ -8,7 +8,10 @@ from ..exact import solve_exactly
 from . import nonzeros
 from .model import Exact
 
-INFEASIBLE = "no capacities meet every RTT limit, as HiGHS proved by search; relax the limits"
+INFEASIBLE = (
+    "no capacities carry the demands within their limits, as HiGHS proved by search; relax the "
+    "limits, or let more links grow"
+)
 
 
 def exact(instance: CFA, run: ManagedRun) -> None:

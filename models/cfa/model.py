@@ -14,9 +14,11 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ...core.result import Solution
+from ...data.cfa.buying import Modules, Sized
 from ...data.cfa.instance import CFA
+from ...data.cfa.obstacles import allowances
+from ...data.cfa.sizing import size_circuits
 from ...data.instance import view
-from ...data.reach import distances
 from ...heuristics.cfa.buying import size_and_price
 from ..family import Family
 from ..formulation import Editable
@@ -33,7 +35,8 @@ from ..rows import (
     rows,
     set_unit,
 )
-from .purchases import Purchases
+from .purchases import Purchases, without_noise
+from .scenarios import Scenarios
 from .variables import declare_outline, declare_sets
 
 # The first tangents, as shares of a demand's whole allowance for queueing spent on one link.
@@ -62,9 +65,10 @@ class Exact(Editable):
             if path
         }
         charge_changes(model, instance.change_price, self._kept)
-        self.allowance = _allowances(instance)
+        self._limited = np.flatnonzero(np.isfinite(view(instance).limits)).tolist()
+        self.allowance = allowances(view(instance))
         if not pruned:  # an edit may lift a limit, so these only place the first tangents
-            typical = np.array([demand.rtt or 1.0 for demand in instance.demands])[:, None]
+            typical = np.where(view(instance).limits > 0, view(instance).limits, 1.0)[:, None]
             self.allowance = np.where(self.allowance > 0, self.allowance, typical)
         if allowed is not None:
             self.allowance = np.where(allowed, self.allowance, 0.0)
@@ -75,6 +79,11 @@ class Exact(Editable):
         model.link_flow = rows(self._link_flow())
         model.link_capacity = rows(self._link_capacity())
         model.rtt_limit = rows(self._rtt_limit())
+        if (most := instance.max_utilisation) < 1:
+            model.utilisation = rows(
+                (a, model.flow[a] - most * model.capacity[a] <= 0) for a in model.links
+            )
+        self._scenarios = Scenarios(view(instance), model)
         if pruned:
             model.least_spare = rows(self._least_spare())
         model.cuts = pyo.ConstraintList()
@@ -100,7 +109,8 @@ class Exact(Editable):
         return usable
 
     def _crossings(self) -> Iterator[tuple[int, int, Any]]:
-        return ((d, a, x) for d, usable in enumerate(self.uses) for a, x in usable.items())
+        """Yield each demand with an RTT limit, and each link that it may use."""
+        return ((d, a, x) for d in self._limited for a, x in self.uses[d].items())
 
     def _conservation(self) -> Iterator[tuple[Any, Any]]:
         for d, demand in enumerate(self.instance.demands):
@@ -120,12 +130,12 @@ class Exact(Editable):
 
     def _rtt_limit(self) -> Iterator[tuple[Any, Any]]:
         instance = self.instance
-        for d, demand in enumerate(instance.demands):
+        for d in self._limited:
             rtt = pyo.quicksum(
                 self.model.queueing[self._key(d, a)] + instance.k2 * self.length[a] * x
                 for a, x in self.uses[d].items()
             )
-            yield view(instance).demand_names[d], rtt <= demand.rtt
+            yield view(instance).demand_names[d], rtt <= instance.demands[d].rtt
 
     def _least_spare(self) -> Iterator[tuple[Any, Any]]:
         """No link may take more than a user's whole allowance. This only tightens the LP."""
@@ -145,9 +155,10 @@ class Exact(Editable):
 
     def _scale(self) -> None:
         model, demands = self.model, self.instance.demands
-        allowances = [self.allowance.item(d, a) for d, a, _ in self._crossings()]
-        spare = self.instance.k1 / float(np.median(allowances or [self.instance.k1]))
+        allowed = [self.allowance.item(d, a) for d, a, _ in self._crossings()]
+        spare = self.instance.k1 / float(np.median(allowed or [self.instance.k1]))
         flow = max((demand.rate for demand in demands), default=0.0) or spare
+        spare = spare if 0 < len(self._limited) == len(demands) else max(flow, spare * bool(allowed))
         for d, a, _ in self._crossings():
             set_unit(model.queueing[self._key(d, a)], self.allowance.item(d, a))
         for link in model.links:
@@ -169,10 +180,15 @@ class Exact(Editable):
     def read(self) -> Solution | None:
         """Tangents understate the delay, so the routing is kept and sized exactly."""
         paths, modules = self._paths(), self.purchases.modules()
-        sized = size_and_price(self.instance, paths, modules=modules)
+        sized = self._sized(paths, modules)
         if sized is None and modules is not None:
-            sized = size_and_price(self.instance, paths)
+            sized = self._sized(paths, None)
         return None if sized is None else sized.solution
+
+    def _sized(self, paths: list[list[int]], modules: Modules | None) -> Sized | None:
+        if detours := self._scenarios.detours(paths):
+            return size_circuits(view(self.instance), {"paths": paths} | detours, modules)
+        return size_and_price(self.instance, paths, modules=modules)
 
     def load(self, solution: Solution) -> None:
         model, names = self.model, self.network.names
@@ -181,7 +197,9 @@ class Exact(Editable):
         spare = {link: capacity[link] - flows[link] for link in names}
         crossed = [self._key(d, a) for d, path in enumerate(solution["paths"]) for a in path]
         assign(model.uses, dict.fromkeys(crossed, 1))
-        assign(model.queueing, {(d, link): self.instance.k1 / spare[link] for d, link in crossed})
+        waiting = [self._key(d, a) for d in self._limited for a in solution["paths"][d]]
+        assign(model.queueing, {(d, link): self.instance.k1 / spare[link] for d, link in waiting})
+        self._scenarios.load(solution)
         assign(model.flow, flows)
         assign(model.spare, spare)
         assign(model.capacity, capacity)
@@ -201,10 +219,11 @@ class Exact(Editable):
             summed = carried + (model.spare[link].value or 0.0)
             agree = math.isclose(stated, summed, rel_tol=1e-7)
             capacity.append(max(0.0, summed if agree else stated))
-        modules = self.purchases.modules()
-        return {"paths": self._paths(), "capacity": capacity} | (
-            {"modules": modules} if modules else {}
-        )
+        modules, paths, inside = self.purchases.modules(), self._paths(), view(self.instance)
+        plan: Solution = {"paths": paths, "capacity": capacity} | self._scenarios.detours(paths)
+        if inside.operated:
+            plan["capacity"] = without_noise(inside, plan, modules)
+        return plan | ({"modules": modules} if modules else {})
 
     def prices(self, dual: Callable[[Any, Any], float]) -> dict[str, Any]:
         return {"demands": [0.0 - dual("rtt_limit", d) for d in self.model.demands]}
@@ -244,7 +263,7 @@ class Exact(Editable):
     def refine(self) -> bool:
         """Tangents at a routing's best capacities make the model exact for that routing."""
         paths = self._paths()
-        sized = size_and_price(self.instance, paths, modules=self.purchases.modules())
+        sized = self._sized(paths, self.purchases.modules())
         if sized is None:
             return self._forbid_long(paths) or self.add_tangents(
                 set(map(id, self.model.queueing.values()))
@@ -252,8 +271,8 @@ class Exact(Editable):
         spare = np.array(sized.solution["capacity"]) - self.instance.flows(sized.solution)
         added = [
             self._tangent(d, a, 1 / spare.item(a))
-            for d, path in enumerate(paths)
-            for a in path
+            for d in self._limited
+            for a in paths[d]
             if view(self.instance).tariffs[a].per > 0
         ]
         return any(added)
@@ -261,21 +280,9 @@ class Exact(Editable):
     def _forbid_long(self, paths: list[list[int]]) -> bool:
         """Cut off the paths whose propagation leaves no time for queueing."""
         before = len(self._forbidden)
-        for d, (demand, path) in enumerate(zip(self.instance.demands, paths, strict=True)):
-            too_long = path and self.instance.k2 * sum(self.length[a] for a in path) >= demand.rtt
+        for d, (limit, path) in enumerate(zip(view(self.instance).limits, paths, strict=True)):
+            too_long = path and self.instance.k2 * sum(self.length[a] for a in path) >= limit
             if too_long and (d, *path) not in self._forbidden:
                 self._forbidden.add((d, *path))
                 forbid(self.model.cuts, [self.uses[d][a] for a in path])
         return len(self._forbidden) > before
-
-
-def _allowances(instance: CFA) -> Any:
-    """Return the seconds[demand, link] left for queueing on the shortest route over that link."""
-    network, index = view(instance).network, view(instance).index
-    length = network.column("length")
-    ends = np.array([(index[d.source], index[d.target]) for d in instance.demands], np.int64)
-    sources, targets = ends.reshape(-1, 2).T
-    km = distances(network, length, sources)[:, network.tail] + length
-    km += distances(network, length, targets, inward=True)[:, network.head]
-    rtt = np.array([demand.rtt for demand in instance.demands])[:, None]
-    return np.where(np.isfinite(km), rtt - instance.k2 * np.nan_to_num(km, posinf=0.0), -np.inf)

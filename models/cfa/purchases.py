@@ -1,11 +1,16 @@
 """The part of the CFA model that pays for capacity."""
 
+import math
+from contextlib import suppress
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 
+from ...core.errors import InvalidSolution
 from ...core.result import Solution
 from ...data.cfa.instance import CFA
+from ...data.cfa.view import CFAView
 from ...data.instance import view
 from ..rows import assign, rows
 
@@ -22,12 +27,13 @@ def declare_purchases(model: Any, instance: CFA, family: Any) -> None:
 
 class Purchases:
     """`modules[link, i]` counts a link's i-th module, and `added[link]` is what goes on top of
-    installed capacity where any amount can be bought. `supply` ties both to `capacity`.
+    installed capacity where any amount can be bought. `supply` ties both to `capacity`, and
+    `same_circuit` each link's purchase to that of its circuit's first link.
     """
 
     def __init__(self, instance: CFA, model: Any) -> None:
         self._model = model
-        self._tariffs = dict(zip(view(instance).network.names, view(instance).tariffs, strict=True))
+        self._tariffs = dict(zip(view(instance).network.names, view(instance).shares, strict=True))
         terms, supply = [], []
         for link, (installed, modules, per) in self._tariffs.items():
             capacity = model.capacity[link]
@@ -44,6 +50,16 @@ class Purchases:
                 terms.append(per * capacity)
         if supply:
             model.supply = rows(supply)
+        names, circuits = view(instance).network.names, view(instance).circuits
+        same = []
+        for link, a in zip(names, circuits.first[circuits.of].tolist(), strict=True):
+            if link != names[a] and (modules := self._tariffs[link].modules) is None:
+                same.append(((link, 0), model.capacity[link] == model.capacity[names[a]]))
+            elif link != names[a]:
+                counts, sizes = model.modules, range(len(modules or ()))
+                same += [((link, i), counts[link, i] == counts[names[a], i]) for i in sizes]
+        if same:
+            model.same_circuit = rows(same)
         self.cost = pyo.quicksum(terms)
 
     def modules(self) -> list[list[int]] | None:
@@ -58,9 +74,25 @@ class Purchases:
     def load(self, solution: Solution) -> None:
         """Give the variables their values in a solution."""
         model = self._model
-        if model.component("supply") is None:
+        if model.component("modules") is None:
             return
         mixes = zip(self._tariffs, solution.get("modules", ()), strict=False)
         assign(model.modules, {(link, i): n for link, mix in mixes for i, n in enumerate(mix)})
         sizes = zip(self._tariffs.items(), solution["capacity"], strict=True)
         assign(model.added, {link: max(c - t.installed, 0.0) for (link, t), c in sizes})
+
+
+def without_noise(inside: CFAView, plan: Solution, modules: list[list[int]] | None) -> list[float]:
+    """Return a solver's capacities, equal within each circuit and up to the caps to the digit."""
+    capacity, circuits = np.array(plan["capacity"]), inside.circuits
+    with suppress(InvalidSolution):  # the edits may have changed what a route is
+        caps = np.array([[state.max_utilisation] for state in inside.states])
+        needed = (inside.state_flows(plan) / caps).max(axis=0)
+        capacity = np.where(np.isclose(needed, capacity, 1e-7, 0), np.fmax(needed, capacity), capacity)
+    largest = circuits.largest(capacity)[circuits.of]
+    capacity = np.where(np.isclose(largest, capacity, 1e-7, 1e-9 * inside.most_capacity), largest, capacity)
+    for a, tariff in enumerate(inside.tariffs if modules else ()):
+        if modules and tariff.modules is not None:
+            supply = tariff.supply(modules[a])
+            capacity[a] = supply if math.isclose(supply, capacity[a], rel_tol=1e-7, abs_tol=1e-9 * inside.most_capacity) else capacity[a]
+    return [float(c) for c in capacity]

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from contextvars import copy_context
 from typing import Any
 
+from ...core.process import POLL_SECONDS
 from ...data.fields import Array
 from .highs import Outcome
 from .matrix import Matrix
@@ -18,6 +19,7 @@ class Beside:
 
     def __init__(self) -> None:
         self.outcome: Outcome | None = None  # once the solve has ended
+        self._ended = threading.Event()
         self._found: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
     @property
@@ -30,6 +32,10 @@ class Beside:
         """Whether anything waits to be collected. Any thread may ask."""
         return not self._found.empty()
 
+    def wait(self) -> None:
+        """Rest for a moment, or until the solve has ended."""
+        self._ended.wait(POLL_SECONDS)
+
     def collect(
         self, on_values: Callable[[Array], object], on_bound: Callable[[float], object]
     ) -> None:
@@ -41,13 +47,13 @@ class Beside:
             (on_bound if isinstance(found, float) else on_values)(found)
 
     @contextmanager
-    def solving(self, matrix: Matrix, **settings: Any) -> Iterator[None]:
+    def solving(self, matrix: Matrix, options: dict[str, Any] | None = None, **settings: Any) -> Iterator[None]:
         """Solve under the settings of `Highs.solve`, for no longer than the block lasts."""
         over, put = threading.Event(), self._found.put
 
         def solve() -> None:
             try:
-                outcome = Apart(matrix, {}).solve(
+                outcome = Apart(matrix, options or {}).solve(
                     stop=over.is_set, on_values=put, on_bound=lambda b: put(float(b)), **settings
                 )
             except Exception as error:
@@ -56,6 +62,7 @@ class Beside:
                 put(outcome.values)
             put(float(outcome.bound))
             self.outcome = outcome
+            self._ended.set()
 
         waiter = threading.Thread(target=copy_context().run, args=(solve,), daemon=True)
         waiter.start()

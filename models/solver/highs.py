@@ -42,7 +42,7 @@ class Outcome(NamedTuple):
 
 
 class Highs:
-    """A matrix held in HiGHS. Only its costs can change between solves.
+    """A matrix held in HiGHS. Only its costs and its rows can change between solves.
 
     Its bounds and verdicts are HiGHS's word. Where they must be proofs, use `guard.Solver`.
     """
@@ -67,6 +67,16 @@ class Highs:
     def set_costs(self, cost: Array) -> None:
         """Replace the objective's coefficients."""
         self._cost = cost
+
+    def change_rows(self, matrix: Matrix, kept: Any) -> None:
+        """Keep some of the rows, and add those that follow them in `matrix`. The basis stays."""
+        gone = np.flatnonzero(~kept).astype(np.int32)
+        self._highs.deleteRows(len(gone), gone)
+        added = matrix.part(np.arange(kept.sum(), len(matrix.row_lower)))
+        entries, lower, upper, scale = scaled_rows(added)
+        starts, columns = entries.indptr.astype(np.int32), entries.indices.astype(np.int32)
+        self._highs.addRows(len(lower), lower, upper, entries.nnz, starts, columns, entries.data)
+        self._matrix, self._row_scale = matrix, np.append(self._row_scale[kept], scale)
 
     def solve(
         self,

@@ -4,8 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from ...data.fields import Array
+
+ROUNDING = 1e-13  # of the terms of a bound is given up
 
 
 class Matrix(NamedTuple):
@@ -37,6 +40,26 @@ class Matrix(NamedTuple):
             row_lower=self.row_lower[rows],
             row_upper=self.row_upper[rows],
         )
+
+    def with_rows(self, entries: Any, lower: Array, upper: Array) -> "Matrix":
+        """Return the matrix with more rows, which may leave out its last columns."""
+        entries = sparse.csr_array(entries, copy=True)
+        entries.resize(entries.shape[0], len(self.cost))
+        return self._replace(
+            entries=sparse.vstack([self.entries, entries], format="csr"),
+            row_lower=np.append(self.row_lower, lower),
+            row_upper=np.append(self.row_upper, upper),
+        )
+
+    def dual_bound(self, duals: Array) -> float:
+        """Return the bound that any prices on the rows prove, with no trust in a solver."""
+        side = np.where(duals > 0, self.row_lower, self.row_upper)
+        duals, side = np.where(np.isfinite(side), [duals, side], 0.0)
+        reduced = self.cost - duals @ self.entries
+        at = np.where(reduced > 0, self.lower, np.where(reduced < 0, self.upper, 0.0))
+        terms = np.append(duals * side, reduced * at)
+        sizes = abs(terms).sum() + (abs(duals) @ abs(self.entries) * abs(at))[at != 0].sum()
+        return float(terms.sum() - ROUNDING * sizes + self.offset) if np.isfinite(at).all() else -np.inf
 
     def holding(self, values: Array) -> "Matrix":
         """Return the matrix with each variable held at its value, unless that is NaN."""

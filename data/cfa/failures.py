@@ -1,0 +1,33 @@
+"""Scenarios for single failures, so that nobody writes them by hand."""
+
+from typing import Any
+
+from ...core.errors import InputError, unknown
+from ..risks import at_nodes, cables, groups, shared_risks
+from .view import CFAView
+
+KINDS = ("circuits", "nodes", "groups")
+
+
+def failure_scenarios(view: CFAView, failures: Any, most: float | None) -> list[dict[str, Any]]:
+    """Return a scenario for each circuit, node or group. A circuit fails as a whole."""
+    nodes, links, names, tail, head = view.network
+    whole = cables(nodes, tail, head, [link.circuit for link in links])
+    if not isinstance(failures, str):
+        failing = groups(failures, names, whole)
+    elif failures == "groups":
+        risks = {risk: [names[a] for a in found] for risk, found in shared_risks(links).items()}
+        if not (failing := groups(risks, names, whole)):
+            raise InputError(
+                'no link has a shared risk; give the links a column "risk", with the ducts or '
+                "other groups that each is in"
+            )
+    elif failures in KINDS:
+        failing = whole if failures == "circuits" else at_nodes(nodes, tail, head)
+    else:
+        raise InputError(unknown("kind of failure", failures, KINDS))
+    stem = "node " * (failures == "nodes") + "group " * (failures not in KINDS[:2])
+    return [
+        {"name": f"{stem}{name} down", "failed": failed, "max_utilisation": most}
+        for name, failed in failing.items()
+    ]

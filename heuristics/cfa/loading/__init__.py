@@ -1,0 +1,1 @@
+"""Network loading: the search for purchases, where capacity matters more than queueing."""

@@ -1,0 +1,171 @@
+"""A path for each demand in each state, and the moves of one demand."""
+
+from typing import Annotated, NamedTuple, TypeAlias
+
+import numpy as np
+from numba import types
+from numpy.typing import NDArray
+
+from ...compiled import Flags, Floats, Floats2, Ints, Ints2, kernel
+from ...paths import Tree, grow, new_tree, trace
+from ...random_numbers import new_stream
+from .arrays import Network
+from .cuts import Cuts, new_cuts
+
+Links3: TypeAlias = Annotated[NDArray[np.int32], types.int32[:, :, ::1]]
+
+BASE = 0.01  # the price of any link, so that paths stay short
+BARRIER = 1e4  # that of a link with no capacity
+NOISE = 1e-10  # a smaller overload is rounding
+DELAY_TRIALS, DELAY_LEAP = 8, 8.0  # prices on a demand's delay, and the factor between them
+
+
+class Routes(NamedTuple):
+    """path[state, demand] runs from the target back. From `room` on, it is all workspace."""
+
+    path: Links3
+    hops: Ints2
+    flow: Floats2
+    room: Floats  # what each link may carry in the state in hand; negative if it is shut
+    knee: Floats  # the flow from which its price rises
+    fine: Floats  # for each unit of overload
+    delay: Floats
+    price: Floats
+    weight: Floats
+    distance: Floats2  # [root, node], at `price`
+    row: Floats  # a weight for each circuit's capacity, and then the least that they must sum to
+    deepest: Floats
+    cuts: Cuts
+    tree: Tree
+    goal: Flags
+    found: Ints
+    stream: Ints
+    work: Ints  # one number, in units of about ten nanoseconds
+
+
+def new_routes(network: Network, width: int, rng: np.random.Generator) -> Routes:
+    """Return empty routes, for paths of up to `width` links."""
+    (states, demands), links = network.rate.shape, len(network.circuit)
+    nodes, circuits = len(network.graph.first) - 1, network.circuit.max(initial=-1) + 1
+    room, knee, fine, delay, price, weight = np.zeros((6, links))
+    return Routes(
+        np.zeros((states, demands, width), np.int32),
+        np.zeros((states, demands), np.int64),
+        np.zeros((states, links)),
+        room,
+        knee,
+        fine,
+        delay,
+        price,
+        weight,
+        np.zeros((len(network.root), nodes)),
+        np.zeros(circuits + 1),
+        np.zeros(circuits + 1),
+        new_cuts(nodes),
+        new_tree(network.graph),
+        np.zeros(nodes, np.bool_),
+        np.zeros(nodes, np.int64),
+        new_stream(rng),
+        np.zeros(8, np.int64),
+    )
+
+
+@kernel
+def load(network: Network, routes: Routes, s: int) -> None:
+    """Sum a state's flows anew."""
+    flow, path, hops, rate = routes.flow[s], routes.path[s], routes.hops[s], network.rate[s]
+    flow[:] = 0.0
+    for d in range(len(hops)):
+        for i in range(hops[d]):
+            flow[path[d, i]] += rate[d]
+    routes.work[0] += len(hops)
+
+
+@kernel
+def rise(flow: float, rate: float, room: float, knee: float, fine: float) -> float:
+    """What a unit of `rate` pays to join a link: a square beyond the knee, and a fine for overload."""
+    if room <= 0:
+        return np.inf if room < 0 else BARRIER
+    before, after = max(flow - knee, 0.0), max(flow + rate - knee, 0.0)
+    over = min(max(flow + rate - room, 0.0), rate)
+    return BASE + (0.5 * (after - before) * (after + before) + fine * (over + 0.03 * (over > NOISE) * (flow <= room + NOISE))) / rate
+
+
+@kernel
+def lateness(network: Network, routes: Routes, d: int) -> float:
+    """By how much demand d's normal path passes its RTT limit."""
+    late = -network.limit[d]
+    for i in range(routes.hops[0, d]):
+        late += routes.delay[routes.path[0, d, i]]
+    return float(late)
+
+
+@kernel
+def adopt(network: Network, routes: Routes, s: int, d: int, hops: int, always: bool) -> bool:
+    """Move a demand to the path in `found`, if it may take that: `always`, or if it is cheaper."""
+    flow, path, found, rate = routes.flow[s], routes.path[s, d], routes.found, network.rate[s, d]
+    room, knee, fine, delay, gain = routes.room, routes.knee, routes.fine, 0.0, 0.0
+    for i in range(hops if s == 0 else 0):
+        delay += routes.delay[found[i]]
+        if len(network.barred) and network.barred[d, found[i]]:
+            return False
+    if hops > len(path) or delay > network.limit[d]:
+        return False
+    for i in range(routes.hops[s, d]):
+        a = path[i]
+        flow[a] -= rate
+        gain += rise(flow[a], rate, room[a], knee[a], fine[a])
+    for i in range(hops):
+        a = found[i]
+        gain -= rise(flow[a], rate, room[a], knee[a], fine[a])
+    better = bool(always or gain > 1e-12)
+    if better:
+        routes.hops[s, d] = hops
+        for i in range(hops):
+            path[i] = found[i]
+    for i in range(routes.hops[s, d]):
+        flow[path[i]] += rate
+    routes.work[0] += 3 * hops
+    return better
+
+
+@kernel
+def reroute(network: Network, routes: Routes, s: int, d: int) -> None:
+    """Move a demand to the path on which it truly adds least, among those within its limit."""
+    flow, path, rate, weight = routes.flow[s], routes.path[s, d], network.rate[s, d], routes.weight
+    target, room, knee, fine, price = network.target[d], routes.room, routes.knee, routes.fine, 0.0
+    for trial in range(DELAY_TRIALS if s == 0 and network.limit[d] < np.inf else 1):
+        for a in range(len(flow)):
+            weight[a] = rise(flow[a], rate, room[a], knee[a], fine[a]) + price * routes.delay[a]
+        for i in range(routes.hops[s, d]):
+            a = path[i]
+            weight[a] = rise(flow[a] - rate, rate, room[a], knee[a], fine[a]) + price * routes.delay[a]
+        for a in range(len(flow) if s == 0 and len(network.barred) else 0):
+            weight[a] = np.inf if network.barred[d, a] else weight[a]
+        routes.goal[target] = True
+        least = grow(network.graph, weight, network.source[d], routes.goal, 1, routes.tree)
+        routes.goal[target] = False
+        routes.work[0] += 2 * len(flow)
+        if least == np.inf:
+            return
+        hops = trace(network.graph, routes.tree.via, target, routes.found)
+        if adopt(network, routes, s, d, hops, True):
+            return
+        price = (2 * least if trial == 0 else DELAY_LEAP * price * network.limit[d]) / network.limit[d]
+
+
+@kernel
+def return_home(network: Network, routes: Routes, s: int, home: Routes) -> None:
+    """Move each demand to its normal path in `home`, where there is room."""
+    flow = routes.flow[s]
+    for d in range(routes.hops.shape[1]):
+        hops, fits = home.hops[0, d], True
+        for i in range(routes.hops[s, d]):
+            flow[routes.path[s, d, i]] -= network.rate[s, d]
+        for i in range(hops):
+            routes.found[i] = a = home.path[0, d, i]
+            fits &= flow[a] + network.rate[s, d] <= routes.room[a]
+        for i in range(routes.hops[s, d]):
+            flow[routes.path[s, d, i]] += network.rate[s, d]
+        if fits and hops > 0:
+            adopt(network, routes, s, d, hops, True)

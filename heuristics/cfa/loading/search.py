@@ -1,0 +1,188 @@
+"""The search for purchases: a fixed number of walkers, which cool again and again."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ....core.result import Solution
+from ....core.run import Run
+from ....data.cfa.buying import Modules
+from ....data.cfa.practice import shortest_routes
+from ....data.cfa.sizing import size_circuits
+from ....data.cfa.view import CFAView
+from ...compiled import Flags2, Floats, Floats2
+from .arrays import Choices, Levels, choices, new_levels, new_network, rate_unit
+from .routes import new_routes
+from .walker import Walker, put_routes, tidy
+
+WALKERS = 2  # fixed, so that the number of threads cannot change the answer
+SLICE = 6_000_000  # the most work in one step: some hundredths of a second
+STAGES = 10  # the fewest steps in a cooling
+COOLING_WORK, GROWTH, MOST_GROWTH = 3000, 1.25, 25.0  # per squared circuit, at first; and later
+HOT, COLD = (0.05, 0.5), 0.01  # temperatures, in mean costs of a circuit
+MARGIN = 0.015  # the most by which a cooling asks cuts to be wider than their traffic
+PATIENCE = 30  # coolings without a better plan, before the search gives up
+EXTRA_HOPS = 10  # paths longer than this, plus twice the longest at the start, hardly ever pay
+REPORT_WORK = 600  # per state and demand, between two plans for the run, which take time to check
+
+
+class Restrictions(NamedTuple):
+    """What a modeller's rules make of the choices, and the links that they bar to each demand."""
+
+    choices: Sequence[Choices]
+    levels: Levels
+    barred: Flags2 | None
+
+
+class Search:
+    """Gives `offer` a first plan at once, and better ones as `work` and `report` take turns."""
+
+    def __init__(
+        self,
+        view: CFAView,
+        run: Run,
+        offer: Callable[[Solution], object],
+        rules: Restrictions | None = None,
+    ) -> None:
+        self._view, self._run, self._offer, self._unit = view, run, offer, rate_unit(view)
+        if rules is None:
+            listed = [choices(view, view.tariffs[a]) for a in view.circuits.first]
+            rules = Restrictions(listed, new_levels(view, listed), None)
+        self._choices, self._levels, barred = rules
+        self._stage = self._stages = self._work = self.coolings = self.stalls = self._unreported = 0
+        self.network = network = new_network(view, barred)
+        starts = self._starts()
+        longest = max((len(path) for routes in starts for path in _all_paths(routes)), default=0)
+        self.width = min(len(view.nodes), 2 * longest + EXTRA_HOPS)
+        self.walkers = [Walker(network, self._levels, self.width, run.rng) for _ in range(WALKERS)]
+        self._previous = None
+        if view.previous and view.change_price:
+            self._previous = new_routes(network, self.width, run.rng)
+            put_routes(network, self._previous, {"paths": view.previous})
+        for routes in starts:
+            self.offer(routes)
+        self._ruled = barred is not None
+        for walker in self.walkers:
+            put_routes(network, walker.routes, starts[-1])
+            walker.avoid_barred()
+            walker.go_to(self._covering(walker))
+        self._temperatures = np.zeros(WALKERS)
+
+    def _starts(self) -> list[Solution]:
+        """Return the shortest routes, and then any that the run begins with."""
+        view, run = self._view, self._run
+        starts = [shortest_routes(view)]
+        for earlier in (view.previous, (run.draft or {}).get("paths")):
+            if earlier:
+                pairs = zip(earlier, starts[0]["paths"], strict=True)
+                paths = [p if p and not view.closed[list(p)].any() else other for p, other in pairs]
+                starts.append(shortest_routes(view, paths))
+        if run.solution is not None:
+            starts.append({key: run.solution[key] for key in starts[0]})
+        return starts
+
+    @property
+    def stalled(self) -> bool:
+        """Whether more steps are unlikely to help."""
+        return self.stalls >= PATIENCE or not self.network.rate.any() or not len(self._choices)
+
+    @property
+    def _record(self) -> float:
+        return min(walker.record for walker in self.walkers)
+
+    def offer(self, routes: Solution, modules: Modules | None = None) -> None:
+        """Size routes, with these modules by circuit if any, and offer the plan."""
+        view, run, before = self._view, self._run, self._run.objective
+        by_link = None if modules is None else [modules[c] for c in view.circuits.of.tolist()]
+        sized = size_circuits(view, routes, by_link, lambda: run.stopped)
+        if sized is not None:
+            self._offer(sized.solution)
+        if run.objective < before:
+            self.stalls = 0
+
+    def attempt(self, capacity: Floats, modules: Modules | None, effort: int) -> None:
+        """Try to route in another method's purchase, in Mbit/s by circuit, and go on from there."""
+        walker, capacity = self.walkers[0], capacity / self._unit
+        fits = walker.attempt(capacity, effort)
+        needed = capacity if fits else self._covering(walker)
+        cost = sum(own.cost[max(np.searchsorted(own.capacity, c * self._unit) - 1, 0)] for own, c in zip(self._choices, needed, strict=True))
+        if fits or cost < self._run.objective:
+            routes = tidy(self.network, walker.routes, needed, self._previous)
+            self.offer(routes, modules if fits else None)
+        walker.go_to(capacity)
+
+    def _covering(self, walker: Walker) -> Floats:
+        """Return the capacities that a walker's flows need."""
+        flow, network = walker.routes.flow, self.network
+        needed = np.maximum((flow / network.cap[:, None]).max(axis=0), flow[0] + network.spare * (flow[0] > 0))
+        return self._view.circuits.largest(needed)
+
+    def learn(self, rows: Floats2) -> None:
+        """Take rows that every plan meets: weights on the circuits' Mbit/s, and their least sum."""
+        scaled = rows / np.append(np.ones(len(self._choices)), self._unit)
+        for walker in self.walkers:
+            walker.learn(scaled)
+
+    def rows(self) -> Floats2:
+        """Return the rows that the walkers have found, as for `learn`."""
+        return np.vstack([walker.rows() for walker in self.walkers]) * np.append(np.ones(len(self._choices)), self._unit)
+
+    def prepare(self) -> None:
+        """Set the next slice of work."""
+        if self._stage == self._stages:
+            self._restart()
+        self._stage += 1
+        self.stalls += self._stage == self._stages
+
+    def work(self, k: int) -> None:
+        """Do a slice of walker k's work. Any thread may."""
+        hot, progress = self._temperatures[k], (self._stage - 1) / (self._stages - 1)
+        self.walkers[k].wander(float(hot * (self._cold / hot) ** progress), self._work)
+
+    def report(self, now: bool = False) -> None:
+        """Offer the best plan, if it is new and one is due."""
+        leader = min(self.walkers, key=lambda walker: (walker.record, not walker.unread))
+        self._unreported += self._work
+        plain = not self._ruled and self._previous is None  # else the run's costs are not ours
+        for walker in self.walkers:
+            walker.unread &= walker is leader
+            walker.beat(min(leader.record, self._run.objective if plain else np.inf))
+        due = now or self._run.solution is None or self._stage == self._stages
+        if leader.unread and (due or self._unreported > REPORT_WORK * self.network.rate.size):
+            self._unreported = 0
+            places = (leader.best - self._levels.first[:-1]).tolist()
+            mixes = [own.counts[i].astype(int).tolist() for own, i in zip(self._choices, places, strict=True)]
+            routes = leader.plan(self._previous)
+            self.offer(routes, mixes)
+            if self.network.spare or self._run.objective > leader.record:
+                self.offer(routes)
+
+    def step(self, walkers: int = WALKERS) -> bool:
+        """Do a slice of so many walkers' work, and say whether there is more to do."""
+        run = self._run
+        if not (run.stopped or self.stalled):
+            self.prepare()
+            run.map(self.work, range(walkers))
+            run.step()
+        self.report(run.stopped or self.stalled)
+        return not (run.stopped or self.stalled)
+
+    def _restart(self) -> None:
+        rng, count = self._run.rng, len(self._choices)
+        work = int(COOLING_WORK * min(GROWTH**self.coolings, MOST_GROWTH) * count**2)
+        self._stages = max(STAGES, work // SLICE)
+        self._stage, self._work, self.coolings = 0, work // self._stages + 5000, self.coolings + 1
+        plan, first = self._run.solution, self._view.circuits.first
+        worth = self._levels.cost[np.minimum(self._levels.first[:-1] + 1, len(self._levels.cost) - 1)].sum()
+        unit = (abs(self._record) if self._record < np.inf else worth) / count or 1.0
+        self._cold = COLD * unit
+        self._temperatures = unit * np.exp(rng.uniform(*np.log(HOT), WALKERS))
+        for walker in self.walkers:
+            walker.set_margin(MARGIN * rng.random() ** 2 / (1 + self.stalls / 2))
+            if plan is not None and rng.random() < 0.5:
+                walker.go_to(np.array(self._view.supplied(plan))[first] / self._unit)
+
+
+def _all_paths(routes: Solution) -> list[Sequence[int]]:
+    return routes["paths"] + [p or () for listed in routes.get("detours", ()) for _, p in listed]

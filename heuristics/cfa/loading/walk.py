@@ -1,0 +1,249 @@
+"""Annealing over purchases, with a pool of rows in place of routing.
+
+Every few moves, a search for overfull cuts adds to the pool. Only a purchase that would be the best
+so far is routed, and one that does not fit adds a row too. So the walk learns what the traffic needs.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...compiled import Floats, Ints, kernel
+from ...random_numbers import below, uniform
+from .arrays import Levels, Network
+from .cover import CLOCK, COUNT, GONE, WORK, Cover, add_row, level_for, repair, set_level, trim
+from .cuts import cut_row, set_excess, tightest
+from .fitting import FITS, REFUTED, fit, set_rooms
+from .routes import Routes
+
+LIFE = 20_000  # moves for which a guessed row holds
+EFFORT = (150, 900)  # of a fit
+REPAIRS = 12  # of one purchase, as cuts turn up
+PATIENT = 5  # of those by the rows alone, once it is being routed
+SEARCHES = 12  # for cuts in a state with no failure
+LONGER, SHORTER, MOST_SPAN = 1.2, 0.8, 300.0  # for the moves between those, as they find none or some
+ROUTING_SHARE = 1.5  # of work may go into routing for each unit of the walk
+GAIN = 1e-9  # a smaller relative gain is rounding
+FINE = 3.0  # for a broken rule, in mean costs of a circuit
+RECORD, HOPE, SPAN, CREDIT, MARGIN = range(5)
+
+
+class Walk(NamedTuple):
+    """`hope` is the cheapest purchase that no cut refutes, until it is routed.
+
+    `figures` are the cost of the best plan and of that one, the moves between searches for cuts,
+    the work that routing may yet take, and the share by which each row is raised.
+    """
+
+    network: Network
+    levels: Levels
+    cover: Cover
+    routes: Routes
+    states: Ints  # those that failed lately come first
+    hope: Ints
+    needed: Floats
+    figures: Floats
+
+
+@kernel
+def cost_of(levels: Levels, level: Ints) -> tuple[float, float]:
+    """Return what the levels cost, and by how much they break the rules."""
+    cost, broken = 0.0, 0.0
+    for c in range(len(level)):
+        cost += levels.cost[level[c]]
+    for rule in range(len(levels.allowed)):
+        used = 0.0
+        for c in range(len(level)):
+            used += levels.usage[level[c], rule]
+        broken += max(used - levels.allowed[rule], 0.0)
+    return cost, broken
+
+
+@kernel
+def _separate(walk: Walk) -> bool:
+    """Add the rows of some overfull cuts, and say whether there were any."""
+    network, cover, routes = walk.network, walk.cover, walk.routes
+    graph, links, margin, found = network.graph, len(network.circuit), walk.figures[MARGIN], 0
+    for s in walk.states:
+        set_rooms(network, routes, s, cover.capacity)
+        failed = 0
+        for a in range(links):
+            routes.room[a] = network.cap[s] * cover.capacity[network.circuit[a]] / (1 + margin)
+            routes.room[a] *= not network.shut[s, a]
+            if network.shut[s, a] and not network.shut[0, a]:
+                failed += 1
+                routes.found[below(cover.stream, min(failed, len(routes.found)))] = a
+                routes.found[min(failed, len(routes.found)) - 1] = a
+        set_excess(network, s, routes.room, routes.cuts)
+        for k in range(min(2 * failed, SEARCHES) if failed else SEARCHES):
+            a = below(cover.stream, links)
+            a = routes.found[k % min(failed, len(routes.found))] if failed else a
+            cover.counters[WORK] += len(routes.found) ** 2 // 2 + len(network.source) // 4
+            if tightest(routes.cuts, graph.near[a], graph.far[a], cover.stream) > 1e-7:
+                cut_row(network, s, routes.cuts.inside, routes.row)
+                add_row(cover, routes.row, 0, margin)
+                found += 1
+                break
+        if found >= 4:
+            break
+    return found > 0
+
+
+@kernel
+def _mend(walk: Walk) -> bool:
+    """Meet the rows at any cost. If that cannot be, the guessed rows lapse, and so does the margin."""
+    cover = walk.cover
+    cover.held[:] = False
+    mended = repair(walk.levels, cover, np.inf)
+    for r in range(cover.counters[COUNT]):
+        cover.slack[r] += 0.0 if mended else walk.figures[MARGIN]
+        if cover.expiry[r] > 0 and (cover.expiry[r] < cover.counters[CLOCK] or not mended):
+            cover.slack[r], cover.bound_at[r] = GONE, -1
+    walk.figures[MARGIN] *= mended
+    return mended
+
+
+@kernel
+def _route(walk: Walk) -> bool:
+    """Route every state in the present capacities, or add the row of the first that fails."""
+    cover, states, routes = walk.cover, walk.states, walk.routes
+    effort = EFFORT[0] + int((EFFORT[1] - EFFORT[0]) * uniform(cover.stream) ** 2)
+    for i in range(len(states)):
+        s = states[i]
+        verdict = fit(walk.network, routes, s, cover.capacity, effort)
+        if verdict > FITS:
+            expiry = 0 if verdict == REFUTED else cover.counters[CLOCK] + LIFE
+            add_row(cover, routes.row, expiry, walk.figures[MARGIN])
+            for j in range(i, 0, -1):
+                states[j] = states[j - 1]
+            states[0] = s
+            return False
+    return True
+
+
+@kernel
+def _cover_flows(walk: Walk, fits: bool) -> float:
+    """Set `hope` to the levels that the states' flows need, and return their cost."""
+    network, levels, cover, needed = walk.network, walk.levels, walk.cover, walk.needed
+    needed[:] = 0.0
+    for s in range(len(network.cap)):
+        for a in range(len(network.circuit)):
+            c, flow = network.circuit[a], walk.routes.flow[s, a]
+            needed[c] = max(needed[c], flow / network.cap[s])
+            if s == 0 and network.spare > 0 and flow > 0:  # less would slow it
+                needed[c] = max(needed[c], cover.capacity[c], 0.0 if fits else flow + network.spare)
+    for c in range(len(needed)):
+        level = level_for(levels, c, needed[c])
+        cheaper = levels.cost[level] < levels.cost[cover.level[c]] and len(levels.allowed) == 0
+        walk.hope[c] = level if cheaper or (level > cover.level[c] and not fits) else cover.level[c]
+    return cost_of(levels, walk.hope)[0]
+
+
+@kernel
+def _nearby(network: Network, stream: Ints, a: int) -> int:
+    """Draw a link that leaves one of the ends of link a."""
+    graph = network.graph
+    v = graph.near[a] if uniform(stream) < 0.5 else graph.far[a]
+    degree = graph.first[v + 1] - graph.first[v]
+    return int(graph.link[graph.first[v] + below(stream, degree)]) if degree else a
+
+
+@kernel
+def _disturb(network: Network, levels: Levels, cover: Cover) -> None:
+    """Lower or raise a few circuits that lie near each other, and hold them there."""
+    stream = cover.stream
+    a, lowering = below(stream, len(network.circuit)), uniform(stream) < 0.7
+    for _ in range(1 + int(4 * uniform(stream) ** 2)):
+        for _ in range(4):
+            c = network.circuit[a]
+            if not cover.held[c] and (cover.level[c] > levels.first[c] or not lowering):
+                break
+            a = _nearby(network, stream, a)
+        first, now, kind = levels.first[c], cover.level[c], uniform(stream)
+        if lowering:
+            level = first + below(stream, now - first) if kind < 0.4 else max(now - 1, first)
+            level = first if kind < 0.2 else level
+        else:
+            like = cover.capacity[network.circuit[_nearby(network, stream, a)]]
+            level = level_for(levels, c, like + cover.capacity[c] * (kind < 0.3))
+            level = min(level if level > now else now + 1 + below(stream, 4), levels.first[c + 1] - 1)
+        if not cover.held[c]:
+            set_level(levels, cover, c, level)
+        cover.held[c], a, lowering = True, _nearby(network, stream, a), uniform(stream) < 0.55
+
+
+@kernel
+def _move(network: Network, levels: Levels, cover: Cover, most: float, fine: float) -> bool:
+    """Disturb, repair and trim. Keep the outcome, and say so, if it is new and costs at most this."""
+    counters, before = cover.counters, cost_of(levels, cover.level)[0]
+    counters[CLOCK] += 1
+    for c in range(len(cover.level)):
+        cover.old_level[c], cover.held[c] = cover.level[c], False
+    for r in range(counters[COUNT]):
+        cover.old_slack[r] = cover.slack[r]
+    counters[WORK] += counters[COUNT] // 20 + len(cover.level) + 20
+    _disturb(network, levels, cover)
+    now = cost_of(levels, cover.level)[0]
+    if repair(levels, cover, most - now + abs(now - before) + fine / FINE):
+        trim(levels, cover)
+        now, broken = cost_of(levels, cover.level)
+        for c in range(len(cover.level) if now + fine * broken <= most else 0):
+            if cover.level[c] != cover.old_level[c]:
+                return True
+    for c in range(len(cover.level)):
+        cover.level[c] = cover.old_level[c]
+        cover.capacity[c] = levels.capacity[cover.level[c]]
+    for r in range(counters[COUNT]):
+        cover.slack[r] = cover.old_slack[r]
+    return False
+
+
+@kernel
+def _realise(walk: Walk) -> bool:
+    """Route the hope, mending it while it may yet be the best; say whether that gave a plan."""
+    levels, cover, figures = walk.levels, walk.cover, walk.figures
+    for c in range(len(cover.level)):
+        set_level(levels, cover, c, walk.hope[c])
+    figures[HOPE] = np.inf
+    for attempt in range(REPAIRS):
+        mended = _mend(walk)
+        cost, broken = cost_of(levels, cover.level)
+        if not mended or broken > 0 or cost >= figures[RECORD] - GAIN * abs(cost):
+            break
+        before = walk.routes.work[0]
+        fits = _route(walk)
+        figures[CREDIT] -= walk.routes.work[0] - before
+        if fits:
+            figures[RECORD] = _cover_flows(walk, True)
+            return True
+        for c in range(len(cover.level) if _cover_flows(walk, False) < figures[RECORD] else 0):
+            if attempt >= PATIENT:  # buy what the overloads need
+                set_level(levels, cover, c, walk.hope[c])
+    return False
+
+
+@kernel
+def wander(walk: Walk, temperature: float, work: int) -> bool:
+    """Do about `work` units of moves. Say whether `hope` and the routes are then the best plan."""
+    levels, cover, figures, pending = walk.levels, walk.cover, walk.figures, 0
+    counters = cover.counters
+    _mend(walk)
+    while counters[WORK] + walk.routes.work[0] < work:
+        cost, broken = cost_of(levels, cover.level)
+        fine, before = FINE * abs(cost) / len(cover.level), counters[WORK]
+        most = cost + fine * broken - temperature * np.log(uniform(cover.stream))
+        pending += _move(walk.network, levels, cover, most, fine)
+        cost, broken = cost_of(levels, cover.level)
+        least = min(figures[RECORD], figures[HOPE]) - GAIN * abs(cost)
+        if (broken == 0 and cost < least) or pending >= figures[SPAN]:
+            tries, pending = 0, 0
+            while tries < REPAIRS and _separate(walk) and _mend(walk):
+                tries += 1
+            figures[SPAN] = min(max(figures[SPAN] * (SHORTER if tries else LONGER), 1.0), MOST_SPAN)
+            cost, broken = cost_of(levels, cover.level)
+            if broken == 0 and cost < least and tries < REPAIRS:
+                figures[HOPE] = cost
+                for c in range(len(cover.level)):
+                    walk.hope[c] = cover.level[c]
+        figures[CREDIT] += ROUTING_SHARE * (counters[WORK] - before)
+    return bool(figures[HOPE] < figures[RECORD] and figures[CREDIT] > 0) and _realise(walk)

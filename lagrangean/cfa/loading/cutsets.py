@@ -1,0 +1,135 @@
+"""Cut-set rows: the sizes across a cut must carry its traffic, in whole numbers."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ....data.cfa.view import CFAView
+from ....data.fields import Array
+from ....data.view import SLACK
+from ....heuristics.cfa.loading.arrays import Network, rate_unit
+from ....heuristics.cfa.loading.cuts import new_cuts, set_excess, tightest
+from ....heuristics.random_numbers import new_stream
+from ....models.cfa.splittable import Purchases
+from .rounding import Rows, deepest, stacked
+
+MOST_ENTRIES = 1_200_000  # sets times nodes that are kept
+SEARCHES, SEARCH_WORK = 300, 3e7  # for tight sets in a round: at most, and times the squared nodes
+NEIGHBOURED = 40  # of the best sets in a round get all their neighbours tried
+FEW_SIZES, MOST_DIVISORS = 4, 8  # up to the first, rows are rounded twice
+
+
+class CutSets:
+    """A growing list of node sets, each with the links that leave it."""
+
+    def __init__(
+        self, view: CFAView, network: Network, sold: Purchases, rng: np.random.Generator
+    ) -> None:
+        self._view, self._network, self._sold, self._rng = view, network, sold, rng
+        nodes, of, self._unit = len(view.nodes), view.circuits.of, rate_unit(view)
+        kinds, self._kind, count = np.unique(
+            np.column_stack([sold.size, sold.whole]), axis=0, return_inverse=True, return_counts=True
+        )
+        self._size, self._whole = kinds[:, 0], kinds[:, 1] > 0
+        self._divisors = self._size[np.argsort(-count * self._whole)[: self._whole.sum()]]
+        self._on_link = sparse.csr_array(of[:, None] == sold.circuit).astype(float)
+        self._by_kind = np.eye(len(kinds))[self._kind]
+        rates, self._traffic_of = np.unique(network.rate, axis=0, return_inverse=True)
+        ends = network.source, network.target
+        served = np.array([state.rates * ~view.cut_off(s) for s, state in enumerate(view.states)])
+        first = np.unique(self._traffic_of, return_index=True)[1]
+        self._matrices = [sparse.csr_array((served[s], ends), (nodes, nodes)) for s in first]
+        self._cuts, self._stream = new_cuts(nodes), new_stream(rng)
+        self._seen: set[bytes] = set()
+        self._sets = np.zeros((0, nodes), bool)
+        self._leaving = sparse.csc_array((0, len(of)))
+        self._traffic = np.zeros((len(rates), 0))
+        single = np.eye(nodes, dtype=bool)
+        self._add(np.vstack([single, single[view.network.tail] | single[view.network.head]]))
+
+    def _add(self, sets: Any) -> None:
+        fresh = []
+        for inside in np.vstack([sets, ~sets]):
+            if (key := inside.tobytes()) not in self._seen:
+                self._seen.add(key)
+                fresh.append(inside)
+        if not fresh:
+            return
+        sets, network = np.array(fresh), self._view.network
+        leaving = sparse.csc_array(sets[:, network.tail] & ~sets[:, network.head]).astype(float)
+        traffic = [((sets @ matrix) * ~sets).sum(axis=1) for matrix in self._matrices]
+        self._sets = np.vstack([self._sets, sets])
+        self._leaving = sparse.vstack([self._leaving, leaving], format="csc")
+        self._traffic = np.hstack([self._traffic, traffic])
+
+    def _search(self, x: Array) -> None:
+        """Add sets that are tight in some state, as they are or with rounder capacities."""
+        network, rng, found = self._network, self._rng, []
+        capacity = self._sold.capacity(x)[network.circuit] / self._unit
+        graph, nodes = network.graph, self._sets.shape[1]
+        for _ in range(int(min(SEARCHES, SEARCH_WORK / nodes**2 + 1))):
+            s = rng.integers(len(network.cap))
+            room = network.cap[s] * capacity * ~network.shut[s]
+            set_excess(network, s, room * rng.lognormal(0, 0.3 * rng.random(), len(room)), self._cuts)
+            failed = np.flatnonzero(self._view.states[s].failed)
+            a = rng.choice(failed) if len(failed) else rng.integers(len(room))
+            if graph.near[a] != graph.far[a]:
+                tightest(self._cuts, graph.near[a], graph.far[a], self._stream)
+                found.append(self._cuts.inside.copy())
+        self._add(np.array(found, bool).reshape(-1, nodes))
+
+    def violated(self, x: Array, most: int) -> Rows:
+        """Return up to `most` rows over the purchases that x breaks."""
+        if self._sets.size > MOST_ENTRIES:
+            self._forget(x)
+        self._search(x)
+        view, sold, found = self._view, self._sold, []
+        installed = sold.installed[view.circuits.of]
+        by_link = np.column_stack(
+            [self._on_link @ (self._by_kind * v[:, None]) for v in (x, 1 / (sold.price + 1e-9) ** 2)]
+        )
+        by_link = np.column_stack([by_link, installed])
+        every, kinds = self._leaving @ by_link, len(self._size)
+        for s, state in enumerate(view.states):
+            failed, sums, some = np.flatnonzero(state.failed), every, np.arange(len(every))
+            if len(failed):
+                lost = self._leaving[:, failed]
+                like_normal = self._traffic_of[s] == self._traffic_of[0]
+                if like_normal and state.max_utilisation >= view.max_utilisation:
+                    some = np.unique(lost.indices)
+                sums = np.maximum(every[some] - (lost @ by_link[failed])[some], 0.0)
+            needed = self._traffic[self._traffic_of[s], some] / state.max_utilisation
+            least = needed * (1 - 2 * SLACK) - sums[:, -1] * (1 + 1e-12) - 1e-12 * every[some, -1]
+            slack = sums[:, :kinds] @ self._size - least
+            near = np.flatnonzero((least > 0) & (slack < self._divisors.max(initial=0.0)))
+            rows, depth = deepest(
+                Rows(np.tile(self._size, (len(near), 1)), least[near]),
+                self._whole,
+                sums[near, :kinds],
+                sums[near, kinds:-1],
+                self._divisors[:MOST_DIVISORS],
+                kinds <= FEW_SIZES,
+            )
+            best = np.argsort(-depth)[: min(most, np.count_nonzero(depth > 0))]
+            found += [(-depth[i], s, some[near[i]], rows.at([i])) for i in best.tolist()]
+        found = sorted(found, key=lambda item: item[0])[:most]
+        rows = stacked((self._expanded(*item[1:]) for item in found), len(x))
+        nodes = self._sets.shape[1]
+        best = self._sets[[item[2] for item in found[: NEIGHBOURED * 50 // max(nodes, 50)]]]
+        self._add((best[:, None] ^ np.eye(nodes, dtype=bool)).reshape(-1, nodes))
+        return rows
+
+    def _expanded(self, s: int, number: int, row: Rows) -> Rows:
+        inside, network = self._sets[number], self._view.network
+        crossing = inside[network.tail] & ~inside[network.head] & ~self._view.states[s].failed
+        return Rows(row.coefficients[:, self._kind] * (crossing @ self._on_link), row.least)
+
+    def _forget(self, x: Array) -> None:
+        """Keep the half of the sets that is tightest."""
+        room = self._leaving @ self._sold.capacity(x)[self._view.circuits.of]
+        slack = room - self._traffic.max(axis=0) / self._view.max_utilisation
+        kept = np.argsort(slack)[: len(slack) // 2]
+        self._sets, self._traffic = self._sets[kept], self._traffic[:, kept]
+        self._leaving = sparse.csc_array(self._leaving.tocsr()[kept])
+        self._seen = {inside.tobytes() for inside in self._sets}

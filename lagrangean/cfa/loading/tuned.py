@@ -1,0 +1,235 @@
+"""The tuned method for loading: a walk finds purchases; rounded rows and HiGHS prove the gap."""
+
+import math
+from collections.abc import Callable, Generator, Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ....core.managed import ManagedRun
+from ....core.result import Solution
+from ....data.cfa.instance import CFA
+from ....data.fields import Array
+from ....data.instance import view
+from ....heuristics.cfa.loading.search import PATIENCE, Restrictions, Search
+from ....models.solver.beside import Beside
+from ....models.solver.guard import Solver
+from ....models.solver.highs import Outcome
+from ....models.solver.matrix import Matrix
+from .bound import Bound, Round
+
+PLAIN_SHARE, PLAIN_SECONDS = 0.06, 4.0  # of the time, and at most, for a plan without scenarios
+PLAIN_STALLS = 5
+LP_SHARE, SEARCH_SHARE = 0.4, 0.08  # of the time: at most for the LP, and before HiGHS branches
+ALONE_SHARE = 0.4  # with one thread, the search has this much before that
+TINY, NODES = 40, 3000  # purchases, up to which HiGHS is quick; its nodes under an iteration limit
+MOST_RESOLVES = 30  # of the model with no flows, each with the rows that refute the last answer
+MOST_CIRCUITS = 70  # beyond, branching gains less than HiGHS's own cuts on the flows
+MOST_METRICS = 150  # rows that are no cuts, which slow each node
+MARGINS = (1e-9, 0.003, 0.01)  # on top of an LP's capacities, for single paths to fit
+QUICK, THOROUGH = 60, 800  # efforts to route a purchase
+OPTIONS = {"mip_heuristic_effort": 0.0} | {
+    f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")
+}
+INFEASIBLE = (
+    "the links that cannot grow do not carry the demands{}, even split over many paths; let more "
+    "links grow, or raise the utilisation cap"
+)
+
+
+class Edited(NamedTuple):
+    """A modeller's rules: for the search, for the bound, and the way to offer a plan under them."""
+
+    restrictions: Restrictions
+    extend: Callable[[Bound], Matrix]
+    offer: Callable[[Solution], object]
+
+
+class Tuned:
+    """The method in steps. It is `bounded` once HiGHS can prove no more from the purchases."""
+
+    def __init__(self, instance: CFA, run: ManagedRun, edited: Edited | None = None) -> None:
+        self._instance, self._run, self._edited, self.bounded = instance, run, edited, False
+        self._timed = run.max_iterations is None
+        given = (run.offer, None) if edited is None else (edited.offer, edited.restrictions)
+        self._search = Search(view(instance), run, *given)
+        self._work = self._phases()
+        if edited is None:
+            run.prove(0.0)
+
+    @property
+    def settled(self) -> bool:
+        """Whether the bound is done, and the plan has not moved of late."""
+        return self.bounded and self._search.stalls >= PATIENCE / 3
+
+    def step(self) -> bool:
+        """Do a fraction of a second's work, and say whether there is more to do."""
+        run = self._run
+        working = not run.stopped and next(self._work, StopIteration) is not StopIteration
+        return working and not run.stopped
+
+    def close(self) -> None:
+        """End HiGHS, and offer what the search has not yet."""
+        self._work.close()
+        if self._run.stop != "interrupted":
+            self._search.report(now=True)
+
+    def _phases(self) -> Generator[None, None, None]:
+        run, search = self._run, self._search
+        if self._instance.scenarios and self._edited is None:
+            yield from self._without_scenarios()
+        if len(self._instance.links) and search.network.rate.any():
+            self._bound = bound = Bound(view(self._instance), search.network, run.rng.spawn(1)[0])
+            if self._edited is not None:
+                bound.extend(self._edited.extend(bound))
+            yield from self._rounds()
+            share = SEARCH_SHARE if run.threads > 1 else ALONE_SHARE
+            while search.stalls < PATIENCE / 5 and not self._past(share) and search.step():
+                yield
+            if bound.sold.whole.any() or self._edited is not None:
+                yield from self._branch()
+        self.bounded = True
+        while search.step():
+            yield
+
+    def _past(self, share: float) -> bool:
+        return self._timed and self._run.seconds > share * self._run.time_limit
+
+    def _without_scenarios(self) -> Iterator[None]:
+        """Find what the network would cost if nothing failed."""
+        run, plain = self._run, self._instance.replace(scenarios=())
+        seconds = min(PLAIN_SHARE * run.remaining, PLAIN_SECONDS) if self._timed else None
+        side = run.side_run(plain.evaluate, time_limit=seconds)
+        with side.until(lambda: run.stopped):
+            search = Search(view(plain), side, side.offer)
+            while search.stalls < PLAIN_STALLS and search.step():
+                yield
+        if side.solution is not None:
+            run.references["without_scenarios"] = side.objective
+
+    def _rounds(self) -> Iterator[None]:
+        """Strengthen the LP, with the search on the other core."""
+        run, search, bound = self._run, self._search, self._bound
+        found, refuted = Round(-math.inf, None), -math.inf
+        while not bound.converged and not self._past(LP_SHARE):
+            latest = self._beside_search(partial(self._round, search.rows()))
+            if latest.infeasible and not self._edited:
+                self._solved(Solver(bound.matrix, relaxed=True).solve(seconds=run.remaining))
+            if latest.purchases is None:
+                return
+            found = latest
+            run.prove(found.bound)
+            search.learn(bound.metrics())
+            yield
+            unseen = len(bound.states) < len(search.network.cap)
+            if bound.converged and unseen and found.bound > refuted + 1e-3 * abs(found.bound):
+                refuted, bound.converged = found.bound, False
+                search.attempt(bound.sold.capacity(latest.purchases), None, QUICK)
+        if found.purchases is not None and not bound.sold.whole.any():
+            for margin in MARGINS:
+                bought = found.purchases * (1 + margin)
+                search.attempt(bound.sold.capacity(bought), None, THOROUGH)
+                yield
+
+    def _round(self, metrics: Array) -> Round:
+        found = self._bound.solve(self._run.remaining)
+        if found.purchases is not None and not self._run.stopped:
+            self._bound.strengthen(metrics)
+        return found
+
+    def _beside_search(self, work: Callable[[], Round]) -> Round:
+        run, search, done = self._run, self._search, list[Round]()
+
+        def walk() -> None:
+            search.prepare()
+            search.work(0)
+            while self._timed and run.threads > 1 and not (done or run.stopped or search.stalled):
+                search.prepare()
+                search.work(0)
+
+        def bound() -> None:
+            try:
+                done.append(work())
+            finally:
+                done.append(Round(-math.inf, None))
+
+        run.map(lambda part: part(), [bound] + [walk] * (not search.stalled))
+        run.step()
+        search.report()
+        return done[0]
+
+    def _branch(self) -> Iterator[None]:
+        """Branch on the purchases alone while rows refute HiGHS's answers; then with the flows."""
+        search, bound, answers = self._search, self._bound, set[bytes]()
+        small = len(bound.sold.installed) <= MOST_CIRCUITS or not bound.states
+        while small and len(answers) < MOST_RESOLVES:
+            outcome = yield from self._solve(bound.on_purchases(_quickest(search.rows())))
+            if outcome.verdict != "optimal" or outcome.values is None:
+                return
+            if outcome.values.tobytes() in answers:
+                break
+            answers.add(outcome.values.tobytes())
+        if bound.states:
+            rows = bound.on_purchases(_quickest(search.rows()), with_flows=True)
+            yield from self._solve(rows)
+
+    def _solve(self, matrix: Matrix) -> Generator[None, None, Outcome]:
+        run, search = self._run, self._search
+        settings: dict[str, Any] = {"seconds": run.remaining, "gap": run.target_gap / 2}
+        if run.solution is not None and self._edited is None:
+            settings |= {"start": self._values(run.solution, matrix), "magnitude": run.objective}
+        options = OPTIONS if "start" in settings else {}
+        if not self._timed or run.threads == 1 or len(self._bound.sold.size) <= TINY:
+            solver = Solver(matrix, **options, **({} if self._timed else {"mip_max_nodes": NODES}))
+            outcome = solver.solve(stop=lambda: run.stopped, on_bound=self._prove, **settings)
+            run.step()
+        else:
+            beside = Beside()
+            with beside.solving(matrix, options, **settings):
+                while beside.outcome is None:
+                    if not search.step(1):
+                        beside.wait()
+                    beside.collect(self._attempt, self._prove)
+                    yield
+            outcome = beside.outcome
+        self._solved(outcome)
+        yield
+        return outcome
+
+    def _solved(self, outcome: Outcome) -> None:
+        run = self._run
+        if outcome.verdict == "infeasible" and run.solution is None:
+            ruled = " under the model's rules" * bool(self._edited)
+            run.prove_infeasible(INFEASIBLE.format(" in every scenario" * bool(self._instance.scenarios) + ruled))
+        self._prove(outcome.bound)
+        if outcome.values is not None and not run.stopped:
+            self._attempt(outcome.values)
+
+    def _prove(self, bound: float) -> None:
+        if bound < math.inf:
+            self._run.prove(min(bound, self._run.objective), by_solver=True)
+
+    def _attempt(self, values: Array) -> None:
+        sold, run = self._bound.sold, self._run
+        x = np.maximum(values[: len(sold.size)], 0.0)
+        if self._edited is not None or sold.price @ x < run.objective * (1 - 1e-9):
+            own = [sold.whole & (sold.circuit == c) for c in range(len(sold.installed))]
+            modules = [x[columns].astype(int).tolist() for columns in own]
+            self._search.attempt(sold.capacity(x), modules, THOROUGH)
+
+    def _values(self, plan: Solution, matrix: Matrix) -> Array:
+        """Return a plan's purchases as a start. HiGHS works out any flows."""
+        inside, values = view(self._instance), []
+        for a in inside.circuits.first.tolist():
+            installed, modules, _ = inside.tariffs[a]
+            added = max(plan["capacity"][a] - installed, 0.0)
+            values += [added] if modules is None else plan["modules"][a] if modules else []
+        return np.pad(np.array(values, float), (0, len(matrix.cost) - len(values)))
+
+
+def _quickest(metrics: Array) -> Array:
+    """Keep the rows of cuts, and the latest of the others."""
+    weight = metrics[:, :-1]
+    cuts = ((weight == 0) | (weight == weight.max(axis=1, initial=0.0)[:, None])).all(axis=1)
+    return np.vstack([metrics[cuts], metrics[~cuts][-MOST_METRICS:]])
