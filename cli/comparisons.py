@@ -65,11 +65,15 @@ def print_cases(table: Any) -> None:
 
     def cells(case: Any) -> list[str]:
         figures = _shown(case.objective, "objective"), change(case), _shown(case.gap, "gap")
+        peaks = ("-" if math.isnan(x) else f"{x:.1%}" for x in (case.peak_before, case.peak_after))
         cut_off = shorten(case.cut_off, LONGEST_LIST) if isinstance(case.cut_off, str) else "-"
-        return [f"{case.kind} {case.name}", case.status, *figures, cut_off]
+        return [f"{case.kind} {case.name}", case.status, *figures, *peaks, cut_off]
 
     cost = "to buy" if purchases else "objective"
-    print_table(["case", "status", cost, "change", "gap", "cut off"], map(cells, shown))
+    print_table(
+        ["case", "status", cost, "change", "gap", "peak", "re-planned", "cut off"],
+        map(cells, shown),
+    )
     if len(failures) > SHOWN_CASES:
         print(f"  and {len(failures) - SHOWN_CASES} milder failures; -o saves them all")
     print("", *map(printable, whatif.findings(table)), sep="\n")

@@ -11,7 +11,9 @@ from .flags import flag
 from .terminal import given, printable, protect
 
 Problem = Annotated[str, typer.Argument(metavar="afa|vprp|cfa", help="The problem.")]
-Objective = Annotated[str | None, flag("NAME", "afa: delay, flow, cost, congestion or overload")]
+Objective = Annotated[
+    str | None, flag("NAME", "afa: delay, latency, flow, cost, congestion, overload")
+]
 AllowOverload = Annotated[
     bool | None, flags.switch("--allow-overload", "afa: let the congestion pass 100%")
 ]
@@ -53,7 +55,9 @@ def import_network(
     problem: Problem,
     topology: flags.Topology,
     output: flags.Output,
-    demands: flags.Demands = None,
+    demands: Annotated[
+        list[str] | None, flag("FILE", "Traffic or streams; cfa takes several.")
+    ] = None,
     nodes: flags.Nodes = None,
     directed: flags.Directed = None,
     encoding: flags.Encoding = None,
@@ -73,6 +77,14 @@ def import_network(
     line_rates: flags.LineRates = None,
     installed: flags.Installed = None,
     continuous: flags.Continuous = None,
+    duplex: flags.Duplex = None,
+    max_utilisation: flags.MaxUtilisation = None,
+    prices: flags.Prices = None,
+    growth: flags.Growth = None,
+    survive: flags.Survive = None,
+    failure_utilisation: flags.FailureUtilisation = None,
+    no_rtt: Annotated[bool | None, flags.switch("--no-rtt", "cfa: assume no RTT limit")] = None,
+    matrices: Annotated[str | None, flag("A,B", "cfa: sheets or columns of traffic")] = None,
     programs: Annotated[str | None, flag("N|FILE", "vprp: a number [20], or a table")] = None,
     servers: Annotated[str | None, flag("FILE", "vprp: a table of nodes and their disks")] = None,
     mesh: Annotated[bool | None, flags.switch("--mesh", "vprp: as a full mesh")] = None,
@@ -85,7 +97,7 @@ def import_network(
     from ..data.inputs.importer import import_network
     from ..data.problems import problem_of
 
-    protect(output, topology, demands, nodes, programs, servers)
+    protect(output, topology, *demands or (), nodes, programs, servers, prices)
     settings = given(context, "topology")
     if replicas is not None:
         settings["replicas"] = [name.strip() for name in next(csv.reader([replicas]), [])]

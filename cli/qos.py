@@ -91,6 +91,12 @@ def design(
     line_rates: flags.LineRates = None,
     installed: flags.Installed = None,
     continuous: flags.Continuous = None,
+    duplex: flags.Duplex = None,
+    max_utilisation: flags.MaxUtilisation = None,
+    prices: flags.Prices = None,
+    growth: flags.Growth = None,
+    survive: flags.Survive = None,
+    failure_utilisation: flags.FailureUtilisation = None,
     nodes: flags.Nodes = None,
     directed: flags.Directed = None,
     encoding: flags.Encoding = None,
@@ -109,7 +115,7 @@ def design(
     from ..methods.pipeline import design
     from .summary import print_design
 
-    protect(output, topology, demands, nodes, flows)
+    protect(output, topology, demands, nodes, flows, prices)
     if tables:
         make_folder(tables)
     made = design(**given(context, "tables", "quiet"), progress=not quiet)

@@ -1,5 +1,6 @@
 """The commands `solve` and `check`."""
 
+import shlex
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -56,10 +57,18 @@ def solve(
     elif not quiet:
         from .summary import print_summary
 
-        print_summary(instance, result)
+        print_summary(instance, result, _next_command(instance_file, output))
     if result.reason and (quiet or as_json):
         print(f"{result.status}: {printable(result.reason)}", file=sys.stderr)
     end_by(result.status, result.stop)
+
+
+def _next_command(instance_file: Path, output: Path | None) -> str:
+    if output is None:
+        return "add -o plan.json to keep the plan, or --tables plan.xlsx for a workbook"
+    files = shlex.join([str(instance_file), str(output)])
+    page = shlex.quote(str(output.with_suffix(".html")))
+    return f"flowbound report {files} -o {page}, or flowbound whatif {files}"
 
 
 def check(instance_file: flags.InstanceFile, result_file: flags.ResultFile) -> None:

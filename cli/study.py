@@ -48,6 +48,7 @@ def whatif(
     instance_file: flags.InstanceFile,
     result_file: flags.ResultFile,
     growth: Growth = None,
+    failures: Annotated[str | None, flag("links,nodes,groups", "[default: links,groups]")] = None,
     time_limit: Annotated[float | None, flags.seconds("For each solve.  [default: 2]")] = None,
     gap: Annotated[float | None, flags.share("For each solve.  [default: 0.001]")] = None,
     jobs: Jobs = 1,

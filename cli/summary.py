@@ -3,17 +3,16 @@
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
-from ..core.progress import percent
 from ..core.result import Result
 from ..data.instance import Instance
-from ..data.problems import problem_of
-from ..data.wording import answer, proof
+from ..data.wording import course, no_plan
+from ..methods.findings import findings
 from .terminal import printable
 
 if TYPE_CHECKING:
     from ..qos.design import Design
 
-SHOWN = 5
+MOST_ROWS = 25
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
@@ -22,7 +21,7 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for first, *others in cells:
         padded = (cell.rjust(width) for cell, width in zip(others, widths[1:], strict=True))
-        print("  " + "  ".join([first.ljust(widths[0]), *padded]))
+        print("  " + "  ".join([first.ljust(widths[0]), *padded]).rstrip())
 
 
 def figure(value: float | None) -> str:
@@ -32,26 +31,22 @@ def figure(value: float | None) -> str:
     return f"{value:,.0f}" if 1e5 <= abs(value) < 1e15 else f"{value:,.6g}"
 
 
-def print_summary(instance: Instance, result: Result) -> None:
-    """Print the answer, its proof, and where the plan is tightest."""
-    title = f"{instance.problem.upper()} {instance.name}".strip()
-    print(printable(f"{title}: {result.status}, by {result.method} in {result.seconds:.2f} s"))
-    print(printable(answer(instance, result)))
+def print_summary(instance: Instance, result: Result, then: str | None = None) -> None:
+    """Print the decision and its worth, where the plan is tightest, and what to try `then`."""
     if result.solution is None:
+        print(printable(no_plan(result)), printable(course(result)), sep="\n")
         return
-    print(*problem_of(instance).beside_practice(result.solution), proof(result), sep="\n")
-    if result.reason:
-        print(printable(f"Note: {result.reason}."))
-    for heading, name, columns in problem_of(instance).highlights:
-        table = result.tables[name]
-        top = table[table["utilisation"] > 0].nlargest(SHOWN, "utilisation")[list(columns)]
-        rows = [
-            (label, *map(figure, values), percent(utilisation))
-            for label, *values, utilisation in top.itertuples()
-        ]
+    found = findings(instance, result, result.tables)
+    print(*map(printable, [found.decision, *found.worth]), sep="\n")
+    for header, rows in found.shown:
+        if len(rows) > MOST_ROWS:
+            more = [f"and {len(rows) - MOST_ROWS:,} more: --tables", *[""] * (len(header) - 1)]
+            rows = [*rows[: MOST_ROWS - 1], more, rows[-1]]
         if rows:
             print()
-            print_table([heading, *columns], rows)
+            print_table(header, rows)
+    last = [found.bottleneck, found.advice, then and f"Next: {then}", f"({course(result)})"]
+    print("", *map(printable, filter(None, last)), sep="\n")
 
 
 def print_design(design: "Design") -> None:
@@ -60,7 +55,7 @@ def print_design(design: "Design") -> None:
 
     if design.instance is None or design.result is None:
         return
+    print_summary(design.instance, design.result)
+    print("", *outlook(design), "", "Assumed:", sep="\n")
     for assumption in design.instance.assumptions:
         print(f"  {printable(assumption)}")
-    print_summary(design.instance, design.result)
-    print("", *outlook(design), sep="\n")

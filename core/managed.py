@@ -92,7 +92,9 @@ class ManagedRun(Run):
             sense=self.sense,
             reason="; ".join(filter(None, [*why_none, *self._remarks])) or None,
             solution=plain(self._solution),
-            references={name: min(value, self.objective) for name, value in self.references.items()},
+            references={
+                name: min(value, self.objective) for name, value in self.references.items()
+            },
             multipliers=plain(self.multipliers),
             trace=[*self._trace, now._asdict()],
             **description,

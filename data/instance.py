@@ -35,6 +35,7 @@ class Instance(ABC):
     """
 
     problem: ClassVar[str]
+    optional: ClassVar[Sequence[str]] = ()  # keys that a file leaves out at their defaults
 
     name: str = ""
     nodes: Sequence[str]
@@ -109,7 +110,7 @@ class Instance(ABC):
     def _document(self) -> dict[str, Any]:
         given = {
             key: value
-            for key, value in fields_of(self).items()
+            for key, value in stated_fields(self).items()
             if value is not None and (key not in ("name", "assumptions") or value)
         }
         return {"format": FORMAT, "problem": self.problem} | given
@@ -151,6 +152,12 @@ def view(instance: _Viewed[OwnView]) -> OwnView:
 def fields_of(instance: Instance) -> dict[str, Any]:
     """Return an instance's fields by name, as they are."""
     return {field.name: getattr(instance, field.name) for field in dataclasses.fields(instance)}
+
+
+def stated_fields(instance: Instance) -> dict[str, Any]:
+    """Return the fields but for the optional ones that have their defaults."""
+    kind, given = type(instance), fields_of(instance)
+    return {k: v for k, v in given.items() if k not in kind.optional or v != getattr(kind, k)}
 
 
 def from_fields(kind: type[Kind], given: dict[str, Any]) -> Kind:

@@ -86,7 +86,9 @@ class Network(NamedTuple):
 
 def network(nodes: dict[str, int], raw_links: Any, needed: Sequence[str]) -> Network:
     """Validate links, each of which must have the numbers in `needed`."""
-    links = fields.records("links", raw_links, Link, nodes, {"modules": modules, "risks": fields.names})
+    links = fields.records(
+        "links", raw_links, Link, nodes, {"modules": modules, "risks": fields.names}
+    )
     for a, link in enumerate(links):
         for key in needed:
             if getattr(link, key) is None:

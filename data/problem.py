@@ -1,23 +1,22 @@
 """What the layers above need to know about a problem. Each problem's package implements it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar, Generic, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
 from ..core.files import plain
-from ..core.result import Solution
+from ..core.result import Result, Solution
+from .findings import Findings
 from .instance import Instance
 from .network import Link
 from .renaming import Renaming
+from .risks import at_nodes, cables, groups, shared_risks
 from .units import span
 
 Own = TypeVar("Own", bound=Instance, covariant=True)
 Change: TypeAlias = tuple[str, str, str, str]  # what happened, to what, before and after
-
-# A heading for the terminal, a table of the result, and its columns.
-BUSIEST_LINKS = ("Busiest links (Mbit/s)", "links", ("flow", "capacity", "utilisation"))
 
 
 class Failure(NamedTuple):
@@ -43,7 +42,7 @@ class Problem(ABC, Generic[Own]):
     generate: ClassVar[Callable[..., Instance]]  # from a seed, and keyword settings
     title: ClassVar[str]  # what a plan decides
     objective_label: ClassVar[str]  # for a plot's axis
-    highlights: ClassVar[Sequence[tuple[str, str, Sequence[str]]]] = (BUSIEST_LINKS,)
+    baseline: ClassVar[str | None] = None  # a method whose objective `findings` must be given
     planned: ClassVar[str]  # the kind of thing that a solution decides one by one
     buys_capacity: ClassVar[bool] = False
 
@@ -59,11 +58,6 @@ class Problem(ABC, Generic[Own]):
         return None
 
     # In words and pictures
-
-    @property
-    @abstractmethod
-    def meaning(self) -> tuple[str, str]:
-        """What the objective is called, and what it measures."""
 
     @property
     @abstractmethod
@@ -83,9 +77,9 @@ class Problem(ABC, Generic[Own]):
         """Return source[program, node]; None if the problem places nothing."""
         return None
 
-    def beside_practice(self, solution: Solution) -> list[str]:
-        """Return sentences that compare a plan with what is done today."""
-        return []
+    @abstractmethod
+    def findings(self, result: Result, tables: dict[str, Any], baseline: float | None) -> Findings:
+        """Say what a plan comes to, given its tables."""
 
     def overview(self) -> Iterator[str]:
         """Yield what a planner checks at a glance: the traffic, and the ranges of the sizes."""
@@ -157,19 +151,35 @@ class Problem(ABC, Generic[Own]):
         """Return the users whom no plan can serve and who cannot be dropped, and their Mbit/s."""
         return [], 0.0
 
-    def _link_failures(self, tail: Any, head: Any, fails: Any) -> Iterator[Failure]:
-        """The n-th link each way between two nodes fail together, if `fails` holds for either."""
-        ways: dict[tuple[int, int], int] = {}
-        cables: dict[tuple[int, int, int], list[int]] = {}
-        for a, (i, j) in enumerate(zip(tail.tolist(), head.tolist(), strict=True)):
-            ways[i, j] = ways.get((i, j), 0) + 1
-            cables.setdefault((min(i, j), max(i, j), ways[i, j]), []).append(a)
-        nodes = self.instance.nodes
-        for (i, j, number), links in cables.items():
-            if fails[links].any():
-                yield Failure(
-                    "link", f"{nodes[i]} - {nodes[j]}" + f" #{number}" * (number > 1), links
-                )
+    def wider_failures(self, kinds: Collection[str], own: Any = None) -> Iterator[Failure]:
+        """Yield the failures of "nodes", and of "groups": the links' risks, or `own` ones."""
+        nodes, (tail, head, names) = self.instance.nodes, self._link_ends()
+        if "nodes" in kinds:
+            yield from (Failure("node", *pair) for pair in at_nodes(nodes, tail, head).items())
+        if "groups" in kinds:
+            risks = {k: [names[a] for a in v] for k, v in shared_risks(self.links or ()).items()}
+            found = groups(risks if own is None else own, names, self._cables())
+            yield from (Failure("group", *pair) for pair in found.items())
+
+    def start_after(self, failure: Failure, solution: Solution) -> Solution:
+        """Return the plan as it is meant to run after a failure."""
+        return solution
+
+    @abstractmethod
+    def peak(self, draft: Solution) -> float:
+        """Return the peak utilisation of a draft in which what has no route takes the shortest."""
+
+    @abstractmethod
+    def _link_ends(self) -> tuple[Any, Any, Sequence[str]]:
+        """Return each link's tail, head and name."""
+
+    def _cables(self) -> dict[str, list[int]]:
+        circuits = [link.circuit for link in self.links or ()]
+        return cables(self.instance.nodes, *self._link_ends()[:2], circuits)
+
+    def _link_failures(self, fails: Any) -> Iterator[Failure]:
+        """The links of a cable fail together, if `fails` holds for any."""
+        return (Failure("link", *pair) for pair in self._cables().items() if fails[pair[1]].any())
 
     def _named(self, kind: str, without: Iterable[int] = ()) -> list[dict[str, Any]]:
         """Return links or demands with their names spelt out, so that these survive a removal."""

@@ -11,7 +11,7 @@ from .network import Link
 def cables(
     nodes: Sequence[str], tail: Any, head: Any, circuits: Sequence[str | None] = ()
 ) -> dict[str, list[int]]:
-    """Name the links of each circuit. Of the others, the n-th each way between two nodes pair up."""
+    """Name the links of each circuit. Of the others, the n-th each way between two nodes pair."""
     ways: dict[tuple[int, int], int] = {}
     found: dict[Any, list[int]] = {}
     for a, (i, j) in enumerate(zip(tail.tolist(), head.tolist(), strict=True)):
@@ -22,7 +22,9 @@ def cables(
         found.setdefault(key, []).append(a)
     given = [key if isinstance(key, str) else None for key in found]
     defaults = (
-        key if isinstance(key, str) else f"{nodes[key[0]]} - {nodes[key[1]]}" + f" #{key[2]}" * (key[2] > 1)
+        key
+        if isinstance(key, str)
+        else f"{nodes[key[0]]} - {nodes[key[1]]}" + f" #{key[2]}" * (key[2] > 1)
         for key in found
     )
     return dict(zip(fields.labels("circuits", given, defaults), found.values(), strict=True))

@@ -79,8 +79,11 @@ class RoutedProblem(Problem[Own]):
         return self.instance.replace(demands=demands)
 
     def failures(self, solution: Solution) -> Iterator[Failure]:
+        return self._link_failures(np.ones(len(self.links), bool))
+
+    def _link_ends(self) -> tuple[Any, Any, Sequence[str]]:
         network = view(self.instance).network
-        return self._link_failures(network.tail, network.head, np.ones(len(self.links), bool))
+        return network.tail, network.head, network.names
 
     def after(self, failure: Failure) -> Remainder:
         links = self._named("links", without=failure.target)

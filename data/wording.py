@@ -1,9 +1,7 @@
-"""A result in plain words."""
+"""A result's outcome and its proof, in plain words."""
 
 from ..core.progress import percent
 from ..core.result import Result
-from .instance import Instance
-from .problems import problem_of
 
 ENDINGS = {
     "time": "The time limit ended the run.",
@@ -14,29 +12,46 @@ ENDINGS = {
 }
 
 
-def answer(instance: Instance, result: Result) -> str:
-    """Say what was found."""
+def no_plan(result: Result) -> str:
+    """Say why there is no plan."""
     if result.status == "infeasible":
         return f"No plan exists: {result.reason}."
-    if result.objective is None:
-        why = f"Reason: {result.reason}." if result.reason else ENDINGS[result.stop]
-        return f"No plan was found, which does not prove that there is none. {why}"
-    name, unit = problem_of(instance).meaning
-    changes = "" if result.changes is None else f" Changes from the start: {len(result.changes):,}"
-    changes += (
-        f", which add {result.change_cost:,.6g}." if result.change_cost else "." * bool(changes)
-    )
-    return f"{name}: {result.objective:,.9g} ({unit}). Every constraint is checked.{changes}"
+    why = f"Reason: {result.reason}." if result.reason else ENDINGS[result.stop]
+    return f"No plan was found, which does not prove that there is none. {why}"
+
+
+def changes(result: Result) -> list[str]:
+    """Say how a plan differs from the one before, if there was one."""
+    if result.changes is None:
+        return []
+    fees = f", which add {result.change_cost:,.6g}" * bool(result.change_cost)
+    line = f"Changes from the plan before: {len(result.changes):,}{fees}."
+    before, now = result.references.get("before"), (result.objective or 0.0) - result.change_cost
+    if before:
+        side = "below" if now <= before else "above"
+        line += f" Its objective is {abs(now / before - 1):.1%} {side} that plan's."
+    return [line]
 
 
 def proof(result: Result) -> str:
     """Say what is proven about the solution."""
+    checked = "Every constraint is checked"
     if result.status == "optimal":
-        return "Proof: no plan is better, to one part in a million."
+        return f"{checked}, and no plan is better, to one part in a million."
     if result.bound is None:
-        return f"Proof: none; {result.method} gave no bound. {ENDINGS[result.stop]}"
-    side = "below" if result.sense == "min" else "above"
+        return f"{checked}, but {result.method} does not prove how far from the best this is."
     return (
-        f"Proof: no plan gets {side} {result.bound:,.9g}, so this one is within "
-        f"{percent(result.gap)} of the best. {ENDINGS[result.stop]}"
+        f"{checked}, and it is proven that no plan is more than {percent(result.gap)} better. "
+        f"{ENDINGS[result.stop]}"
     )
+
+
+def course(result: Result) -> str:
+    """Give the solver's own figures."""
+    figures = "".join(
+        f"; {name} {value:,.9g}"
+        for name in ("objective", "bound")
+        if (value := getattr(result, name)) is not None
+    )
+    title = f"{result.problem.upper()} {result.instance}".strip()
+    return f"{title}: {result.status}, by {result.method} in {result.seconds:.2f} s{figures}"

@@ -63,8 +63,10 @@ class EditedTask:
         self._exact: Edited | None = None
         self._transplant: Transplant | None = None
         self._edits: Edits | None = None
+        self._direct: Any = None
         if self.method != "exact":
             self._decompose = table.decomposition(start.instance, announce)
+            self._direct = table.before_pricing(start.instance, announce)
 
     def evaluate(self, solution: Solution) -> float:
         checker = self._exact or self._edits
@@ -77,7 +79,8 @@ class EditedTask:
             if self.method == "exact":
                 self._solve_exactly(run)
             elif self._edits is not None:
-                _Priced(self._edits, self._start, run).solve(self._decompose, self.method == "auto")
+                priced = _Priced(self._edits, self._start, run)
+                priced.solve(self._decompose, self._direct, self.method == "auto")
         except Contradiction as error:
             run.prove_infeasible(f"{error}; relax it, or free one of its variables")
         except Stopped:
@@ -110,7 +113,8 @@ class EditedTask:
         try:
             with collector_paused():
                 self._edits = read_edits(self._instance, self._model, lambda: run.stopped)
-            cause = self._edits.unpriced
+            direct = self._direct is not None and self._edits.checkable
+            cause = None if direct else self._edits.unpriced
         except Altered as altered:
             cause = str(altered)
         if cause and self.method != "exact":
@@ -134,7 +138,7 @@ class _Priced:
         self._edits, self._start, self._run = edits, start, run
         self._size, self._fruitless = nonzeros(edits.instance), 0
 
-    def solve(self, decompose: type[Decomposition], whole: bool) -> None:
+    def solve(self, decompose: type[Decomposition], direct: Any, whole: bool) -> None:
         edits, run, start = self._edits, self._run, self._start
         start.hand_over(run)
         if start.solution is not None and not offer_plan(edits, start.solution, run):
@@ -142,6 +146,10 @@ class _Priced:
             _warn_of_start()
         if run.solution is None and (obstacle := problem_of(edits.instance).obstacle()):
             return run.prove_infeasible(obstacle)
+        if not run.stopped and direct is not None and not direct(edits, run, not edits.unpriced):
+            if self._size <= SEARCHABLE and (whole or run.solution is None):
+                self._hand_over(None, 1.0)
+            return
         if run.stopped:
             return
         tuned = Tuned(edits, decompose(edits.instance, edits.families, run), run)

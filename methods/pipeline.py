@@ -14,8 +14,8 @@ from ..core.result import Result
 from ..data.cfa.instance import CFA
 from ..data.cfa.obstacles import unserved
 from ..data.fields import Array
-from ..data.inputs import assume, routing
-from ..data.inputs.importer import read_network
+from ..data.inputs import assume, capacity
+from ..data.inputs.importer import Buying, read_network
 from ..data.inputs.sources import Reader
 from ..data.inputs.tidy import STRICTEST
 from ..data.instance import view
@@ -32,7 +32,19 @@ from ..qos.traffic import batch_factor, batches, flows_of
 from .solve import solve
 
 SOLVING = ("method", "time_limit", "gap", "seed", "threads", "max_iterations", "progress")
-BUILDING = ("length", "rate", "pairs", "line_rates", "installed", "continuous")
+BUILDING = (
+    "length",
+    "rate",
+    "pairs",
+    "line_rates",
+    "installed",
+    "continuous",
+    "duplex",
+    "max_utilisation",
+    "growth",
+    "survive",
+    "failure_utilisation",
+)
 LEAST_LOSS = 1e-12  # the TCP models need some
 
 
@@ -72,8 +84,10 @@ def _design(
         {k: settings.pop(k) for k in keys if k in settings} for keys in (SOLVING, BUILDING)
     )
     reader = Reader(settings.get("encoding"), settings.get("decimal"))
-    topology, _ = read_network(source, traffic, settings)
-    build = with_options(routing.cfa, building, "design")
+    topology, _ = read_network(
+        source, traffic, settings, None, Buying(settings.pop("prices", None), None)
+    )
+    build = with_options(capacity.cfa, building, "design")
     flows = flows_of()
     if flow_table is not None:
         flows = read_flows(flow_table, flow_unit, tcp, reader, topology.notes)
@@ -145,8 +159,8 @@ def _buffered(
     """Add the buffers, the RED settings and the predictions to a solved CFA."""
     solution, tcp = result.solution, planned.tcp
     assert solution is not None
-    flow, capacity = np.array(instance.flows(solution)), np.array(solution["capacity"])
-    loads = np.divide(flow, capacity, out=np.zeros(len(flow)), where=capacity > 0)
+    flow, size = np.array(instance.flows(solution)), np.array(solution["capacity"])
+    loads = np.divide(flow, size, out=np.zeros(len(flow)), where=size > 0)
     problem = Buffers(shares, loads, solution["paths"], np.array([limit.loss for limit in limits]))
     buffers = size_buffers(problem)
     assert buffers.solution is not None

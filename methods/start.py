@@ -23,6 +23,9 @@ class Start:
     ) -> None:
         self.instance = self._unpriced = instance
         self._earlier = earlier = Earlier(instance, given) if isinstance(given, Result) else None
+        self._before: dict[str, float] = {}
+        if isinstance(given, Result) and given.objective is not None:
+            self._before["before"] = given.objective - given.change_cost
         if change_price is not None:
             if earlier is None:
                 raise InputError("change_price needs an earlier result as the start")
@@ -49,4 +52,7 @@ class Start:
         priced = self.instance is not self._unpriced
         fees = result.objective - self._unpriced.evaluate(result.solution) if priced else 0.0
         changes = self._earlier.changes(result.solution)
-        return dataclasses.replace(result, changes=changes, change_cost=max(fees, 0.0))
+        references = result.references | self._before
+        return dataclasses.replace(
+            result, changes=changes, change_cost=max(fees, 0.0), references=references
+        )

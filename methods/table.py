@@ -77,13 +77,28 @@ def decomposition(instance: Instance, announce: bool = False) -> Any:
     return _imported(instance, f"{tuned.rpartition('.')[0]}.edited:Decomposition", announce)
 
 
+@insulated
+def before_pricing(instance: Instance, announce: bool = False) -> Any:
+    """Return a method that takes an edited model's rules as they are, if the problem has one.
+
+    It gets the edits, the run and whether they can be priced, and says whether to price them too.
+    """
+    module = METHODS[instance.problem]["lagrangean"].partition(":")[0]
+    home = _loaded(instance, module, announce)
+    return home.for_edits(instance) if hasattr(home, "for_edits") else None
+
+
 def _imported(instance: Instance, place: str, announce: bool) -> Any:
+    module, name = place.split(":")
+    return getattr(_loaded(instance, module, announce), name)
+
+
+def _loaded(instance: Instance, module: str, announce: bool) -> Any:
     from ..heuristics.compiled import announcing
 
-    module, name = place.split(":")
     notice = f"Compiling the {instance.problem.upper()} kernels. This happens once, off the clock."
     with announcing(notice) if announce else nullcontext():
         home = importlib.import_module(f"..{module}", __package__)
         if hasattr(home, "load_kernels"):
             home.load_kernels(instance)
-    return getattr(home, name)
+    return home

@@ -14,7 +14,8 @@ from ..data.check import check
 from ..data.instance import Instance
 from ..data.problems import problem_of
 from ..data.read import read
-from ..data.wording import answer, proof
+from ..data.wording import no_plan
+from ..methods.findings import findings as plan_findings
 from ..qos.design import Design, outlook
 from . import compare, plots
 from .bench import read_runs
@@ -81,15 +82,19 @@ def _plan(
 ) -> Page:
     problem = problem_of(instance)
     title = problem.title + (f": {instance.name}" if instance.name else "")
-    page = Page(title, [answer(instance, result)], list(instance.assumptions))
+    page = Page(title, [no_plan(result)], list(instance.assumptions))
     if result.solution is None:
         return page
     with within("the result does not fit the instance"):
         check(instance, result)
     sizes = ", ".join(f"{len(names):,} {kind}" for kind, names in instance.names.items())
-    page.lines += problem.beside_practice(result.solution)
-    page.lines += [proof(result), f"{sizes}; solved by {result.method} in {result.seconds:.2f} s."]
     tables = tables or instance.tables(result)
+    found = plan_findings(instance, result, tables)
+    page.lines = [
+        found.decision,
+        *found.worth,
+        f"{sizes}; solved by {result.method} in {result.seconds:.2f} s.",
+    ]
     page.chart(instance, tables["links"], tables.get("servers", tables.get("replicas")))
     if (placed := problem.placement(result.solution)) is not None and len(placed):
         height = float(np.clip(0.16 * len(instance.nodes), 3, 8))

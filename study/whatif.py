@@ -2,23 +2,24 @@
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..core.errors import InputError, listing
+from ..core.errors import InputError, listing, unknown
 from ..core.files import PathLike, check_writable, within
 from ..core.host import insulated
 from ..core.options import Count, NotNegative, Positive, with_options
 from ..core.result import Result, Solution, with_tables
 from ..core.spreadsheet import digest, read_csv, write_csv
 from ..data.check import check
-from ..data.instance import Instance, fields_of
+from ..data.instance import Instance, stated_fields
 from ..data.problem import Failure, Remainder
 from ..data.problems import PROBLEMS, problem_of
+from ..data.replan import Earlier
 from ..methods.solve import solve
 from ..methods.table import load
 from .compare import relative
@@ -33,6 +34,8 @@ COLUMNS = {
         *("changes", "seconds", "fits_up_to", "fails_from", "reason"),
     )
 }
+PEAKS = ("peak_before", "peak_after")  # older files lack these
+FAILURES = ("links", "nodes", "groups")
 LIMIT = "largest growth"
 TOP_UP = 0.01  # a CFA plan that costs less than this share of its network is no base for a change
 COSMETIC = ("name", "coordinates", "assumptions")  # no case depends on these
@@ -47,10 +50,14 @@ def whatif(
     jobs: int = 1,
     scheduler: str | None = None,
     progress: bool = False,
+    failures: str | Sequence[str] = ("links", "groups"),
+    groups: Mapping[str, Sequence[str]] | None = None,
     **settings: Any,
 ) -> pd.DataFrame:
     """Re-plan from `result` under each single failure and under growth; the worst cases first.
 
+    `failures` are any of "links" (with replicas, disks and a CFA plan's scenarios), "nodes" and
+    "groups". Those are the links' shared risks, or else `groups` names each one's links.
     `settings` are the factors of `growth`, and the `time_limit`, `gap` and `threads` of each solve.
     The last row brackets the largest growth that fits. `jobs` and `scheduler` are as for `bench`.
     For CFA the plan's capacity counts as installed, and the objective is what more must be bought.
@@ -70,17 +77,29 @@ def whatif(
     problem = problem_of(instance)
     built, plan = problem.as_built(result.solution)
     start = with_tables(dataclasses.replace(result, trace=[], solution=plan), None)
-    cases = [*problem.failures(plan), *(Failure("growth", f"x {x:g}", x) for x in growth)]
+    kinds = (
+        [kind.strip() for kind in failures.split(",")] if isinstance(failures, str) else failures
+    )
+    for kind in (kind for kind in kinds if kind not in FAILURES):
+        raise InputError(f"failures: {unknown('kind', kind, FAILURES)}")
+    cases = [
+        *(problem.failures(plan) if "links" in kinds else ()),
+        *problem.wider_failures(kinds, groups),
+    ]
+    cases += [*(Failure("growth", f"x {x:g}", x) for x in growth)]
     ready = partial(load, built, "auto", {})
     seconds = limits["time_limit"]
     work = [Job(ready, partial(_replan, case, built, start, limits), 2 * seconds) for case in cases]
     work.append(Job(ready, partial(largest_growth, built, start, limits), MOST_SOLVES * seconds))
     heads = [{"kind": c.kind, "name": c.name} for c in cases] + [{"kind": LIMIT, "name": ""}]
     rows = dict(run_jobs(work, jobs, scheduler, progress))
-    table = pd.DataFrame([head | rows[i] for i, head in enumerate(heads)], columns=list(COLUMNS))
-    table = table.astype({name: kind for name, kind in COLUMNS.items() if kind is float})
+    table = pd.DataFrame(
+        [head | rows[i] for i, head in enumerate(heads)], columns=[*COLUMNS, *PEAKS]
+    )
+    table = table.astype({name: float for name in table if name not in TEXT})
     table = _beside(table, instance, result.solution)
     table["fingerprint"] = _fingerprint(instance, result.solution)
+    table = table[[*(name for name in table if name not in PEAKS), *PEAKS]]
     if output is not None:
         write_csv(table, output)
     return table
@@ -105,13 +124,22 @@ def _replan(case: Failure, instance: Instance, start: Result, limits: dict[str, 
         reason = "they cannot reach disks that hold all that they watch"
         lost = {"cut_off": ", ".join(viewers), "lost_traffic": watched}
         return {"status": "infeasible", "reason": reason, **lost}
+    if not growing:
+        start = dataclasses.replace(start, solution=problem.start_after(case, start.solution or {}))
     result = solve(left, start=start, **limits)
+    peaks = {"peak_before": problem_of(left).peak(Earlier(left, start).draft or {})}
+    if result.solution is not None:
+        peaks["peak_after"] = problem_of(left).peak(result.solution)
     figures = ("status", "objective", "gap", "seconds", "reason")
-    return {name: getattr(result, name) for name in figures} | {
-        "cut_off": ", ".join(names) or None,
-        "lost_traffic": traffic,
-        "changes": None if result.changes is None else len(result.changes),
-    }
+    return (
+        {name: getattr(result, name) for name in figures}
+        | peaks
+        | {
+            "cut_off": ", ".join(names) or None,
+            "lost_traffic": traffic,
+            "changes": None if result.changes is None else len(result.changes),
+        }
+    )
 
 
 def _beside(table: pd.DataFrame, instance: Instance, solution: Solution) -> pd.DataFrame:
@@ -131,7 +159,7 @@ def _fingerprint(instance: Instance, solution: Solution) -> str:
     """A digest of what the cases rest on: the instance, and a CFA plan's capacities."""
     content = {
         key: getattr(value, "__name__", "custom") if callable(value) else value
-        for key, value in fields_of(problem_of(instance).without_fees()).items()
+        for key, value in stated_fields(problem_of(instance).without_fees()).items()
         if key not in COSMETIC and value is not None
     }
     return digest([sorted(content.items()), solution.get("capacity")])
@@ -162,7 +190,9 @@ def own_cases(cases: pd.DataFrame | PathLike, instance: Instance, result: Result
         known = {(case.kind, case.name) for case in problem_of(instance).failures(solution)}
         named = set(zip(failures(table)["kind"], failures(table)["name"], strict=True))
         if "fingerprint" in table:
-            own = named <= known and table["fingerprint"].eq(_fingerprint(instance, solution)).all()
+            own = {case for case in named if case[0] not in ("node", "group")} <= known and table[
+                "fingerprint"
+            ].eq(_fingerprint(instance, solution)).all()
         else:  # in older files, the names and the plan's cost are all there is to go by
             own = named == known and _rests_on(table, instance, instance.evaluate(solution))
         if not own:
@@ -195,7 +225,7 @@ def findings(table: pd.DataFrame) -> list[str]:
     planned, unplanned = whole[whole["objective"].notna()], whole[whole["objective"].isna()]
     buying = planned[(planned["extra"] > 0) & purchases]
     needed = buying["gap"] < 1  # the bound is above 0
-    groups = {
+    outcomes = {
         "need capacity bought": buying[needed],
         "may need capacity bought (no plan without was found)": buying[~needed],
         "cut demands off": failed[failed["cut_off"].notna()],
@@ -206,7 +236,7 @@ def findings(table: pd.DataFrame) -> list[str]:
         f"All demands are still served{', with nothing bought,' * purchases} after "
         f"{len(planned) - len(buying)} of {len(failed)} single failures."
     ]
-    for what, rows in groups.items():
+    for what, rows in outcomes.items():
         if names := (rows["kind"] + " " + rows["name"]).tolist():
             lines.append(f"Failures that {what}: {listing(names)}.")
     for worst in planned[planned["extra"] > 0].nlargest(1, "extra").itertuples():
@@ -218,6 +248,17 @@ def findings(table: pd.DataFrame) -> list[str]:
             price = f"it changes the objective by {worst.change:+.1%}"
         case = f"{worst.kind} {worst.name}"
         lines.append(f"The dearest with all demands in its plan is {case}: {price}.")
+    if "peak_before" in failed and failed["peak_before"].notna().any():
+        worst = failed.loc[failed["peak_before"].idxmax()]
+        after = "" if pd.isna(worst["peak_after"]) else f", and {worst['peak_after']:.1%} after"
+        before = (
+            f"loads a link to {worst['peak_before']:.1%}"
+            if worst["peak_before"] < math.inf
+            else "needs a link with no capacity"
+        )
+        lines.append(
+            f"The worst is {worst['kind']} {worst['name']}: it {before} before re-planning{after}."
+        )
     for limit in table[table["kind"] == LIMIT].dropna(subset="fits_up_to").itertuples():
         fits, proof = math.floor(1000 * limit.fits_up_to + 1e-3) / 1000, "no limit is proven"
         if not pd.isna(limit.fails_from):  # each side is rounded to where it still holds

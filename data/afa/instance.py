@@ -14,12 +14,12 @@ from ..instance import from_fields
 from ..network import network
 from ..routed import Routed
 from .link_cost import LinkCost
-from .view import AFAView, Anycast, Unicast
+from .view import PACKET, AFAView, Anycast, Unicast
 
 if TYPE_CHECKING:
     import pandas as pd
 
-OBJECTIVES = ("delay", "flow", "cost", "congestion", "overload")
+OBJECTIVES = ("delay", "latency", "flow", "cost", "congestion", "overload")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -28,15 +28,17 @@ class AFA(Routed):
 
     Links and demands are given as dictionaries with the keys of the file format. `objective`
     may be a function of a flow and its link, convex and rising in the flow, to sum over the links.
-    With `allow_overload`, the congestion may pass 1.
+    With `allow_overload`, the congestion may pass 1. `packet` is in Mbit.
     """
 
     problem: ClassVar[str] = "afa"
+    optional: ClassVar[Sequence[str]] = ("allow_overload", "packet")
 
     demands: Sequence[Anycast | Unicast]
     replicas: Sequence[str] = ()
     objective: str | LinkCost = "delay"
     allow_overload: bool = False
+    packet: float = PACKET
 
     if TYPE_CHECKING:
 
@@ -51,7 +53,8 @@ class AFA(Routed):
             raise InputError(f"allow_overload is {self.allow_overload!r:.40}; give true or false")
         if self.allow_overload and self.objective != "congestion":
             raise InputError('allow_overload goes with the objective "congestion" alone; drop it')
-        needed = ("capacity", "cost") if self.objective == "cost" else ("capacity",)
+        needed = ["capacity"] + ["cost"] * (self.objective == "cost")
+        needed += ["length"] * (self.objective == "latency")
         links = network(self._index, self.links, needed)
         replicas = fields.names("replicas", self.replicas)
         for i, replica in enumerate(replicas):
@@ -74,6 +77,7 @@ class AFA(Routed):
             replicas=replicas,
             objective=self.objective,
             allow_overload=self.allow_overload,
+            packet=fields.amount("packet", self.packet, positive=True),
         )
         self._set(replicas=replicas)
         self._adopt(inside)
@@ -103,8 +107,7 @@ class AFA(Routed):
     def _document(self) -> dict[str, Any]:
         if callable(self.objective):
             raise InputError('a function cannot go into a file; write replace(objective="flow")')
-        document = super()._document()
-        return {key: v for key, v in document.items() if key != "allow_overload" or v}
+        return super()._document()
 
     @property
     def traffic(self) -> float:

@@ -8,7 +8,6 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from ...core.errors import InvalidSolution
 from ...core.result import Solution
 from ..fields import Array
 from ..reach import distances
@@ -83,30 +82,3 @@ class ShortestPaths:
             here, there = left[network.tail], left[network.head]
             tight = (there < here) & (there + self._weight <= here * (1 + TIE))
             yield target, np.flatnonzero(tight)
-
-
-def comparison(view: AFAView, solution: Solution) -> list[str]:
-    """Compare a plan's peak utilisation and objective with those of shortest paths."""
-    practice = ShortestPaths(view)
-    try:
-        flows = view.flows(practice.solution())
-    except InvalidSolution:  # costs too far apart to be added up
-        return []
-    ours, single, split = map(
-        practice.peak, (view.flows(solution), flows, practice.equal_cost_flows())
-    )
-    weights = "cost" if practice.by_cost else "hops"
-    lines = [
-        f"The busiest link is at {ours:.1%}. Shortest paths by {weights}"
-        f" would load one to {single:.1%}, and equal-cost multipath to {split:.1%}."
-    ]
-    try:
-        theirs, value = view.link_cost(flows), view.link_cost(view.flows(solution))
-    except InvalidSolution:
-        return [lines[0] + " So shortest paths do not fit."]
-    if theirs and view.objective != "congestion":
-        side = "below" if value <= theirs else "above"
-        lines.append(
-            f"The objective is {abs(1 - value / theirs):.1%} {side} that of shortest paths."
-        )
-    return lines

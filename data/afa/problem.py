@@ -1,33 +1,23 @@
 """The description of AFA."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import Any
 
-from ...core.result import Solution
+from ...core.result import Result, Solution
+from ..findings import Findings
 from ..instance import Instance, view
 from ..problem import Failure, Remainder
 from ..routed_problem import RoutedProblem
+from .findings import findings
 from .generate import generate
 from .instance import AFA
 from .obstacles import obstacle, routable
-from .practice import comparison
-
-MEANINGS = {
-    "delay": ("Delay", "seconds per Mbit of packet, on average"),
-    "flow": ("Total flow", "Mbit/s, summed over the links"),
-    "cost": ("Cost", "flow times each link's cost"),
-    "congestion": ("Congestion", "the utilisation of the busiest link"),
-    "overload": ("Overload", "Mbit/s beyond capacity, summed over the links"),
-    "custom": ("Cost", "your own, summed over the links"),
-}
+from .practice import ShortestPaths
 
 
 class AFAProblem(RoutedProblem[AFA]):
     instance_class, generate, routes_key = AFA, staticmethod(generate), "routes"
     title, objective_label = "Replicas and routes", "objective (for delay: s per Mbit)"
-
-    @property
-    def meaning(self) -> tuple[str, str]:
-        return MEANINGS[view(self.instance).objective_name]
 
     @property
     def marked_nodes(self) -> Sequence[str]:
@@ -52,19 +42,29 @@ class AFAProblem(RoutedProblem[AFA]):
             return None
         return self.without_fees().replace(objective="congestion", allow_overload=True)
 
-    def beside_practice(self, solution: Solution) -> list[str]:
-        return comparison(view(self.instance), solution)
+    def findings(self, result: Result, tables: dict[str, Any], baseline: float | None) -> Findings:
+        return findings(view(self.instance), result, tables)
+
+    def peak(self, draft: Solution) -> float:
+        practice = ShortestPaths(view(self.instance))
+        pairs = zip(draft["routes"], practice.solution()["routes"], strict=True)
+        return practice.peak(
+            self.instance.flows({"routes": [own or other for own, other in pairs]})
+        )
 
     def failures(self, solution: Solution) -> Iterator[Failure]:
         yield from (Failure("replica", name, name) for name in self.instance.replicas)
         yield from super().failures(solution)
 
     def after(self, failure: Failure) -> Remainder:
-        if failure.kind != "replica":
+        if failure.kind not in ("replica", "node"):
             return super().after(failure)
-        replicas = [name for name in self.instance.replicas if name != failure.target]
+        replicas = [name for name in self.instance.replicas if name != failure.name]
+        links = self._named("links", without=failure.target if failure.kind == "node" else ())
         served = [d for d in self._named("demands") if replicas or "client" not in d]
-        return self._remainder(self.without_fees().replace(replicas=replicas, demands=served))
+        return self._remainder(
+            self.without_fees().replace(links=links, replicas=replicas, demands=served)
+        )
 
     @staticmethod
     def _unroutable(instance: AFA) -> Collection[str]:

@@ -1,5 +1,7 @@
 """An AFA result as tables."""
 
+import math
+
 import pandas as pd
 
 from ...core.result import Result
@@ -17,15 +19,17 @@ def tables(view: AFAView, result: Result) -> dict[str, pd.DataFrame]:
         view.flows(solution),
         price=prices(result, "links", (len(network.links),)),
     )
-    rows = []
+    rows, (queue, fibre) = [], view.link_delays(view.flows(solution))
     for c in connections(view):
         chosen = solution["routes"][c.demand]
         path, (source, target) = chosen[c.direction], c.ends(chosen.get("replica"))
-        rows.append(
-            (c.name, c.direction, source, target, c.rate, len(path), route(network, source, path))
-        )
+        way = len(path), route(network, source, path)
+        delays = (1e3 * part[list(path)].sum() for part in (queue, fibre))
+        rows.append((c.name, c.direction, source, target, c.rate, *way, *delays))
     columns = ["demand", "direction", "source", "target", "rate", "hops", "route"]
-    routes = pd.DataFrame(rows, columns=columns).set_index("demand")
+    routes = pd.DataFrame(rows, columns=[*columns, "queueing_ms", "propagation_ms"])
+    routes = routes.set_index("demand").replace({"queueing_ms": {math.inf: math.nan}})
+    routes["delay_ms"] = routes["queueing_ms"] + routes["propagation_ms"]
     down = routes[routes["direction"] == "down"].groupby("source")["rate"]
     up = routes[routes["direction"] == "up"].groupby("target")["rate"]
     replicas = pd.DataFrame({"demands": down.size(), "down": down.sum(), "up": up.sum()})

@@ -6,11 +6,16 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from ...core.errors import InvalidSolution
 from ...core.result import Solution
 from .. import fields
 from ..view import RoutedView, entries, fits
 from .link_cost import LinkCost, cost_at
+
+PACKET = 0.012  # Mbit: 1500 bytes
+PROPAGATION = 5e-6  # seconds for a km of fibre, one way
 
 
 class Anycast(fields.Record, frozen=True):
@@ -37,6 +42,23 @@ class AFAView(RoutedView):
     replicas: Sequence[str]
     objective: str | LinkCost
     allow_overload: bool
+    packet: float
+
+    @property
+    def queues(self) -> bool:
+        """Whether the objective counts queueing, so that no link may be full."""
+        return self.objective in ("delay", "latency")
+
+    def link_delays(self, flows: Sequence[float]) -> tuple[Any, Any]:
+        """Return a packet's seconds in each link's queue, and in its fibre (NaN with no length)."""
+        spare = self.network.column("capacity") - flows
+        queue = np.divide(self.packet, spare, out=np.full(len(spare), np.inf), where=spare > 0)
+        return queue, PROPAGATION * self.network.column("length")
+
+    def mean_delay(self, flows: Sequence[float], delays: Any) -> float:
+        """Return the mean over the traffic of the links' delays."""
+        used = np.array(flows) > 0
+        return float(np.array(flows)[used] @ delays[used] / (self.traffic or 1.0))
 
     @property
     def objective_name(self) -> str:
@@ -52,9 +74,7 @@ class AFAView(RoutedView):
         """Whether a capacity can carry a flow, for numbers or arrays."""
         if self.overloadable:
             return (flow == 0) | (capacity > 0)
-        return (flow == 0) | (
-            flow < capacity if self.objective == "delay" else fits(flow, capacity)
-        )
+        return (flow == 0) | (flow < capacity if self.queues else fits(flow, capacity))
 
     @cached_property
     def traffic(self) -> float:
@@ -96,6 +116,9 @@ class AFAView(RoutedView):
                     raise InvalidSolution(f"link {name} carries {flow:g}, at an infinite cost")
             elif self.objective == "delay":
                 terms.append(flow / (capacity - flow))
+            elif self.objective == "latency":
+                fibre = PROPAGATION * (link.length or 0.0)
+                terms.append(flow * (self.packet / (capacity - flow) + fibre))
             elif self.objective == "congestion":
                 terms.append(flow / capacity)
             elif self.objective == "overload":
@@ -104,4 +127,4 @@ class AFAView(RoutedView):
                 terms.append(flow * (link.cost or 0.0) if self.objective == "cost" else flow)
         if self.objective == "congestion":
             return max(terms, default=0.0)
-        return math.fsum(terms) / ((self.traffic or 1.0) if self.objective == "delay" else 1.0)
+        return math.fsum(terms) / ((self.traffic or 1.0) if self.queues else 1.0)

@@ -35,6 +35,7 @@ class CFA(Routed):
     """
 
     problem: ClassVar[str] = "cfa"
+    optional: ClassVar[Sequence[str]] = ("max_utilisation", "scenarios")
 
     demands: Sequence[Demand]
     k1: float = K1
@@ -71,11 +72,6 @@ class CFA(Routed):
         self._set(k1=inside.k1, k2=inside.k2, line_rates=inside.line_rates)
         self._set(max_utilisation=inside.max_utilisation, scenarios=inside.scenarios)
         self._adopt(inside)
-
-    def _document(self) -> dict[str, Any]:
-        defaults = {"max_utilisation": 1.0, "scenarios": ()}
-        given = super()._document()
-        return {key: v for key, v in given.items() if key not in defaults or v != defaults[key]}
 
     def surviving(
         self, failures: str | Mapping[str, Sequence[str]], *, max_utilisation: float | None = None

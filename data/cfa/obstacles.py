@@ -29,7 +29,9 @@ def unserved(view: CFAView) -> dict[str, str]:
             km = distances(network, network.column("length"), roots[[r]]).item(index[demand.target])
         if km == math.inf:
             faults[name] = f"demand {name}: no path leads from {demand.source} to {demand.target}"
-        elif demand.rtt is not None and demand.source != demand.target and view.k2 * km >= demand.rtt:
+        elif (
+            demand.rtt is not None and demand.source != demand.target and view.k2 * km >= demand.rtt
+        ):
             faults[name] = (
                 f"demand {name}: its RTT limit of {demand.rtt:g} s is not above the propagation "
                 f"delay, {view.k2 * km:g} s over its shortest path of {km:g} km"

@@ -14,12 +14,16 @@ from .sizing import size_circuits
 from .view import CFAView
 
 
-def shortest_routes(view: CFAView, paths: Sequence[Sequence[int]] | None = None, detours: bool = True) -> Solution:
+def shortest_routes(
+    view: CFAView, paths: Sequence[Sequence[int]] | None = None, detours: bool = True
+) -> Solution:
     """Return these paths, or else the shortest, and shortest detours where a failure hits one."""
     network, (source, target) = view.network, view.ends
     length = network.column("length")
     if paths is None:
-        paths = shortest_paths(network, length + view.closed * (2 * length.sum() + 1), source, target)
+        paths = shortest_paths(
+            network, length + view.closed * (2 * length.sum() + 1), source, target
+        )
     routes: Solution = {"paths": [list(map(int, path)) for path in paths]}
     if view.scenarios and detours:
         normal = crossings(routes["paths"], len(length))
@@ -42,7 +46,9 @@ def rounded_up(view: CFAView, stopped: Callable[[], bool] = lambda: False) -> Si
 def needed_spare(view: CFAView) -> Array:
     """Return about the Mbit/s that each demand needs to spare on every link of its path."""
     length, limited = view.network.column("length"), np.flatnonzero(np.isfinite(view.limits))
-    paths = shortest_paths(view.network, np.where(view.closed, np.inf, length), *view.ends[:, limited])
+    paths = shortest_paths(
+        view.network, np.where(view.closed, np.inf, length), *view.ends[:, limited]
+    )
     crossed, spare = crossings(paths, len(length)), np.zeros(len(view.demands))
     hops, budget = np.diff(crossed.indptr), view.limits[limited] - view.k2 * (crossed @ length)
     spare[limited] = view.k1 * (hops + 1) * (hops > 0) / np.where(budget > 0, budget, np.inf)

@@ -1,10 +1,16 @@
 """The description of CFA."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from typing import Any
 
-from ...core.result import Solution
+import numpy as np
+
+from ...core.files import plain
+from ...core.result import Result, Solution
+from ..findings import Findings
 from ..instance import Instance, view
-from ..problem import Change
+from ..problem import Change, Failure, Remainder
+from ..reach import shortest_paths
 from ..renaming import Renaming
 from ..routed_problem import RoutedProblem
 from .generate import generate
@@ -19,10 +25,10 @@ class CFAProblem(RoutedProblem[CFA]):
     title, objective_label = "Capacities and routes", "cost (Mbit/s \u00d7 km)"
     buys_capacity = True
 
-    @property
-    def meaning(self) -> tuple[str, str]:
-        as_published = view(self.instance).as_published
-        return "Cost", "Mbit/s times km of capacity" if as_published else "of the capacity to buy"
+    def findings(self, result: Result, tables: dict[str, Any], baseline: float | None) -> Findings:
+        from .findings import findings
+
+        return findings(view(self.instance), result, tables)
 
     @property
     def multiplier_axes(self) -> Mapping[str, Sequence[str]]:
@@ -41,6 +47,16 @@ class CFAProblem(RoutedProblem[CFA]):
         if "modules" in earlier:
             was = renaming.was["links"].tolist()
             draft["modules"] = [[] if a < 0 else earlier["modules"][a] for a in was]
+        if self.instance.scenarios and "detours" in earlier:
+            went = {kind: places.tolist() for kind, places in renaming.went.items()}
+            draft["detours"] = [
+                [
+                    [went["demands"][d], path and [went["links"][a] for a in path]]
+                    for d, path in (earlier["detours"][s] if s >= 0 else ())
+                    if went["demands"][d] >= 0
+                ]
+                for s in renaming.was["scenarios"].tolist()
+            ]
         return draft
 
     def changes(
@@ -58,6 +74,62 @@ class CFAProblem(RoutedProblem[CFA]):
         if "modules" in solution:
             solution = solution | {"modules": [[0] * len(mix) for mix in solution["modules"]]}
         return self.without_fees().replace(links=links), solution
+
+    def varied(self, factors: Callable[[tuple[int, ...]], Any]) -> Instance:
+        each = factors((len(self.instance.demands),))
+        scenarios = [
+            s | ({"rates": each * np.array(s["rates"])} if "rates" in s else {})
+            for s in plain(self.instance.scenarios)
+        ]
+        return super().varied(lambda shape: each).replace(scenarios=scenarios)
+
+    def failures(self, solution: Solution) -> Iterator[Failure]:
+        """A scenario is a case of its own, unless it is just one of these failures."""
+        single = list(super().failures(solution))
+        covered = {self._planned(failure) for failure in single}
+        yield from single
+        for s, state in enumerate(view(self.instance).states):
+            if s and s not in covered:
+                yield Failure("scenario", state.name, np.flatnonzero(state.failed).tolist())
+
+    def _planned(self, failure: Failure) -> int:
+        """Return the scenario that plans for a failure; 0 if none does."""
+        states = view(self.instance).states
+        for s, state in enumerate(states[1:], 1):
+            if failure.kind == "scenario" and state.name == failure.name:
+                return s
+            same = np.flatnonzero(state.failed).tolist() == sorted(failure.target)
+            if failure.kind != "scenario" and same and (state.rates == states[0].rates).all():
+                return s
+        return 0
+
+    def after(self, failure: Failure) -> Remainder:
+        """A failure that was planned for has its scenario's traffic and cap, and no RTT limits."""
+        if not self.instance.scenarios:
+            return super().after(failure)
+        now = self.without_fees().replace(scenarios=())
+        if s := self._planned(failure):
+            state = view(self.instance).states[s]
+            pairs = zip(self._named("demands"), state.rates.tolist(), strict=True)
+            demands = [demand | {"rate": rate, "rtt": None} for demand, rate in pairs]
+            now = now.replace(demands=demands, max_utilisation=state.max_utilisation)
+        return CFAProblem(now).after(failure)
+
+    def start_after(self, failure: Failure, solution: Solution) -> Solution:
+        if not (s := self._planned(failure)):
+            return solution
+        paths = dict(enumerate(solution["paths"])) | dict(solution["detours"][s - 1])
+        return solution | {"paths": [path or [] for path in paths.values()]}
+
+    def peak(self, draft: Solution) -> float:
+        inside = view(self.instance)
+        capacity = np.maximum(draft["capacity"], [tariff.installed for tariff in inside.tariffs])
+        length = inside.network.column("length")
+        km = length + (capacity == 0) * (2 * length.sum() + 1)
+        pairs = zip(draft["paths"], shortest_paths(inside.network, km, *inside.ends), strict=True)
+        flow = np.array(inside.flows({"paths": [own or other for own, other in pairs]}))
+        used = np.divide(flow, capacity, out=np.where(flow > 0, np.inf, 0.0), where=capacity > 0)
+        return float(used.max(initial=0.0))
 
     def installed_worth(self) -> list[float]:
         return [tariff.unit_price * tariff.installed for tariff in view(self.instance).tariffs]

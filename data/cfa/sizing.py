@@ -27,11 +27,17 @@ def size_circuits(
     routes: Solution,
     modules: Modules | None = None,
     stopped: Callable[[], bool] = lambda: False,
+    least: Any = 0.0,
 ) -> Sized | None:
-    """Return the "paths" and any "detours" with capacities that serve them; None if none do."""
+    """Return the "paths" and any "detours" with capacities that serve them; None if none do.
+
+    Each link gets its `least` capacity, or more.
+    """
     flows, circuits = view.state_flows(routes), view.circuits
-    needed = (flows / np.array([[state.max_utilisation] for state in view.states])).max(axis=0)
-    installed, price = np.array([(t.installed, t.unit_price) for t in view.tariffs]).reshape(-1, 2).T
+    needed = np.maximum(view.needed(flows), least)
+    installed, price = (
+        np.array([(t.installed, t.unit_price) for t in view.tariffs]).reshape(-1, 2).T
+    )
     floor = circuits.largest(np.maximum(needed, installed))[circuits.of]
     limited = np.flatnonzero(np.isfinite(view.limits))
     crossed = crossings([routes["paths"][d] for d in limited.tolist()], len(floor))
@@ -84,7 +90,11 @@ def _add(
         slope = weight * price[paid] * y - relief.sum(axis=0) - 1
         bend = (2 * wait**3 * ((1 / slack) @ rows)) @ of * y**2 + 1
         step = -np.linalg.solve((relief.T @ relief).toarray() + np.diag(bend), slope)
-        fall, length, trial = -float(slope @ step), min(1.0, 0.95 / max(-step.min(), 1e-9)), x.copy()
+        fall, length, trial = (
+            -float(slope @ step),
+            min(1.0, 0.95 / max(-step.min(), 1e-9)),
+            x.copy(),
+        )
         while length > 1e-12:
             trial[paid] = y * (1 + length * step)
             if ((after := slacks(trial)) > 0).all():

@@ -89,10 +89,13 @@ class CFAView(RoutedView):
 
     def _check_loads(self, solution: Solution) -> None:
         capacity = np.array(solution["capacity"], dtype=float)
-        for s, (state, flow) in enumerate(zip(self.states, self.state_flows(solution), strict=True)):
+        for s, (state, flow) in enumerate(
+            zip(self.states, self.state_flows(solution), strict=True)
+        ):
             for a in np.flatnonzero(~fits(flow, state.max_utilisation * capacity))[:1].tolist():
                 raise InvalidSolution(
-                    f"in the scenario {state.name}, " * (s > 0)
+                    f"in the scenario {state.name}, "
+                    * (s > 0)
                     + f"link {self.network.names[a]} carries {flow[a]:g}, which is over "
                     f"{100 * state.max_utilisation:g}% of its capacity of {capacity[a]:g}"
                 )
@@ -110,6 +113,11 @@ class CFAView(RoutedView):
                     name = self.states[s].name
                     raise InvalidSolution(f"in the scenario {name}, {fault}") from None
         return np.array(flows)
+
+    def needed(self, flows: fields.Array) -> fields.Array:
+        """Return the capacity at which each link keeps to its cap in every state."""
+        caps = np.array([[state.max_utilisation] for state in self.states])
+        return np.asarray((flows / caps).max(axis=0))
 
     def _flows_in(self, s: int, normal: Any, detours: Any) -> fields.Array:
         state, flow = self.states[s], [0.0] * len(self.network.links)
@@ -210,7 +218,9 @@ class CFAView(RoutedView):
     @cached_property
     def as_published(self) -> bool:
         """Whether it is the paper's problem: any capacity, none installed, and nothing more."""
-        return not self.operated and all(t.modules is None and not t.installed for t in self.tariffs)
+        return not self.operated and all(
+            t.modules is None and not t.installed for t in self.tariffs
+        )
 
     @cached_property
     def most_capacity(self) -> float:

@@ -217,7 +217,8 @@ def note_drawn_lengths(topology: Topology) -> None:
         )
 
 
-def _great_circles(topology: Topology) -> None:
+def great_circles(topology: Topology) -> None:
+    """Give links with no length the distance of their ends, where those are on the earth."""
     if topology.plane != "degrees" or topology.coordinates is None:
         return
     points, count = dict(zip(topology.nodes, topology.coordinates, strict=True)), 0
@@ -233,7 +234,7 @@ def _great_circles(topology: Topology) -> None:
 
 def lengths(topology: Topology, given: float | None) -> None:
     """Give links with no length the distance of their ends, or else the median of the others."""
-    _great_circles(topology)
+    great_circles(topology)
     known = _known(topology, "length")
     if given is None and known:
         fill(topology, "length", statistics.median(known), " km", MEDIAN)

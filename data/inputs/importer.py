@@ -1,36 +1,52 @@
 """From a user's network to an instance of any of the three problems."""
 
-from collections.abc import Callable
+import csv
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
 from ...core.errors import InputError, unknown
 from ...core.files import within
 from ...core.host import insulated
 from ...core.options import with_options
+from ..fields import sequence
 from ..instance import Instance
 from ..notation.amounts import Decimal
-from ..notation.columns import LINKS, NODES, PROGRAMS, SERVERS, UNICAST, VIEWING, Schema
+from ..notation.columns import LINKS, NODES, PRICES, PROGRAMS, SERVERS, UNICAST, VIEWING, Schema
 from . import assume, library, routing
+from .capacity import cfa
+from .matrices import find_matrices, read_matrices
 from .sources import Reader, file_title, read_demands
 from .tables.catalogue import LibrarySheets
 from .tables.header import NamedColumns
 from .tables.network import lists_all_nodes, named, note_sheets, pick, place_nodes, table_topology
+from .tables.prices import price_list
 from .tables.sheet import Sheet
 from .tidy import check_ends, tidy_demands, tidy_links
 from .topology import Topology
 
 
 class Builder(NamedTuple):
-    """Makes an instance from a topology and, if it `takes_library`, a video library's tables."""
+    """Makes an instance from a topology and, if it `takes_library`, a video library's tables.
+
+    One that `buys` takes a price list, and several traffic matrices.
+    """
 
     build: Callable[..., Instance]
     takes_library: bool = False
+    buys: bool = False
+
+
+class Buying(NamedTuple):
+    """A price list, and the names of traffic matrices: none for all, and None to take just one."""
+
+    prices: Any
+    matrices: Sequence[str] | None
 
 
 BUILDERS = {
     "afa": Builder(routing.afa),
     "vprp": Builder(library.vprp, True),
-    "cfa": Builder(routing.cfa),
+    "cfa": Builder(cfa, buys=True),
 }
 READING = ("directed", "encoding", "decimal", "coordinates", "columns")
 
@@ -45,17 +61,28 @@ def import_network(problem: str, topology: Any, demands: Any = None, **settings:
     """
     if problem not in BUILDERS:
         raise InputError(unknown("problem", problem, BUILDERS))
-    build, takes_library = BUILDERS[problem]
+    build, takes_library, buys = BUILDERS[problem]
     files = {"servers": settings.pop("servers", None)} if takes_library else None
     if files and not str(settings.get("programs", 1)).isdigit():
         files["programs"] = settings.pop("programs")
-    found, tables = read_network(topology, demands, settings, files)
+    if isinstance(demands, list | tuple) and len(demands) < 2:
+        demands = demands[0] if demands else None
+    if isinstance(demands, list | tuple | Mapping) and not buys:
+        raise InputError(f"{problem} takes one traffic matrix; give one, or import cfa")
+    buying = (
+        Buying(settings.pop("prices", None), _names(settings.pop("matrices", ()))) if buys else None
+    )
+    found, tables = read_network(topology, demands, settings, files, buying)
     build = with_options(build, settings, f"import {problem}")
     return build(found, tables) if takes_library else build(found)
 
 
 def read_network(
-    topology: Any, demands: Any, settings: dict[str, Any], files: dict[str, Any] | None = None
+    topology: Any,
+    demands: Any,
+    settings: dict[str, Any],
+    files: dict[str, Any] | None = None,
+    buying: Buying | None = None,
 ) -> tuple[Topology, LibrarySheets]:
     """Read and tidy a network, taking what concerns that out of `settings`.
 
@@ -63,7 +90,7 @@ def read_network(
     """
     options = {key: settings.pop(key) for key in READING if key in settings}
     read = with_options(_read, options, "import")
-    return read(topology, demands, settings.pop("nodes", None), files)
+    return read(topology, demands, settings.pop("nodes", None), files, buying)
 
 
 def _read(
@@ -71,6 +98,7 @@ def _read(
     demands: Any,
     nodes: Any,
     files: dict[str, Any] | None,
+    buying: Buying | None,
     *,
     directed: bool = False,
     encoding: str | None = None,
@@ -106,6 +134,18 @@ def _read(
         check_ends(topology.demands or [], topology.positions)
     assume.plane(topology, coordinates)
 
+    prices = table("prices", buying.prices, PRICES) if buying else None
+    if prices:
+        topology.prices = price_list(prices, topology.notes)
+    several = []
+    if buying and buying.matrices is not None:
+        several = find_matrices(reader, demands, book, buying.matrices)
+    if several:
+        read_matrices(several, topology)
+        used = [links, listed, prices, *(part for _, part in several if isinstance(part, Sheet))]
+        note_sheets(reader.opened, used, topology.notes)
+        reader.named.check_found()
+        return topology, LibrarySheets()
     traffic = (
         named(book, "demands", UNICAST) if demands is None else reader.content(demands, "demands")
     )
@@ -123,7 +163,7 @@ def _read(
             topology.notes.append(f"the network's own {len(topology.demands)} demands are replaced")
         topology.demands = read_demands(traffic, topology, _place(demands, "the demands"))
     tidy_demands(topology)
-    note_sheets(reader.opened, [*used, tables.programs, tables.servers], topology.notes)
+    note_sheets(reader.opened, [*used, prices, tables.programs, tables.servers], topology.notes)
     schemas = (tables.programs, PROGRAMS), (tables.servers, SERVERS), (tables.viewing, VIEWING)
     for sheet, schema in schemas:
         if sheet and reader.named.pairs and sheet.has_records(schema):
@@ -134,3 +174,10 @@ def _read(
 
 def _place(source: Any, otherwise: str) -> str:
     return otherwise if hasattr(source, "columns") or hasattr(source, "edges") else str(source)
+
+
+def _names(given: Any) -> list[str]:
+    listed = (
+        next(csv.reader([given]), []) if isinstance(given, str) else sequence("matrices", given)
+    )
+    return [str(name).strip() for name in listed]

@@ -1,10 +1,18 @@
 """A network as it was read: what its source gives, and nothing assumed."""
 
 from dataclasses import dataclass, field
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 Plane: TypeAlias = Literal["degrees", "pixels"]
 Point: TypeAlias = tuple[float, float]
+
+
+class Price(NamedTuple):
+    """What a circuit of one size costs."""
+
+    size: float
+    fixed: float
+    per_km: float
 
 
 @dataclass
@@ -24,6 +32,9 @@ class Topology:
     notes: list[str] = field(default_factory=list)
     plane: Plane | None = None  # None where the source does not say
     tabular: bool = False  # whether any pair that is listed both ways means one link
+    prices: list[Price] | None = None
+    # Further traffic matrices by name, each with a rate for every pair of nodes that has any.
+    matrices: dict[str, dict[tuple[str, str], float]] = field(default_factory=dict)
 
     @property
     def positions(self) -> dict[str, int]:

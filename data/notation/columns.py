@@ -38,6 +38,24 @@ LINKS = {
     "cost": Column("number", "price weight metric unitcost"),
     "name": Column("name", "linkname"),
 }
+# What an operator's table of links may have besides. It is looked for once the header is found.
+LINK_LABELS = {
+    "circuit": Column("name", "circuitid circuitname"),
+    "risks": Column(
+        "name",
+        "risk srlg srlgs srg sharedrisk sharedrisks riskgroup riskgroups sharedriskgroup duct "
+        "ducts conduit conduits group groups",
+    ),
+}
+PRICES = {
+    "size": Column("rate", "capacity speed bandwidth rate linerate circuit circuitsize", True),
+    "price": Column(
+        "number",
+        "cost pricepercircuit costpercircuit percircuit fixed fixedprice fixedcost circuitprice "
+        "circuitcost",
+    ),
+    "per_km": Column("number", "perkm priceperkm costperkm pricekm costkm"),
+}
 NODES = {
     "node": Column("name", f"{NODE} name label", True),
     "longitude": Column("coordinate", "lon long lng"),
@@ -71,7 +89,7 @@ VIEWING = {
     "node": Column("name", NODE, True),
     "streams": Column("number", "demand views viewers count requests", True),
 }
-TABLES = (LINKS, NODES, UNICAST, ANYCAST, PROGRAMS, SERVERS, VIEWING)
+TABLES = (LINKS, LINK_LABELS, PRICES, NODES, UNICAST, ANYCAST, PROGRAMS, SERVERS, VIEWING)
 
 # Words that may stand beside a column's name in a table's header, and change nothing.
 PLACES = (
@@ -87,7 +105,7 @@ LOOSER = {
     "source": NEAR_END,
     "to": f"{FAR_END} j",
     "target": f"{FAR_END} j",
-    "capacity": "kapazität bandbreite capacité capacidad bitrate",
+    "capacity": "installed existing kapazität bandbreite capacité capacidad bitrate",
     "length": "länge entfernung longueur distancia",
     "rate": "peak verkehr",
 }

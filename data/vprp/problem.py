@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from ...core.result import Solution
+from ...core.result import Result, Solution
+from ..findings import Findings
 from ..instance import Instance, view
 from ..network import Link
-from ..problem import BUSIEST_LINKS, Change, Failure, Problem, Remainder
+from ..problem import Change, Failure, Problem, Remainder
 from ..renaming import Renaming
 from ..units import in_units, span
+from .findings import findings
 from .generate import generate
 from .instance import VPRP
 from .obstacles import obstacle, stranded
-
-FULLEST_SERVERS = ("Fullest servers", "servers", ("programs", "stored", "capacity", "utilisation"))
 
 
 class VPRPProblem(Problem[VPRP]):
@@ -23,11 +23,10 @@ class VPRPProblem(Problem[VPRP]):
 
     instance_class, generate, planned = VPRP, staticmethod(generate), "programs"
     title, objective_label = "Video placement", "cost"
-    highlights = FULLEST_SERVERS, BUSIEST_LINKS
+    baseline = "popular"
 
-    @property
-    def meaning(self) -> tuple[str, str]:
-        return "Cost", "storage and transmission"
+    def findings(self, result: Result, tables: dict[str, Any], baseline: float | None) -> Findings:
+        return findings(tables, baseline)
 
     @property
     def links(self) -> Sequence[Link] | None:
@@ -94,19 +93,50 @@ class VPRPProblem(Problem[VPRP]):
             yield Failure("server", inside.nodes[j], j)
         flow = inside.traffic(inside.sources(solution)).ravel() @ inside.delivery.crosses
         fails = (flow > 0) | (self.links is not None)
-        yield from self._link_failures(inside.delivery.tail, inside.delivery.head, fails)
+        yield from self._link_failures(fails)
+
+    def _link_ends(self) -> tuple[Any, Any, Sequence[str]]:
+        inside = view(self.instance)
+        tail, head = inside.delivery.tail, inside.delivery.head
+        return tail, head, [inside.link_name(a) for a in range(len(tail))]
+
+    def peak(self, draft: Solution) -> float:
+        """A viewer whose source is gone or out of reach draws on the nearest copy that is left."""
+        inside, source = view(self.instance), np.array(draft["source"], np.int64)
+        delivery, n = inside.delivery, len(inside.nodes)
+        hops = delivery.crosses @ np.where(delivery.capacity > 0, 1.0, np.inf)
+        far = np.where((hops > 0) | np.eye(n, dtype=bool).ravel(), hops, np.inf).reshape(n, n)
+        far[inside.storage_capacity == 0] = np.inf
+        traffic = np.zeros((n, n))
+        for k, row in enumerate(source.reshape(-1, n)):
+            copies, each = np.flatnonzero(row == np.arange(n)), np.arange(n)
+            if len(copies):
+                row = np.where(np.isfinite(far[row, each]), row, copies[far[copies].argmin(axis=0)])
+                traffic[row, each] += (
+                    np.isfinite(far[row, each]) * inside.bandwidth[k] * inside.streams[k]
+                )
+        flow, built = traffic.ravel() @ delivery.crosses, delivery.capacity > 0
+        return float((flow[built] / delivery.capacity[built]).max(initial=0.0))
 
     def after(self, failure: Failure) -> Remainder:
         instance, delivery = self.instance, view(self.instance).delivery
-        if failure.kind == "server":
-            disks = instance.storage_capacity.copy()
-            disks[failure.target] = 0.0
-            return Remainder(instance.replace(storage_capacity=disks))
-        if instance.link_capacity is None:
-            return Remainder(instance.replace(links=self._named("links", without=failure.target)))
-        capacity = instance.link_capacity.copy()
-        capacity[delivery.tail[failure.target], delivery.head[failure.target]] = 0.0
-        return Remainder(instance.replace(link_capacity=capacity))
+        changes: dict[str, Any] = {}
+        viewers, lost = list[str](), 0.0
+        if failure.kind in ("server", "node"):
+            j = instance.nodes.index(failure.name)
+            changes["storage_capacity"] = instance.storage_capacity * (
+                np.arange(len(instance.nodes)) != j
+            )
+        if failure.kind == "node":
+            changes["demand"] = instance.streams * (np.arange(len(instance.nodes)) != j)
+            lost = float(instance.bandwidth @ instance.streams[:, j])
+            viewers = [failure.name] * (lost > 0)
+        if failure.kind != "server" and instance.link_capacity is None:
+            changes["links"] = self._named("links", without=failure.target)
+        elif failure.kind != "server" and instance.link_capacity is not None:
+            changes["link_capacity"] = capacity = instance.link_capacity.copy()
+            capacity[delivery.tail[failure.target], delivery.head[failure.target]] = 0.0
+        return Remainder(instance.replace(**changes), viewers, lost)
 
     def _copies(self, solution: Solution) -> Any:
         shape = self.instance.storage_cost.shape

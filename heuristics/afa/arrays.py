@@ -10,7 +10,7 @@ import numpy as np
 
 from ...data.afa.instance import AFA
 from ...data.afa.link_cost import LinkCost, sample
-from ...data.afa.view import Anycast
+from ...data.afa.view import PROPAGATION, Anycast
 from ...data.instance import view
 from ..compiled import Floats, Floats2, Ints, Ints2
 from ..paths import new_graph
@@ -41,6 +41,8 @@ class Arrays:
     def __init__(self, instance: AFA) -> None:
         network = view(instance).network
         self.instance, self.objective = instance, view(instance).objective_name
+        if view(instance).queues:  # latency is the delay with a linear cost besides
+            self.objective = "delay"
         self.nodes, self.links = len(instance.nodes), len(instance.links)
         self.forward = new_graph(self.nodes, network.tail, network.head)
         self.backward = new_graph(self.nodes, network.head, network.tail)
@@ -58,7 +60,10 @@ class Arrays:
         self.linear: Floats = np.zeros(self.links)  # the cost of a unit of flow
         self.cost_unit = 1.0
         self.samples = np.zeros((3, self.links, 0))  # of a user's cost: flows, values, lower ones
-        if self.objective == "delay":
+        if instance.objective == "latency":
+            self.cost_unit = instance.packet / (instance.traffic or 1.0)
+            self.linear = PROPAGATION * network.column("length") * self.unit / instance.packet
+        elif self.objective == "delay":
             self.cost_unit = 1 / (instance.traffic or 1.0)
         elif callable(instance.objective):
             self._tabulate(instance.objective)

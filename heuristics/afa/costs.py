@@ -62,7 +62,7 @@ def conjugate(arrays: Arrays, prices: Floats) -> tuple[float, Floats]:
     """Return the most that price * flow - true cost can sum to within capacity, and those flows."""
     capacity = arrays.capacity
     if arrays.objective == "delay":
-        root = np.sqrt(np.maximum(prices * capacity, 1))
+        root = np.sqrt(np.maximum((prices - arrays.linear) * capacity, 1))
         return float(np.sum((root - 1) ** 2)), capacity * (1 - 1 / root)
     if arrays.objective == "custom":
         flows, _, lower = arrays.samples

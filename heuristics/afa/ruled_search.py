@@ -209,7 +209,7 @@ class RuledSearch:
         arrays, rng, level = self._arrays, self._run.rng, 1.0
         if arrays.objective == "delay":
             # The knee lies well beyond the flow that the price stands for.
-            spare = 1 / np.sqrt(np.maximum(links * arrays.capacity, 1.0))
+            spare = 1 / np.sqrt(np.maximum((links - arrays.linear) * arrays.capacity, 1.0))
             return costs.delay_curves(arrays, np.minimum(self._headroom, spare / 4))
         if arrays.objective == "congestion" and self._routing is not None:
             flow, depth = self._pool.flows(self._routing), rng.uniform(*TARGET_DEPTH) ** 2

@@ -56,7 +56,7 @@ class SplitFlow:
         self.rounds, self.value = 0, math.inf
         if prices is None:
             linear = arrays.objective in ("flow", "cost", "custom")
-            prices = None if linear else 1 / self._capacity
+            prices = None if linear else arrays.linear + 1 / self._capacity
         elif arrays.objective not in ("delay", "custom"):
             self._multipliers = np.maximum(prices - arrays.linear, 0) * arrays.open
         first = arrays.linear if prices is None else prices

@@ -18,8 +18,8 @@ from .capacities import (
     price_links,
     raise_levels,
     share,
-    wait_at,
     trim,
+    wait_at,
 )
 from .levels import Levels
 from .routing import MOVED, WORK, Routing
@@ -43,7 +43,9 @@ class ModularAnnealer(Annealer):
         order, twin = np.argsort(circuits.of, kind="stable"), circuits.first[circuits.of]
         within = np.flatnonzero(np.diff(circuits.of[order]) == 0)
         twin[order[within]] = order[within + 1]
-        self._links = Capacities._make((levels, *by_link, np.zeros(demands), twin, circuits.sharers))
+        self._links = Capacities._make(
+            (levels, *by_link, np.zeros(demands), twin, circuits.sharers)
+        )
 
     def restart(
         self, paths: Paths, price: Floats, temperature: float, best: Solution | None

@@ -5,7 +5,16 @@ import numpy as np
 from ...data.cfa.circuits import Circuits
 from ..compiled import kernel
 from ..random_numbers import uniform
-from .capacities import Capacities, add_flow, insert, measure, price_links, raise_levels, share, trim
+from .capacities import (
+    Capacities,
+    add_flow,
+    insert,
+    measure,
+    price_links,
+    raise_levels,
+    share,
+    trim,
+)
 from .levels import Levels
 from .modular import ModularAnnealer, begin_move, costs, next_removed, remove_all, ruin, take_back
 from .routing import MOVED, WORK, Routing

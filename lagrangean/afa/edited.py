@@ -191,7 +191,8 @@ class Decomposition:
             return dot(arrays.linear, most) * arrays.cost_unit / arrays.unit
         if arrays.objective == "overload":
             return float(arrays.limit.sum()) * arrays.cost_unit
-        most_delay = MOST_DELAY * arrays.links * arrays.cost_unit
+        in_fibre = dot(arrays.linear, most) / arrays.unit
+        most_delay = (MOST_DELAY * arrays.links + in_fibre) * arrays.cost_unit
         return arrays.top * (1 + SLACK) if self._congestion else most_delay
 
     def _calibrate(self, flow: Vector) -> None:
@@ -202,7 +203,9 @@ class Decomposition:
         stiffness = (flow + 0.5 * flow.sum() / max(arrays.links, 1) + 1e-3 * traffic) / leeway
         own = stiffness.copy()
         if arrays.objective == "delay":
-            own += np.maximum(arrays.capacity - flow, 0) / (2 * np.maximum(prices, 1e-3 * leeway))
+            own += np.maximum(arrays.capacity - flow, 0) / (
+                2 * np.maximum(prices - arrays.linear, 1e-3 * leeway)
+            )
         self.scale = arrays.open / (own * arrays.cost_unit)
         if self._congestion:
             self.scale = np.append(self.scale, 1.0)

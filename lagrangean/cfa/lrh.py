@@ -112,7 +112,10 @@ def lrh(
 ) -> None:
     """Subgradient steps from random multipliers (section 3.3), sizing each routing by `sizer`."""
     if not view(instance).as_published:
-        raise InputError("lrh knows neither line rates nor installed capacity, circuits, caps or scenarios, and " "needs every RTT limit; use lagrangean")
+        raise InputError(
+            "lrh knows neither line rates nor installed capacity, circuits, caps or scenarios, and "
+            "needs every RTT limit; use lagrangean"
+        )
     count = len(instance.demands) * len(instance.links)
     if count > MOST_MULTIPLIERS:
         raise InputError(

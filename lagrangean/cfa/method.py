@@ -1,12 +1,20 @@
 """The method `lagrangean` for CFA: the tuned methods for queueing and for loading, in turns."""
 
 import importlib
+from collections.abc import Callable
 from contextlib import closing
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ...core.managed import ManagedRun
 from ...data.cfa.instance import CFA
 from ...heuristics.cfa import choice
+
+if TYPE_CHECKING:
+    from ...models.edits.changes import Edits
+
+# Of the time, where the search for loading does not know every rule: before they are priced, or
+# before the whole model is tried.
+FIRST_SHARE, LAST_SHARE = 0.4, 0.7
 
 
 def load_kernels(instance: CFA) -> None:
@@ -65,3 +73,34 @@ def lagrangean(instance: CFA, run: ManagedRun) -> None:
     with closing(Tuned(instance, run)) as method:
         while method.step():
             pass
+
+
+def for_edits(instance: CFA) -> Callable[["Edits", ManagedRun, bool], bool] | None:
+    """Return what goes before the pricing of a modeller's rules, if the instance needs that."""
+    if not choice.searches(instance).loading:
+        return None
+    importlib.import_module(".loading.edited", __package__)
+    return _load_under_edits
+
+
+def _load_under_edits(edits: "Edits", run: ManagedRun, priced: bool) -> bool:
+    """Run the method for loading on an edited model, and say whether to price its rules too.
+
+    `priced` says whether they can be priced at all.
+    """
+    instance: Any = edits.instance
+    from .loading.edited import on_purchases_alone, tuned
+
+    known = on_purchases_alone(edits)
+    more = priced and (choice.searches(instance).queueing or not known)
+    share = FIRST_SHARE if more else LAST_SHARE
+    end, most = run.seconds + share * run.remaining, run.max_iterations
+
+    def over() -> bool:
+        late = run.seconds > end if most is None else run.iteration > share * most
+        return late and (more or not known or run.solution is None)
+
+    with run.until(over), closing(tuned(edits, run)) as method:
+        while method.step():
+            pass
+    return more

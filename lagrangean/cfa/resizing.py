@@ -14,6 +14,7 @@ from scipy import sparse
 from ...core.result import Solution
 from ...core.run import Run
 from ...data.cfa.instance import CFA
+from ...data.cfa.practice import shortest_routes
 from ...data.instance import view
 from ...heuristics.cfa.arrays import NO_LIMIT, Arrays
 from ...heuristics.cfa.sizing import Paths
@@ -48,10 +49,12 @@ class Resizing:
     def __init__(
         self, instance: CFA, arrays: Arrays, paths: Paths, flow: Floats, rules: CapacityRules
     ) -> None:
-        self._paths, self._flow, self._rules = paths, flow, rules
+        self._flow, self._rules = flow, rules
         self._tariffs, self._top = view(instance).shares, view(instance).most_capacity
         circuits = view(instance).circuits
-        self._leader, self._floor = circuits.first[circuits.of], flow / instance.max_utilisation
+        self._routes = shortest_routes(view(instance), paths)
+        self._leader = circuits.first[circuits.of]
+        self._floor = view(instance).needed(view(instance).state_flows(self._routes))
         limited = arrays.limit < NO_LIMIT
         paths = [path if waits else () for path, waits in zip(paths, limited, strict=True)]
         owner = np.repeat(np.arange(len(paths)), [len(path) for path in paths])
@@ -133,15 +136,13 @@ class Resizing:
             integer=np.repeat([False, True, False], [links, count, len(none)]),
             unit=np.concatenate([typical, np.ones(count), 1 / self._least, start]),
             entries=sparse.block_array(blocks, format="csr"),
-            row_lower=np.concatenate(
-                [equal, needed, 1 / self._least, limits - np.inf]
-            ),
+            row_lower=np.concatenate([equal, needed, 1 / self._least, limits - np.inf]),
             row_upper=np.concatenate([equal, free, free, limits]),
         )
 
     def _plan(self, values: Floats) -> Solution:
         capacity = np.maximum(values[self._leader], self._installed).tolist()
-        plan: Solution = {"paths": [list(map(int, p)) for p in self._paths], "capacity": capacity}
+        plan: Solution = self._routes | {"capacity": capacity}
         if self._stepped.any():
             counts = iter(values[len(capacity) :].tolist())
             mixes = [[round(next(counts)) for _ in t.modules or ()] for t in self._tariffs]

@@ -16,6 +16,7 @@ from ...core.result import Solution
 from ...data.afa.connections import Connection, connections
 from ...data.afa.instance import AFA
 from ...data.afa.link_cost import cost_at, sample, support
+from ...data.afa.view import PROPAGATION
 from ...data.instance import view
 from ..family import Family
 from ..formulation import Editable
@@ -86,7 +87,7 @@ class Links(Editable):
         objective, capacity = self.instance.objective, self.capacity[link]
         if callable(objective):
             return cost_at(objective, flow, self._link[link])
-        if objective != "delay" or flow <= 0:
+        if not view(self.instance).queues or flow <= 0:
             return 0.0
         return flow / (capacity - flow) if flow < capacity * (1 - 1e-13) else math.inf
 
@@ -149,6 +150,15 @@ class Links(Editable):
                 for utilisation in FIRST_TANGENTS[capacity * FIRST_TANGENTS <= traffic].tolist():
                     self._tangent(link, utilisation)
         model.objective = pyo.Objective(expr=pyo.quicksum(model.queue.values()) / (traffic or 1))
+
+    def _minimise_latency(self) -> None:
+        self._minimise_delay()
+        model, instance = self.model, self.instance
+        fibre = (
+            PROPAGATION * (link.length or 0.0) * model.flow[a] for a, link in self._link.items()
+        )
+        total = instance.packet * pyo.quicksum(model.queue.values()) + pyo.quicksum(fibre)
+        model.objective.set_value(total / (instance.traffic or 1))
 
     def _minimise_custom(self) -> None:
         """Here `queue` is the user's cost of each link."""
@@ -259,7 +269,7 @@ class Links(Editable):
         cost, (carried, variables) = self._curve(link, flow), self._carried(link)
         if cost < math.inf:
             self._support(link, flow)
-        steep = self.instance.objective == "delay" and flow > STEEPEST_TANGENT * self.capacity[link]
+        steep = view(self.instance).queues and flow > STEEPEST_TANGENT * self.capacity[link]
         if (steep or cost == math.inf) and math.isclose(carried, flow, rel_tol=1e-7):
             self._cut(link, variables, self._curve(link, carried))
 

@@ -12,6 +12,7 @@ from ...data.instance import view
 from ..family import LazyFamily
 from ..rows import positions
 
+UNPRICED = ()  # of the families in `axes`
 DERIVED: dict[str, dict[str, float]] = {}
 SIDES = {"down": 0, "path": 0, "up": 1}
 
@@ -33,7 +34,7 @@ def declare_outline(model: Any, instance: AFA) -> None:
     model.serves = LazyFamily(model.anycast, model.replicas, within=pyo.Binary)
     model.uses = LazyFamily(model.connections, model.links, within=pyo.Binary)
     model.flow = LazyFamily(model.links, within=pyo.NonNegativeReals)
-    if view(instance).objective_name in ("delay", "custom"):
+    if view(instance).objective_name in ("delay", "latency", "custom"):
         model.queue = LazyFamily(model.links, within=pyo.NonNegativeReals)
     elif instance.objective == "congestion":
         model.congestion = pyo.Var(within=pyo.NonNegativeReals)

@@ -158,7 +158,9 @@ class Exact(Editable):
         allowed = [self.allowance.item(d, a) for d, a, _ in self._crossings()]
         spare = self.instance.k1 / float(np.median(allowed or [self.instance.k1]))
         flow = max((demand.rate for demand in demands), default=0.0) or spare
-        spare = spare if 0 < len(self._limited) == len(demands) else max(flow, spare * bool(allowed))
+        spare = (
+            spare if 0 < len(self._limited) == len(demands) else max(flow, spare * bool(allowed))
+        )
         for d, a, _ in self._crossings():
             set_unit(model.queueing[self._key(d, a)], self.allowance.item(d, a))
         for link in model.links:

@@ -86,13 +86,22 @@ def without_noise(inside: CFAView, plan: Solution, modules: list[list[int]] | No
     """Return a solver's capacities, equal within each circuit and up to the caps to the digit."""
     capacity, circuits = np.array(plan["capacity"]), inside.circuits
     with suppress(InvalidSolution):  # the edits may have changed what a route is
-        caps = np.array([[state.max_utilisation] for state in inside.states])
-        needed = (inside.state_flows(plan) / caps).max(axis=0)
-        capacity = np.where(np.isclose(needed, capacity, 1e-7, 0), np.fmax(needed, capacity), capacity)
+        needed = inside.needed(inside.state_flows(plan))
+        capacity = np.where(
+            np.isclose(needed, capacity, 1e-7, 0), np.fmax(needed, capacity), capacity
+        )
     largest = circuits.largest(capacity)[circuits.of]
-    capacity = np.where(np.isclose(largest, capacity, 1e-7, 1e-9 * inside.most_capacity), largest, capacity)
+    capacity = np.where(
+        np.isclose(largest, capacity, 1e-7, 1e-9 * inside.most_capacity), largest, capacity
+    )
     for a, tariff in enumerate(inside.tariffs if modules else ()):
         if modules and tariff.modules is not None:
             supply = tariff.supply(modules[a])
-            capacity[a] = supply if math.isclose(supply, capacity[a], rel_tol=1e-7, abs_tol=1e-9 * inside.most_capacity) else capacity[a]
+            capacity[a] = (
+                supply
+                if math.isclose(
+                    supply, capacity[a], rel_tol=1e-7, abs_tol=1e-9 * inside.most_capacity
+                )
+                else capacity[a]
+            )
     return [float(c) for c in capacity]

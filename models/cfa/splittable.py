@@ -61,24 +61,34 @@ def relaxation(view: CFAView, sold: Purchases, states: list[int]) -> tuple[Matri
     shape = len(sold.installed), len(sold.size)
     bought = sparse.csr_array((sold.size, (sold.circuit, np.arange(shape[1]))), shape)
     each, nodes = np.arange(links), len(view.nodes)
-    out, into = (sparse.csr_array((np.ones(links), (v, each)), (nodes, links)) for v in network[3:5])
-    blocks, parts = [], []
+    out, into = (
+        sparse.csr_array((np.ones(links), (v, each)), (nodes, links)) for v in network[3:5]
+    )
+    blocks, parts = list[Any](), list[Any]()
     for s in states:
         supply, usable = _commodities(view, s)
         commodity, link = np.nonzero(usable)
         kept, share = usable.ravel(), view.states[s].max_utilisation * (1 + SLACK)
         conservation = sparse.kron(sparse.eye_array(len(supply)), out - into, format="csr")
-        load = sparse.csr_array((np.ones(len(link)), (link, np.arange(len(link)))), (links, len(link)))
+        load = sparse.csr_array(
+            (np.ones(len(link)), (link, np.arange(len(link)))), (links, len(link))
+        )
         blocks.append((-share * bought[view.circuits.of], load, conservation[:, kept]))
         room = share * sold.installed[view.circuits.of]
-        parts.append((0 * link + s, link, supply.clip(0).sum(axis=1)[commodity], room, supply.ravel()))
-    state, link, most, room, supply = (
-        np.concatenate([np.zeros(0, int), *(part[i] for part in parts)]) for i in range(5)
-    )
+        parts.append(
+            (0 * link + s, link, supply.clip(0).sum(axis=1)[commodity], room, supply.ravel())
+        )
+    joined: list[Any] = [
+        np.concatenate([np.zeros(0, int), *(p[i] for p in parts)]) for i in range(5)
+    ]
+    state, link, most, room, supply = joined
     entries = sparse.csr_array((0, shape[1]))
     if blocks:
         buying, loads, flows = zip(*blocks, strict=True)
-        stacked = [[sparse.vstack(buying), sparse.block_diag(loads)], [None, sparse.block_diag(flows)]]
+        stacked = [
+            [sparse.vstack(buying), sparse.block_diag(loads)],
+            [None, sparse.block_diag(flows)],
+        ]
         entries = sparse.block_array(stacked, format="csr")
     matrix = Matrix(
         cost=np.append(sold.price, 0 * most),
@@ -112,7 +122,9 @@ def _commodities(view: CFAView, s: int) -> tuple[Array, Any]:
     roots, commodity = np.unique(source[some], return_inverse=True)
     usable = alive & (network.head != roots[:, None]) & (network.head != network.tail)
     if s == 0 and np.isfinite(view.limits).any() and len(rate) * len(alive) <= MOST_CROSSINGS:
-        own = (allowances(view)[some] > 0) & usable[commodity] & (network.tail != target[some, None])
+        own = (
+            (allowances(view)[some] > 0) & usable[commodity] & (network.tail != target[some, None])
+        )
         if own.sum() <= APART * usable.sum():
             commodity, usable = np.arange(len(some)), own
         else:

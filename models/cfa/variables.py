@@ -12,6 +12,7 @@ from ..family import LazyFamily
 from ..rows import positions
 from .purchases import declare_purchases
 
+UNPRICED = ("modules", "added")  # the last of the families in `axes`
 DERIVED = {"spare": {"capacity": 1.0, "flow": -1.0}}  # as a sum of others with the same index
 
 
@@ -33,9 +34,15 @@ def declare_outline(model: Any, instance: CFA, family: Any = LazyFamily) -> None
 
 
 def axes(instance: CFA) -> dict[str, list[Any]]:
-    """For each family that can be priced, the position of each name along each of its axes."""
+    """For each family that a plan decides, the position of each name along each of its axes."""
     demands, links = (positions(instance.names[kind]) for kind in ("demands", "links"))
-    return {"uses": [demands, links], "flow": [links], "capacity": [links]}
+    priced: dict[str, list[Any]] = {"uses": [demands, links], "flow": [links], "capacity": [links]}
+    most = max((len(tariff.modules or ()) for tariff in view(instance).tariffs), default=0)
+    bought: dict[str, list[Any]] = {
+        "modules": [links, {i: i for i in range(most)}],
+        "added": [links],
+    }
+    return priced if view(instance).as_published else priced | bought
 
 
 def values(instance: CFA, solution: Solution) -> dict[str, Any]:
@@ -55,4 +62,11 @@ def values(instance: CFA, solution: Solution) -> dict[str, Any]:
     def flow(a: Any) -> Any:
         return np.array(instance.flows(solution))[a]
 
-    return {"uses": uses, "flow": flow, "capacity": capacity}
+    def modules(a: Any, i: Any) -> Any:
+        return np.vectorize(lambda link, size: solution["modules"][link][size])(a, i)
+
+    def added(a: Any) -> Any:
+        return capacity(a) - np.array([tariff.installed for tariff in view(instance).tariffs])[a]
+
+    every = {"uses": uses, "flow": flow, "capacity": capacity, "modules": modules, "added": added}
+    return {name: every[name] for name in axes(instance)}

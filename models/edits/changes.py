@@ -28,7 +28,8 @@ class Edits:
 
     Its objective is added to the problem's, if it `adds`, and else takes its place. Each of its
     `rows` is a constraint, or a variable whose bound it stands for. `unpriced` says why only the
-    exact method can honour the edits, if that is so.
+    exact method can honour the edits, if that is so. Those that are `checkable` against a plan
+    may yet be honoured by a method that needs no prices.
     """
 
     instance: Instance
@@ -40,6 +41,7 @@ class Edits:
     sign: float = 1.0
     adds: bool = True
     unpriced: str | None = None
+    checkable: bool = True
 
     def values(self, plan: Solution) -> Array:
         """Return the values that a plan gives our touched variables."""
@@ -171,7 +173,9 @@ def _by_family(edits: Edits, model: Any, names: Sequence[str]) -> Edits:
         families[name], first = Touched(slice(first, first + len(table)), table), first + len(table)
     own = len(variables) - len(members[""])
     edits = replace(edits, matrix=matrix, variables=variables, own=own, families=families)
-    return replace(edits, adds=adds, unpriced=_unpriced(edits, first, adds))
+    priced = sum(len(families[name].position) for name in axes if name not in described.UNPRICED)
+    checkable = _unpriced(edits, first, adds) is None
+    return replace(edits, adds=adds, unpriced=_unpriced(edits, priced, adds), checkable=checkable)
 
 
 def _only_adds(edits: Edits, names: Sequence[str]) -> bool:

@@ -47,7 +47,9 @@ class Beside:
             (on_bound if isinstance(found, float) else on_values)(found)
 
     @contextmanager
-    def solving(self, matrix: Matrix, options: dict[str, Any] | None = None, **settings: Any) -> Iterator[None]:
+    def solving(
+        self, matrix: Matrix, options: dict[str, Any] | None = None, **settings: Any
+    ) -> Iterator[None]:
         """Solve under the settings of `Highs.solve`, for no longer than the block lasts."""
         over, put = threading.Event(), self._found.put
 

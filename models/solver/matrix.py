@@ -59,7 +59,11 @@ class Matrix(NamedTuple):
         at = np.where(reduced > 0, self.lower, np.where(reduced < 0, self.upper, 0.0))
         terms = np.append(duals * side, reduced * at)
         sizes = abs(terms).sum() + (abs(duals) @ abs(self.entries) * abs(at))[at != 0].sum()
-        return float(terms.sum() - ROUNDING * sizes + self.offset) if np.isfinite(at).all() else -np.inf
+        return (
+            float(terms.sum() - ROUNDING * sizes + self.offset)
+            if np.isfinite(at).all()
+            else -np.inf
+        )
 
     def holding(self, values: Array) -> "Matrix":
         """Return the matrix with each variable held at its value, unless that is NaN."""

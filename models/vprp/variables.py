@@ -10,6 +10,7 @@ from ...data.instance import view
 from ...data.vprp.instance import VPRP
 from ..family import LazyFamily
 
+UNPRICED = ()  # of the families in `axes`
 DERIVED: dict[str, dict[str, float]] = {}
 
 

@@ -60,7 +60,7 @@ def test_links_that_come_in_sizes(method):
         agrees_with_brute_force(tiny_lines(seed), method)
 
 
-@pytest.mark.parametrize("objective", ["flow", "cost", "congestion"])
+@pytest.mark.parametrize("objective", ["latency", "flow", "cost", "congestion"])
 @pytest.mark.parametrize("method", OURS)
 def test_every_afa_objective(objective, method):
     for seed in range(4):

@@ -11,6 +11,7 @@ KINDS = {
     "vprp-mesh": tiny_vprp,
     "vprp-network": tiny_vod,
     "afa-delay": tiny_afa,
+    "afa-latency": lambda seed: tiny_afa(seed, "latency"),
     "afa-cost": lambda seed: tiny_afa(seed, "cost"),
     "afa-congestion": lambda seed: tiny_afa(seed, "congestion"),
     "afa-overload": lambda seed: tiny_lumpy(seed, "overload"),

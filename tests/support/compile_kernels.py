@@ -17,6 +17,8 @@ def compile_problem(problem):
     for method in METHODS[problem]:
         load(instance, method, {})
     decomposition(instance)
+    if problem == "cfa":
+        decomposition(fb.generate("cfa", nodes=4, links=10))
 
 
 if __name__ == "__main__":

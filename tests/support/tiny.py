@@ -27,6 +27,8 @@ def tiny_afa(seed, objective="delay"):
         {"from": a, "to": b, "capacity": rng.randint(room // 2, room), "cost": rng.randint(0, 5)}
         for a, b in arcs
     ]
+    if objective == "latency":
+        links = [link | {"length": 300 * link["cost"]} for link in links]
     demands = [
         {"client": rng.choice(nodes), "down": _rate(rng, 7), "up": _rate(rng, 2)} for _ in range(3)
     ]
@@ -96,3 +98,36 @@ def tiny_cfa(seed):
         for a, b in [*(rng.sample(nodes, 2) for _ in range(4)), rng.choices(nodes, k=2)]
     ]
     return fb.CFA(nodes=nodes + islands, links=links, demands=demands)
+
+
+def tiny_circuits(seed, sized=True, scenarios=False):
+    """Duplex circuits on a ring with a chord, some installed or unable to grow, under a cap."""
+    rng, names = random.Random(seed), ["a", "b", "c", "d"]
+    links = []
+    for u, v in ["ab", "bc", "cd", "da", "ac"][: 4 if scenarios else 5]:
+        unit = rng.randint(3, 9)
+        terms = {"circuit": u + v, "length": 50 * unit, "installed": rng.choice([0, 0, 0, 10])}
+        if rng.random() < 0.12:
+            terms |= {"modules": [], "installed": rng.choice([0, 12, 25])}
+        elif sized:
+            terms["modules"] = [{"capacity": 5, "price": unit}, {"capacity": 20, "price": 3 * unit}]
+        if rng.random() < 0.15:
+            del terms["circuit"]
+        links += [{"from": u, "to": v, **terms}, {"from": v, "to": u, **terms}]
+    limits = [None, None, 0.03, 0.06] if seed % 2 else [None]
+    demands = [
+        {"source": u, "target": v, "rate": _rate(rng, 9), "rtt": rng.choice(limits)}
+        for u, v in (rng.sample(names, 2) for _ in range(3))
+    ]
+    listed = [
+        {"name": "cut", "failed": [0, 1], "max_utilisation": rng.choice([None, 1.0])},
+        {"name": "node", "failed": [2, 3, 4, 5]},
+        {"name": "evening", "rates": [_rate(rng, 12) for _ in demands]},
+    ]
+    return fb.CFA(
+        nodes=names,
+        links=links,
+        demands=demands,
+        max_utilisation=rng.choice([1, 0.8, 0.5]),
+        scenarios=rng.sample(listed, 2) if scenarios else (),
+    )

@@ -201,7 +201,9 @@ def _claims(
 ) -> tuple[dict[str, list[int]], list[str]]:
     """Give each key the columns that the user names, else those of its name, else like ones."""
     titles = _joined(groups, lower)
-    columns = {key: [c] for (key, _), c in named.positions(titles, schema).items()}
+    columns: dict[str, list[int]] = {}
+    for (key, _), c in named.positions(titles, schema).items():
+        columns.setdefault(key, []).append(c)
 
     def claim(keys: Sequence[str | None]) -> list[str]:
         taken, settled = {c for found in columns.values() for c in found}, set(columns)

@@ -15,6 +15,7 @@ from .sheet import Sheet
 
 # Words in the name of a sheet that say what it holds. The first role that fits counts.
 ROLES = {
+    "prices": "price pricelist tariff",
     "demands": "demand traffic tm flow viewing verkehr",
     "links": "link edge span circuit trunk topology capacity capacities interface fibre fiber",
     "servers": "server disk storage",
@@ -73,6 +74,19 @@ def named(sheets: list[Sheet], role: str, schema: columns.Schema) -> Sheet | Non
     return own[0] if len(own) == 1 else None
 
 
+def traffic_sheets(sheets: list[Sheet], alone: bool) -> list[Sheet]:
+    """Return a workbook's traffic matrices. If they come `alone`, any sheet may be one."""
+    shown = [s for s in _visible(sheets) if any(is_number(c) for row in s.rows for c in row.cells)]
+    own = [sheet for sheet in shown if _role(sheet) == "demands"]
+    if len(own) > 1 and _titled(own, "demands"):
+        return _titled(own, "demands")[:1]
+    free = [sheet for sheet in shown if _role(sheet) is None]
+    listing_traffic = [
+        s for s in free if (s.header(columns.UNICAST) if alone else _lists_traffic(s))
+    ]
+    return own or listing_traffic or free * alone
+
+
 def _lists_traffic(sheet: Sheet) -> bool:
     header = sheet.header(columns.UNICAST)
     title = header.titles[header.columns["rate"][0]] if header else ""
@@ -94,7 +108,11 @@ def table_topology(sheet: Sheet, title: str) -> Topology:
         matrix, topology.nodes = square
         topology.links = _matrix_links(matrix, topology)
     else:
-        topology.links = sheet.records(columns.LINKS, topology.notes)
+        topology.links = sheet.records(columns.LINKS, topology.notes, columns.LINK_LABELS)
+        for link in topology.links:
+            listed = re.split(r"\s*[,;|]\s*", ",".join(link.pop("risks", ())))
+            if risks := list(dict.fromkeys(risk for risk in listed if risk not in ("", "-"))):
+                link["risks"] = risks
         ends = (link[end] for link in topology.links for end in ("from", "to"))
         topology.nodes = list(dict.fromkeys(ends))
     if not topology.links:

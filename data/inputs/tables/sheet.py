@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import PurePath
 from typing import Any
 
@@ -43,8 +43,13 @@ class Sheet:
         """Tell whether the required columns can be found, by a header or by their position."""
         return bool(self.header(schema) or by_position(self.rows, schema, self.named))
 
-    def records(self, schema: Schema, notes: list[str]) -> list[dict[str, Any]]:
-        """Return each row's values by key, with its "place". Empty cells are left out."""
+    def records(
+        self, schema: Schema, notes: list[str], labels: Schema | None = None
+    ) -> list[dict[str, Any]]:
+        """Return each row's values by key, with its "place". Empty cells are left out.
+
+        Each of the `labels` lists the text of however many other columns have its name.
+        """
         header = self.header(schema) or by_position(self.rows, schema, self.named)
         if header is None:
             raise self.no_header(schema)
@@ -55,7 +60,9 @@ class Sheet:
         factors = {
             key: self._factor(header, c, key, schema, captions, notes) for key, c in numeric.items()
         }
-        self._note_others(header, rows, {*columns.values(), *beside.values()}, schema, notes)
+        used = {*columns.values(), *beside.values()}
+        labelled = self._labelled(header.titles, used, labels or {})
+        self._note_others(header, rows, used | labelled.keys(), schema, notes)
         mark = self.mark([row.at(c) for row in rows for c in numeric.values()])
         found, needed = [], max(columns.values()) + 1
         for row in rows:
@@ -73,8 +80,25 @@ class Sheet:
                     if unit := name(row.at(beside[key])) if key in beside else "":
                         factor = _factor_of(f"{place}: {key}", unit, key, schema)
                     record[key] = number(f"{place}: {key}", cell, kind, factor, mark)
+            for c, key in labelled.items():
+                if row.at(c) != "":
+                    record.setdefault(key, []).append(name(stored(f"{place}: {key}", row.at(c))))
             found.append(record)
         return found
+
+    def _labelled(self, titles: list[str], used: set[int], labels: Schema) -> dict[int, str]:
+        chosen = self.named.positions(titles, labels)
+        self.named.found.update(chosen)
+        keys = {c: (match(title, labels) or ("",))[0] for c, title in enumerate(titles)}
+        spelt = {c: key for c, key in keys.items() if key and c not in used}
+        given = {c: key for (key, _), c in chosen.items()}
+        return {c: key for c, key in spelt.items() if key not in given.values()} | given
+
+    def choosing(self, chosen: dict[str, int]) -> "Sheet":
+        """Return the sheet with these columns for some keys, whatever the user named for them."""
+        kept = [pair for pair in self.named.pairs if pair[0] not in chosen]
+        pairs = [(key, str(c + 1)) for key, c in chosen.items()]
+        return replace(self, named=NamedColumns(kept + pairs, self.named.found))
 
     def no_header(self, schema: Schema, other: str = "") -> InputError:
         """Return the error for a sheet in which no row names the required columns."""

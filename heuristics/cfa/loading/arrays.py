@@ -11,7 +11,10 @@ from ....data.cfa.view import CFAView
 from ...compiled import Flags2, Floats, Floats2, Ints
 from ...paths import Graph, new_graph
 
-FINE, LEAST_STEP = 1.01, 0.02  # between the levels of a circuit of any capacity; the first, in rates
+FINE, LEAST_STEP = (
+    1.01,
+    0.02,
+)  # between the levels of a circuit of any capacity; the first, in rates
 TRACE = 1e-6  # the rate that stands for none, where a demand needs spare capacity all the same
 
 

@@ -16,7 +16,7 @@ COUNT, CLOCK, WORK = range(3)
 
 
 class Cover(NamedTuple):
-    """Row r wants weight[:, r] @ capacity >= 1 + a margin, and has that much `slack` at the present levels."""
+    """Row r wants weight[:, r] @ capacity >= 1 + a margin, and has this `slack` at present."""
 
     level: Ints
     capacity: Floats

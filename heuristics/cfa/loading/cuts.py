@@ -75,7 +75,9 @@ def cut_row(network: Network, s: int, inside: Flags, row: Floats) -> None:
     """Write the row of a set: a weight for each circuit's capacity, and the traffic to carry."""
     row[:] = 0.0
     for a in range(len(network.circuit)):
-        if inside[network.graph.near[a]] and not (inside[network.graph.far[a]] or network.shut[s, a]):
+        if inside[network.graph.near[a]] and not (
+            inside[network.graph.far[a]] or network.shut[s, a]
+        ):
             row[network.circuit[a]] += network.cap[s]
     for d in range(len(network.source)):
         if inside[network.source[d]] and not inside[network.target[d]]:

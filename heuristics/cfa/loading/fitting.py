@@ -101,7 +101,9 @@ def _metric_row(network: Network, routes: Routes, s: int, capacity: Floats) -> f
     for a in range(len(routes.room)):
         weight = 0.0
         for r in range(len(network.root) if routes.room[a] >= 0 else 0):
-            weight = max(weight, routes.distance[r, graph.far[a]] - routes.distance[r, graph.near[a]])
+            weight = max(
+                weight, routes.distance[r, graph.far[a]] - routes.distance[r, graph.near[a]]
+            )
         row[network.circuit[a]] += weight * network.cap[s]
         earned += weight * network.cap[s] * capacity[network.circuit[a]]
     return earned
@@ -192,7 +194,13 @@ def fit(network: Network, routes: Routes, s: int, capacity: Floats, effort: int)
         return FITS
     if effort > 0 and _fullest_cut(network, routes, s, capacity, 1 + MARGIN):
         return REFUTED
-    flow, room, knee, fine, verdict = routes.flow[s], routes.room, routes.knee, routes.fine, UNDECIDED
+    flow, room, knee, fine, verdict = (
+        routes.flow[s],
+        routes.room,
+        routes.knee,
+        routes.fine,
+        UNDECIDED,
+    )
     spent, deepening, most = 0, 0, 1 + MARGIN
     for done in range(abs(effort)):
         overload = 0.0
@@ -203,7 +211,9 @@ def fit(network: Network, routes: Routes, s: int, capacity: Floats, effort: int)
             over = flow[a] - max(room[a], 0.0)
             if sweeping or effort < 0:
                 knee[a] = min(knee[a] - over * (RISE if over > 0 else FALL), room[a])
-            fine[a] = max(fine[a] * (FINE_RISE if over > NOISE and not sweeping else FINE_FALL), FIRST_FINE)
+            fine[a] = max(
+                fine[a] * (FINE_RISE if over > NOISE and not sweeping else FINE_FALL), FIRST_FINE
+            )
         if sweeping:
             paid = _sweep(network, routes, s)
             ratio = paid / (_metric_row(network, routes, s, capacity) + 1e-300)

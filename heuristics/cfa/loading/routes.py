@@ -83,12 +83,19 @@ def load(network: Network, routes: Routes, s: int) -> None:
 
 @kernel
 def rise(flow: float, rate: float, room: float, knee: float, fine: float) -> float:
-    """What a unit of `rate` pays to join a link: a square beyond the knee, and a fine for overload."""
+    """What a unit of `rate` pays to join a link: a square beyond the knee, and any fine."""
     if room <= 0:
         return np.inf if room < 0 else BARRIER
     before, after = max(flow - knee, 0.0), max(flow + rate - knee, 0.0)
     over = min(max(flow + rate - room, 0.0), rate)
-    return BASE + (0.5 * (after - before) * (after + before) + fine * (over + 0.03 * (over > NOISE) * (flow <= room + NOISE))) / rate
+    return (
+        BASE
+        + (
+            0.5 * (after - before) * (after + before)
+            + fine * (over + 0.03 * (over > NOISE) * (flow <= room + NOISE))
+        )
+        / rate
+    )
 
 
 @kernel
@@ -139,7 +146,9 @@ def reroute(network: Network, routes: Routes, s: int, d: int) -> None:
             weight[a] = rise(flow[a], rate, room[a], knee[a], fine[a]) + price * routes.delay[a]
         for i in range(routes.hops[s, d]):
             a = path[i]
-            weight[a] = rise(flow[a] - rate, rate, room[a], knee[a], fine[a]) + price * routes.delay[a]
+            weight[a] = (
+                rise(flow[a] - rate, rate, room[a], knee[a], fine[a]) + price * routes.delay[a]
+            )
         for a in range(len(flow) if s == 0 and len(network.barred) else 0):
             weight[a] = np.inf if network.barred[d, a] else weight[a]
         routes.goal[target] = True
@@ -151,7 +160,9 @@ def reroute(network: Network, routes: Routes, s: int, d: int) -> None:
         hops = trace(network.graph, routes.tree.via, target, routes.found)
         if adopt(network, routes, s, d, hops, True):
             return
-        price = (2 * least if trial == 0 else DELAY_LEAP * price * network.limit[d]) / network.limit[d]
+        price = (
+            2 * least if trial == 0 else DELAY_LEAP * price * network.limit[d]
+        ) / network.limit[d]
 
 
 @kernel

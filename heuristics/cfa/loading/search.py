@@ -20,10 +20,12 @@ WALKERS = 2  # fixed, so that the number of threads cannot change the answer
 SLICE = 6_000_000  # the most work in one step: some hundredths of a second
 STAGES = 10  # the fewest steps in a cooling
 COOLING_WORK, GROWTH, MOST_GROWTH = 3000, 1.25, 25.0  # per squared circuit, at first; and later
-HOT, COLD = (0.05, 0.5), 0.01  # temperatures, in mean costs of a circuit
+HOT, COLD = (0.015, 0.5), 0.008  # temperatures, in mean costs of a circuit
 MARGIN = 0.015  # the most by which a cooling asks cuts to be wider than their traffic
+WIDE_MARGIN = 0.06  # the same, while much that the rows allow does not fit
 PATIENCE = 30  # coolings without a better plan, before the search gives up
 EXTRA_HOPS = 10  # paths longer than this, plus twice the longest at the start, hardly ever pay
+DRAFT_EFFORT = 400  # to route in an earlier plan's capacities
 REPORT_WORK = 600  # per state and demand, between two plans for the run, which take time to check
 
 
@@ -67,6 +69,10 @@ class Search:
             put_routes(network, walker.routes, starts[-1])
             walker.avoid_barred()
             walker.go_to(self._covering(walker))
+        if run.draft and "capacity" in run.draft and run.objective > 0 and not self.stalled:
+            installed = [tariff.installed for tariff in view.tariffs]
+            earlier = view.circuits.largest(np.maximum(run.draft["capacity"], installed))
+            self.attempt(earlier, None, DRAFT_EFFORT)
         self._temperatures = np.zeros(WALKERS)
 
     def _starts(self) -> list[Solution]:
@@ -91,11 +97,14 @@ class Search:
     def _record(self) -> float:
         return min(walker.record for walker in self.walkers)
 
-    def offer(self, routes: Solution, modules: Modules | None = None) -> None:
-        """Size routes, with these modules by circuit if any, and offer the plan."""
+    def offer(
+        self, routes: Solution, modules: Modules | None = None, least: Floats | None = None
+    ) -> None:
+        """Size routes, with any modules and `least` capacities by circuit, and offer the plan."""
         view, run, before = self._view, self._run, self._run.objective
         by_link = None if modules is None else [modules[c] for c in view.circuits.of.tolist()]
-        sized = size_circuits(view, routes, by_link, lambda: run.stopped)
+        floor = 0.0 if least is None else (least * self._unit * (1 + 1e-14))[view.circuits.of]
+        sized = size_circuits(view, routes, by_link, lambda: run.stopped, floor)
         if sized is not None:
             self._offer(sized.solution)
         if run.objective < before:
@@ -106,16 +115,23 @@ class Search:
         walker, capacity = self.walkers[0], capacity / self._unit
         fits = walker.attempt(capacity, effort)
         needed = capacity if fits else self._covering(walker)
-        cost = sum(own.cost[max(np.searchsorted(own.capacity, c * self._unit) - 1, 0)] for own, c in zip(self._choices, needed, strict=True))
+        cost = sum(
+            own.cost[max(np.searchsorted(own.capacity, c * self._unit) - 1, 0)]
+            for own, c in zip(self._choices, needed, strict=True)
+        )
         if fits or cost < self._run.objective:
             routes = tidy(self.network, walker.routes, needed, self._previous)
             self.offer(routes, modules if fits else None)
+            if self._ruled:
+                self.offer(routes, modules if fits else None, np.maximum(needed, capacity))
         walker.go_to(capacity)
 
     def _covering(self, walker: Walker) -> Floats:
         """Return the capacities that a walker's flows need."""
         flow, network = walker.routes.flow, self.network
-        needed = np.maximum((flow / network.cap[:, None]).max(axis=0), flow[0] + network.spare * (flow[0] > 0))
+        needed = np.maximum(
+            (flow / network.cap[:, None]).max(axis=0), flow[0] + network.spare * (flow[0] > 0)
+        )
         return self._view.circuits.largest(needed)
 
     def learn(self, rows: Floats2) -> None:
@@ -126,7 +142,9 @@ class Search:
 
     def rows(self) -> Floats2:
         """Return the rows that the walkers have found, as for `learn`."""
-        return np.vstack([walker.rows() for walker in self.walkers]) * np.append(np.ones(len(self._choices)), self._unit)
+        rows: Floats2 = np.vstack([walker.rows() for walker in self.walkers])
+        rows[:, -1] *= self._unit
+        return rows
 
     def prepare(self) -> None:
         """Set the next slice of work."""
@@ -152,9 +170,14 @@ class Search:
         if leader.unread and (due or self._unreported > REPORT_WORK * self.network.rate.size):
             self._unreported = 0
             places = (leader.best - self._levels.first[:-1]).tolist()
-            mixes = [own.counts[i].astype(int).tolist() for own, i in zip(self._choices, places, strict=True)]
+            mixes = [
+                own.counts[i].astype(int).tolist()
+                for own, i in zip(self._choices, places, strict=True)
+            ]
             routes = leader.plan(self._previous)
             self.offer(routes, mixes)
+            if self._ruled:
+                self.offer(routes, mixes, self._levels.capacity[leader.best])
             if self.network.spare or self._run.objective > leader.record:
                 self.offer(routes)
 
@@ -174,15 +197,18 @@ class Search:
         self._stages = max(STAGES, work // SLICE)
         self._stage, self._work, self.coolings = 0, work // self._stages + 5000, self.coolings + 1
         plan, first = self._run.solution, self._view.circuits.first
-        worth = self._levels.cost[np.minimum(self._levels.first[:-1] + 1, len(self._levels.cost) - 1)].sum()
+        worth = self._levels.cost[
+            np.minimum(self._levels.first[:-1] + 1, len(self._levels.cost) - 1)
+        ].sum()
         unit = (abs(self._record) if self._record < np.inf else worth) / count or 1.0
         self._cold = COLD * unit
-        self._temperatures = unit * np.exp(rng.uniform(*np.log(HOT), WALKERS))
+        self._temperatures = unit * HOT[0] * (HOT[1] / HOT[0]) ** rng.random(WALKERS)
         for walker in self.walkers:
-            walker.set_margin(MARGIN * rng.random() ** 2 / (1 + self.stalls / 2))
+            most = WIDE_MARGIN if walker.misled else MARGIN / (1 + self.stalls / 2)
+            walker.set_margin(most * rng.random() ** 2)
             if plan is not None and rng.random() < 0.5:
                 walker.go_to(np.array(self._view.supplied(plan))[first] / self._unit)
 
 
 def _all_paths(routes: Solution) -> list[Sequence[int]]:
-    return routes["paths"] + [p or () for listed in routes.get("detours", ()) for _, p in listed]
+    return [*routes["paths"], *(p or () for own in routes.get("detours", ()) for _, p in own)]

@@ -1,7 +1,7 @@
 """Annealing over purchases, with a pool of rows in place of routing.
 
 Every few moves, a search for overfull cuts adds to the pool. Only a purchase that would be the best
-so far is routed, and one that does not fit adds a row too. So the walk learns what the traffic needs.
+so far is routed, and one that does not fit adds a row too. So the walk learns what is needed.
 """
 
 from typing import NamedTuple
@@ -21,7 +21,11 @@ EFFORT = (150, 900)  # of a fit
 REPAIRS = 12  # of one purchase, as cuts turn up
 PATIENT = 5  # of those by the rows alone, once it is being routed
 SEARCHES = 12  # for cuts in a state with no failure
-LONGER, SHORTER, MOST_SPAN = 1.2, 0.8, 300.0  # for the moves between those, as they find none or some
+LONGER, SHORTER, MOST_SPAN = (
+    1.2,
+    0.8,
+    300.0,
+)  # for the moves between those, as they find none or some
 ROUTING_SHARE = 1.5  # of work may go into routing for each unit of the walk
 GAIN = 1e-9  # a smaller relative gain is rounding
 FINE = 3.0  # for a broken rule, in mean costs of a circuit
@@ -91,7 +95,7 @@ def _separate(walk: Walk) -> bool:
 
 @kernel
 def _mend(walk: Walk) -> bool:
-    """Meet the rows at any cost. If that cannot be, the guessed rows lapse, and so does the margin."""
+    """Meet the rows at any cost. If that cannot be, the guessed rows and the margin lapse."""
     cover = walk.cover
     cover.held[:] = False
     mended = repair(walk.levels, cover, np.inf)
@@ -166,7 +170,9 @@ def _disturb(network: Network, levels: Levels, cover: Cover) -> None:
         else:
             like = cover.capacity[network.circuit[_nearby(network, stream, a)]]
             level = level_for(levels, c, like + cover.capacity[c] * (kind < 0.3))
-            level = min(level if level > now else now + 1 + below(stream, 4), levels.first[c + 1] - 1)
+            level = min(
+                level if level > now else now + 1 + below(stream, 4), levels.first[c + 1] - 1
+            )
         if not cover.held[c]:
             set_level(levels, cover, c, level)
         cover.held[c], a, lowering = True, _nearby(network, stream, a), uniform(stream) < 0.55
@@ -174,7 +180,7 @@ def _disturb(network: Network, levels: Levels, cover: Cover) -> None:
 
 @kernel
 def _move(network: Network, levels: Levels, cover: Cover, most: float, fine: float) -> bool:
-    """Disturb, repair and trim. Keep the outcome, and say so, if it is new and costs at most this."""
+    """Disturb, repair and trim. Keep the outcome, and say so, if it is new and costs no more."""
     counters, before = cover.counters, cost_of(levels, cover.level)[0]
     counters[CLOCK] += 1
     for c in range(len(cover.level)):

@@ -10,7 +10,7 @@ from .arrays import Levels, Network
 from .cover import COUNT, WORK, add_row, level_for, new_cover, set_level
 from .fitting import FITS, REFUTED, fit, set_rooms
 from .routes import Routes, load, new_routes, reroute, return_home
-from .walk import HOPE, MARGIN, RECORD, Walk, wander
+from .walk import CREDIT, HOPE, MARGIN, RECORD, Walk, wander
 
 TIDY_ROUNDS = 12  # for a scenario to fit, from the normal paths
 BRIEF = 60  # the effort for the other states, once one has failed
@@ -53,6 +53,11 @@ class Walker:
     def record(self) -> float:
         return float(self._walk.figures[RECORD])
 
+    @property
+    def misled(self) -> bool:
+        """Whether routing takes all the work that it may, since the rows allow too much."""
+        return bool(self._walk.figures[CREDIT] < 0)
+
     def beat(self, cost: float) -> None:
         """From now on, keep only what costs less."""
         self._walk.figures[RECORD] = min(cost, self.record)
@@ -89,7 +94,10 @@ class Walker:
         fits = True
         for s in self._walk.states.tolist():
             verdict = fit(self._network, self.routes, s, capacity, rounds)
-            fits, rounds = fits and verdict == FITS, rounds if verdict == FITS else min(rounds, BRIEF)
+            fits, rounds = (
+                fits and verdict == FITS,
+                rounds if verdict == FITS else min(rounds, BRIEF),
+            )
             if verdict == REFUTED:
                 self.learn(self.routes.row[None])
         return fits
@@ -102,8 +110,8 @@ class Walker:
             reroute(network, routes, 0, d)
 
     def _keep(self) -> None:
-        for kept, own in zip(self._kept[:3], self.routes[:3], strict=True):
-            kept[:] = own
+        kept, own = self._kept, self.routes
+        kept.path[:], kept.hops[:], kept.flow[:] = own.path, own.hops, own.flow
         self.unread, self.best[:] = True, self._walk.hope
 
     def plan(self, previous: Routes | None) -> Solution:

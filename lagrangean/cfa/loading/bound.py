@@ -35,7 +35,7 @@ class Round(NamedTuple):
 
 
 class Bound:
-    """`matrix` is a relaxation of the instance. It keeps its whole numbers, for HiGHS to branch on."""
+    """`matrix` relaxes the instance. It keeps its whole numbers, for HiGHS to branch on."""
 
     def __init__(self, view: CFAView, network: Network, rng: np.random.Generator) -> None:
         self._view, self.sold = view, purchases(view)
@@ -77,7 +77,9 @@ class Bound:
         rows = np.flatnonzero(np.diff(matrix.entries[:, flows].indptr))
         rows = rows[np.diff(matrix.entries[rows][:, flows.stop :].indptr) == 0]
         part = matrix.part(rows, flows)
-        weight = np.where(np.isfinite(np.where(duals > 0, matrix.row_lower, matrix.row_upper)), duals, 0)[rows]
+        weight = np.where(
+            np.isfinite(np.where(duals > 0, matrix.row_lower, matrix.row_upper)), duals, 0
+        )[rows]
         coefficients = np.maximum(weight @ matrix.entries[rows][:, :count], 0.0)
         least = part._replace(cost=0 * part.cost).dual_bound(weight)
         return Rows(coefficients[None], np.array([least])).at([least > 0])
@@ -100,18 +102,24 @@ class Bound:
         roots, row = np.unique(view.ends[0], return_inverse=True)
         for i, s in enumerate(self.states):
             state, price = view.states[s], np.maximum(-self._duals[i * links :][:links], 0.0)
-            far = distances(view.network, np.where(state.failed | view.closed, np.inf, price), roots)
+            far = distances(
+                view.network, np.where(state.failed | view.closed, np.inf, price), roots
+            )
             paid = state.rates @ np.where(view.cut_off(s), 0.0, far[row, view.ends[1]])
             weight = np.bincount(view.circuits.of, price * ~state.failed * state.max_utilisation)
             found += [np.append(weight, paid)] * bool(paid > 0)
-        return np.array(found).reshape(-1, len(self.sold.installed) + 1)
+        return np.array(found, np.float64).reshape(-1, len(self.sold.installed) + 1)
 
     def strengthen(self, metrics: Array) -> None:
         """Add rows that the latest solution breaks. `metrics` are valid rows on the capacities."""
-        assert self._lp is not None and self._values is not None
+        assert self._lp is not None
+        assert self._values is not None
         count, history = len(self.sold.size), self._history
         x = np.maximum(self._values[:count], 0.0)
-        parts = [self._cut_sets.violated(x, PER_ROUND), rounded_metrics(self.sold, metrics, x, PER_ROUND)]
+        parts = [
+            self._cut_sets.violated(x, PER_ROUND),
+            rounded_metrics(self.sold, metrics, x, PER_ROUND),
+        ]
         if self.sold.whole.any():
             parts.append(self._partitions.violated(x, PER_ROUND))
         kept = np.append(np.ones(self._own, bool), self._idle < IDLE_ROUNDS)
@@ -120,11 +128,13 @@ class Bound:
         added = len(matrix.row_lower) - kept.sum()
         self._idle = np.append(self._idle[kept[self._own :]], np.zeros(added))
         self._lp.change_rows(matrix, kept)
-        slow = len(history) > PATIENCE and history[-1] - history[-1 - PATIENCE] <= PROGRESS * abs(history[-1])
+        slow = len(history) > PATIENCE and history[-1] - history[-1 - PATIENCE] <= PROGRESS * abs(
+            history[-1]
+        )
         self.converged = slow or (not added and len(history) > 1 and history[-1] <= history[-2])
 
     def _linking(self, x: Array) -> tuple[sparse.csr_array, Array, Array]:
-        """A commodity's flow needs a size that holds it, or as many as add up to all its traffic."""
+        """In a commodity's own row for a link, no size counts for more than all its traffic."""
         assert self._values is not None
         sold, (state, link, most), count = self.sold, self.flows, len(x)
         circuit = self._view.circuits.of[link]
@@ -133,12 +143,20 @@ class Bound:
         shape = len(sold.installed), count
         sizes = sparse.csr_array((sold.size, (sold.circuit, np.arange(count))), shape)[circuit]
         row = np.repeat(np.arange(len(link)), np.diff(sizes.indptr))
-        held = np.where(sold.whole[sizes.indices], np.maximum(left, 1e-4 * self.matrix.unit[count:][: len(left)])[row], np.inf)
+        held = np.where(
+            sold.whole[sizes.indices],
+            np.maximum(left, 1e-4 * self.matrix.unit[count:][: len(left)])[row],
+            np.inf,
+        )
         sizes.data = np.minimum(sizes.data * share[row], held)
         over = self._values[count : count + len(link)] - (most - left) - sizes @ x
         best = np.argsort(-over)[: min(PER_ROUND, np.count_nonzero(over > 0.02 * most))]
         flows = sparse.eye_array(len(link), format="csr")[best]
-        return sparse.hstack([-sizes[best], flows]), np.full(len(best), -np.inf), (most - left)[best]
+        return (
+            sparse.hstack([-sizes[best], flows]),
+            np.full(len(best), -np.inf),
+            (most - left)[best],
+        )
 
 
 def _with(matrix: Matrix, rows: Rows) -> Matrix:

@@ -29,7 +29,10 @@ class CutSets:
         self._view, self._network, self._sold, self._rng = view, network, sold, rng
         nodes, of, self._unit = len(view.nodes), view.circuits.of, rate_unit(view)
         kinds, self._kind, count = np.unique(
-            np.column_stack([sold.size, sold.whole]), axis=0, return_inverse=True, return_counts=True
+            np.column_stack([sold.size, sold.whole]),
+            axis=0,
+            return_inverse=True,
+            return_counts=True,
         )
         self._size, self._whole = kinds[:, 0], kinds[:, 1] > 0
         self._divisors = self._size[np.argsort(-count * self._whole)[: self._whole.sum()]]
@@ -69,9 +72,11 @@ class CutSets:
         capacity = self._sold.capacity(x)[network.circuit] / self._unit
         graph, nodes = network.graph, self._sets.shape[1]
         for _ in range(int(min(SEARCHES, SEARCH_WORK / nodes**2 + 1))):
-            s = rng.integers(len(network.cap))
+            s = int(rng.integers(len(network.cap)))
             room = network.cap[s] * capacity * ~network.shut[s]
-            set_excess(network, s, room * rng.lognormal(0, 0.3 * rng.random(), len(room)), self._cuts)
+            set_excess(
+                network, s, room * rng.lognormal(0, 0.3 * rng.random(), len(room)), self._cuts
+            )
             failed = np.flatnonzero(self._view.states[s].failed)
             a = rng.choice(failed) if len(failed) else rng.integers(len(room))
             if graph.near[a] != graph.far[a]:
@@ -87,7 +92,10 @@ class CutSets:
         view, sold, found = self._view, self._sold, []
         installed = sold.installed[view.circuits.of]
         by_link = np.column_stack(
-            [self._on_link @ (self._by_kind * v[:, None]) for v in (x, 1 / (sold.price + 1e-9) ** 2)]
+            [
+                self._on_link @ (self._by_kind * v[:, None])
+                for v in (x, 1 / (sold.price + 1e-9) ** 2)
+            ]
         )
         by_link = np.column_stack([by_link, installed])
         every, kinds = self._leaving @ by_link, len(self._size)

@@ -51,7 +51,9 @@ class Partitions:
         for turn in range(CONTRACTIONS):
             s = int(rng.integers(len(view.states))) * (turn % 2)
             count = np.bincount(sold.circuit, x, len(sold.installed)) + 9 * (sold.installed > 0)
-            merit = (count if turn % 3 == 0 else sold.capacity(x)) * rng.lognormal(0, 0.3, len(count))
+            merit = (count if turn % 3 == 0 else sold.capacity(x)) * rng.lognormal(
+                0, 0.3, len(count)
+            )
             for part in self._contracted(merit[view.circuits.of] * ~view.states[s].failed):
                 found += self._rows(s, part)
         rows = stacked(found, len(x))
@@ -76,8 +78,10 @@ class Partitions:
         rate = state.rates * ~view.cut_off(s) * (source != target) / state.max_utilisation
         rate = rate * (1 - 2 * SLACK)
 
-        def on_purchases(weight: Array, least: Array) -> Rows:
-            return Rows(weight[:, sold.circuit] * sold.size, least - weight @ sold.installed * (1 + 1e-12))
+        def on_purchases(weight: Array, least: Any) -> Rows:
+            return Rows(
+                weight[:, sold.circuit] * sold.size, least - weight @ sold.installed * (1 + 1e-12)
+            )
 
         # Each part's own cut, the way that needs more. Their sum counts each circuit twice.
         ways = []
@@ -85,7 +89,9 @@ class Partitions:
             weight = np.zeros((parts, circuits))
             np.add.at(weight, (link_end[between], view.circuits.of[between]), 1.0)
             ways.append(on_purchases(weight, np.bincount(demand_end, rate, parts)))
-        cuts = stacked(ways, len(sold.size)).at(np.arange(parts) + parts * (ways[1].least > ways[0].least))
+        cuts = stacked(ways, len(sold.size)).at(
+            np.arange(parts) + parts * (ways[1].least > ways[0].least)
+        )
         cuts = cuts.at(cuts.least > 0)
         found = []
         for size in self._sizes.tolist():
@@ -93,11 +99,13 @@ class Partitions:
             found.append(Rows(each.coefficients.sum(axis=0)[None], each.least.sum()[None]))
         if len(self._sizes):
             found += self._spanning(s, tail, head, source[rate > 0], target[rate > 0])
-            found += self._forest(s, tail, head, sparse.coo_array((rate, (source, target)), (parts, parts)).toarray())
+            found += self._forest(
+                s, tail, head, sparse.coo_array((rate, (source, target)), (parts, parts)).toarray()
+            )
         return found
 
     def _spanning(self, s: int, tail: Any, head: Any, source: Any, target: Any) -> list[Rows]:
-        """Parts that exchange traffic must be joined: k of them by k - 1 circuits, if none has any."""
+        """Parts that exchange traffic must be joined: k of them by k - 1 circuits."""
         view, sold, of = self._view, self._sold, self._view.circuits.of
         parts, alive = max(tail.max(), head.max(), *source, *target) + 1, ~view.states[s].failed
         free = sold.installed > 0
@@ -121,7 +129,10 @@ class Partitions:
         between = (tail != head) & ~view.states[s].failed
         ends = np.column_stack([view.circuits.of, np.minimum(tail, head), np.maximum(tail, head)])
         joins, which = np.unique(ends[between], axis=0, return_inverse=True)
-        if parts > MOST_JOINED or np.bincount(which * 2 + (tail < head)[between]).max(initial=0) > 1:
+        if (
+            parts > MOST_JOINED
+            or np.bincount(which * 2 + (tail < head)[between]).max(initial=0) > 1
+        ):
             return []
         sets = (np.arange(1, 2**parts - 1)[:, None] >> np.arange(parts) & 1).astype(bool)
         crossing = sets[:, joins[:, 1]] != sets[:, joins[:, 2]]
@@ -136,7 +147,12 @@ class Partitions:
         least, worth = np.append(0.0, [*by_count, np.inf]), 0.0
         total = np.append(np.inf, least[1:])
         for groups in range(2, parts + 1):
-            total = np.array([min((total[n - m] + least[m] for m in range(1, n)), default=np.inf) for n in range(parts + 1)])
+            total = np.array(
+                [
+                    min((total[n - m] + least[m] for m in range(1, n)), default=np.inf)
+                    for n in range(parts + 1)
+                ]
+            )
             worth = max(worth, 2 * (groups - 1) / total[parts])
         weight = np.bincount(joins[:, 0], minlength=len(sold.installed))[sold.circuit]
         share = np.where(sold.whole, np.minimum(worth * sold.size, 1.0), worth * sold.size)

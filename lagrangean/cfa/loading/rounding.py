@@ -24,7 +24,9 @@ class Rows(NamedTuple):
 def stacked(parts: Iterable[Rows], width: int) -> Rows:
     """Return several sets of rows as one."""
     listed = [Rows(np.zeros((0, width)), np.zeros(0)), *parts]
-    return Rows(np.vstack([p.coefficients for p in listed]), np.concatenate([p.least for p in listed]))
+    return Rows(
+        np.vstack([p.coefficients for p in listed]), np.concatenate([p.least for p in listed])
+    )
 
 
 def rounded(rows: Rows, whole: Any, divisor: Any) -> Rows:

@@ -29,7 +29,7 @@ MOST_CIRCUITS = 70  # beyond, branching gains less than HiGHS's own cuts on the 
 MOST_METRICS = 150  # rows that are no cuts, which slow each node
 MARGINS = (1e-9, 0.003, 0.01)  # on top of an LP's capacities, for single paths to fit
 QUICK, THOROUGH = 60, 800  # efforts to route a purchase
-OPTIONS = {"mip_heuristic_effort": 0.0} | {
+OPTIONS: dict[str, Any] = {"mip_heuristic_effort": 0.0} | {
     f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")
 }
 INFEASIBLE = (
@@ -181,7 +181,9 @@ class Tuned:
             settings |= {"start": self._values(run.solution, matrix), "magnitude": run.objective}
         options = OPTIONS if "start" in settings else {}
         if not self._timed or run.threads == 1 or len(self._bound.sold.size) <= TINY:
-            solver = Solver(matrix, **options, **({} if self._timed else {"mip_max_nodes": NODES}))
+            solver = Solver(
+                matrix, **(options if self._timed else options | {"mip_max_nodes": NODES})
+            )
             outcome = solver.solve(stop=lambda: run.stopped, on_bound=self._prove, **settings)
             run.step()
         else:
@@ -201,7 +203,9 @@ class Tuned:
         run = self._run
         if outcome.verdict == "infeasible" and run.solution is None:
             ruled = " under the model's rules" * bool(self._edited)
-            run.prove_infeasible(INFEASIBLE.format(" in every scenario" * bool(self._instance.scenarios) + ruled))
+            run.prove_infeasible(
+                INFEASIBLE.format(" in every scenario" * bool(self._instance.scenarios) + ruled)
+            )
         self._prove(outcome.bound)
         if outcome.values is not None and not run.stopped:
             self._attempt(outcome.values)
@@ -220,12 +224,12 @@ class Tuned:
 
     def _values(self, plan: Solution, matrix: Matrix) -> Array:
         """Return a plan's purchases as a start. HiGHS works out any flows."""
-        inside, values = view(self._instance), []
+        inside, values = view(self._instance), list[float]()
         for a in inside.circuits.first.tolist():
             installed, modules, _ = inside.tariffs[a]
             added = max(plan["capacity"][a] - installed, 0.0)
             values += [added] if modules is None else plan["modules"][a] if modules else []
-        return np.pad(np.array(values, float), (0, len(matrix.cost) - len(values)))
+        return np.pad(np.array(values, np.float64), (0, len(matrix.cost) - len(values)))
 
 
 def _quickest(metrics: Array) -> Array:

@@ -67,8 +67,7 @@ def test_equal_cost_multipath_splits_at_each_node():
         demands=[{"source": "a", "target": "f", "rate": 8}],
     )
     assert ShortestPaths(view(instance)).equal_cost_flows().tolist() == [4, 4, 2, 2, 4, 6, 2]
-    plan = fb.solve(instance, "shortest").solution
-    assert plan == {"routes": [{"path": [0, 2, 5]}]}
-    said = " ".join(problem_of(instance).beside_practice(plan))
-    assert "80.0%" in said
-    assert "60.0%" in said
+    result = fb.solve(instance, "shortest")
+    assert result.solution == {"routes": [{"path": [0, 2, 5]}]}
+    said = " ".join(problem_of(instance).findings(result, result.tables, None).worth)
+    assert "80.0% on shortest paths by hops and 60.0% with equal-cost" in said

@@ -1,0 +1,80 @@
+"""An AFA plan in a planner's words."""
+
+from typing import Any
+
+import numpy as np
+
+from ...core.errors import InvalidSolution, listing
+from ...core.result import Result
+from ..findings import Findings, against, busiest, money, percentage
+from ..units import in_units
+from .practice import ShortestPaths
+from .view import AFAView
+
+DOMINATES = 10.0  # distance does, once its delay is this many times the queues'
+
+
+def findings(view: AFAView, result: Result, tables: dict[str, Any]) -> Findings:
+    """Say how the routes perform, beside shortest paths and equal-cost multipath."""
+    links, flows = tables["links"], view.flows(result.solution or {})
+    value, serving = view.link_cost(flows), tables["replicas"].query("demands > 0")
+    served = f" from {listing(serving.index.tolist())}" * bool(len(serving))
+    decision = (
+        f"Route {len(view.demands):,} demands, {in_units(view.traffic, 'rate')} in all{served}: "
+        f"{_performance(view, value)}."
+    )
+    worth, advice = _beside_practice(view, flows, value), None
+    queueing, propagation = (view.mean_delay(flows, part) for part in view.link_delays(flows))
+    if propagation > 0 and np.isfinite(queueing):
+        worth.append(
+            f"On average a packet spends {in_units(queueing, 'time')} in queues and "
+            f"{in_units(propagation, 'time')} in fibre, one way."
+        )
+        if view.objective == "delay" and propagation > DOMINATES * queueing:
+            advice = 'Distance dominates, and "delay" leaves it out: set "objective": "latency".'
+    bottleneck, over = None, links[links["utilisation"] > 1 + 1e-9]
+    if links["flow"].any():
+        name = links["utilisation"].idxmax()
+        bottleneck = f"The busiest link is {name}, at {percentage(links.at[name, 'utilisation'])}."
+        bottleneck += f" {len(over):,} links are overloaded." * bool(len(over))
+    return Findings(decision, worth, [busiest(links)], bottleneck, advice)
+
+
+def _performance(view: AFAView, value: float) -> str:
+    if view.objective == "delay":
+        return (
+            f"the mean queueing delay is {in_units(value * view.packet, 'time')}, without distance"
+        )
+    if view.objective == "latency":
+        return f"the mean latency is {in_units(value, 'time')} one way"
+    if view.objective == "congestion":
+        return f"no link is more than {percentage(value)} full"
+    if view.objective in ("flow", "overload"):
+        beyond = " beyond their capacity" * (view.objective == "overload")
+        return f"the links together carry {in_units(value, 'rate')}{beyond}"
+    return f"the routes cost {money(value)}"
+
+
+def _beside_practice(view: AFAView, flows: list[float], value: float) -> list[str]:
+    practice = ShortestPaths(view)
+    try:
+        theirs = view.flows(practice.solution())
+    except InvalidSolution:  # costs too far apart to be added up
+        return []
+    ours, single, split = map(practice.peak, (flows, theirs, practice.equal_cost_flows()))
+    lines = [
+        f"Peak utilisation is {percentage(ours)}, against {percentage(single)} on shortest paths "
+        f"by {'cost' if practice.by_cost else 'hops'} and {percentage(split)} with equal-cost "
+        "multipath."
+    ]
+    try:
+        other = view.link_cost(theirs)
+    except InvalidSolution:
+        return [lines[0] + " So shortest paths do not fit."]
+    if view.objective == "congestion":
+        return lines
+    kind = {"delay": "time", "latency": "time", "flow": "rate", "overload": "rate"}.get(
+        view.objective_name
+    )
+    scale = view.packet if view.objective == "delay" else 1.0
+    return against(value, other, "shortest paths", kind and in_units(other * scale, kind)) + lines

@@ -1,0 +1,102 @@
+"""A CFA plan in a planner's words."""
+
+from collections import Counter
+from typing import Any
+
+from ...core.errors import listing
+from ...core.result import Result
+from ..findings import Findings, Shown, against, busiest, money, percentage
+from ..units import in_units
+from .practice import rounded_up
+from .tables import to_buy
+from .view import CFAView
+
+MOST_CROSSINGS = 2_000_000  # demands times links, up to which the baseline is sized for a summary
+
+
+def findings(view: CFAView, result: Result, tables: dict[str, Any]) -> Findings:
+    """Say what to buy, what that saves, and what it survives."""
+    solution, links = result.solution or {}, tables["links"]
+    cost, shortest = float(links["cost"].sum()), None
+    if view.as_published:
+        built = links[links["capacity"] > 0]
+        decision = (
+            f"Lease {in_units(built['capacity'].sum(), 'rate')} on {len(built):,} of "
+            f"{len(links):,} links, for {money(cost)} (Mbit/s times km)."
+        )
+        if len(view.demands) * len(links) <= MOST_CROSSINGS and (sized := rounded_up(view)):
+            shortest = sum(view.link_costs(sized.solution))
+        lines, shown = against(cost, shortest, "shortest paths"), busiest(links)
+    else:
+        decision, shown = _decision(view, solution, cost), _shopping_list(tables["purchases"])
+        shortest = tables["totals"].at["shortest paths, rounded up", "cost"]
+        lines = against(cost, shortest, "shortest paths, rounded up") or [
+            "Shortest paths would not fit the links that cannot grow."
+        ]
+    if (limited := tables["demands"].dropna(subset="rtt_limit"))["rtt"].any():
+        lines.append(
+            f"Every RTT limit holds; the longest RTT is {in_units(limited['rtt'].max(), 'time')}."
+        )
+    if view.scenarios:
+        lines += _survival(tables, result, cost)
+    return Findings(decision, lines, [shown], _bottleneck(view, links))
+
+
+def _decision(view: CFAView, solution: Any, cost: float) -> str:
+    first, sizes, other = view.circuits.first.tolist(), Counter[float](), 0.0
+    for a in first:
+        for count, size in to_buy(view, solution, a):
+            if view.tariffs[a].modules is None:
+                other += size
+            else:
+                sizes[size] += count
+    parts = [f"{sizes[size]:,} x {in_units(size, 'rate')}" for size in sorted(sizes, reverse=True)]
+    if not (parts := parts + [in_units(other, "rate")] * (other > 0)):
+        return "Buy nothing: what is installed is enough."
+    buying, kind = sum(bool(to_buy(view, solution, a)) for a in first), "links"
+    kind = "circuits" if len(first) < len(view.tariffs) else kind
+    return f"Buy {listing(parts)} on {buying:,} of {len(first):,} {kind}, for {money(cost)} in all."
+
+
+def _shopping_list(purchases: Any) -> Shown:
+    worst = "worst_utilisation" in purchases
+    bought = purchases[purchases["buy"] != ""].sort_values("cost", ascending=False, kind="stable")
+    rows = [
+        [name, in_units(row["installed"], "rate") if row["installed"] else "-", row["buy"]]
+        + [money(row["cost"]), percentage(row["utilisation"])]
+        + ([percentage(row["worst_utilisation"]), row["worst_scenario"]] if worst else [])
+        for name, row in bought.iterrows()
+    ]
+    header = ["Shopping list", "installed", "buy", "cost", "utilisation", *["worst", "in"] * worst]
+    total = ["total", "", "", money(purchases["cost"].sum()), *[""] * (len(header) - 4)]
+    return Shown(header, [*rows, total] if rows else [])
+
+
+def _survival(tables: dict[str, Any], result: Result, cost: float) -> list[str]:
+    scenarios = tables["scenarios"]
+    worst = scenarios["peak_utilisation"].idxmax()
+    lines = [
+        f"It holds in all {len(scenarios):,} scenarios. The fullest is {worst}, with a link at "
+        f"{percentage(scenarios.at[worst, 'peak_utilisation'])}."
+    ]
+    if (cutting := scenarios[scenarios["cut_off"] != ""]).size:
+        most = cutting["lost_traffic"].idxmax()
+        lines.append(
+            f"{len(cutting):,} of them cut off traffic that no purchase could save: up to "
+            f"{in_units(cutting.at[most, 'lost_traffic'], 'rate')}, in {most} "
+            f"({listing(cutting.at[most, 'cut_off'].split(', '), 3)})."
+        )
+    if (plain := result.references.get("without_scenarios")) is not None:
+        added = f"{money(max(cost - plain, 0.0))}" + (f" ({cost / plain - 1:.1%})" if plain else "")
+        lines.append(
+            f"The scenarios add {added} to the {money(plain)} of the best plan found without them."
+        )
+    return lines
+
+
+def _bottleneck(view: CFAView, links: Any) -> str | None:
+    if not links["flow"].any():
+        return None
+    name = links["utilisation"].idxmax()
+    cap = f", under a cap of {view.max_utilisation:.0%}" * (view.max_utilisation < 1)
+    return f"The busiest link is {name}, at {percentage(links.at[name, 'utilisation'])}{cap}."

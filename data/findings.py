@@ -1,0 +1,59 @@
+"""What a plan comes to, for a planner. Each problem fills this in."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from .units import in_units
+
+SHOWN = 5  # links or servers in a summary
+
+
+class Shown(NamedTuple):
+    """A short table, as text."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+
+class Findings(NamedTuple):
+    """What to do, in one sentence; what that is worth; short tables; and where it is tightest."""
+
+    decision: str
+    worth: list[str]
+    shown: list[Shown]
+    bottleneck: str | None
+    advice: str | None = None
+
+
+def money(value: float) -> str:
+    """Write a cost, with thousands separated."""
+    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e15 else f"{value:,.6g}"
+
+
+def percentage(share: float) -> str:
+    """Write a utilisation. One below 1 is never rounded up to it."""
+    return f"{math.floor(share * 1e3) / 1e3 if 0.9995 <= share < 1 else share:.1%}"
+
+
+def against(
+    cost: float, theirs: float | None, practice: str, written: str | None = None
+) -> list[str]:
+    """Compare a cost with that of today's practice, if that has a plan."""
+    if theirs is None or math.isnan(theirs):
+        return []
+    if math.isclose(cost, theirs, rel_tol=1e-6):
+        return [f"That is the same as with {practice}."]
+    share = f"{abs(1 - cost / theirs):.1%}" if theirs else money(cost)
+    side = "less" if cost < theirs else "more"
+    return [f"That is {share} {side} than the {written or money(theirs)} of {practice}."]
+
+
+def busiest(links: Any) -> Shown:
+    """Return the busiest rows of a table of links."""
+    top = links[links["utilisation"] > 0].nlargest(SHOWN, "utilisation")
+    rows = [
+        [name, in_units(flow, "rate"), in_units(capacity, "rate"), percentage(used)]
+        for name, flow, capacity, used in top[["flow", "capacity", "utilisation"]].itertuples()
+    ]
+    return Shown(["Busiest links", "flow", "capacity", "utilisation"], rows)

@@ -1,0 +1,201 @@
+"""CFA instances from a topology."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from ...core.errors import InputError
+from ...core.options import Count, NotNegative, Positive, Whole
+from .. import fields
+from ..cfa.instance import CFA, K2
+from ..instance import from_fields
+from ..notation.amounts import amount
+from ..risks import cables
+from . import assume
+from .routing import common_fields, plain_links, without
+from .topology import Topology
+
+RTT = 0.052  # seconds: what a 20-segment transfer in 0.4 s needs at 1% loss
+RTT_MARGIN = 2.0  # an assumed limit is at least this many times any demand's propagation delay
+
+
+def cfa(
+    topology: Topology,
+    *,
+    rtt: Positive | None = None,
+    line_rates: Any = None,
+    installed: bool = False,
+    continuous: bool = False,
+    duplex: bool = False,
+    max_utilisation: Positive = 1.0,
+    no_rtt: bool = False,
+    growth: Positive = 1.0,
+    survive: str | Sequence[str] = (),
+    failure_utilisation: Positive | None = None,
+    length: NotNegative | None = None,
+    rate: Positive = 1.0,
+    pairs: Count = assume.MOST_PAIRS,
+    seed: Whole = 0,
+) -> CFA:
+    """Every demand with no limit of its own gets `rtt`, unless there is to be `no_rtt`."""
+    assume.lengths(topology, length)
+    rates = None if line_rates is None else _line_rates(line_rates)
+    if topology.prices and (rates is not None or continuous):
+        topology.prices = None
+        topology.notes.append("the price list is set aside, for --line-rates or --continuous")
+    if no_rtt and rtt is not None:
+        raise InputError("--rtt and --no-rtt contradict each other; drop one")
+    links = _for_sale(topology, rates is None and not continuous, installed, duplex)
+    demands = assume.traffic(topology, rate, pairs, seed)
+    if any("client" in demand for demand in demands):
+        raise InputError("CFA needs demands with a source, a target and a rate, not clients")
+    demands = without(topology, demands, "latency", "throughput", "loss")
+    unlimited = [demand for demand in demands if "rtt" not in demand]
+    if unlimited and not no_rtt:
+        why = ""
+        if rtt is None:
+            longest = K2 * _longest_route(topology, unlimited)
+            rtt = max(RTT, assume.rounded_up(RTT_MARGIN * longest))
+            why = f"; propagation takes up to {longest:.2g} s of it" if longest else ""
+        topology.notes.append(
+            f"RTT limit: {rtt:g} s for {len(unlimited)} demands{why} (--rtt, --no-rtt)"
+        )
+    if not no_rtt or len(unlimited) < len(demands):
+        topology.notes.append(
+            "delay: queues see TCP's bursts (k1), and fibre takes 0.01 ms per km there and back "
+            "(k2)"
+        )
+    if growth != 1:
+        topology.notes.append(f"traffic: every rate is multiplied by {growth:g} (--growth)")
+    scenarios = [
+        {
+            "name": name,
+            "rates": [growth * own.get((d["source"], d["target"]), 0.0) for d in demands],
+        }
+        for name, own in topology.matrices.items()
+    ]
+    limited = [{"rtt": rtt} | demand | {"rate": growth * demand["rate"]} for demand in demands]
+    given = {"links": links, "demands": limited, "line_rates": rates, "scenarios": scenarios}
+    instance = from_fields(
+        CFA, common_fields(topology) | given | {"max_utilisation": max_utilisation}
+    )
+    return _surviving(instance, survive, failure_utilisation)
+
+
+def _surviving(instance: CFA, survive: str | Sequence[str], most: float | None) -> CFA:
+    kinds = [kind.strip() for kind in survive.split(",")] if isinstance(survive, str) else survive
+    if most is not None and not kinds:
+        raise InputError("--failure-utilisation needs failures; add such as --survive circuits")
+    before = len(instance.scenarios)
+    for kind in kinds:
+        instance = instance.surviving(kind, max_utilisation=most)
+    note = (
+        f"failures: {len(instance.scenarios) - before} scenarios, each with the normal traffic and "
+        f"links up to {most or instance.max_utilisation:.0%} full (--failure-utilisation)"
+    )
+    return instance.replace(assumptions=[*instance.assumptions, note]) if kinds else instance
+
+
+def _pair_up(topology: Topology) -> list[str | None]:
+    """Return each link's circuit: the one that the file names, or else with the link back."""
+    links, index = topology.links, topology.positions
+    tail, head = (
+        np.array([index[link[end]] for link in links], np.int64) for end in ("from", "to")
+    )
+    given = [link["circuit"][0] if "circuit" in link else None for link in links]
+    found: list[str | None] = [None] * len(links)
+    uneven = alone = 0
+    for name, members in cables(topology.nodes, tail, head, given).items():
+        own = [links[a] for a in members]
+        if len({frozenset((link["from"], link["to"])) for link in own}) > 1 or len(own) > 2:
+            raise InputError(
+                f'the circuit "{name}" is listed for several links; give each a name of its own'
+            )
+        alone += len(own) == 1
+        for key, choose in (("length", max), ("capacity", min)):
+            if len(values := {link.get(key, 0.0) for link in own}) > 1:
+                uneven += 1
+                for link in own:
+                    link[key] = choose(values)
+        for a in members:
+            found[a] = given[a] or own[0].get("name", name)
+    topology.notes.append("circuits: the two ways of a link are one purchase, paid once (--duplex)")
+    if alone:
+        topology.notes.append(f"circuits: {alone} links have no way back, and are bought alone")
+    if uneven:
+        topology.notes.append(
+            f"circuits: in {uneven} cases the two ways differ; the longer length and the smaller "
+            "capacity count"
+        )
+    return found
+
+
+def _line_rates(given: Any) -> Any:
+    """Take "155:100,622:300", or (capacity, price) pairs, or the file's own form."""
+    pairs = [part.split(":") for part in given.split(",")] if isinstance(given, str) else given
+    rates = []
+    for pair in fields.sequence("line_rates", pairs):
+        if isinstance(pair, list | tuple):
+            if len(pair) != 2:
+                raise InputError(
+                    f"line rates: {pair} is no RATE:PRICE; write such as 155:100,622:300"
+                )
+            capacity = amount("a line rate", pair[0], "rate")
+            pair = {"capacity": capacity, "price": amount("a line rate's price", pair[1], "number")}
+        rates.append(pair)
+    return rates
+
+
+def _for_sale(
+    topology: Topology, own_modules: bool, installed: bool, duplex: bool
+) -> list[dict[str, Any]]:
+    """Return the links, with the file's modules and installed capacity where those count."""
+    circuits = _pair_up(topology) if duplex else []
+    links, notes, prices = plain_links(topology), topology.notes, topology.prices
+    if not duplex and any("circuit" in link for link in topology.links):
+        notes.append("the column of circuits is not used: each way is bought alone (--duplex)")
+    for link, circuit in zip(links, circuits, strict=False):
+        link["circuit"] = circuit
+    modular = own_modules and not prices and any("modules" in link for link in topology.links)
+    capacities = [link.pop("capacity", None) for link in links]
+    for link, listed, capacity in zip(links, topology.links, capacities, strict=True):
+        if modular:
+            link["modules"] = [{"capacity": c, "price": p} for c, p in listed.get("modules", ())]
+        elif prices:
+            km = link["length"]
+            link["modules"] = [
+                {"capacity": size, "price": round(fixed + per_km * km, 9)}
+                for size, fixed, per_km in prices
+            ]
+        if capacity and (installed or modular):
+            link["installed"] = capacity
+    buyer = "circuit" if duplex else "direction"
+    if prices:
+        notes.append(
+            f"cost: each {buyer} buys any mix of the price list's {len(prices)} sizes (--prices)"
+        )
+    elif modular:
+        notes.append(
+            f"cost: each {buyer} buys the file's modules on top of what is installed; set-up and "
+            "routing costs are left out (--continuous)"
+        )
+    elif own_modules:
+        notes.append("cost: any capacity can be had, at 1 per Mbit/s and km (--line-rates)")
+    if any(capacities) and not (installed or modular):
+        notes.append("capacity: the links' own is set aside, and all is bought anew (--installed)")
+    return links
+
+
+def _longest_route(topology: Topology, demands: list[dict[str, Any]]) -> float:
+    """Return the km of the longest among the demands' shortest paths."""
+    graph = assume.digraph(topology, "length")
+    targets: dict[str, list[str]] = {}
+    for demand in demands:
+        targets.setdefault(demand["source"], []).append(demand["target"])
+    longest = 0.0
+    for source, wanted in targets.items():
+        km = nx.single_source_dijkstra_path_length(graph, source)
+        longest = max(longest, *(km.get(target, 0.0) for target in wanted))
+    return longest

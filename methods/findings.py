@@ -1,0 +1,24 @@
+"""A plan's findings, with today's practice run beside it where that takes a method."""
+
+from typing import Any
+
+from ..core.host import insulated
+from ..core.result import Result
+from ..data.findings import Findings
+from ..data.instance import Instance
+from ..data.problems import problem_of
+from ..data.wording import changes, proof
+from .solve import solve
+
+BASELINE_SECONDS = 5.0
+
+
+@insulated
+def findings(instance: Instance, result: Result, tables: dict[str, Any]) -> Findings:
+    """Return what a result with a solution comes to. Its `worth` ends with the proof."""
+    problem, baseline = problem_of(instance), None
+    if problem.baseline not in (None, result.method):
+        baseline = solve(instance, problem.baseline or "", time_limit=BASELINE_SECONDS).objective
+    found = problem.findings(result, tables, baseline)
+    note = [f"Note: {result.reason}."] * bool(result.reason)
+    return found._replace(worth=[*found.worth, *changes(result), proof(result), *note])
