@@ -35,13 +35,13 @@ def changes(result: Result) -> list[str]:
 
 def proof(result: Result) -> str:
     """Say what is proven about the solution."""
-    checked = "Every constraint is checked"
+    checked = "Proof: every constraint is checked"
     if result.status == "optimal":
         return f"{checked}, and no plan is better, to one part in a million."
     if result.bound is None:
-        return f"{checked}, but {result.method} does not prove how far from the best this is."
+        return f"{checked}, but {result.method} gives no bound on how much better a plan can be."
     return (
-        f"{checked}, and it is proven that no plan is more than {percent(result.gap)} better. "
+        f"{checked}, and no plan is more than {percent(result.gap)} better. "
         f"{ENDINGS[result.stop]}"
     )
 

@@ -23,6 +23,7 @@ COOLING_WORK, GROWTH, MOST_GROWTH = 3000, 1.25, 25.0  # per squared circuit, at 
 HOT, COLD = (0.015, 0.5), 0.008  # temperatures, in mean costs of a circuit
 MARGIN = 0.015  # the most by which a cooling asks cuts to be wider than their traffic
 WIDE_MARGIN = 0.06  # the same, while much that the rows allow does not fit
+FEW = 18  # circuits; with fewer, the work and the patience shrink faster
 PATIENCE = 30  # coolings without a better plan, before the search gives up
 EXTRA_HOPS = 10  # paths longer than this, plus twice the longest at the start, hardly ever pay
 DRAFT_EFFORT = 400  # to route in an earlier plan's capacities
@@ -89,9 +90,14 @@ class Search:
         return starts
 
     @property
+    def stagnation(self) -> float:
+        """How much of its patience the search has spent since its last better plan."""
+        return self.stalls / (PATIENCE * min(max(len(self._choices) / FEW, 0.3), 1))
+
+    @property
     def stalled(self) -> bool:
         """Whether more steps are unlikely to help."""
-        return self.stalls >= PATIENCE or not self.network.rate.any() or not len(self._choices)
+        return self.stagnation >= 1 or not self.network.rate.any() or not len(self._choices)
 
     @property
     def _record(self) -> float:
@@ -194,6 +200,7 @@ class Search:
     def _restart(self) -> None:
         rng, count = self._run.rng, len(self._choices)
         work = int(COOLING_WORK * min(GROWTH**self.coolings, MOST_GROWTH) * count**2)
+        work = int(work * min(count / FEW, 1) ** 2)
         self._stages = max(STAGES, work // SLICE)
         self._stage, self._work, self.coolings = 0, work // self._stages + 5000, self.coolings + 1
         plan, first = self._run.solution, self._view.circuits.first

@@ -12,7 +12,7 @@ from ....core.result import Solution
 from ....data.cfa.instance import CFA
 from ....data.fields import Array
 from ....data.instance import view
-from ....heuristics.cfa.loading.search import PATIENCE, Restrictions, Search
+from ....heuristics.cfa.loading.search import Restrictions, Search
 from ....models.solver.beside import Beside
 from ....models.solver.guard import Solver
 from ....models.solver.highs import Outcome
@@ -20,7 +20,7 @@ from ....models.solver.matrix import Matrix
 from .bound import Bound, Round
 
 PLAIN_SHARE, PLAIN_SECONDS = 0.06, 4.0  # of the time, and at most, for a plan without scenarios
-PLAIN_STALLS = 5
+SETTLED = 0.2  # of its patience: a search that has spent this has a good plan
 LP_SHARE, SEARCH_SHARE = 0.4, 0.08  # of the time: at most for the LP, and before HiGHS branches
 ALONE_SHARE = 0.4  # with one thread, the search has this much before that
 TINY, NODES = 40, 3000  # purchases, up to which HiGHS is quick; its nodes under an iteration limit
@@ -61,7 +61,7 @@ class Tuned:
     @property
     def settled(self) -> bool:
         """Whether the bound is done, and the plan has not moved of late."""
-        return self.bounded and self._search.stalls >= PATIENCE / 3
+        return self.bounded and self._search.stagnation >= 1 / 3
 
     def step(self) -> bool:
         """Do a fraction of a second's work, and say whether there is more to do."""
@@ -85,7 +85,7 @@ class Tuned:
                 bound.extend(self._edited.extend(bound))
             yield from self._rounds()
             share = SEARCH_SHARE if run.threads > 1 else ALONE_SHARE
-            while search.stalls < PATIENCE / 5 and not self._past(share) and search.step():
+            while search.stagnation < SETTLED and not self._past(share) and search.step():
                 yield
             if bound.sold.whole.any() or self._edited is not None:
                 yield from self._branch()
@@ -103,7 +103,7 @@ class Tuned:
         side = run.side_run(plain.evaluate, time_limit=seconds)
         with side.until(lambda: run.stopped):
             search = Search(view(plain), side, side.offer)
-            while search.stalls < PLAIN_STALLS and search.step():
+            while search.stagnation < SETTLED and search.step():
                 yield
         if side.solution is not None:
             run.references["without_scenarios"] = side.objective
