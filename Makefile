@@ -14,7 +14,7 @@ demo: install
 	$(BIN)/flowbound demo
 
 kernels: install
-	$(BIN)/python tests/support/compile_kernels.py
+	$(BIN)/flowbound compile
 
 test: kernels
 	$(BIN)/pytest --quiet --numprocesses 2 --dist worksteal

@@ -1,5 +1,7 @@
 """The `flowbound` command. Each command imports what it needs late, so that help is instant."""
 
+import atexit
+import gc
 import io
 import sys
 import warnings
@@ -54,6 +56,7 @@ app.command()(study.bench)
 app.command()(study.whatif)
 app.command()(study.report)
 app.command()(demo.demo)
+app.command("compile")(solve.compile_kernels)
 
 
 def _warn(message: object, *_: object, **__: object) -> None:
@@ -64,6 +67,9 @@ def main() -> None:
     """Run the command line, and turn bad input into one line and an exit status."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # any name can be printed in any locale
         sys.stdout.reconfigure(errors="backslashreplace")
+    # Loading libraries makes many objects and no garbage, and at the end none need be looked at.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     try:
         with warnings.catch_warnings(action="always", category=InputWarning):
             warnings.showwarning = _warn

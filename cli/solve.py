@@ -85,3 +85,14 @@ def check(instance_file: flags.InstanceFile, result_file: flags.ResultFile) -> N
         print(f"fault: {printable(fault)}")
         raise typer.Exit(Exit.FAULT) from None
     print(f"ok: the solution meets every constraint, and its objective is {objective:.10g}")
+
+
+def compile_kernels() -> None:
+    """Compile every kernel now, as for an image or a cluster. NUMBA_CACHE_DIR says where to."""
+    from ..heuristics.cache import cache_root
+    from ..methods.table import compile_all
+
+    root = cache_root()
+    for part in compile_all():
+        print(f"compiling the kernels of {part}", file=sys.stderr, flush=True)
+    print(f"the kernels are cached in {printable(root)}")

@@ -5,6 +5,7 @@ things that a user cannot mend. Neither may become an exception because the host
 its own code. All state is per context, so the host's other threads keep their settings.
 """
 
+import gc
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -76,3 +77,15 @@ def as_host() -> Iterator[None]:
             yield
     finally:
         _set_aside.reset(token)
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """Pause the garbage collector, which would scan a growing model again and again."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()

@@ -41,8 +41,7 @@ def proof(result: Result) -> str:
     if result.bound is None:
         return f"{checked}, but {result.method} gives no bound on how much better a plan can be."
     return (
-        f"{checked}, and no plan is more than {percent(result.gap)} better. "
-        f"{ENDINGS[result.stop]}"
+        f"{checked}, and no plan is more than {percent(result.gap)} better. {ENDINGS[result.stop]}"
     )
 
 

@@ -9,14 +9,11 @@ them numba's reference counting, whose atomic updates would make threads wait fo
 Arrays must be writable, C-contiguous and of exactly the annotated type.
 """
 
-import hashlib
-import os
 import sys
-import tempfile
 import typing
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Annotated, Any, TypeAlias, TypeVar
 
@@ -24,10 +21,12 @@ import numba
 import numpy as np
 from numba import types
 from numba.core import event
+from numba.core.caching import NullCache
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import CPUDispatcher
 from numpy.typing import NDArray
 
-from ..core.errors import InputError
-from ..core.files import replacing
+from .cache import cache_folder, seal
 
 Floats: TypeAlias = Annotated[NDArray[np.float64], types.float64[::1]]
 Floats2: TypeAlias = Annotated[NDArray[np.float64], types.float64[:, ::1]]
@@ -42,38 +41,97 @@ Flags3: TypeAlias = Annotated[NDArray[np.bool_], types.boolean[:, :, ::1]]
 SCALARS = {int: types.int64, float: types.float64, bool: types.boolean, type(None): types.void}
 # Sums may be reordered, so that they vectorise; infinities keep their meaning.
 FAST_MATH = {"reassoc", "contract", "nsz"}
-SEAL_BYTES = hashlib.sha256().digest_size
+OPTIONS = {
+    "nopython": True,
+    "nogil": True,
+    "fastmath": FAST_MATH,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+}
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+class Kernel(CPUDispatcher):  # type: ignore[misc]
+    """A function that is compiled for its annotations alone, at the latest when it is needed."""
+
+    folder = ""  # of its cache
+
+    def make_ready(self) -> None:
+        """Load it from the cache, or compile it."""
+        with global_compiler_lock:
+            if self.overloads:
+                return
+            hints = typing.get_type_hints(self.py_func, include_extras=True)
+            signature = _numba_type(hints.pop("return"))(*map(_numba_type, hints.values()))
+            try:
+                self.compile(signature)
+            except OSError:  # such as a full disk; the cache only saves time
+                self._cache = NullCache()
+                self.compile(signature)
+            self.disable_compile()
+            if self.stats.cache_misses:
+                seal(self.cache_files())
+
+    def cache_files(self) -> list[Path]:
+        """Return its files in the cache."""
+        name = f"{Path(self.py_func.__code__.co_filename).stem}.{self.py_func.__name__}"
+        return list(Path(self.folder).glob(f"*/{name}-*.nb[ic]")) if self.folder else []
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        self.make_ready()
+        return super().get_call_template(args, kws)
+
+    def _compile_for_args(self, *args: Any) -> Any:
+        self.make_ready()
+        return self
+
+
+class _Subkernel(Kernel):
+    def __call__(self, *args: Any) -> Any:
+        raise TypeError(f"only a kernel can call {self.py_func.__name__}; make it a @kernel")
+
+
+_deferred: ContextVar[list[Kernel] | None] = ContextVar("deferred", default=None)
+
+
 def kernel(function: Function) -> Function:
     """Compile a function whose arguments are scalars, the arrays above or named tuples of them."""
-    hints = typing.get_type_hints(function, include_extras=True)
-    signature = _numba_type(hints.pop("return"))(*map(_numba_type, hints.values()))
-    folder = _cache_folder(Path(function.__code__.co_filename).parent)
-    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
-    try:
-        compiled = _compile(function, signature, cached=bool(folder))
-    except OSError:  # such as a full disk; the cache only saves time
-        compiled = _compile(function, signature, cached=False)
-    finally:
-        numba.config.CACHE_DIR = users_folder
-    if folder and hasattr(compiled, "stats") and compiled.stats.cache_misses:
-        _seal(Path(folder).glob(f"*/*.{function.__name__}-*.nb[ic]"))
+    compiled = _cached(Kernel(function, targetoptions=dict(OPTIONS)))
+    if (waiting := _deferred.get()) is None:
+        compiled.make_ready()
+    else:
+        waiting.append(compiled)
     return typing.cast(Function, compiled)
 
 
-def _compile(function: Callable[..., Any], signature: Any, cached: bool) -> Any:
-    return numba.njit(
-        signature,
-        cache=cached,
-        nogil=True,
-        fastmath=FAST_MATH,
-        error_model="numpy",
-        no_cfunc_wrapper=True,
-        _nrt=False,
-    )(function)
+def subkernel(function: Function) -> Function:
+    """The same for a function that only kernels call. It is loaded only to compile those."""
+    options = OPTIONS | {"no_cpython_wrapper": True}
+    return typing.cast(Function, _cached(_Subkernel(function, targetoptions=options)))
+
+
+def _cached(compiled: Kernel) -> Kernel:
+    if folder := cache_folder(Path(compiled.py_func.__code__.co_filename).parent):
+        users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
+        try:
+            with suppress(OSError, RuntimeError):
+                compiled.enable_caching()
+                compiled.folder = folder
+        finally:
+            numba.config.CACHE_DIR = users_folder
+    return compiled
+
+
+@contextmanager
+def deferring() -> Iterator[list[Kernel]]:
+    """List the kernels that the block imports, and leave them to be made ready later."""
+    token = _deferred.set(waiting := list[Kernel]())
+    try:
+        yield waiting
+    finally:
+        _deferred.reset(token)
 
 
 @contextmanager
@@ -104,65 +162,3 @@ def _numba_type(hint: Any) -> Any:
         return SCALARS[hint]
     parts = typing.get_type_hints(hint, include_extras=True).values()
     return types.BaseTuple.from_types([_numba_type(part) for part in parts], hint)
-
-
-@cache
-def _cache_folder(package: Path) -> str:
-    """Return a writable folder for a package's kernels, outside the install; "" if there is none.
-
-    numba misses a change in a kernel that another file's kernel calls. So the folder is named
-    after every source that the package's kernels can reach: its own, the shared ones here, and
-    this problem's heuristics.
-    """
-    here = Path(__file__).parent
-    digest = hashlib.sha256()
-    for source in sorted(
-        {*package.glob("*.py"), *here.glob("*.py"), *here.glob(f"{package.name}/*.py")}
-    ):
-        digest.update(source.read_bytes())
-    for root in _cache_roots():
-        folder = root / digest.hexdigest()[:16]
-        try:
-            root.mkdir(mode=0o700, parents=True, exist_ok=True)
-            # Cached kernels are code, so a folder that someone else planted is not to be trusted.
-            if hasattr(os, "getuid") and root.stat().st_uid != os.getuid():
-                continue
-            folder.mkdir(exist_ok=True)
-            for place in (folder, *filter(Path.is_dir, folder.iterdir())):
-                tempfile.TemporaryFile(dir=place).close()
-            _discard_damaged(folder)
-        except OSError:
-            continue
-        return str(folder)
-    return ""
-
-
-def _cache_roots() -> Iterator[Path]:
-    if numba.config.CACHE_DIR:
-        yield Path(numba.config.CACHE_DIR, "flowbound")
-    with suppress(RuntimeError):  # a user with no home
-        yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "flowbound")
-    with suppress(FileNotFoundError):  # no temporary folder can be written
-        yield Path(tempfile.gettempdir(), f"flowbound-{getattr(os, 'getuid', str)()}")
-
-
-def _seal(files: Iterable[Path]) -> None:
-    """End each new cache file with its checksum. They are pickles, so numba reads no further."""
-    for path in files:
-        with suppress(OSError, InputError):  # a file left unsealed is only compiled again
-            if not _sealed(content := path.read_bytes()):
-                with replacing(path) as temporary:
-                    temporary.write_bytes(content + hashlib.sha256(content).digest())
-
-
-def _sealed(content: bytes) -> bool:
-    return hashlib.sha256(content[:-SEAL_BYTES]).digest() == content[-SEAL_BYTES:]
-
-
-def _discard_damaged(folder: Path) -> None:
-    """numba checks nothing: it fails on a file that is cut short, and runs a garbled one."""
-    for path in folder.glob("*/[!.]*.nb[ic]"):
-        with suppress(OSError):
-            if _sealed(path.read_bytes()):
-                continue
-        path.unlink(missing_ok=True)

@@ -1,11 +1,11 @@
 """The 0/1 knapsack with any weights, by branch and bound."""
 
-from .compiled import Floats, Ints, Ints2, kernel
+from .compiled import Floats, Ints, Ints2, subkernel
 
 MOST_NODES = 20_000  # of one search; then the fractional knapsack gives the bound
 
 
-@kernel
+@subkernel
 def by_ratio(profit: Floats, weight: Floats, heaviest: float, order: Ints) -> int:
     """List the profitable items up to a weight, best profit per weight first; return how many."""
     count = 0
@@ -18,7 +18,7 @@ def by_ratio(profit: Floats, weight: Floats, heaviest: float, order: Ints) -> in
     return count
 
 
-@kernel
+@subkernel
 def _fractional(profit: Floats, weight: Floats, order: Ints, residual: float) -> float:
     total = 0.0
     for k in order:
@@ -28,7 +28,7 @@ def _fractional(profit: Floats, weight: Floats, order: Ints, residual: float) ->
     return total
 
 
-@kernel
+@subkernel
 def pack(profit: Floats, weight: Floats, residual: float, chosen: Floats, work: Ints2) -> float:
     """Mark the most profitable items that fit in `chosen`, and return a bound on their profit."""
     order, taken = work[0], work[1]

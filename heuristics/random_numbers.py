@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .compiled import Ints, kernel
+from .compiled import Ints, subkernel
 
 STREAM_WORDS = 16  # only the first is used; the rest keep two streams off one cache line
 MULTIPLIER = 0x2545F4914F6CDD1D  # of xorshift*, to scramble the state
@@ -13,7 +13,7 @@ def new_stream(rng: np.random.Generator) -> Ints:
     return rng.integers(1, 2**62, size=STREAM_WORDS)
 
 
-@kernel
+@subkernel
 def uniform(stream: Ints) -> float:
     """Draw from the open interval (0, 1), by Marsaglia's xorshift."""
     state = np.uint64(stream[0])
@@ -25,7 +25,7 @@ def uniform(stream: Ints) -> float:
     return (float(np.int64(scrambled >> np.uint64(12))) + 0.5) * 2.0**-52
 
 
-@kernel
+@subkernel
 def below(stream: Ints, count: int) -> int:
     """Draw a whole number from 0 to count - 1."""
     return int(uniform(stream) * count)

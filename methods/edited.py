@@ -8,6 +8,7 @@ from typing import Any
 
 from ..core.errors import InputError, InputWarning
 from ..core.files import plain
+from ..core.host import collector_paused
 from ..core.managed import ManagedRun
 from ..core.progress import Progress
 from ..core.result import Result, Sense, Solution
@@ -26,7 +27,6 @@ from ..models.solver.foreign import foreign_solver
 from ..models.solver.reading import (
     Contradiction,
     Stopped,
-    collector_paused,
     require_components,
     the_objective,
 )

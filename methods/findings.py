@@ -10,7 +10,7 @@ from ..data.problems import problem_of
 from ..data.wording import changes, proof
 from .solve import solve
 
-BASELINE_SECONDS = 5.0
+BASELINE_SECONDS, BASELINE_SHARE = 3.0, 0.2  # its time limit: at least, and of the solve's time
 
 
 @insulated
@@ -18,7 +18,8 @@ def findings(instance: Instance, result: Result, tables: dict[str, Any]) -> Find
     """Return what a result with a solution comes to. Its `worth` ends with the proof."""
     problem, baseline = problem_of(instance), None
     if problem.baseline not in (None, result.method):
-        baseline = solve(instance, problem.baseline or "", time_limit=BASELINE_SECONDS).objective
+        seconds = max(BASELINE_SECONDS, BASELINE_SHARE * result.seconds)
+        baseline = solve(instance, problem.baseline or "", time_limit=seconds).objective
     found = problem.findings(result, tables, baseline)
     note = [f"Note: {result.reason}."] * bool(result.reason)
     return found._replace(worth=[*found.worth, *changes(result), proof(result), *note])

@@ -6,7 +6,8 @@ Beside each tuned method lies `edited.Decomposition`, its form for an edited mod
 """
 
 import importlib
-from collections.abc import Callable, Mapping
+import pkgutil
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import nullcontext
 from typing import Any, TypeAlias
 
@@ -95,10 +96,25 @@ def _imported(instance: Instance, place: str, announce: bool) -> Any:
 
 def _loaded(instance: Instance, module: str, announce: bool) -> Any:
     from ..heuristics.compiled import announcing
+    from ..heuristics.compiling import together
 
     notice = f"Compiling the {instance.problem.upper()} kernels. This happens once, off the clock."
-    with announcing(notice) if announce else nullcontext():
+    with announcing(notice) if announce else nullcontext(), together():
         home = importlib.import_module(f"..{module}", __package__)
         if hasattr(home, "load_kernels"):
             home.load_kernels(instance)
     return home
+
+
+def compile_all() -> Iterator[str]:
+    """Compile every kernel into the cache, and yield the name of each part as it is begun."""
+    from ..heuristics.compiling import together
+
+    for part in (*METHODS, "generic"):
+        yield "relax" if part == "generic" else part.upper()
+        with together():
+            for layer in ("heuristics", "lagrangean"):
+                package = importlib.import_module(f"..{layer}", __package__)
+                for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
+                    if f".{part}." in module.name:
+                        importlib.import_module(module.name)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import InputError
+from ..core.host import collector_paused
 from ..core.managed import ManagedRun
 from ..data.fields import Array
 from .formulation import Formulation
@@ -17,7 +18,7 @@ from .rows import forbid
 from .solver.guard import RESCALE, Solver
 from .solver.highs import Highs, Outcome
 from .solver.memory import require_memory
-from .solver.reading import Compiled, Contradiction, Stopped, collector_paused, compile_model
+from .solver.reading import Compiled, Contradiction, Stopped, compile_model
 from .solver.remote import open_solver
 from .solver.worker import grace, guarded
 

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-import networkx as nx
 import pyomo.environ as pyo
 
 from ..data.network import Network
@@ -96,6 +95,8 @@ def path_within(network: Network, used: Iterable[int], start: str, end: str) -> 
 
 def cycle_among(network: Network, uses: Mapping[int, Any]) -> list[list[Any]]:
     """Return the variables of a cycle among the chosen links, if there is one."""
+    import networkx as nx
+
     graph = nx.MultiDiGraph()
     graph.add_edges_from(
         (network.tail[a], network.head[a], a) for a, x in uses.items() if chosen(x)

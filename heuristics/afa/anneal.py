@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import Floats, Floats2, Ints, Ints2, kernel
+from ..compiled import Floats, Floats2, Ints, Ints2, kernel, subkernel
 from ..random_numbers import below, new_stream, uniform
 from .arrays import EXCESS, Arrays, Demands
 from .costs import HUGE, KNEE, PENALTY, QUEUE, rise, slopes, true_cost
@@ -77,7 +77,7 @@ def new_annealer(
     )
 
 
-@kernel
+@subkernel
 def transfer(curves: Floats2, flow: Floats, start: Ints, links: Ints, shift: Shift) -> float:
     """Shift the flow, and return the change in cost."""
     (old, new, rate), change = shift, 0.0
@@ -90,7 +90,7 @@ def transfer(curves: Floats2, flow: Floats, start: Ints, links: Ints, shift: Shi
     return change
 
 
-@kernel
+@subkernel
 def restore(flow: Floats, start: Ints, links: Ints, old: int, new: int, rate: float) -> None:
     """Undo a transfer."""
     if old != new:
@@ -98,7 +98,7 @@ def restore(flow: Floats, start: Ints, links: Ints, old: int, new: int, rate: fl
         add_flow(start, links, old, rate, flow)
 
 
-@kernel
+@subkernel
 def _swap(state: Walk, paths: Paths, demands: Demands, d: int, side: int, most: float) -> None:
     """Exchange routes with another demand of the group: only the difference in rates moves."""
     routing, rate, g = state.routing, demands.rate, demands.group[d]
@@ -124,7 +124,7 @@ def _swap(state: Walk, paths: Paths, demands: Demands, d: int, side: int, most: 
             restore(state.flow, paths.start, paths.links, old, new, rate[d, s] - rate[e, s])
 
 
-@kernel
+@subkernel
 def best_other(
     curves: Floats2, flow: Floats, paths: Paths, options: Ints, old: int, rate: float
 ) -> int:
@@ -145,7 +145,7 @@ def best_other(
     return best
 
 
-@kernel
+@subkernel
 def leg_to_eject(state: Walk, paths: Paths, prices: Floats, p: int) -> int:
     """Return a leg on a link of path p that is dearer than its price, or -1."""
     link, most = -1, 0.0
@@ -157,7 +157,7 @@ def leg_to_eject(state: Walk, paths: Paths, prices: Floats, p: int) -> int:
     return -1 if link < 0 else int(state.users[link, below(state.stream, USERS)])
 
 
-@kernel
+@subkernel
 def _eject(state: Walk, paths: Paths, candidates: Candidates, leg: int, most: float) -> None:
     """An ejection chain: move a leg, then others out of its way, until it adds at most `most`."""
     demands, routing, undo = candidates.demands, state.routing, state.undo
@@ -204,7 +204,7 @@ def _eject(state: Walk, paths: Paths, candidates: Candidates, leg: int, most: fl
             routing[d, s] = undo[k, s]
 
 
-@kernel
+@subkernel
 def review(state: Annealer, paths: Paths, extra: float) -> None:
     """Keep the routing if, with an `extra` cost, it is the best so far. Adapt the penalties."""
     curves, capacity, (fall, most) = state.curves, state.capacity, state.adaptation

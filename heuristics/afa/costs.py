@@ -8,7 +8,7 @@ and half the stiffness times its square. Beyond an excess of BEND the curve is s
 import numpy as np
 
 from ...data.view import SLACK
-from ..compiled import Floats, Floats2, kernel
+from ..compiled import Floats, Floats2, kernel, subkernel
 from .arrays import ANY_PEAK, EXCESS, PEAK, Arrays
 
 # The columns of a table of curves. QUEUE is the capacity where the cost is a delay, and else 0.
@@ -75,7 +75,7 @@ def conjugate(arrays: Arrays, prices: Floats) -> tuple[float, Floats]:
     return float(most) * (1 + SLACK), capacity * (prices > arrays.linear)
 
 
-@kernel
+@subkernel
 def sampled(curves: Floats2, a: int, flow: float) -> float:
     """A user's cost, along straight lines between its samples and beyond the last."""
     steps = flow / curves[a, SPACING]
@@ -83,7 +83,7 @@ def sampled(curves: Floats2, a: int, flow: float) -> float:
     return float(curves[a, at] + (steps + SAMPLED - at) * (curves[a, at + 1] - curves[a, at]))
 
 
-@kernel
+@subkernel
 def nonlinear_cost(curves: Floats2, a: int, flow: float) -> float:
     """The curve of link `a` without its linear part."""
     excess = flow - curves[a, KNEE]

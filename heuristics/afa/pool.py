@@ -8,7 +8,7 @@ import numpy as np
 from ...core.result import Solution
 from ...data.afa.connections import Candidates, connections
 from ...data.instance import view
-from ..compiled import Floats, Floats2, Ints, Ints2, kernel
+from ..compiled import Floats, Floats2, Ints, Ints2, kernel, subkernel
 from .arrays import DOWN, UP, Arrays
 
 
@@ -164,7 +164,7 @@ def fees(paths: Paths, routing: Ints2) -> float:
     return total
 
 
-@kernel
+@subkernel
 def add_flow(start: Ints, links: Ints, p: int, rate: float, flow: Floats) -> None:
     """Add `rate` to the flow along path p."""
     for i in range(start[p], start[p + 1]):

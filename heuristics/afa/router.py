@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.run import Run
-from ..compiled import Flags, Floats, Floats2, Floats3, Ints, Ints2, Ints3, kernel
+from ..compiled import Flags, Floats, Floats2, Floats3, Ints, Ints2, Ints3, kernel, subkernel
 from ..paths import Graph, Tree, grow, new_tree, trace
 from .arrays import DOWN, UP, Demands
 from .costs import CLOSED, LINEAR, rise
@@ -87,7 +87,7 @@ class Router:
         return routing, paid
 
 
-@kernel
+@subkernel
 def _grow(trees: Trees, row: int, side: int, forward: bool, weight: Floats, node: int) -> None:
     heap = trees.heap
     tree = Tree(trees.distance[row, side], trees.via[row, side], heap.heap_key, heap.heap_node)
@@ -101,7 +101,7 @@ def _grow_trees(trees: Trees, demands: Demands, prices: Floats) -> None:
             _grow(trees, root - trees.low, side, side == DOWN, prices, demands.root_node[root])
 
 
-@kernel
+@subkernel
 def _price(rate: Floats2, d: int, down: float, up: float) -> float:
     """A leg of rate 0 costs nothing, but it must exist."""
     return np.inf if max(down, up) == np.inf else float(rate[d, DOWN] * down + rate[d, UP] * up)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import Floats, Floats2, Ints, kernel
+from ..compiled import Floats, Floats2, Ints, kernel, subkernel
 from ..random_numbers import below, uniform
 from .anneal import (
     DEPTH,
@@ -53,7 +53,7 @@ class Ledger(NamedTuple):
     spent: Floats  # the first number: the extra costs of the routing
 
 
-@kernel
+@subkernel
 def _enter(ledger: Ledger, paths: Paths, d: int, side: int, p: int, sign: float) -> float:
     """Put a leg on path p (`sign` 1) or take it off (-1); return the change in cost and penalty."""
     terms, rows, start, root = ledger.terms, ledger.rows, paths.start[p], paths.root[p]
@@ -83,7 +83,7 @@ def _enter(ledger: Ledger, paths: Paths, d: int, side: int, p: int, sign: float)
     return spent + fined
 
 
-@kernel
+@subkernel
 def _move(
     walk: Walk, ledger: Ledger, paths: Paths, k: int, d: int, route: tuple[int, int]
 ) -> float:
@@ -101,7 +101,7 @@ def _move(
     return change
 
 
-@kernel
+@subkernel
 def _take_back(walk: Walk, ledger: Ledger, paths: Paths, steps: int) -> None:
     for k in range(steps - 1, -1, -1):
         d = walk.undo[k, 2]
@@ -114,7 +114,7 @@ def _take_back(walk: Walk, ledger: Ledger, paths: Paths, steps: int) -> None:
                 walk.routing[d, side] = old
 
 
-@kernel
+@subkernel
 def _swap(walk: Walk, ledger: Ledger, paths: Paths, leg: int, e: int, most: float) -> None:
     """Exchange a leg's path with demand e's, and the other leg's too if the roots differ."""
     routing, d, side = walk.routing, leg >> 1, leg & 1
@@ -129,7 +129,7 @@ def _swap(walk: Walk, ledger: Ledger, paths: Paths, leg: int, e: int, most: floa
         _take_back(walk, ledger, paths, 2)
 
 
-@kernel
+@subkernel
 def _eject(
     walk: Walk, ledger: Ledger, paths: Paths, options: Options, leg: int, most: float
 ) -> None:
@@ -169,7 +169,7 @@ def _eject(
         _take_back(walk, ledger, paths, moved)
 
 
-@kernel
+@subkernel
 def _adapt(rows: Floats2) -> bool:
     """Raise the penalties of the broken rows and lower the others; say whether all rows hold."""
     hold = True

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import Floats, Floats2, Ints, Ints2, Ints3, kernel
+from ..compiled import Floats, Floats2, Ints, Ints2, Ints3, kernel, subkernel
 from . import costs
 from .arrays import DOWN, SUM, UP
 from .costs import BEND, KNEE, LINEAR, STIFFNESS, marginal, slopes
@@ -189,7 +189,7 @@ def _admit(shares: Shares, paths: Paths, cheapest: Ints2) -> None:
                 add_flow(paths.start, paths.links, route[d, k, side], amount, flow)
 
 
-@kernel
+@subkernel
 def _line_search(shares: Shares, curves: Floats2, count: int, most: float, fixed: float) -> float:
     """Minimise along `change` by Newton's method, kept inside a bracket because of the knees."""
     low, high, step, first = 0.0, np.inf, 0.0, 0.0
@@ -212,7 +212,7 @@ def _line_search(shares: Shares, curves: Floats2, count: int, most: float, fixed
     return low
 
 
-@kernel
+@subkernel
 def _shift(shares: Shares, paths: Paths, curves: Floats2, d: int, old: int, new: int) -> None:
     """Move the best amount of demand d from one of its routes to another."""
     route, rate = shares.route[d], shares.rate

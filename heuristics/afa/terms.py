@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...data.rules import Touched
-from ..compiled import Flags3, Floats, Floats2, Floats3, Ints, Ints2, Ints3, kernel
+from ..compiled import Flags3, Floats, Floats2, Floats3, Ints, Ints2, Ints3, kernel, subkernel
 from .arrays import DOWN, Arrays
 from .costs import CLOSED
 from .pool import Paths
@@ -97,7 +97,7 @@ def tally(terms: Terms, paths: Paths, rate: Floats2, routing: Ints2, values: Flo
                     values[terms.uses[t, side, a]] += 1.0
 
 
-@kernel
+@subkernel
 def leg_price(tolls: Tolls, paths: Paths, d: int, side: int, p: int, rate: float) -> float:
     """What a leg pays on path p. The leg down pays the replica's toll."""
     t, root, price, crossed = tolls.table[d], paths.root[p], 0.0, 0

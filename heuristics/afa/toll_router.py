@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.run import Run
-from ..compiled import Flags, Floats, Floats2, Ints, Ints2, Ints3, kernel
+from ..compiled import Flags, Floats, Floats2, Ints, Ints2, Ints3, kernel, subkernel
 from ..paths import Graph, Tree, grow, new_tree, trace
 from .arrays import DOWN, UP, Demands
 from .pool import Paths, Pool, find_or_add, has_space
@@ -69,7 +69,7 @@ class TollRouter:
         return answer
 
 
-@kernel
+@subkernel
 def _weigh(
     work: Workspace, tolls: Tolls, far: Ints, leg: tuple[int, int, float], client: int, stray: Ints
 ) -> float:

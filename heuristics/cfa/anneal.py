@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..compiled import Floats, kernel
+from ..compiled import Floats, kernel, subkernel
 from ..paths import Graph
 from ..random_numbers import below, uniform
 from .arrays import change_cost
@@ -23,7 +23,7 @@ SECOND_PASS = 0.7  # the chance of rerouting again: the first to move saw little
 PICK_PRICED = 0.15  # the chance of drawing among the few demands whose limits bind
 
 
-@kernel
+@subkernel
 def _close_link(graph: Graph, penalty: Floats, link: int, both_ways: bool) -> None:
     penalty[link] = np.inf
     far = graph.far[link]
@@ -32,7 +32,7 @@ def _close_link(graph: Graph, penalty: Floats, link: int, both_ways: bool) -> No
             penalty[a] = np.inf
 
 
-@kernel
+@subkernel
 def _choose_demands(state: State, opened: int, only_tight: bool) -> int:
     """List, in random order, the demands on a closed link and those near the opened one."""
     graph, arrays, routing, count = state.graph, state.arrays, state.routing, 0
@@ -52,7 +52,7 @@ def _choose_demands(state: State, opened: int, only_tight: bool) -> int:
     return min(count, MOST_MOVED)
 
 
-@kernel
+@subkernel
 def disturb(state: State) -> int:
     """Close a link, relieve it of its tight users, open it at no cost, or swap it for another.
 
@@ -77,7 +77,7 @@ def disturb(state: State) -> int:
     return count
 
 
-@kernel
+@subkernel
 def _move_many(state: State) -> None:
     """Disturb a link, and reroute the demands around it."""
     routing, stream, count = state.routing, state.stream, disturb(state)
@@ -93,7 +93,7 @@ def _move_many(state: State) -> None:
     state.penalty.fill(0.0)
 
 
-@kernel
+@subkernel
 def _move_one(state: State) -> None:
     """Reroute one demand; if its limit binds, perhaps around one of its links."""
     arrays, routing, stream = state.arrays, state.routing, state.stream

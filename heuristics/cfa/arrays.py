@@ -6,7 +6,7 @@ import numpy as np
 
 from ...data.cfa.instance import CFA
 from ...data.instance import view
-from ..compiled import Floats, Floats2, Ints, Ints2, kernel
+from ..compiled import Floats, Floats2, Ints, Ints2, subkernel
 from ..paths import Graph, new_graph, routes, trees
 
 NO_LIMIT = 1e19  # stands for it: far beyond any wait, and below that of a full link
@@ -33,7 +33,7 @@ class Arrays(NamedTuple):
     change_price: float  # for leaving it
 
 
-@kernel
+@subkernel
 def change_cost(arrays: Arrays, d: int, path: Ints) -> float:
     """What demand d pays for taking `path`."""
     same = arrays.previous_hops[d] == len(path)
@@ -42,13 +42,13 @@ def change_cost(arrays: Arrays, d: int, path: Ints) -> float:
     return 0.0 if same or arrays.previous_hops[d] < 0 else arrays.change_price
 
 
-@kernel
+@subkernel
 def best_wait(length: float, price: float) -> float:
     """The w that minimises length / w + price * w: a link's wait at that price."""
     return float(np.sqrt(length / price)) if length > 0 else 0.0
 
 
-@kernel
+@subkernel
 def spare_cost(length: float, price: float) -> float:
     """The least value of length / w + price * w."""
     return float(2 * np.sqrt(length * price))

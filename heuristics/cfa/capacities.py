@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import Floats, Ints, kernel
+from ..compiled import Floats, Ints, subkernel
 from ..paths import trace
 from ..random_numbers import below, uniform
 from .arrays import Arrays
@@ -38,7 +38,7 @@ class Capacities(NamedTuple):
     sharers: Ints  # the links in that ring
 
 
-@kernel
+@subkernel
 def wait_at(levels: Levels, level: int, flow: float) -> float:
     """The wait of a link at one of its levels."""
     spare = levels.capacity[level] - flow
@@ -46,7 +46,7 @@ def wait_at(levels: Levels, level: int, flow: float) -> float:
     return min(1 / spare, FULL) if fits else FULL
 
 
-@kernel
+@subkernel
 def share(first: Ints, twin: Ints, level: Ints, a: int) -> None:
     """Give the other links of its circuit the level of link a."""
     b = twin[a]
@@ -54,7 +54,7 @@ def share(first: Ints, twin: Ints, level: Ints, a: int) -> None:
         level[b], b = first[b] + level[a] - first[a], twin[b]
 
 
-@kernel
+@subkernel
 def measure(arrays: Arrays, routing: Routing, links: Capacities) -> int:
     """Work out the waits and slacks; return the demand that most exceeds its limit, or -1."""
     levels, worst, least = links.levels, -1, 0.0
@@ -75,7 +75,7 @@ def measure(arrays: Arrays, routing: Routing, links: Capacities) -> int:
     return worst
 
 
-@kernel
+@subkernel
 def raise_levels(arrays: Arrays, routing: Routing, links: Capacities) -> bool:
     """Raise the levels that buy the most time, until every limit holds; say whether they do."""
     levels, level, flow = links.levels, links.level, links.flow
@@ -101,7 +101,7 @@ def raise_levels(arrays: Arrays, routing: Routing, links: Capacities) -> bool:
     return True
 
 
-@kernel
+@subkernel
 def trim(arrays: Arrays, routing: Routing, links: Capacities, stream: Ints) -> None:
     """Lower each level as far as the limits allow."""
     levels, count = links.levels, len(links.level)
@@ -123,14 +123,14 @@ def trim(arrays: Arrays, routing: Routing, links: Capacities, stream: Ints) -> N
             measure(arrays, routing, links)
 
 
-@kernel
+@subkernel
 def add_flow(routing: Routing, d: int, rate: float, flow: Floats) -> None:
     """Add `rate` to the flow on demand d's path; a negative one takes the demand off."""
     for a in routing.path[d, : routing.hops[d]]:
         flow[a] = max(flow[a] + rate, 0.0)
 
 
-@kernel
+@subkernel
 def price_links(state: State, links: Capacities, d: int) -> None:
     """Find the level that each link needs to take demand d too, and its cost as the penalty."""
     arrays, routing, levels = state.arrays, state.routing, links.levels
@@ -148,7 +148,7 @@ def price_links(state: State, links: Capacities, d: int) -> None:
             state.penalty[a] = added * (LEAST_NOISE + NOISE_RANGE * uniform(state.stream))
 
 
-@kernel
+@subkernel
 def insert(state: State, links: Capacities, d: int) -> bool:
     """Route demand d, which has no path, where it adds least; say whether all limits then hold.
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...core.result import Solution
 from ...data.cfa.circuits import Circuits
-from ..compiled import Floats, kernel
+from ..compiled import Floats, kernel, subkernel
 from ..random_numbers import below, uniform
 from .annealer import Annealer
 from .arrays import change_cost
@@ -66,7 +66,7 @@ class ModularAnnealer(Annealer):
         return self._links.levels.capacity[self._links.best_level]
 
 
-@kernel
+@subkernel
 def _remove(state: State, flow: Floats, d: int) -> None:
     """Take demand d off its path, and note that path in the journal."""
     save_path(state, d)
@@ -74,7 +74,7 @@ def _remove(state: State, flow: Floats, d: int) -> None:
     state.routing.hops[d], state.routing.km[d] = 0, 0.0
 
 
-@kernel
+@subkernel
 def _remove_users(state: State, links: Capacities, link: int, least: int) -> None:
     """Remove `least` users of a link at random, and more until the rest are within their limits."""
     routing, count, wait = state.routing, 0, state.routing.wait[link]
@@ -89,7 +89,7 @@ def _remove_users(state: State, links: Capacities, link: int, least: int) -> Non
             _remove(state, links.flow, d)
 
 
-@kernel
+@subkernel
 def ruin(state: State, links: Capacities) -> None:
     """Lower a link, perhaps raise a neighbour in its place, and remove demands from both."""
     stream, level = state.stream, links.level
@@ -114,7 +114,7 @@ def ruin(state: State, links: Capacities) -> None:
         _remove_users(state, links, other, 1 + below(stream, MOST_REMOVED))
 
 
-@kernel
+@subkernel
 def remove_all(state: State, links: Capacities) -> None:
     """Take every demand off its path."""
     for d in range(len(state.routing.hops)):
@@ -122,7 +122,7 @@ def remove_all(state: State, links: Capacities) -> None:
             _remove(state, links.flow, d)
 
 
-@kernel
+@subkernel
 def begin_move(state: State, links: Capacities) -> None:
     """Note the levels to return to, and allow any."""
     clear_moved(state)
@@ -130,7 +130,7 @@ def begin_move(state: State, links: Capacities) -> None:
         links.old_level[a], links.ceiling[a] = links.level[a], links.levels.first[a + 1] - 1
 
 
-@kernel
+@subkernel
 def next_removed(state: State, rank: int) -> int:
     """Draw the removed demand that is routed after `rank` others, a large one sooner."""
     rate, removed, left = state.arrays.rate, state.moved, state.routing.counters[MOVED] - rank
@@ -140,7 +140,7 @@ def next_removed(state: State, rank: int) -> int:
     return int(removed[rank])
 
 
-@kernel
+@subkernel
 def _recreate(state: State, links: Capacities) -> bool:
     """Route the removed demands anew; say whether every limit holds."""
     arrays, routing = state.arrays, state.routing
@@ -155,7 +155,7 @@ def _recreate(state: State, links: Capacities) -> bool:
     return True
 
 
-@kernel
+@subkernel
 def take_back(state: State, links: Capacities) -> None:
     """Return to the plan before the move."""
     for d in state.moved[: state.routing.counters[MOVED]]:
@@ -166,7 +166,7 @@ def take_back(state: State, links: Capacities) -> None:
     measure(state.arrays, state.routing, links)
 
 
-@kernel
+@subkernel
 def costs(state: State, links: Capacities) -> tuple[float, float]:
     """Return the true cost, and that with congestion, which guides moves that buy nothing."""
     arrays, routing, cost, congestion = state.arrays, state.routing, 0.0, 0.0

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..compiled import Floats, Ints, kernel
+from ..compiled import Floats, Ints, kernel, subkernel
 from ..paths import trace
 from .arrays import Arrays, change_cost, spare_cost
 from .routing import MOVED, PRICED, WORK, add_price, binding_price, list_priced, refresh
@@ -13,7 +13,7 @@ PRICE_LEAP = 6.0  # between trial prices, while nothing says where the right one
 NEGLIGIBLE = 1e-9  # a smaller relative difference is rounding
 
 
-@kernel
+@subkernel
 def commit(state: State) -> None:
     """Make the present routing and prices the ones that `undo` returns to."""
     routing, old = state.routing, state.old
@@ -23,7 +23,7 @@ def commit(state: State) -> None:
         old.priced[i], old.price[d] = d, routing.price[d]
 
 
-@kernel
+@subkernel
 def undo(state: State) -> None:
     """Return to the last commit."""
     routing, old = state.routing, state.old
@@ -38,13 +38,13 @@ def undo(state: State) -> None:
     refresh(state.arrays, routing)
 
 
-@kernel
+@subkernel
 def _spare_rise(length: float, wait_price: float, price: float) -> float:
     """What a link's spare capacity costs more, once a demand with this price uses it."""
     return spare_cost(length, wait_price + price) - spare_cost(length, wait_price)
 
 
-@kernel
+@subkernel
 def _path_cost(
     arrays: Arrays, wait_price: Floats, d: int, path: Ints
 ) -> tuple[float, float, float]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import Flags, Floats, Ints, Ints2, kernel
+from ..compiled import Flags, Floats, Ints, Ints2, subkernel
 from .arrays import Arrays, best_wait, spare_cost
 
 NEWTON_STEPS = 6  # each about doubles the digits of a price
@@ -44,7 +44,7 @@ def new_routing(arrays: Arrays, width: int) -> Routing:
     return Routing(path, hops, km, price, wait_price, wait, priced, listed, counters)
 
 
-@kernel
+@subkernel
 def binding_price(cost: Floats, wait_price: Floats, path: Ints, budget: float, own: float) -> float:
     """The least price at which `path` meets its budget; `wait_price` already includes `own`.
 
@@ -71,7 +71,7 @@ def binding_price(cost: Floats, wait_price: Floats, path: Ints, budget: float, o
     return price
 
 
-@kernel
+@subkernel
 def add_price(cost: Floats, wait_price: Floats, wait: Floats, path: Ints, change: float) -> None:
     """Add `change` to the price of each link on `path`."""
     for a in path:
@@ -79,7 +79,7 @@ def add_price(cost: Floats, wait_price: Floats, wait: Floats, path: Ints, change
         wait[a] = best_wait(cost[a], wait_price[a])
 
 
-@kernel
+@subkernel
 def list_priced(priced: Ints, listed: Flags, count: Ints, d: int) -> None:
     """Note that demand d may have a price."""
     if not listed[d]:
@@ -87,7 +87,7 @@ def list_priced(priced: Ints, listed: Flags, count: Ints, d: int) -> None:
         count[PRICED] += 1
 
 
-@kernel
+@subkernel
 def refresh(arrays: Arrays, routing: Routing) -> None:
     """Sum the listed prices on each link afresh, and unlist the demands with none."""
     wait_price, kept = routing.wait_price, 0
@@ -105,7 +105,7 @@ def refresh(arrays: Arrays, routing: Routing) -> None:
     routing.counters[WORK] += len(wait_price) + kept
 
 
-@kernel
+@subkernel
 def dual_value(arrays: Arrays, routing: Routing, carrying: float) -> float:
     """The dual value of sizing the routing, where `carrying` is the sum of rate times km."""
     total = carrying
@@ -116,7 +116,7 @@ def dual_value(arrays: Arrays, routing: Routing, carrying: float) -> float:
     return total
 
 
-@kernel
+@subkernel
 def sweep(arrays: Arrays, routing: Routing, full: bool) -> None:
     """Give each listed demand its binding price in turn; if `full`, each demand."""
     cost, wait_price, wait, price = arrays.price, routing.wait_price, routing.wait, routing.price
@@ -137,7 +137,7 @@ def sweep(arrays: Arrays, routing: Routing, full: bool) -> None:
     routing.counters[WORK] += work
 
 
-@kernel
+@subkernel
 def optimise_prices(
     arrays: Arrays, routing: Routing, carrying: float, ceiling: float, error: float
 ) -> float:

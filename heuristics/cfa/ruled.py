@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..compiled import kernel
+from ..compiled import kernel, subkernel
 from ..random_numbers import below, uniform
 from .anneal import (
     ERROR,
@@ -50,7 +50,7 @@ class RuledAnnealer(Annealer):
         return record
 
 
-@kernel
+@subkernel
 def _reroute(state: State, terms: Terms, d: int, release: bool) -> None:
     """Reroute a demand under its tolls and the move's closings, and book its new path."""
     routing, rate, steered = state.routing, state.arrays.rate, False
@@ -68,7 +68,7 @@ def _reroute(state: State, terms: Terms, d: int, release: bool) -> None:
         terms.rows.lead.fill(0.0)
 
 
-@kernel
+@subkernel
 def _move(state: State, terms: Terms, wide: bool) -> None:
     """Reroute the demands around a disturbed link, or else one, perhaps around one of its links."""
     arrays, routing, stream = state.arrays, state.routing, state.stream
@@ -99,7 +99,7 @@ def _move(state: State, terms: Terms, wide: bool) -> None:
     terms.closing.fill(0.0)
 
 
-@kernel
+@subkernel
 def _top_up(terms: Terms, a: int, length: float) -> None:
     """Add the spare capacity to link a that saves the elastic rows more than it costs."""
     table, rows, j, least = terms.table, terms.rows, len(terms.size) + a, terms.size[a]
@@ -115,7 +115,7 @@ def _top_up(terms: Terms, a: int, length: float) -> None:
         resize(terms, a, max(least, terms.size[a] - slope / curvature))
 
 
-@kernel
+@subkernel
 def _book_spares(state: State, terms: Terms) -> float:
     """Book the spare capacities; return what the rules add to the value of sizing the routing."""
     arrays, routing, added = state.arrays, state.routing, 0.0
@@ -130,7 +130,7 @@ def _book_spares(state: State, terms: Terms) -> float:
     return float(added + terms.total[LINEAR] + terms.total[SQUARES])
 
 
-@kernel
+@subkernel
 def _value(state: State, terms: Terms, carrying: float, ceiling: float, error: float) -> float:
     """Return the routing's value with the rules, or infinity once it is seen to pass `ceiling`."""
     known = terms.total[LINEAR]
@@ -140,7 +140,7 @@ def _value(state: State, terms: Terms, carrying: float, ceiling: float, error: f
     return np.inf if reached > ceiling - known else reached + _book_spares(state, terms)
 
 
-@kernel
+@subkernel
 def _begin(state: State, terms: Terms) -> float:
     """Book the routing and price the links; return what carrying the demands costs."""
     arrays, routing, carrying = state.arrays, state.routing, 0.0

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...data.cfa.circuits import Circuits
-from ..compiled import kernel
+from ..compiled import kernel, subkernel
 from ..random_numbers import uniform
 from .capacities import (
     Capacities,
@@ -39,13 +39,13 @@ class RuledModularAnnealer(ModularAnnealer):
         return record
 
 
-@kernel
+@subkernel
 def _book_levels(links: Capacities, terms: Terms) -> None:
     for a in terms.table.sized:
         resize(terms, a, links.levels.capacity[links.level[a]])
 
 
-@kernel
+@subkernel
 def _top_up(links: Capacities, terms: Terms) -> None:
     """Raise each level while that saves the rules more than it costs."""
     levels, level = links.levels, links.level
@@ -61,7 +61,7 @@ def _top_up(links: Capacities, terms: Terms) -> None:
     _book_levels(links, terms)
 
 
-@kernel
+@subkernel
 def _recreate(state: State, links: Capacities, terms: Terms) -> bool:
     """Route the removed demands anew under their tolls; say whether every RTT limit holds."""
     arrays, routing, old = state.arrays, state.routing, state.old

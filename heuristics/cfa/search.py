@@ -12,6 +12,7 @@ from ..compiled import Floats
 from ..paths import trees
 from .annealer import Annealer
 from .arrays import to_arrays
+from .bundling import bundled
 from .buying import size_and_price
 from .levels import search_levels
 from .sizing import Paths
@@ -28,6 +29,9 @@ EXTRA_HOPS = 12  # paths longer than this, plus twice the longest at the start, 
 TEMPERATURES = (0.05, 1.0)  # the range of the first one, in spare capacity's cost per demand
 LEVEL_TEMPERATURE = 0.15  # with levels, the same unit is this share of a link's cost
 COARSE = 1.1  # levels may overstate by this much what a link of any capacity needs
+HUGE = 5_000_000  # demands times links, beyond which there is only time for short, cool searches
+HUGE_WORK, HUGE_CHILL = 600_000_000, 0.1
+QUEUEING_MATTERS = 0.8  # if carrying the traffic is less than this share of the cost
 PATIENCE = 12  # coolings of each annealer without a better solution, before the search gives up
 PROGRESS = 1e-9  # a smaller relative gain is rounding
 
@@ -39,7 +43,7 @@ class Search:
         self._instance, self._run = instance, run
         graph, arrays, shortest = to_arrays(instance)
         self.graph, self.arrays = graph, arrays
-        self._shortest = shortest = self._first_paths(shortest)
+        self.shortest = shortest = self._first_paths(shortest)
         tariffs, self._has_levels = view(instance).shares, not view(instance).as_published
         self.outward = arrays.outward  # the least cost of a Mbit/s from each source to each node
         if self._has_levels:
@@ -56,6 +60,10 @@ class Search:
         starts = [self._completed(paths) for paths in earlier if paths] + [shortest]
         for paths in starts:
             self.offer(paths)
+        self._huge = len(arrays.rate) * len(arrays.length) > HUGE
+        if self._huge and len(starts) == 1 and self.floor < QUEUEING_MATTERS * run.objective:
+            starts.append(bundled(graph, arrays, shortest, lambda: run.stopped))
+            self.offer(self._completed(starts[-1]))
         longest = max((len(path) for paths in starts for path in paths), default=0)
         width = min(len(instance.nodes), 2 * longest + EXTRA_HOPS)
         self._width = max(width, arrays.previous.shape[1])
@@ -102,7 +110,7 @@ class Search:
         km_delay, length = self.arrays.km_delay, self.arrays.length.tolist()
         return [
             path if path and km_delay * sum(length[a] for a in path) < limit else fallback
-            for path, fallback, limit in zip(paths, self._shortest, self.arrays.limit, strict=True)
+            for path, fallback, limit in zip(paths, self.shortest, self.arrays.limit, strict=True)
         ]
 
     def step(self) -> bool:
@@ -136,6 +144,7 @@ class Search:
         growth = min(GROWTH**self._coolings, MOST_GROWTH)
         work = int(COOLING_WORK * growth * len(arrays.rate) * len(arrays.length))
         work = max(work, LEAST_LEVEL_WORK) if self._has_levels else work
+        work = min(work, int(HUGE_WORK * growth)) if self._huge else work
         self._rounds = max(STAGES, work // ROUND_WORK)
         self._round, self.work = 0, min(ROUND_WORK, work // self._rounds)
         self._coolings += 1
@@ -143,7 +152,8 @@ class Search:
         if self._has_levels:
             cost = min(self._own_cost(), arrays.demand_cost * len(arrays.rate))
             unit = cost / len(arrays.length) * LEVEL_TEMPERATURE
-        best = self._shortest if run.solution is None else run.solution["paths"]
+        unit *= HUGE_CHILL if self._huge else 1.0
+        best = self.shortest if run.solution is None else run.solution["paths"]
         for annealer in self._annealers:
             paths = self._suggested.pop() if self._suggested else best
             temperature = unit * np.exp(run.rng.uniform(*np.log(TEMPERATURES)))

@@ -24,6 +24,8 @@ FREE_SHARE = 1e-10  # of a path's budget goes to its links of length 0
 ENOUGH = 5e-10  # installed capacity that comes this near to a wait will do, within the check
 DOMINANT = 1e3  # installed capacity of this many times the purchase's cost hides that purchase
 MOST_STEPS = 200  # only rounding can keep the method from ending sooner
+MOST_FACTORED = 700  # links; with more, factorising takes seconds, and prices are rescaled instead
+RESCALINGS, ROUGH = 4000, 2e-5  # at most, and the proven relative error at which they end
 TO_BOUNDARY = 0.99  # a step goes this share of the way to the nearest limit
 CENTRING, LEAST_CENTRING, MOST_CENTRING = 0.3, 0.03, 0.5  # a short step calls for more of it
 
@@ -86,7 +88,8 @@ class _Budgets:
             if (capped := np.isfinite(self._free_wait[paid])).any():
                 caps = sparse.diags_array(wait[paid] / self._free_wait[paid], format="csr")
                 rows = sparse.vstack([rows, caps[np.flatnonzero(capped)]], format="csr")
-            stretch, dual = _minimise(cost / cost.sum(), rows, stopped)
+            minimise = _minimise if len(paid) <= MOST_FACTORED else _rescale
+            stretch, dual = minimise(cost / cost.sum(), rows, stopped)
             wait[paid] *= stretch
             prices[limited] = dual[: len(limited)] * cost.sum() / budget[limited]
         return prices
@@ -178,3 +181,21 @@ def _minimise(
         u, slack, dual = u + step * du, slack + step * dslack, dual + step * ddual
         centring = min(MOST_CENTRING, max(LEAST_CENTRING, 1 - step))
     return u / (rows @ u).max(), dual
+
+
+def _rescale(
+    cost: Array, rows: sparse.csr_array, stopped: Callable[[], bool]
+) -> tuple[Array, Array]:
+    """The same, less exactly: multiply each row's price by the square of its activity."""
+    columns, dual = rows.T.tocsr(), np.full(rows.shape[0], 1 / rows.shape[0])
+    for done in range(RESCALINGS):
+        u = np.sqrt(cost / (columns @ dual))
+        activity, value = rows @ u, (cost / u).sum()
+        if done % 50 == 0 and (
+            value * activity.max() - 2 * value + dual.sum() <= ROUGH * value or stopped()
+        ):
+            break
+        dual = np.maximum(dual * activity**2, 1e-12 / len(dual))
+    worst = np.ones(len(cost))  # each link shrinks by what its most broken row needs
+    np.maximum.at(worst, rows.indices, np.repeat(activity, np.diff(rows.indptr)))
+    return u / worst, dual

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import Flags, Floats, Ints, kernel
+from ..compiled import Flags, Floats, Ints, kernel, subkernel
 from ..paths import Graph, Tree, grow, new_tree
 from ..random_numbers import below, new_stream, uniform
 from .arrays import Arrays
@@ -49,21 +49,21 @@ def copy(source: Ints, count: int, destination: Ints) -> None:
         destination[i] = source[i]
 
 
-@kernel
+@subkernel
 def copy_path(source: Routing, d: int, destination: Routing) -> None:
     """Copy demand d's path from one routing to another."""
     copy(source.path[d], source.hops[d], destination.path[d])
     destination.hops[d], destination.km[d] = source.hops[d], source.km[d]
 
 
-@kernel
+@subkernel
 def copy_paths(source: Routing, destination: Routing) -> None:
     """Copy every path, as to keep the best routing."""
     for d in range(len(source.hops)):
         copy_path(source, d, destination)
 
 
-@kernel
+@subkernel
 def save_path(state: State, d: int) -> None:
     """Enter demand d's path in the journal, unless this move has already changed it."""
     if not state.saved[d]:
@@ -72,7 +72,7 @@ def save_path(state: State, d: int) -> None:
         copy_path(state.routing, d, state.old)
 
 
-@kernel
+@subkernel
 def clear_moved(state: State) -> None:
     """Empty the journal."""
     for d in state.moved[: state.routing.counters[MOVED]]:
@@ -80,7 +80,7 @@ def clear_moved(state: State) -> None:
     state.routing.counters[MOVED] = 0
 
 
-@kernel
+@subkernel
 def shortest_path(state: State, d: int) -> float:
     """Grow the tree under `state.weight` as far as demand d's target; return that distance."""
     state.goal[state.arrays.target[d]] = True
@@ -89,7 +89,7 @@ def shortest_path(state: State, d: int) -> float:
     return distance
 
 
-@kernel
+@subkernel
 def shuffle_in(items: Ints, count: int, item: int, stream: Ints) -> int:
     """Add an item to `count` others so that their order stays random; return the new count."""
     place = below(stream, count + 1)
@@ -97,7 +97,7 @@ def shuffle_in(items: Ints, count: int, item: int, stream: Ints) -> int:
     return count + 1
 
 
-@kernel
+@subkernel
 def neighbour(graph: Graph, link: int, stream: Ints) -> int:
     """Draw a link that shares a node with `link`."""
     ends = graph.near if uniform(stream) < 0.5 else graph.far

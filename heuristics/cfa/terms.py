@@ -12,7 +12,7 @@ from scipy import sparse
 
 from ...data.rules import Rules
 from ...data.view import SLACK
-from ..compiled import Flags, Flags2, Floats, Ints, Ints2, kernel
+from ..compiled import Flags, Flags2, Floats, Ints, Ints2, subkernel
 from .arrays import Arrays
 from .columns import ColumnIndex, Openings
 from .routing import Routing
@@ -113,14 +113,14 @@ def adapt(terms: Terms) -> None:
     rows.price[:] = np.maximum(rows.price + PRICE_STEP * rows.stiffness * rows.excess, 0.0)
 
 
-@kernel
+@subkernel
 def _square(stiffness: float, price: float, excess: float) -> float:
     """An elastic row's augmented Lagrangean term, less price * excess. It is never negative."""
     held = max(excess, -price / stiffness)
     return stiffness * held * held / 2 + price * (held - excess)
 
 
-@kernel
+@subkernel
 def shift(terms: Terms, j: int, amount: float, booking: bool) -> float:
     """Return what it costs to add to column j, and with `booking` add it."""
     table, rows = terms.table, terms.rows
@@ -143,7 +143,7 @@ def shift(terms: Terms, j: int, amount: float, booking: bool) -> float:
     return float(linear + squares + lead)
 
 
-@kernel
+@subkernel
 def book(terms: Terms, rate: Floats, routing: Routing, d: int, sign: float) -> None:
     """Put demand d's path in the rows, or with a `sign` of -1 take it out."""
     slot = terms.table.slot[d]
@@ -153,7 +153,7 @@ def book(terms: Terms, rate: Floats, routing: Routing, d: int, sign: float) -> N
             shift(terms, terms.table.column[slot, a], sign, True)
 
 
-@kernel
+@subkernel
 def resize(terms: Terms, a: int, size: float) -> None:
     """Book a new size for link a."""
     if size != terms.size[a]:
@@ -161,7 +161,7 @@ def resize(terms: Terms, a: int, size: float) -> None:
         terms.size[a] = size
 
 
-@kernel
+@subkernel
 def book_all(terms: Terms, rate: Floats, routing: Routing) -> None:
     """Book a routing afresh, at the present fines and prices, with every size at 0."""
     table, rows, total = terms.table, terms.rows, terms.total
@@ -180,7 +180,7 @@ def book_all(terms: Terms, rate: Floats, routing: Routing) -> None:
         book(terms, rate, routing, d, 1.0)
 
 
-@kernel
+@subkernel
 def holds(rows: Penalties) -> bool:
     """Whether the routing meets every row that no sizing could mend."""
     broken = False

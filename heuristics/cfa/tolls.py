@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..compiled import Ints, kernel
+from ..compiled import Ints, subkernel
 from ..paths import grow, trace
 from ..random_numbers import uniform
 from .routing import WORK
@@ -14,7 +14,7 @@ FIRST_LEAD, LEAD_LEAP = 0.1, 3.0  # a broken row's first price, in first fines, 
 ALMOST = 0.999  # of a link's own weight may be paid back, so that rounding leaves none negative
 
 
-@kernel
+@subkernel
 def _lightest_leg(state: State, start: int, end: int, path: Ints) -> int:
     """Trace the lightest path between two nodes; return its hops, or -1."""
     grow(state.graph, state.weight, start, state.goal, 0, state.tree)
@@ -23,7 +23,7 @@ def _lightest_leg(state: State, start: int, end: int, path: Ints) -> int:
     return trace(state.graph, state.tree.via, end, path) if reached else -1
 
 
-@kernel
+@subkernel
 def _confine(state: State, terms: Terms, d: int, link: int) -> None:
     """Close all but one simple path over `link` to demand d, if a short search finds one."""
     graph, arrays, toll, weight = state.graph, state.arrays, terms.toll, state.weight
@@ -53,7 +53,7 @@ def _confine(state: State, terms: Terms, d: int, link: int) -> None:
         toll[a] = 0.0
 
 
-@kernel
+@subkernel
 def set_tolls(state: State, terms: Terms, d: int, path: Ints) -> None:
     """Write the tolls of demand d, which is not booked and was on `path`.
 
@@ -82,7 +82,7 @@ def set_tolls(state: State, terms: Terms, d: int, path: Ints) -> None:
             _confine(state, terms, d, wanted)
 
 
-@kernel
+@subkernel
 def steer(terms: Terms, d: int, path: Ints) -> bool:
     """Raise the lead of each of demand d's own rows that its booked path breaks; say if any."""
     table, rows, broken = terms.table, terms.rows, False

@@ -3,13 +3,13 @@
 A placement may overload a resource on its way. It then pays the resource's penalty for each unit.
 """
 
-from ..compiled import Ints, kernel
+from ..compiled import Ints, kernel, subkernel
 from .arrays import Data, Prices, Resources
 from .facility_location import Facilities
 from .terms import RowState, add_terms, overload, serve_term, terms_cost
 
 
-@kernel
+@subkernel
 def _row_state(data: Data, resources: Resources) -> RowState:
     """The residuals, penalties and grains of a modeller's rows."""
     first = data.first_rule
@@ -51,7 +51,7 @@ def set_costs(
     return add_terms(data.terms, k, price, _row_state(data, resources), fade, ufl)
 
 
-@kernel
+@subkernel
 def own_cost(data: Data, k: int, source: Ints) -> float:
     """The true cost of program k with these sources."""
     unit, total = data.unit[k if len(data.unit) > 1 else 0], 0.0
@@ -63,7 +63,7 @@ def own_cost(data: Data, k: int, source: Ints) -> float:
     return total + terms_cost(data.terms, k, source)
 
 
-@kernel
+@subkernel
 def serve(data: Data, k: int, i: int, j: int, sign: float, resources: Resources) -> float:
     """Let i serve j (`sign` 1), stop (-1) or only ask (0); return the penalties involved."""
     (residual, penalty), paid = resources, 0.0
@@ -84,7 +84,7 @@ def serve(data: Data, k: int, i: int, j: int, sign: float, resources: Resources)
     return paid
 
 
-@kernel
+@subkernel
 def place(data: Data, k: int, source: Ints, sign: float, resources: Resources) -> float:
     """Put a whole program in (`sign` 1) or take it out (-1); return the penalties involved."""
     paid = 0.0

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import Flags, Floats, Floats2, Ints, kernel
+from ..compiled import Flags, Floats, Floats2, Ints, subkernel
 
 GAIN = 1e-11  # a smaller relative gain is rounding
 
@@ -28,7 +28,7 @@ def new_facilities(n: int) -> Facilities:
     return Facilities(np.zeros(n), np.zeros((n, n)), stores, nearest, second, owner, loss)
 
 
-@kernel
+@subkernel
 def assign(ufl: Facilities) -> float:
     """Give each node its cheapest open site as `owner`, and return the total cost."""
     nearest, second, owner, total = ufl.nearest, ufl.second, ufl.owner, 0.0
@@ -47,7 +47,7 @@ def assign(ufl: Facilities) -> float:
     return total
 
 
-@kernel
+@subkernel
 def descend(ufl: Facilities) -> float:
     """Open, close or swap sites while that pays. Return the cost, with the owners set."""
     fixed, cost, stores, nearest, second, owner, loss = ufl

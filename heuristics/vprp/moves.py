@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import Floats, Ints, Ints2, kernel
+from ..compiled import Floats, Ints, Ints2, kernel, subkernel
 from ..random_numbers import below, new_stream, uniform
 from .arrays import Arrays, Data, Prices, Resources
 from .costs import own_cost, place, serve, set_costs
@@ -66,7 +66,7 @@ def measure(data: Data, source: Ints2, residual: Floats, penalty: Floats) -> flo
     return total
 
 
-@kernel
+@subkernel
 def insert(data: Data, plan: Plan, k: int, penalty: Floats) -> float:
     """Put program k in at its open sites, and return its penalties.
 
@@ -89,7 +89,7 @@ def insert(data: Data, plan: Plan, k: int, penalty: Floats) -> float:
     return paid
 
 
-@kernel
+@subkernel
 def _restore(data: Data, plan: Plan, slot: int) -> None:
     k, resources = plan.undo[slot, -1], Resources(plan.residual, plan.penalty)
     place(data, k, plan.source[k], -1.0, resources)
@@ -98,7 +98,7 @@ def _restore(data: Data, plan: Plan, slot: int) -> None:
     place(data, k, plan.source[k], 1.0, resources)
 
 
-@kernel
+@subkernel
 def _reoptimise(data: Data, prices: Prices, plan: Plan, k: int, move: Move) -> tuple[float, float]:
     """Re-solve program k; return the change in cost, and in the plan's own penalties."""
     (slot, like, penalty, fade, noise), ufl, source = move, plan.ufl, plan.source[k]
@@ -124,7 +124,7 @@ def sweep(data: Data, prices: Prices, fade: float, plan: Plan, order: Ints) -> N
             _restore(data, plan, 0)
 
 
-@kernel
+@subkernel
 def _program_to_eject(data: Data, plan: Plan, k: int) -> int:
     """Draw another program on a resource that program k overloads; -1 if there is none."""
     source, (m, n) = plan.source, plan.source.shape

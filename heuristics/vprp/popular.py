@@ -5,11 +5,12 @@ import numpy as np
 from ...core.run import Run
 from ...data.instance import view
 from ...data.vprp.instance import VPRP
-from ..compiled import Flags2, Floats2, Ints, kernel
+from ..compiled import Flags2, Floats2, Ints, Ints2, kernel
 from .arrays import Arrays, Data, Prices, Resources
 from .costs import set_costs
 from .facility_location import assign
 from .moves import Plan, insert, new_plan
+from .search import Search
 
 SHRINK = 0.98  # of the titles are kept everywhere, if the gaps on the disks take too few others
 
@@ -18,7 +19,7 @@ def popular(instance: VPRP, run: Run) -> None:
     """Store as many of the most watched titles as fit on every disk, and the others once each.
 
     A single copy goes to the cheapest disk with room. Each node is served by its nearest copy whose
-    path has room.
+    path has room. If that does not fit, titles are placed anew one by one until it does.
     """
     arrays = Arrays(instance)
     data, m = arrays.data, arrays.programs
@@ -33,11 +34,23 @@ def popular(instance: VPRP, run: Run) -> None:
     while stores is None and everywhere and not run.stopped:
         everywhere = int(everywhere * SHRINK)
         stores = _stored(arrays, order, everywhere, alone)
-    if stores is not None:
-        _serve(arrays, stores, order, run)
-        run.step()
-    elif not run.stopped:
-        run.reason = "the single copies do not fit the disks; try lagrangean"
+    if stores is None:
+        stores = alone == alone.min(axis=1, keepdims=True)
+    source = _serve(arrays, stores, order, run)
+    if run.solution is None and not run.stopped:
+        _mend(arrays, source, run)
+    run.step()
+
+
+def _mend(arrays: Arrays, source: Ints2, run: Run) -> None:
+    search, free = Search(arrays, run), arrays.prices(np.zeros(len(arrays.typical)))
+    source = search.fit(source, free)
+    if run.solution is None:
+        search.repair(source, free)
+    if run.solution is None:
+        run.reason = "the most popular titles leave no placement that fits; try lagrangean"
+    else:
+        run.remark("Some titles were placed anew, since the most popular everywhere did not fit")
 
 
 def _stored(arrays: Arrays, order: Ints, everywhere: int, alone: Floats2) -> Flags2 | None:
@@ -53,18 +66,16 @@ def _stored(arrays: Arrays, order: Ints, everywhere: int, alone: Floats2) -> Fla
     return stores
 
 
-def _serve(arrays: Arrays, stores: Flags2, order: Ints, run: Run) -> None:
+def _serve(arrays: Arrays, stores: Flags2, order: Ints, run: Run) -> Ints2:
     data, plan = arrays.data, new_plan(arrays, run.rng)
     plan.penalty[:], plan.residual[:] = arrays.barrier, data.capacity
     plan.residual[: arrays.nodes] -= data.size @ stores
     for low in range(0, arrays.programs, arrays.batch):
         if run.stopped:
-            return
+            return plan.source
         _connect(data, arrays.prices(plan.free), plan, stores, order[low : low + arrays.batch])
     run.offer(view(arrays.instance).solution(plan.source))
-    if full := np.count_nonzero(plan.residual < 0):
-        fault = f"overloads {full} links or disks, or leaves viewers with no path"
-        run.reason = f"this placement {fault}; try lagrangean"
+    return plan.source
 
 
 @kernel

@@ -1,6 +1,7 @@
 """The search for placements: repairs of overloaded ones, and annealing of the best."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -56,18 +57,27 @@ class Search:
         self.offer(self._plans[int(np.argmin(costs))].source, min(costs))
 
     def resume(self, prices: Prices) -> Ints2 | None:
-        """Re-solve programs of the run's draft only until it fits; return the placement reached."""
-        arrays, data, plan, run = self._arrays, self._data, self._plans[0], self._run
-        if self.source is not None or run.draft is None:
+        """Fit the run's draft, unless there is a solution; return the placement reached."""
+        draft = self._run.draft
+        if self.source is not None or draft is None:
             return self.source
-        plan.source[:], plan.penalty[:] = run.draft["source"], arrays.barrier
+        return self.fit(draft["source"], prices, draft.get("fresh", ()))
+
+    def fit(self, source: Any, prices: Prices, fresh: Any = ()) -> Ints2:
+        """Re-solve the `fresh` programs, and others only until all fits; return the placement."""
+        arrays, data, plan, run = self._arrays, self._data, self._plans[0], self._run
+        plan.source[:], plan.penalty[:] = source, arrays.barrier
         measure(data, plan.source, plan.residual, plan.penalty)
-        fresh = run.draft.get("fresh", np.zeros(0, np.int64))
-        order, size = np.append(fresh, run.rng.permutation(arrays.programs)), arrays.batch // 16 + 1
+        order = np.append(np.array(fresh, np.int64), run.rng.permutation(arrays.programs))
+        size = arrays.batch // 16 + 1
         for low in range(0, len(order), size):
             if run.stopped or (low >= len(fresh) and plan.residual.min() >= 0):
                 break
-            sweep(data, prices, 1.0, plan, order[low : low + size])
+            some = order[low : low + size]
+            if low >= len(fresh) and plan.residual[arrays.nodes :].min() >= 0:
+                stores = plan.source[some] == np.arange(arrays.nodes)
+                some = some[(stores & (plan.residual[: arrays.nodes] < 0)).any(axis=1)]
+            sweep(data, prices, 1.0, plan, some)
         self.offer(plan.source, measure(data, plan.source, plan.residual, plan.penalty))
         return plan.source.copy()
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from ...data.rules import Rules, Touched
-from ..compiled import Flags, Floats, Ints, Ints2, kernel
+from ..compiled import Flags, Floats, Ints, Ints2, subkernel
 from ..random_numbers import below
 from .facility_location import Facilities, descend
 
@@ -117,7 +117,7 @@ def _firsts(keys: Ints, count: int) -> Ints:
     return np.concatenate([[0], np.cumsum(np.bincount(keys, minlength=count))])
 
 
-@kernel
+@subkernel
 def overload(amount: float, residual: float, grain: float) -> float:
     """How much `amount`, of either sign, adds to the overload where `residual` is left."""
     if amount == 0 or amount <= residual:
@@ -125,7 +125,7 @@ def overload(amount: float, residual: float, grain: float) -> float:
     return amount if residual < 0 else amount - residual + grain
 
 
-@kernel
+@subkernel
 def _add(terms: Terms, t: int, cost: float, ufl: Facilities) -> None:
     if terms.sender[t] == terms.node[t]:
         ufl.fixed[terms.node[t]] += cost
@@ -133,7 +133,7 @@ def _add(terms: Terms, t: int, cost: float, ufl: Facilities) -> None:
         ufl.cost[terms.sender[t], terms.node[t]] += cost
 
 
-@kernel
+@subkernel
 def _raise_node(ufl: Facilities, j: int, cost: float) -> None:
     """Add a cost to every way of serving node j."""
     ufl.fixed[j] += cost
@@ -141,7 +141,7 @@ def _raise_node(ufl: Facilities, j: int, cost: float) -> None:
         ufl.cost[i, j] += cost * (i != j)
 
 
-@kernel
+@subkernel
 def _shift(terms: Terms, k: int, ufl: Facilities) -> float:
     """Make the costs of program k's terms 0 or more; return what that adds to every placement."""
     total = 0.0
@@ -154,7 +154,7 @@ def _shift(terms: Terms, k: int, ufl: Facilities) -> float:
     return total
 
 
-@kernel
+@subkernel
 def add_terms(
     terms: Terms,
     k: int,
@@ -184,7 +184,7 @@ def add_terms(
     return _shift(terms, k, ufl)
 
 
-@kernel
+@subkernel
 def terms_cost(terms: Terms, k: int, source: Ints) -> float:
     """What program k's terms cost with these sources."""
     total = 0.0
@@ -194,7 +194,7 @@ def terms_cost(terms: Terms, k: int, source: Ints) -> float:
     return total
 
 
-@kernel
+@subkernel
 def serve_term(terms: Terms, k: int, i: int, j: int, sign: float, state: RowState) -> float:
     """Count in the rows that i serves j (`sign` 1), stops (-1) or might (0); return the penalties.
 
@@ -215,13 +215,13 @@ def serve_term(terms: Terms, k: int, i: int, j: int, sign: float, state: RowStat
     return 0.0
 
 
-@kernel
+@subkernel
 def _charge_local(terms: Terms, r: int, change: float, ufl: Facilities) -> None:
     for e in terms.row_entry[terms.row_first[r] : terms.row_first[r + 1]]:
         _add(terms, terms.entry_term[e], change * terms.amount[e], ufl)
 
 
-@kernel
+@subkernel
 def descend_within_rules(
     terms: Terms, k: int, residual: Floats, prices: LocalPrices, ufl: Facilities
 ) -> None:
@@ -259,7 +259,7 @@ def descend_within_rules(
             return
 
 
-@kernel
+@subkernel
 def program_in_the_way(terms: Terms, k: int, source: Ints2, residual: Floats, stream: Ints) -> int:
     """Draw another program that could mend a broken row in which program k is; -1 if none."""
     for e in range(terms.entry_first[terms.first[k]], terms.entry_first[terms.first[k + 1]]):

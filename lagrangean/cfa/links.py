@@ -6,7 +6,7 @@ import numpy as np
 
 from ...heuristics.cfa.arrays import best_wait
 from ...heuristics.cfa.levels import Levels
-from ...heuristics.compiled import Floats, Floats2, Ints, kernel
+from ...heuristics.compiled import Floats, Floats2, Ints, kernel, subkernel
 
 TRIALS = 8  # prices of capacity that are tried for a link with levels
 PRICE_RISE, PRICE_FALL = 3, 4  # factors between those, until two bracket the right one
@@ -66,7 +66,7 @@ def new_choice(nodes: int, links: int, demands: int) -> Choice:
     return Choice(surplus, delay, use, spare, np.zeros(links, np.int64), *workspace)
 
 
-@kernel
+@subkernel
 def sort_down(key: Floats, order: Ints, count: int) -> None:
     """Shell sort the first `count` keys, largest first, and `order` with them."""
     gap = 1
@@ -82,7 +82,7 @@ def sort_down(key: Floats, order: Ints, count: int) -> None:
         gap //= 3
 
 
-@kernel
+@subkernel
 def _best_prefix(
     links: Links, sub: Subproblem, capacity_price: float, share: float, choice: Choice
 ) -> tuple[float, float]:
@@ -124,7 +124,7 @@ def _best_prefix(
     return best, chosen_flow + spare
 
 
-@kernel
+@subkernel
 def _cheapest_level(links: Links, a: int, trials: Floats2, floor: float) -> tuple[int, float]:
     """Each trial bounds each level: its cost, plus the trial's value less the capacity's price."""
     levels, best, least = links.levels, links.levels.first[a], np.inf
@@ -141,7 +141,7 @@ def _cheapest_level(links: Links, a: int, trials: Floats2, floor: float) -> tupl
     return best, least
 
 
-@kernel
+@subkernel
 def _with_levels(links: Links, sub: Subproblem, choice: Choice) -> float:
     """Bound a link whose capacity comes in levels, by seeking the price that fills the best one."""
     a, trials, floor = sub.link, choice.trials, 0.0

@@ -7,10 +7,12 @@ import numpy as np
 
 from ...core.run import Run
 from ...data.cfa.instance import CFA
+from ...data.cfa.scenarios import crossings
 from ...data.instance import view
 from ...heuristics.cfa.arrays import NO_LIMIT, Arrays
 from ...heuristics.cfa.levels import bound_levels
 from ...heuristics.cfa.search import Search
+from ...heuristics.cfa.sizing import Paths
 from ...heuristics.compiled import Floats, Floats2, Ints, kernel
 from ...heuristics.paths import grow, new_graph, new_tree, trace, trees
 from ..loop import Evaluation, Vector
@@ -18,7 +20,8 @@ from ..steps import dot
 from .links import Choice, Links, choose, new_choice
 from .splittable import installed_prices
 
-MOST_ENTRIES = 1_500_000  # priced demands times links or nodes: bounds memory and a step's time
+PER_LINK = 8  # demands are priced for each link, if there are too many to price them all
+ENTRIES = 1_500_000, 6_000_000  # the range of those times links or nodes, for memory and time
 SHARED_ENTRIES = 50_000  # from here on, the links are split into two halves for the threads
 ROUNDING = 2e-9  # limits are widened by this share: the check's tolerance, and rounding
 CANCELLATION = 1e-15  # of each potential may be lost on each link, so the bound gives that up
@@ -54,9 +57,8 @@ class LinkRelaxation:
         self._graph, self._arrays, self._run = graph, arrays, run
         nodes, links = len(graph.first) - 1, len(graph.link)
         self._backward = new_graph(nodes, graph.far, graph.near)
-        self._priced = priced = _hardest(
-            arrays, max(1, MOST_ENTRIES // max(nodes, links, 1)), wanted
-        )
+        most = int(np.clip(PER_LINK * links, *np.divide(ENTRIES, max(nodes, links, 1)))) or 1
+        self._priced = priced = _hardest(arrays, search.shortest, most, wanted)
         self.entries = len(priced) * links
         source, target = arrays.source[priced], arrays.target[priced]
         rate, shortest = arrays.rate[priced], arrays.shortest[priced]
@@ -175,14 +177,20 @@ class LinkRelaxation:
         return self._choice.use
 
 
-def _hardest(arrays: Arrays, most: int, wanted: Ints | None) -> Ints:
-    """Return up to `most` demands that need a path: those that would cost most on their own."""
-    routed = np.flatnonzero(arrays.source != arrays.target)
-    km = arrays.shortest[routed]
-    ease = (arrays.limit[routed] - arrays.km_delay * km) / np.maximum(km, np.finfo(float).eps)
+def _hardest(arrays: Arrays, paths: Paths, most: int, wanted: Ints | None) -> Ints:
+    """Return up to `most` demands that need a path: on each link, those that ask most of it."""
+    km, crossed = arrays.shortest, crossings(paths, len(arrays.length))
+    ease = (arrays.limit - arrays.km_delay * km) / np.maximum(km, np.finfo(float).eps)
+    link, owner = crossed.indices, np.repeat(np.arange(len(km)), np.diff(crossed.indptr))
+    order = np.lexsort((ease[owner], link))
+    rank = np.full(len(km), np.inf)
+    np.minimum.at(
+        rank, owner[order], np.arange(len(link)) - np.searchsorted(link[order], link[order])
+    )
     if wanted is not None:
-        ease[np.isin(routed, wanted)] = -np.inf
-    return np.sort(routed[np.argsort(ease, kind="stable")[:most]])
+        rank[wanted] = -1
+    routed = np.flatnonzero(arrays.source != arrays.target)
+    return np.sort(routed[np.lexsort((ease[routed], rank[routed]))[:most]])
 
 
 @kernel

@@ -55,13 +55,13 @@ class RuledSearch(Search):
 
     @property
     def stalled(self) -> bool:
-        return self.stalls >= PATIENCE or not any(self._shortest)
+        return self.stalls >= PATIENCE or not any(self.shortest)
 
     def advance(self, prices: Vector) -> bool:
         """Do some rounds, given the rows' prices in the dual; say whether there is more to do."""
         if self._round == self._rounds:
             best = self._run.solution
-            self.suggest(self._relaxation.paths(self._shortest if best is None else best["paths"]))
+            self.suggest(self._relaxation.paths(self.shortest if best is None else best["paths"]))
             rows = self._terms[0].rows  # the first annealer takes the suggestion
             prices = np.pad(prices, (0, len(rows.limit) - len(prices)))
             rows.price[:] = prices * (rows.stiffness > 0)

@@ -14,6 +14,7 @@ FAIR_TRY = 10  # dual iterations for each link and demand
 COLD_FACTOR, WARM_FACTOR = 0.1, 0.02  # the first step: shorter from an earlier run's multipliers
 DUAL_PATIENCE, LEAST_FACTOR = 20, 3e-4  # slow to shorten steps; below that, branching gains more
 SLOWDOWN = 4  # a search about to give up gets 1 / (1 + this) of its first share of the work
+FEW_ITERATIONS, BEHIND = 4, 2.0  # the same while a dual that gets so few in a step still rises
 MOST_PUBLISHED = 500_000  # multipliers in a result
 SUGGEST_EVERY = 400  # dual iterations between two routings that are handed to the search
 
@@ -51,7 +52,11 @@ class Tuned:
         if not self.bounded:
             self._raise_bound()
         # The search gets as much work as the dual at first, and less while it finds nothing.
-        self._search_budget += ROUND_WORK / (1 + search.stalls / PATIENCE * SLOWDOWN)
+        behind = (
+            not self.bounded and self._iterations <= FEW_ITERATIONS and not self._dual.converged
+        )
+        slowed = 1 + search.stalls / PATIENCE * SLOWDOWN + BEHIND * behind
+        self._search_budget += ROUND_WORK / slowed
         while self._search_budget > 0 and search.step():
             self._search_budget -= search.work
         return not run.stopped and not (self.bounded and search.stalled)

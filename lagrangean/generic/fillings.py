@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...heuristics.compiled import Flags, Floats, Floats2, Ints, Ints2, kernel
+from ...heuristics.compiled import Flags, Floats, Floats2, Ints, Ints2, kernel, subkernel
 from ...heuristics.knapsack import by_ratio, pack
 
 
@@ -25,7 +25,7 @@ class Fillings(NamedTuple):
     orders: Ints2
 
 
-@kernel
+@subkernel
 def _fill(profit: Floats, weight: Floats, room: float, share: Floats, order: Ints) -> float:
     """Solve the continuous knapsack into `share`, and return its profit."""
     share[:], earned = 0.0, 0.0

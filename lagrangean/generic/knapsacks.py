@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...heuristics.compiled import Floats, Ints, Ints2, kernel
+from ...heuristics.compiled import Floats, Ints, Ints2, kernel, subkernel
 
 
 class Knapsacks(NamedTuple):
@@ -22,7 +22,7 @@ class Knapsacks(NamedTuple):
     items: Ints
 
 
-@kernel
+@subkernel
 def _add_item(before: Floats, after: Floats, weight: int, change: float) -> None:
     """Both hold the least cost of each total weight."""
     for c in range(weight):
@@ -33,7 +33,7 @@ def _add_item(before: Floats, after: Floats, weight: int, change: float) -> None
         target[c] = taken if taken < without[c] else without[c]
 
 
-@kernel
+@subkernel
 def _tabulate(
     blocks: Knapsacks, b: int, cost: Floats, box: Ints2, x: Floats, every: bool
 ) -> tuple[int, int, int]:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...heuristics.compiled import Floats, Floats2, Ints, Ints2, kernel
+from ...heuristics.compiled import Floats, Floats2, Ints, Ints2, kernel, subkernel
 from ...heuristics.vprp.facility_location import Facilities, descend
 
 FREE, OPEN, CLOSED = 0, 1, -1
@@ -42,7 +42,7 @@ def new_branches(n: int) -> Branches:
     return Branches(*stack, np.zeros(16), np.zeros(16, np.int64), *np.zeros((6, n)))
 
 
-@kernel
+@subkernel
 def _relaxed(ufl: Facilities, tree: Branches, state: Ints) -> float:
     """Return the bound at the trial duals. Set its slope, and keep a better placement."""
     dual, slope, nearest, n = tree.trial, tree.slope, ufl.nearest, len(state)
@@ -72,7 +72,7 @@ def _relaxed(ufl: Facilities, tree: Branches, state: Ints) -> float:
     return bound
 
 
-@kernel
+@subkernel
 def _ascend(ufl: Facilities, tree: Branches, node: int, steps: int, tolerance: float) -> bool:
     """Raise a node's bound and fix the sites that it can; say whether the node is fathomed."""
     state, value, trial, direction = tree.state[node], tree.value, tree.trial, tree.direction
@@ -113,7 +113,7 @@ def _ascend(ufl: Facilities, tree: Branches, node: int, steps: int, tolerance: f
     return False
 
 
-@kernel
+@subkernel
 def _share_out(ufl: Facilities, tree: Branches) -> None:
     """Set trial duals at which each open site is just paid for by the nodes that it serves.
 

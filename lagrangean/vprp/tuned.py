@@ -6,11 +6,13 @@ from functools import partial
 
 import numpy as np
 
+from ...core.managed import ManagedRun
 from ...core.run import Run
 from ...data.instance import view
+from ...data.vprp.bundles import bundled
 from ...data.vprp.instance import VPRP
 from ...data.vprp.prices import given_prices, publish
-from ...heuristics.compiled import Flags3, Ints2
+from ...heuristics.compiled import Flags3, Floats, Ints2
 from ...heuristics.vprp.arrays import Arrays
 from ...heuristics.vprp.balance import LARGE, Balance
 from ...heuristics.vprp.search import Search
@@ -25,8 +27,13 @@ PROGRESS = 0.02  # a pair of ascents that closes less of the gap is the last
 STREAMS_PER_ITERATION = 60  # HiGHS needs about one iteration's time for so many
 MOST_SEEN = 1_000_000  # streams; a larger table is not kept for recombination
 NOISE = (0.05, 0.6)  # the range of the spread of the logarithm of a perturbed price
+FINE_NOISE = 0.01  # of that, for a large library
 STALL_ROUNDS = 600  # rounds of the search alone without a better solution
-WARM_FACTOR = 0.1  # balanced prices are near the best, so the first steps are short
+HUGE = 5000  # programs, from which the first plan is one of bundles
+BUNDLES, BUNDLE_ITERATIONS = 1000, 1
+QUICK_STEPS = 25  # for each program, in the first evaluation after that
+FIRST_REPAIR, REPAIR_GROWTH = 8, 2.0  # iterations before a large library's answers are repaired
+WARM_FACTOR = 0.02  # balanced prices are near the best, so the first steps are short
 # Evaluations are dear, so the average forgets fast and the steps shrink soon.
 VOLUME = partial(Volume, most_weight=0.7, patience=3, least_factor=3e-3)
 
@@ -61,9 +68,13 @@ class Tuned(CapacityPrices):
         if (earlier := self.search.resume(self.arrays.prices(prices))) is not None:
             source[:] = earlier
         self._balance = None
+        fresh = earlier is None or not prices.any()
+        huge = self.arrays.programs >= HUGE and not self.arrays.mesh
+        if huge and earlier is None and isinstance(run, ManagedRun):
+            prices = self._first_plan(instance, run)
         if self.arrays.programs >= LARGE:
             self._balance = Balance(self.arrays, source, prices, run)
-            if earlier is None or not prices.any():
+            if fresh:
                 self._balance.converge()
                 prices, source[:] = self._balance.prices, self._balance.source
             if not prices.any():  # nothing binds that many programs share
@@ -75,9 +86,28 @@ class Tuned(CapacityPrices):
         # The streams of the programs' answers in the present ascent.
         self.seen = np.zeros((m, n, n), dtype=bool) if m * n * n <= MOST_SEEN else None
         self._bounds = [-math.inf]  # at the end of each ascent
+        self._repair_at, self._repaired, self._repair_seconds = float(FIRST_REPAIR), 0.0, 0.0
         self._repairs, self._anneals, self._fruitless = Backoff(), Backoff(wait=1), 0
         if self.search.source is not None:  # the start may do, once the bound has caught up
             self._repairs.wait = self._anneals.wait = 2
+
+    def _first_plan(self, instance: VPRP, run: ManagedRun) -> Floats:
+        """Take a plan and prices from bundles of titles, and a bound from one evaluation."""
+        small, of = bundled(instance, BUNDLES)
+        side = run.side_run(small.evaluate, max_iterations=BUNDLE_ITERATIONS, gap=0.01)
+        with side.until(lambda: run.stopped):
+            inner = Tuned(small, side)
+            while inner.step():
+                pass
+        if inner.search.source is None or inner.dual.best is None:
+            return np.zeros(len(self.arrays.typical))
+        self.programs.answers.source[:] = inner.search.source[of]
+        self.search.offer(self.programs.answers.source, side.objective)
+        prices = inner.unit_prices(inner.dual.best.multipliers)
+        if found := self.dual_function(self.from_unit_prices(prices), QUICK_STEPS):
+            run.prove(found.value)
+        self.programs.answers.source[:] = inner.search.source[of]
+        return prices
 
     @property
     def settled(self) -> bool:
@@ -107,7 +137,25 @@ class Tuned(CapacityPrices):
         """Make a placement from the programs' answers now and then, and improve the best."""
         if self.seen is not None:
             self.mark(self.seen, self.programs.answers.source)
-        self._improve(anneal=self._anneals.due())
+        if self._balance is None or self.search.source is None or not self._run.iteration:
+            return self._improve(anneal=self._anneals.due())
+        # In a large library, iterations are cheap beside repairs, and good prices are what counts.
+        if self._run.iteration >= self._repair_at or self._last_chance():
+            self._repair_answers()
+
+    def _last_chance(self) -> bool:
+        run = self._run
+        timed = run.max_iterations is None and run.seconds > self._repaired + self._repair_seconds
+        return timed and self._repair_seconds < run.remaining < 1.6 * self._repair_seconds
+
+    def _repair_answers(self) -> None:
+        run, search = self._run, self.search
+        began, before = run.seconds, search.cost
+        search.repair(self.programs.answers.source, self.prices)
+        self._repaired, self._repair_seconds = run.seconds, run.seconds - began
+        self._repair_at = max(run.iteration, FIRST_REPAIR) * REPAIR_GROWTH
+        if search.cost >= before and self.arrays.programs < HUGE:
+            self._improve(anneal=self._anneals.due())
 
     def close(self) -> None:
         """Leave the best prices with the run."""
@@ -119,7 +167,7 @@ class Tuned(CapacityPrices):
         run, search = self._run, self.search
         if not run.stopped and (self._repairs.due() or search.source is None):
             before = search.cost
-            if self._balance is None:
+            if self._balance is None or (self.converged and search.source is not None):
                 search.repair(self.programs.answers.source, self.prices)
             else:
                 if run.iteration:  # at first it is freshly balanced
@@ -134,9 +182,10 @@ class Tuned(CapacityPrices):
 
     def _perturb(self) -> None:
         """Give the next repair other answers to start from: those at prices near the best."""
-        if self._repairs.wait < 1 and self._balance is None and self.dual.best is not None:
+        if self._repairs.wait < 1 and self.dual.best is not None:
             best, rng = self.dual.best.multipliers, self._run.rng
-            self.evaluate(best * rng.lognormal(0, rng.uniform(*NOISE), len(best)))
+            spread = rng.uniform(*NOISE) * (1.0 if self._balance is None else FINE_NOISE)
+            self.evaluate(best * rng.lognormal(0, spread, len(best)))
 
     def _turn_rule(self) -> None:
         best, bounds = self.dual.best, self._bounds

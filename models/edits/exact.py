@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...core.errors import InputError, InvalidSolution
+from ...core.host import collector_paused
 from ...core.managed import ManagedRun
 from ...core.result import Solution
 from ..exact import close, leave_prices
@@ -13,7 +14,7 @@ from ..formulation import Editable, Formulation
 from ..rows import forbid
 from ..solver.checker import Checker
 from ..solver.conflict import conflict
-from ..solver.reading import collector_paused, compile_model, require_model
+from ..solver.reading import compile_model, require_model
 from .transplant import Transplant
 
 MARGIN = 2e-7  # rows that hold nonlinear terms are tightened by this share, to hold in truth

@@ -1,9 +1,7 @@
 """Reading a linear Pyomo model into arrays, as its author means it."""
 
-import gc
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
@@ -13,6 +11,7 @@ from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
 from ...core.errors import InputError, listing
+from ...core.host import collector_paused
 from ...data.fields import Array
 from ...data.view import SLACK
 from .matrix import Matrix
@@ -55,18 +54,6 @@ class Contradiction(Exception):
 
 class Stopped(Exception):
     """The run ended while a model was being read."""
-
-
-@contextmanager
-def collector_paused() -> Iterator[None]:
-    """Pause the garbage collector, which would scan a growing model again and again."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()
 
 
 def watched(items: Iterable[Item], stop: Callable[[], bool]) -> Iterator[Item]:

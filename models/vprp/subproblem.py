@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from ...core.host import collector_paused
 from ...core.run import Run
 from ...data.fields import Array
 from ...data.vprp.instance import VPRP
 from ..solver.guard import Solver
-from ..solver.reading import collector_paused, compile_model
+from ..solver.reading import compile_model
 from .model import Placement
 
 

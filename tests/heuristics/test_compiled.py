@@ -4,7 +4,7 @@ import sys
 import numba
 import pytest
 
-from flowbound.heuristics import compiled
+from flowbound.heuristics import cache
 
 SOURCE = """
 from flowbound.heuristics.compiled import kernel
@@ -23,7 +23,7 @@ def load(tmp_path, monkeypatch):
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
 
     def imported():
-        compiled._cache_folder.cache_clear()
+        cache.cache_folder.cache_clear()
         spec = importlib.util.spec_from_file_location("doubling", tmp_path / "doubling.py")
         module = importlib.util.module_from_spec(spec)
         monkeypatch.setitem(sys.modules, "doubling", module)
@@ -32,7 +32,7 @@ def load(tmp_path, monkeypatch):
         return "cached" if module.double.stats.cache_hits else "compiled"
 
     yield imported
-    compiled._cache_folder.cache_clear()
+    cache.cache_folder.cache_clear()
     monkeypatch.undo()
     numba.config.reload_config()
 
@@ -51,5 +51,12 @@ def test_a_damaged_cache_file_is_compiled_anew_once(load, tmp_path, ending, dama
 
 
 def test_with_nowhere_to_write_kernels_still_compile(load, tmp_path, monkeypatch):
-    monkeypatch.setattr(compiled, "_cache_roots", lambda: [tmp_path / "doubling.py" / "cache"])
+    monkeypatch.setattr(cache, "_cache_roots", lambda: [tmp_path / "doubling.py" / "cache"])
     assert [load(), load()] == ["compiled", "compiled"]
+
+
+def test_only_a_kernel_can_call_a_subkernel():
+    from flowbound.heuristics.afa.costs import rise
+
+    with pytest.raises(TypeError, match="only a kernel can call rise"):
+        rise()

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...compiled import Flags, Floats, Floats2, Ints, kernel
+from ...compiled import Flags, Floats, Floats2, Ints, kernel, subkernel
 from ...random_numbers import below, new_stream, uniform
 from .arrays import Levels
 
@@ -83,7 +83,7 @@ def add_row(cover: Cover, row: Floats, expiry: int, margin: float) -> None:
         cover.slack[r] += cover.weight[c, r] * cover.capacity[c]
 
 
-@kernel
+@subkernel
 def _gather(cover: Cover) -> int:
     """List the most broken row and some others; return how many."""
     slack, broken, count, seen = cover.slack, cover.broken, 0, 0
@@ -100,7 +100,7 @@ def _gather(cover: Cover) -> int:
     return count
 
 
-@kernel
+@subkernel
 def repair(levels: Levels, cover: Cover, budget: float) -> bool:
     """Raise the circuits that mend most for their cost; say whether the budget was enough."""
     broken, slack = cover.broken, cover.slack
@@ -135,7 +135,7 @@ def repair(levels: Levels, cover: Cover, budget: float) -> bool:
     return True
 
 
-@kernel
+@subkernel
 def trim(levels: Levels, cover: Cover) -> None:
     """Lower each circuit as far as the rows allow, in random order and the held ones last."""
     order, slack = cover.order, cover.slack

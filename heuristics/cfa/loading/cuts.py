@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...compiled import Flags, Floats, Floats2, Ints, kernel
+from ...compiled import Flags, Floats, Floats2, Ints, kernel, subkernel
 from ...random_numbers import below, uniform
 from .arrays import Network
 
@@ -70,7 +70,7 @@ def tightest(cuts: Cuts, tail: int, head: int, stream: Ints) -> float:
     return best
 
 
-@kernel
+@subkernel
 def cut_row(network: Network, s: int, inside: Flags, row: Floats) -> None:
     """Write the row of a set: a weight for each circuit's capacity, and the traffic to carry."""
     row[:] = 0.0

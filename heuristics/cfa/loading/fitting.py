@@ -6,7 +6,7 @@ paths at those prices cost more than the capacities earn, no routing fits: a met
 
 import numpy as np
 
-from ...compiled import Floats, kernel
+from ...compiled import Floats, kernel, subkernel
 from ...paths import grow, trace
 from ...random_numbers import below, uniform
 from .arrays import Network
@@ -38,7 +38,7 @@ def set_rooms(network: Network, routes: Routes, s: int, capacity: Floats) -> Non
         routes.fine[a] = FIRST_FINE
 
 
-@kernel
+@subkernel
 def _faults(network: Network, routes: Routes, s: int) -> int:
     """Count the overloaded links and the late demands."""
     count = 0
@@ -49,7 +49,7 @@ def _faults(network: Network, routes: Routes, s: int) -> int:
     return count
 
 
-@kernel
+@subkernel
 def _sweep(network: Network, routes: Routes, s: int) -> float:
     """Offer each demand its path in the trees at the present prices; return what those cost."""
     flow, price, tree, paid = routes.flow[s], routes.price, routes.tree, 0.0
@@ -76,7 +76,7 @@ def _sweep(network: Network, routes: Routes, s: int) -> float:
     return paid
 
 
-@kernel
+@subkernel
 def _relieve(network: Network, routes: Routes, s: int, exact: float) -> None:
     """Reroute the late demands, and some of those on each overloaded link."""
     flow, count = routes.flow[s], len(network.member)
@@ -93,7 +93,7 @@ def _relieve(network: Network, routes: Routes, s: int, exact: float) -> None:
     routes.work[0] += count
 
 
-@kernel
+@subkernel
 def _metric_row(network: Network, routes: Routes, s: int, capacity: Floats) -> float:
     """Give each link the least weight that keeps the trees' distances; return what they earn."""
     row, graph, earned = routes.row, network.graph, 0.0
@@ -109,7 +109,7 @@ def _metric_row(network: Network, routes: Routes, s: int, capacity: Floats) -> f
     return earned
 
 
-@kernel
+@subkernel
 def _out_of_reach(network: Network, routes: Routes, capacity: Floats) -> bool:
     """Seek a demand that the circuits in use cannot serve in time. It needs one of a few others."""
     graph, weight, row, tree = network.graph, routes.weight, routes.row, routes.tree
@@ -137,7 +137,7 @@ def _out_of_reach(network: Network, routes: Routes, capacity: Floats) -> bool:
     return False
 
 
-@kernel
+@subkernel
 def _fullest_cut(network: Network, routes: Routes, s: int, capacity: Floats, least: float) -> bool:
     """Seek a cut through an overloaded link that is fuller than `least`, and leave its row."""
     flow, room, graph, row = routes.flow[s], routes.room, network.graph, routes.row
@@ -163,7 +163,7 @@ def _fullest_cut(network: Network, routes: Routes, s: int, capacity: Floats, lea
     return False
 
 
-@kernel
+@subkernel
 def _guess_row(network: Network, routes: Routes, s: int, capacity: Floats) -> None:
     """Leave a row that asks for a little more capacity where the demands did not fit."""
     if _fullest_cut(network, routes, s, capacity, TIGHT):

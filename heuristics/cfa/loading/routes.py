@@ -6,7 +6,7 @@ import numpy as np
 from numba import types
 from numpy.typing import NDArray
 
-from ...compiled import Flags, Floats, Floats2, Ints, Ints2, kernel
+from ...compiled import Flags, Floats, Floats2, Ints, Ints2, kernel, subkernel
 from ...paths import Tree, grow, new_tree, trace
 from ...random_numbers import new_stream
 from .arrays import Network
@@ -81,7 +81,7 @@ def load(network: Network, routes: Routes, s: int) -> None:
     routes.work[0] += len(hops)
 
 
-@kernel
+@subkernel
 def rise(flow: float, rate: float, room: float, knee: float, fine: float) -> float:
     """What a unit of `rate` pays to join a link: a square beyond the knee, and any fine."""
     if room <= 0:
@@ -98,7 +98,7 @@ def rise(flow: float, rate: float, room: float, knee: float, fine: float) -> flo
     )
 
 
-@kernel
+@subkernel
 def lateness(network: Network, routes: Routes, d: int) -> float:
     """By how much demand d's normal path passes its RTT limit."""
     late = -network.limit[d]
@@ -107,7 +107,7 @@ def lateness(network: Network, routes: Routes, d: int) -> float:
     return float(late)
 
 
-@kernel
+@subkernel
 def adopt(network: Network, routes: Routes, s: int, d: int, hops: int, always: bool) -> bool:
     """Move a demand to the path in `found`, if it may take that: `always`, or if it is cheaper."""
     flow, path, found, rate = routes.flow[s], routes.path[s, d], routes.found, network.rate[s, d]

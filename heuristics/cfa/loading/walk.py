@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...compiled import Floats, Ints, kernel
+from ...compiled import Floats, Ints, kernel, subkernel
 from ...random_numbers import below, uniform
 from .arrays import Levels, Network
 from .cover import CLOCK, COUNT, GONE, WORK, Cover, add_row, level_for, repair, set_level, trim
@@ -49,7 +49,7 @@ class Walk(NamedTuple):
     figures: Floats
 
 
-@kernel
+@subkernel
 def cost_of(levels: Levels, level: Ints) -> tuple[float, float]:
     """Return what the levels cost, and by how much they break the rules."""
     cost, broken = 0.0, 0.0
@@ -63,7 +63,7 @@ def cost_of(levels: Levels, level: Ints) -> tuple[float, float]:
     return cost, broken
 
 
-@kernel
+@subkernel
 def _separate(walk: Walk) -> bool:
     """Add the rows of some overfull cuts, and say whether there were any."""
     network, cover, routes = walk.network, walk.cover, walk.routes
@@ -93,7 +93,7 @@ def _separate(walk: Walk) -> bool:
     return found > 0
 
 
-@kernel
+@subkernel
 def _mend(walk: Walk) -> bool:
     """Meet the rows at any cost. If that cannot be, the guessed rows and the margin lapse."""
     cover = walk.cover
@@ -107,7 +107,7 @@ def _mend(walk: Walk) -> bool:
     return mended
 
 
-@kernel
+@subkernel
 def _route(walk: Walk) -> bool:
     """Route every state in the present capacities, or add the row of the first that fails."""
     cover, states, routes = walk.cover, walk.states, walk.routes
@@ -125,7 +125,7 @@ def _route(walk: Walk) -> bool:
     return True
 
 
-@kernel
+@subkernel
 def _cover_flows(walk: Walk, fits: bool) -> float:
     """Set `hope` to the levels that the states' flows need, and return their cost."""
     network, levels, cover, needed = walk.network, walk.levels, walk.cover, walk.needed
@@ -143,7 +143,7 @@ def _cover_flows(walk: Walk, fits: bool) -> float:
     return cost_of(levels, walk.hope)[0]
 
 
-@kernel
+@subkernel
 def _nearby(network: Network, stream: Ints, a: int) -> int:
     """Draw a link that leaves one of the ends of link a."""
     graph = network.graph
@@ -152,7 +152,7 @@ def _nearby(network: Network, stream: Ints, a: int) -> int:
     return int(graph.link[graph.first[v] + below(stream, degree)]) if degree else a
 
 
-@kernel
+@subkernel
 def _disturb(network: Network, levels: Levels, cover: Cover) -> None:
     """Lower or raise a few circuits that lie near each other, and hold them there."""
     stream = cover.stream
@@ -178,7 +178,7 @@ def _disturb(network: Network, levels: Levels, cover: Cover) -> None:
         cover.held[c], a, lowering = True, _nearby(network, stream, a), uniform(stream) < 0.55
 
 
-@kernel
+@subkernel
 def _move(network: Network, levels: Levels, cover: Cover, most: float, fine: float) -> bool:
     """Disturb, repair and trim. Keep the outcome, and say so, if it is new and costs no more."""
     counters, before = cover.counters, cost_of(levels, cover.level)[0]
@@ -204,7 +204,7 @@ def _move(network: Network, levels: Levels, cover: Cover, most: float, fine: flo
     return False
 
 
-@kernel
+@subkernel
 def _realise(walk: Walk) -> bool:
     """Route the hope, mending it while it may yet be the best; say whether that gave a plan."""
     levels, cover, figures = walk.levels, walk.cover, walk.figures
