@@ -15,8 +15,10 @@ if TYPE_CHECKING:
 
 TINY = 3000  # nonzeros; up to here the whole model is solved as soon as a relaxation of it
 FIRST_STEPS, STEPS_BETWEEN = 50, 12  # of the tuned method, before and between those solves
+FRUITLESS = 4  # a rest this long follows two of them that proved nothing
 FIRST_SECONDS, SEARCH_SHARE = 2.0, 0.7  # the same by the clock: at first, and of a solve's time
 PROVABLE = 2500  # binary variables; beyond this HiGHS does not close a gap of single paths
+WIDE, NARROWABLE = 2e-3, 8000  # a gap from which it still narrows one, with up to so many
 RECOMBINABLE = 2000  # demands; beyond this the path form is too slow to improve a solution
 
 
@@ -31,7 +33,8 @@ class _Branching:
 
     @property
     def settled(self) -> bool:
-        return self._tuned.settled and (not self._wanted or nonzeros(self._instance) <= TINY)
+        done = not self._wanted or nonzeros(self._instance) <= TINY
+        return self._tuned.settled if done else self._rest >= FRUITLESS
 
     def step(self) -> bool:
         run = self._run
@@ -66,7 +69,7 @@ def auto(instance: AFA, run: ManagedRun) -> None:
             return None
         allowed = usable_links(tuned.pool.arrays, best, run.objective)
         allowed |= bool(instance.change_price)  # the reduced costs know no fees
-        if allowed.sum() > PROVABLE or not load_models(instance, run):
+        if allowed.sum() > (PROVABLE if run.gap < WIDE else NARROWABLE) or not load_models(instance, run):
             return None
         from ..models.afa.model import Exact
 

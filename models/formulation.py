@@ -69,6 +69,13 @@ class Editable(Formulation):
         """Give the nonlinear terms their true values; say whether those are finite."""
         return True
 
+    def cones(self) -> Iterable[Any]:
+        """Yield the nonlinear rows a * b >= scale * c ** 2, for a solver that takes them.
+
+        Each is the scale and then a, b and c: a variable, its factor, and a constant.
+        """
+        return ()
+
     def cycles(self) -> list[list[Any]]:
         """Return the binary variables of cycles that lie beside the paths, which no plan has."""
         return []

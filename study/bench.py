@@ -16,12 +16,15 @@ from ..core.host import insulated
 from ..core.options import Count, Positive, with_options
 from ..core.spreadsheet import digest, read_csv, write_csv
 from ..data import fields
-from ..data.instance import Instance, fields_of
+from ..data.instance import Instance, stated_fields
 from ..data.read import read
 from ..methods import table
 from ..methods.solve import solve
+from ..models import outline
+from ..models.table import module_of
 from .case import Case
 from .compare import COLUMNS, compared
+from .peers.methods import PEERS, prepare
 from .runner import Job, Row, run_jobs, threads_per_job
 from .suites import cases_of
 
@@ -44,7 +47,8 @@ def bench(
 ) -> pd.DataFrame:
     """Run each method on each instance or file, or a named `suite`, and return a row for each run.
 
-    A method is a name, or a function of your own. `settings` are `seeds`, and the `time_limit`,
+    A method is a name, the peer "scip" or "cpsat", or a function of your own.
+    `settings` are `seeds`, and the `time_limit`,
     `gap`, `max_iterations` and `threads` of `solve`. Rows are saved to `output` as they finish,
     and those found there are not run again. `jobs` runs go side by side, or all go to the Dask
     `scheduler`.
@@ -82,6 +86,7 @@ def _cases(instances: Any, methods: Any) -> Iterable[Case]:
     loaded = [source if isinstance(source, Instance) else read(source) for source in sources]
     stems = [s.name or s.problem if isinstance(s, Instance) else Path(s).stem for s in sources]
     chosen = [m.strip() for m in methods.split(",")] if isinstance(methods, str) else list(methods)
+    chosen = [PEERS.get(m, m) if isinstance(m, str) else m for m in chosen]
     fields.names("methods", [table.name_of(method) for method in chosen])
     known = {name: None for instance in loaded for name in table.METHODS[instance.problem]}
     for method in chosen:
@@ -97,7 +102,7 @@ def _run(
     cases: list[Case], output: PathLike | None, jobs: int, scheduler: str | None, progress: bool
 ) -> pd.DataFrame:
     instances = {id(case.instance): case.instance for case in cases}
-    content = {key: _digest(fields_of(one).values()) for key, one in instances.items()}
+    content = {key: _digest(stated_fields(one).values()) for key, one in instances.items()}
     heads = [_head(case, content[id(case.instance)]) for case in cases]
     keys = {head["key"] for head in heads}
     saved: list[Row] = []
@@ -126,6 +131,7 @@ def read_runs(path: PathLike) -> pd.DataFrame:
 def _head(case: Case, content: str) -> Row:
     """What is known of a run beforehand. Its key changes with anything that could change it."""
     settings = sorted((k, v) for k, v in case.settings.items() if k != "start")
+    settings = [(k, table.name_of(v) if callable(v) else v) for k, v in settings]
     return {
         "instance": case.label,
         "problem": case.instance.problem,
@@ -155,10 +161,25 @@ def _digest(parts: Iterable[Any]) -> str:
 def _job(case: Case, threads: int) -> Job:
     settings = {"threads": threads, **case.settings}
     work = partial(_measure, case.instance, case.method, settings)
-    return Job(partial(table.load, case.instance, case.method, {}), work, settings["time_limit"])
+    ready: Any = partial(table.load, case.instance, case.method, {})
+    if case.method in PEERS.values():
+        ready = partial(prepare, table.name_of(case.method), case.instance)
+    elif "edit" in settings:
+        ready = partial(_ready_for_edits, case.instance)
+    return Job(ready, work, settings["time_limit"])
+
+
+def _ready_for_edits(instance: Instance) -> None:
+    table.decomposition(instance)
+    module_of(instance, "model")
 
 
 def _measure(instance: Instance, method: Any, settings: dict[str, Any]) -> Row:
+    if (edit := settings.pop("edit", None)) is not None and method in PEERS.values():
+        method = partial(method, edit=edit)
+    elif edit is not None:
+        settings["model"] = model = outline(instance)
+        edit(model)
     result = solve(instance, method, **settings)
     found = (row["seconds"] for row in result.trace if row["objective"] is not None)
     versions = [f"python {platform.python_version()}", *(f"{p} {version(p)}" for p in PACKAGES)]

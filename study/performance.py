@@ -11,6 +11,7 @@ from ..data.inputs.importer import import_network
 from ..data.problems import problem_of
 from ..methods.solve import solve
 from .case import Case
+from .peers.methods import PEERS
 
 GERMANY = "topohub:sndlib/germany50"
 
@@ -18,13 +19,28 @@ GERMANY = "topohub:sndlib/germany50"
 PERFORMANCE: list[tuple[str, dict[str, Any], float]] = [
     ("afa", {"load": 0.6}, 2),
     ("vprp", {"nodes": 50, "programs": 20}, 2),
-    ("cfa", {"nodes": 40}, 15),
     ("afa", {"load": 0.8}, 5),
-    ("afa", {"nodes": 1000, "replicas": 50, "load": 0.3}, 20),
+    ("afa", {"nodes": 1000, "replicas": 50, "load": 0.3}, 10),
     ("vprp", {"nodes": 100, "programs": 250}, 5),
-    ("vprp", {"nodes": 50, "programs": 20, "storage": 0.15}, 20),
-    ("cfa", {"nodes": 40, "rate": 1}, 30),
-    ("cfa", {"nodes": 10, "rate": 1, "rtt": 0.052}, 20),
+    ("vprp", {"nodes": 50, "programs": 20, "storage": 0.15}, 10),
+    ("cfa", {"nodes": 40}, 10),
+    ("cfa", {"nodes": 40, "rate": 1}, 10),
+    ("cfa", {"nodes": 100, "rate": 2, "rtt": 0.06}, 15),
+]
+CIRCUITS = {"duplex": True, "no_rtt": True, "max_utilisation": 0.8}
+# The same for real networks, with the settings of the import.
+REAL: list[tuple[str, str, dict[str, Any], float]] = [
+    ("vprp", "germany50", {"programs": 2000, "storage": 0.06}, 10),
+    ("vprp", "germany50", {"programs": 20_000, "storage": 0.06}, 30),
+    ("cfa", "polska", {"line_rates": "155:1,622:3,2488:8", **CIRCUITS}, 10),
+    ("cfa", "germany50", {"line_rates": "10:1,100:4,400:10", **CIRCUITS}, 20),
+    (
+        "cfa",
+        "germany50",
+        {"line_rates": "10:1,100:4,400:10", "survive": "circuits", **CIRCUITS},
+        20,
+    ),
+    ("cfa", "germany50", {"line_rates": "34:34,155:100,622:280"}, 20),
 ]
 
 
@@ -33,11 +49,37 @@ def _label(problem: str, settings: dict[str, Any]) -> str:
 
 
 def performance(quick: bool) -> Iterator[Case]:
-    """`exact` gets the same time as `auto`, and at least 20 s."""
     for problem, settings, seconds in PERFORMANCE[:2] if quick else PERFORMANCE:
         label, instance = _label(problem, settings), generate(problem, **settings)
         yield Case(label, instance, "auto", {"time_limit": seconds, "gap": 0})
-        yield Case(label, instance, "exact", {"time_limit": 5 if quick else max(seconds, 20)})
+    for problem, network, settings, seconds in () if quick else REAL:
+        instance = import_network(problem, f"topohub:sndlib/{network}", **settings)
+        yield Case(_label(network, settings), instance, "auto", {"time_limit": seconds, "gap": 0})
+
+
+def licence(model: Any) -> None:
+    """At most five copies of each program."""
+    import pyomo.environ as pyo
+
+    model.licence = pyo.Constraint(model.programs, rule=lambda m, p: sum(m.stores[p, :]) <= 5)
+
+
+def peers(quick: bool) -> Iterator[Case]:
+    """One instance of each kind, small enough for the whole model to be built in seconds."""
+    lumpy = import_network("afa", "topohub:sndlib/nobel-germany", objective="congestion")
+    circuits = import_network("cfa", "topohub:sndlib/polska", **REAL[2][2])
+    kinds: list[tuple[str, Any, dict[str, Any]]] = [
+        ("lumpy congestion", lumpy, {}),
+        ("AFA delay", generate("afa", nodes=14, demands=50), {}),
+        ("VPRP", generate("vprp", nodes=30, programs=12), {}),
+        ("CFA", generate("cfa", nodes=8, links=28), {}),
+        ("capacity in sizes", circuits, {}),
+        ("edited VPRP", generate("vprp", seed=1, nodes=30, programs=12), {"edit": licence}),
+    ]
+    for label, instance, settings in kinds[:1] if quick else kinds:
+        linear = label not in ("AFA delay", "CFA")
+        for method in ("auto", "exact", PEERS["scip"], *[PEERS["cpsat"]] * linear):
+            yield Case(label, instance, method, {"time_limit": 10, "gap": 1e-4, **settings})
 
 
 def race(quick: bool) -> Iterator[Case]:

@@ -84,6 +84,7 @@ SUITES: dict[str, Callable[[bool], Iterator[Case]]] = {
     "cfa-latency": _cfa_latency,
     "cfa-time": _cfa_time,
     "performance": performance.performance,
+    "peers": performance.peers,
     "race": performance.race,
     "scaling": performance.scaling,
     "replanning": performance.replanning,

@@ -6,7 +6,7 @@ objective as 1. `serves` ties both directions to one replica, in place of equati
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -221,6 +221,13 @@ class Links(Editable):
             assign(model.congestion, {None: max(used.values(), default=0.0)})
         elif self.instance.objective == "overload":
             assign(model.overload, {a: max(f - self.capacity[a], 0.0) for a, f in flows.items()})
+
+    def cones(self) -> Iterable[Any]:
+        """(queue + 1) (1 - flow / capacity) >= 1."""
+        for link, capacity in self.capacity.items() if view(self.instance).queues else ():
+            queue, flow = self.model.queue[link], self.model.flow[link]
+            if capacity:
+                yield 1.0, (queue, 1.0, 1.0), (flow, -1 / capacity, 1.0), (flow, 0.0, 1.0)
 
     def plan(self) -> Solution:
         return self.read()

@@ -230,6 +230,12 @@ class Exact(Editable):
     def prices(self, dual: Callable[[Any, Any], float]) -> dict[str, Any]:
         return {"demands": [0.0 - dual("rtt_limit", d) for d in self.model.demands]}
 
+    def cones(self) -> Iterable[Any]:
+        model = self.model
+        for d, a, x in self._crossings():
+            terms = model.queueing[self._key(d, a)], model.spare[self.network.names[a]], x
+            yield self.instance.k1, *((variable, 1.0, 0.0) for variable in terms)
+
     def cycles(self) -> list[list[Any]]:
         return [cycle for uses in self.uses for cycle in cycle_among(self.network, uses)]
 

@@ -1,0 +1,1 @@
+"""Other free solvers, to race against. They are optional: `pip install pyscipopt ortools`."""
