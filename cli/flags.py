@@ -86,7 +86,7 @@ Seed = Annotated[int, typer.Option(min=0, metavar="N", help="The seed of all ran
 TimeLimit = Annotated[float, seconds("Stop after this long, such as 30s or 5min.")]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print no progress and no summary.")]
 AsJson = Annotated[bool, switch("--json", "Print the result as JSON.")]
-Tables = Annotated[Path | None, flag("DIR", "Write the tables here, as CSV.")]
+Tables = Annotated[Path | None, flag("DIR|FILE.xlsx", "Write the tables as CSV, or as a workbook.")]
 
 # Reading a network, for `import` and `design`.
 Topology = Annotated[

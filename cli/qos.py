@@ -111,13 +111,13 @@ def design(
     quiet: flags.Quiet = False,
 ) -> None:
     """From targets to capacities, routes, buffers and RED settings."""
-    from ..core.files import make_folder
+    from ..core.spreadsheet import prepare_tables
     from ..methods.pipeline import design
     from .summary import print_design
 
     protect(output, topology, demands, nodes, flows, prices)
     if tables:
-        make_folder(tables)
+        prepare_tables(tables)
     made = design(**given(context, "tables", "quiet"), progress=not quiet)
     if output and made.links:
         made.write(output)

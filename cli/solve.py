@@ -36,15 +36,16 @@ def solve(
     quiet: flags.Quiet = False,
 ) -> None:
     """Solve an instance, and prove how far from the optimum the answer can be."""
-    from ..core.files import make_folder, to_json
+    from ..core.files import to_json
     from ..core.result import Result
+    from ..core.spreadsheet import prepare_tables
     from ..data.read import read
     from ..methods.solve import solve
 
     protect(output, instance_file)
     instance = read(instance_file)
     if tables:
-        make_folder(tables)
+        prepare_tables(tables)
     settings = given(context, "instance_file", "start", "option", "tables", "as_json", "quiet")
     settings |= {"start": Result.read(start) if start else None, "options": key_values(option)}
     result = solve(instance, **settings, progress=not quiet)

@@ -51,7 +51,7 @@ class Writable(ABC):
         write_json(path, self.to_dict())
 
     def write_tables(self, folder: PathLike) -> None:
-        """Write each table as a CSV file, in which no name can run as a spreadsheet formula."""
+        """Write each table as a CSV file, or all as a workbook named *.xlsx. Names stay text."""
         write_tables(self.tables, folder)
 
 
@@ -93,6 +93,7 @@ class Result(_Stored, Writable):
     """
 
     _tabulate: Tabulate | None = field(default=None, compare=False)
+    _describe: Callable[[Result], list[str]] | None = field(default=None, compare=False)
 
     @cached_property
     @insulated
@@ -131,7 +132,9 @@ class Result(_Stored, Writable):
             "reason": self.reason,
             "run": f"{self.method}, {self.seconds:.2f} s, ended by: {self.stop}",
         }
-        return card(f"{self.problem.upper()} {self.instance}: {self.status}", facts)
+        lines = self._describe(self) if self._describe and self.solution is not None else []
+        facts["reason"] = None if lines else self.reason
+        return card(f"{self.problem.upper()} {self.instance}: {self.status}", facts, lines)
 
     def __repr__(self) -> str:
         figures = "".join(
@@ -152,6 +155,8 @@ def result_from_dict(document: Any) -> Result:
         raise InputError(f"{error}; give a file that `flowbound solve` wrote") from None
 
 
-def with_tables(result: Result, tabulate: Tabulate | None) -> Result:
-    """Return a result whose `tables` come from this function; with None, one that travels light."""
-    return replace(result, _tabulate=tabulate)
+def with_tables(
+    result: Result, tabulate: Tabulate | None, describe: Callable[[Result], list[str]] | None = None
+) -> Result:
+    """Return a result whose tables and words come from these; with None, one that travels light."""
+    return replace(result, _tabulate=tabulate, _describe=describe)

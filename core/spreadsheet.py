@@ -9,6 +9,7 @@ from typing import Any
 from .errors import InputError
 from .files import MOST_JSON_BYTES, PathLike, make_folder, replacing, to_json, within
 from .text import decode, read_bytes
+from .workbook import check_ours, is_workbook, write_workbook
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
 ENCODING = "utf-8-sig"  # without the mark, Excel garbles names
@@ -36,8 +37,15 @@ def write_csv(frame: Any, path: PathLike) -> None:
         safe.to_csv(scratch, header=header, index=False, encoding=ENCODING, lineterminator="\r\n")
 
 
+def prepare_tables(place: PathLike) -> None:
+    """Make sure, before a long run, that tables can be written there."""
+    (check_ours if is_workbook(place) else make_folder)(place)
+
+
 def write_tables(tables: Mapping[str, Any], folder: PathLike) -> None:
-    """Write NAME.csv for each table. Only earlier tables of results are overwritten."""
+    """Write NAME.csv for each table, or one workbook. Only earlier results are overwritten."""
+    if is_workbook(folder):
+        return write_workbook(tables, folder)
     make_folder(folder)
     paths = {name: Path(folder, f"{name}.csv") for name in tables}
     for name, path in paths.items():

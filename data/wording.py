@@ -1,7 +1,13 @@
-"""A result's outcome and its proof, in plain words."""
+"""A result in plain words."""
 
+from typing import Any
+
+from ..core.host import insulated
 from ..core.progress import percent
 from ..core.result import Result
+from .findings import Findings
+from .instance import Instance
+from .problems import problem_of
 
 ENDINGS = {
     "time": "The time limit ended the run.",
@@ -20,7 +26,7 @@ def no_plan(result: Result) -> str:
     return f"No plan was found, which does not prove that there is none. {why}"
 
 
-def changes(result: Result) -> list[str]:
+def _changes(result: Result) -> list[str]:
     """Say how a plan differs from the one before, if there was one."""
     if result.changes is None:
         return []
@@ -33,7 +39,7 @@ def changes(result: Result) -> list[str]:
     return [line]
 
 
-def proof(result: Result) -> str:
+def _proof(result: Result) -> str:
     """Say what is proven about the solution."""
     checked = "Proof: every constraint is checked"
     if result.status == "optimal":
@@ -54,3 +60,19 @@ def course(result: Result) -> str:
     )
     title = f"{result.problem.upper()} {result.instance}".strip()
     return f"{title}: {result.status}, by {result.method} in {result.seconds:.2f} s{figures}"
+
+
+def findings(
+    instance: Instance, result: Result, tables: dict[str, Any], baseline: float | None
+) -> Findings:
+    """Return what a result with a solution comes to. Its `worth` ends with the proof."""
+    found = problem_of(instance).findings(result, tables, baseline)
+    note = [f"Note: {result.reason}."] * bool(result.reason)
+    return found._replace(worth=[*found.worth, *_changes(result), _proof(result), *note])
+
+
+@insulated
+def in_words(instance: Instance, result: Result) -> list[str]:
+    """Return the findings as sentences, for a notebook."""
+    found = findings(instance, result, result.tables, None)
+    return [found.decision, *found.worth, *filter(None, [found.bottleneck, found.advice])]

@@ -69,7 +69,9 @@ def auto(instance: AFA, run: ManagedRun) -> None:
             return None
         allowed = usable_links(tuned.pool.arrays, best, run.objective)
         allowed |= bool(instance.change_price)  # the reduced costs know no fees
-        if allowed.sum() > (PROVABLE if run.gap < WIDE else NARROWABLE) or not load_models(instance, run):
+        if allowed.sum() > (PROVABLE if run.gap < WIDE else NARROWABLE) or not load_models(
+            instance, run
+        ):
             return None
         from ..models.afa.model import Exact
 

@@ -4,10 +4,10 @@ from typing import Any
 
 from ..core.host import insulated
 from ..core.result import Result
+from ..data import wording
 from ..data.findings import Findings
 from ..data.instance import Instance
 from ..data.problems import problem_of
-from ..data.wording import changes, proof
 from .solve import solve
 
 BASELINE_SECONDS, BASELINE_SHARE = 3.0, 0.2  # its time limit: at least, and of the solve's time
@@ -20,6 +20,4 @@ def findings(instance: Instance, result: Result, tables: dict[str, Any]) -> Find
     if problem.baseline not in (None, result.method):
         seconds = max(BASELINE_SECONDS, BASELINE_SHARE * result.seconds)
         baseline = solve(instance, problem.baseline or "", time_limit=seconds).objective
-    found = problem.findings(result, tables, baseline)
-    note = [f"Note: {result.reason}."] * bool(result.reason)
-    return found._replace(worth=[*found.worth, *changes(result), proof(result), *note])
+    return wording.findings(instance, result, tables, baseline)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
+from functools import partial
 from typing import Any, Protocol
 
 from ..core.errors import InputError, listing
@@ -11,6 +12,7 @@ from ..core.progress import Progress
 from ..core.result import Result, Sense, Solution, with_tables
 from ..data.instance import Instance
 from ..data.problems import problem_of
+from ..data.wording import in_words
 from . import table
 from .overload import advise
 from .start import Start
@@ -75,7 +77,10 @@ def solve(
     result = run.result(
         problem=instance.problem, instance=instance.name, method=task.method, names=instance.names
     )
-    return with_tables(begun.with_changes(task.described(result)), instance.tables)
+    result = begun.with_changes(task.described(result))
+    return with_tables(
+        result, instance.tables, partial(in_words, instance) if model is None else None
+    )
 
 
 class Task(Protocol):

@@ -82,11 +82,26 @@ def summary(runs: pd.DataFrame) -> pd.DataFrame:
     return table.iloc[np.lexsort((table["seconds"], *coarse, table.index.get_level_values(0)))]
 
 
+def _verdict(table: pd.DataFrame) -> str:
+    """Methods that find equally good solutions tie, whatever else tells them apart."""
+    table = table.droplevel(0)
+    distance = table["distance"] - table["distance"].min()
+    level = table[(distance <= OPTIMAL_GAP) & (table["solved"] == table["solved"].max())]
+    if len(level) < 2:
+        return f"{distance.idxmin()} wins, with the solutions nearest to the best known."
+    soonest, tightest = level["seconds"].idxmin(), level["gap"].idxmin()
+    proving = level["gap"].nsmallest(2).diff().iloc[-1] > SHIFTS["gap"]
+    names = " and ".join([", ".join(level.index[:-1]), level.index[-1]])
+    return (
+        f"{names} tie on cost; {soonest} was sooner, in {level['seconds'].min():.2f} s"
+        f"{f', and {tightest} proved the smallest gap' * proving}."
+    )
+
+
 def verdicts(runs: pd.DataFrame) -> list[str]:
     """Say who wins each problem, and what is amiss."""
     lines = [
-        f"{str(problem).upper()}: {table.index[0][1]} wins, by distance from the best solution, "
-        "then proven gap, then time."
+        f"{str(problem).upper()}: {_verdict(table)}"
         for problem, table in summary(runs).groupby("problem")
         if len(table) > 1 and table["solved"].any()
     ]

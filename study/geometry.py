@@ -76,6 +76,12 @@ def drawn_links(instance: Instance, points: Array, links: Any) -> tuple[Any, Arr
     return links.iloc[order], _half_links(instance, points, links)[order]
 
 
+def widths(capacity: Any) -> Array:
+    """Return each link's width as a share of the widest. By the root, so that thin ones show."""
+    sizes = np.asarray(capacity, dtype=float)
+    return np.asarray(np.sqrt(sizes / (sizes.max(initial=0.0) or 1.0)))
+
+
 def label_sides(
     instance: Instance, points: Array, first: list[int], letter: float
 ) -> dict[int, int]:
@@ -86,12 +92,14 @@ def label_sides(
     """
     letter *= np.ptp(points, axis=0).max() or 1.0
     others = range(len(points)) if len(points) <= LABELLED_NODES else ()
-    boxes, sides = [(*points[i], letter) for i in first], {}
+    boxes, sides = [(*points[i], 0.7 * letter) for i in first], {}
+    dots = [(*points[i], 0.7 * letter) for i in others]
     for i in dict.fromkeys([*first, *others]):
+        covered = boxes if i in first else boxes + dots
         half = letter * len(instance.nodes[i][:LONGEST_LABEL]) / 2
         for side in (1, -1):
             x, y = points[i] + (0, side * 2.2 * letter)
-            if all(abs(x - u) > half + w or abs(y - v) > 1.7 * letter for u, v, w in boxes):
+            if all(abs(x - u) > half + w or abs(y - v) > 1.7 * letter for u, v, w in covered):
                 sides[i] = side
                 boxes.append((x, y, half))
                 break

@@ -30,8 +30,8 @@ PERFORMANCE: list[tuple[str, dict[str, Any], float]] = [
 CIRCUITS = {"duplex": True, "no_rtt": True, "max_utilisation": 0.8}
 # The same for real networks, with the settings of the import.
 REAL: list[tuple[str, str, dict[str, Any], float]] = [
-    ("vprp", "germany50", {"programs": 2000, "storage": 0.06}, 10),
-    ("vprp", "germany50", {"programs": 20_000, "storage": 0.06}, 30),
+    ("vprp", "germany50", {"programs": 2000, "storage": 0.06, "storage_price": 3.2}, 10),
+    ("vprp", "germany50", {"programs": 20_000, "storage": 0.06, "storage_price": 0.31}, 30),
     ("cfa", "polska", {"line_rates": "155:1,622:3,2488:8", **CIRCUITS}, 10),
     ("cfa", "germany50", {"line_rates": "10:1,100:4,400:10", **CIRCUITS}, 20),
     (
@@ -95,8 +95,8 @@ def scaling(quick: bool) -> Iterator[Case]:
         ("vprp", {"nodes": 100, "programs": 25}, 6, None),
         ("vprp", {"nodes": 100, "programs": 250}, 6, None),
         ("vprp", {"nodes": 100, "programs": 250}, 6, 1),
-        ("afa", {"demands": 360}, 40, None),
-        ("afa", {"demands": 3600}, 40, None),
+        ("afa", {"demands": 360}, 60, None),
+        ("afa", {"demands": 3600}, 60, None),
         ("cfa", {"nodes": 40}, 100, None),
         ("cfa", {"nodes": 126, "rtt": 0.052}, 100, None),
     ]
@@ -107,14 +107,20 @@ def scaling(quick: bool) -> Iterator[Case]:
         yield Case(label, generate(problem, **settings), "lagrangean", limits)
 
 
+def _library(titles: int) -> Any:
+    return import_network(
+        "vprp", GERMANY, programs=titles, storage=0.06, storage_price=6200 / titles
+    )
+
+
 def libraries(quick: bool) -> Iterator[Case]:
     for titles in (2000,) if quick else (2000, 20_000):
-        instance = import_network("vprp", GERMANY, programs=titles, storage=0.06)
+        instance = _library(titles)
         limits = {"time_limit": 10 if titles == 2000 else 60}
         for method in ("auto", "popular"):
             yield Case(f"{titles} titles", instance, method, limits)
     for titles in () if quick else (20_000, 200_000):
-        instance = import_network("vprp", GERMANY, programs=titles, storage=0.06)
+        instance = _library(titles)
         limits = {"time_limit": 900, "max_iterations": 1}
         yield Case(f"{titles} titles, one iteration", instance, "lagrangean", limits)
 
@@ -131,7 +137,7 @@ def replanning(quick: bool) -> Iterator[Case]:
     plans = [
         ("afa", generate("afa", nodes=360, replicas=20, load=0.3), 2e-4),
         ("cfa", generate("cfa"), 0.02),
-        ("20000 titles", import_network("vprp", GERMANY, programs=20_000, storage=0.06), 0.015),
+        ("20000 titles", _library(20_000), 0.015),
     ]
     for label, before, gap in plans[:1] if quick else plans:
         after = problem_of(before).varied(lambda shape: rng.choice([0.95, 1.05], shape))

@@ -9,19 +9,31 @@ import pandas as pd
 from ..core.errors import InputError
 from ..core.files import PathLike, read_json, within
 from ..core.host import insulated
-from ..core.result import Result
+from ..core.result import Result, with_tables
 from ..data.check import check
 from ..data.instance import Instance
 from ..data.problems import problem_of
 from ..data.read import read
-from ..data.wording import no_plan
+from ..data.wording import course, no_plan
 from ..methods.findings import findings as plan_findings
 from ..qos.design import Design, outlook
 from . import compare, plots
 from .bench import read_runs
+from .chart import chart
 from .page import Page
 from .suites import NOTE
 from .whatif import findings, of_purchases, own_cases
+
+# The titles of a plan's tables, in the order of the page. "sources" is too large for one.
+DECISIONS = {
+    "purchases": "What to buy",
+    "totals": "Totals",
+    "changes": "What changes",
+    "replicas": "Replicas",
+    "servers": "Servers",
+}
+WORST = {"links": "Links, the busiest first", "scenarios": "Scenarios, the fullest first"}
+DETAILS = {"routes": "Routes", "demands": "Demands", "programs": "Programs", "rules": "Rules"}
 
 
 @insulated
@@ -37,19 +49,20 @@ def report(
         subject = _opened(subject)
     if isinstance(subject, Instance) != (result is not None):
         raise InputError("give an instance with its result, or a design or a benchmark alone")
+    design = subject if isinstance(subject, Design) else None
+    if design is not None and design.instance is not None:
+        subject, result = design.instance, design.result
+    if whatif is not None and not (isinstance(subject, Instance) and result is not None):
+        raise InputError("what-if cases go with a plan; give its instance and its result")
     if isinstance(subject, Instance) and result is not None:
         result = result if isinstance(result, Result) else Result.read(result)
-        page = _plan(subject, result)
-    elif isinstance(subject, Design):
-        page, subject, result = _design(subject), subject.instance, subject.result
+        page = _plan(subject, result, design, whatif)
+    elif design is not None:
+        page = Page("Network design", [f"The targets cannot be met: {design.reason}."])
     elif isinstance(subject, pd.DataFrame) and set(compare.COLUMNS) <= set(subject):
         page = _benchmark(subject)
     else:
         raise InputError(f"{subject!r:.60} is no instance, design or benchmark; give one of them")
-    if whatif is not None:
-        if not isinstance(subject, Instance) or not isinstance(result, Result):
-            raise InputError("what-if cases go with a plan; give its instance and its result")
-        _add_cases(page, own_cases(whatif, subject, result), subject)
     page.write(output)
 
 
@@ -60,13 +73,12 @@ def _add_cases(page: Page, cases: pd.DataFrame, instance: Instance) -> None:
             "An older version made these cases, and counted fees for rerouting in those of "
             "growth. Run `whatif` again."
         )
-    shown = cases.drop(columns=["problem", "fingerprint"], errors="ignore")
+    shown = cases.drop(columns=["problem", "fingerprint", "seconds"], errors="ignore")
     if of_purchases(cases):
         shown = shown.drop(columns="extra").rename(columns={"objective": "to_buy"})
     else:
         shown.insert(list(shown).index("change"), "extra", shown.pop("extra"))
-    page.tabulate("What if", shown, "The worst cases come first.")
-    page.tables.insert(0, page.tables.pop())
+    page.tabulate("What if", shown, "The worst cases come first.", folded=True)
 
 
 def _opened(path: PathLike) -> Any:
@@ -77,44 +89,47 @@ def _opened(path: PathLike) -> Any:
     return Design.read(path) if is_design else read(path)
 
 
-def _plan(
-    instance: Instance, result: Result, tables: dict[str, pd.DataFrame] | None = None
-) -> Page:
+def _plan(instance: Instance, result: Result, design: Design | None, whatif: Any) -> Page:
+    """The answer, the map, what to do, where it is tightest, the rest, and the solver last."""
     problem = problem_of(instance)
-    title = problem.title + (f": {instance.name}" if instance.name else "")
-    page = Page(title, [no_plan(result)], list(instance.assumptions))
-    if result.solution is None:
-        return page
-    with within("the result does not fit the instance"):
-        check(instance, result)
+    page = Page(problem.title + (f": {instance.name}" if instance.name else ""), [no_plan(result)])
+    if result.solution is not None:
+        with within("the result does not fit the instance"):
+            check(instance, result)
+    cases = None if whatif is None else own_cases(whatif, instance, result)
+    if result.solution is not None:
+        tables = design.tables if design else with_tables(result, instance.tables).tables
+        found = plan_findings(instance, result, tables)
+        page.lines = [found.decision, *found.worth, *filter(None, [found.bottleneck, found.advice])]
+        page.lines += outlook(design) if design else []
+        page.map = chart(instance, tables)
+        _add_tables(page, tables, DECISIONS)
+        if (placed := problem.placement(result.solution)) is not None and len(placed):
+            height = float(np.clip(0.16 * len(instance.nodes), 3, 8))
+            page.draw("Who stores what", plots.placement, instance, result, height=height)
+        _add_tables(page, tables, WORST)
+        if cases is not None:
+            _add_cases(page, cases, instance)
+        _add_tables(page, tables, DETAILS)
+    page.remark("What was assumed", instance.assumptions)
     sizes = ", ".join(f"{len(names):,} {kind}" for kind, names in instance.names.items())
-    tables = tables or instance.tables(result)
-    found = plan_findings(instance, result, tables)
-    page.lines = [
-        found.decision,
-        *found.worth,
-        f"{sizes}; solved by {result.method} in {result.seconds:.2f} s.",
-    ]
-    page.chart(instance, tables["links"], tables.get("servers", tables.get("replicas")))
-    if (placed := problem.placement(result.solution)) is not None and len(placed):
-        height = float(np.clip(0.16 * len(instance.nodes), 3, 8))
-        page.draw("Who stores what", plots.placement, instance, result, height=height)
-    if result.trace:
-        page.draw("How the gap closed", plots.convergence, result)
-    for name, table in tables.items():
-        if name != "sources" and len(table):  # that one has a cell for each program and node
-            if "utilisation" in table:
-                table = table.sort_values("utilisation", ascending=False)
-            page.tabulate(name.capitalize(), table)
+    page.remark("The solver", [sizes, course(result)])
+    if result.trace and result.solution is not None:
+        page.draw("How the gap closed", plots.convergence, result, height=3.0)
     return page
 
 
-def _design(design: Design) -> Page:
-    if design.instance is None or design.result is None:
-        return Page("Network design", [f"The targets cannot be met: {design.reason}."])
-    page = _plan(design.instance, design.result, design.tables)
-    page.lines[-1:-1] = outlook(design)
-    return page
+def _add_tables(page: Page, tables: dict[str, pd.DataFrame], titles: dict[str, str]) -> None:
+    for name in (name for name in titles if name in tables):
+        table, order = tables[name], ["utilisation", "worst_utilisation", "peak_utilisation"]
+        order += ["cost"] * (name == "purchases")
+        if keys := [key for key in reversed(order) if key in table]:
+            table = table.sort_values(keys, ascending=False, kind="stable")
+        if name in ("links", "purchases", "demands"):  # their names say the same, as a rule
+            ends = [key for key in ("from", "to", "source", "target") if key in table]
+            named = all(end in label for label, *own in table[ends].itertuples() for end in own)
+            table = table.drop(columns=ends if named else [])
+        page.tabulate(titles[name], table, folded=name not in ("purchases", "changes"))
 
 
 def _benchmark(runs: pd.DataFrame) -> Page:
@@ -129,5 +144,5 @@ def _benchmark(runs: pd.DataFrame) -> Page:
         page.draw("Cost against the latency target", plots.latency_cost, runs)
     summary = compare.for_reading(compare.summary(runs))
     page.tabulate("Summary", summary, "Distance, gap and seconds are shifted geometric means.")
-    page.tabulate("Runs", compare.for_reading(runs).drop(columns=["key", "content"]))
+    page.tabulate("Runs", compare.for_reading(runs).drop(columns=["key", "content"]), folded=True)
     return page

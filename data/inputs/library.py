@@ -20,6 +20,9 @@ from .topology import Topology
 BANDWIDTHS = (2.0, 8.0)  # Mbit/s, from standard to high definition
 HOURS = (0.5, 2.0)
 GB_PER_MBIT_HOUR = 0.45
+# The default price of storage rests on no viewing counts, so that two imports can be compared: the
+# whole library costs a node as much to store as this many Mbit/s cost it to fetch.
+USUAL_AUDIENCE = 100.0
 LARGEST = 50_000_000  # entries of the largest table, which is 400 MB
 
 
@@ -61,7 +64,7 @@ def vprp(
     disks, prices = tables.disks(topology) or (_disks(topology, storage, size), np.full(n, np.nan))
     if np.isnan(prices).any():
         if storage_price is None:
-            storage_price = assume.rounded_up(watched.mean() * unit.mean() / (size.sum() or 1.0))
+            storage_price = assume.rounded_up(USUAL_AUDIENCE * unit.mean() / (size.sum() or 1.0))
         prices[np.isnan(prices)] = storage_price
         notes.append(
             f"storage: a GB costs {storage_price:g} where no price is given (--storage-price)"

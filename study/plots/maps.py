@@ -16,7 +16,15 @@ from ...data.fields import Array
 from ...data.frames import solution_of
 from ...data.instance import Instance, view
 from ...data.problems import problem_of
-from ..geometry import LABELLED_NODES, LONGEST_LABEL, drawn_links, label_sides, marked, positions
+from ..geometry import (
+    LABELLED_NODES,
+    LONGEST_LABEL,
+    drawn_links,
+    label_sides,
+    marked,
+    positions,
+    widths,
+)
 from .style import AS_TEXT, BLUE, GREY, RAMP, RED, axes, legend
 
 LABELLED_TICKS = 50
@@ -31,17 +39,24 @@ def network(instance: Instance, result: Result | None = None, ax: Any = None) ->
     if result is None:
         _background(ax, _whole_links(instance, points))
     else:
-        links, segments = drawn_links(instance, points, instance.tables(result)["links"])
+        tables = instance.tables(result)
+        links, segments = drawn_links(instance, points, tables["links"])
         busy = links["flow"].to_numpy() > 0
         _background(ax, list(segments))
         percent = 100 * links["utilisation"].to_numpy()[busy]
         widest = np.clip(30 / np.sqrt(len(points)), 1.5, 5)
-        width = widest * (0.4 + 0.6 * percent / percent.max(initial=1e-9))
+        width = widest * (0.15 + 0.85 * widths(links["capacity"])[busy])
         lines = LineCollection(list(segments[busy]), linewidths=width, cmap=RAMP, capstyle="butt")
         top = min(100, 10 * np.ceil(percent.max(initial=1) / 10))
+        if (servers := tables.get("servers")) is not None:
+            top, disks = 100, servers["capacity"].to_numpy() > 0
+            full = 100 * servers["utilisation"][disks]
+            ax.scatter(
+                *points[disks].T, 60, full, cmap=RAMP, vmin=0, vmax=top, edgecolor="black", zorder=4
+            )
         lines.set(array=percent, norm=Normalize(0, top))
         ax.add_collection(lines)
-        label = "utilisation (% of capacity); grey: unused"
+        label = "utilisation (%); grey: unused; width: capacity"
         ax.figure.colorbar(lines, ax=ax, shrink=0.6, label=label)
     _nodes(ax, instance, points, marked(instance), {})
     return ax

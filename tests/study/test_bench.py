@@ -128,3 +128,23 @@ def test_a_suite_shows_the_published_figures_beside_ours(here):
     runs = pd.read_csv("runs.csv").query("instance == '4 replicas, demand 3105'")
     assert sorted(runs["published"]) == [3859, 3885]
     assert (runs["objective"] / runs["published"]).between(0.5, 2).all()
+
+
+def test_equal_costs_tie():
+    runs = [
+        {"method": name, "seconds": seconds, "gap": gap, "bound": 5 * (1 - gap)}
+        for name, seconds, gap in (("exact", 9.0, 0.0), ("auto", 0.5, 0.01))
+    ]
+    same = {"problem": "afa", "content": "h", "status": "feasible", "objective": 5.0}
+    (line,) = compare.verdicts(compare.compared(pd.DataFrame([run | same for run in runs])))
+    assert "exact and auto tie on cost; auto was sooner, in 0.50 s, and exact proved" in line
+
+
+@pytest.mark.parametrize("peer", ["scip", "cpsat"])
+def test_a_peer_agrees_or_says_that_it_is_missing(peer):
+    instance = fb.generate("vprp", nodes=4, programs=3, storage=0.7)
+    ours, theirs = fb.bench(instance, ["auto", peer], gap=0).itertuples()
+    if theirs.status == "refused":
+        assert "pip install" in theirs.reason
+    else:
+        assert theirs.objective == pytest.approx(ours.objective)

@@ -8,6 +8,8 @@ from pathlib import Path
 
 import nbclient
 import nbformat
+import openpyxl
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
@@ -24,7 +26,14 @@ const column = () => [...rows].map((r) => r.cells[flow.cellIndex].textContent);
 flow.click();
 const rising = column();
 flow.click();
+let saved;
+window.Blob = class { constructor(parts) { saved = parts.join(""); } };
+URL.createObjectURL = () => "#";
+HTMLAnchorElement.prototype.click = () => {};
+flow.closest("section").querySelector(".download").click();
 document.body.dataset.seen = JSON.stringify({
+  saved, headings: [...document.querySelectorAll("h2")].map((h) => h.textContent),
+  overflow: document.documentElement.scrollWidth - innerWidth,
   title: document.title, tip: document.getElementById("tip").textContent, rising, falling: column(),
   labels: [...document.querySelectorAll("svg text")].map((text) => text.textContent),
   pictures: [...document.images].map((image) => image.naturalWidth > 0),
@@ -113,6 +122,7 @@ def test_the_report_in_a_browser(plan, here):
     flags = [
         "--headless",
         "--no-sandbox",
+        "--window-size=400,800",
         "--disable-background-networking",
         f"--user-data-dir={here}/browser",
     ]
@@ -124,6 +134,41 @@ def test_the_report_in_a_browser(plan, here):
     assert seen["tip"].startswith(f"{EVIL[0]}->{EVIL[1]}\ncapacity (Mbit/s): 2,000")
     assert seen["rising"] == seen["falling"][::-1] == ["9", "89", "200", "1,100"]
     assert seen["pictures"] == [True]
+    assert (seen["headings"][0], seen["headings"][-1]) == ("Map", "How the gap closed")
+    assert seen["overflow"] <= 0
+    saved = pd.read_csv(io.StringIO(seen["saved"]))
+    assert saved["flow (Mbit/s)"].tolist() == [1100, 200, 89, 9]
+    assert saved.iloc[0, 0] == f"{EVIL[0]}->{EVIL[1]}"
+
+
+def test_a_workbook_has_units_and_keeps_names_as_text(here):
+    names = ["=1+1", "007"]
+    instance = fb.AFA(
+        nodes=names,
+        links=[{"from": names[0], "to": names[1], "capacity": 10, "length": 200}],
+        demands=[{"source": names[0], "target": names[1], "rate": 4}],
+    )
+    for _ in range(2):
+        fb.solve(instance).write_tables("plan.xlsx")
+    book = openpyxl.load_workbook("plan.xlsx")
+    link, route = (
+        {a.value: b for a, b in zip(*book[s].rows, strict=True)} for s in ("links", "routes")
+    )
+    assert [(link[end].value, link[end].data_type) for end in ("from", "to")] == [
+        (n, "s") for n in names
+    ]
+    assert (link["utilisation (%)"].value, link["utilisation (%)"].number_format) == (0.4, "0.0%")
+    assert route["delay (ms)"].value == pytest.approx(2 + 1)
+    openpyxl.Workbook().save("mine.xlsx")
+    with pytest.raises(fb.InputError, match="choose another name"):
+        fb.solve(instance).write_tables("mine.xlsx")
+
+
+def test_a_report_lists_a_replans_changes(plan, here):
+    instance, result = plan
+    later = instance.replace(demands=instance.demands[:1])
+    fb.report(later, fb.solve(later, start=result), output="plan.html")
+    assert "What changes" in Path("plan.html").read_text()
 
 
 def test_a_report_on_a_design_and_none_on_a_false_result(plan, here):
@@ -135,9 +180,10 @@ def test_a_report_on_a_design_and_none_on_a_false_result(plan, here):
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_notebooks_are_stored_clean_and_run(path, here):
+def test_notebooks_keep_small_outputs_and_run(path, here):
     notebook = nbformat.read(path, 4)
-    assert not any(cell.get("outputs") for cell in notebook.cells)
+    assert all(cell.outputs for cell in notebook.cells if cell.cell_type == "code")
+    assert path.stat().st_size < 250_000
     for cell in notebook.cells:  # any plan serves to draw the pictures
         cell.source = re.sub(r"time_limit=\d+", "time_limit=1", cell.source)
     nbclient.execute(notebook, cwd=str(here), timeout=300)

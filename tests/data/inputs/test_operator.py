@@ -97,3 +97,9 @@ def test_a_design_buys_circuits(here):
     )
     assert design.result.objective == 30
     assert design.tables["links"]["utilisation"].max() <= 0.6
+
+
+def test_the_price_of_storage_does_not_follow_the_viewing():
+    hops = pd.DataFrame({"from": ["a"], "to": ["b"], "km": [100]})
+    quiet, busy = (fb.import_network("vprp", hops, rate=rate) for rate in (1, 500))
+    assert (quiet.storage_cost == busy.storage_cost).all()

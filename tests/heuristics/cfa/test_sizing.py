@@ -46,3 +46,12 @@ def test_sizing_that_is_cut_short_is_still_feasible():
     assert instance.evaluate(hurried) > instance.evaluate(
         size_and_price(instance, [[0, 1]]).solution
     )
+
+
+def test_rescaled_prices_come_close_to_the_interior_point(monkeypatch):
+    from flowbound.heuristics.cfa import sizing
+
+    instance = fb.generate("cfa", nodes=12)
+    exact = fb.solve(instance, "minhop").objective
+    monkeypatch.setattr(sizing, "MOST_FACTORED", 0)
+    assert exact * (1 - 1e-9) <= fb.solve(instance, "minhop").objective <= exact * 1.0001
