@@ -90,7 +90,7 @@ def _verdict(table: pd.DataFrame) -> str:
     if len(level) < 2:
         return f"{distance.idxmin()} wins, with the solutions nearest to the best known."
     soonest, tightest = level["seconds"].idxmin(), level["gap"].idxmin()
-    proving = level["gap"].nsmallest(2).diff().iloc[-1] > SHIFTS["gap"]
+    proving = bool(level["gap"].nsmallest(2).diff().iloc[-1] > SHIFTS["gap"])
     names = " and ".join([", ".join(level.index[:-1]), level.index[-1]])
     return (
         f"{names} tie on cost; {soonest} was sooner, in {level['seconds'].min():.2f} s"

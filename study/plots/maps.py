@@ -47,6 +47,7 @@ def network(instance: Instance, result: Result | None = None, ax: Any = None) ->
         widest = np.clip(30 / np.sqrt(len(points)), 1.5, 5)
         width = widest * (0.15 + 0.85 * widths(links["capacity"])[busy])
         lines = LineCollection(list(segments[busy]), linewidths=width, cmap=RAMP, capstyle="butt")
+        ax.add_collection(lines)
         top = min(100, 10 * np.ceil(percent.max(initial=1) / 10))
         if (servers := tables.get("servers")) is not None:
             top, disks = 100, servers["capacity"].to_numpy() > 0
@@ -55,7 +56,6 @@ def network(instance: Instance, result: Result | None = None, ax: Any = None) ->
                 *points[disks].T, 60, full, cmap=RAMP, vmin=0, vmax=top, edgecolor="black", zorder=4
             )
         lines.set(array=percent, norm=Normalize(0, top))
-        ax.add_collection(lines)
         label = "utilisation (%); grey: unused; width: capacity"
         ax.figure.colorbar(lines, ax=ax, shrink=0.6, label=label)
     _nodes(ax, instance, points, marked(instance), {})

@@ -56,7 +56,7 @@ def test_with_nowhere_to_write_kernels_still_compile(load, tmp_path, monkeypatch
 
 
 def test_only_a_kernel_can_call_a_subkernel():
-    from flowbound.heuristics.afa.costs import rise
+    from flowbound.heuristics.afa.costs import nonlinear_cost
 
-    with pytest.raises(TypeError, match="only a kernel can call rise"):
-        rise()
+    with pytest.raises(TypeError, match="only a kernel can call nonlinear_cost"):
+        nonlinear_cost()

@@ -172,3 +172,19 @@ def test_what_if_confirms_each_planned_failure():
     assert cases.loc[["ab", "bc", "ca", "evening"], "objective"].tolist() == [0, 0, 0, 0]
     assert cases.at["ab", "peak_before"] == cases.at["ab", "peak_after"] <= 1
     assert cases.at["a", "lost_traffic"] == 37
+
+
+@pytest.mark.parametrize("change", [{"demands": []}, {"demands": [], "links": []}], ids=str)
+def test_nothing_to_carry_costs_nothing(change):
+    instance = ring(max_utilisation=0.8, **change).surviving("circuits")
+    for method in ("auto", "exact", "local", "shortest"):
+        result = fb.solve(instance, method)
+        assert result.objective == 0
+        assert "Buy nothing" in result._repr_html_()
+
+
+def test_seed_and_iteration_limit_fix_the_answer_at_any_threads():
+    terms = {"line_rates": "155:1,622:3", "duplex": True, "no_rtt": True, "survive": "circuits"}
+    instance = fb.import_network("cfa", "topohub:sndlib/polska", **terms)
+    one, two = (fb.solve(instance, max_iterations=25, threads=n) for n in (1, 2))
+    assert (one.solution, one.bound) == (two.solution, two.bound)

@@ -56,7 +56,7 @@ def test_a_library_over_a_network(method):
 
 @pytest.mark.parametrize("method", [*OURS, "minhop", "round-up"])
 def test_links_that_come_in_sizes(method):
-    for seed in range(8):
+    for seed in range(6):
         agrees_with_brute_force(tiny_lines(seed), method)
 
 

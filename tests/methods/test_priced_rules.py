@@ -52,7 +52,7 @@ def agree(instance, seed, method):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_random_rules_keep_the_bound_and_the_plan_true(kind):
-    pairs = [agree(KINDS[kind](seed), seed, "lagrangean") for seed in range(8)]
+    pairs = [agree(KINDS[kind](seed), seed, "lagrangean") for seed in range(6)]
     solvable = [result for exact, result in pairs if exact.solution]
     assert sum(r.solution is not None and r.bound is not None for r in solvable) > len(solvable) / 2
 

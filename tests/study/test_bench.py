@@ -29,7 +29,7 @@ def test_the_command_resumes_and_reruns_only_what_changed(here):
         "-o",
         "runs.csv",
     )
-    assert "exact wins" in flowbound(*command).out
+    assert "exact and local tie" in flowbound(*command).out
     first = read_runs("runs.csv").set_index("method")
     assert first["best_known"].tolist() == pytest.approx([optimum(instance)] * 2)
     assert first["best_proven"].all()

@@ -34,7 +34,7 @@ def test_a_box_around_the_optimum_is_never_bounded_above_it(seed):
 
 
 def test_pricing_only_the_hardest_demands_keeps_the_bound_true(monkeypatch):
-    monkeypatch.setattr(module, "MOST_ENTRIES", 20)
+    monkeypatch.setattr(module, "ENTRIES", (20,) * 2)
     for seed in FEASIBLE[:5]:
         result = fb.solve(tiny_cfa(seed), "lagrangean", max_iterations=1500)
         assert result.bound <= optimum(tiny_cfa(seed)) * (1 + 1e-7)

@@ -49,6 +49,6 @@ def test_a_rule_gets_the_best_plan_and_a_true_bound(rule, rates):
 
 @pytest.mark.parametrize("rule", [one_hop, detour, equal_sizes, rebates])
 def test_unpriced_demands_keep_the_bound_true(rule, monkeypatch):
-    monkeypatch.setattr(relaxation, "MOST_ENTRIES", 3)
+    monkeypatch.setattr(relaxation, "ENTRIES", (3,) * 2)
     best, found = (solved(triangle(), rule, method) for method in ("exact", "lagrangean"))
     assert found.bound <= best.objective + 2e-6 * abs(best.objective)
