@@ -35,6 +35,9 @@ def generate(
     ] = None,
     programs: Annotated[int | None, flag("N", "vprp: [20]")] = None,
     storage: Storage = None,
+    transmission: Annotated[
+        float | None, flags.share("vprp: of all programs, on the widest link [1]")
+    ] = None,
     rate: Annotated[float | None, flags.mbps("cfa: mean for a pair of nodes [5]")] = None,
     rtt: Annotated[float | None, flags.seconds("cfa: the RTT limit [0.032]")] = None,
     shortest: Annotated[float | None, flags.km("cfa: the shortest link [100]")] = None,

@@ -26,6 +26,7 @@ def bench(
     threads: Annotated[int | None, flag("N", "For each run.  [default: cores / jobs]")] = None,
     suite: Annotated[str | None, flag("NAME", "A paper's experiment, such as vprp-1.")] = None,
     quick: Annotated[bool, flags.switch("--quick", "Only a few runs of the suite.")] = False,
+    repeats: Annotated[int | None, flag("N", "The most instances for a paper's row.")] = None,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
     output: Csv = None,

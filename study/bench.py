@@ -1,5 +1,6 @@
 """Methods against each other: one row for each instance, method and seed."""
 
+import math
 import os
 import platform
 from collections.abc import Iterable, Sequence
@@ -25,11 +26,13 @@ from ..models.table import module_of
 from .case import Case
 from .compare import COLUMNS, compared
 from .peers.methods import PEERS, prepare
+from .published import traced
 from .runner import Job, Row, run_jobs, threads_per_job
 from .suites import cases_of
 
 IDENTITY = ["instance", "method", "seed"]
 PACKAGES = ("flowbound", "highspy", "pyomo", "numba", "numpy")
+LEAST_SECONDS = 0.1  # for a run that is timed by another
 
 
 @insulated
@@ -39,6 +42,7 @@ def bench(
     *,
     suite: str | None = None,
     quick: bool = False,
+    repeats: int | None = None,
     output: PathLike | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
@@ -48,18 +52,22 @@ def bench(
     """Run each method on each instance or file, or a named `suite`, and return a row for each run.
 
     A method is a name, the peer "scip" or "cpsat", or a function of your own.
-    `settings` are `seeds`, and the `time_limit`,
-    `gap`, `max_iterations` and `threads` of `solve`. Rows are saved to `output` as they finish,
-    and those found there are not run again. `jobs` runs go side by side, or all go to the Dask
-    `scheduler`.
+    `settings` are `seeds`, and the `time_limit`, `gap`, `max_iterations` and `threads` of `solve`.
+    `repeats` is the most instances for a row of a paper's table. Rows are saved to `output` as they
+    finish, and those found there are not run again. `jobs` runs go side by side, or all go to the
+    Dask `scheduler`.
     """
     seeds, limits = with_options(_limits, settings, "bench")()
+    if repeats is not None and (suite is None or type(repeats) is not int or repeats < 1):
+        raise InputError(f"repeats is {repeats!r}; give a whole number, 1 or more, and a suite")
     if suite is None:
         cases = list(_cases(instances, methods))
     elif instances:
         raise InputError("give either instances or a suite, not both")
     else:
-        cases = cases_of(suite, quick)
+        cases = cases_of(suite, quick, repeats)
+    if "time_limit" in limits:
+        cases = [case._replace(timed_by=None) for case in cases]
     seeded = (
         (case, {**case.settings, **limits, "seed": s}) for case in cases for s in range(seeds)
     )
@@ -103,24 +111,36 @@ def _run(
 ) -> pd.DataFrame:
     instances = {id(case.instance): case.instance for case in cases}
     content = {key: _digest(stated_fields(one).values()) for key, one in instances.items()}
-    heads = [_head(case, content[id(case.instance)]) for case in cases]
-    keys = {head["key"] for head in heads}
     saved: list[Row] = []
     if output is not None:
         check_writable(output)
         saved = read_runs(output).to_dict("records") if Path(output).is_file() else []
-    done = {row["key"] for row in saved}
-    missing = [i for i, head in enumerate(heads) if head["key"] not in done]
     share = threads_per_job(jobs, scheduler)
-    work = [_job(cases[i], share) for i in missing]
-    for position, row in run_jobs(work, jobs, scheduler, progress):
-        row = heads[missing[position]] | row
-        saved = [old for old in saved if any(old[k] != row[k] for k in IDENTITY)] + [row]
-        if output is not None:
-            write_csv(compared(pd.DataFrame(saved)), output)
-    order = {head["key"]: i for i, head in enumerate(heads)}
-    rows = sorted((row for row in saved if row["key"] in keys), key=lambda row: order[row["key"]])
+    order: dict[str, int] = {}
+    for later in (False, True):
+        due = {i: _timed(c, saved) for i, c in enumerate(cases) if bool(c.timed_by) == later}
+        heads = {i: _head(case, content[id(case.instance)]) for i, case in due.items()}
+        order |= {head["key"]: i for i, head in heads.items()}
+        done = {row["key"] for row in saved}
+        missing = [i for i, head in heads.items() if head["key"] not in done]
+        work = [_job(due[i], share) for i in missing]
+        for position, row in run_jobs(work, jobs, scheduler, progress):
+            row = heads[missing[position]] | row
+            saved = [old for old in saved if any(old[k] != row[k] for k in IDENTITY)] + [row]
+            if output is not None:
+                write_csv(compared(pd.DataFrame(saved)), output)
+    rows = sorted((row for row in saved if row["key"] in order), key=lambda row: order[row["key"]])
     return compared(pd.DataFrame(rows))
+
+
+def _timed(case: Case, saved: list[Row]) -> Case:
+    """Cut a case's time limit to the seconds that its rival took, unless that one crashed."""
+    rival = [case.label, case.timed_by, case.settings["seed"]]
+    taken = [row.get("seconds", math.nan) for row in saved if [row[k] for k in IDENTITY] == rival]
+    if not taken or math.isnan(taken[0]):
+        return case
+    seconds = min(max(float(f"{taken[0]:.2g}"), LEAST_SECONDS), case.settings["time_limit"])
+    return case._replace(settings={**case.settings, "time_limit": seconds})
 
 
 def read_runs(path: PathLike) -> pd.DataFrame:
@@ -135,7 +155,7 @@ def _head(case: Case, content: str) -> Row:
     return {
         "instance": case.label,
         "problem": case.instance.problem,
-        "method": table.name_of(case.method),
+        "method": case.name,
         "seed": case.settings["seed"],
         "time_limit": case.settings["time_limit"],
         "content": content,
@@ -188,4 +208,5 @@ def _measure(instance: Instance, method: Any, settings: dict[str, Any]) -> Row:
         "first_solution_seconds": next(found, None),
         "threads": settings["threads"],
         "versions": "; ".join(versions),
+        **traced(result),
     }

@@ -7,6 +7,8 @@ import itertools
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+import numpy as np
+
 from ..core.errors import InputError, unknown
 from ..data.afa.generate import generate as generate_afa
 from ..data.afa.instance import AFA
@@ -17,10 +19,22 @@ from .case import Case
 
 NOTE = "The papers' own instances are not public; these follow their recipes."
 AFA_CAPACITY = 1000.0  # the papers give none; this fills the network at about their largest demand
+RIVAL_SECONDS = 60  # the most that `auto` or `exact` gets beside a published method
+TABLE_2_ITERATIONS = 5  # that table gives none; its 300 s allowed as few as 2
+AS_PRINTED = {"options": {"link_load": "size"}}
+BINDING = {"nodes": 20, "programs": 20, "storage": 0.25, "transmission": 0.1}
+STEP_RULES = ({"overshoot": 1}, {"factor": 0.2}, {"factor": 0.2, "overshoot": 1})
 
 
 def _published(figure: str, value: float | None) -> dict[str, Any]:
     return {"figure": figure, "published": value}
+
+
+def _rival(case: Case, method: str = "auto") -> Case:
+    """Another method on the same instance, in the time that this case takes."""
+    extra = {key: None if key.startswith("published") else x for key, x in case.extra.items()}
+    settings = {"time_limit": RIVAL_SECONDS}
+    return Case(case.label, case.instance, method, settings, extra, timed_by=case.name)
 
 
 def _afa(replicas: int, total: int, objective: str) -> AFA:
@@ -31,29 +45,84 @@ def _afa(replicas: int, total: int, objective: str) -> AFA:
     return instance.replace(demands=scaled)
 
 
+def _afa_row(label: str, instance: AFA, figures: dict[str, Any], **extra: Any) -> Iterator[Case]:
+    """`auto` gets the time of `lrh`, or else of `anbfd`."""
+    limits, cases = {"time_limit": 300, "gap": 0}, {}
+    for method, value in figures.items():
+        cases[method] = Case(
+            label, instance, method, limits, _published("objective", value) | extra
+        )
+    yield from (*cases.values(), _rival(cases.get("lrh", cases["anbfd"])))
+
+
 def _afa_table(table: Any, methods: Sequence[str], objective: str, quick: bool) -> Iterator[Case]:
     for replicas, total, *figures in [table[-6], table[-1]] if quick else table:
         instance, label = _afa(replicas, total, objective), f"{replicas} replicas, demand {total}"
-        for method, value in zip(methods, figures, strict=True):
-            extra = _published("objective", value)
-            yield Case(label, instance, method, {"time_limit": 300, "gap": 0}, extra)
+        values = dict(zip(methods, figures, strict=True))
+        yield from _afa_row(label, instance, values, replicas=replicas, demand=total)
 
 
-def _vprp_table(table: Any, methods: Sequence[str], repeats: int, quick: bool) -> Iterator[Case]:
+def _afa_placements(quick: bool) -> Iterator[Case]:
+    totals = [total for replicas, total, *_ in published.LRH if replicas == 4]
+    for repeat, total in itertools.product(range(1 if quick else 5), totals[:: 9 if quick else 1]):
+        instance = _afa(4, total, "delay")
+        hosts = np.random.default_rng(repeat).choice(len(instance.nodes), 4, replace=False)
+        instance = instance.replace(replicas=[f"n{i}" for i in hosts])
+        label, figures = f"placement {repeat}, demand {total}", dict.fromkeys(("anbfd", "lrh"))
+        yield from _afa_row(label, instance, figures, demand=total, repeat=repeat)
+
+
+def _vprp_row(n: int, m: int, repeat: int, figures: dict[str, Any]) -> Iterator[Case]:
+    """Each method in both readings of equation 13, for as many iterations as the paper ran."""
+    instance = generate("vprp", seed=repeat, nodes=n, programs=m)
+    label, cases = f"{n} nodes, {m} programs, no. {repeat}", []
+    for method, (iterations, first, final) in figures.items():
+        extra = _published("gap", final / 100) | {"published_first_gap": first / 100}
+        extra |= {"nodes": n, "programs": m, "repeat": repeat}
+        limits = {"time_limit": 300, "max_iterations": round(iterations)}
+        cases += [Case(label, instance, method, limits | way, extra) for way in ({}, AS_PRINTED)]
+    yield from (*cases, _rival(cases[0]))
+    if len(figures) == 1:  # where the paper compares with CPLEX
+        yield _rival(cases[0], "exact")
+
+
+def _vprp_table(table: Any, method: str, repeats: int, quick: bool) -> Iterator[Case]:
     rows = [table[0], table[-1]] if quick else table
-    for (n, m, *gaps), seed in itertools.product(rows, range(1 if quick else repeats)):
-        instance = generate("vprp", seed=seed, nodes=n, programs=m)
-        for method, gap in zip(methods, gaps, strict=True):
-            label = f"{n} nodes, {m} programs, no. {seed}"
-            yield Case(label, instance, method, {"time_limit": 300}, _published("gap", gap / 100))
+    for (n, m, *figures), repeat in itertools.product(rows, range(1 if quick else repeats)):
+        yield from _vprp_row(n, m, repeat, {method: figures})
+
+
+def _vprp_modified(quick: bool) -> Iterator[Case]:
+    table = published.VPRP_2
+    for n, m, *gaps in [table[0], table[-1]] if quick else table:
+        figures = {"lrd": gaps[:2], "lrd-lp": gaps[2:]}
+        limited = {method: (TABLE_2_ITERATIONS, *own) for method, own in figures.items()}
+        yield from _vprp_row(int(n), int(m), 0, limited)
+
+
+def _vprp_binding(quick: bool) -> Iterator[Case]:
+    for repeat in range(1 if quick else 3):
+        instance = generate("vprp", seed=repeat, **BINDING)
+        label, extra = f"tight disks and links, no. {repeat}", {"repeat": repeat}
+        limits = {"time_limit": 300, "max_iterations": 5 if quick else 100}
+        yield (paper := Case(label, instance, "lrd", limits, extra))
+        yield from (paper._replace(settings=limits | {"options": own}) for own in STEP_RULES)
+        yield _rival(paper)
 
 
 def _cfa_methods(quick: bool) -> Iterator[Case]:
-    for seed in range(1 if quick else 10):
-        instance = generate("cfa", seed=seed)
-        for method, gap in (("minhop", None), ("lrh", 0.13), ("lrh-approx", 0.16), ("auto", None)):
-            settings = {"time_limit": 15 if method == "auto" else 300}
-            yield Case(f"40 nodes, no. {seed}", instance, method, settings, _published("gap", gap))
+    for repeat in range(1 if quick else 10):
+        instance, label = generate("cfa", seed=repeat), f"40 nodes, no. {repeat}"
+        for method, options, gap in (
+            ("minhop", {"ties": "order"}, None),
+            ("minhop", {}, None),
+            ("lrh-approx", {}, 0.16),
+            ("lrh", {}, 0.13),
+        ):
+            settings = {"time_limit": 300, "options": options}
+            extra = _published("estimate_gap", gap) | {"repeat": repeat}
+            yield (case := Case(label, instance, method, settings, extra))
+        yield _rival(case)
 
 
 def _cfa_latency(quick: bool) -> Iterator[Case]:
@@ -62,8 +131,8 @@ def _cfa_latency(quick: bool) -> Iterator[Case]:
         assert rtt is not None
         label, instance = f"latency {latency} s", generate("cfa", rtt=rtt)
         extra = _published("objective", None) | {"latency": latency}
-        for method in ("lrh-approx", "auto"):
-            yield Case(label, instance, method, {"time_limit": 3 if quick else 30}, extra)
+        case = Case(label, instance, "lrh-approx", {"time_limit": 3 if quick else 300}, extra)
+        yield from (case, _rival(case))
 
 
 def _cfa_time(quick: bool) -> Iterator[Case]:
@@ -71,15 +140,19 @@ def _cfa_time(quick: bool) -> Iterator[Case]:
     for n, degree in itertools.product(sizes, degrees):
         label = f"{n} nodes, degree {degree}"
         instance = generate("cfa", nodes=n, links=n * degree, rtt=0.052)
-        yield Case(label, instance, "lrh-approx", {"time_limit": 900}, _published("seconds", None))
+        extra = _published("seconds", None) | {"nodes": n, "degree": degree}
+        case = Case(label, instance, "lrh-approx", {"time_limit": 900}, extra)
+        yield from (case, _rival(case))
 
 
 SUITES: dict[str, Callable[[bool], Iterator[Case]]] = {
     "anbfd": lambda quick: _afa_table(published.ANBFD, ("anbfd", "cr"), "flow", quick),
     "lrh": lambda quick: _afa_table(published.LRH, ("anbfd", "lrh"), "delay", quick),
-    "vprp-1": lambda quick: _vprp_table(published.VPRP_1, ("lrd",), 5, quick),
-    "vprp-2": lambda quick: _vprp_table(published.VPRP_2, ("lrd", "lrd-lp"), 1, quick),
-    "vprp-3": lambda quick: _vprp_table(published.VPRP_3, ("lrd-lp",), 4, quick),
+    "lrh-placements": _afa_placements,
+    "vprp-1": lambda quick: _vprp_table(published.VPRP_1, "lrd", 5, quick),
+    "vprp-2": _vprp_modified,
+    "vprp-3": lambda quick: _vprp_table(published.VPRP_3, "lrd-lp", 4, quick),
+    "vprp-binding": _vprp_binding,
     "cfa-methods": _cfa_methods,
     "cfa-latency": _cfa_latency,
     "cfa-time": _cfa_time,
@@ -93,8 +166,9 @@ SUITES: dict[str, Callable[[bool], Iterator[Case]]] = {
 }
 
 
-def cases_of(suite: str, quick: bool) -> list[Case]:
-    """Return a suite's runs; if `quick`, a few of them."""
+def cases_of(suite: str, quick: bool, repeats: int | None = None) -> list[Case]:
+    """Return a suite's runs; if `quick`, a few of them. A row has `repeats` instances at most."""
     if suite not in SUITES:
         raise InputError(unknown("suite", suite, SUITES))
-    return list(SUITES[suite](quick))
+    cases = SUITES[suite](quick)
+    return [case for case in cases if repeats is None or case.extra.get("repeat", 0) < repeats]

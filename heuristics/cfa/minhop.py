@@ -1,5 +1,7 @@
 """Minimum-hop routes with exact capacities: the baseline of Wille et al."""
 
+from typing import Literal
+
 from ...core.run import Run
 from ...data.cfa.instance import CFA
 from ..paths import routes
@@ -7,10 +9,10 @@ from .arrays import to_arrays
 from .buying import size_and_price
 
 
-def minhop(instance: CFA, run: Run) -> None:
-    """Among paths of equally few hops, the shortest wins."""
+def minhop(instance: CFA, run: Run, *, ties: Literal["length", "order"] = "length") -> None:
+    """Among paths of equally few hops the shortest wins; or, as in the paper, the first found."""
     graph, arrays, _ = to_arrays(instance)
-    weight = 1 + arrays.length / (2 * arrays.length.sum() or 1.0)
+    weight = 1 + (ties == "length") * arrays.length / (2 * arrays.length.sum() or 1.0)
     paths = routes(graph, weight, arrays.source, arrays.target)
     sized = size_and_price(instance, paths, lambda: run.stopped)
     run.step()

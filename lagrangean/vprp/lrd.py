@@ -2,7 +2,7 @@
 
 import math
 from functools import partial
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 from msgspec import Meta
@@ -32,6 +32,7 @@ class Settings(NamedTuple):
     penalty: float
     stop_gap: float
     iterations: int
+    by_size: bool
 
 
 class _Decomposition:
@@ -78,7 +79,7 @@ class _Decomposition:
         placement = feas_y(instance, self._wanted, self._settings.penalty * dearest)
         placed, between = solve_stage(placement, MIP_GAP, run), run.seconds
         if placed:
-            routing = feas_x(instance, placement.stored())
+            routing = feas_x(instance, placement.stored(), self._settings.by_size)
             if solve_stage(routing, MIP_GAP, run):
                 run.offer(view(instance).solution(routing.sources()))
         if self._first_gap == math.inf:
@@ -113,11 +114,15 @@ def lrd(
     penalty: NotNegative = 10.0,
     stop_gap: NotNegative = 0.01,
     iterations: Count = 100,
+    link_load: Literal["bandwidth", "size"] = "bandwidth",
 ) -> None:
-    """Section 3.1; if `relaxed`, the modified algorithm of section 4.1, with LP subproblems."""
+    """Section 3.1; if `relaxed`, the modified algorithm of section 4.1, with LP subproblems.
+
+    `link_load` is what FeasX counts against a link. It changes the plans, and never the relaxation.
+    """
     schedule = partial(Polyak, patience=patience, shrink=shrink, overshoot=overshoot)
     rule = schedule(factor, watch="objective", splits=(len(instance.nodes),))
-    settings = Settings(relaxed, rule, penalty, stop_gap, iterations)
+    settings = Settings(relaxed, rule, penalty, stop_gap, iterations, link_load == "size")
     require_memory(nonzeros(instance) // 2)  # only HiGHS keeps the subproblems
     guarded(partial(_solve, instance, settings), run, nonzeros(instance))
 

@@ -46,12 +46,16 @@ def feas_y(instance: VPRP, wanted: Any, penalty: float) -> Placement:
     return stage
 
 
-def feas_x(instance: VPRP, stored: Any) -> Placement:
+def feas_x(instance: VPRP, stored: Any, by_size: bool = False) -> Placement:
     """FeasX: the cheapest way to serve every node from stored[program, node]; it may have none.
 
-    The objective is equation 12, `link_capacity` is 13, with the bandwidth, and `served` is 14.
+    The objective is equation 12, `link_capacity` is 13 and `served` is 14. Equation 13 is printed
+    with a program's size in place of its bandwidth. `by_size` follows that wherever it is the
+    stricter limit, so that a solution always fits the true links.
     """
     stage = Placement(instance, "feas_x")
+    if by_size:
+        stage.rate = np.maximum(stage.rate, instance.streams * instance.size[:, None])
     stage.add_sends(stored[:, :, None] & ~stored[:, None, :])
     stage.model.objective = pyo.Objective(expr=stage.transmission_cost())
     stage.add_link_capacity()
