@@ -88,7 +88,8 @@ def print_simulation(simulation: "Simulation") -> None:
 
     s, tables = simulation, simulation.tables
     print(printable(f"Demand {s.demand} over {s.route}"))
-    print(f"ns-2, {s.queue}, {s.seeds} runs of {s.seconds:g} s; means with 95% intervals\n")
+    setting = f"{s.queue}, {'two' if s.two_way else 'one'}-way traffic"
+    print(f"ns-2, {setting}, {s.seeds} runs of {s.seconds:g} s; means with 95% intervals\n")
     print_table(
         ["link", "model delay (ms)", "measured", "model loss (%)", "measured"],
         [
@@ -111,5 +112,7 @@ def print_simulation(simulation: "Simulation") -> None:
     if s.unfinished:
         print(f"\n{s.unfinished} flows did not finish, and count with their time so far.")
     print(f"\nThe users' targets are {s.verdict} on this path.")
+    if not s.two_way and s.verdict != "NOT met":
+        print("Its ACKs came back over empty links, which is optimistic; --two-way loads them.")
     if s.verdict == "undecided":
         print("More --seeds or --seconds narrow the intervals.")

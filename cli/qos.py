@@ -21,6 +21,11 @@ VoiceLoss = Annotated[float | None, flags.share("The loss of voice.  [default: 0
 VoicePayload = Annotated[int | None, flag("BYTES", "In a voice packet.  [default: 160]")]
 VoiceShare = Annotated[float | None, flags.share("Of the traffic is voice.")]
 Tcp = Annotated[str, flag("paper|modern", "modern has a handshake, and windows of 10 to 4096.")]
+Queue = Annotated[str | None, flag("droptail|red", "In ns-2.  [default: droptail]")]
+TwoWay = Annotated[
+    bool | None, flags.switch("--two-way/--one-way", "In ns-2, whether ACKs meet traffic too.")
+]
+Seconds = Annotated[float | None, flags.seconds("Simulated in each run.  [default: by load]")]
 
 OPTIMISTIC = (
     "These TCP settings reproduce the paper and are optimistic: they leave out the handshake and "
@@ -85,6 +90,14 @@ def design(
     flows: Annotated[str | None, flag("FILE", "A histogram or CDF of flow lengths.")] = None,
     flow_unit: Annotated[str | None, flag("packets|bytes", "Of --flows.")] = None,
     queue_model: Annotated[str | None, flag("batch|mm1", "mm1 is the classical model.")] = None,
+    calibrate: Annotated[
+        bool | None, flags.switch("--calibrate", "Trim or raise it in ns-2, to just meet targets.")
+    ] = None,
+    queue: Queue = None,
+    two_way: TwoWay = None,
+    paths: Annotated[int | None, flag("N", "Critical paths to calibrate on.  [default: 3]")] = None,
+    seeds: Annotated[int | None, flag("N", "Runs of ns-2 on each.  [default: 6]")] = None,
+    seconds: Seconds = None,
     rate: flags.Rate = None,
     pairs: Annotated[int | None, flag("N", "The most demands to generate.")] = None,
     length: flags.Length = None,
@@ -136,12 +149,11 @@ def simulate(
     context: typer.Context,
     design_file: Annotated[Path, typer.Argument(metavar="DESIGN", help="A design's JSON file.")],
     demand: Annotated[str | None, flag("NAME", "Such as 'A->B'.  [default: the tightest]")] = None,
-    queue: Annotated[str | None, flag("droptail|red", "[default: droptail]")] = None,
+    queue: Queue = None,
+    two_way: TwoWay = None,
     seeds: Annotated[int | None, flag("N", "Runs.  [default: 4]")] = None,
     seed: flags.Seed = 0,
-    seconds: Annotated[
-        float | None, flags.seconds("Simulated in each run.  [default: by load]")
-    ] = None,
+    seconds: Seconds = None,
     overprovision: Annotated[
         float | None, flags.factor("Multiply the capacities; 40% is 1.4.")
     ] = None,

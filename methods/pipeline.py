@@ -1,6 +1,7 @@
 """The design method of Wille et al.: from users' targets to capacities, buffers and RED."""
 
 import dataclasses
+from collections.abc import Callable
 from functools import cache
 from typing import Any, Literal
 
@@ -26,10 +27,10 @@ from ..qos.design import DemandDesign, Design, LinkDesign
 from ..qos.histograms import Unit, read_flows
 from ..qos.queue import curves
 from ..qos.red import red
-from ..qos.targets import SHORT, Translation, translate, window_fault
+from ..qos.targets import SHORT, Translation, own_rtt, translate, window_fault
 from ..qos.tcp import TCP, tcp_settings
 from ..qos.traffic import batch_factor, batches, flows_of
-from .solve import solve
+from .solve import DEFAULT_SECONDS, solve
 
 SOLVING = ("method", "time_limit", "gap", "seed", "threads", "max_iterations", "progress")
 BUILDING = (
@@ -45,6 +46,8 @@ BUILDING = (
     "survive",
     "failure_utilisation",
 )
+CALIBRATING = ("queue", "two_way", "paths", "seeds", "seconds")
+TRIAL_TIME = 0.25  # of the time limit, for each trial of a calibration
 LEAST_LOSS = 1e-12  # the TCP models need some
 
 
@@ -62,10 +65,10 @@ def design(
     `topology` and `demands` are as for `import_network`, and `flows` is a table of flow lengths.
     `settings` are the targets of `qos.translate`, the limits of `solve`, and the flags of
     `flowbound design`. A demand's own targets hold where they are the stricter ones.
+    With `calibrate`, ns-2 trims or raises the design until the targets are just met.
     """
-    chosen: dict[str, Any] = {
-        key: settings.pop(key) for key in ("queue_model", "flow_unit") if key in settings
-    }
+    own = ("queue_model", "flow_unit", "calibrate")
+    chosen: dict[str, Any] = {key: settings.pop(key) for key in own if key in settings}
     run = with_options(_design, chosen, "design")
     return run(topology, demands, tcp_settings(tcp), flows, settings)
 
@@ -79,10 +82,15 @@ def _design(
     *,
     queue_model: Literal["batch", "mm1"] = "batch",
     flow_unit: Unit | None = None,
+    calibrate: bool = False,
 ) -> Design:
-    solving, building = (
-        {k: settings.pop(k) for k in keys if k in settings} for keys in (SOLVING, BUILDING)
+    solving, building, simulating = (
+        {k: settings.pop(k) for k in keys if k in settings}
+        for keys in (SOLVING, BUILDING, CALIBRATING)
     )
+    if simulating and not calibrate:
+        raise InputError(f"{next(iter(simulating))} belongs to a calibration; add --calibrate")
+    calibrating = _calibrating(simulating) if calibrate else None
     reader = Reader(settings.get("encoding"), settings.get("decimal"))
     topology, _ = read_network(
         source, traffic, settings, None, Buying(settings.pop("prices", None), None)
@@ -116,8 +124,52 @@ def _design(
         demand |= {"rate": demand["rate"] * limit.load_factor, "rtt": limit.rtt}
     topology.demands = demands
     least_loss = min((limit.loss for limit in limits), default=0.0)
-    shares = batches(flows, tcp, least_loss) if queue_model == "batch" else np.ones(1)
-    instance = build(topology).replace(k1=batch_factor(shares) * tcp.packet)
+    bursts = batches(flows, tcp, least_loss)
+    shares, instance = bursts if queue_model == "batch" else np.ones(1), build(topology)
+    model = _planned(empty, instance, shares, limits, solving)
+    if calibrating is None or not _worth_simulating(model):
+        return model
+    seconds = solving.get("time_limit", DEFAULT_SECONDS)
+    brief = solving | {"time_limit": seconds and TRIAL_TIME * seconds, "progress": False}
+
+    def redesign(factor: float) -> Design:
+        """The classical model's buffers are too small at any capacity, so trials never use it."""
+        if factor == 1 and queue_model == "batch":
+            return model
+        rows = zip(plain(instance.demands), limits, strict=True)
+        own = [d | {"rtt": min(factor * d["rtt"], own_rtt(limit) or np.inf)} for d, limit in rows]
+        batch = dataclasses.replace(empty, queue_model="batch")
+        trial = _planned(batch, instance.replace(demands=own), bursts, limits, brief)
+        if trial.result is not None and trial.result.stop == "interrupted":
+            raise KeyboardInterrupt
+        return trial
+
+    return calibrating(model, redesign, solving.get("progress", False))
+
+
+def _calibrating(settings: dict[str, Any]) -> Callable[..., Design]:
+    """Refuse wrong settings, or a machine without ns-2, before anything is solved."""
+    from ..qos import calibration, ns2
+
+    ns2.program()
+    return with_options(calibration.calibrated, settings, "design")
+
+
+def _worth_simulating(model: Design) -> bool:
+    interrupted = model.result is not None and model.result.stop == "interrupted"
+    return any(link.buffer for link in model.links) and not interrupted
+
+
+def _planned(
+    empty: Design,
+    instance: CFA,
+    shares: Array,
+    limits: list[Translation],
+    solving: dict[str, Any],
+) -> Design:
+    """Solve the instance for batches of these `shares`, and size the buffers of any plan."""
+    tcp = empty.tcp
+    instance = instance.replace(k1=batch_factor(shares) * tcp.packet)
     result = solve(instance, **solving)
     if result.status == "infeasible":
         result = dataclasses.replace(result, reason=_cause(instance, result, limits, tcp))
@@ -182,6 +234,7 @@ def _buffered(
             latency_target=limit.latency,
             throughput=tcp.throughput(rtt, max(loss, LEAST_LOSS)) if rtt else None,
             throughput_target=limit.throughput,
+            rtt_target=own_rtt(limit),
         )
         for demand, limit, rtt, loss in zip(
             instance.demands, limits, instance.rtts(solution), lost, strict=True

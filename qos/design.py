@@ -48,6 +48,35 @@ class DemandDesign(msgspec.Struct, frozen=True):
     latency_target: Amount | None
     throughput: Amount | None
     throughput_target: Amount | None
+    rtt_target: Amount | None = None
+
+
+class Trial(msgspec.Struct, frozen=True):
+    """A design that was simulated. `share` is of the target that it came nearest to missing."""
+
+    rtt_factor: Amount
+    cost: Amount
+    share: Amount | None
+    verdict: str
+
+
+class Calibration(msgspec.Struct, frozen=True):
+    """How ns-2 changed a design. Unless the targets were `met`, the model's design was kept.
+
+    `saving` is a share of `model_cost`, and negative for a design that was raised. `demands` are
+    those whose paths were run, with the settings from `queue` on.
+    """
+
+    met: bool
+    rtt_factor: Amount
+    model_cost: Amount
+    saving: float
+    demands: list[str]
+    trials: list[Trial]
+    queue: Literal["droptail", "red"]
+    two_way: bool
+    seeds: Annotated[int, msgspec.Meta(ge=2)]
+    seconds: Amount | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,6 +92,7 @@ class _Stored:
     buffer_gap: float | None = None
     links: list[LinkDesign] = field(default_factory=list)
     demands: list[DemandDesign] = field(default_factory=list)
+    calibration: Calibration | None = None
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -124,7 +154,7 @@ class Design(_Stored, Writable):
         return cls(**vars(stored), instance=instance, result=result)
 
     def _repr_html_(self) -> str:
-        words = dict(zip(("queues", "users"), outlook(self), strict=False))
+        words = dict(zip(("queues", "users", "simulation"), outlook(self), strict=False))
         plan = self.result._repr_html_() if self.result else ""
         return card("Design", {"reason": self.reason} | words) + plan
 
@@ -143,7 +173,23 @@ def outlook(design: Design) -> list[str]:
     return [
         f"Buffers: {design.buffer_total:,} packets, within {percent(design.buffer_gap)} of the "
         f"least. {used.count('red')} of {len(used)} links in use have RED settings.",
-        f"At worst: RTT {demands['rtt'].max():.4g} s, loss {demands['loss'].max():.3g}, "
+        f"At worst{', by the model' * bool(design.calibration)}: "
+        f"RTT {demands['rtt'].max():.4g} s, loss {demands['loss'].max():.3g}, "
         f"latency {demands['latency'].max():.4g} s, "
         f"throughput {demands['throughput'].min():.4g} Mbit/s.",
+        *([_calibrated(design.calibration)] if design.calibration else []),
     ]
+
+
+def _calibrated(made: Calibration) -> str:
+    if not made.met:
+        return (
+            "No trial in ns-2 was shown to meet the targets, so this is the model's own design. "
+            "More --seeds or --seconds narrow the intervals."
+        )
+    change = f"{abs(made.saving):.1%} {'less' if made.saving >= 0 else 'more'}"
+    return (
+        f"Calibrated in ns-2: it costs {change} than the model's {made.model_cost:,.6g}, with RTT "
+        f"limits times {made.rtt_factor:.3g}. The targets were met with {made.queue} queues on the "
+        f"{len(made.demands)} most critical of the paths; the others were not simulated."
+    )

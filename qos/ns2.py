@@ -29,6 +29,8 @@ class Chain(NamedTuple):
     """`links` has a row each: bit/s, delay, buffer, min_th, max_th and max_p (0 for droptail).
 
     `offered` has the Mbit/s that cross each link alone, and last those that take the whole path.
+    The last `back` links are no part of the path, but carry its ACKs. `probes` are the Mbit/s of
+    further flows on the whole path, all of the length that the latency target is judged by.
     """
 
     links: Array
@@ -36,6 +38,8 @@ class Chain(NamedTuple):
     flows: Flows
     tcp: TCP
     seconds: float
+    back: int = 0
+    probes: float = 0.0
 
     @property
     def times(self) -> tuple[float, float, float]:
@@ -65,7 +69,7 @@ class Chain(NamedTuple):
 
 
 class Measured(NamedTuple):
-    """By link, the mean delay and the loss; by flow on the whole path, its length and its time."""
+    """By link of the path, the mean delay and the loss; by flow on all of it, length and time."""
 
     delay: Array
     loss: Array
@@ -89,15 +93,12 @@ def measure(chain: Chain, seed: int, advance: Callable[[float], object] = float)
 
     `advance` is told the share of the run that is done. If it raises an error, ns-2 is ended.
     """
-    tcp, rng, (warm, stop, end) = chain.tcp, np.random.default_rng(seed), chain.times
-    streams = np.repeat(np.arange(len(chain.offered)), rng.poisson(chain.arrivals * end))
-    lengths = rng.choice(chain.flows.lengths, len(streams), p=chain.flows.shares)
-    starts = np.sort(rng.uniform(0, end, len(streams)))
-    arrivals = np.column_stack([starts, rng.permutation(streams), lengths])
+    tcp, (warm, stop, end), arrivals = chain.tcp, chain.times, _arrivals(chain, seed)
     windows = (tcp.segment, tcp.initial_window, tcp.largest_window)
     settings = (seed + 1, warm, stop, end, *windows, tcp.timeout, tcp.handshake, tcp.delayed_ack)
+    hops = len(chain.links) - chain.back
     with tempfile.TemporaryDirectory() as folder:
-        header = " ".join(f"{float(x):.12g}" for x in settings)
+        header = " ".join(f"{float(x):.12g}" for x in (*settings, hops))
         np.savetxt(Path(folder, "settings"), chain.links, "%.12g", header=header, comments="")
         np.savetxt(Path(folder, "arrivals"), arrivals, "%.6f %d %d")
         output = _run(folder, advance)
@@ -110,9 +111,24 @@ def measure(chain: Chain, seed: int, advance: Callable[[float], object] = float)
     arrived, dropped, left, area = (after - before).T
     length, began, ended, whole = rows("flow ").T
     # The monitor leaves out the packet in service.
-    delay = area / np.maximum(left, 1) + tcp.packet * 1e6 / chain.links[:, 0]
+    delay = area / np.maximum(left, 1) + tcp.packet * 1e6 / chain.links[:hops, 0]
     loss = dropped / np.maximum(arrived, 1)
     return Measured(delay, loss, length, ended - began, int((whole == 0).sum()))
+
+
+def _arrivals(chain: Chain, seed: int) -> Array:
+    """Return a row for each flow, in order of time: its start, its stream and its length."""
+    rng, end = np.random.default_rng(seed), chain.times[-1]
+    streams = np.repeat(np.arange(len(chain.offered)), rng.poisson(chain.arrivals * end))
+    lengths = rng.choice(chain.flows.lengths, len(streams), p=chain.flows.shares)
+    starts = np.sort(rng.uniform(0, end, len(streams)))
+    flows = np.column_stack([starts, rng.permutation(streams), lengths])
+    if chain.probes:
+        short = chain.flows.longest_short
+        starts = rng.uniform(0, end, rng.poisson(chain.probes * end / (short * chain.tcp.packet)))
+        more = np.column_stack([starts, np.tile([len(chain.links), short], (len(starts), 1))])
+        flows = np.vstack([flows, more])
+    return flows[np.argsort(flows[:, 0], kind="stable")]
 
 
 def _run(folder: str, advance: Callable[[float], object]) -> list[str]:

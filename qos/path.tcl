@@ -2,7 +2,7 @@
 # Both files hold numbers alone, and are read as data.
 
 set input [open [lindex $argv 0]]
-foreach {seed warm stop end segment first largest timeout handshake delayed} [gets $input] {}
+foreach {seed warm stop end segment first largest timeout handshake delayed hops} [gets $input] {}
 
 set ns [new Simulator]
 $defaultRNG seed $seed
@@ -19,19 +19,20 @@ Agent/TCP set delay_growth_ $handshake
 Agent/TCPSink/DelAck set interval_ $delayed
 set sink_kind [expr {$delayed > 0 ? "Agent/TCPSink/DelAck" : "Agent/TCPSink"}]
 
-# Left alone, RED counts bytes, spaces its drops out and picks its own thresholds.
+# Left alone, RED counts bytes and picks its own thresholds. Without wait_, it drops twice the share
+# of packets that equation 12 asks for.
 Queue/RED set bytes_ false
 Queue/RED set queue_in_bytes_ false
 Queue/RED set mean_pktsize_ [expr {$segment + 40}]
-Queue/RED set wait_ false
+Queue/RED set wait_ true
 Queue/RED set q_weight_ 0.002
 
-set hops 0
+set links 0
 set router(0) [$ns node]
 while {[gets $input line] > 0} {
     foreach {bits delay buffer low high chance} $line {}
-    set tail $router($hops)
-    set head [set router([expr {$hops + 1}]) [$ns node]]
+    set tail $router($links)
+    set head [set router([expr {$links + 1}]) [$ns node]]
     if {$chance > 0} {
         Queue/RED set thresh_ $low
         Queue/RED set maxthresh_ $high
@@ -45,18 +46,28 @@ while {[gets $input line] > 0} {
     }
     $ns simplex-link $head $tail $bits $delay DropTail
     $ns queue-limit $head $tail 1000000
-    set monitor($hops) [$ns monitor-queue $tail $head ""]
-    incr hops
+    if {$links < $hops} { set monitor($links) [$ns monitor-queue $tail $head ""] }
+    incr links
+}
+
+# Links beyond the path are its way back. Its sender then has a node that only they lead to.
+set sender $router(0)
+if {$links > $hops} {
+    set sender [$ns node]
+    foreach {tail head} [list $router($links) $sender $sender $router(0)] {
+        $ns simplex-link $tail $head 1e15 0 DropTail
+        $ns queue-limit $tail $head 1000000
+    }
 }
 
 # Left alone, ns-2 drops a packet after 32 hops.
-Agent set ttl_ [expr {$hops + 32}]
+Agent set ttl_ [expr {$links + 32}]
 
-# Stream i < hops crosses link i alone, and stream hops takes the whole path.
-for {set i 0} {$i <= $hops} {incr i} { set idle($i) {} }
+# Stream i < links crosses link i alone, and the last stream takes the whole path.
+for {set i 0} {$i <= $links} {incr i} { set idle($i) {} }
 
 proc begin {stream length} {
-    global ns router hops idle sink_kind flow sink measured warm stop
+    global ns router sender links hops idle sink_kind flow sink measured warm stop
     if {[llength $idle($stream)]} {
         set tcp [lindex $idle($stream) end]
         set idle($stream) [lreplace $idle($stream) end end]
@@ -65,13 +76,13 @@ proc begin {stream length} {
     } else {
         set tcp [new Agent/TCP/Newreno]
         set sink($tcp) [new $sink_kind]
-        $ns attach-agent $router([expr {$stream % $hops}]) $tcp
-        $ns attach-agent $router([expr {$stream == $hops ? $hops : $stream + 1}]) $sink($tcp)
+        $ns attach-agent [expr {$stream == $links ? $sender : $router($stream)}] $tcp
+        $ns attach-agent $router([expr {$stream == $links ? $hops : $stream + 1}]) $sink($tcp)
         $ns connect $tcp $sink($tcp)
     }
     set flow($tcp) $stream
     set now [$ns now]
-    if {$stream == $hops && $now >= $warm && $now < $stop} { set measured($tcp) "$length $now" }
+    if {$stream == $links && $now >= $warm && $now < $stop} { set measured($tcp) "$length $now" }
     $tcp advanceby $length
     arrive
 }

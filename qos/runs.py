@@ -18,8 +18,7 @@ MUCH_MEMORY = 1e9  # bytes; less goes unmentioned
 def measure_all(chain: ns2.Chain, seeds: range, progress: bool) -> list[ns2.Measured]:
     """Return a run for each seed. `progress` shows the time ahead on standard error."""
     done, began, abandoned = dict.fromkeys(seeds, 0.0), time.monotonic(), threading.Event()
-    workers = min(cores(), len(seeds))
-    expected = chain.effort * math.ceil(len(seeds) / workers)
+    workers, expected = min(cores(), len(seeds)), expected_seconds(chain, len(seeds))
 
     def advance(seed: int, share: float) -> None:
         if abandoned.is_set():
@@ -42,6 +41,11 @@ def measure_all(chain: ns2.Chain, seeds: range, progress: bool) -> list[ns2.Meas
             return list(pool.map(lambda s: ns2.measure(chain, s, partial(advance, s)), seeds))
         finally:
             abandoned.set()
+
+
+def expected_seconds(chain: ns2.Chain, runs: int) -> float:
+    """Return roughly how long that many runs take on this machine."""
+    return chain.effort * math.ceil(runs / cores())
 
 
 def duration(seconds: float) -> str:

@@ -9,22 +9,17 @@ import pandas as pd
 from msgspec import Meta
 from scipy.special import stdtrit
 
-from ..core.errors import InputError, unknown
+from ..core.errors import InputError
 from ..core.host import insulated
 from ..core.options import Count, Positive, Whole, with_options
 from ..data.fields import Array
 from . import ns2
+from .chain import LONGEST_FLOW, Setting, chain_of, chosen, paths_of
 from .design import Design
 from .runs import measure_all
-from .targets import SHORT
-from .traffic import Flows, flows_of
+from .targets import OWN_RTT, SHORT
+from .traffic import Flows
 
-PACKETS = 1.2e6  # on all links together in one run of the default length: several seconds of ns-2
-MOST_PACKETS = 2e8
-SECONDS = (3.0, 300.0)  # the range of the default length
-LONGEST_FLOW = 2000  # segments; longer ones are cut into such pieces, or a run would see too few
-FEWEST_FLOWS = 400  # on the whole path in one run, if up to PROBE_SHARE of a link's load allows
-PROBE_SHARE = 0.3
 MOST_CLASSES = 15
 MET, UNDECIDED, MISSED = "met", "undecided", "NOT met"
 
@@ -43,6 +38,7 @@ class Simulation:
     seconds: float
     unfinished: int
     tables: dict[str, pd.DataFrame]
+    two_way: bool = False
 
     @property
     def verdict(self) -> str:
@@ -68,10 +64,15 @@ def simulate(design: Design, **settings: Any) -> Simulation:
 
     `settings` are `demand` (a name), `queue` ("droptail" or "red"), `seeds`, `seed`, `seconds`,
     and to try other sizes, `overprovision` (a factor on capacities) and `buffer` (packets).
-    `progress` says on standard error how long it will take, and how far it is.
+    With `two_way`, ACKs queue behind the traffic on their way back. A calibrated design is
+    by default run as it was calibrated. `progress` says on standard error how long it will take,
+    and how far it is.
     """
     if not isinstance(design, Design):
         raise InputError(f"{design!r:.60} is no design; read one with flowbound.Design.read(path)")
+    if (made := design.calibration) is not None:
+        kept = {key: getattr(made, key) for key in ("queue", "two_way", "seeds", "seconds")}
+        settings = kept | {"demand": next(iter(made.demands), None)} | settings
     return with_options(_simulate, settings, "simulate")(design)
 
 
@@ -80,6 +81,7 @@ def _simulate(
     *,
     demand: str | None = None,
     queue: Literal["droptail", "red"] = "droptail",
+    two_way: bool = False,
     seeds: Annotated[int, Meta(ge=2)] = 4,
     seed: Annotated[Whole, Meta(le=2**30)] = 0,
     seconds: Positive | None = None,
@@ -88,51 +90,21 @@ def _simulate(
     progress: bool = False,
 ) -> Simulation:
     ns2.program()
-    if design.instance is None or design.result is None or design.result.solution is None:
-        raise InputError(f"the design has no plan to simulate; its status is {design.status}")
-    demands, tcp = design.tables["demands"], design.tcp
-    d = _chosen(demands, demand)
-    row, links = demands.iloc[d], design.tables["links"].iloc[design.result.solution["paths"][d]]
-    flows = _cut(flows_of(design.flow_lengths, design.flow_shares))
-    load = links["flow"].to_numpy() * (row["offered"] / row["rate"] if row["rate"] else 1.0)
-    pace = load.sum() / tcp.packet or 1.0
-    seconds = seconds or round(float(np.clip(PACKETS / pace, *SECONDS)), 1)
-    if pace * seconds > MOST_PACKETS:
-        raise InputError(f"this path carries {pace:.3g} packets a second; give fewer --seconds")
-    probes = FEWEST_FLOWS * (flows.lengths @ flows.shares) * tcp.packet / seconds
-    own = max(row["offered"], min(probes, PROBE_SHARE * load.min()))
-    rule = links[["min_th", "max_th", "max_p"]].astype(float).fillna(0.0) * (queue == "red")
-    one_way = links["length"] * design.instance.k2 / 2
-    bits = links["capacity"] * overprovision * 1e6
-    packets = np.full(len(links), buffer or links["buffer"])
-    table = np.column_stack([bits, one_way, np.maximum(packets, 2), rule])
-    chain = ns2.Chain(table, np.append(np.maximum(load - own, 0.0), own), flows, tcp, seconds)
+    d = chosen(design, demand)
+    row, links = design.tables["demands"].iloc[d], design.tables["links"].iloc[paths_of(design)[d]]
+    chain = chain_of(design, d, Setting(queue, two_way, seconds, overprovision, buffer))
+    flows, propagation = chain.flows, 2 * chain.links[: len(links), 1].sum()
     runs = measure_all(chain, range(seed, seed + seeds), progress)
     by_link = {"model_delay": links["delay"]} | _interval("delay", [run.delay for run in runs])
     by_link |= {"model_loss": links["loss"]} | _interval("loss", [run.loss for run in runs])
     tables = {
         "links": pd.DataFrame(by_link, index=links.index),
         "flows": _by_length(design, row, flows, runs),
-        "targets": _verdicts(design, row, runs, 2 * one_way.sum(), flows),
+        "targets": _verdicts(design, row, runs, propagation, flows),
     }
     unfinished = sum(run.unfinished for run in runs)
-    return Simulation(str(row.name), row["route"], queue, seeds, seconds, unfinished, tables)
-
-
-def _chosen(demands: pd.DataFrame, name: str | None) -> int:
-    """The tightest demand is nearest to its RTT limit, and among equals has the most hops."""
-    if name is not None and name not in demands.index:
-        raise InputError(unknown("demand", name, demands.index))
-    if not (demands if name is None else demands.loc[[name]])["hops"].any():
-        raise InputError("that crosses no link, so there is nothing to simulate; choose a --demand")
-    if name is not None:
-        return int(demands.index.get_loc(name))
-    return int(np.lexsort((demands["hops"], (demands["rtt"] / demands["rtt_limit"]).round(3)))[-1])
-
-
-def _cut(flows: Flows) -> Flows:
-    pieces = np.ceil(flows.lengths / LONGEST_FLOW)
-    return flows_of(np.round(flows.lengths / pieces), flows.shares * pieces)
+    name, route = str(row.name), row["route"]
+    return Simulation(name, route, queue, seeds, chain.seconds, unfinished, tables, two_way)
 
 
 def _interval(name: str, samples: Any) -> dict[str, Array]:
@@ -195,8 +167,9 @@ def _verdicts(
     targets = ["latency_target", "throughput_target", "rtt_limit", "loss_target"]
     columns = {"target": row[targets].to_numpy(float), "model": row[names].to_numpy(float)}
     table = pd.DataFrame(columns | _interval("measured", samples), pd.Index(names, name="quantity"))
+    if pd.notna(row["rtt_target"]) or row["binds"] not in OWN_RTT:
+        table.loc["rtt", "target"] = row["rtt_target"] or math.nan  # else it is only a means
     table = judged(table)
-    own_limit = row["binds"] in ("rtt", "voice_delay")  # else the RTT is only a means to the others
-    wanted = table["target"].notna() & ((table.index != "rtt") | own_limit)
+    wanted = table["target"].notna()
     wanted &= (table.index != "latency") | (top >= 0)
     return table[wanted & ((table.index != "throughput") | (flows.lengths.max() > SHORT))]

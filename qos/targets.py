@@ -16,6 +16,7 @@ Loss: TypeAlias = Annotated[float, Meta(ge=1e-9, lt=0.5)]
 
 SHORT = 20  # segments: flows up to here must meet the latency, and longer ones the throughput
 LOSS = 0.01
+OWN_RTT = ("voice_delay", "rtt")  # the targets that limit the RTT itself
 NOTICEABLE = 1.01  # a window that shortens the RTT limit by less than this goes unmentioned
 
 
@@ -37,6 +38,11 @@ class Translation:
     limits: dict[str, float | None] = field(default_factory=dict)
     reason: str | None = None
     wide_window_rtt: float | None = None
+
+
+def own_rtt(found: Translation) -> float | None:
+    """Return the limit that users put on the RTT itself, which rests on no model of TCP."""
+    return min(filter(None, map(found.limits.get, OWN_RTT)), default=None)
 
 
 @insulated

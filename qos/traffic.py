@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..data.fields import Array
+from .targets import SHORT
 from .tcp import TCP
 
 # A reconstruction of the paper's 15 equally likely classes: 13 of them are under 20 segments.
@@ -16,6 +17,11 @@ class Flows(NamedTuple):
 
     lengths: Array
     shares: Array
+
+    @property
+    def longest_short(self) -> float:
+        """The longest of the lengths that a latency target covers; 0 if there is none."""
+        return float(self.lengths[self.lengths <= SHORT].max(initial=0))
 
 
 def flows_of(lengths: Any = BUILT_IN, weights: Any = None) -> Flows:

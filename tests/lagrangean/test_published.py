@@ -116,6 +116,46 @@ def test_the_papers_cfa_figure_is_no_bound():
     assert result.bound <= optimum(instance) < estimate
 
 
+def test_lrh_returns_to_shortest_paths_from_any_start():
+    instance = fb.generate("cfa", nodes=10, seed=3)
+    at_zero = fb.solve(instance, "lrh-approx", options={"iterations": 1, "most_start": 0.1})
+    far = fb.solve(instance, "lrh-approx", options={"most_start": 1e4})
+    assert far.objective == pytest.approx(at_zero.objective, rel=0.01)
+
+
+@pytest.mark.parametrize("method", ["lrd", "lrd-lp"])
+def test_equation_13_as_printed_costs_more_and_keeps_a_true_bound(method):
+    far = np.array([[[0, 1, 1], [5, 0, 5], [5, 5, 0]]])
+    capacity = np.array([[0, 2, 20], [20, 0, 20], [20, 20, 0]])
+    instance = fb.VPRP.from_arrays(
+        size=[10],
+        bandwidth=[1],
+        storage_capacity=[10, 10, 10],
+        storage_cost=[[1, 9, 0.5]],
+        link_capacity=capacity,
+        transmission_cost=far,
+    )
+    readings = ("bandwidth", "size")
+    ours, printed = (fb.solve(instance, method, options={"link_load": x}) for x in readings)
+    assert ours.objective == optimum(instance) == 2.5
+    assert printed.objective == 6.5  # the narrow link cannot take the size, so node 2 serves
+    assert printed.bound <= 2.5
+
+
+def test_the_generator_can_narrow_the_links():
+    wide, narrow = (fb.generate("vprp", nodes=5, transmission=share) for share in (1, 0.1))
+    assert narrow.link_capacity.max() <= 0.1 * narrow.bandwidth.sum() < wide.link_capacity.max()
+    assert (wide.transmission_cost == narrow.transmission_cost).all()
+
+
+def test_minhop_breaks_ties_by_length_or_by_order():
+    links = both_ways(("a", "b", 90), ("b", "d", 90), ("a", "c", 9), ("c", "d", 9), key="length")
+    demands = [{"source": "a", "target": "d", "rate": 1, "rtt": 0.052}]
+    instance = fb.CFA(nodes=list("abcd"), links=links, demands=demands)
+    assert fb.solve(instance, "minhop").solution["paths"] == [[4, 6]]
+    assert fb.solve(instance, "minhop", options={"ties": "order"}).solution["paths"] == [[0, 2]]
+
+
 def test_minhop_takes_the_fewest_hops_however_long():
     instance = fb.CFA(
         nodes=list("abc"),

@@ -12,6 +12,7 @@ from tiny import tiny_vprp
 import flowbound as fb
 from flowbound.study import compare, suites
 from flowbound.study.bench import read_runs
+from flowbound.study.case import Case
 
 
 def test_the_command_resumes_and_reruns_only_what_changed(here):
@@ -119,13 +120,14 @@ def test_a_scheduler_without_flowbound_is_named(monkeypatch):
 @pytest.mark.parametrize("name", suites.SUITES)
 def test_each_quick_suite_has_distinct_runs(name):
     cases = suites.cases_of(name, quick=True)
-    assert len({(case.label, case.method) for case in cases}) == len(cases) >= 2
+    assert len({(case.label, case.name) for case in cases}) == len(cases) >= 2
 
 
 def test_a_suite_shows_the_published_figures_beside_ours(here):
     ended = flowbound("bench", "--suite", "anbfd", "--quick", "--jobs", 2, "-o", "runs.csv")
     assert "follow their recipes" in ended.out
     runs = pd.read_csv("runs.csv").query("instance == '4 replicas, demand 3105'")
+    runs = runs.dropna(subset="published")
     assert sorted(runs["published"]) == [3859, 3885]
     assert (runs["objective"] / runs["published"]).between(0.5, 2).all()
 
@@ -148,3 +150,22 @@ def test_a_peer_agrees_or_says_that_it_is_missing(peer):
         assert "pip install" in theirs.reason
     else:
         assert theirs.objective == pytest.approx(ours.objective)
+
+
+def test_a_rival_gets_the_time_that_the_published_method_took_and_resumes(here, monkeypatch):
+    def slow(instance, run):
+        time.sleep(0.5)
+
+    def suite(quick):
+        for repeat in range(3):
+            yield (case := Case(f"{repeat}", tiny_vprp(1), slow, limit, {"repeat": repeat}))
+            yield case._replace(method="local", timed_by="slow")
+
+    limit = {"time_limit": 30}
+    monkeypatch.setitem(suites.SUITES, "race", suite)
+    runs = fb.bench(suite="race", repeats=1, output="runs.csv")
+    assert runs["time_limit"].tolist() == [30, pytest.approx(runs["seconds"][0], rel=0.05)]
+    again = fb.bench(suite="race", repeats=1, output="runs.csv")
+    assert again["seconds"].tolist() == pytest.approx(runs["seconds"].tolist(), rel=1e-9)
+    with pytest.raises(fb.InputError, match="repeats is 0"):
+        fb.bench(suite="race", repeats=0)
