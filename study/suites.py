@@ -21,7 +21,9 @@ NOTE = "The papers' own instances are not public; these follow their recipes."
 AFA_CAPACITY = 1000.0  # the papers give none; this fills the network at about their largest demand
 RIVAL_SECONDS = 60  # the most that `auto` or `exact` gets beside a published method
 TABLE_2_ITERATIONS = 5  # that table gives none; its 300 s allowed as few as 2
-AS_PRINTED = {"options": {"link_load": "size"}}
+AS_PRINTED: dict[str, Any] = {"options": {"link_load": "size"}}
+# Table 1 shows that further iterations then gain next to nothing, at several times the time.
+AS_PRINTED_ONCE = AS_PRINTED | {"max_iterations": 1}
 BINDING = {"nodes": 20, "programs": 20, "storage": 0.25, "transmission": 0.1}
 STEP_RULES = ({"overshoot": 1}, {"factor": 0.2}, {"factor": 0.2, "overshoot": 1})
 
@@ -72,7 +74,7 @@ def _afa_placements(quick: bool) -> Iterator[Case]:
         yield from _afa_row(label, instance, figures, demand=total, repeat=repeat)
 
 
-def _vprp_row(n: int, m: int, repeat: int, figures: dict[str, Any]) -> Iterator[Case]:
+def _vprp_row(n: int, m: int, repeat: int, figures: dict[str, Any], printed: Any) -> Iterator[Case]:
     """Each method in both readings of equation 13, for as many iterations as the paper ran."""
     instance = generate("vprp", seed=repeat, nodes=n, programs=m)
     label, cases = f"{n} nodes, {m} programs, no. {repeat}", []
@@ -80,7 +82,7 @@ def _vprp_row(n: int, m: int, repeat: int, figures: dict[str, Any]) -> Iterator[
         extra = _published("gap", final / 100) | {"published_first_gap": first / 100}
         extra |= {"nodes": n, "programs": m, "repeat": repeat}
         limits = {"time_limit": 300, "max_iterations": round(iterations)}
-        cases += [Case(label, instance, method, limits | way, extra) for way in ({}, AS_PRINTED)]
+        cases += [Case(label, instance, method, limits | way, extra) for way in ({}, printed)]
     yield from (*cases, _rival(cases[0]))
     if len(figures) == 1:  # where the paper compares with CPLEX
         yield _rival(cases[0], "exact")
@@ -88,8 +90,9 @@ def _vprp_row(n: int, m: int, repeat: int, figures: dict[str, Any]) -> Iterator[
 
 def _vprp_table(table: Any, method: str, repeats: int, quick: bool) -> Iterator[Case]:
     rows = [table[0], table[-1]] if quick else table
+    printed = AS_PRINTED if table is published.VPRP_1 and not quick else AS_PRINTED_ONCE
     for (n, m, *figures), repeat in itertools.product(rows, range(1 if quick else repeats)):
-        yield from _vprp_row(n, m, repeat, {method: figures})
+        yield from _vprp_row(n, m, repeat, {method: figures}, printed)
 
 
 def _vprp_modified(quick: bool) -> Iterator[Case]:
@@ -97,7 +100,7 @@ def _vprp_modified(quick: bool) -> Iterator[Case]:
     for n, m, *gaps in [table[0], table[-1]] if quick else table:
         figures = {"lrd": gaps[:2], "lrd-lp": gaps[2:]}
         limited = {method: (TABLE_2_ITERATIONS, *own) for method, own in figures.items()}
-        yield from _vprp_row(int(n), int(m), 0, limited)
+        yield from _vprp_row(int(n), int(m), 0, limited, AS_PRINTED_ONCE)
 
 
 def _vprp_binding(quick: bool) -> Iterator[Case]:
