@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Amount: TypeAlias = Annotated[float, msgspec.Meta(ge=0, le=1e30)]
+BUSY = 0.75  # above this utilisation, ns-2 has shown the model to be optimistic; see docs/qos.md
 
 
 class LinkDesign(msgspec.Struct, frozen=True):
@@ -177,7 +178,17 @@ def outlook(design: Design) -> list[str]:
         f"RTT {demands['rtt'].max():.4g} s, loss {demands['loss'].max():.3g}, "
         f"latency {demands['latency'].max():.4g} s, "
         f"throughput {demands['throughput'].min():.4g} Mbit/s.",
-        *([_calibrated(design.calibration)] if design.calibration else []),
+        *([_calibrated(design.calibration)] if design.calibration else _caveat(design)),
+    ]
+
+
+def _caveat(design: Design) -> list[str]:
+    peak = design.tables["links"]["utilisation"].max()
+    if not peak > BUSY:
+        return []
+    return [
+        f"Those figures are the model's, which leaves out the queues that ACKs meet. With links "
+        f"over {BUSY:.0%} full, as here, users have waited longer in ns-2. --calibrate checks that."
     ]
 
 

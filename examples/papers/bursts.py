@@ -2,7 +2,7 @@
 
     python examples/papers/bursts.py runs.csv
 
-It takes about 20 minutes on two cores. Rows are saved as they finish, and are not run again.
+It takes about 30 minutes on two cores. Rows are saved as they finish, and are not run again.
 """
 
 import itertools

@@ -131,4 +131,8 @@ TABLES = {
 if __name__ == "__main__":
     for suite, columns_of in TABLES.items():
         if (file := Path(sys.argv[1], f"{suite}.csv")).exists():
-            print(f"## {suite}\n\n{markdown(columns_of(pd.read_csv(file)))}\n")
+            try:
+                table = markdown(columns_of(pd.read_csv(file)))
+            except KeyError as missing:
+                table = f"The suite has not finished: there is no {missing} yet."
+            print(f"## {suite}\n\n{table}\n")

@@ -99,6 +99,13 @@ def test_the_qos_command():
     )
 
 
+@pytest.mark.parametrize(("rate", "busy"), [(1, False), (100, True)])
+def test_a_design_with_full_links_says_that_the_model_is_optimistic(rate, busy):
+    design = fb.design(LINKS, rate=rate, **TARGETS)
+    assert (design.tables["links"]["utilisation"].max() > 0.75) == busy
+    assert ("queues that ACKs meet" in design._repr_html_()) == busy
+
+
 def test_without_ns2_the_command_says_how_to_install_it(here, monkeypatch):
     fb.design(LINKS, **TARGETS).write("design.json")
     monkeypatch.setenv("PATH", "")
