@@ -15,7 +15,7 @@ def markdown(columns):
     """Each column is its figures and their format. A missing figure is a dash."""
     cells = pd.DataFrame(
         {name: x.map(form.format).where(x.notna(), "-") for name, (x, form) in columns.items()}
-    )
+    ).fillna("not run")
     rows = [cells.columns, ["---"] * len(columns), *cells.to_numpy()]
     head = [", ".join(cells.index.names), "---"]
     names = [", ".join(f"{x:g}" for x in row) for row in cells.index.to_frame().to_numpy()]
@@ -71,7 +71,7 @@ def vprp(runs):
         "s": (of(method, "seconds"), "{:.0f}"),
         "`exact` costs more by": (of("exact", "objective") / of(method, "objective") - 1, "{:.2%}"),
         "`auto`": (of("auto", "gap"), "{:.3%}"),
-        "its s": (of("auto", "seconds"), "{:.1f}"),
+        "its s": (of("auto", "seconds"), "{:.2f}"),
     }
 
 
