@@ -82,7 +82,7 @@ def _vprp_row(n: int, m: int, repeat: int, figures: dict[str, Any], printed: Any
         extra = _published("gap", final / 100) | {"published_first_gap": first / 100}
         extra |= {"nodes": n, "programs": m, "repeat": repeat}
         limits = {"time_limit": 300, "max_iterations": round(iterations)}
-        cases += [Case(label, instance, method, limits | way, extra) for way in ({}, printed)]
+        cases += [Case(label, instance, method, own, extra) for own in (limits, limits | printed)]
     yield from (*cases, _rival(cases[0]))
     if len(figures) == 1:  # where the paper compares with CPLEX
         yield _rival(cases[0], "exact")
