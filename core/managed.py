@@ -9,7 +9,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from .files import plain
-from .host import insulation
+from .host import as_host, insulation
 from .progress import display
 from .result import OPTIMAL_GAP, Result, Solution, Status, Stop
 from .run import Run
@@ -23,7 +23,28 @@ EMPTY_HANDED = {
 
 
 class ManagedRun(Run):
-    """A Run that can be started, paused and closed into a Result. Our own methods all get one."""
+    """A Run that can be started, paused and closed into a Result. Our own methods all get one.
+
+    Its `evaluate` gives the user's objective, in the user's `sense`. Its `objective`, `bound` and
+    `prove` are always those of a minimisation.
+    """
+
+    _always_minimises = True
+    _has_users_method = False
+    _shared: tuple[Solution, Solution | None] | None = None  # the best solution, and its copy
+
+    @property
+    def solution(self) -> Solution | None:
+        """A copy of the best solution so far.
+
+        Our own methods ask often and only read, so they share one copy until a better is found.
+        """
+        best = self._solution
+        if best is None or self._has_users_method:
+            return super().solution
+        if self._shared is None or self._shared[0] is not best:
+            self._shared = (best, super().solution)
+        return self._shared[1]
 
     @property
     def stop(self) -> Stop | None:
@@ -54,6 +75,16 @@ class ManagedRun(Run):
                 yield
             except KeyboardInterrupt:
                 self._interrupted = True
+
+    @contextmanager
+    def users_method(self) -> Iterator[None]:
+        """Within the block the host's settings hold, and each `solution` is a fresh copy."""
+        self._has_users_method = True
+        try:
+            with as_host():
+                yield
+        finally:
+            self._has_users_method = False
 
     @contextmanager
     def off_clock(self) -> Iterator[None]:

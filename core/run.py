@@ -1,6 +1,8 @@
 """The Run: what a method reports to, and the one owner of the clock and the incumbent."""
 
+import copy
 import math
+import pickle
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
@@ -19,6 +21,7 @@ from .progress import Progress
 from .result import OPTIMAL_GAP, Sense, Solution, Stop, relative_gap
 
 TRACE_SPACING = 1.02  # improvements closer in time than this ratio share a row of the trace
+ROUNDING = OPTIMAL_GAP  # relative; a bound that passes a checked solution by more is refuted
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
@@ -31,12 +34,34 @@ def _check_number(name: str, value: object, least: int, whole: bool = False) -> 
         raise InputError(f"{name} is {value!r}; give {kind}, {least} or more")
 
 
+def _is_finite(name: str, value: Any) -> bool:
+    try:
+        return math.isfinite(value)
+    except TypeError:
+        raise InputError(f"{name} is {value!r:.60}; give one number") from None
+
+
+def _copied(solution: Solution) -> Solution:
+    """Return a deep copy. On long lists, pickling is many times as fast as `deepcopy`."""
+    try:
+        twin: Solution = pickle.loads(pickle.dumps(solution, protocol=4))
+    except (pickle.PicklingError, TypeError, AttributeError):
+        return copy.deepcopy(solution)
+    return twin
+
+
 class Run:
     """One solve in progress.
 
     A method offers solutions, proves bounds, counts its iterations and returns when `stopped`.
     The objective always comes from `evaluate`, which raises InvalidSolution for what it rejects.
+
+    Every Run that flowbound hands to a method minimises. Where the user maximises, the method sees
+    the negated objective, and only the progress, the trace and the result have the user's sign.
+    A Run that you make yourself with `sense="max"` takes and gives figures as `evaluate` does.
     """
+
+    _always_minimises = False
 
     def __init__(
         self,
@@ -72,7 +97,8 @@ class Run:
         self._rejection: str | None = None
         self._evaluate = evaluate
         self._callback = callback
-        self._sign = 1.0 if sense == "min" else -1.0
+        self._sign = 1.0 if sense == "min" else -1.0  # from a cost to the user's objective
+        self._method_sign = 1.0 if self._always_minimises else self._sign
         self._solution: Solution | None = None
         self._upper, self._lower = math.inf, -math.inf  # of the problem as a minimisation
         self._own_lower = -math.inf  # the best bound that rests on no solver
@@ -85,23 +111,25 @@ class Run:
 
     @property
     def solution(self) -> Solution | None:
-        """The best solution so far."""
-        return self._solution
+        """A copy of the best solution so far, which the method may change."""
+        return None if self._solution is None else _copied(self._solution)
 
     @property
     def objective(self) -> float:
         """The objective of the best solution; infinitely bad while there is none."""
-        return self._sign * self._upper
+        return self._method_sign * self._upper
 
     @property
     def bound(self) -> float:
         """The best proven bound; infinitely weak while there is none."""
-        return self._sign * min(self._lower, self._upper)
+        return self._method_sign * self._clamped_lower()
 
     @property
     def gap(self) -> float:
         """The proven relative gap; infinite until there is a solution and a bound."""
-        return relative_gap(self.objective, self.bound) if self._upper < math.inf else math.inf
+        if self._upper == math.inf:
+            return math.inf
+        return relative_gap(self._upper, self._clamped_lower())
 
     @property
     def seconds(self) -> float:
@@ -121,7 +149,7 @@ class Run:
     def offer(self, solution: Solution) -> bool:
         """Keep `solution` if it is feasible and the best so far, and say whether it was.
 
-        The Run keeps the very object, so the method must not change it afterwards.
+        The Run keeps a copy, so the method may go on changing its own.
         """
         try:
             value = self._sign * self._evaluate(solution)
@@ -130,7 +158,8 @@ class Run:
             return False
         if not value < self._upper:
             return False
-        self._solution, self._upper = solution, value
+        self._solution = _copied(solution)
+        self._upper = value
         self._improved()
         return True
 
@@ -138,15 +167,27 @@ class Run:
         """Record a bound that is proven for the whole instance.
 
         One that rests on a solver's word is given up for the others if a solution refutes it.
+        Never trim a bound to fit the best solution: that would hide such a contradiction.
         """
-        value = self._sign * float(bound)
-        if not math.isfinite(value) or self._discredited or (by_solver and self._solver_refuted):
+        if not _is_finite("the bound", bound):
             return
+        if self._discredited or (by_solver and self._solver_refuted):
+            return
+        value = self._method_sign * float(bound)
         if not by_solver:
             self._own_lower = max(self._own_lower, value)
         if value > self._lower:
             self._lower = value
             self._improved()
+
+    def prove_with_cutoff(self, bound: float, cutoff: float, *, by_solver: bool = False) -> None:
+        """Record the bound of a search that left out solutions no better than `cutoff`.
+
+        `bound` holds for all that the search kept, and is infinite if it kept nothing. `cutoff` is
+        the tightest one by which it did leave something out. The weaker of the two is proven.
+        """
+        weaker = min if self._method_sign > 0 else max
+        self.prove(weaker(bound, cutoff), by_solver=by_solver)
 
     def prove_infeasible(self, reason: str) -> None:
         """Record the proof, in the user's names, that there is no solution."""
@@ -164,7 +205,11 @@ class Run:
         """Count one iteration. With `columns`, it gets a row of its own in the trace."""
         self.iteration += 1
         if columns:
-            finite = {k: v for k, v in columns.items() if v is not None and math.isfinite(v)}
+            finite = {
+                name: value
+                for name, value in columns.items()
+                if value is not None and _is_finite(f"the trace's column {name}", value)
+            }
             self._trace.append(self.progress()._asdict() | dict.fromkeys(columns) | plain(finite))
             self._provisional = False
 
@@ -188,10 +233,14 @@ class Run:
             self._pauses.pop()
 
     def progress(self) -> Progress:
-        """Return where the run stands."""
-        figures = (self.objective, self.bound, self.gap)
+        """Return where the run stands, in the user's own sense."""
+        figures = (self._sign * self._upper, self._sign * self._clamped_lower(), self.gap)
         objective, bound, gap = (float(x) if math.isfinite(x) else None for x in figures)
         return Progress(self.seconds, self.iteration, objective, bound, gap)
+
+    def _clamped_lower(self) -> float:
+        """The one place where a bound is cut to the objective. Beyond ROUNDING it is refuted."""
+        return min(self._lower, self._upper)
 
     def _stop(self) -> Stop | None:
         if self._interrupted:
@@ -227,7 +276,7 @@ class Run:
                     self._interrupted = True
 
     def _refuted(self, lower: float) -> bool:
-        return lower > self._upper and relative_gap(self._upper, lower) > OPTIMAL_GAP
+        return lower > self._upper and relative_gap(self._upper, lower) > ROUNDING
 
     def _distrust_solver(self) -> None:
         self.remark(
@@ -245,8 +294,8 @@ class Run:
         for row in self._trace:
             row["bound"] = row["gap"] = None
         fault = (
-            f"{claim} contradicts a checked solution of {self.objective}, so this run reports "
-            "no bound; the method that made the claim has a fault"
+            f"{claim} contradicts a checked solution of {self._sign * self._upper}, so this run "
+            "reports no bound; the method that made the claim has a fault"
         )
         self.remark(fault)
         with as_host():

@@ -1,7 +1,6 @@
 """The dual loop. Every Lagrangean method is a relaxation and a step rule plugged into it.
 
-The loop maximises a concave dual function. The relaxation of a model that maximises negates its
-values, so that step rules never need to know the sense.
+The loop maximises a concave dual function. The problem is always a minimisation, as its Run is.
 """
 
 from collections.abc import Mapping
@@ -70,15 +69,14 @@ class DualLoop:
         evaluation = relaxation.evaluate(self._multipliers)
         if evaluation is None:
             return False
-        sign = 1.0 if run.sense == "min" else -1.0
         if self.best is None or evaluation.value > self.best.value:
             self.best = evaluation
         if evaluation.proven:
-            run.prove(sign * evaluation.value)
+            run.prove(evaluation.value)
         run.step(**(relaxation.repair(evaluation) or {}))
         if run.stopped:
             return False
-        following = self._rule(evaluation, sign * run.objective, relaxation.floor)
+        following = self._rule(evaluation, run.objective, relaxation.floor)
         if following is None:
             self.converged = True
         else:

@@ -75,7 +75,7 @@ def relax(
     checker = Checker(model, compiled)
     run = ManagedRun(
         checker.evaluate,
-        sense="min" if compiled.sign > 0 else "max",
+        sense=compiled.sense,
         time_limit=time_limit,
         gap=gap,
         max_iterations=max_iterations,
@@ -117,7 +117,16 @@ def relax(
     }
     cut_short = result.stop == "converged" and course.cut_short and result.status != "infeasible"
     stop = "time" if cut_short else result.stop
-    return dataclasses.replace(result, solution=solution, multipliers=multipliers, stop=stop)
+    return dataclasses.replace(
+        result, solution=solution, multipliers=multipliers, stop=stop, trace=_signed_trace(result)
+    )
+
+
+def _signed_trace(result: Result) -> list[dict[str, Any]]:
+    """Return the trace with the dual's values in the model's own sense."""
+    if result.sense == "min":
+        return result.trace
+    return [row | {"dual": -row["dual"]} if row.get("dual") else row for row in result.trace]
 
 
 def _named(model: Any, rows: Any) -> dict[int, str]:

@@ -62,7 +62,7 @@ class Dual:
             self.refute()
         if lp.duals is None or lp.values is None:
             return np.zeros(len(self.floor))
-        run.prove(self._compiled.sign * lp.bound, by_solver=True)
+        run.prove(lp.bound, by_solver=True)
         self._average, self.reduced_costs = lp.values, matrix.cost - lp.duals @ matrix.entries
         return np.asarray(-lp.duals[prices.rows] / prices.factor)
 
@@ -95,7 +95,7 @@ class Dual:
         self._run.offer({"values": self._latest})
         if self._mend is not None:
             self._mend(self._latest)
-        return {"dual": self._compiled.sign * evaluation.value}
+        return {"dual": evaluation.value}
 
     def consensus(self) -> tuple[Vector, Vector]:
         """Return a mix of the blocks' solutions that nearly meets the relaxed rows, and its spread.

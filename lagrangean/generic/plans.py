@@ -28,16 +28,14 @@ GROW, SHRINK = 1.25, 0.8  # a neighbourhood that was searched to its end, or was
 
 
 class Plans:
-    """Each search is an endless generator, or ends when it can do no more.
+    """Each search is an endless generator, or ends when it can do no more."""
 
-    Values are those of the matrix; the model's are `sign` times them.
-    """
-
-    def __init__(
-        self, prices: RowPrices, dual: Dual, run: Run, sign: float, tick: Callable[[], bool]
-    ) -> None:
+    def __init__(self, prices: RowPrices, dual: Dual, run: Run, tick: Callable[[], bool]) -> None:
         """`tick` is called often, and says whether to stop."""
-        self._prices, self._dual, self._run, self._sign, self._tick = prices, dual, run, sign, tick
+        self._prices = prices
+        self._dual = dual
+        self._run = run
+        self._tick = tick
         self._matrix, self._whole = prices.matrix, np.flatnonzero(prices.matrix.integer)
         self._ranked: Any = None
 
@@ -59,8 +57,7 @@ class Plans:
             if bound == math.inf and self._run.solution is None:
                 self._dual.refute()
             elif prove and outcome.verdict != "unbounded":
-                bound = min(self._prices.rounded_up(bound), self._best)
-                self._run.prove(self._sign * bound, by_solver=True)
+                self._run.prove(self._prices.rounded_up(bound), by_solver=True)
             if outcome.verdict != "stopped" and size >= len(order):
                 return
             if outcome.verdict == "infeasible" and self._run.solution is None:
@@ -87,7 +84,9 @@ class Plans:
         """Fix what the blocks' solutions agree on, a little at a time, and price again."""
         while True:
             value = self._ranking()[0]
-            room = min(DIVE_AIM * (abs(value) or 1.0), self._prices.below(self._best) - value)
+            room = min(
+                DIVE_AIM * (abs(value) or 1.0), self._prices.below(self._run.objective) - value
+            )
             aim = value + room * self._run.rng.uniform(0.25, 0.8)  # a lower one fixes more, sooner
             path = []
             for node in islice(tree.search(self._root(), aim, dive=True), 2 * DIVE_NODES):
@@ -120,22 +119,21 @@ class Plans:
         """Show that no solution lies just above the bound, and then a little further up."""
         run, prices, rise, before = self._run, self._prices, 0.0, FEW_NODES
         while True:
-            bound, nodes = prices.rounded_up(self._sign * run.bound), 0
-            rise = rise or FIRST_RISE * min(self._best - bound, DIVE_AIM * (abs(bound) or 1.0))
+            bound, nodes = prices.rounded_up(run.bound), 0
+            rise = rise or FIRST_RISE * min(
+                self._run.objective - bound, DIVE_AIM * (abs(bound) or 1.0)
+            )
             following = prices.rounded_up(bound + rise)
             for _ in tree.search(self._root(), prices.below(following)):
                 nodes += 1
                 yield
             if run.stopped:
                 return
-            run.prove(self._sign * min(following, self._best))
+            # The tree also cuts off whatever is no better than the run's solution.
+            run.prove_with_cutoff(following, run.objective)
 
             rise *= 1.6 if nodes < 2 * before else 1 if nodes < 3 * before else 0.6
             before = max(nodes, FEW_NODES)
-
-    @property
-    def _best(self) -> float:
-        return self._sign * self._run.objective
 
     def _values(self) -> Vector:
         assert self._run.solution is not None
@@ -182,7 +180,7 @@ class Plans:
     def _may_move(self) -> Any:
         """Return which variables can leave the blocks' solution in a better plan than the best."""
         value, _, penalty, _ = self._ranking()
-        return ~(value + penalty > self._prices.below(self._best))
+        return ~(value + penalty > self._prices.below(self._run.objective))
 
     def _neighbourhood(self, size: float) -> Any:
         """Choose blocks that compete for the same rows, and in them the variables worth freeing."""

@@ -50,7 +50,7 @@ class Course:
         mend: Callable[[Vector], None] | None,
     ) -> None:
         self._run, self._mend, self._beside = run, mend, Beside()
-        self._whole, self._sign = compiled.matrix, compiled.sign
+        self._whole = compiled.matrix
         self._closing = mend is None and run.max_iterations is None and run.time_limit < math.inf
         compiled = _boxed(compiled)
         self.prices = RowPrices(compiled.matrix, relaxed, run, derive=self._closing)
@@ -69,7 +69,7 @@ class Course:
                 stack.enter_context(self._beside.solving(whole, seconds=run.remaining, gap=gap))
             self._start = self.dual.start()
             loop = DualLoop(self.dual, self._rule, self._start, run)
-            plans = Plans(self.prices, self.dual, run, self._sign, self._collect)
+            plans = Plans(self.prices, self.dual, run, self._collect)
             (self._close if self._closing else self._ascend)(loop, plans)
         self._collect()
 
@@ -144,7 +144,7 @@ class Course:
                 if math.isinf(run.bound):
                     raise
                 return run.remark(f"The dual ended early, since {fault}")
-            run.prove(self._sign * self.prices.rounded_up(self._sign * run.bound), by_solver=True)
+            run.prove(self.prices.rounded_up(run.bound), by_solver=True)
             last = run.seconds - began
             yield
 
@@ -153,7 +153,7 @@ class Course:
         run, beside = self._run, self._beside
         beside.collect(
             lambda values: run.offer({"values": values}),
-            lambda bound: run.prove(self._sign * self.prices.rounded_up(bound), by_solver=True),
+            lambda bound: run.prove(self.prices.rounded_up(bound), by_solver=True),
         )
         if beside.settled and beside.outcome and beside.outcome.verdict == "infeasible":
             beside.outcome = None

@@ -71,11 +71,12 @@ class Checker:
 
     def evaluate(self, solution: Solution) -> float:
         """Return the objective, or raise InvalidSolution with the first row or bound that fails."""
-        matrix, variables, constraints, sign = self.compiled
+        matrix, variables, constraints, sense = self.compiled
         x: Array = np.asarray(solution["values"])[: len(variables)]
         if fault := violation(matrix, x, variables, constraints, matrix.integer, self._strict):
             raise InvalidSolution(fault)
-        return sign * float(matrix.cost @ x + matrix.offset)
+        cost = float(matrix.cost @ x + matrix.offset)
+        return cost if sense == "min" else -cost
 
     @contextmanager
     def borrowing(self) -> Iterator[None]:

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from ...core.errors import InputError, listing
 from ...core.host import collector_paused
+from ...core.result import Sense
 from ...data.fields import Array
 from ...data.view import SLACK
 from .matrix import Matrix
@@ -30,13 +31,18 @@ Item = TypeVar("Item")
 class Compiled(NamedTuple):
     """A matrix, with the Pyomo variable of each column and the constraint of each row.
 
-    A model that maximises is negated, and has the `sign` -1.
+    A model that maximises is negated, as the figures of its Run are. `sense` is the model's own.
     """
 
     matrix: Matrix
     variables: Sequence[Any]
     constraints: Sequence[Any]
-    sign: float
+    sense: Sense
+
+    @property
+    def sign(self) -> float:
+        """From the matrix's objective to the Run's, both of which minimise."""
+        return 1.0
 
     def values(self) -> Array:
         """Return the variables' present values."""
@@ -124,7 +130,7 @@ def compile_rows(
         row_upper=row_upper,
     )
     _require_finite(matrix, constraints)
-    return Compiled(matrix, variables, constraints, sign)
+    return Compiled(matrix, variables, constraints, "min" if sign > 0 else "max")
 
 
 def the_objective(model: Any) -> Any:

@@ -1,10 +1,12 @@
 import math
 
+import numpy as np
 import pytest
 
 from flowbound.core.errors import InputError, InvalidSolution
 from flowbound.core.managed import ManagedRun
 from flowbound.core.result import Result
+from flowbound.core.run import Run
 
 
 def evaluate(solution):
@@ -43,7 +45,7 @@ def test_keeps_only_feasible_improvements():
     ("sense", "bounds", "best"), [("min", [7, 9, 8], 9), ("max", [13, 11, 12], 11)]
 )
 def test_keeps_the_tightest_bound(sense, bounds, best):
-    run = ManagedRun(evaluate, sense=sense)
+    run = Run(evaluate, sense=sense)
     run.offer({"x": 10})
     for bound in [*bounds, math.nan, math.inf]:
         run.prove(bound)
@@ -58,6 +60,72 @@ def test_a_bound_above_a_checked_solution_is_never_reported():
     result = run.result()
     assert (result.status, result.bound) == ("feasible", None)
     assert all(row["bound"] is None for row in result.trace)
+
+
+def test_a_method_minimises_and_the_user_sees_a_maximum():
+    seen = []
+    run = ManagedRun(evaluate, sense="max", callback=seen.append)
+    assert (run.objective, run.bound) == (math.inf, -math.inf)
+    assert [run.offer({"x": x}) for x in (8, 10, 9)] == [True, True, False]
+    run.prove(-11)
+    run.step(size=1)
+    assert (run.objective, run.bound) == (-10, -11)
+    result = run.result()
+    for shown in (seen[-1], run.progress(), result):
+        assert (shown.objective, shown.bound) == (10, 11)
+    assert [(row["objective"], row["bound"]) for row in result.trace[-2:]] == [(10, 11)] * 2
+
+
+@pytest.mark.parametrize("kind", [list, np.array])
+def test_no_change_in_place_reaches_the_best_solution(kind):
+    run = ManagedRun(lambda solution: sum(solution["x"][0]))
+    offered = {"x": kind([[1, 2]])}
+    run.offer(offered)
+    offered["x"][0][0] = 7
+    assert run.solution is run.solution  # our own methods pay for one copy
+    assert run.solution["x"][0][0] == 1
+    run.solution["x"][0][0] = 8
+    with run.users_method():
+        run.solution["x"][0][0] = 9
+        assert run.solution["x"][0][0] == 1
+    assert run.result().solution == {"x": [[1, 2]]}
+    run.offer({"x": kind([[0, 2]])})
+    assert run.solution["x"][0][0] == 0
+
+
+def test_a_solution_that_does_not_pickle_is_copied_too():
+    run = Run(lambda solution: solution["x"][0])
+    offered = {"x": [1], "made_by": lambda: None}
+    run.offer(offered)
+    offered["x"][0] = 2
+    assert run.solution["x"] == [1]
+
+
+def test_a_bound_is_cut_to_the_objective_within_rounding_only():
+    run = ManagedRun(evaluate)
+    run.offer({"x": 10})
+    run.prove(10 + 1e-9, by_solver=True)
+    assert (run.bound, run.result().status) == (10, "optimal")
+    run.prove(10.001, by_solver=True)
+    assert (run.result().bound, run.result().status) == (None, "feasible")
+    assert "contradicts" in run.result().reason
+
+
+@pytest.mark.parametrize(("bound", "proven"), [(7, 7), (12, 9), (math.inf, 9)])
+def test_a_search_with_a_cutoff_proves_no_more_than_its_cutoff(bound, proven):
+    run = ManagedRun(evaluate)
+    run.prove_with_cutoff(bound, 9)
+    assert run.bound == proven
+    with pytest.warns(RuntimeWarning, match="contradicts"):
+        run.offer({"x": 6})
+
+
+@pytest.mark.parametrize("value", [np.arange(3.0), [1], "many"])
+def test_what_is_no_number_is_refused_by_name(value):
+    with pytest.raises(InputError, match="column prices"):
+        ManagedRun(evaluate).step(prices=value)
+    with pytest.raises(InputError, match="the bound"):
+        ManagedRun(evaluate).prove(value)
 
 
 def test_nothing_found_is_not_infeasible():
