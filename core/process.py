@@ -7,9 +7,11 @@ with no main guard.
 import os
 import pickle
 import queue
+import select
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, TypeAlias
@@ -82,17 +84,30 @@ def parent() -> tuple[Any, Callable[..., None]]:
         channel.flush()
 
     sealed = pickle.load(sys.stdin.buffer)
+    threading.Thread(target=_end_with_parent, daemon=True).start()
     try:
         with insulation():
             job = pickle.loads(sealed)
     except Exception as error:
         send("lost", described(error))
         sys.exit(1)
-    threading.Thread(target=_outlive_nobody, daemon=True).start()
     return job, send
 
 
-def _outlive_nobody() -> None:
-    """The parent's end closes the pipe."""
-    os.read(0, 1)
+def _end_with_parent() -> None:
+    """End this process once the parent's end has closed standard input.
+
+    The pipe is watched and never read. On Windows a pending read blocks every other use of its
+    handle, and numpy's and scipy's libraries use it as they load (numpy issue 24290).
+    """
+    if sys.platform == "win32":
+        import _winapi
+        import msvcrt
+
+        with suppress(OSError):  # which is how a closed pipe answers
+            while True:
+                _winapi.PeekNamedPipe(msvcrt.get_osfhandle(0), 0)
+                time.sleep(POLL_SECONDS)
+    else:
+        select.select([0], [], [])  # nothing follows the job, so only the end is left to read
     os._exit(1)

@@ -1,4 +1,7 @@
 import os
+import pickle
+import subprocess
+import sys
 
 import pytest
 
@@ -47,3 +50,40 @@ def test_a_workers_error_is_raised_even_if_it_does_not_pickle():
 
     with pytest.raises(RuntimeError, match=r"ValueError.*oops"):
         apart(method, ManagedRun(len, threads=1))
+
+
+# A child that never ends by itself, and that fails if anything reads its input after the job.
+WAITING_CHILD = """
+import os, select, sys, threading, types
+from flowbound.core import process
+
+def peek(handle, size):
+    if select.select([handle], [], [], 0)[0]:
+        raise BrokenPipeError
+
+if sys.argv[1] == "windows":
+    sys.modules["_winapi"] = types.SimpleNamespace(PeekNamedPipe=peek)
+    sys.modules["msvcrt"] = types.SimpleNamespace(get_osfhandle=int)
+    process.sys = types.SimpleNamespace(platform="win32", stdin=sys.stdin)
+os.read = lambda *_: os._exit(9)
+job, send = process.parent()
+send(job)
+threading.Event().wait()
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it imitates Windows with POSIX calls")
+@pytest.mark.parametrize("system", ["posix", "windows"])
+def test_a_child_ends_with_its_input_and_keeps_no_read_pending(system):
+    line = [sys.executable, "-P", "-c", WAITING_CHILD, system]
+    with subprocess.Popen(line, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as child:
+        try:
+            child.stdout.readline()
+            pickle.dump(pickle.dumps("job"), child.stdin)
+            child.stdin.flush()
+            assert pickle.load(child.stdout) == ("job",)
+            assert child.poll() is None
+            child.stdin.close()
+            assert child.wait(timeout=300) == 1
+        finally:
+            child.kill()
