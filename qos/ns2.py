@@ -23,6 +23,9 @@ REST = 2.0  # seconds until path.tcl uses a finished flow's agents again
 # agents. The last grows by CROWD_COST with each agent of the same stream.
 PACKET_COST, FLOW_COST, AGENT_COST, CROWD_COST = 7e-6, 5e-5, 3.5e-3, 5e-9
 AGENT_BYTES = 8000
+# With no `delayed_ack`, a receiver still has to wait for the second segment of a pair. It waits as
+# long as the slowest link on the way takes to send this many packets.
+PAIR_WAIT = 2
 
 
 class Chain(NamedTuple):
@@ -53,6 +56,15 @@ class Chain(NamedTuple):
         """The flows a second of each stream."""
         rates: Array = self.offered / (self.flows.lengths @ self.flows.shares * self.tcp.packet)
         return rates
+
+    @property
+    def ack_waits(self) -> Array:
+        """The seconds that a receiver of each stream waits for a second segment."""
+        if self.tcp.delayed_ack:
+            return np.full(len(self.offered), self.tcp.delayed_ack)
+        sending = self.tcp.packet * 1e6 / self.links[:, 0]
+        slowest_on_path = sending[: len(self.links) - self.back].max()
+        return PAIR_WAIT * np.append(sending, slowest_on_path)
 
     @property
     def memory(self) -> float:
@@ -88,19 +100,45 @@ def program() -> str:
     return found
 
 
+def check_tcp(tcp: TCP) -> None:
+    """Refuse the settings of `tcp` that ns-2 cannot follow."""
+    if tcp.segments_per_ack > 2:
+        raise InputError(
+            f"tcp: segments_per_ack is {tcp.segments_per_ack}, but ns-2 acknowledges every segment "
+            "or every second one; to simulate, design with 1 or 2"
+        )
+    if tcp.segments_per_ack == 1 and tcp.delayed_ack:
+        raise InputError(
+            f"tcp: delayed_ack is {tcp.delayed_ack:g} s, but with segments_per_ack=1 ns-2 delays "
+            "no ACK; to simulate, design with delayed_ack=0 or segments_per_ack=2"
+        )
+
+
 def measure(chain: Chain, seed: int, advance: Callable[[float], object] = float) -> Measured:
     """Simulate Poisson arrivals of NewReno flows. An unfinished one counts with its time so far.
 
     `advance` is told the share of the run that is done. If it raises an error, ns-2 is ended.
     """
-    tcp, (warm, stop, end), arrivals = chain.tcp, chain.times, _arrivals(chain, seed)
-    windows = (tcp.segment, tcp.initial_window, tcp.largest_window)
-    settings = (seed + 1, warm, stop, end, *windows, tcp.timeout, tcp.handshake, tcp.delayed_ack)
+    tcp = chain.tcp
+    check_tcp(tcp)
     hops = len(chain.links) - chain.back
+    settings = [
+        (seed + 1, *chain.times, hops),
+        (
+            tcp.segment,
+            tcp.segments_per_ack,
+            tcp.initial_window,
+            tcp.largest_window,
+            tcp.timeout,
+            tcp.handshake,
+            tcp.syn_timeout,
+        ),
+        tuple(chain.ack_waits),
+    ]
     with tempfile.TemporaryDirectory() as folder:
-        header = " ".join(f"{float(x):.12g}" for x in (*settings, hops))
+        header = "\n".join(" ".join(f"{float(x):.12g}" for x in line) for line in settings)
         np.savetxt(Path(folder, "settings"), chain.links, "%.12g", header=header, comments="")
-        np.savetxt(Path(folder, "arrivals"), arrivals, "%.6f %d %d")
+        np.savetxt(Path(folder, "arrivals"), _arrivals(chain, seed), "%.6f %d %d")
         output = _run(folder, advance)
 
     def rows(kind: str) -> Array:

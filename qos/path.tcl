@@ -2,41 +2,47 @@
 # Both files hold numbers alone, and are read as data.
 
 set input [open [lindex $argv 0]]
-foreach {seed warm stop end segment first largest timeout handshake delayed hops} [gets $input] {}
+lassign [gets $input] seed warm stop end hops
+lassign [gets $input] segment segments_per_ack initial_window largest_window timeout handshake \
+    syn_timeout
+set ack_waits [gets $input]
 
 set ns [new Simulator]
 $defaultRNG seed $seed
 
 Agent/TCP set packetSize_ $segment
-Agent/TCP set window_ $largest
-Agent/TCP set maxcwnd_ $largest
-Agent/TCP set windowInit_ $first
-Agent/TCP set minrto_ $timeout
-Agent/TCP set rtxcur_init_ $timeout
+Agent/TCP set window_ $largest_window
+Agent/TCP set maxcwnd_ $largest_window
+Agent/TCP set windowInit_ $initial_window
+# A flow's first packet is its SYN, if it has one.
+set first_timeout [expr {$handshake ? $syn_timeout : $timeout}]
+Agent/TCP set rtxcur_init_ $first_timeout
 # The handshake's round trip goes away only if both of these are off.
 Agent/TCP set syn_ $handshake
 Agent/TCP set delay_growth_ $handshake
-Agent/TCPSink/DelAck set interval_ $delayed
-set sink_kind [expr {$delayed > 0 ? "Agent/TCPSink/DelAck" : "Agent/TCPSink"}]
+# Left alone, the receiver takes any first packet for a SYN, and answers it at once.
+Agent/TCPSink/DelAck set SYN_immediate_ack_ $handshake
+set sink_kind [expr {$segments_per_ack == 2 ? "Agent/TCPSink/DelAck" : "Agent/TCPSink"}]
 
-# Left alone, RED counts bytes and picks its own thresholds. Without wait_, it drops twice the share
-# of packets that equation 12 asks for.
+# Left alone, RED counts bytes and picks its own thresholds. Without wait_ it is the RED of
+# Floyd and Jacobson (1993): at a probability q, the next drop is 1 to 1/q packets away, all equally
+# likely. So it loses about 2q, and gets half of max_p, which is a share of packets lost.
 Queue/RED set bytes_ false
 Queue/RED set queue_in_bytes_ false
 Queue/RED set mean_pktsize_ [expr {$segment + 40}]
-Queue/RED set wait_ true
+Queue/RED set wait_ false
 Queue/RED set q_weight_ 0.002
 
 set links 0
 set router(0) [$ns node]
 while {[gets $input line] > 0} {
-    foreach {bits delay buffer low high chance} $line {}
+    foreach {bits delay buffer low high max_p} $line {}
     set tail $router($links)
     set head [set router([expr {$links + 1}]) [$ns node]]
-    if {$chance > 0} {
+    if {$max_p > 0} {
         Queue/RED set thresh_ $low
         Queue/RED set maxthresh_ $high
-        Queue/RED set linterm_ [expr {1.0 / $chance}]
+        Queue/RED set linterm_ [expr {2.0 / $max_p}]
         $ns simplex-link $tail $head $bits $delay RED
         # RED's limit leaves out the packet in service.
         $ns queue-limit $tail $head [expr {$buffer - 1}]
@@ -68,14 +74,18 @@ for {set i 0} {$i <= $links} {incr i} { set idle($i) {} }
 
 proc begin {stream length} {
     global ns router sender links hops idle sink_kind flow sink measured warm stop
+    global ack_waits initial_window first_timeout timeout
     if {[llength $idle($stream)]} {
         set tcp [lindex $idle($stream) end]
         set idle($stream) [lreplace $idle($stream) end end]
+        # ns-2 lowers this for good when a flow loses its first packet.
+        $tcp set windowInit_ $initial_window
         $tcp reset
         $sink($tcp) reset
     } else {
         set tcp [new Agent/TCP/Newreno]
         set sink($tcp) [new $sink_kind]
+        $sink($tcp) set interval_ [lindex $ack_waits $stream]
         $ns attach-agent [expr {$stream == $links ? $sender : $router($stream)}] $tcp
         $ns attach-agent $router([expr {$stream == $links ? $hops : $stream + 1}]) $sink($tcp)
         $ns connect $tcp $sink($tcp)
@@ -83,7 +93,10 @@ proc begin {stream length} {
     set flow($tcp) $stream
     set now [$ns now]
     if {$stream == $links && $now >= $warm && $now < $stop} { set measured($tcp) "$length $now" }
+    # The least timeout would also hold for the SYN, whose timer starts here.
+    $tcp set minrto_ $first_timeout
     $tcp advanceby $length
+    $tcp set minrto_ $timeout
     arrive
 }
 

@@ -90,6 +90,7 @@ def _simulate(
     progress: bool = False,
 ) -> Simulation:
     ns2.program()
+    ns2.check_tcp(design.tcp)
     d = chosen(design, demand)
     row, links = design.tables["demands"].iloc[d], design.tables["links"].iloc[paths_of(design)[d]]
     chain = chain_of(design, d, Setting(queue, two_way, seconds, overprovision, buffer))

@@ -18,6 +18,7 @@ from scipy.stats import t
 import flowbound as fb
 
 SEEDS, WARM, SECONDS, DRAIN = 4, 10, 150, 10
+PAIR_WAIT = 2  # packet times of the slowest link that a receiver waits, as in fb.simulate
 
 
 def wiring(design, number, overprovision, buffer):
@@ -36,7 +37,14 @@ def wiring(design, number, overprovision, buffer):
     yield from (("route", *key, head) for key, head in following.items())
 
 
-def arrivals(design, number, seed):
+def ack_waits(design, overprovision):
+    """The seconds that each demand's receivers wait for the second segment of a pair."""
+    capacity = design.tables["links"]["capacity"].to_numpy() * overprovision
+    paths = design.result.solution["paths"]
+    return [PAIR_WAIT * design.tcp.packet / capacity[path].min() for path in paths]
+
+
+def arrivals(design, number, waits, seed):
     """The commands that start the flows, and that end the run."""
     rng, end, demands = np.random.default_rng(seed), WARM + SECONDS + DRAIN, design.instance.demands
     megabits = np.dot(design.flow_lengths, design.flow_shares) * design.tcp.packet
@@ -52,6 +60,7 @@ def arrivals(design, number, seed):
             number[demands[d].source],
             number[demands[d].target],
             length,
+            waits[d],
         )
     yield end, "exit"
 
@@ -61,9 +70,11 @@ def latency(design, overprovision=1.0, buffer=None):
     number = {name: i for i, name in enumerate(design.instance.names["nodes"])}
     hops = design.tables["demands"]["hops"].to_numpy()
     longest = max(length for length in design.flow_lengths if length <= 20)
+    waits = ack_waits(design, overprovision)
 
     def run(seed):
-        commands = [*wiring(design, number, overprovision, buffer), *arrivals(design, number, seed)]
+        commands = list(wiring(design, number, overprovision, buffer))
+        commands += arrivals(design, number, waits, seed)
         with tempfile.TemporaryDirectory() as folder:
             file = Path(folder, "commands")
             file.write_text("".join(" ".join(map(str, line)) + "\n" for line in commands))

@@ -6,6 +6,7 @@ foreach {key value} {
     packetSize_ 1460 window_ 32 maxcwnd_ 32 windowInit_ 1 minrto_ 1 rtxcur_init_ 1
     syn_ 0 delay_growth_ 0
 } { Agent/TCP set $key $value }
+Agent/TCPSink/DelAck set SYN_immediate_ack_ false
 # ACKs share the queues, and must not take the room of a full packet.
 Queue/DropTail set queue_in_bytes_ true
 Queue/DropTail set mean_pktsize_ 1500
@@ -27,7 +28,7 @@ proc route {tail target head} {
     [router $tail] add-route [[router $target] id] [[$ns link [router $tail] [router $head]] head]
 }
 
-proc flow {demand source target length} {
+proc flow {demand source target length ack_wait} {
     global ns idle sink began
     if {[info exists idle($demand)] && [llength $idle($demand)]} {
         set idle($demand) [lassign $idle($demand) tcp]
@@ -35,7 +36,8 @@ proc flow {demand source target length} {
         $sink($tcp) reset
     } else {
         set tcp [new Agent/TCP/Newreno]
-        set sink($tcp) [new Agent/TCPSink]
+        set sink($tcp) [new Agent/TCPSink/DelAck]
+        $sink($tcp) set interval_ $ack_wait
         $ns attach-agent [router $source] $tcp
         $ns attach-agent [router $target] $sink($tcp)
         $ns connect $tcp $sink($tcp)
