@@ -21,15 +21,12 @@ from ..data.inputs.sources import Reader
 from ..data.inputs.tidy import STRICTEST
 from ..data.instance import view
 from ..data.notation.columns import TARGETS
-from ..lagrangean.buffers import size_buffers
-from ..qos.buffers import Buffers
-from ..qos.design import DemandDesign, Design, LinkDesign
+from ..qos.design import Design
 from ..qos.histograms import Unit, read_flows
-from ..qos.queue import curves
-from ..qos.red import red
-from ..qos.targets import SHORT, Translation, own_rtt, translate, window_fault
+from ..qos.targets import Translation, own_rtt, translate, window_fault
 from ..qos.tcp import TCP, tcp_settings
 from ..qos.traffic import batch_factor, batches, flows_of
+from .queues import buffered
 from .solve import DEFAULT_SECONDS, solve
 
 SOLVING = ("method", "time_limit", "gap", "seed", "threads", "max_iterations", "progress")
@@ -48,7 +45,6 @@ BUILDING = (
 )
 CALIBRATING = ("queue", "two_way", "paths", "seeds", "seconds")
 TRIAL_TIME = 0.25  # of the time limit, for each trial of a calibration
-LEAST_LOSS = 1e-12  # the TCP models need some
 
 
 @insulated
@@ -90,7 +86,7 @@ def _design(
     )
     if simulating and not calibrate:
         raise InputError(f"{next(iter(simulating))} belongs to a calibration; add --calibrate")
-    calibrating = _calibrating(simulating) if calibrate else None
+    calibrating = _calibrating(simulating, tcp) if calibrate else None
     reader = Reader(settings.get("encoding"), settings.get("decimal"))
     topology, _ = read_network(
         source, traffic, settings, None, Buying(settings.pop("prices", None), None)
@@ -147,11 +143,12 @@ def _design(
     return calibrating(model, redesign, solving.get("progress", False))
 
 
-def _calibrating(settings: dict[str, Any]) -> Callable[..., Design]:
+def _calibrating(settings: dict[str, Any], tcp: TCP) -> Callable[..., Design]:
     """Refuse wrong settings, or a machine without ns-2, before anything is solved."""
     from ..qos import calibration, ns2
 
     ns2.program()
+    ns2.check_tcp(tcp)
     return with_options(calibration.calibrated, settings, "design")
 
 
@@ -177,9 +174,7 @@ def _planned(
     planned = dataclasses.replace(
         empty, status=result.status, reason=fault, instance=instance, result=result
     )
-    return (
-        planned if result.solution is None else _buffered(planned, instance, result, shares, limits)
-    )
+    return planned if result.solution is None else buffered(planned, shares, limits)
 
 
 def _cause(instance: CFA, result: Result, limits: list[Translation], tcp: TCP) -> str | None:
@@ -203,48 +198,3 @@ def _cause(instance: CFA, result: Result, limits: list[Translation], tcp: TCP) -
         return result.reason
     besides = "That holds with any window, though" if faults else f"For demand {name},"
     return f"{result.reason}. {besides} {window_fault(held[name], tcp)}"
-
-
-def _buffered(
-    planned: Design, instance: CFA, result: Result, shares: Array, limits: list[Translation]
-) -> Design:
-    """Add the buffers, the RED settings and the predictions to a solved CFA."""
-    solution, tcp = result.solution, planned.tcp
-    assert solution is not None
-    flow, size = np.array(instance.flows(solution)), np.array(solution["capacity"])
-    loads = np.divide(flow, size, out=np.zeros(len(flow)), where=size > 0)
-    problem = Buffers(shares, loads, solution["paths"], np.array([limit.loss for limit in limits]))
-    buffers = size_buffers(problem)
-    assert buffers.solution is not None
-    links = []
-    for a, packets in enumerate(buffers.solution["packets"]):
-        loss, present = (float(curve[-1]) for curve in curves(shares, loads[a], packets))
-        loss = loss if packets else 0.0
-        delay = float(present * tcp.packet / (flow[a] * (1 - loss))) if flow[a] else 0.0
-        rule = red(packets, loss, present)
-        links.append(LinkDesign(packets, delay, loss, "droptail" if rule.reason else "red", *rule))
-    lost = (problem.crosses @ np.array([link.loss for link in links])).tolist()
-    demands = [
-        DemandDesign(
-            offered=demand.rate * (1 - limit.loss),
-            binds=limit.binds,
-            loss=loss,
-            loss_target=limit.loss,
-            latency=tcp.latency(rtt, max(loss, LEAST_LOSS), SHORT) if rtt else None,
-            latency_target=limit.latency,
-            throughput=tcp.throughput(rtt, max(loss, LEAST_LOSS)) if rtt else None,
-            throughput_target=limit.throughput,
-            rtt_target=own_rtt(limit),
-        )
-        for demand, limit, rtt, loss in zip(
-            instance.demands, limits, instance.rtts(solution), lost, strict=True
-        )
-    ]
-    return dataclasses.replace(
-        planned,
-        links=links,
-        demands=demands,
-        buffer_total=sum(buffers.solution["packets"]),
-        buffer_bound=buffers.bound,
-        buffer_gap=buffers.gap,
-    )

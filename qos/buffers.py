@@ -57,6 +57,6 @@ def _tabulated(batches: Array, load: float, share: float) -> Array:
                 return loss
             raise InputError(
                 f"a link at a load of {load:.6g} needs over {largest:,} packets of buffer; "
-                "allow more loss"
+                "allow more loss, or lower --max-utilisation or --failure-utilisation"
             )
         largest *= 2

@@ -39,7 +39,11 @@ class LinkDesign(msgspec.Struct, frozen=True):
 
 
 class DemandDesign(msgspec.Struct, frozen=True):
-    """A demand's predictions beside its targets. `offered` is its load before retransmissions."""
+    """A demand's predictions beside its targets. `offered` is its load before retransmissions.
+
+    `worst_loss` is the most that it loses in any scenario that leaves it a path. The other
+    predictions are for the normal state.
+    """
 
     offered: Amount
     binds: str
@@ -50,6 +54,7 @@ class DemandDesign(msgspec.Struct, frozen=True):
     throughput: Amount | None
     throughput_target: Amount | None
     rtt_target: Amount | None = None
+    worst_loss: Amount | None = None
 
 
 class Trial(msgspec.Struct, frozen=True):
@@ -118,6 +123,8 @@ class Design(_Stored, Writable):
         for name, kind in (("links", LinkDesign), ("demands", DemandDesign)):
             rows, columns = plain(getattr(self, name)), kind.__struct_fields__
             tables[name] = tables[name].join(pd.DataFrame(rows, tables[name].index, columns))
+        if tables["demands"]["worst_loss"].isna().all():
+            tables["demands"] = tables["demands"].drop(columns="worst_loss")
         return tables
 
     def to_dict(self) -> dict[str, Any]:
@@ -155,9 +162,8 @@ class Design(_Stored, Writable):
         return cls(**vars(stored), instance=instance, result=result)
 
     def _repr_html_(self) -> str:
-        words = dict(zip(("queues", "users", "simulation"), outlook(self), strict=False))
         plan = self.result._repr_html_() if self.result else ""
-        return card("Design", {"reason": self.reason} | words) + plan
+        return card("Design", {"reason": self.reason} | _outlook(self)) + plan
 
     def __repr__(self) -> str:
         if self.result is None or self.result.solution is None:
@@ -168,28 +174,46 @@ class Design(_Stored, Writable):
 
 def outlook(design: Design) -> list[str]:
     """Say what the buffers come to, and what the users can expect."""
+    return list(_outlook(design).values())
+
+
+def _outlook(design: Design) -> dict[str, str]:
     if not design.demands:
-        return []
+        return {}
     demands, used = design.tables["demands"], [link.queue for link in design.links if link.buffer]
-    return [
-        f"Buffers: {design.buffer_total:,} packets, within {percent(design.buffer_gap)} of the "
-        f"least. {used.count('red')} of {len(used)} links in use have RED settings.",
-        f"At worst{', by the model' * bool(design.calibration)}: "
+    said = {
+        "queues": f"Buffers: {design.buffer_total:,} packets, "
+        f"within {percent(design.buffer_gap)} of the least. "
+        f"{used.count('red')} of {len(used)} links in use have RED settings.",
+        "users": f"At worst{', by the model' * bool(design.calibration)}: "
         f"RTT {demands['rtt'].max():.4g} s, loss {demands['loss'].max():.3g}, "
         f"latency {demands['latency'].max():.4g} s, "
         f"throughput {demands['throughput'].min():.4g} Mbit/s.",
-        *([_calibrated(design.calibration)] if design.calibration else _caveat(design)),
-    ]
+    }
+    if design.calibration:
+        said["simulation"] = _calibrated(design.calibration)
+    elif design.tables["links"]["utilisation"].max() > BUSY:
+        said["simulation"] = (
+            "Those figures are the model's, which leaves out the queues that ACKs meet. With links "
+            f"over {BUSY:.0%} full, as here, users have waited longer in ns-2. --calibrate checks "
+            "that."
+        )
+    if design.instance is not None and design.instance.scenarios:
+        said["failures"] = _in_a_failure(design)
+    return said
 
 
-def _caveat(design: Design) -> list[str]:
-    peak = design.tables["links"]["utilisation"].max()
-    if not peak > BUSY:
-        return []
-    return [
-        f"Those figures are the model's, which leaves out the queues that ACKs meet. With links "
-        f"over {BUSY:.0%} full, as here, users have waited longer in ns-2. --calibrate checks that."
-    ]
+def _in_a_failure(design: Design) -> str:
+    demands = design.tables["demands"]
+    if "worst_loss" not in demands:
+        return "These buffers are for the normal state alone. Design again to size them for all."
+    peak = design.tables["links"]["worst_utilisation"].max()
+    return (
+        "The buffers, their gap and RED are for each link at its busiest in any state. In a "
+        f"failure, a demand that keeps a path loses at most {demands['worst_loss'].max():.3g} by "
+        f"the model. RTT, latency and throughput are not promised there: links get up to "
+        f"{peak:.0%} full, which --failure-utilisation limits."
+    )
 
 
 def _calibrated(made: Calibration) -> str:
