@@ -131,7 +131,7 @@ def test_the_classical_design_fails_its_users(here):
     LINKS.to_csv("links.csv", index=False)
     flags = (
         "--latency",
-        0.4,
+        0.2,
         "--rate",
         5,
         "--queue-model",
