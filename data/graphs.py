@@ -7,6 +7,7 @@ import numpy as np
 
 from ..core.errors import InputError
 from . import fields
+from .labelled import Axis, in_order, labels_of
 from .network import network
 from .notation.amounts import amount
 from .notation.attributes import check_nodes, missing, present
@@ -42,31 +43,43 @@ def _point(point: Any) -> Any:
     return None if missing(point) or (np.iterable(point) and any(map(missing, point))) else point
 
 
-def _square(key: str, matrix: Any, size: int) -> fields.Array:
-    return fields.array(key, matrix, {"from": size, "to": size}, mesh=True)
+def node_axis(key: str, matrix: Any, nodes: Any) -> Axis:
+    """Return the nodes of the square `matrix` under `key`: those given, or else 0, 1, 2, ...
+
+    Other tables may name them as the matrix does, unless its labels are the given names.
+    """
+    aliases = labels_of(matrix)
+    if nodes is None:
+        count = len(aliases or fields.sequence(key, matrix))
+        return Axis("node", fields.names("nodes", range(count)), aliases)
+    names = fields.names("nodes", nodes)
+    foreign = len(aliases) == len(names) and set(aliases).isdisjoint(names)
+    return Axis("node", names, aliases if foreign else ())
 
 
-def matrix_fields(key: str, matrix: Any, nodes: Any) -> dict[str, Any]:
+def node_table(key: str, table: Any, nodes: Axis, *axes: str, mesh: bool = False) -> fields.Array:
+    """Return the table under `key`, each of whose `axes` runs over the nodes."""
+    ordered = in_order(key, table, [nodes] * len(axes))
+    return fields.array(key, ordered, dict.fromkeys(axes, len(nodes.names)), mesh)
+
+
+def matrix_fields(key: str, matrix: Any, nodes: Axis) -> dict[str, Any]:
     """Return nodes, and a link with the number `key` for each entry above 0 off the diagonal."""
-    names = fields.names(
-        "nodes", range(len(fields.sequence(key, matrix))) if nodes is None else nodes
-    )
-    values = _square(key, matrix, len(names))
+    names = nodes.names
+    values = node_table(key, matrix, nodes, "from", "to", mesh=True)
     links = [{"from": names[i], "to": names[j], key: values[i, j]} for i, j in np.argwhere(values)]
     return {"nodes": names, "links": links}
 
 
-def matrix_demands(traffic: Any, nodes: Sequence[str], **extras: Any) -> list[dict[str, Any]]:
+def matrix_demands(traffic: Any, nodes: Axis, **extras: Any) -> list[dict[str, Any]]:
     """Return a demand for each entry above 0. Each extra key has one value, or a matrix of them."""
-    shape = {"from": len(nodes), "to": len(nodes)}
-    columns = {"rate": fields.array("traffic", traffic, shape)} | {
-        key: fields.array(
-            key, np.full((len(nodes),) * 2, value) if np.isscalar(value) else value, shape
-        )
-        for key, value in extras.items()
-    }
+    names = nodes.names
+    columns = {"rate": node_table("traffic", traffic, nodes, "from", "to")}
+    for key, value in extras.items():
+        matrix = np.full((len(names), len(names)), value) if np.isscalar(value) else value
+        columns[key] = node_table(key, matrix, nodes, "from", "to")
     return [
-        {"source": nodes[i], "target": nodes[j]} | {key: c[i, j] for key, c in columns.items()}
+        {"source": names[i], "target": names[j]} | {key: c[i, j] for key, c in columns.items()}
         for i, j in np.argwhere(columns["rate"])
     ]
 

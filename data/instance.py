@@ -18,6 +18,7 @@ from ..core.files import FORMAT, PathLike, plain, write_json
 from ..core.host import insulated
 from ..core.result import Result, Solution
 from . import fields
+from .labelled import Axis, in_order, is_pandas, labels_of
 from .view import View
 
 if TYPE_CHECKING:
@@ -57,6 +58,7 @@ class Instance(ABC):
                     setattr(cls, name, insulated(member))
 
     def __post_init__(self) -> None:
+        aliases = labels_of(self.nodes)
         self._set(
             name="" if self.name in ("", None) else fields.text("name", self.name),
             nodes=fields.names("nodes", self.nodes),
@@ -65,7 +67,8 @@ class Instance(ABC):
         if not self.nodes:
             raise InputError("nodes is empty; list at least one node")
         if self.coordinates is not None:
-            points = fields.sequence("coordinates", self.coordinates)
+            points = _points(self.coordinates, Axis("node", self.nodes, aliases))
+            points = fields.sequence("coordinates", points)
             if len(points) != len(self.nodes):
                 raise InputError("coordinates: give [x, y] or null for each node, in their order")
             self._set(coordinates=tuple(_point(i, point) for i, point in enumerate(points)))
@@ -94,9 +97,22 @@ class Instance(ABC):
         """Return a result's solution as data frames, in the user's names."""
 
     def replace(self, **changes: Any) -> Self:
-        """Return a validated copy with some fields changed."""
+        """Return a validated copy with some fields changed.
+
+        `changes` has a new value for any of the fields. A Series, a frame or a mapping is read by
+        its labels, and changes only the entries that it names.
+        """
         _check_keys(type(self), changes)
+        if changes.keys().isdisjoint(("nodes", "programs")):
+            changes = {key: self._by_label(key, change) for key, change in changes.items()}
         return dataclasses.replace(self, **changes)
+
+    def _by_label(self, key: str, change: Any) -> Any:
+        """Return a field's whole new value, from a change that may name only some entries."""
+        if key != "coordinates":
+            return change
+        current = self.coordinates or [None] * len(self.nodes)
+        return _points(change, Axis("node", self.nodes), current)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the content of the instance's file."""
@@ -178,6 +194,13 @@ def _check_keys(kind: type[Instance], given: dict[str, Any]) -> None:
 
 def _unpickle(kind: type[Instance], given: dict[str, Any]) -> Instance:
     return kind(**given)
+
+
+def _points(given: Any, nodes: Axis, current: Any = None) -> Any:
+    """Return coordinates in the order of the nodes. A frame has a row for each."""
+    if is_pandas(given) and given.ndim == 2:
+        given = given.apply(tuple, axis="columns")
+    return in_order("coordinates", given, [nodes], current)
 
 
 def _point(index: int, point: Any) -> tuple[float, float] | None:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from ...core.errors import InputError, unknown
 from ...core.result import Result
 from .. import fields
-from ..graphs import matrix_demands, matrix_fields
+from ..graphs import matrix_demands, matrix_fields, node_axis, node_table
 from ..instance import from_fields
 from ..network import network
 from ..routed import Routed
@@ -90,16 +90,16 @@ class AFA(Routed):
 
         The demands are traffic[source, target] and, for anycast, down[client] and up[client].
         """
-        given = matrix_fields("capacity", capacity, others.pop("nodes", None))
-        nodes = given["nodes"]
+        nodes = node_axis("capacity", capacity, others.pop("nodes", None))
+        given = matrix_fields("capacity", capacity, nodes)
         demands = [] if traffic is None else matrix_demands(traffic, nodes)
         rates = [
-            fields.array(key, [0] * len(nodes) if value is None else value, {"nodes": len(nodes)})
+            node_table(key, [0] * len(nodes.names) if value is None else value, nodes, "nodes")
             for key, value in (("down", down), ("up", up))
         ]
         demands += [
             {"client": client, "down": d, "up": u}
-            for client, d, u in zip(nodes, *rates, strict=True)
+            for client, d, u in zip(nodes.names, *rates, strict=True)
             if d or u
         ]
         return from_fields(cls, given | {"demands": demands} | others)

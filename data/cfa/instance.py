@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from ...core.result import Result, Solution
 from .. import fields
-from ..graphs import matrix_demands, matrix_fields
+from ..graphs import matrix_demands, matrix_fields, node_axis
 from ..instance import from_fields
 from ..network import Module, modules, network
 from ..routed import Routed
@@ -91,8 +91,9 @@ class CFA(Routed):
 
         The demands are traffic[source, target]; `rtt` is one limit, a matrix of them, or None.
         """
-        given = matrix_fields("length", length, others.pop("nodes", None))
-        demands = matrix_demands(traffic, given["nodes"], **({} if rtt is None else {"rtt": rtt}))
+        nodes = node_axis("length", length, others.pop("nodes", None))
+        given = matrix_fields("length", length, nodes)
+        demands = matrix_demands(traffic, nodes, **({} if rtt is None else {"rtt": rtt}))
         return from_fields(cls, given | {"demands": demands} | others)
 
     def rtts(self, solution: Solution) -> list[float]:

@@ -14,19 +14,33 @@ from .. import fields
 from ..fields import Array
 from ..graphs import graph_fields, mesh_fields
 from ..instance import Instance, from_fields
+from ..labelled import Axis, in_order, labels_of
 from ..network import Link, network
 from .view import VPRPView
 
 if TYPE_CHECKING:
     import pandas as pd
 
+# The axes of each table.
+TABLES = {
+    "size": ("programs",),
+    "bandwidth": ("programs",),
+    "storage_capacity": ("nodes",),
+    "storage_cost": ("programs", "nodes"),
+    "demand": ("programs", "nodes"),
+    "link_capacity": ("from", "to"),
+    "transmission_cost": ("programs", "from", "to"),
+}
+MESH = ("link_capacity", "transmission_cost")
+
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class VPRP(Instance):
     """Video placement and routing: which nodes store each program, and who serves whom.
 
-    The tables are given as numpy arrays or nested lists, and kept as read-only arrays. With
-    `links`, streams follow cheapest paths and share them; without, the nodes form a full mesh.
+    The tables are given as numpy arrays or nested lists, or by name as Series, frames or mappings.
+    They are kept as read-only arrays. With `links`, streams follow cheapest paths and share them;
+    without, the nodes form a full mesh.
     """
 
     problem: ClassVar[str] = "vprp"
@@ -47,32 +61,26 @@ class VPRP(Instance):
         def _view(self) -> VPRPView: ...
 
     def __post_init__(self) -> None:
+        node_aliases = labels_of(self.nodes)
+        program_aliases = labels_of(self.programs)
         super().__post_init__()
         self._set(programs=fields.names("programs", self.programs))
-        programs, nodes = {"programs": len(self.programs)}, {"nodes": len(self.nodes)}
-        pairs = {"from": len(self.nodes), "to": len(self.nodes)}
-        shapes = {
-            "size": programs,
-            "bandwidth": programs,
-            "storage_capacity": nodes,
-            "storage_cost": programs | nodes,
-        }
-        mesh = {"link_capacity": pairs, "transmission_cost": programs | pairs}
-        if any((getattr(self, key) is None) == (self.links is None) for key in mesh):
+        if any((getattr(self, key) is None) == (self.links is None) for key in MESH):
             raise InputError(
                 'give either "links", for a network, or both "link_capacity" and '
                 '"transmission_cost", for a full mesh'
             )
         links = None
-        if self.links is None:
-            shapes |= mesh
-        else:
+        if self.links is not None:
             links = network(self._index, self.links, ("capacity", "cost"))
             self._set(links=links.links)
-        if self.demand is not None:
-            shapes["demand"] = programs | nodes
-        for key, shape in shapes.items():
-            self._set(**{key: fields.array(key, getattr(self, key), shape, mesh="to" in shape)})
+        for key, axes in self._axes(node_aliases, program_aliases).items():
+            given = getattr(self, key)
+            if given is None and key in ("demand", *MESH):
+                continue
+            shape = {name: len(axis.names) for name, axis in zip(TABLES[key], axes, strict=True)}
+            table = fields.array(key, in_order(key, given, axes), shape, mesh=key in MESH)
+            self._set(**{key: table})
         inside = VPRPView(
             nodes=self.nodes,
             index=self._index,
@@ -87,11 +95,32 @@ class VPRP(Instance):
         )
         self._set(_view=inside)
 
+    def _axes(
+        self, node_aliases: Sequence[str] = (), program_aliases: Sequence[str] = ()
+    ) -> dict[str, list[Axis]]:
+        nodes = Axis("node", self.nodes, node_aliases)
+        programs = Axis("program", self.programs, program_aliases)
+        return {
+            key: [programs if name == "programs" else nodes for name in names]
+            for key, names in TABLES.items()
+        }
+
+    def _by_label(self, key: str, change: Any) -> Any:
+        if key not in TABLES:
+            return super()._by_label(key, change)
+        current = self.streams if key == "demand" else getattr(self, key)
+        return in_order(key, change, self._axes()[key], current)
+
     @classmethod
     def from_arrays(cls, **arrays: Any) -> VPRP:
-        """Build an instance from its tables alone; nodes and programs default to 0, 1, 2, ..."""
+        """Build an instance from its tables alone; nodes and programs default to 0, 1, 2, ...
+
+        `arrays` are the fields of the class. Tables with labels take the order of the first one.
+        """
         for key, table in (("nodes", "storage_capacity"), ("programs", "size")):
-            arrays.setdefault(key, range(len(fields.sequence(table, arrays.get(table)))))
+            if key not in arrays:
+                count = len(fields.sequence(table, arrays.get(table)))
+                arrays[key] = _numbered(key, count, arrays)
         return from_fields(cls, arrays)
 
     @classmethod
@@ -101,7 +130,13 @@ class VPRP(Instance):
         Nodes with no edge between them cannot serve each other.
         """
         given = graph_fields(graph)
-        given |= mesh_fields(given["nodes"], given.pop("links"), others.get("bandwidth"))
+        bandwidth = others.get("bandwidth")
+        programs = others.get("programs")
+        if programs is None:
+            programs = _numbered("programs", len(fields.sequence("bandwidth", bandwidth)), others)
+        axis = Axis("program", fields.names("programs", programs), labels_of(programs))
+        bandwidth = in_order("bandwidth", bandwidth, [axis])
+        given |= mesh_fields(given["nodes"], given.pop("links"), bandwidth)
         return cls.from_arrays(**(given | others))
 
     @property
@@ -113,3 +148,15 @@ class VPRP(Instance):
         from .tables import tables
 
         return tables(self._view, result)
+
+
+def _numbered(axis: str, count: int, arrays: dict[str, Any]) -> Any:
+    """Return the names 0, 1, 2, ... of an axis, under the labels of the first table with any."""
+    for key, names in TABLES.items():
+        for position, name in enumerate(names):
+            labels = labels_of(arrays.get(key), position)
+            if len(labels) == count and (name == "programs") == (axis == "programs"):
+                import pandas as pd
+
+                return pd.Series(range(count), index=labels)
+    return range(count)
