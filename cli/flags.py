@@ -95,6 +95,9 @@ Topology = Annotated[
 Demands = Annotated[str | None, flag("FILE", "A list or a matrix of traffic, or of streams.")]
 Nodes = Annotated[str | None, flag("FILE", "A table of nodes, with longitude and latitude.")]
 Directed = Annotated[bool | None, switch("--directed", "Each link runs one way.")]
+Mirror = Annotated[
+    bool | None, switch("--mirror/--no-mirror", "Traffic that is listed one way runs both ways.")
+]
 Length = Annotated[float | None, km("Of links with none.")]
 Rate = Annotated[float | None, mbps("Of each generated demand.")]
 LineRates = Annotated[str | None, flag("RATE:PRICE,...", "cfa: sizes of links, priced per km.")]

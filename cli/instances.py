@@ -63,6 +63,7 @@ def import_network(
     ] = None,
     nodes: flags.Nodes = None,
     directed: flags.Directed = None,
+    mirror: flags.Mirror = None,
     encoding: flags.Encoding = None,
     decimal: flags.Decimal = None,
     coordinates: flags.Coordinates = None,

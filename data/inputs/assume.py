@@ -64,7 +64,6 @@ def traffic(
 ) -> list[dict[str, Any]]:
     """Return the demands. With none given, connected pairs of nodes get equal ones."""
     if topology.demands is not None:
-        _note_one_way(topology, topology.demands)
         return topology.demands
     graph = digraph(topology)
     if replicas:  # a part with no replica can have no clients
@@ -85,19 +84,6 @@ def traffic(
         f"send {each:g} Mbit/s{why} (--rate)"
     )
     return demands
-
-
-def _note_one_way(topology: Topology, demands: list[dict[str, Any]]) -> None:
-    """Half a matrix often stands for traffic both ways, which only the user can know."""
-    ways = {(d["source"], d["target"]) for d in demands if d.get("source") != d.get("target")}
-    single = sum((target, source) not in ways for source, target in ways)
-    pairs = (len(ways) + single) // 2
-    joined = {(link["from"], link["to"]) for link in topology.links}
-    if single and single >= NEARLY_ALL * pairs and any(ends[::-1] in joined for ends in joined):
-        topology.notes.append(
-            f"traffic: {single} of {pairs} pairs of nodes are listed one way only, and nothing "
-            "flows back; if a demand stands for both ways, list the reverse too"
-        )
 
 
 def fewest_hop_loads(
@@ -139,6 +125,8 @@ def capacities(topology: Topology, demands: Iterable[dict[str, Any]], given: flo
     """Give links with no capacity one that carries the unicast `demands`."""
     if given is not None:
         return fill(topology, "capacity", given, " Mbit/s", "")
+    if all("capacity" in link for link in topology.links):
+        return None
     loaded = fewest_hop_loads(topology, demands)
     _install_modules(topology, {(link["from"], link["to"]): load for link, load in loaded})
     loads = [load for link, load in loaded if "capacity" not in link]

@@ -15,6 +15,7 @@ from ..notation.columns import LINKS, NODES, PRICES, PROGRAMS, SERVERS, UNICAST,
 from . import assume, library, routing
 from .capacity import cfa
 from .matrices import find_matrices, read_matrices
+from .mirror import settle_directions
 from .sources import Reader, file_title, read_demands
 from .tables.catalogue import LibrarySheets
 from .tables.header import NamedColumns
@@ -48,7 +49,7 @@ BUILDERS = {
     "vprp": Builder(library.vprp, True),
     "cfa": Builder(cfa, buys=True),
 }
-READING = ("directed", "encoding", "decimal", "coordinates", "columns")
+READING = ("directed", "encoding", "decimal", "coordinates", "columns", "mirror")
 
 
 @insulated
@@ -105,6 +106,7 @@ def _read(
     decimal: Decimal | None = None,
     coordinates: Literal["degrees", "pixels"] | None = None,
     columns: str | dict[str, str | int] | None = None,
+    mirror: bool | None = None,
 ) -> tuple[Topology, LibrarySheets]:
     reader = Reader(encoding, decimal, NamedColumns.parse(columns))
     content, place = reader.content(source, "links"), _place(source, "the network")
@@ -142,6 +144,7 @@ def _read(
         several = find_matrices(reader, demands, book, buying.matrices)
     if several:
         read_matrices(several, topology)
+        settle_directions(topology, mirror)
         used = [links, listed, prices, *(part for _, part in several if isinstance(part, Sheet))]
         note_sheets(reader.opened, used, topology.notes)
         reader.named.check_found()
@@ -163,6 +166,8 @@ def _read(
             topology.notes.append(f"the network's own {len(topology.demands)} demands are replaced")
         topology.demands = read_demands(traffic, topology, _place(demands, "the demands"))
     tidy_demands(topology)
+    if tables.viewing is None:
+        settle_directions(topology, mirror, viewing=files is not None)
     note_sheets(reader.opened, [*used, prices, tables.programs, tables.servers], topology.notes)
     schemas = (tables.programs, PROGRAMS), (tables.servers, SERVERS), (tables.viewing, VIEWING)
     for sheet, schema in schemas:

@@ -22,7 +22,7 @@ TAGS = """meta networkStructure nodes node coordinates x y links link source tar
     demandValue maxPathLength admissiblePaths admissiblePath linkId"""
 ENDS = r"\S+ \( (\S+) (\S+) \)"
 SHAPES = {
-    "NODES": (r"(\S+)(?: \( (?:(\S+) (\S+) )?\))?", "name ( x y )"),
+    "NODES": (r"(\S+)(?: \( (?:(\S+) (\S+) )?\))?(?: \( \))*", "name ( x y )"),
     "LINKS": (
         rf"{ENDS} (\S+) (\S+) (\S+) (\S+) \( ((?:[^\s()]+ [^\s()]+ )*)\)",
         "id ( from to ) capacity its-cost routing-cost setup-cost ( modules )",
@@ -43,7 +43,9 @@ class _Builder:
         self._points: list[tuple[float, float] | None] = []
         self._demands: list[dict[str, Any]] = []
         self.topology = Topology(title, [], [], self._points, self._demands)
-        self._factor, self._limited = spelt_unit(unit or "", "rate"), 0
+        self._factor = spelt_unit(unit or "", "rate")
+        self._limited = 0  # demands with a hop limit
+        self._scaled = 0  # demands whose routing unit is not 1
         if self._factor is None:
             stated = f'the unit "{unit}" is unknown' if unit else "the file names no unit"
             self.topology.notes.append(f"{stated}, so its rates are read as Mbit/s")
@@ -82,8 +84,10 @@ class _Builder:
 
     def demand(self, place: str, parts: tuple[str | None, ...]) -> None:
         source, target, step, value, longest = parts
-        self._skip("routing units", step, "1")
-        rate = self._number(f"{place}: the value", value, "rate")
+        routing_unit = self._number(f"{place}: the routing unit", step or "1", "number")
+        fields.amount(f"{place}: the routing unit", routing_unit, positive=True)
+        self._scaled += routing_unit != 1
+        rate = routing_unit * self._number(f"{place}: the value", value, "rate")
         self._demands.append({"place": place, "source": source, "target": target, "rate": rate})
         self._limited += (longest or "UNLIMITED").upper() != "UNLIMITED"
 
@@ -96,6 +100,10 @@ class _Builder:
                 del link["cost"]
             topology.notes.append("the routing costs are all 0, and count as not given (--cost)")
         topology.notes += left_out("the file's", self.unused)
+        if self._scaled:
+            topology.notes.append(
+                f"the rate of {self._scaled} demands is their value times their routing unit"
+            )
         if self._limited:
             unhonoured(topology, f"the hop limits of {self._limited} demands are not honoured")
         if has_paths:
