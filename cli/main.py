@@ -11,7 +11,7 @@ import typer
 
 from ..core.errors import InputError, InputWarning
 from . import demo, instances, qos, solve, study
-from .terminal import Exit, printable
+from .terminal import Exit, forgiving_log, printable
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -70,10 +70,17 @@ def main() -> None:
     # Loading libraries makes many objects and no garbage, and at the end none need be looked at.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
-    try:
-        with warnings.catch_warnings(action="always", category=InputWarning):
-            warnings.showwarning = _warn
-            app()
-    except InputError as error:
-        print(f"error: {printable(error)}", file=sys.stderr)
-        sys.exit(Exit.BAD_INPUT)
+    with forgiving_log():
+        try:
+            with warnings.catch_warnings(action="always", category=InputWarning):
+                warnings.showwarning = _warn
+                app()
+        except InputError as error:
+            _fail(printable(error))
+        except MemoryError:
+            _fail("there is not enough memory; give a smaller instance, or use a larger machine")
+
+
+def _fail(message: str) -> None:
+    print(f"error: {message}", file=sys.stderr)
+    sys.exit(Exit.BAD_INPUT)

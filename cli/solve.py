@@ -41,6 +41,7 @@ def solve(
     from ..core.spreadsheet import prepare_tables
     from ..data.read import read
     from ..methods.solve import solve
+    from .saving import saving
 
     protect(output, instance_file)
     instance = read(instance_file)
@@ -49,18 +50,15 @@ def solve(
     settings = given(context, "instance_file", "start", "option", "tables", "as_json", "quiet")
     settings |= {"start": Result.read(start) if start else None, "options": key_values(option)}
     result = solve(instance, **settings, progress=not quiet)
-    if output:
-        result.write(output)
-    if tables and result.solution is not None:
-        result.write_tables(tables)
-    if as_json:
-        sys.stdout.buffer.write(to_json(result.to_dict()))
-    elif not quiet:
-        from .summary import print_summary
+    with saving(result, output, None if result.solution is None else tables):
+        if as_json:
+            sys.stdout.buffer.write(to_json(result.to_dict()))
+        elif not quiet:
+            from .summary import print_summary
 
-        print_summary(instance, result, _next_command(instance_file, output))
-    if result.reason and (quiet or as_json):
-        print(f"{result.status}: {printable(result.reason)}", file=sys.stderr)
+            print_summary(instance, result, _next_command(instance_file, output))
+        if result.reason and (quiet or as_json):
+            print(f"{result.status}: {printable(result.reason)}", file=sys.stderr)
     end_by(result.status, result.stop)
 
 

@@ -1,8 +1,12 @@
 """What the commands share: exit statuses, and the care of their arguments and output."""
 
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stderr, suppress
 from enum import IntEnum
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO, cast
 
 import typer
 
@@ -18,6 +22,40 @@ class Exit(IntEnum):
     INFEASIBLE = 3
     NOT_FOUND = 4
     INTERRUPTED = 130
+
+
+class _Log:
+    """A stream whose failed writes are passed over, such as a log on a full disk."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def write(self, text: str) -> int:
+        with suppress(OSError):
+            self._stream.write(text)
+        return len(text)
+
+    def flush(self) -> None:
+        with suppress(OSError):
+            self._stream.flush()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+
+@contextmanager
+def forgiving_log() -> Iterator[None]:
+    """Let no fault of standard error end the block, or change the exit status."""
+    try:
+        with redirect_stderr(cast(TextIO, _Log(sys.stderr))):
+            yield
+    finally:
+        for stream in (sys.stdout, sys.stderr):
+            try:
+                stream.flush()
+            except OSError:  # Python would try again as it ends, and then exit with 120
+                if stream is sys.stderr or sys.exception() is not None:
+                    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def key_values(pairs: list[str] | None) -> dict[str, str]:

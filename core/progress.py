@@ -3,8 +3,8 @@
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
-from typing import NamedTuple
+from contextlib import AbstractContextManager, contextmanager, suppress
+from typing import NamedTuple, TextIO
 
 LIVE_SECONDS = 0.1
 FIRST_LINE_SECONDS = 0.5  # the wait between plain lines then grows, so that logs stay short
@@ -37,6 +37,12 @@ def percent(gap: float | None) -> str:
     return f"{100 * gap:.3g}%" if gap >= 1e-6 else "0%"
 
 
+def say(line: object, stream: TextIO | None = None) -> None:
+    """Print a `line` of progress on `stream`, or on standard error. No work is lost if it fails."""
+    with suppress(OSError):
+        print(line, file=stream or sys.stderr, flush=True)
+
+
 @contextmanager
 def display(read: Callable[[], object]) -> Iterator[None]:
     """Show `read()` on standard error while the block runs."""
@@ -47,7 +53,7 @@ def display(read: Callable[[], object]) -> Iterator[None]:
         shown = _live(read)
     else:
         stream = sys.stderr
-        shown = _repeating(lambda: print(read(), file=stream, flush=True), FIRST_LINE_SECONDS, 1.5)
+        shown = _repeating(lambda: say(read(), stream), FIRST_LINE_SECONDS, 1.5)
     with shown:
         yield
 

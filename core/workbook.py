@@ -1,9 +1,13 @@
 """Writing tables as one Excel workbook, in which users' text stays text."""
 
+import hashlib
+import io
 import math
 import re
 import zipfile
+import zlib
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +16,8 @@ from .errors import InputError
 from .files import PathLike, check_writable, replacing
 
 AUTHOR = "flowbound"
+SEALED = "flowbound-sealed"  # marks a workbook that was written with a checksum
+PROPERTIES = "docProps/core.xml"
 MOST_ROWS, MOST_COLUMNS, LONGEST_TEXT = 1_048_575, 16_383, 32_767  # Excel's limits
 NAMED_COLUMNS = ("sources",)  # tables whose columns are the user's names
 UNWRITABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
@@ -23,32 +29,85 @@ def is_workbook(path: PathLike) -> bool:
 
 
 def check_ours(path: PathLike) -> None:
-    """Refuse a workbook that cannot be written, or that would replace one of the user's own."""
+    """Refuse a workbook that cannot be written, or that would replace a person's work."""
     check_writable(path)
-    if Path(path).is_file():
-        try:
-            with zipfile.ZipFile(path) as book, book.open("docProps/core.xml") as properties:
-                ours = f">{AUTHOR}</dc:creator>".encode() in properties.read(10_000)
-        except (OSError, KeyError, zipfile.BadZipFile):
-            ours = False
-        if not ours:
-            raise InputError(f"{path} is not the workbook of a result; choose another name")
+    if not Path(path).is_file():
+        return
+    try:
+        with zipfile.ZipFile(path) as book:
+            properties = _start_of(book, PROPERTIES)
+            ours = f">{AUTHOR}</dc:creator>".encode() in properties
+            edited = ours and _is_edited(book, sealed=SEALED.encode() in properties)
+    except (OSError, KeyError, zipfile.BadZipFile, zlib.error):
+        ours = False
+    if not ours:
+        raise InputError(f"{path} is not the workbook of a result; choose another name")
+    if edited:
+        raise InputError(
+            f"{path} was saved by another program, and may hold your edits; "
+            "choose another name, or delete it"
+        )
+
+
+def _start_of(book: zipfile.ZipFile, part: str) -> bytes:
+    with book.open(part) as content:
+        return content.read(10_000)
+
+
+def _seal(book: zipfile.ZipFile) -> bytes:
+    """Return a checksum of all parts. We keep it as the archive's comment."""
+    parts = [(part.filename, part.CRC) for part in book.infolist()]
+    return hashlib.sha256(repr(parts).encode()).hexdigest().encode()
+
+
+def _is_edited(book: zipfile.ZipFile, sealed: bool) -> bool:
+    if sealed:
+        return book.comment != _seal(book)
+    # Our workbooks with no seal state no sheet's extent. Every program that saves one adds it.
+    sheets = [part for part in book.namelist() if part.startswith("xl/worksheets/sheet")]
+    return any(b"<dimension" in _start_of(book, sheet) for sheet in sheets)
 
 
 def write_workbook(tables: Mapping[str, Any], path: PathLike) -> None:
-    """Write a sheet for each table, with the units in its header."""
+    """Write a sheet for each of the `tables` to `path`, with the units in its header."""
     from openpyxl import Workbook
 
     check_ours(path)
     book = Workbook(write_only=True)
     book.properties.creator = AUTHOR
+    book.properties.identifier = SEALED
     for name, table in tables.items():
         if len(table) > MOST_ROWS or len(table.columns) > MOST_COLUMNS:
             raise InputError(f"the table {name} is too large for Excel; give a folder, for CSV")
-    for name, table in tables.items():
-        _fill(book.create_sheet(name), table, name in NAMED_COLUMNS)
     with replacing(path) as scratch:
-        book.save(scratch)
+        content = io.BytesIO()
+        try:
+            for name, table in tables.items():
+                sheet = book.create_sheet(name)
+                _fill(sheet, table, name in NAMED_COLUMNS)
+                sheet.close()
+            book.save(content)
+        except OSError as error:  # openpyxl writes each sheet to a temporary file first
+            _abandon(book)
+            raise InputError(
+                f"{path}: {error.strerror} in the temporary folder; make room there, or set TMPDIR"
+            ) from None
+        with zipfile.ZipFile(content, "a") as archive:
+            archive.comment = _seal(archive)
+        scratch.write_bytes(content.getvalue())
+
+
+def _abandon(book: Any) -> None:
+    """End the sheets that are half written, which would fail aloud once they are collected."""
+    for sheet in book.worksheets:
+        with suppress(Exception):
+            sheet.close()
+
+
+def _escaped(text: str) -> str:
+    """Return text as a workbook stores it. There, _x0041_ stands for "A"."""
+    text = UNWRITABLE.sub(lambda found: repr(found[0])[1:-1], text)[:LONGEST_TEXT]
+    return re.sub("_(?=x[0-9A-Fa-f]{4}_)", "_x005F_", text)
 
 
 def _fill(sheet: Any, table: Any, named: bool) -> None:
@@ -58,7 +117,7 @@ def _fill(sheet: Any, table: Any, named: bool) -> None:
 
     def cell(value: Any, unit: str | None = None) -> Any:
         if isinstance(value, str):
-            text = UNWRITABLE.sub(lambda found: repr(found[0])[1:-1], value)[:LONGEST_TEXT]
+            text = _escaped(value)
             made = WriteOnlyCell(sheet, text)
             made.data_type, made.quotePrefix = "s", text.startswith(("=", "+", "-", "@"))
             return made if text else None
