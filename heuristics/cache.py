@@ -9,6 +9,7 @@ from functools import cache
 from pathlib import Path
 
 import numba
+from numba.core.caching import UserProvidedCacheLocator
 
 from ..core.errors import InputError
 from ..core.files import replacing
@@ -18,7 +19,7 @@ SEAL_BYTES = hashlib.sha256().digest_size
 
 @cache
 def cache_folder(package: Path) -> str:
-    """Return a writable folder for a package's kernels, outside the install; "" if there is none.
+    """Return a folder for a package's kernels, outside the install; "" if there is none.
 
     numba misses a change in a kernel that another file's kernel calls. So the folder is named
     after every source that the package's kernels can reach: its own, the shared ones here, and
@@ -32,19 +33,40 @@ def cache_folder(package: Path) -> str:
         digest.update(source.read_bytes())
     for root in _cache_roots():
         folder = root / digest.hexdigest()[:16]
-        try:
-            root.mkdir(mode=0o700, parents=True, exist_ok=True)
-            # Cached kernels are code, so a folder that someone else planted is not to be trusted.
-            if hasattr(os, "getuid") and root.stat().st_uid != os.getuid():
-                continue
-            folder.mkdir(exist_ok=True)
-            for place in (folder, *filter(Path.is_dir, folder.iterdir())):
-                tempfile.TemporaryFile(dir=place).close()
-            _discard_damaged(folder)
-        except OSError:
-            continue
-        return str(folder)
+        with suppress(OSError):
+            if _prepare(folder):
+                _discard_damaged(folder)
+                return str(folder)
     return ""
+
+
+def _prepare(folder: Path) -> bool:
+    """Make a folder for kernels, and say whether it can be trusted.
+
+    Cached kernels are code, so a folder that someone else planted is not. The one that the user
+    names may be read-only, and belong to whoever built the image.
+    """
+    root = folder.parent
+    named = root == _named_root()
+    root.mkdir(mode=0o755 if named else 0o700, parents=True, exist_ok=True)
+    if hasattr(os, "getuid"):
+        trusted = [os.getuid(), root.parent.stat().st_uid] if named else [os.getuid()]
+        if root.stat().st_uid not in trusted:
+            return False
+    folder.mkdir(exist_ok=True)
+    places = [folder, *filter(Path.is_dir, folder.iterdir())]
+    if not named:
+        for place in places:
+            tempfile.TemporaryFile(dir=place).close()
+    return True
+
+
+class Locator(UserProvidedCacheLocator):  # type: ignore[misc]
+    """Finds a kernel's files as numba does, but also in a folder that cannot be written."""
+
+    def ensure_cache_path(self) -> None:
+        with suppress(OSError):
+            os.makedirs(self.get_cache_path(), exist_ok=True)
 
 
 def cache_root() -> Path:
@@ -56,9 +78,13 @@ def cache_root() -> Path:
     return Path(folder).parent
 
 
+def _named_root() -> Path | None:
+    return Path(numba.config.CACHE_DIR, "flowbound") if numba.config.CACHE_DIR else None
+
+
 def _cache_roots() -> Iterator[Path]:
-    if numba.config.CACHE_DIR:
-        yield Path(numba.config.CACHE_DIR, "flowbound")
+    if named := _named_root():
+        yield named
     with suppress(RuntimeError):  # a user with no home
         yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "flowbound")
     with suppress(FileNotFoundError):  # no temporary folder can be written

@@ -9,7 +9,6 @@ them numba's reference counting, whose atomic updates would make threads wait fo
 Arrays must be writable, C-contiguous and of exactly the annotated type.
 """
 
-import sys
 import typing
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -26,7 +25,8 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 from numpy.typing import NDArray
 
-from .cache import cache_folder, seal
+from ..core.progress import say
+from .cache import Locator, cache_folder, seal
 
 Floats: TypeAlias = Annotated[NDArray[np.float64], types.float64[::1]]
 Floats2: TypeAlias = Annotated[NDArray[np.float64], types.float64[:, ::1]]
@@ -114,13 +114,17 @@ def subkernel(function: Function) -> Function:
 
 def _cached(compiled: Kernel) -> Kernel:
     if folder := cache_folder(Path(compiled.py_func.__code__.co_filename).parent):
-        users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
+        users_folder = numba.config.CACHE_DIR
+        users_locators = numba.config.CACHE_LOCATOR_CLASSES
+        numba.config.CACHE_DIR = folder
+        numba.config.CACHE_LOCATOR_CLASSES = f"{Locator.__module__}.{Locator.__name__}"
         try:
             with suppress(OSError, RuntimeError):
                 compiled.enable_caching()
                 compiled.folder = folder
         finally:
             numba.config.CACHE_DIR = users_folder
+            numba.config.CACHE_LOCATOR_CLASSES = users_locators
     return compiled
 
 
@@ -143,7 +147,7 @@ def announcing(message: str) -> Iterator[None]:
 
         def on_start(self, _: object) -> None:
             if not self.silent:
-                print(message, file=sys.stderr, flush=True)
+                say(message)
             self.silent = True
 
         def on_end(self, _: object) -> None:

@@ -60,3 +60,12 @@ def test_only_a_kernel_can_call_a_subkernel():
 
     with pytest.raises(TypeError, match="only a kernel can call nonlinear_cost"):
         nonlinear_cost()
+
+
+def test_kernels_are_read_from_a_named_folder_that_cannot_be_written(load, monkeypatch):
+    def refuse(**_):
+        raise PermissionError
+
+    load()
+    monkeypatch.setattr("tempfile.TemporaryFile", refuse)
+    assert load() == "cached"
