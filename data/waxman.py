@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import InputError
+from .limits import require_room
 
+NUMBERS_PER_PAIR = 7  # of nodes, that are held at once while the links are drawn
 WAXMAN_REACH = 0.2  # BRITE's beta: the distance, as a share of the largest, over which links thin
 
 
@@ -17,6 +19,7 @@ def waxman(rng: np.random.Generator, nodes: int, links: int) -> tuple[dict[str, 
             f"links is {links}; it counts both directions, so for {nodes} nodes give an even "
             f"number from {least} to {most}"
         )
+    require_room(nodes, records=links, numbers=NUMBERS_PER_PAIR * nodes**2)
     points = rng.random((nodes, 2))
     distance = np.linalg.norm(points[:, None] - points, axis=2)
     # The largest of these keys are a draw without replacement, at Waxman's probabilities.

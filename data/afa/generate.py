@@ -8,6 +8,7 @@ from msgspec import Meta
 from ...core.errors import InputError
 from ...core.options import Count, Positive, Whole
 from ..instance import from_fields
+from ..limits import require_room
 from ..waxman import both_ways, waxman
 from .instance import AFA
 
@@ -31,6 +32,7 @@ def generate(
     """
     if replicas >= nodes:
         raise InputError(f"replicas is {replicas}; give fewer than the {nodes} nodes")
+    require_room(nodes, records=demands)
     rng = np.random.default_rng(seed)
     named, edges = waxman(rng, nodes, links or min(4 * nodes, nodes * (nodes - 1)))
     hosts = np.isin(np.arange(nodes), rng.choice(nodes, replicas, replace=False))

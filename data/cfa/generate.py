@@ -9,6 +9,7 @@ from msgspec import Meta
 from ...core.errors import InputError
 from ...core.options import Positive, Whole
 from ..instance import from_fields
+from ..limits import require_room
 from ..waxman import both_ways, waxman
 from .instance import CFA
 
@@ -29,6 +30,7 @@ def generate(
     """
     if shortest > longest:
         raise InputError(f"shortest is {shortest:g} and longest is {longest:g}; swap them")
+    require_room(nodes, records=nodes**2)
     rng = np.random.default_rng(seed)
     named, edges = waxman(rng, nodes, links or min(4 * nodes, nodes * (nodes - 1)))
     lengths = rng.uniform(shortest, longest, len(edges)).round(3)

@@ -8,9 +8,9 @@ import networkx as nx
 
 from ...core.errors import InputError, InputWarning, listing
 from .. import fields
+from ..limits import MOST_NODES
 from .topology import Topology
 
-MOST_NODES = 100_000
 ENDS = ("from", "to", "source", "target", "client")
 STRICTEST = {"rtt": min, "latency": min, "loss": min, "throughput": max}
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...core.options import Count, Positive
+from ..limits import require_room
 from .instance import VPRP
 
 
@@ -21,6 +22,8 @@ def generate(
     `storage` is a disk's share of the library, and `transmission` the most that a link carries, as
     a share of all programs at once. Every link can carry any one of them.
     """
+    # The costs are held twice: as drawn, and as the instance's own copy.
+    require_room(nodes, numbers=2 * (programs + 1) * (nodes + 1) ** 2)
     rng = np.random.default_rng(seed)
 
     def uniform(low: float, high: float, *shape: int) -> Any:
