@@ -4,6 +4,7 @@ from typing import Any
 
 PERCENTS = (
     *("utilisation", "worst_utilisation", "peak_utilisation", "max_utilisation"),
+    "ecmp_utilisation",
     *("peak_before", "peak_after", "gap", "distance", "loss", "loss_target", "change"),
 )
 UNITS = {
@@ -29,4 +30,7 @@ def unit_of(column: str, frame: Any) -> str | None:
 
 def heading(column: str, unit: str | None) -> str:
     """Return a column's name in words, with its unit."""
-    return column.removesuffix("_ms").replace("_", " ") + (f" ({unit})" if unit else "")
+    words = column.removesuffix("_ms").replace("_", " ")
+    if column in ("ecmp_utilisation", "ecmp_scenario"):
+        words = words.replace("ecmp", "ECMP")
+    return words + (f" ({unit})" if unit else "")

@@ -16,6 +16,7 @@ from .files import FORMAT, PathLike, check_format, read_json, within, write_json
 from .host import insulated
 from .progress import percent
 from .spreadsheet import write_tables
+from .workbook import is_workbook
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,6 +25,7 @@ OPTIMAL_GAP = 1e-6
 
 Solution: TypeAlias = dict[str, Any]
 Tabulate: TypeAlias = "Callable[[Result], dict[str, pd.DataFrame]]"
+Introduce: TypeAlias = "Callable[[Result, list[str]], dict[str, pd.DataFrame]]"
 Sense: TypeAlias = Literal["min", "max"]
 Status: TypeAlias = Literal["optimal", "feasible", "infeasible", "unknown"]
 Stop: TypeAlias = Literal["gap", "time", "iterations", "converged", "interrupted"]
@@ -51,8 +53,16 @@ class Writable(ABC):
         write_json(path, self.to_dict())
 
     def write_tables(self, folder: PathLike) -> None:
-        """Write each table as a CSV file, or all as a workbook named *.xlsx. Names stay text."""
-        write_tables(self.tables, folder)
+        """Write each table as a CSV file, or all as a workbook named *.xlsx. Names stay text.
+
+        A plan's workbook opens with its summary, its proof and its assumptions.
+        """
+        front = self._front_sheets() if is_workbook(folder) else {}
+        write_tables(front | self.tables, folder)
+
+    def _front_sheets(self) -> dict[str, pd.DataFrame]:
+        """Return the sheets that a workbook has before the tables."""
+        return {}
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -94,6 +104,7 @@ class Result(_Stored, Writable):
 
     _tabulate: Tabulate | None = field(default=None, compare=False)
     _describe: Callable[[Result], list[str]] | None = field(default=None, compare=False)
+    _introduce: Introduce | None = field(default=None, compare=False)
 
     @cached_property
     @insulated
@@ -123,6 +134,11 @@ class Result(_Stored, Writable):
         document = read_json(path)
         with within(path):
             return result_from_dict(document)
+
+    def _front_sheets(self) -> dict[str, pd.DataFrame]:
+        if self.solution is None or self._introduce is None or self._describe is None:
+            return {}
+        return self._introduce(self, self._describe(self))
 
     def _repr_html_(self) -> str:
         facts = {
@@ -156,7 +172,13 @@ def result_from_dict(document: Any) -> Result:
 
 
 def with_tables(
-    result: Result, tabulate: Tabulate | None, describe: Callable[[Result], list[str]] | None = None
+    result: Result,
+    tabulate: Tabulate | None,
+    describe: Callable[[Result], list[str]] | None = None,
+    introduce: Introduce | None = None,
 ) -> Result:
-    """Return a result whose tables and words come from these; with None, one that travels light."""
-    return replace(result, _tabulate=tabulate, _describe=describe)
+    """Return a result whose tables and words come from these; with None, one that travels light.
+
+    `introduce` gets the result and its words, and returns the first sheets of its workbook.
+    """
+    return replace(result, _tabulate=tabulate, _describe=describe, _introduce=introduce)

@@ -49,6 +49,23 @@ def against(
     return [f"That is {share} {side} than the {written or money(theirs)} of {practice}."]
 
 
+def needs_explicit_paths(links: Any, weights: str) -> list[str]:
+    """Say that a plan pins its paths, and how full its `links` get under ECMP by these weights."""
+    if not links["flow"].any() and not links["ecmp_utilisation"].any():
+        return []
+    name = links["ecmp_utilisation"].idxmax()
+    pinned = "each demand pinned to its own"
+    place = f"on {name}"
+    if "ecmp_scenario" in links:
+        pinned += ", and to its detour in each scenario"
+        place += f" ({links.at[name, 'ecmp_scenario']})"
+    return [
+        f"The plan needs explicit paths: {pinned}. If routers forward by shortest paths instead "
+        f"(ECMP, with {weights} as weights), the worst utilisation is "
+        f"{percentage(links.at[name, 'ecmp_utilisation'])}, {place}."
+    ]
+
+
 def busiest(links: Any) -> Shown:
     """Return the busiest rows of a table of links."""
     top = links[links["utilisation"] > 0].nlargest(SHOWN, "utilisation")

@@ -53,3 +53,8 @@ def link_table(network: Network, capacity: Any, flow: Any, **others: Any) -> pd.
 def route(network: Network, start: str, path: Sequence[int]) -> str:
     """Write a path as the nodes that it visits."""
     return " > ".join(network.visits(start, path))
+
+
+def link_names(network: Network, path: Sequence[int]) -> str:
+    """Write a path as the links that it crosses, which tells parallel ones apart."""
+    return ", ".join([network.names[a] for a in path])

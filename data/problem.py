@@ -81,6 +81,10 @@ class Problem(ABC, Generic[Own]):
     def findings(self, result: Result, tables: dict[str, Any], baseline: float | None) -> Findings:
         """Say what a plan comes to, given its tables."""
 
+    def forwarding(self, tables: dict[str, Any]) -> list[str]:
+        """Say what a plan with these tables asks of the routers, and what happens without that."""
+        return []
+
     def overview(self) -> Iterator[str]:
         """Yield what a planner checks at a glance: the traffic, and the ranges of the sizes."""
         for key, title, kind in (

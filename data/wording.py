@@ -1,5 +1,6 @@
 """A result in plain words."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from ..core.host import insulated
@@ -67,8 +68,13 @@ def findings(
 ) -> Findings:
     """Return what a result with a solution comes to. Its `worth` ends with the proof."""
     found = problem_of(instance).findings(result, tables, baseline)
-    note = [f"Note: {result.reason}."] * bool(result.reason)
-    return found._replace(worth=[*found.worth, *_changes(result), _proof(result), *note])
+    return found._replace(worth=[*found.worth, *_terms(instance, result, tables)])
+
+
+def _terms(instance: Instance, result: Result, tables: dict[str, Any]) -> list[str]:
+    """Say what holds under any objective: what the plan needs, its changes, and its proof."""
+    note = [f"Note: {result.reason}."] if result.reason else []
+    return [*problem_of(instance).forwarding(tables), *_changes(result), _proof(result), *note]
 
 
 @insulated
@@ -76,3 +82,18 @@ def in_words(instance: Instance, result: Result) -> list[str]:
     """Return the findings as sentences, for a notebook."""
     found = findings(instance, result, result.tables, None)
     return [found.decision, *found.worth, *filter(None, [found.bottleneck, found.advice])]
+
+
+@insulated
+def terms_in_words(instance: Instance, result: Result) -> list[str]:
+    """Return the sentences that also hold for an edited model, whose objective is its own."""
+    return _terms(instance, result, result.tables)
+
+
+@insulated
+def sheets(instance: Instance, result: Result, lines: Sequence[str]) -> dict[str, Any]:
+    """Return the sheets that open a plan's workbook. `lines` are its findings as sentences."""
+    from .sheets import front_sheets
+
+    assumed = [*problem_of(instance).forwarding(result.tables), *instance.assumptions]
+    return front_sheets(result, lines, assumed)

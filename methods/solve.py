@@ -6,13 +6,13 @@ from functools import partial
 from typing import Any, Protocol
 
 from ..core.errors import InputError, listing
-from ..core.host import as_host, insulated
+from ..core.host import insulated
 from ..core.managed import ManagedRun
 from ..core.progress import Progress
 from ..core.result import Result, Sense, Solution, with_tables
 from ..data.instance import Instance
 from ..data.problems import problem_of
-from ..data.wording import in_words
+from ..data.wording import in_words, sheets, terms_in_words
 from . import table
 from .overload import advise
 from .start import Start
@@ -72,15 +72,22 @@ def solve(
         threads=threads,
         callback=callback,
     )
+    edited = not isinstance(task, _Unedited)
+    step = table.last_step(instance, method, progress)
+    last = None if step is None else step(begun.instance, run, begun.earlier_draft, edited)
     with run.running(progress):
         task.solve(run)
+        # The exact method's solutions of an edited model are its values, not yet a plan.
+        if last is not None and not (edited and task.method == "exact"):
+            last.improve()
     result = run.result(
         problem=instance.problem, instance=instance.name, method=task.method, names=instance.names
     )
+    if last is not None:
+        result = last.applied(result)
     result = begun.with_changes(task.described(result))
-    return with_tables(
-        result, instance.tables, partial(in_words, instance) if model is None else None
-    )
+    words = in_words if model is None else terms_in_words
+    return with_tables(result, instance.tables, partial(words, instance), partial(sheets, instance))
 
 
 class Task(Protocol):
@@ -114,7 +121,7 @@ class _Unedited:
         if run.solution is None and (obstacle := problem_of(instance).obstacle()):
             run.prove_infeasible(obstacle)
         else:
-            with as_host() if self._users else nullcontext():
+            with run.users_method() if self._users else nullcontext():
                 self._function(instance, run)
         if run.solution is None:
             advise(instance, run)

@@ -40,6 +40,11 @@ class Start:
             with within("start does not fit this instance"):
                 instance.evaluate(self.solution)
 
+    @property
+    def earlier_draft(self) -> Solution | None:
+        """The plan of an earlier result in this instance's terms, if the start is one."""
+        return None if self._earlier is None else self._earlier.draft
+
     def hand_over(self, run: Run) -> None:
         """Give a run the earlier draft and multipliers."""
         if self._earlier is not None:

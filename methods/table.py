@@ -52,6 +52,10 @@ METHODS = {
     },
 }
 
+# The last step after our own methods. Baselines and published methods stay as they are defined.
+OWN_METHODS = ("auto", "lagrangean", "local", "exact")
+LAST_STEPS = {"cfa": "methods.shortening:ShorterRoutes"}
+
 
 def name_of(method: object) -> str:
     """Return what results call a method."""
@@ -69,6 +73,14 @@ def load(
     if not isinstance(name, str) or name not in METHODS[problem]:
         raise InputError(unknown(f"{problem.upper()} method", name, METHODS[problem]))
     return with_options(_imported(instance, METHODS[problem][name], announce), options, name)
+
+
+@insulated
+def last_step(instance: Instance, method: str | Method, announce: bool = False) -> Any:
+    """Return the class that tidies a method's plan at no cost, if there is one for it."""
+    if method not in OWN_METHODS or instance.problem not in LAST_STEPS:
+        return None
+    return _imported(instance, LAST_STEPS[instance.problem], announce)
 
 
 @insulated

@@ -33,7 +33,15 @@ DECISIONS = {
     "servers": "Servers",
 }
 WORST = {"links": "Links, the busiest first", "scenarios": "Scenarios, the fullest first"}
-DETAILS = {"routes": "Routes", "demands": "Demands", "programs": "Programs", "rules": "Rules"}
+DETAILS = {
+    "routes": "Routes",
+    "demands": "Demands",
+    "paths": "Paths, the most stretched first",
+    "detours": "Detours",
+    "prices": "Price list",
+    "programs": "Programs",
+    "rules": "Rules",
+}
 
 
 @insulated
@@ -122,13 +130,15 @@ def _plan(instance: Instance, result: Result, design: Design | None, whatif: Any
 def _add_tables(page: Page, tables: dict[str, pd.DataFrame], titles: dict[str, str]) -> None:
     for name in (name for name in titles if name in tables):
         table, order = tables[name], ["utilisation", "worst_utilisation", "peak_utilisation"]
-        order += ["cost"] * (name == "purchases")
+        order += {"purchases": ["cost"], "paths": ["stretch"]}.get(name, [])
         if keys := [key for key in reversed(order) if key in table]:
             table = table.sort_values(keys, ascending=False, kind="stable")
         if name in ("links", "purchases", "demands"):  # their names say the same, as a rule
             ends = [key for key in ("from", "to", "source", "target") if key in table]
             named = all(end in label for label, *own in table[ends].itertuples() for end in own)
             table = table.drop(columns=ends if named else [])
+        if "links" in table and not tables["links"].duplicated(["from", "to"]).any():
+            table = table.drop(columns="links")  # with no parallel links, the route says the same
         page.tabulate(titles[name], table, folded=name not in ("purchases", "changes"))
 
 

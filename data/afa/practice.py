@@ -1,22 +1,40 @@
 """What operators run today: shortest paths on the links' costs, from the nearest replica."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import spsolve
 
 from ...core.result import Solution
+from ..ecmp import Forwarding, next_hops, positive
 from ..fields import Array
 from ..reach import distances
 from .connections import Connection, connections
 from .view import AFAView
 
-TIE = 1e-11  # relative; paths whose weights differ by less are equally short
-FREE_LINK = 1e-6  # of the least other weight: what a link of no cost weighs, so that none loops
 CLOSED_LINK = 2.0  # times all other weights together: only a demand with no rate may need it
+
+
+def by_cost(view: AFAView) -> bool:
+    """Whether the routers' weights are the links' costs. All must have one; or else hops count."""
+    cost = view.network.column("cost")
+    return bool(not np.isnan(cost).any() and cost.any())
+
+
+def ecmp_flows(view: AFAView, replicas: Sequence[str | None]) -> Array:
+    """Return the flows under equal-cost multipath, with each demand served by its replica here."""
+    trips = list(connections(view))
+    ends = [[view.index[node] for node in c.ends(replicas[c.demand])] for c in trips]
+    source, target = np.array(ends, np.int64).reshape(-1, 2).T
+    weight = np.where(view.network.column("capacity") > 0, _weights(view), np.inf)
+    rate = np.array([c.rate for c in trips], dtype=float)
+    return Forwarding(view.network, weight, source, target, rate).flows()
+
+
+def _weights(view: AFAView) -> Array:
+    cost = view.network.column("cost")
+    return positive(cost) if by_cost(view) else np.ones(len(cost))
 
 
 class ShortestPaths:
@@ -24,10 +42,9 @@ class ShortestPaths:
 
     def __init__(self, view: AFAView) -> None:
         self._view, network = view, view.network
-        cost, self._capacity = network.column("cost"), network.column("capacity")
-        self.by_cost = bool(len(cost) and not np.isnan(cost).any() and cost.any())
-        weight = cost if self.by_cost else np.ones(len(cost))
-        weight = np.where(weight > 0, weight, FREE_LINK * weight[weight > 0].min(initial=1e30))
+        self._capacity = network.column("capacity")
+        self.by_cost = by_cost(view)
+        weight = _weights(view)
         self._weight = np.where(self._capacity > 0, weight, CLOSED_LINK * weight.sum())
         sites = np.array([view.index[name] for name in view.replicas], np.int64)
         there, back = (distances(network, self._weight, sites, way) for way in (False, True))
@@ -57,17 +74,8 @@ class ShortestPaths:
 
     def equal_cost_flows(self) -> Array:
         """Return the flows when each node splits its traffic evenly over its shortest next hops."""
-        network, nodes = self._view.network, len(self._view.nodes)
-        flow = np.zeros(len(network.links))
-        for target, onward in self._next_hops():
-            tail, sent = network.tail[onward], np.zeros(nodes)
-            for c, source in self._towards[target]:
-                sent[source] += c.rate
-            share = 1 / np.bincount(tail, minlength=nodes)[tail]
-            passed = sparse.csc_array((share, (network.head[onward], tail)), shape=(nodes, nodes))
-            through = np.atleast_1d(spsolve(sparse.eye_array(nodes, format="csc") - passed, sent))
-            flow[onward] += share * through[tail]
-        return flow
+        clients = (getattr(demand, "client", "") for demand in self._view.demands)
+        return ecmp_flows(self._view, [self._replica.get(client) for client in clients])
 
     def peak(self, flows: Any) -> float:
         """Return the utilisation of the busiest link."""
@@ -77,8 +85,6 @@ class ShortestPaths:
     def _next_hops(self) -> Iterator[tuple[int, Any]]:
         """Yield each target with the links that lie on a shortest path to it."""
         network, targets = self._view.network, np.array(list(self._towards), np.int64)
-        far = distances(network, self._weight, targets, inward=True)
-        for target, left in zip(targets.tolist(), far, strict=True):
-            here, there = left[network.tail], left[network.head]
-            tight = (there < here) & (there + self._weight <= here * (1 + TIE))
-            yield target, np.flatnonzero(tight)
+        tight = next_hops(network, self._weight, targets)
+        for target, onward in zip(targets.tolist(), tight, strict=True):
+            yield target, np.flatnonzero(onward)

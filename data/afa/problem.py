@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 from ...core.result import Result, Solution
-from ..findings import Findings
+from ..findings import Findings, needs_explicit_paths
 from ..instance import Instance, view
 from ..problem import Failure, Remainder
 from ..routed_problem import RoutedProblem
@@ -12,7 +12,7 @@ from .findings import findings
 from .generate import generate
 from .instance import AFA
 from .obstacles import obstacle, routable
-from .practice import ShortestPaths
+from .practice import ShortestPaths, by_cost
 
 
 class AFAProblem(RoutedProblem[AFA]):
@@ -44,6 +44,10 @@ class AFAProblem(RoutedProblem[AFA]):
 
     def findings(self, result: Result, tables: dict[str, Any], baseline: float | None) -> Findings:
         return findings(view(self.instance), result, tables)
+
+    def forwarding(self, tables: dict[str, Any]) -> list[str]:
+        weights = "the links' costs" if by_cost(view(self.instance)) else "hops"
+        return needs_explicit_paths(tables["links"], weights)
 
     def peak(self, draft: Solution) -> float:
         practice = ShortestPaths(view(self.instance))

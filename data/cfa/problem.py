@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core.files import plain
 from ...core.result import Result, Solution
-from ..findings import Findings
+from ..findings import Findings, needs_explicit_paths
 from ..instance import Instance, view
 from ..problem import Change, Failure, Remainder
 from ..reach import shortest_paths
@@ -29,6 +29,9 @@ class CFAProblem(RoutedProblem[CFA]):
         from .findings import findings
 
         return findings(view(self.instance), result, tables)
+
+    def forwarding(self, tables: dict[str, Any]) -> list[str]:
+        return needs_explicit_paths(tables["links"], "the lengths in km")
 
     @property
     def multiplier_axes(self) -> Mapping[str, Sequence[str]]:

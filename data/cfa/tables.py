@@ -10,21 +10,31 @@ from ..fields import Array
 from ..frames import link_table, prices, route, share, solution_of
 from ..units import in_units
 from .practice import rounded_up
+from .routes import detour_table, ecmp_utilisation, path_table
 from .scenarios import crossings
 from .view import CFAView
 
 
 def tables(view: CFAView, result: Result) -> dict[str, pd.DataFrame]:
-    """Return "links" and "demands"; beyond the paper's problem, the shopping list and more."""
+    """Return "links", "demands" and "paths"; beyond the paper's problem, the purchases too."""
     solution = solution_of(view, result)
     flows = view.state_flows(solution)
+    ecmp = ecmp_utilisation(view, solution)
     found = {"links": _links(view, solution, flows), "demands": _demands(view, result, solution)}
+    found["links"]["ecmp_utilisation"] = ecmp.max(axis=0)
     if not view.as_published:
         baseline = rounded_up(view)
         found["purchases"] = _purchases(view, solution, flows, baseline and baseline.solution)
         found["totals"] = _totals(found["purchases"], result)
     if view.scenarios:
+        found["links"]["ecmp_scenario"] = [view.states[s].name for s in ecmp.argmax(axis=0)]
         found["scenarios"] = _scenarios(view, solution, flows)
+        found["scenarios"]["ecmp_utilisation"] = ecmp[1:].max(axis=1, initial=0.0)
+    found["paths"] = path_table(view, solution)
+    if view.scenarios:
+        found["detours"] = detour_table(view, solution)
+    if not view.as_published:
+        found["prices"] = _price_list(view, solution)
     return found
 
 
@@ -119,6 +129,22 @@ def _purchases(
         "shortest_cost": costs(baseline),
     }
     return pd.DataFrame(columns, index=pd.Index(circuits.names, name="circuit"))
+
+
+def _price_list(view: CFAView, solution: Solution) -> pd.DataFrame:
+    """Return each size on sale on each circuit. Where any capacity is, the size is 1 Mbit/s."""
+    rows: list[tuple[str, float, float, float]] = []
+    for name, a in zip(view.circuits.names, view.circuits.first.tolist(), strict=True):
+        tariff = view.tariffs[a]
+        if tariff.modules is None:
+            added = max(solution["capacity"][a] - tariff.installed, 0.0)
+            rows.append((name, 1.0, tariff.per, added))
+        elif tariff.modules:
+            for module, count in zip(tariff.modules, solution["modules"][a], strict=True):
+                rows.append((name, module.capacity, tariff.per * module.price, count))
+    table = pd.DataFrame(rows, columns=["circuit", "capacity", "price", "bought"])
+    table["cost"] = table["price"] * table["bought"]
+    return table.set_index("circuit")
 
 
 def _totals(purchases: pd.DataFrame, result: Result) -> pd.DataFrame:

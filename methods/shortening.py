@@ -1,0 +1,109 @@
+"""The last step of our own CFA methods: shorter routes within the purchase that they found."""
+
+import math
+from collections import deque
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..core.errors import InvalidSolution
+from ..core.managed import ManagedRun
+from ..core.result import Result, Solution
+from ..data.cfa.instance import CFA
+from ..data.instance import view
+from ..data.view import frozen_route
+from ..heuristics.cfa.shortening import Shortening
+
+MOST_SHARE = 0.05  # of the time limit is kept from the search
+SECONDS_PER_ROUTE = 1e-4  # kept for each demand in each state, up to that share
+LEAST_SECONDS = 0.05
+CHECK_SECONDS_PER_ROUTE = 1e-5  # left at the end for each path and detour, to check the plan
+AFTER_INTERRUPT = 0.5  # seconds that it may take after Ctrl-C
+MOST_CHECKS = 32  # plans that are tried against a modeller's rules
+
+
+class ShorterRoutes:
+    """Made before the search, which it leaves a little less time, and called after it.
+
+    `earlier` is the draft of a plan that is being re-planned. With `ruled`, the run's check
+    holds a modeller's rules too.
+    """
+
+    def __init__(
+        self, instance: CFA, run: ManagedRun, earlier: Solution | None, ruled: bool
+    ) -> None:
+        self._view = view(instance)
+        self._run = run
+        self._earlier = earlier
+        self._ruled = ruled
+        self._shorter: Solution | None = None
+        routes = len(instance.demands) * (1 + len(instance.scenarios))
+        self._kept = min(MOST_SHARE * run.time_limit, LEAST_SECONDS + SECONDS_PER_ROUTE * routes)
+        self._deadline = run.time_limit
+        run.time_limit -= self._kept
+
+    def improve(self) -> None:
+        """Shorten the routes of the run's plan, as far as its check and its objective allow."""
+        run = self._run
+        plan = run.solution
+        if plan is None or not any(plan["paths"]):
+            return
+        routes = len(plan["paths"]) + sum(map(len, plan.get("detours", ())))
+        self._deadline = max(self._deadline, run.seconds + self._kept)
+        self._deadline -= CHECK_SECONDS_PER_ROUTE * routes
+        # Where a rule refuses the moves of a group of demands, each half is tried alone.
+        groups = deque([self._free(plan)])
+        for _ in range(MOST_CHECKS):
+            if not groups or self._stopped():
+                break
+            group = groups.popleft()
+            shorter = self._shortened(plan, group)
+            if shorter is plan:
+                continue
+            if self._accepts(shorter):
+                plan = self._shorter = shorter
+                continue
+            moved = [d for d in group if list(plan["paths"][d]) != shorter["paths"][d]]
+            if len(moved) > 1:
+                groups += [moved[: len(moved) // 2], moved[len(moved) // 2 :]]
+            if moved and self._shorter is None and [] not in groups:
+                groups.appendleft([])  # the detours alone
+
+    def applied(self, result: Result) -> Result:
+        """Return the run's result with the shorter routes, which have the same objective."""
+        return result if self._shorter is None else replace(result, solution=self._shorter)
+
+    def _free(self, plan: Solution) -> list[int]:
+        """Return the demands that may move: all but those that a re-plan has left in place."""
+        inside = self._view
+        earlier: Any = [None] * len(inside.demands)
+        if self._earlier is not None:
+            earlier = self._earlier["paths"]
+        priced = inside.previous if inside.previous and inside.change_price else earlier
+        routes = enumerate(zip(plan["paths"], earlier, priced, strict=True))
+        return [
+            d for d, (path, *kept) in routes if frozen_route(path) not in map(frozen_route, kept)
+        ]
+
+    def _shortened(self, plan: Solution, group: list[int]) -> Solution:
+        free = np.zeros(len(self._view.demands), bool)
+        free[group] = True
+        capacity = plan["capacity"] if self._ruled else self._view.supplied(plan)
+        return Shortening(self._view, plan, capacity, self._stopped).shorten(free)
+
+    def _accepts(self, plan: Solution) -> bool:
+        """Whether a plan passes the check and is no worse. The run gets one that is better."""
+        try:
+            objective = self._run.evaluator(plan)
+        except InvalidSolution:
+            return False
+        best = self._run.progress().objective
+        assert best is not None
+        return math.isclose(objective, best, rel_tol=1e-14) or self._run.offer(plan)
+
+    def _stopped(self) -> bool:
+        run = self._run
+        if run.stop == "interrupted":
+            self._deadline = min(self._deadline, run.seconds + AFTER_INTERRUPT)
+        return run.seconds >= self._deadline
