@@ -2,7 +2,9 @@
 
 import dataclasses
 from collections.abc import Callable, Iterable
-from itertools import compress
+from contextlib import nullcontext
+from functools import partial
+from itertools import compress, zip_longest
 from typing import Any
 
 import numpy as np
@@ -13,7 +15,7 @@ from ..core.errors import InputError, listing, unknown
 from ..core.host import as_host, insulated
 from ..core.managed import ManagedRun
 from ..core.progress import Progress
-from ..core.result import Result, with_tables
+from ..core.result import Result, Solution, with_tables
 from ..lagrangean.bundle import Bundle
 from ..lagrangean.generic.choice import choose_rows
 from ..lagrangean.generic.tuned import Course
@@ -21,8 +23,16 @@ from ..lagrangean.loop import StepRule, Vector
 from ..lagrangean.steps import Polyak
 from ..lagrangean.volume import Volume
 from ..models.formulation import formulation_of
-from ..models.solver.checker import Checker
-from ..models.solver.reading import Contradiction, compile_model, require_model
+from ..models.solver.checker import Checker, fixed_variables
+from ..models.solver.domains import nearest_allowed, open_end_remark
+from ..models.solver.reading import (
+    Contradiction,
+    Stopped,
+    compile_model,
+    require_components,
+    require_model,
+    the_objective,
+)
 from .solve import DEFAULT_GAP, DEFAULT_SECONDS
 
 RULES: dict[str, Callable[[], StepRule]] = {
@@ -54,7 +64,7 @@ def relax(
     in the variables' values, and may change those values into a feasible solution. The model is
     left as it was.
     """
-    require_model(model)
+    require_components(model)
     if formulation_of(model) and model.component("tangents") is not None:
         raise InputError(
             "this model only approximates its nonlinear terms by tangents, so its solutions would "
@@ -66,16 +76,11 @@ def relax(
     rule = RULES[step]() if isinstance(step, str) else step
     if not all(given is None or callable(given) for given in (rule, repair)):
         raise InputError("step and repair must be functions; docs/extending.md shows both")
-    named = {} if rows is None else _named(model, rows)
-    about = {"problem": "model", "instance": model.name, "method": "relax"}
-    try:
-        compiled = compile_model(model)
-    except Contradiction as error:
-        return Result(status="infeasible", reason=str(error), **about)
-    checker = Checker(model, compiled)
+    named = None if rows is None else _named(model, rows)
+    task = _Task(model, named, rule, repair)
     run = ManagedRun(
-        checker.evaluate,
-        sense=compiled.sense,
+        task.evaluate,
+        sense="min" if the_objective(model).is_minimizing() else "max",
         time_limit=time_limit,
         gap=gap,
         max_iterations=max_iterations,
@@ -83,43 +88,105 @@ def relax(
         threads=threads,
         callback=callback,
     )
+    with run.running(progress):
+        try:
+            task.solve(run)
+        except Contradiction as error:
+            run.prove_infeasible(str(error))
+        except Stopped:
+            run.remark("The run ended while the model was still being read")
+    return task.result(run)
 
-    def mend(values: Vector) -> None:
-        checker.load({"values": values})
-        assert repair is not None
-        with as_host():
-            repair(model)
-        run.offer(checker.snapshot())
 
-    with checker.borrowing(), run.running(progress):
-        if rows is None:
-            relaxed, families = choose_rows(compiled)
-            named = {id(row): row.name for row in compress(compiled.constraints, relaxed)}
-        relaxed = np.array([id(row) in named for row in compiled.constraints], dtype=bool)
-        course = Course(compiled, relaxed, run, rule, repair and mend)
-        if rows is None:
+class _Task:
+    """One model, from its reading to its result."""
+
+    def __init__(
+        self,
+        model: Any,
+        named: dict[int, str] | None,
+        rule: StepRule | None,
+        repair: Callable[[Any], object] | None,
+    ) -> None:
+        """`named` has the name of each row to relax, by its id; with None they are chosen."""
+        self._model = model
+        self._choosing = named is None
+        self._named = named or {}
+        self._rule = rule
+        self._repair = repair
+        self._course: Course | None = None
+
+    def evaluate(self, solution: Solution) -> float:
+        return self._checker.evaluate(solution)
+
+    def solve(self, run: ManagedRun) -> None:
+        def stop() -> bool:
+            return run.stopped
+
+        require_model(self._model, stop)
+        compiled = compile_model(self._model, stop)
+        self._checker = Checker(self._model, compiled)
+        self._fixed = fixed_variables(self._model)
+        if self._choosing:
+            chosen, families = choose_rows(compiled, stop)
+            self._named = {id(row): row.name for row in compress(compiled.constraints, chosen)}
+        relaxed = np.array([id(row) in self._named for row in compiled.constraints], dtype=bool)
+        mend = None if self._repair is None else partial(self._mend, run)
+        self._course = Course(compiled, relaxed, run, self._rule, mend)
+        if self._choosing:
             run.remark(
                 f"The rows chosen for relaxing were {listing(families) or 'none'}: without these "
-                f"{len(named):,}, the model has {len(course.prices.blocks):,} block(s)"
+                f"{len(self._named):,}, the model has {len(self._course.prices.blocks):,} block(s)"
             )
-        course.solve()
-    multipliers = dict.fromkeys(named.values(), 0.0)
-    for i, price in course.row_prices().items():
-        row = compiled.constraints[i]
-        multipliers[named[id(row)]] += price if row.has_ub() else -price
-    firsts = [j for block in course.prices.blocks for j in block.columns[:1].tolist()]
-    names = {"rows": list(multipliers), "blocks": [compiled.variables[j].name for j in firsts]}
-    result = with_tables(run.result(names=names, **about), _tables)
-    solution = result.solution and {
-        "variables": dict(
-            zip((v.name for v in checker.variables), result.solution["values"], strict=False)
+        with nullcontext() if mend is None else self._checker.borrowing():
+            self._course.solve()
+
+    def result(self, run: ManagedRun) -> Result:
+        """Close the run, and put its solution and multipliers in the model's own names."""
+        about = {"problem": "model", "instance": self._model.name, "method": "relax"}
+        course = self._course
+        if course is None:
+            return run.result(**about)
+        solution = None
+        if run.solution is not None:
+            solution = {"variables": self._values_by_name(run.solution, run)}
+        multipliers = self._multipliers(course)
+        variables = self._checker.variables
+        firsts = [j for block in course.prices.blocks for j in block.columns[:1].tolist()]
+        names = {"rows": list(multipliers), "blocks": [variables[j].name for j in firsts]}
+        result = with_tables(run.result(names=names, **about), _tables)
+        if course.cut_short and result.stop == "converged" and result.status != "infeasible":
+            result = dataclasses.replace(result, stop="time")
+        return dataclasses.replace(
+            result, solution=solution, multipliers=multipliers, trace=_signed_trace(result)
         )
-    }
-    cut_short = result.stop == "converged" and course.cut_short and result.status != "infeasible"
-    stop = "time" if cut_short else result.stop
-    return dataclasses.replace(
-        result, solution=solution, multipliers=multipliers, stop=stop, trace=_signed_trace(result)
-    )
+
+    def _mend(self, run: ManagedRun, values: Vector) -> None:
+        self._checker.load({"values": values})
+        assert self._repair is not None
+        with as_host():
+            self._repair(self._model)
+        run.offer(self._checker.snapshot())
+
+    def _values_by_name(self, solution: Solution, run: ManagedRun) -> dict[str, float]:
+        """Return the value of every variable, and remark on any at an open end of its domain."""
+        width = len(self._checker.compiled.variables)
+        values = solution["values"][:width].tolist()
+        # A variable in no row has no column, and no value unless a repair gave it one.
+        repaired = np.nan_to_num(solution["values"][width:]).tolist()
+        for variable, value in zip_longest(self._checker.variables[width:], repaired, fillvalue=0):
+            values.append(nearest_allowed(variable, value))
+        values += [float(variable.value) for variable in self._fixed]
+        variables = self._checker.variables + self._fixed
+        run.remark(open_end_remark(variables, values))
+        return {variable.name: value for variable, value in zip(variables, values, strict=True)}
+
+    def _multipliers(self, course: Course) -> dict[str, float]:
+        multipliers = dict.fromkeys(self._named.values(), 0.0)
+        for i, price in course.row_prices().items():
+            row = self._checker.compiled.constraints[i]
+            multipliers[self._named[id(row)]] += price if row.has_ub() else -price
+        return multipliers
 
 
 def _signed_trace(result: Result) -> list[dict[str, Any]]:

@@ -1,6 +1,7 @@
 """Choosing the rows to relax, for a modeller who names none."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from itertools import combinations
 from typing import Any, NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from ...models.solver.blocks import blocks
 from ...models.solver.matrix import Matrix
-from ...models.solver.reading import Compiled
+from ...models.solver.reading import Compiled, Stopped
 
 LARGEST_SHARE = 0.7  # of the rows' entries; with more in one block, the model has not split
 MOST_TRIED = 150  # sets of families
@@ -21,10 +22,11 @@ class Choice(NamedTuple):
     families: list[str]
 
 
-def choose_rows(compiled: Compiled) -> Choice:
+def choose_rows(compiled: Compiled, stop: Callable[[], bool]) -> Choice:
     """Try each family of rows, then two or three together, and keep the best split.
 
     Where no family splits the model, rows of one family that differ in form count as several.
+    Raise Stopped once `stop()` holds.
     """
     matrix, found = compiled.matrix, []
     for by_form in (False, True):
@@ -32,6 +34,8 @@ def choose_rows(compiled: Compiled) -> Choice:
         names = sorted(families, key=lambda name: -len(families[name]))
         tried = (some for size in (1, 2, 3) for some in combinations(names, size))
         for some, _ in zip(tried, range(MOST_TRIED), strict=False):
+            if stop():
+                raise Stopped
             relaxed = np.zeros(len(compiled.constraints), bool)
             relaxed[np.concatenate([families[name] for name in some])] = True
             found.append((_demerit(matrix, relaxed), Choice(relaxed, list(some))))

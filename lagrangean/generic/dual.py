@@ -3,10 +3,12 @@
 import math
 from collections import deque
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from ...core.errors import InputError, listing
+from ...core.result import OPTIMAL_GAP
 from ...core.run import Run
 from ...data.view import SLACK
 from ...models.solver.conflict import conflict
@@ -47,7 +49,7 @@ class Dual:
         matrix = compiled.matrix
         paid = matrix.cost != 0
         dearest = np.where(matrix.cost > 0, matrix.upper, matrix.lower)[paid]
-        self._ceiling = matrix.offset + dot(matrix.cost[paid], dearest)
+        self._ceiling = matrix.offset + dot(matrix.cost[paid], dearest)  # no solution costs more
         self.best: Priced | None = None
         self._average = self._latest = np.zeros(len(matrix.cost))
         self.reduced_costs = np.zeros(len(matrix.cost))  # the LP's
@@ -57,12 +59,18 @@ class Dual:
         """Solve the LP, and return its duals as multipliers."""
         run, prices, matrix = self._run, self._prices, self._compiled.matrix
         seconds = run.remaining * (LP_SHARE if run.max_iterations is None else 1.0)
-        lp = open_solver(matrix, relaxed=True).solve(seconds=seconds, stop=lambda: run.stopped)
+        solve = partial(open_solver(matrix, relaxed=True).solve, stop=lambda: run.stopped)
+        lp = solve(seconds=seconds)
         if lp.verdict == "infeasible":
             self.refute()
         if lp.duals is None or lp.values is None:
             return np.zeros(len(self.floor))
         run.prove(lp.bound, by_solver=True)
+        paid = dot(matrix.cost, lp.values)
+        if paid and paid + matrix.offset - lp.bound > OPTIMAL_GAP * abs(paid):
+            # The solver's margin went by the typical cost, which is far above the optimum.
+            finer = solve(seconds=min(seconds, run.remaining), magnitude=paid)
+            run.prove(finer.bound, by_solver=True)
         self._average, self.reduced_costs = lp.values, matrix.cost - lp.duals @ matrix.entries
         return np.asarray(-lp.duals[prices.rows] / prices.factor)
 
@@ -108,6 +116,10 @@ class Dual:
         if mixed is None:
             return self._average, 0 * self._average
         return mixed, np.ptp(np.array(self._seen)[-COMPARED:], axis=0)
+
+    def above_every_solution(self, cost: float) -> bool:
+        """Whether the variables' own bounds keep the objective well below `cost`."""
+        return bool(cost > self._ceiling + 1e-6 * abs(self._ceiling) + SLACK)
 
     def refute(self) -> None:
         """Report that the model is infeasible, with the rows that make it so."""

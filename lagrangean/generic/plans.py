@@ -45,6 +45,7 @@ class Plans:
         A solution outside the core moves a held variable, so it costs the bound plus a penalty.
         """
         size, effort = float(FIRST_SIZE), 1
+        magnitude = 0.0  # of the optimum, once the solver's margin has left the whole model open
         while True:
             value, x, penalty, doubt = self._ranking()
             order = self._whole[np.lexsort((-doubt[self._whole], ~self._may_move()[self._whole]))]
@@ -52,14 +53,18 @@ class Plans:
             kept = np.union1d(kept, order[~self._may_move()[order]])
             held = np.full(len(x), np.nan)
             held[kept] = x[kept]
-            outcome = self._solve(held, CORE_SHARE * effort, FIRST_NODES * effort**3)
+            outcome = self._solve(held, CORE_SHARE * effort, FIRST_NODES * effort**3, magnitude)
             bound = min(outcome.bound, value + penalty[kept].min(initial=math.inf))
             if bound == math.inf and self._run.solution is None:
                 self._dual.refute()
             elif prove and outcome.verdict != "unbounded":
                 self._run.prove(self._prices.rounded_up(bound), by_solver=True)
             if outcome.verdict != "stopped" and size >= len(order):
-                return
+                if magnitude or not prove or self._run.solution is None or self._run.stopped:
+                    return
+                magnitude = self._run.objective - self._matrix.offset
+                if not magnitude:
+                    return
             if outcome.verdict == "infeasible" and self._run.solution is None:
                 size *= 1 if self._doubt_the_obstacles() else 2
                 continue
@@ -128,6 +133,9 @@ class Plans:
                 nodes += 1
                 yield
             if run.stopped:
+                return
+            if run.solution is None and self._dual.above_every_solution(prices.below(following)):
+                self._dual.refute()
                 return
             # The tree also cuts off whatever is no better than the run's solution.
             run.prove_with_cutoff(following, run.objective)
@@ -205,8 +213,11 @@ class Plans:
             free[order[2 * int(size) :]] = False
         return free
 
-    def _solve(self, held: Vector, share: float, nodes: int) -> Outcome:
-        """Solve for the values that are NaN, and offer what is found."""
+    def _solve(self, held: Vector, share: float, nodes: int, magnitude: float = 0.0) -> Outcome:
+        """Solve for the values that are NaN, and offer what is found.
+
+        `magnitude` is about the optimum, or 0 to scale the model by its typical cost.
+        """
         run, free, start = self._run, np.isnan(held), None
         if run.solution is not None and (self._values() == held)[~free].all():
             start = self._values()[free]
@@ -222,6 +233,7 @@ class Plans:
             seconds=min(seconds, run.remaining),
             gap=0.0,
             start=start,
+            magnitude=magnitude,
             stop=self._tick,
             on_values=offer,
         )

@@ -10,6 +10,7 @@ from scipy import sparse
 from ...core.run import Run
 from ...models.solver.blocks import Block, blocks
 from ...models.solver.matrix import Matrix
+from ...models.solver.reading import watched
 from ..loop import Vector
 from ..steps import dot
 from .fillings import solve_fillings
@@ -54,7 +55,7 @@ class RowPrices:
         self.owner = np.zeros(len(matrix.cost), np.int64)
         for b, block in enumerate(self.blocks):
             self.owner[block.columns] = b
-        self.shapes = shapes(matrix, self.blocks)
+        self.shapes = shapes(matrix, watched(self.blocks, lambda: run.stopped))
         self.switches = Switches(matrix, self.shapes.switched, self.rows[: None if derive else 0])
         self._others = Subproblems(matrix, self.shapes.others, run)
         whole_ends = np.ceil(matrix.lower), np.floor(matrix.upper)

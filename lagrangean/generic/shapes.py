@@ -1,6 +1,7 @@
 """Recognising the blocks that a kernel can solve, by their rows alone."""
 
 import math
+from collections.abc import Iterable
 from itertools import accumulate
 from typing import Any, NamedTuple
 
@@ -52,7 +53,7 @@ class Shapes(NamedTuple):
     others: list[Block]
 
 
-def shapes(matrix: Matrix, blocks: list[Block]) -> Shapes:
+def shapes(matrix: Matrix, blocks: Iterable[Block]) -> Shapes:
     """Sort the blocks of a matrix by what can solve them, with their switches on."""
     knapsacks, known, fillings, others, lone = [], [], [], [], np.zeros(0, np.int64)
     for block in blocks:

@@ -12,6 +12,7 @@ from ...data.fields import Array
 from ...models.solver.blocks import Block
 from ...models.solver.highs import Outcome
 from ...models.solver.matrix import Matrix
+from ...models.solver.reading import watched
 from ...models.solver.remote import open_solver
 
 ROUND_SHARE = 0.6  # of the time left: by then every block of a round has had its turn
@@ -41,7 +42,7 @@ class Subproblems:
 
     def __init__(self, matrix: Matrix, blocks: list[Block], run: Run) -> None:
         self._blocks, self._run = blocks, run
-        self._parts = [matrix.part(*block) for block in blocks]
+        self._parts = [matrix.part(*block) for block in watched(blocks, lambda: run.stopped)]
         kinds: dict[bytes, int] = {}
         self._kinds = [kinds.setdefault(_fingerprint(part), len(kinds)) for part in self._parts]
         self._solvers: dict[int, Any] = {}

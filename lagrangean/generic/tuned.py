@@ -83,13 +83,15 @@ class Course:
         """The bound stays the dual's own."""
         run, due = self._run, FIRST_PLAN
         if self._mend is not None:
-            loop.ascend()
+            while self._step(loop):
+                pass
             return
-        while run.seconds < DUAL_SHARE * run.time_limit and loop.step():
+        more = True
+        while run.seconds < DUAL_SHARE * run.time_limit and (more := self._step(loop)):
             if run.iteration >= due or run.iteration + 1 == run.max_iterations:
                 due *= 3
                 next(plans.cores(prove=False), None)
-        self.cut_short = not loop.converged and not run.stopped
+        self.cut_short = more and not run.stopped
         for _ in islice(plans.cores(prove=False), LAST_CORES):
             if run.solution is not None or run.stopped:
                 break
@@ -137,16 +139,21 @@ class Course:
         run, more, last = self._run, True, 0.0
         while more and run.seconds + last < DUAL_SHARE * run.time_limit:
             began = run.seconds
-            try:
-                with run.until(lambda: self._beside.settled and self._beside.unread):
-                    more = loop.step()
-            except Unbounded as fault:
-                if math.isinf(run.bound):
-                    raise
-                return run.remark(f"The dual ended early, since {fault}")
+            with run.until(lambda: self._beside.settled and self._beside.unread):
+                more = self._step(loop)
             run.prove(self.prices.rounded_up(run.bound), by_solver=True)
             last = run.seconds - began
             yield
+
+    def _step(self, loop: DualLoop) -> bool:
+        """Do one iteration of the dual. A block that is unbounded ends it, if there is a bound."""
+        try:
+            return loop.step()
+        except Unbounded as fault:
+            if math.isinf(self._run.bound):
+                raise
+            self._run.remark(f"The dual ended early, since {fault}")
+            return False
 
     def _collect(self) -> bool:
         """Take what HiGHS has found beside us, and say whether the run has stopped."""

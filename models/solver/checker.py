@@ -11,6 +11,7 @@ from ...core.errors import InvalidSolution
 from ...core.result import Solution
 from ...data.fields import Array
 from ...data.view import SLACK
+from .domains import nearest_allowed
 from .highs import TOLERANCE
 from .matrix import Matrix
 from .reading import Compiled
@@ -39,6 +40,11 @@ def violation(
     return next((f"{rows[i].name} does not hold" for i in np.flatnonzero(~holds).tolist()), None)
 
 
+def fixed_variables(model: Any) -> list[Any]:
+    """Return a model's fixed variables, which get no column but are part of every solution."""
+    return [variable for variable in model.component_data_objects(pyo.Var) if variable.fixed]
+
+
 class Checker:
     """A solution is {"values": ...}, with a number for each of `variables`."""
 
@@ -54,12 +60,7 @@ class Checker:
 
     def snapshot(self) -> Solution:
         """Return the variables' present values. One with none takes the nearest to 0."""
-        values = [
-            v.value
-            if v.value is not None
-            else min(max(0, v.lb or 0), np.inf if v.ub is None else v.ub)
-            for v in self.variables
-        ]
+        values = [nearest_allowed(v, 0.0) if v.value is None else v.value for v in self.variables]
         return {"values": np.array(values, dtype=np.float64)}
 
     def load(self, solution: Solution) -> None:

@@ -3,6 +3,7 @@
 import logging
 import math
 import subprocess
+import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -58,6 +59,7 @@ class _Foreign:
         matrix = self._matrix
         if not matrix.entries.nnz:
             return Highs(matrix).solve()
+        deadline = time.perf_counter() + seconds
         cost, scale = cost_scale(matrix, matrix.cost, magnitude)
         model = self._model(cost)
         limit = {"timelimit": max(1, int(seconds))} if math.isfinite(seconds) else {}
@@ -66,6 +68,8 @@ class _Foreign:
         except subprocess.TimeoutExpired:
             return Outcome("stopped", None, -math.inf)
         ending = str(results.solver.termination_condition)
+        if ending == "infeasibleOrUnbounded":
+            return self._infeasible_or_unbounded(deadline - time.perf_counter())
         if ending in ("infeasible", "unbounded"):
             return Outcome("infeasible" if ending == "infeasible" else "unbounded", None, -math.inf)
         values = None
@@ -79,6 +83,15 @@ class _Foreign:
         return Outcome(
             "optimal" if ending == "optimal" else "stopped", values, bound / scale + matrix.offset
         )
+
+    def _infeasible_or_unbounded(self, seconds: float) -> Outcome:
+        """Tell the two apart by solving without costs, since nothing is then unbounded."""
+        matrix = self._matrix
+        if not matrix.cost.any():
+            return Outcome("infeasible", None, -math.inf)
+        free_of_cost = matrix._replace(cost=np.zeros(len(matrix.cost)))
+        outcome = _Foreign(self._solver, free_of_cost).solve(seconds=seconds)
+        return Outcome(outcome.verdict if outcome.values is None else "unbounded", None, -math.inf)
 
     def _model(self, cost: Array) -> Any:
         import pyomo.environ as pyo

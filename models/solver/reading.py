@@ -7,6 +7,8 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.errors import InvalidConstraintError
+from pyomo.core.expr.numeric_expr import SumExpression
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
@@ -15,10 +17,13 @@ from ...core.host import collector_paused
 from ...core.result import Sense
 from ...data.fields import Array
 from ...data.view import SLACK
+from .domains import bounds_of
+from .domains import require_variables as require_variables
 from .matrix import Matrix
 
 UNITS = "flowbound_unit"  # the suffix in which our formulations give the size of their variables
 BETWEEN_LOOKS = 256  # rows or variables are read between two looks at the clock
+LONG_SUM = 10_000  # terms are read between two looks at the clock
 # Components that are read, or that constrain nothing.
 READABLE = (
     *(pyo.Block, pyo.Constraint, pyo.Objective, pyo.Var, pyo.Expression, pyo.Param, pyo.Suffix),
@@ -54,8 +59,14 @@ class Compiled(NamedTuple):
             variable.set_value(value, skip_validation=True)
 
 
+class _Linear(NamedTuple):
+    constant: float
+    linear_vars: list[Any]
+    linear_coefs: list[float]
+
+
 class Contradiction(Exception):
-    """A row with no free variable does not hold, so the model is infeasible."""
+    """The model is infeasible: a row of fixed variables fails, or a variable has no value."""
 
 
 class Stopped(Exception):
@@ -74,7 +85,7 @@ def compile_model(model: Any, stop: Callable[[], bool] = bool) -> Compiled:
     """Turn a linear Pyomo model into arrays. Fixed and unused variables get no column."""
     objective, rows = the_objective(model), model.component_data_objects(pyo.Constraint, True)
     sign = 1.0 if objective.is_minimizing() else -1.0
-    return compile_rows(model, objective.expr, sign, rows, partial(_in_order, model), stop)
+    return compile_rows(model, objective.expr, sign, rows, partial(_in_order, model, stop), stop)
 
 
 @collector_paused()
@@ -90,12 +101,20 @@ def compile_rows(
 
     A range becomes two rows, so that each row is an equation or has one side.
     """
-    paid = linear(objective, the_objective(model))
-    constraints, sides, terms, factors, starts = [], [], list(paid.linear_vars), [], [0]
+    paid = linear(objective, the_objective(model), stop)
+    constraints = []
+    sides = []
+    terms = list(paid.linear_vars)
+    factors: list[float] = []
+    starts = [0]
+    next_look = LONG_SUM
     for row in watched(rows, stop):
-        low, body, high = row.to_bounded_expression(evaluate_bounds=True)
-        form = linear(body, row)
-        low, high = -math.inf if low is None else low, math.inf if high is None else high
+        if len(factors) > next_look:
+            next_look = len(factors) + LONG_SUM
+            if stop():
+                raise Stopped
+        low, body, high = _sides(row)
+        form = linear(body, row, stop)
         if not form.linear_vars:
             _require_holding(row, low, form.constant, high)
             continue
@@ -113,10 +132,10 @@ def compile_rows(
     cost, shape = np.zeros(len(variables)), (len(sides), len(variables))
     cost[costed] = paid.linear_coefs
     bounds = np.array(
-        [(v.value,) * 2 if v.fixed else v.bounds for v in watched(variables, stop)],
+        [(v.value,) * 2 if v.fixed else bounds_of(v) for v in watched(variables, stop)],
         dtype=np.float64,
     ).reshape(-1, 2)
-    integer = np.array([v.is_integer() for v in variables], dtype=bool)
+    integer = np.array([v.is_integer() for v in watched(variables, stop)], dtype=bool)
     row_lower, row_upper = np.array(sides, dtype=np.float64).reshape(-1, 2).T
     matrix = Matrix(
         cost=sign * cost,
@@ -141,12 +160,39 @@ def the_objective(model: Any) -> Any:
     return objectives[0]
 
 
-def linear(expression: Any, owner: Any) -> Any:
-    """Return an expression's `constant`, `linear_vars` and `linear_coefs`."""
+def linear(expression: Any, owner: Any, stop: Callable[[], bool] = bool) -> Any:
+    """Return an expression's `constant`, `linear_vars` and `linear_coefs`.
+
+    `owner` is the row or objective to name in an error. A long sum is read in pieces, and raises
+    Stopped once `stop()` holds.
+    """
+    if not isinstance(expression, SumExpression) or expression.nargs() <= LONG_SUM:
+        return _linear_at_once(expression, owner)
+    constant = 0.0
+    variables: dict[int, Any] = {}
+    factors: dict[int, float] = {}
+    terms = expression.args
+    for first in range(0, len(terms), LONG_SUM):
+        if stop():
+            raise Stopped
+        piece = _linear_at_once(type(expression)(terms[first : first + LONG_SUM]), owner)
+        constant += piece.constant
+        for variable, factor in zip(piece.linear_vars, piece.linear_coefs, strict=True):
+            variables[id(variable)] = variable
+            factors[id(variable)] = factors.get(id(variable), 0) + factor
+    used = [key for key, factor in factors.items() if factor != 0]
+    return _Linear(constant, [variables[key] for key in used], [factors[key] for key in used])
+
+
+def _linear_at_once(expression: Any, owner: Any) -> Any:
     try:
         form = generate_standard_repn(expression, quadratic=False)
     except (ValueError, ArithmeticError) as error:
         raise InputError(f"{owner.name}: {error}; give each parameter a usable value") from None
+    except AttributeError:
+        if (unset := _unset_part(expression, owner)) is None:
+            raise
+        raise InputError(f"{owner.name}: {unset.name} was never set; give it a value") from None
     if not form.is_linear():
         raise InputError(
             f"{owner.name} is nonlinear, and only linear models can be solved; linearise it"
@@ -154,16 +200,46 @@ def linear(expression: Any, owner: Any) -> Any:
     return form
 
 
-def require_model(model: Any) -> None:
-    """Refuse a model that says something that its rows and bounds do not."""
+def _unset_part(expression: Any, owner: Any) -> Any:
+    """Return a named expression within this one that has no content; None if there is none."""
+    if expression is None:
+        return owner
+    for part in getattr(expression, "args", ()):
+        if (unset := _unset_part(part, expression)) is not None:
+            return unset
+    return None
+
+
+def _sides(row: Any) -> tuple[float, Any, float]:
+    """Return a row's lower limit, its body and its upper limit."""
+    try:
+        low, body, high = row.to_bounded_expression(evaluate_bounds=True)
+    except InvalidConstraintError:
+        raise InputError(
+            f"{row.name} is a range with a variable in one of its limits; write it as two rows"
+        ) from None
+    except (ValueError, ArithmeticError) as error:
+        raise InputError(f"{row.name}: {error}; give each limit a usable value") from None
+    return -math.inf if low is None else low, body, math.inf if high is None else high
+
+
+def require_model(model: Any, stop: Callable[[], bool] = bool) -> None:
+    """Refuse a model that says something that its rows and bounds do not.
+
+    Raise Contradiction if a variable has no value, even one that is in no row.
+    """
     require_components(model)
-    require_variables(model.component_data_objects(pyo.Var))
+    if valueless := require_variables(watched(model.component_data_objects(pyo.Var), stop)):
+        names = listing([variable.name for variable in valueless])
+        raise Contradiction(f"a variable's bounds leave it no value: {names}")
 
 
 def require_components(model: Any) -> None:
     """Refuse what is no concrete model, or has parts that are neither rows nor variables."""
     if not isinstance(model, pyo.Block) or not model.is_constructed():
         raise InputError(f"model is {model!r:.60}; give a Pyomo ConcreteModel")
+    if model.is_indexed():
+        raise InputError(f"{model.name} is a family of blocks; give a Pyomo ConcreteModel")
     kinds = [kind for kind in model.collect_ctypes(active=True) if _constrains(kind)]
     if others := [part.name for kind in kinds for part in model.component_objects(kind, True)]:
         raise InputError(
@@ -172,56 +248,8 @@ def require_components(model: Any) -> None:
         )
 
 
-def require_variables(variables: Iterable[Any]) -> None:
-    """Refuse a domain with gaps, and a variable that is fixed at a value that it cannot take."""
-    gapless: dict[int, bool] = {}
-    misfixed, gapped = [], []
-    for variable in variables:
-        domain = variable.domain
-        if id(domain) not in gapless:
-            gapless[id(domain)] = _gapless(variable)
-        if variable.fixed and not _allowed(variable, gapless[id(domain)]):
-            misfixed.append(f"{variable.name} = {variable.value}")
-        elif not variable.fixed and not gapless[id(domain)]:
-            gapped.append(variable.name)
-    if misfixed:
-        raise InputError(
-            f"fixed outside its bounds or domain: {listing(misfixed)}; choose another value"
-        )
-    if gapped:
-        raise InputError(
-            f"the domain of {listing(gapped)} is neither an interval nor consecutive whole "
-            "numbers; write it as a step times a whole number, or choose among its values with "
-            "binary variables"
-        )
-
-
 def _constrains(kind: Any) -> bool:
     return kind not in READABLE and kind.__name__ not in ("Port", "BooleanVar")
-
-
-def _gapless(variable: Any) -> bool:
-    """Pyomo's own verdict on a union or a list does not look at what lies between the ends."""
-    domain = variable.domain
-    if not (variable.is_integer() or variable.is_continuous()):
-        return False
-    if domain.isfinite() and variable.is_integer():
-        low, high = domain.bounds()
-        return bool(len(domain) == high - low + 1)
-    pieces = list(domain.ranges())
-    if len(pieces) == 1:
-        return True
-    # The integers are two ranges that leave one point in opposite directions.
-    endless = {piece.step for piece in pieces if piece.start == pieces[0].start}
-    return variable.is_integer() and len(pieces) == 2 and endless == {1, -1}
-
-
-def _allowed(variable: Any, gapless: bool) -> bool:
-    value, (low, high) = variable.value, variable.bounds
-    if value is None or (variable.is_integer() and value % 1):
-        return False
-    within = (low is None or value >= low - SLACK) and (high is None or value <= high + SLACK)
-    return bool(within and (gapless or value in variable.domain))
 
 
 def _require_holding(row: Any, low: float, value: float, high: float) -> None:
@@ -244,12 +272,11 @@ def _magnitude(expression: Any) -> float:
     return float(abs(pyo.value(expression)))
 
 
-def _in_order(model: Any, terms: Sequence[Any]) -> list[Any]:
+def _in_order(model: Any, stop: Callable[[], bool], terms: Sequence[Any]) -> list[Any]:
     """Return the distinct variables as the model declares them; another model's come last."""
     used = {id(variable): variable for variable in terms}
-    declared = [
-        v for v in model.component_data_objects(pyo.Var) if used.pop(id(v), None) is not None
-    ]
+    every = watched(model.component_data_objects(pyo.Var), stop)
+    declared = [variable for variable in every if used.pop(id(variable), None) is not None]
     require_variables(used.values())
     return [*declared, *used.values()]
 

@@ -6,8 +6,18 @@ import pytest
 from scipy.optimize import linprog
 
 import flowbound as fb
+from flowbound.lagrangean.generic.plans import Plans
+from flowbound.lagrangean.generic.tuned import Course
 
 AGENTS, JOBS = 3, 8
+in_both_senses = pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])
+
+
+def turned(model, sense):
+    """To maximise, negate the cost: the plans stay the same, and each figure changes its sign."""
+    model.cost.expr = sense * model.cost.expr
+    model.cost.sense = sense
+    return model
 
 
 def assignment(seed, sense=pyo.minimize):
@@ -53,11 +63,54 @@ def test_time_that_remains_closes_the_gap(seed, sense):
     assert "relaxing were once: without these 8, the model has 3 block" in result.reason
 
 
-def test_the_first_bound_is_the_lps():
-    model = assignment(1)[0]
+@pytest.mark.parametrize("offset", [-500, 0, 500])
+@pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])
+@pytest.mark.parametrize("seed", range(4))
+def test_the_tree_alone_proves_the_optimum_of_either_sign(seed, sense, offset, monkeypatch):
+    for search in ("cores", "neighbourhoods", "dives", "branchings"):
+        monkeypatch.setattr(Plans, search, lambda *_, **__: iter(()))
+    monkeypatch.setattr(Course, "_dual_steps", lambda _, loop: iter([loop.step()]))
+    model, _, best = assignment(seed, sense)
+    model.cost.expr += offset
+    result = fb.relax(model, model.once, gap=0, time_limit=600)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(best + offset))
+    assert result.reason is None
+
+
+@in_both_senses
+def test_the_tree_alone_proves_that_there_is_no_plan(sense, monkeypatch):
+    """A day has room for one of the three jobs. The LP, which splits them, has a solution."""
+    for search in ("cores", "neighbourhoods", "dives", "branchings"):
+        monkeypatch.setattr(Plans, search, lambda *_, **__: iter(()))
+    monkeypatch.setattr(Course, "_dual_steps", lambda _, loop: iter([loop.step()]))
+    model = pyo.ConcreteModel()
+    model.x = x = pyo.Var(range(2), range(3), within=pyo.Binary)
+    model.cost = pyo.Objective(expr=sum(0.1 * (1 + i + j) * x[i, j] for i, j in x), sense=sense)
+    model.once = pyo.Constraint(range(3), rule=lambda m, j: sum(x[:, j]) == 1)
+    model.day = pyo.Constraint(
+        range(2), rule=lambda m, i: 6 * x[i, 0] + 7 * x[i, 1] + 5 * x[i, 2] <= 10
+    )
+    assert fb.relax(model, model.once, time_limit=600).status == "infeasible"
+
+
+def test_a_maximum_is_reported_as_the_mirror_of_the_minimum():
+    seen = []
+    least = fb.relax(assignment(0)[0], max_iterations=6)
+    most = fb.relax(turned(assignment(0)[0], pyo.maximize), max_iterations=6, callback=seen.append)
+    assert (most.sense, most.objective, most.bound) == ("max", -least.objective, -least.bound)
+    assert (seen[-1].objective, seen[-1].bound) == (most.objective, most.bound)
+    assert most.multipliers == least.multipliers
+    duals = [[row["dual"] for row in result.trace if "dual" in row] for result in (least, most)]
+    assert duals[0]
+    assert duals[1] == [-value for value in duals[0]]
+
+
+@in_both_senses
+def test_the_first_bound_is_the_lps(sense):
+    model = turned(assignment(1)[0], sense)
     first = fb.relax(model, model.once, max_iterations=1)
     model.x.domain = pyo.UnitInterval
-    assert first.trace[-1]["bound"] >= fb.relax(model, model.room).objective - 1e-4
+    assert sense * first.trace[-1]["bound"] >= sense * fb.relax(model, model.room).objective - 1e-4
 
 
 def mixed(seed):
@@ -83,17 +136,20 @@ def mixed(seed):
 
 @pytest.mark.parametrize("settings", [{}, {"max_iterations": 20}])
 @pytest.mark.parametrize("seed", range(16))
-def test_bound_and_objective_enclose_the_optimum(seed, settings):
+@in_both_senses
+def test_bound_and_objective_enclose_the_optimum(seed, settings, sense):
     model, rows, best = mixed(seed)
-    result = fb.relax(model, rows if seed % 5 else None, gap=0, **settings)
+    result = fb.relax(turned(model, sense), rows if seed % 5 else None, gap=0, **settings)
     if best is None:
         assert result.status == "infeasible" or (settings and result.status == "unknown")
     else:
-        assert result.bound - 1e-4 * abs(best) <= best <= result.objective + 1e-4 * abs(best)
+        noise = 1e-4 * abs(best)
+        assert sense * result.bound - noise <= best <= sense * result.objective + noise
         assert settings or result.status == "optimal"
 
 
-def test_highs_works_beside_the_dual_on_a_larger_model():
+@in_both_senses
+def test_highs_works_beside_the_dual_on_a_larger_model(sense):
     rng, model = np.random.default_rng(0), pyo.ConcreteModel()
     covers, cost = rng.random((60, 300)) < 0.1, rng.integers(1, 100, 300)
     model.x = x = pyo.Var(range(300), within=pyo.Binary)
@@ -102,8 +158,8 @@ def test_highs_works_beside_the_dual_on_a_larger_model():
         range(60), rule=lambda m, i: sum(x[j] for j in np.flatnonzero(covers[i]).tolist()) >= 1
     )
     best = linprog(cost, -1.0 * covers, -np.ones(60), bounds=(0, 1), integrality=1).fun
-    result = fb.relax(model, threads=2, gap=0)
-    assert (result.status, result.objective) == ("optimal", pytest.approx(best))
+    result = fb.relax(turned(model, sense), threads=2, gap=0)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(sense * best))
 
 
 def test_two_families_are_chosen_where_one_does_not_split():
@@ -127,9 +183,10 @@ def halving(evaluation, upper, floor):
 
 
 @pytest.mark.parametrize("step", ["polyak", "volume", halving])
-def test_other_step_rules_come_close(step):
+@in_both_senses
+def test_other_step_rules_come_close(step, sense):
     model, dantzig_wolfe, _ = assignment(0)
-    bound = fb.relax(model, model.once, step=step, max_iterations=150).bound
+    bound = sense * fb.relax(turned(model, sense), model.once, step=step, max_iterations=150).bound
     assert 0.97 * dantzig_wolfe <= bound <= dantzig_wolfe + 1e-6
 
 
@@ -152,25 +209,74 @@ def small_lp():
     return model
 
 
-def test_multipliers_are_the_lps_duals_by_name():
-    model = small_lp()
+@in_both_senses
+def test_multipliers_are_the_lps_duals_by_name(sense):
+    model = turned(small_lp(), sense)
     result = fb.relax(model, [model.least, model.between], gap=0)
-    assert (result.status, result.objective) == ("optimal", pytest.approx(-1))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(-sense))
     assert result.multipliers == pytest.approx({"least": 0.02, "between": 1.5}, rel=1e-4)
     assert result.tables["variables"]["value"].to_dict() == pytest.approx({"x": 4, "y": 3})
 
 
-def test_a_users_repair_is_checked():
-    model = small_lp()
+@in_both_senses
+def test_a_users_repair_is_checked(sense):
+    model = turned(small_lp(), sense)
 
     def clip(model):
         model.x.value = max(model.x.value, 5)
 
-    assert fb.relax(model, [model.least], repair=clip).objective == pytest.approx(1)
+    assert fb.relax(model, [model.least], repair=clip).objective == pytest.approx(sense)
     assert (
         fb.relax(model, [model.least], repair=lambda m: m.x.set_value(0), max_iterations=1).solution
         is None
     )
+
+
+@in_both_senses
+@pytest.mark.parametrize(("need", "best"), [(3, 3), (2.5, 3)])
+def test_a_large_penalty_does_not_leave_a_small_optimum_open(need, best, sense):
+    model = pyo.ConcreteModel()
+    model.cards = pyo.Var(within=pyo.NonNegativeIntegers, bounds=(0, 6))
+    model.short = pyo.Var(within=pyo.NonNegativeReals)
+    model.watts = pyo.Var(within=pyo.NonNegativeReals)
+    model.need = pyo.Constraint(expr=model.cards + model.short >= need)
+    model.draw = pyo.Constraint(expr=model.watts >= model.cards)
+    model.cost = pyo.Objective(expr=80_000 * model.short + model.watts)
+    result = fb.relax(turned(model, sense), gap=0)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(sense * best))
+
+
+@in_both_senses
+@pytest.mark.parametrize("settings", [{"max_iterations": 40}, {"time_limit": None}])
+def test_a_block_that_becomes_unbounded_leaves_the_bound_so_far(settings, sense):
+    rates = [7, 5, 3, 3]
+    model = pyo.ConcreteModel()
+    model.x = x = pyo.Var(range(4), range(2), within=pyo.Binary)
+    model.peak = pyo.Var(within=pyo.NonNegativeReals)
+    model.once = pyo.Constraint(range(4), rule=lambda m, d: sum(x[d, :]) == 1)
+    model.fits = pyo.Constraint(
+        range(2), rule=lambda m, k: sum(r * x[d, k] for d, r in enumerate(rates)) <= 10 * m.peak
+    )
+    model.cost = pyo.Objective(expr=model.peak)
+    result = fb.relax(turned(model, sense), model.fits, **settings)
+    assert sense * result.bound == pytest.approx(0.9, rel=1e-5)
+    assert sense * result.objective == pytest.approx(1)
+
+
+def test_every_variable_is_in_the_solution():
+    model = small_lp()
+    model.x.fix(5)
+    model.spare = pyo.Var(within=pyo.Integers, bounds=(1.5, 9))
+    values = fb.relax(model, model.between).solution["variables"]
+    assert values == pytest.approx({"x": 5, "y": 3, "spare": 2})
+
+
+def test_reading_the_model_is_on_the_clock():
+    model = small_lp()
+    model.many = pyo.Var(range(1000), bounds=(0, 1))
+    result = fb.relax(model, time_limit=0)
+    assert (result.status, result.stop) == ("unknown", "time")
+    assert "still being read" in result.reason
 
 
 def test_faults_get_clear_messages():

@@ -7,6 +7,7 @@ from pyomo.contrib.solver.solvers.highs import Highs as ContribHighs
 from tiny import tiny_vprp
 
 import flowbound as fb
+from flowbound.models.solver import reading
 
 
 def orders(**declaration):
@@ -97,3 +98,70 @@ def test_those_interfaces_work_through_the_factory(name):
     result = fb.solve(tiny_vprp(1), solver=pyo.SolverFactory(name))
     assert result.status == "optimal"
     assert result.objective == pytest.approx(fb.solve(tiny_vprp(1)).objective)
+
+
+@pytest.mark.parametrize(
+    "declaration", [{"bounds": (8, 6)}, {"bounds": (0.2, 0.8), "within": pyo.Integers}]
+)
+def test_a_variable_with_no_value_makes_the_model_infeasible_though_it_is_in_no_row(declaration):
+    model = orders(bounds=(0, 9))
+    model.reserve = pyo.Var(**declaration)
+    instance = tiny_vprp(0)
+    built = fb.models.build(instance)
+    built.reserve = pyo.Var(**declaration)
+    for result in (relaxed(model), fb.solve(instance, "exact", model=built)):
+        assert result.status == "infeasible"
+        assert "reserve" in result.reason
+
+
+@pytest.mark.parametrize(
+    ("row", "words"),
+    [
+        (lambda m: m.order[0] <= m.most, "extra: .*most"),
+        (lambda m: m.order[0] <= m.weight, "extra: weight was never set"),
+        (lambda m: (0, 2 * m.weight + m.order[0], 9), "extra: weight was never set"),
+        (lambda m: (m.weight, m.order[0], 9), "extra: .*weight"),
+        (lambda m: (1 + m.order[1], m.order[0], 9), "extra is a range .* two rows"),
+    ],
+)
+def test_a_row_that_cannot_be_read_is_refused_by_name(row, words):
+    model = orders(bounds=(0, 9))
+    model.most = pyo.Param(mutable=True)
+    model.weight = pyo.Expression()
+    model.extra = pyo.Constraint(rule=row)
+    with pytest.raises(fb.InputError, match=words):
+        relaxed(model)
+
+
+def test_a_bound_with_no_value_is_refused_by_name():
+    model = orders(bounds=(0, 9))
+    model.most = pyo.Param(mutable=True)
+    model.order[1].setub(model.most)
+    with pytest.raises(fb.InputError, match=r"bounds of order\[1\]"):
+        relaxed(model)
+
+
+def test_a_family_of_blocks_is_no_model():
+    model = pyo.ConcreteModel()
+    model.week = pyo.Block([1, 2])
+    with pytest.raises(fb.InputError, match="week is a family"):
+        fb.relax(model.week)
+
+
+def test_a_value_at_an_open_end_is_named():
+    result = relaxed(orders(within=pyo.PositiveReals))
+    assert result.solution["variables"] == pytest.approx({"order[0]": 7, "order[1]": 0})
+    assert "has order[1] at such an end" in result.reason
+    assert relaxed(orders(within=pyo.PositiveReals, bounds=(1, 9))).reason is None
+
+
+def test_a_long_sum_is_read_in_pieces_that_can_be_stopped(monkeypatch):
+    model = orders(bounds=(0, 9))
+    model.idle = pyo.Var()
+    first, second = model.order.values()
+    model.cost.expr = 1 + first + model.idle + 4 * second + 2 + 3 * first - model.idle
+    monkeypatch.setattr(reading, "LONG_SUM", 2)
+    matrix = reading.compile_model(model).matrix
+    assert (matrix.cost.tolist(), matrix.offset) == ([4, 4], 3)
+    with pytest.raises(reading.Stopped):
+        reading.compile_model(model, lambda: True)
