@@ -44,11 +44,6 @@ class Compiled(NamedTuple):
     constraints: Sequence[Any]
     sense: Sense
 
-    @property
-    def sign(self) -> float:
-        """From the matrix's objective to the Run's, both of which minimise."""
-        return 1.0
-
     def values(self) -> Array:
         """Return the variables' present values."""
         return np.array([variable.value or 0.0 for variable in self.variables], dtype=np.float64)
