@@ -15,7 +15,7 @@ in_both_senses = pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])
 
 def turned(model, sense):
     """To maximise, negate the cost: the plans stay the same, and each figure changes its sign."""
-    model.cost.expr = sense * model.cost.expr
+    model.cost.expr = int(sense) * model.cost.expr
     model.cost.sense = sense
     return model
 
