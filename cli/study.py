@@ -1,18 +1,30 @@
 """The commands `bench`, `whatif` and `report`."""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from ..core.errors import InputError
 from . import flags
 from .flags import flag
 from .terminal import Exit, given, protect
 
 Jobs = Annotated[int, typer.Option(min=1, metavar="N", help="Runs side by side on this machine.")]
 Scheduler = Annotated[str | None, flag("ADDRESS", "Run on this Dask cluster.")]
-Csv = Annotated[Path | None, flags.output("Save the rows here.", "FILE.csv")]
+Csv = Annotated[Path | None, flags.output("Save the rows here, and resume from them.", "FILE.csv")]
 Growth = Annotated[str | None, flag("X,Y", "Such as 1.4 or 40%.  [default: 1.1,1.25,1.5]")]
+
+
+def _show(table: Any, print_rows: Callable[[Any], None], quiet: bool) -> None:
+    """Print a study. One that could not be saved is printed in any case, and ends as an error."""
+    from ..study.saving import UNSAVED
+
+    if not quiet or UNSAVED in table.attrs:
+        print_rows(table)
+    if UNSAVED in table.attrs:
+        raise InputError(table.attrs[UNSAVED])
 
 
 def bench(
@@ -38,8 +50,7 @@ def bench(
 
     protect(output, *instances or ())
     runs = bench(**given(context, "quiet"), output=output, progress=not quiet)
-    if not quiet:
-        print_benchmark(runs)
+    _show(runs, print_benchmark, quiet)
     if runs["conflict"].any():
         raise typer.Exit(Exit.FAULT)
 
@@ -69,8 +80,7 @@ def whatif(
         settings["growth"] = [flags.as_factor(x) for x in growth.split(",") if x.strip()]
     instance, result = read(instance_file), Result.read(result_file)
     cases = whatif(instance, result, **settings, output=output, progress=not quiet)
-    if not quiet:
-        print_cases(cases)
+    _show(cases, print_cases, quiet)
 
 
 def report(

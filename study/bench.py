@@ -12,12 +12,12 @@ from typing import Any
 import pandas as pd
 
 from ..core.errors import InputError, unknown
-from ..core.files import PathLike, check_writable
+from ..core.files import PathLike
 from ..core.host import insulated
 from ..core.options import Count, Positive, with_options
-from ..core.spreadsheet import digest, read_csv, write_csv
+from ..core.spreadsheet import digest, read_csv
 from ..data import fields
-from ..data.instance import Instance, stated_fields
+from ..data.instance import Instance
 from ..data.read import read
 from ..methods import table
 from ..methods.solve import solve
@@ -25,9 +25,11 @@ from ..models import outline
 from ..models.table import module_of
 from .case import Case
 from .compare import COLUMNS, compared
-from .peers.methods import PEERS, prepare
+from .peers.methods import PEERS, REVISIONS, prepare
 from .published import traced
-from .runner import Job, Row, run_jobs, threads_per_job
+from .runner import Job, Row, threads_per_job
+from .sameness import code_of, content_of, signature
+from .saving import SavedRows
 from .suites import cases_of
 
 IDENTITY = ["instance", "method", "seed"]
@@ -53,9 +55,10 @@ def bench(
 
     A method is a name, the peer "scip" or "cpsat", or a function of your own.
     `settings` are `seeds`, and the `time_limit`, `gap`, `max_iterations` and `threads` of `solve`.
-    `repeats` is the most instances for a row of a paper's table. Rows are saved to `output` as they
-    finish, and those found there are not run again. `jobs` runs go side by side, or all go to the
-    Dask `scheduler`.
+    `repeats` is the most instances for a row of a paper's table.
+    Rows are saved to the CSV file `output` as they finish. Those found there are not
+    run again, unless they crashed, were refused, or are of a function that may have changed.
+    `jobs` runs go side by side, or all go to the Dask `scheduler`.
     """
     seeds, limits = with_options(_limits, settings, "bench")()
     if repeats is not None and (suite is None or type(repeats) is not int or repeats < 1):
@@ -110,27 +113,33 @@ def _run(
     cases: list[Case], output: PathLike | None, jobs: int, scheduler: str | None, progress: bool
 ) -> pd.DataFrame:
     instances = {id(case.instance): case.instance for case in cases}
-    content = {key: _digest(stated_fields(one).values()) for key, one in instances.items()}
-    saved: list[Row] = []
-    if output is not None:
-        check_writable(output)
-        saved = read_runs(output).to_dict("records") if Path(output).is_file() else []
+    content = {key: content_of(instance) for key, instance in instances.items()}
+    functions = {id(case.method): case.method for case in cases}
+    methods = {key: _described(method) for key, method in functions.items()}
+    saved = SavedRows(output, read_runs, _tabulated, IDENTITY)
     share = threads_per_job(jobs, scheduler)
-    order: dict[str, int] = {}
+    keys: dict[int, str] = {}
     for later in (False, True):
-        due = {i: _timed(c, saved) for i, c in enumerate(cases) if bool(c.timed_by) == later}
-        heads = {i: _head(case, content[id(case.instance)]) for i, case in due.items()}
-        order |= {head["key"]: i for i, head in heads.items()}
-        done = {row["key"] for row in saved}
-        missing = [i for i, head in heads.items() if head["key"] not in done]
-        work = [_job(due[i], share) for i in missing]
-        for position, row in run_jobs(work, jobs, scheduler, progress):
-            row = heads[missing[position]] | row
-            saved = [old for old in saved if any(old[k] != row[k] for k in IDENTITY)] + [row]
-            if output is not None:
-                write_csv(compared(pd.DataFrame(saved)), output)
-    rows = sorted((row for row in saved if row["key"] in order), key=lambda row: order[row["key"]])
-    return compared(pd.DataFrame(rows))
+        earlier = saved.rows
+        work = []
+        for position, case in enumerate(cases):
+            if bool(case.timed_by) == later:
+                timed = _timed(case, earlier)
+                head = _head(timed, content[id(case.instance)], methods[id(case.method)])
+                keys[position] = head["key"]
+                work.append((head, _job(timed, share)))
+        saved.complete(work, jobs, scheduler, progress)
+    rows = saved.rows
+    place = {row["key"]: position for position, row in enumerate(rows)}
+    own = [place[key] for _, key in sorted(keys.items()) if key in place]
+    columns = {*COLUMNS, *(name for position in own for name in rows[position])}
+    table = _tabulated(rows).iloc[own].reset_index(drop=True)
+    return saved.finish(table[[name for name in table if name in columns]])
+
+
+def _tabulated(rows: list[Row]) -> pd.DataFrame:
+    """A proof counts only while the run that made it is among the rows."""
+    return compared(pd.DataFrame(rows).assign(best_proven=False))
 
 
 def _timed(case: Case, saved: list[Row]) -> Case:
@@ -148,7 +157,7 @@ def read_runs(path: PathLike) -> pd.DataFrame:
     return read_csv(path, COLUMNS, "a benchmark")
 
 
-def _head(case: Case, content: str) -> Row:
+def _head(case: Case, content: str, method: Any) -> Row:
     """What is known of a run beforehand. Its key changes with anything that could change it."""
     settings = sorted((k, v) for k, v in case.settings.items() if k != "start")
     settings = [(k, table.name_of(v) if callable(v) else v) for k, v in settings]
@@ -159,23 +168,18 @@ def _head(case: Case, content: str) -> Row:
         "seed": case.settings["seed"],
         "time_limit": case.settings["time_limit"],
         "content": content,
-        "key": _digest([case.label, content, case.method, settings, version("flowbound")]),
+        "key": digest([case.label, content, method, settings, version("flowbound")]),
         **case.extra,
     }
 
 
-def _digest(parts: Iterable[Any]) -> str:
-    def described(part: Any) -> Any:
-        if isinstance(part, partial):
-            return [described(part.func), repr(part.args), repr(part.keywords)]
-        code = getattr(part, "__code__", part)
-        if hasattr(code, "co_code"):  # a function counts as changed when its code is
-            constants = [described(c) if hasattr(c, "co_code") else repr(c) for c in code.co_consts]
-            defaults = [getattr(part, name, None) for name in ("__defaults__", "__kwdefaults__")]
-            return [code.co_code.hex(), code.co_names, constants, repr(defaults)]
-        return table.name_of(part) if callable(part) else part
-
-    return digest([described(part) for part in parts])
+def _described(method: Any) -> Any:
+    """What stands for a method in a run's key."""
+    if not callable(method):
+        return method
+    if method in PEERS.values():
+        return [*code_of(method), *REVISIONS.get(table.name_of(method), ())]
+    return signature(method)
 
 
 def _job(case: Case, threads: int) -> Job:

@@ -36,41 +36,48 @@ def for_reading(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def compared(runs: pd.DataFrame) -> pd.DataFrame:
-    """Add each run's distance from the best known objective, and flag claims that one refutes."""
+    """Add each run's distance from the best known objective, and flag claims that one refutes.
+
+    Rows that were compared before, perhaps with others that are not here, keep what they learnt.
+    """
     runs = runs.reindex(columns=[*COLUMNS, *(c for c in runs.columns if c not in COLUMNS)])
     runs = runs.astype({name: kind for name, kind in COLUMNS.items() if kind is float})
-    best = runs.groupby("content")["objective"].transform("min")
+    best = runs[["objective", "best_known"]].min(axis=1).groupby(runs["content"]).transform("min")
     size = best.abs().replace(0.0, 1.0)
     called_infeasible = (runs["status"] == "infeasible") & best.notna()
     refuted = (runs["bound"] - best > OPTIMAL_GAP * size) | called_infeasible
     bound = runs["bound"].mask(refuted).groupby(runs["content"]).transform("max")
+    proven_before = runs["best_proven"].eq(True) & (runs["best_known"] - best <= OPTIMAL_GAP * size)
     return runs.assign(
         best_known=best,
-        best_proven=best - bound <= OPTIMAL_GAP * size,
+        best_proven=(best - bound <= OPTIMAL_GAP * size)
+        | proven_before.groupby(runs["content"]).transform("any"),
         distance=(runs["objective"] - best) / size,
         conflict=refuted,
     )
 
 
 def shifted_mean(values: Any, shift: float) -> float:
-    """Return the shifted geometric mean."""
-    return shift * float(np.expm1(np.log1p(np.asarray(values, dtype=float) / shift).mean()))
+    """Return the shifted geometric mean of the values that are there; NaN if none is."""
+    return shift * float(np.expm1(np.log1p(pd.Series(values, dtype=float) / shift).mean()))
 
 
 def summary(runs: pd.DataFrame) -> pd.DataFrame:
     """Return a row for each problem and method, the best first.
 
     A run with no solution counts as 100% away and as using all its time; one with no bound has a
-    gap of 100%. Methods rank by distance, then gap, then time, each at the precision of its shift.
+    gap of 100%. An instance that is proven infeasible counts in nobody's distance or gap.
+    Methods rank by distance, then gap, then time, each at the precision of its shift.
     """
     settled = (runs["status"] == "infeasible") & ~runs["conflict"]
     failed = runs["objective"].isna() & ~settled
+    infeasible = settled.groupby(runs["content"]).transform("any")
     counted = runs.assign(
         solved=~failed,
         optimal=runs["status"] == "optimal",
         best=runs["distance"] <= OPTIMAL_GAP,
-        distance=runs["distance"].fillna(failed.astype(float)),
-        gap=runs["gap"].mask(runs["conflict"]).fillna((~settled).astype(float)),
+        distance=runs["distance"].fillna(1.0).mask(infeasible),
+        gap=runs["gap"].mask(runs["conflict"]).fillna(1.0).mask(infeasible),
         seconds=runs["seconds"].mask(failed, runs[["seconds", "time_limit"]].max(axis=1)),
     )
     groups = counted.groupby(["problem", "method"], sort=False)
@@ -79,16 +86,20 @@ def summary(runs: pd.DataFrame) -> pd.DataFrame:
     for column, shift in SHIFTS.items():
         table[column] = groups[column].agg(shifted_mean, shift)
     coarse = [(table[c] / SHIFTS[c]).round() for c in ("gap", "distance")]
-    return table.iloc[np.lexsort((table["seconds"], *coarse, table.index.get_level_values(0)))]
+    problems = table.index.get_level_values(0)
+    return table.iloc[np.lexsort((table["seconds"], -table["solved"], *coarse, problems))]
 
 
 def _verdict(table: pd.DataFrame) -> str:
     """Methods that find equally good solutions tie, whatever else tells them apart."""
     table = table.droplevel(0)
+    if table["distance"].isna().all():
+        return f"every instance is infeasible; {table.index[0]} was the first to prove it."
     distance = table["distance"] - table["distance"].min()
     level = table[(distance <= OPTIMAL_GAP) & (table["solved"] == table["solved"].max())]
     if len(level) < 2:
-        return f"{distance.idxmin()} wins, with the solutions nearest to the best known."
+        winner = level.index[0] if len(level) else distance.idxmin()
+        return f"{winner} wins, with the solutions nearest to the best known."
     soonest, tightest = level["seconds"].idxmin(), level["gap"].idxmin()
     proving = bool(level["gap"].nsmallest(2).diff().iloc[-1] > SHIFTS["gap"])
     names = " and ".join([", ".join(level.index[:-1]), level.index[-1]])

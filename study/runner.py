@@ -1,14 +1,16 @@
 """Doing many jobs, each in a process of its own, on this machine or on a Dask cluster."""
 
+import logging
 import math
 import os
 import queue
+import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import closing, suppress
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
+from contextlib import closing, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
@@ -17,6 +19,7 @@ import psutil
 
 from ..core.errors import InputError, described, listing
 from ..core.process import POLL_SECONDS, child, cores, parent
+from ..core.progress import say
 
 Row: TypeAlias = dict[str, Any]
 
@@ -41,7 +44,7 @@ def threads_per_job(jobs: int, scheduler: str | None) -> int:
 
 def run_jobs(
     work: Sequence[Job], jobs: int, scheduler: str | None, progress: bool
-) -> Iterator[tuple[int, Row]]:
+) -> Generator[tuple[int, Row], None, None]:
     """Yield each job's position and row as it ends. A crash or an overrun is a row too."""
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
@@ -60,7 +63,7 @@ def run_jobs(
             yield done
             bar.advance(task)
             if progress and not live:
-                print(f"{count} of {len(work)} runs done", file=sys.stderr, flush=True)
+                say(f"{count} of {len(work)} runs done")
 
 
 def _here(work: Sequence[Job], jobs: int) -> Any:
@@ -84,18 +87,60 @@ def _on_cluster(work: Sequence[Job], address: str) -> Any:
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"no Dask scheduler answers at {address} ({error}); check it") from None
-    with client:
-        _require_flowbound(client, address)
-        # Each job carries its instance, so the workers need no shared disk.
-        submit = partial(client.submit, isolated, pure=False)
-        futures = {submit(_Opaque(job)): i for i, job in enumerate(work)}
-        for future in distributed.as_completed(futures, loop=client.loop):
-            try:
-                yield futures[future], future.result()
-            except distributed.KilledWorker as error:
-                yield futures[future], {"status": "crashed", "reason": str(error)}
-            except ImportError as error:  # on a worker that joined after the check
-                raise InputError(f"a Dask worker fails with {error}; {CLUSTER_NEEDS}") from None
+    with _client_silenced(), client:
+        try:
+            _require_flowbound(client, address)
+            yield from _gathered(client, work)
+        except (CancelledError, OSError, distributed.client.ClosedClientError):
+            raise InputError(
+                f"the Dask scheduler at {address} was lost, or cancelled the runs; start it again "
+                "and repeat this, which resumes from the output file if there is one"
+            ) from None
+
+
+def _gathered(client: Any, work: Sequence[Job]) -> Iterator[tuple[int, Row]]:
+    import distributed
+
+    # Each job carries its instance, so the workers need no shared disk.
+    submit = partial(client.submit, _on_worker, pure=False)
+    futures = {submit(_Opaque(job)): i for i, job in enumerate(work)}
+    for future in distributed.as_completed(futures, loop=client.loop):
+        try:
+            yield futures[future], future.result()
+        except distributed.KilledWorker as error:
+            yield futures[future], {"status": "crashed", "reason": str(error)}
+        except OSError as error:
+            if future.status != "error":  # so it is the connection's, and not the worker's
+                raise
+            yield futures[future], {"status": "crashed", "reason": described(error)}
+        except ImportError as error:  # on a worker that joined after the check
+            raise InputError(f"a Dask worker fails with {error}; {CLUSTER_NEEDS}") from None
+
+
+@contextmanager
+def _client_silenced() -> Iterator[None]:
+    """Dask's client logs tracebacks when it loses its scheduler, which we report in a line."""
+
+    def has_no_traceback(record: logging.LogRecord) -> bool:
+        return not record.exc_info
+
+    loggers = [logging.getLogger(f"distributed.{part}") for part in ("client", "batched")]
+    for logger in loggers:
+        logger.addFilter(has_no_traceback)
+    try:
+        yield
+    finally:
+        for logger in loggers:
+            logger.removeFilter(has_no_traceback)
+
+
+def _on_worker(job: "_Opaque") -> Row:
+    """Dask cannot stop a task whose client has left. It only marks it, so we watch for that."""
+    import distributed
+
+    worker: Any = distributed.get_worker()
+    task = worker.state.tasks[worker.get_current_task()]
+    return isolated(job, lambda: task.state == "cancelled")
 
 
 def _require_flowbound(client: Any, address: str) -> None:
@@ -121,26 +166,54 @@ class _Opaque:
 
 
 def isolated(job: Job | _Opaque, abandoned: Callable[[], bool] = lambda: False) -> Row:
-    """Do a job in a fresh process, and return its row with "peak_mb"."""
-    began, allowed = time.monotonic(), math.inf
-    pid, peak, sampled = None, 0, began
+    """Do a job in a fresh process, and return its row with "peak_mb".
+
+    The process, and all that it has started, ends with the job or as soon as that is `abandoned`.
+    """
+    deadline = allowed = math.inf
+    sampled = time.monotonic()
+    pid = None
+    peak = 0
     with child(__name__, (job.prepare, job.work)) as messages:
-        while not abandoned() and time.monotonic() - began < allowed:
-            if pid is not None and time.monotonic() > sampled + SAMPLE_SECONDS:
-                peak, sampled = max(peak, _resident(pid)), time.monotonic()
-            with suppress(queue.Empty):
-                match messages.get(timeout=POLL_SECONDS):
-                    case ("ready", pid):
-                        began, allowed = time.monotonic(), OVERRUN[0] * job.seconds + OVERRUN[1]
-                    case ("row", row, own_peak):
-                        return dict(row, peak_mb=round(max(peak, own_peak) / 1e6, 1))
-                    case ("lost", how):
-                        return {"status": "crashed", "reason": f"its process ended with {how}"}
-                    case ("raise", error):
-                        raise InputError(
-                            f"a run cannot be sent to its process ({error}); make it picklable"
-                        )
+        try:
+            while time.monotonic() < deadline:
+                if abandoned():
+                    return {"status": "crashed", "reason": "it was cancelled"}
+                if pid and deadline < math.inf and time.monotonic() > sampled + SAMPLE_SECONDS:
+                    peak = max(peak, _resident(pid))
+                    sampled = time.monotonic()
+                with suppress(queue.Empty):
+                    match messages.get(timeout=POLL_SECONDS):
+                        case ("started", number):
+                            pid = number
+                        case ("ready",):
+                            allowed = OVERRUN[0] * job.seconds + OVERRUN[1]
+                            deadline = time.monotonic() + allowed
+                        case ("row", row, own_peak):
+                            return dict(row, peak_mb=round(max(peak, own_peak) / 1e6, 1))
+                        case ("lost", how):
+                            return {"status": "crashed", "reason": f"its process ended with {how}"}
+                        case ("raise", error):
+                            raise InputError(
+                                f"a run cannot be sent to its process ({error}); make it picklable"
+                            )
+        finally:
+            if pid is not None:
+                _end_with_descendants(pid)
     return {"status": "overrun", "seconds": allowed, "reason": "it ignored its time limit"}
+
+
+def _end_with_descendants(pid: int) -> None:
+    """End a job's process group, which has its orphans too, and descendants that have left it."""
+    descendants = []
+    with suppress(psutil.Error):
+        descendants = psutil.Process(pid).children(recursive=True)
+    if sys.platform != "win32":
+        with suppress(OSError):
+            os.killpg(pid, signal.SIGKILL)
+    for process in descendants:
+        with suppress(psutil.Error):
+            process.kill()
 
 
 def _resident(pid: int) -> int:
@@ -162,15 +235,17 @@ def _own_peak() -> int:
 
 def _serve() -> None:
     (prepare, work), send = parent()
+    send("started", os.getpid())
     try:
         prepare()
-        send("ready", os.getpid())
+        send("ready")
         row = work()
     except InputError as error:
         row = {"status": "refused", "reason": str(error)}
     except Exception as error:
         row = {"status": "crashed", "reason": described(error)}
     send("row", row, _own_peak())
+    threading.Event().wait()  # the parent ends us, and must first find what we have started
 
 
 if __name__ == "__main__":

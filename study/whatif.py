@@ -4,17 +4,18 @@ import dataclasses
 import math
 from collections.abc import Mapping, Sequence
 from functools import partial
+from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..core.errors import InputError, listing, unknown
-from ..core.files import PathLike, check_writable, within
+from ..core.files import PathLike, within
 from ..core.host import insulated
 from ..core.options import Count, NotNegative, Positive, with_options
 from ..core.result import Result, Solution, with_tables
-from ..core.spreadsheet import digest, read_csv, write_csv
+from ..core.spreadsheet import digest, read_csv
 from ..data.check import check
 from ..data.instance import Instance, stated_fields
 from ..data.problem import Failure, Remainder
@@ -24,7 +25,9 @@ from ..methods.solve import solve
 from ..methods.table import load
 from .compare import relative
 from .growth import MOST_SOLVES, largest_growth, negligible
-from .runner import Job, Row, run_jobs, threads_per_job
+from .runner import Job, Row, threads_per_job
+from .sameness import content_of, signature
+from .saving import SavedRows
 
 TEXT = ("kind", "name", "status", "cut_off", "reason")
 COLUMNS = {
@@ -60,6 +63,8 @@ def whatif(
     "groups". Those are the links' shared risks, or else `groups` names each one's links.
     `settings` are the factors of `growth`, and the `time_limit`, `gap` and `threads` of each solve.
     The last row brackets the largest growth that fits. `jobs` and `scheduler` are as for `bench`.
+    Cases are saved to the CSV file `output` as they finish. Those found there for the same
+    instance, plan and settings are not run again; any others are dropped.
     For CFA the plan's capacity counts as installed, and the objective is what more must be bought.
     Fees for rerouting count neither in the plan's cost nor in a case's.
     """
@@ -71,8 +76,14 @@ def whatif(
     with within("the result does not fit the instance"):
         check(instance, result)
     assert result.solution is not None
-    if output is not None:
-        check_writable(output)
+    basis = [
+        content_of(instance),
+        result.solution,
+        result.multipliers,
+        limits,
+        version("flowbound"),
+    ]
+    study = digest(basis)
     limits["threads"] = limits["threads"] or threads_per_job(jobs, scheduler)
     problem = problem_of(instance)
     built, plan = problem.as_built(result.solution)
@@ -91,18 +102,33 @@ def whatif(
     seconds = limits["time_limit"]
     work = [Job(ready, partial(_replan, case, built, start, limits), 2 * seconds) for case in cases]
     work.append(Job(ready, partial(largest_growth, built, start, limits), MOST_SOLVES * seconds))
-    heads = [{"kind": c.kind, "name": c.name} for c in cases] + [{"kind": LIMIT, "name": ""}]
-    rows = dict(run_jobs(work, jobs, scheduler, progress))
-    table = pd.DataFrame(
-        [head | rows[i] for i, head in enumerate(heads)], columns=[*COLUMNS, *PEAKS]
-    )
-    table = table.astype({name: float for name in table if name not in TEXT})
-    table = _beside(table, instance, result.solution)
-    table["fingerprint"] = _fingerprint(instance, result.solution)
-    table = table[[*(name for name in table if name not in PEAKS), *PEAKS]]
-    if output is not None:
-        write_csv(table, output)
-    return table
+    heads = [_head(case, study) for case in [*cases, Failure(LIMIT, "", None)]]
+    keys = {head["key"] for head in heads}
+    tabulate = partial(_tabulated, heads, instance, result.solution)
+    saved = SavedRows(output, read_cases, tabulate, ["key"], lambda row: row.get("key") in keys)
+    saved.complete(list(zip(heads, work, strict=True)), jobs, scheduler, progress)
+    return saved.finish(tabulate(saved.rows))
+
+
+def _head(case: Failure, study: str) -> Row:
+    """What is known of a case beforehand. `study` is a digest of all that the cases share."""
+    key = digest([study, case.kind, case.name, signature(case.target)])
+    return {"kind": case.kind, "name": case.name, "key": key}
+
+
+def _tabulated(
+    heads: list[Row], instance: Instance, solution: Solution, rows: list[Row]
+) -> pd.DataFrame:
+    """Return the table of the cases that have a row so far."""
+    finished = {row["key"]: row for row in rows}
+    ordered = [finished[head["key"]] | head for head in heads if head["key"] in finished]
+    table = pd.DataFrame(ordered, columns=[*COLUMNS, *PEAKS, "key"])
+    table = table.astype({name: float for name in table if name not in (*TEXT, "key")})
+    table = _beside(table, instance, solution)
+    table["fingerprint"] = _fingerprint(instance, solution)
+    table["cases_left"] = len(heads) - len(ordered)
+    last = [*PEAKS, "key", "cases_left"]
+    return table[[*(name for name in table if name not in last), *last]]
 
 
 def _limits(
@@ -236,6 +262,9 @@ def findings(table: pd.DataFrame) -> list[str]:
         f"All demands are still served{', with nothing bought,' * purchases} after "
         f"{len(planned) - len(buying)} of {len(failed)} single failures."
     ]
+    if "cases_left" in table and (left := table["cases_left"].max()) > 0:
+        unfinished = f"The study is unfinished, with {left:g} of its cases left"
+        lines.insert(0, f"{unfinished}; the same `whatif` command does them.")
     for what, rows in outcomes.items():
         if names := (rows["kind"] + " " + rows["name"]).tolist():
             lines.append(f"Failures that {what}: {listing(names)}.")

@@ -1,9 +1,11 @@
 """Quick proofs that a VPRP instance has no solution."""
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import shortest_path
 
+from ..fields import Array
 from ..view import fits
 from .view import VPRPView
 
@@ -45,11 +47,20 @@ def _starved(view: VPRPView) -> str | None:
 
 def stranded(view: VPRPView) -> tuple[list[str], float]:
     """Return the viewers who cannot reach disks that hold what they watch, and their rate."""
-    delivery, n = view.delivery, len(view.nodes)
-    usable = delivery.capacity > 0
-    ends = delivery.tail[usable].astype(np.int32), delivery.head[usable].astype(np.int32)
-    hops = shortest_path(csr_array((np.ones(usable.sum()), ends), shape=(n, n)), unweighted=True)
-    disks = view.storage_capacity @ np.isfinite(hops)
-    short = np.flatnonzero(~fits(view.size @ (view.streams > 0), disks))
+    viewed = view.streams > 0
+    loading = viewed & (view.bandwidth > 0)[:, None]  # the others pass a link of capacity 0
+    has_capacity = view.delivery.capacity > 0
+    served = fits(view.size @ loading, _disks_in_reach(view, has_capacity))
+    served &= fits(view.size @ viewed, _disks_in_reach(view, np.ones_like(has_capacity)))
+    short = np.flatnonzero(~served)
     watched = float((view.bandwidth @ view.streams)[short].sum())
     return [f"viewers at {view.nodes[j]}" for j in short.tolist()], watched
+
+
+def _disks_in_reach(view: VPRPView, usable: NDArray[np.bool_]) -> Array:
+    """Return, for each node, the size of all disks with a way to it over the usable links."""
+    delivery = view.delivery
+    n = len(view.nodes)
+    ends = delivery.tail[usable].astype(np.int32), delivery.head[usable].astype(np.int32)
+    hops = shortest_path(csr_array((np.ones(usable.sum()), ends), shape=(n, n)), unweighted=True)
+    return view.storage_capacity @ np.isfinite(hops)

@@ -14,6 +14,7 @@ from ...models.table import formulate, module_of
 from .worker import Task
 
 PACKAGES = {"scip": "pyscipopt", "cpsat": "ortools"}
+REVISIONS = {"cpsat": [2]}  # part of a run's key, so that rows with unsound bounds are run again
 GRACE = 3.0  # seconds past the limit, for a peer that reports only when it ends
 RULES_HOLD = 1e-6  # as they must, in a peer's answer to an edited model
 
@@ -24,7 +25,7 @@ def scip(instance: Instance, run: Run, *, edit: Any = None) -> None:
 
 
 def cpsat(instance: Instance, run: Run, *, edit: Any = None) -> None:
-    """Solve the exact model by CP-SAT, if it is linear."""
+    """Solve the exact model by CP-SAT, if it is linear, as a relaxation in whole numbers."""
     _race("cpsat", instance, run, edit)
 
 
@@ -66,7 +67,9 @@ def _race(name: str, instance: Instance, run: Run, edit: Callable[[Any], object]
                         ):
                             run.offer(plan)
                     case ("bound", bound):
-                        run.prove(min(bound, run.objective), by_solver=True)
+                        run.prove(bound, by_solver=True)
+                    case ("remark", text):
+                        run.remark(text)
                     case ("lost", how):
                         return (
                             None
