@@ -17,6 +17,7 @@ from .formulation import Formulation
 from .rows import forbid
 from .solver.guard import RESCALE, Solver
 from .solver.highs import Highs, Outcome
+from .solver.matrix import Matrix
 from .solver.memory import require_memory
 from .solver.reading import Compiled, Contradiction, Stopped, compile_model
 from .solver.remote import open_solver
@@ -101,6 +102,7 @@ class _Rounds:
     ) -> None:
         self._formulation, self._run, self._solver = formulation, run, solver
         self._cut_off: list[float] = []  # the bound of each choice that the model no longer has
+        self._gap = GAP_SHARE * run.target_gap  # of the whole objective, its constant included
 
     def close(self) -> bool:
         formulation, run, wide = self._formulation, self._run, False
@@ -108,14 +110,14 @@ class _Rounds:
             formulation.load(run.solution)
             formulation.refine()
         while not run.stopped:
-            scaled_for = abs(run.objective)
             try:
                 compiled = compile_model(formulation.model, lambda: run.stopped)
             except Contradiction:
                 return False
             except Stopped:
                 break
-            outcome, seen = self._solve(compiled, partial(self._prove, compiled.sign))
+            scaled_for = abs(run.objective - compiled.matrix.offset)
+            outcome, seen = self._solve(compiled, self._prove)
             run.step()
             wide |= outcome.wide
             if outcome.verdict == "failed":
@@ -127,8 +129,14 @@ class _Rounds:
             if outcome.verdict != "optimal" or run.stopped:
                 break
             # A model scaled for an objective far from its optimum may have left the proof short.
-            rescale = RESCALE * abs(run.objective) < scaled_for and formulation.whole
-            if not (self._refine(compiled, seen) or rescale or self._set_apart(compiled, outcome)):
+            size = abs(run.objective - compiled.matrix.offset)
+            rescale = RESCALE * size < scaled_for and formulation.whole
+            if not (
+                self._refine(compiled, seen)
+                or rescale
+                or self._ask_for_no_gap(compiled.matrix, outcome)
+                or self._set_apart(compiled, outcome)
+            ):
                 break
         if wide and run.gap > run.target_gap:
             run.remark(WIDE_MODEL)
@@ -147,15 +155,20 @@ class _Rounds:
             if (solution := formulation.read()) is not None:
                 run.offer(solution)
 
-        start, magnitude = None, 0.0
+        start = None
+        magnitude = 0.0
+        gap = self._gap
         if run.solution is not None:
             formulation.load(run.solution)
-            start, magnitude = compiled.values(), compiled.sign * run.objective - matrix.offset
+            start = compiled.values()
+            magnitude = run.objective - matrix.offset
+            if abs(run.objective) < abs(magnitude):  # the solver's gap leaves out the constant
+                gap *= abs(run.objective / magnitude)
         # With an iteration limit the answer must not depend on the number of threads.
         threads = run.threads if run.max_iterations is None else 1
         outcome: Outcome = self._solver(matrix, threads=threads).solve(
             seconds=run.remaining,
-            gap=GAP_SHARE * run.target_gap,
+            gap=gap,
             start=start,
             magnitude=magnitude,
             stop=lambda: run.stopped,
@@ -167,9 +180,23 @@ class _Rounds:
         on_bound(outcome.bound)
         return outcome, seen
 
-    def _prove(self, sign: float, bound: float) -> None:
+    def _prove(self, bound: float) -> None:
         if self._formulation.whole:
-            self._run.prove(sign * min([bound, *self._cut_off]), by_solver=True)
+            self._run.prove(min([bound, *self._cut_off]), by_solver=True)
+
+    def _ask_for_no_gap(self, matrix: Matrix, outcome: Outcome) -> bool:
+        """Say whether the solver stopped short of the run's gap; it will not do so again.
+
+        Its own gap is a share of another figure: the objective less a constant. With none to aim
+        for, it goes on until the run stops it.
+        """
+        if self._gap == 0 or outcome.values is None or not self._formulation.whole:
+            return False
+        value = float(matrix.cost @ outcome.values) + matrix.offset
+        if value - outcome.bound <= self._gap * abs(value):
+            return False
+        self._gap = 0.0
+        return True
 
     def _refine(self, compiled: Compiled, seen: list[Array]) -> bool:
         refined = False
@@ -184,7 +211,7 @@ class _Rounds:
         if not outcome.wide or outcome.values is None or len(self._cut_off) == MOST_CUT_OFF:
             return False
         ones = matrix.integer & (matrix.lower == 0) & (matrix.upper == 1) & (outcome.values == 1)
-        best = compiled.sign * run.objective
+        best = run.objective
         if not ones.any() or outcome.bound > best - run.target_gap * abs(best):
             return False
         held = compiled._replace(matrix=matrix.holding(np.where(ones, 1.0, np.nan)))

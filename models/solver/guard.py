@@ -11,7 +11,14 @@ from ...data.fields import Array
 from ...data.view import SLACK
 from .highs import Highs, Outcome
 from .matrix import Matrix
-from .narrowing import least_cost, narrowed, wide_costs, wide_rows, without_far_limits
+from .narrowing import (
+    hidden_gains,
+    least_cost,
+    narrowed,
+    wide_costs,
+    wide_rows,
+    without_far_limits,
+)
 
 SEARCH_SHARE, SEARCH_GAP = 0.5, 0.01  # of the time, and the gap, in the search for a first solution
 ROOM = 2.0  # the relaxation keeps solutions this many times as dear as the best, above the floor
@@ -47,7 +54,7 @@ class Solver:
 
     def solve(self, **settings: Any) -> Outcome:
         """Solve under the settings of `Highs.solve`."""
-        if not (self._wide_rows or wide_costs(self._matrix, settings.get("magnitude", 0.0))):
+        if not self._is_wide(settings.get("magnitude", 0.0)):
             began = time.perf_counter()
             outcome: Outcome = self._direct.solve(**settings)
             if self._unlimited is None or not self._needs_limits(outcome):
@@ -58,6 +65,10 @@ class Solver:
         if self._unlimited is not None:
             self._unlimited, self._direct = None, self._engine(self._matrix, **self._options)
         return self._solve_wide(**settings)._replace(wide=True)
+
+    def _is_wide(self, magnitude: float) -> bool:
+        matrix = self._matrix
+        return self._wide_rows or wide_costs(matrix, magnitude) or hidden_gains(matrix, magnitude)
 
     def _needs_limits(self, outcome: Outcome) -> bool:
         """Whether the answer passes a limit that the engine was not given."""

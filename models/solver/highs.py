@@ -25,6 +25,7 @@ Verdict: TypeAlias = Literal["optimal", "infeasible", "unbounded", "stopped", "f
 Listener: TypeAlias = tuple[Any, Callable[[Any], None]]
 _solving = threading.local()
 _Status = highspy.HighsModelStatus
+_IMPROVING = highspy.cb.HighsCallbackType.kCallbackMipImprovingSolution
 _LIMITS = (_Status.kTimeLimit, _Status.kIterationLimit, _Status.kSolutionLimit, _Status.kInterrupt)
 
 
@@ -112,6 +113,9 @@ class Highs:
                 on_bound(proven(event.data_out.mip_dual_bound))
             event.interrupt(stop is not None and stop())
 
+        def poll_lp(event: Any) -> None:
+            event.interrupt(stop is not None and stop())
+
         def improved(event: Any) -> None:
             if on_values is not None:
                 on_values(self._unscaled(event.data_out.mip_solution))
@@ -120,13 +124,14 @@ class Highs:
         self._set(time_limit=seconds + (0.0 if discrete else highs.getRunTime()), mip_rel_gap=gap)
         if start is not None and discrete:
             known = highspy.HighsSolution()
-            known.col_value = start / matrix.unit
+            known.col_value = self._whole_start(start) / matrix.unit
             highs.setSolution(known)
-        listeners: list[Listener] = [
-            (highs.cbMipInterrupt, poll),
-            (highs.cbMipImprovingSolution, improved),
-        ]
-        verdict = self._run(listeners if discrete else [], bounded=math.isfinite(floor))
+        listeners: list[Listener] = []
+        if discrete:
+            listeners = [(highs.cbMipInterrupt, poll), (highs.cbMipImprovingSolution, improved)]
+        elif stop is not None:
+            listeners = [(highs.cbSimplexInterrupt, poll_lp), (highs.cbIpmInterrupt, poll_lp)]
+        verdict = self._run(listeners, bounded=math.isfinite(floor))
         if verdict in ("infeasible", "unbounded"):
             return Outcome(verdict, None, math.inf if verdict == "infeasible" else -math.inf)
         info, found = highs.getInfo(), highs.getSolution()
@@ -140,11 +145,20 @@ class Highs:
         duals = np.array(found.row_dual) * self._row_scale / scale
         return Outcome(verdict, values, proven(info.objective_function_value), duals)
 
+    def _whole_start(self, start: Array) -> Array:
+        """Give every integer a whole value within its bounds.
+
+        HiGHS would complete any other start in a smaller MIP, and report that one's bounds.
+        """
+        lower, upper = np.ceil(self._matrix.lower), np.floor(self._matrix.upper)
+        whole = np.clip(np.round(np.nan_to_num(start)), lower, upper)
+        return np.where(self._integer, whole, start)
+
     def _run(self, listeners: list[Listener], bounded: bool) -> Verdict:
         highs = self._highs
         errors: list[BaseException] = []
 
-        def surfacing(listener: Callable[[Any], None]) -> Callable[[Any], None]:
+        def surfacing(listener: Callable[[Any], None], interrupts: bool) -> Callable[[Any], None]:
             """HiGHS would take an error in a listener for a failure of its own."""
 
             def listen(event: Any) -> None:
@@ -153,12 +167,15 @@ class Highs:
                         listener(event)
                 except BaseException as error:
                     errors.append(error)
+                if errors and interrupts:
+                    event.interrupt()
 
             return listen
 
-        listeners = [(event, surfacing(listener)) for event, listener in listeners]
-        if listeners:
-            listeners.append((highs.cbMipInterrupt, lambda e: e.interrupt() if errors else None))
+        listeners = [
+            (event, surfacing(listener, event.callback_type != _IMPROVING))
+            for event, listener in listeners
+        ]
         for event, listener in listeners:
             event.subscribe(listener)
         # The first solve on a thread fixes its number of workers, ours or the user's. A solve

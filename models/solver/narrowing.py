@@ -14,10 +14,11 @@ from scipy import sparse
 from ...data.fields import Array
 from ...data.view import SLACK
 from .matrix import Matrix
-from .scaling import OBJECTIVE_SIZE
+from .scaling import OBJECTIVE_SIZE, cost_scale
 
 RANGE = 1e6  # between the coefficients of one row; a hundredth of what the tolerance could hide
 WIDE = 1e5  # a model that comes this near to the range is not taken at the solver's word
+FAINT = 1e-5  # a scaled cost under this is too near a solver's tolerance of 1e-7 on reduced costs
 PASSES = 12  # of bound propagation; any number of them is sound
 ROUNDING = 1e-13  # of a row's terms is given up to rounding errors
 
@@ -79,6 +80,32 @@ def wide_costs(matrix: Matrix, magnitude: float) -> bool:
     """Whether one variable can cost far more than `magnitude` or, if that is 0, than is typical."""
     size = abs(matrix.cost * matrix.unit)[(matrix.cost != 0) & (matrix.lower < matrix.upper)]
     return bool(len(size) and size.max() > WIDE * (abs(magnitude) or np.median(size)))
+
+
+def hidden_gains(matrix: Matrix, magnitude: float) -> bool:
+    """Whether a gain too small for a solver to see could add up over a variable's range.
+
+    Either the variable's own cost is faint, or it pays to move it very far, so that a faint
+    difference between its cost and another's counts. `magnitude` is as in `cost_scale`.
+    """
+    cost, _ = cost_scale(matrix, matrix.cost, magnitude)
+    size = np.where(matrix.lower < matrix.upper, abs(cost), 0.0)
+    faint = (size > 0) & (size < FAINT)
+
+    def distant(lower: Array, upper: Array) -> Any:
+        return (size > 0) & (np.where(cost < 0, upper, -lower) > RANGE * matrix.unit)
+
+    if not faint.any() and not distant(matrix.lower, matrix.upper).any():
+        return False
+    if (box := implied_bounds(matrix, np.inf)) is None:
+        return False
+    lower, upper = box
+    if (distant(lower, upper) & np.isfinite(np.where(cost < 0, upper, lower))).any():
+        return True
+    span = (upper - lower) / matrix.unit
+    # On an endless range, what is left of two costs that cancel is rounding and no gain.
+    counted = faint & (np.isfinite(span) | (size > ROUNDING * size.max()))
+    return bool((size[counted] * span[counted]).sum() > FAINT)
 
 
 def least_cost(cost: Array, lower: Array, upper: Array) -> float:

@@ -102,7 +102,7 @@ class _Relay(ManagedRun):
         return kept
 
     def prove(self, bound: float, *, by_solver: bool = False) -> None:
-        if self._sign * bound > self._lower:
+        if bound > self._lower:
             self.send("prove", bound, by_solver)
         super().prove(bound, by_solver=by_solver)
 
