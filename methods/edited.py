@@ -16,13 +16,14 @@ from ..data.problems import problem_of
 from ..lagrangean.edited.completion import offer_plan
 from ..lagrangean.edited.decomposition import Decomposition
 from ..lagrangean.edited.tuned import Tuned
-from ..models.edits.changes import Edits, read_edits
+from ..models.edits.changes import Edits, declared_by_user, read_edits
 from ..models.edits.exact import Edited
 from ..models.edits.loading import load_plan, load_transplant
 from ..models.edits.outline import outline_of
 from ..models.edits.transplant import Transplant
 from ..models.formulation import Editable, formulation_of
 from ..models.original import Altered
+from ..models.rows import building_until
 from ..models.solver.foreign import foreign_solver
 from ..models.solver.reading import (
     Contradiction,
@@ -31,6 +32,7 @@ from ..models.solver.reading import (
     the_objective,
 )
 from ..models.solver.remote import open_solver
+from ..models.solver.worker import SMALL_MODEL
 from ..models.table import formulate, module_of, nonzeros
 from . import table
 from .auto import SEARCHABLE, SMALL
@@ -42,6 +44,7 @@ MOST_ALLOWED = 12_000  # binary variables in a restricted model
 MOST_TO_BUILD = 3_000_000  # nonzeros of the whole model, beyond which a part is too slow to build
 RESTRICTED_PATIENCE = 6  # restricted models without a better plan
 STEPS_BETWEEN = 20  # of the tuned method, between two restricted models
+LEAST_SECONDS = 3e-6  # for each nonzero; no machine builds and reads a model in less
 LATE = 0.3  # with no plan after this share of the time limit, HiGHS helps
 
 
@@ -84,7 +87,7 @@ class EditedTask:
         except Contradiction as error:
             run.prove_infeasible(f"{error}; relax it, or free one of its variables")
         except Stopped:
-            run.remark("The run ended while the model was still being read")
+            run.remark("The run ended while the model was still being read or built")
 
     def described(self, result: Result) -> Result:
         """Load a result's values into the model, and put its solution in the problem's terms."""
@@ -103,8 +106,21 @@ class EditedTask:
                 {k: v for k, v in solution.items() if k != "own"},
                 edits.variables[edits.own :],
             )
-        values = {"variables": {variable.name: variable.value for variable in own}} if own else {}
-        return dataclasses.replace(result, solution=plain(plan | values))
+        listed = {v.name: v.value for v in (*own, *declared_by_user(self._model))}
+        values = {"variables": listed} if listed else {}
+        prices = dict.fromkeys(self._rule_names()) | result.multipliers.get("rules", {})
+        return dataclasses.replace(
+            result,
+            solution=plain(plan | values),
+            multipliers=result.multipliers | {"rules": prices},
+        )
+
+    def _rule_names(self) -> list[str]:
+        """Name the rows that have a price, whether or not this run came to know it."""
+        if self._exact is not None:
+            return self._exact.rule_names()
+        assert self._edits is not None
+        return [row.name for row in self._edits.rows]
 
     def _read(self, run: ManagedRun) -> None:
         """Find the edits, and turn to the exact method if they cannot be priced."""
@@ -124,7 +140,10 @@ class EditedTask:
     def _solve_exactly(self, run: ManagedRun) -> None:
         base = formulation_of(self._model)
         if self._edits is not None and base is None:
-            base = formulate(self._instance, pruned=False)
+            if not _has_time_to_build(nonzeros(self._instance), run):
+                return
+            with building_until(lambda: run.stopped):
+                base = formulate(self._instance, pruned=False)
             self._transplant = Transplant(self._edits, base)
         self._exact = Edited(base, self._solver, self._transplant)
         if not self._exact.solve(run, self._start.solution):
@@ -155,6 +174,7 @@ class _Priced:
         tuned = Tuned(edits, decompose(edits.instance, edits.families, run), run)
         try:
             self._combine(tuned, whole and self._size <= SEARCHABLE)
+            tuned.settle_prices()
         finally:
             tuned.close()
         if run.solution is None and run.reason is None:
@@ -204,9 +224,9 @@ class _Priced:
     def _hand_over(self, allowed: Any, share: float, **options: int) -> None:
         """Solve a model with the user's rows in it. Only the whole one proves anything."""
         edits, run = self._edits, self._run
-        if run.stopped:
+        if run.stopped or (allowed is None and not _has_time_to_build(self._size, run)):
             return
-        with collector_paused():
+        with collector_paused(), building_until(lambda: run.stopped):
             formulation: Editable = module_of(edits.instance, "model").Exact(
                 edits.instance, allowed
             )
@@ -224,7 +244,7 @@ class _Priced:
                 if not run.offer(plan | {"own": own}):
                     offer_plan(edits, plan, run)
             if now.bound is not None and formulation.whole:
-                run.prove(min(now.bound, run.objective), by_solver=True)
+                run.prove(now.bound, by_solver=True)
 
         seconds = run.remaining * (share if run.max_iterations is None else 1.0)
         side = run.side_run(exact.evaluate, time_limit=seconds, gap=run.target_gap, callback=relay)
@@ -237,6 +257,17 @@ class _Priced:
         ended = side.result()
         if formulation.whole and ended.status == "infeasible" and run.solution is None:
             run.prove_infeasible(ended.reason or "")
+
+
+def _has_time_to_build(size: int, run: ManagedRun) -> bool:
+    """Say whether a model of so many nonzeros is worth beginning.
+
+    Writing its rows ends with the run, but Pyomo cannot be stopped while it declares variables.
+    """
+    if size <= SMALL_MODEL or LEAST_SECONDS * size <= run.remaining:
+        return True
+    run.remark("The whole model takes longer to build than the time that was left; allow more time")
+    return False
 
 
 def _warn_of_start() -> None:

@@ -55,7 +55,7 @@ def export(instance: Instance, path: PathLike) -> bool:
             _write_mps(model, scratch)
         else:
             model.write(str(scratch), ProblemFormat.cpxlp, io_options={"labeler": _Labeler()})
-    return model.component("tangents") is not None
+    return len(model.component("tangents") or ()) > 0
 
 
 def _write_mps(model: Any, path: Path) -> None:

@@ -45,6 +45,7 @@ class Editable(Formulation):
     """
 
     instance: Any  # of the formulation's own problem
+    reserved: tuple[str, ...] = ()  # names that it takes for its own, wherever a model has them
 
     def hand_over(self) -> Any:
         """Return the model for its user to edit. It, and any clone, knows its formulation."""

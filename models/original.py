@@ -29,6 +29,25 @@ class Original:
         """Take the rows of a list from the `known`-th on as ours."""
         self._relations[name] |= dict(list(_relations(self._rows[name]).items())[known:])
 
+    def rows_named(self, name: str) -> Any:
+        """Return our family of rows with this name; None if we made none."""
+        return self._rows.get(name)
+
+    def our_rows(self, name: str) -> list[Any]:
+        """Return those rows of one of our families that the user has not added or rewritten."""
+        rows = self._rows[name]
+        relations = self._relations[name]
+        return [row for index, row in rows.items() if relations.get(index) is row.expr]
+
+    def is_loosened(self, model: Any, stop: Callable[[], bool]) -> bool:
+        """Whether our rows or domains were changed, so that they may admit more than they did."""
+        try:
+            self.require_rows(model, stop)
+            list(self.changed_variables(model, stop))
+        except Altered:
+            return True
+        return False
+
     def require_rows(self, model: Any, stop: Callable[[], bool]) -> None:
         """Raise Altered if one of our rows is changed, deactivated or deleted."""
         for name, rows in self._rows.items():

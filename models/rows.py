@@ -1,12 +1,32 @@
 """The pieces from which the formulations are written."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import pyomo.environ as pyo
 
 from ..data.network import Network
-from .solver.reading import UNITS
+from .solver.reading import UNITS, Stopped, watched
+
+_stop: ContextVar[Callable[[], bool]] = ContextVar("stop_building", default=bool)
+
+
+@contextmanager
+def building_until(stop: Callable[[], bool]) -> Iterator[None]:
+    """Within the block, writing a model raises Stopped soon after `stop()` holds."""
+    token = _stop.set(stop)
+    try:
+        yield
+    finally:
+        _stop.reset(token)
+
+
+def heed_stop() -> None:
+    """Raise Stopped if the model that is being written is no longer wanted."""
+    if _stop.get()():
+        raise Stopped
 
 
 def new_model(name: str) -> Any:
@@ -26,7 +46,7 @@ def rows(relations: Iterable[tuple[Any, Any]]) -> Any:
     """Return a family of constraints from (index, relation) pairs; true ones are left out."""
     kept = {
         index: pyo.Constraint.Infeasible if relation is False else relation
-        for index, relation in relations
+        for index, relation in watched(relations, _stop.get())
         if relation is not True
     }
     return pyo.Constraint(list(kept), rule=kept)

@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import count, repeat
 
 import numpy as np
 
 from ...core.errors import listing
 from ...core.managed import ManagedRun
+from ...core.result import OPTIMAL_GAP, relative_gap
+from ...data.prices import as_settled
 from ...models.edits.changes import Edits
 from ...models.solver.conflict import conflict
 from ..loop import Vector
@@ -19,6 +22,8 @@ from .trials import Trials
 
 ROOT_SLICES = 16  # before the first dual may count as stalled
 PROOF_SPACING = 3.0  # the slices grow by this factor between two full solves of the subproblems
+MOST_SETTLING = 64  # slices of the first dual for its prices alone, once the gap is closed
+PRICED_RESOURCES = ("links", "storage")  # the problems' own multipliers that are prices
 RESTARTS = 2  # of a dual that has converged and has nothing to branch on
 BRANCHING_REST = 5  # turns of the searches for one of a tree that gains next to nothing
 FIXING_STEPS, FIXING_GROWTH = 24, 1.6  # a fixing row's price is sought from 1e-5 of the value up
@@ -32,6 +37,7 @@ class Tuned:
         self._rows = rows = Rows(edits.matrix, edits.own, decomposition)
         self._tree: Tree | None = None
         self._fixing_prices = np.zeros(len(rows.limit))
+        self._fixings_priced = False  # whether those were sought at the settled multipliers
         self._root: RulePrices | None = None
         self.settled = False  # whether the first dual has stalled, and searches have had a try
         self._work: list[Iterator[object]] = []
@@ -58,17 +64,43 @@ class Tuned:
                 self._work.remove(work)
         return bool(self._work) and not self._run.stopped
 
+    def settle_prices(self) -> None:
+        """Go on with the first dual if the gap closed before it stalled, up to the run's limits."""
+        root, run = self._root, self._run
+        if root is None or run.solution is None or run.stop not in (None, "gap"):
+            return
+        with _past_the_gap(run):
+            for _ in range(MOST_SETTLING):
+                if run.stopped or self._has_prices():
+                    break
+                root.ascend()
+            if not run.stopped and self._has_prices():
+                self._price_fixings(root)
+
+    def _has_prices(self) -> bool:
+        """Whether the first dual has stalled or reached the plan, so that its prices stay put."""
+        root = self._root
+        if root is None or not math.isfinite(root.value):
+            return False
+        reached = relative_gap(self._run.objective, root.value) <= OPTIMAL_GAP
+        return self.settled or reached or root.stalled(ROOT_SLICES)
+
     def close(self) -> None:
-        """Leave the prices of the first dual with the run, each row's by its name."""
+        """Leave the multipliers of the first dual with the run. Only settled ones are prices."""
         root, rows = self._root, self._rows
         prices: dict[str, float] = {}
         if root is None:
             return
+        published = self.decomposition.published(root.multipliers[: len(self.decomposition.floor)])
+        self._run.multipliers = published
+        if not (self._has_prices() and self._fixings_priced):
+            return
         charged = (root.prices + self._fixing_prices)[: rows.count] * rows.factor
         for row, price in zip(self._edits.rows, charged.tolist(), strict=True):
             prices[row.name] = prices.get(row.name, 0.0) + (price if row.has_ub() else -price) + 0.0
-        base = root.multipliers[: len(self.decomposition.floor)]
-        self._run.multipliers = self.decomposition.published(base) | {"rules": prices}
+        known = {name: price for name, price in prices.items() if math.isfinite(price)}
+        shown = {kind: published[kind] for kind in PRICED_RESOURCES if kind in published}
+        self._run.multipliers = published | as_settled(shown) | {"rules": known}
 
     def dearest_rules(self) -> str:
         """Name the rows on which the prices weigh most."""
@@ -94,8 +126,8 @@ class Tuned:
 
     def _prove(self, bound: float) -> None:
         run = self._run
-        if bound < math.inf or run.solution is not None:
-            run.prove(min(bound, run.objective) if self._tree else bound)
+        if bound < math.inf:
+            run.prove(bound)
         else:
             run.prove_infeasible(
                 f"no plan meets the problem's own limits together with {self.dearest_rules()}; "
@@ -118,10 +150,9 @@ class Tuned:
                     break
                 root.ascend()
                 self._prove(root.bound)
-                if (turn, done) == (0, 0):
-                    self._price_fixings(root)
                 yield
             self.settled = True
+            self._price_fixings(root)
             if not branching and root.branch is not None and self._run.solution is not None:
                 yield from root.branch()
                 return
@@ -133,9 +164,11 @@ class Tuned:
 
     def _price_fixings(self, root: RulePrices) -> None:
         """A row that fixes variables needs no price. Find one at which it would hold anyway."""
-        rows, prices = self._rows, self._fixing_prices
+        rows = self._rows
+        prices = np.zeros(len(rows.limit))
         fixing = root.box.idle & ~rows.idle_at_first
         if not fixing.any() or not math.isfinite(root.value):
+            self._fixings_priced = True
             return
         free = self._relax(
             Box(rows.matrix.lower, rows.matrix.upper, rows.idle_at_first), root.multipliers
@@ -143,9 +176,24 @@ class Tuned:
         start, stride = root.multipliers, 1e-5 * abs(root.value)
         for _ in range(FIXING_STEPS):
             found = free.evaluate(start + np.append(np.zeros(len(start) - len(prices)), prices))
-            slope = 0 * prices if found is None else found.subgradient[-len(prices) :] * fixing
+            if found is None:
+                return
+            slope = found.subgradient[-len(prices) :] * fixing
             way = np.sign(np.where(rows.equation, slope, np.maximum(slope, 0.0)))
             if not way.any():
-                return
+                break
             prices += way * stride
             stride *= FIXING_GROWTH
+        self._fixing_prices = np.where(way == 0, prices, np.nan)  # no price made the others hold
+        self._fixings_priced = True
+
+
+@contextmanager
+def _past_the_gap(run: ManagedRun) -> Iterator[None]:
+    """Within the block the run ends at its limits, but not at a closed gap."""
+    target = run.target_gap
+    run.target_gap = -math.inf
+    try:
+        yield
+    finally:
+        run.target_gap = target

@@ -1,6 +1,6 @@
 """What a modeller has changed, as a small matrix over the variables that the changes touch."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,18 +8,22 @@ import numpy as np
 import pyomo.environ as pyo
 from scipy import sparse
 
-from ...core.errors import InvalidSolution
+from ...core.errors import InputError, InvalidSolution
 from ...core.result import Solution
 from ...data.fields import Array
 from ...data.instance import Instance
 from ...data.rules import Touched
-from ..family import LazyFamily
+from ..family import Family, LazyFamily
 from ..formulation import formulation_of
 from ..solver.checker import violation
+from ..solver.highs import TOLERANCE
 from ..solver.matrix import Matrix
 from ..solver.reading import compile_rows, require_variables, the_objective, watched
 from ..table import module_of
 from .outline import BASE_COST, outline_of
+
+DIFFERENCES = {"added": "capacity"}  # a family that a plan states only as part of a larger one
+LAST_DIGITS = 1e-15  # of that larger figure are lost in the subtraction
 
 
 @dataclass(frozen=True)
@@ -57,9 +61,23 @@ class Edits:
         cost = self.instance.evaluate(solution)
         x = np.append(self.values(solution), solution["own"])
         exact = self.matrix.integer | (np.arange(len(x)) < self.own)  # no solver made these values
-        if fault := violation(self.matrix, x, self.variables, self.rows, exact):
+        rounding = self._rounding(solution)
+        matrix = self.matrix._replace(
+            unit=np.where(rounding > 0, rounding / TOLERANCE, self.matrix.unit)
+        )
+        if fault := violation(matrix, x, self.variables, self.rows, exact & (rounding == 0)):
             raise InvalidSolution(fault)
         return cost + float(self.matrix.cost @ x) + self.matrix.offset
+
+    def _rounding(self, plan: Solution) -> Array:
+        """Return the error of each column that a plan gives only as a difference; else 0."""
+        rounding = np.zeros(len(self.variables))
+        for name, whole in DIFFERENCES.items():
+            if name in self.families and len(self.families[name].position):
+                columns, position = self.families[name]
+                value_of = module_of(self.instance, "variables").values(self.instance, plan)
+                rounding[columns] = LAST_DIGITS * value_of[whole](*position.T)
+        return rounding
 
 
 def read_edits(instance: Instance, model: Any, stop: Callable[[], bool]) -> Edits:
@@ -78,12 +96,12 @@ def read_edits(instance: Instance, model: Any, stop: Callable[[], bool]) -> Edit
         rows = list(original.added_rows(model))
         candidates = list(original.changed_variables(model, stop))
     mine = {id(model.component(name)): name for name in ours}
-    declared = (f.values() for f in model.component_objects(pyo.Var) if id(f) not in mine)
-    users = [variable for members in declared for variable in members]
+    users = declared_by_user(model)
     require_variables([*(v for v in candidates if v.fixed or _redefined(v)), *users])
 
     def distinct(terms: list[Any]) -> list[Any]:
         found = {id(variable): variable for variable in terms}
+        require_one_model(model, found.values())
         others = (v for v in watched(candidates, stop) if id(v) not in found)
         found |= {id(v): v for v in others if outline is None or _is_changed(v)}
         return list((found | {id(v): v for v in users if not v.fixed}).values())
@@ -93,6 +111,34 @@ def read_edits(instance: Instance, model: Any, stop: Callable[[], bool]) -> Edit
     require_variables(v for v, name in zip(variables, names, strict=True) if not name)
     edits = Edits(instance, matrix, variables, constraints, 0, {}, sign)
     return _by_family(_bounds_as_rows(edits, names), model, names)
+
+
+def declared_by_user(model: Any) -> list[Any]:
+    """Return the variables that the user has declared, but for those of deactivated blocks."""
+    outline = outline_of(model)
+    names = outline.families if outline else formulation_of(model).original.families
+    ours = {id(model.component(name)) for name in names}
+    families = model.component_objects(pyo.Var, active=True)
+    return [variable for f in families if id(f) not in ours for variable in f.values()]
+
+
+def require_one_model(model: Any, variables: Iterable[Any]) -> None:
+    """Refuse the variables of another outline or built model: no plan would give them a value."""
+    seen: set[int] = set()
+    for variable in variables:
+        family = variable.parent_component()
+        if id(family) in seen:
+            continue
+        seen.add(id(family))
+        home = None if family is None else family.model()
+        if home is model.model():
+            continue
+        if family is None or isinstance(family, Family) or outline_of(home) or formulation_of(home):
+            name = "a variable" if family is None else variable.name
+            raise InputError(
+                f"the rules or the objective use {name} of another outline or model; "
+                "write them on the variables of the model that you solve"
+            )
 
 
 def _redefined(variable: Any) -> bool:

@@ -1,6 +1,10 @@
-"""Solving a model that its user has edited. Only its own rows and objective count."""
+"""Solving a model that its user has edited.
 
-from collections.abc import Callable, Sequence
+A solution meets the model's rows. Unless the user has loosened ours, its plan also passes the
+instance's own check.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,12 +13,15 @@ from ...core.errors import InputError, InvalidSolution
 from ...core.host import collector_paused
 from ...core.managed import ManagedRun
 from ...core.result import Solution
+from ...data.fields import Array
 from ..exact import close, leave_prices
 from ..formulation import Editable, Formulation
 from ..rows import forbid
 from ..solver.checker import Checker
 from ..solver.conflict import conflict
 from ..solver.reading import compile_model, require_model
+from .changes import require_one_model
+from .noise import at_bounds, nearest
 from .transplant import Transplant
 
 MARGIN = 2e-7  # rows that hold nonlinear terms are tightened by this share, to hold in truth
@@ -32,6 +39,9 @@ class Edited(Formulation):
         self._ours = set(transplant.ours if transplant else base.original.families)
         self._origins = transplant.origins if transplant else None
         self._counted: set[int] = set()
+        self._users_rows = self._rules()  # before any cut or tangent joins them
+        self._loosened = transplant is not None and transplant.loosened
+        self._tangents = self.model.component("tangents") if transplant else self._own_tangents()
 
     def evaluate(self, solution: Solution) -> float:
         """Return the edited model's objective. `read` has made its nonlinear terms true."""
@@ -40,8 +50,11 @@ class Edited(Formulation):
     def solve(self, run: ManagedRun, start: Solution | None) -> bool:
         """Close the gap; say whether the start, if there is one, was of use."""
         self._run, model, base, fits = run, self.model, self._base, True
-        cuts, tangents = set(model.cuts), len(model.component("tangents") or ())
-        require_model(model)
+        cuts = set(model.cuts)
+        tangents = len(self._tangents or ())
+        require_model(model, lambda: run.stopped)
+        if self._origins is None:
+            self._loosened = base.original.is_loosened(model, lambda: run.stopped)
         try:
             self._compile_checker()
             with self._checker.borrowing():
@@ -56,7 +69,7 @@ class Edited(Formulation):
             for index in set(model.cuts) - cuts:  # they rest on rows that the user may yet change
                 del model.cuts[index]
             base.forget_cuts()
-            if self._origins is None and model.component("tangents") is not None:
+            if self._origins is None and self._tangents is not None:
                 base.original.adopt("tangents", tangents)
         return fits
 
@@ -66,21 +79,38 @@ class Edited(Formulation):
         return self._base.plan()
 
     def users_variables(self) -> Sequence[Any]:
-        """Return the variables that are not ours."""
-        return [v for v in self._checker.variables if not self._owns(v)]
+        """Return the variables that the rows or the objective use, and that are not ours."""
+        return [v for v in self._checker.compiled.variables if not self._owns(v)]
 
     def prices(self, dual: Callable[[Any, Any], float]) -> dict[str, Any]:
         rules: dict[str, float] = {}
-        rows = (
-            self.model.rules.values()
-            if self._origins is not None
-            else self._base.original.added_rows(self.model)
-        )
-        for row in rows:
-            origin = (self._origins or {}).get(id(row), row)
+        for row, origin in self._users_rows:
             price = dual(row.parent_component().name, row.index()) * (-1 if origin.has_ub() else 1)
             rules[origin.name] = rules.get(origin.name, 0.0) + price
         return self._base.prices(dual) | {"rules": rules}
+
+    def rule_names(self) -> list[str]:
+        """Return the names of the user's rows."""
+        return [origin.name for _, origin in self._users_rows]
+
+    def _rules(self) -> list[tuple[Any, Any]]:
+        """Return each of the user's rows as this model has it, and as the user wrote it."""
+        if self._origins is not None:
+            return [(row, self._origins[id(row)]) for row in self.model.rules.values()]
+        rows = self._base.original.added_rows(self.model)
+        return [(row, row) for row in rows]
+
+    def _own_tangents(self) -> Any:
+        """Return our tangents in the user's model, if it has any. Refuse a misuse of our names."""
+        model, original = self.model, self._base.original
+        for name in ("tangents", "cuts"):
+            ours = original.rows_named(name)
+            if ours is not None and model.component(name) is not ours:
+                raise InputError(f"model.{name} is deleted or replaced; leave it to the solver")
+        for name in self._base.reserved:
+            if name not in self._ours and model.component(name) is not None:
+                raise InputError(f"model.{name} has a name that this problem uses; choose another")
+        return original.rows_named("tangents")
 
     def _owns(self, variable: Any) -> bool:
         return variable.parent_component().name in self._ours
@@ -89,36 +119,69 @@ class Edited(Formulation):
         self._checker.load(solution)
 
     def read(self) -> Solution | None:
-        """Take the values as they are or, failing that, with the best sizes for their routes."""
+        """Return the first reading of the variables' values that passes the checks."""
         raw = self._checker.snapshot()
-        for resized in (False, True):
-            if resized and (solution := self._base.read()) is not None:
-                self._base.load_if_valid(solution)
-            if not self._base.cycles() and self._base.set_true_values(self._counted):
-                found = self._checker.snapshot()
-                try:
-                    self.evaluate(found)
-                    return found
-                except InvalidSolution:
-                    pass
-            self._checker.load(raw)
+        for values in self._readings(raw["values"]):
+            self._checker.load({"values": values})
+            if (found := self._checked()) is not None:
+                return found
+        self._checker.load(raw)
         return None
 
+    def _readings(self, raw: Array) -> Iterator[Array]:
+        """Yield the values without a solver's noise; with it; and with the best sizes for them."""
+        checker, base = self._checker, self._base
+        matrix = checker.compiled.matrix
+        bounded = at_bounds(matrix, raw)
+        checker.load({"values": bounded})
+        base.load_if_valid(base.plan())
+        yield nearest(matrix, bounded, checker.snapshot()["values"])
+        yield bounded
+        checker.load({"values": bounded})
+        if (resized := base.read()) is not None:
+            base.load_if_valid(resized)
+            yield checker.snapshot()["values"]
+
+    def _checked(self) -> Solution | None:
+        """Make the nonlinear terms true, and return the values if the checks accept them."""
+        if self._base.cycles() or not self._base.set_true_values(self._counted):
+            return None
+        found = self._checker.snapshot()
+        try:
+            self.evaluate(found)
+            if not self._loosened:
+                self._base.instance.evaluate(self._base.plan())
+        except InvalidSolution:
+            return None
+        return found
+
     def refine(self) -> bool:
-        """Cut off cycles. Add tangents, and follow them down with the whole numbers held."""
-        for cycle in (cycles := self._base.cycles()):
+        """Cut off cycles. Add tangents, and follow them down with the whole numbers held.
+
+        Values that only the checks reject are solved for again, and cut off if the instance can.
+        """
+        base, raw = self._base, self._checker.snapshot()
+        for cycle in (cycles := base.cycles()):
             forbid(self.model.cuts, cycle)
-        refined = self._base.add_tangents(self._counted)
-        if refined and not cycles:
+        refined = base.add_tangents(self._counted)
+        if cycles:
+            return True
+        if refined or self.read() is None:
+            self._checker.load(raw)
+            if not refined and not self._loosened:
+                refined = base.refine()
             self._complete([v for v in self._checker.variables if v.is_integer()])
-        return bool(refined or cycles)
+        return refined
 
     def _compile_checker(self) -> None:
         """The check leaves out the tangents, since it sees the true values in their place."""
-        tangents = self.model.component("tangents")
+        tangents = self._tangents
         if tangents is not None and not tangents.active:
             raise InputError("model.tangents define the nonlinear terms; leave them active")
-        active = [row for row in (tangents or {}).values() if row.active]
+        ours = list((tangents or {}).values())
+        if tangents is not None and self._origins is None:
+            ours = self._base.original.our_rows("tangents")
+        active = [row for row in ours if row.active]
         try:
             for row in active:
                 row.deactivate()
@@ -131,6 +194,7 @@ class Edited(Formulation):
         finally:
             for row in active:
                 row.activate()
+        require_one_model(self.model, self._checker.compiled.variables)
         self._counted = {id(variable) for variable in self._checker.compiled.variables}
 
     def _begin_from(self, start: Solution) -> bool:

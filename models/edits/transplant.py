@@ -13,7 +13,10 @@ from .outline import BASE_COST
 
 
 class Transplant:
-    """`terms` has the variable that stands for each column; `origins` the user's row by our id."""
+    """`terms` has the variable that stands for each column; `origins` the user's row by our id.
+
+    The model is `loosened` if a variable of ours may take values that it could not before.
+    """
 
     def __init__(self, edits: Edits, formulation: Editable) -> None:
         self.formulation, model, matrix = formulation, formulation.model, edits.matrix
@@ -23,12 +26,15 @@ class Transplant:
         model.left_out = pyo.Var(bounds=(0, 0))  # stands for what a restricted model does not have
         model.rules = pyo.ConstraintList()
         self.origins: dict[int, Any] = {}
+        self.loosened = False
         self.terms = [*map(self._counterpart, edits.variables[: edits.own]), *model.own.values()]
         for j, (term, variable) in enumerate(zip(self.terms, edits.variables, strict=True)):
             low, high = matrix.lower.item(j), matrix.upper.item(j)
             if j >= edits.own or (
                 term.domain is not variable.domain and term is not model.left_out
             ):
+                if j < edits.own:
+                    self.loosened |= _widens(term, low, high, bool(matrix.integer[j]))
                 term.domain = pyo.Integers if matrix.integer[j] else pyo.Reals
                 term.bounds = _finite(low), _finite(0.0 if j < edits.own and term.ub == 0 else high)
             elif low > (term.lb or 0) or high < (math.inf if term.ub is None else term.ub):
@@ -59,6 +65,14 @@ class Transplant:
     def _add(self, low: float, body: Any, high: float, origin: Any) -> None:
         relation = body == high if low == high else (_finite(low), body, _finite(high))
         self.origins[id(self._model.rules.add(relation))] = origin
+
+
+def _widens(variable: Any, low: float, high: float, integer: bool) -> bool:
+    """Whether these values go beyond a variable's domain."""
+    least, most = variable.domain.bounds()
+    below = least is not None and low < least
+    above = most is not None and high > most
+    return bool(below or above or (variable.is_integer() and not integer))
 
 
 def _finite(value: float) -> float | None:
