@@ -3,12 +3,11 @@
 import numpy as np
 
 from ...heuristics.afa.arrays import DOWN, UP, Arrays
-from ...heuristics.compiled import Flags3
+from ...heuristics.compiled import Flags3, Floats
 from ...heuristics.paths import trees
 from ..loop import Evaluation
 from ..steps import dot
 
-NO_PATH = 1e40  # finite, since a leg of rate 0 pays nothing for it
 MARGIN = 1e-8  # of the objective, against rounding
 
 
@@ -18,21 +17,30 @@ def usable_links(arrays: Arrays, dual: Evaluation, objective: float) -> Flags3:
     A solution costs at least the dual value, plus what a demand pays above its cheapest route.
     """
     demands, prices, graph = arrays.demands, dual.multipliers, arrays.forward
-    slack = (objective * (1 + MARGIN) - dual.value) / arrays.cost_unit
+    slack = (objective + MARGIN * abs(objective) - dual.value) / arrays.cost_unit
     if arrays.objective == "congestion":
         slack *= dot(prices, arrays.capacity)
-    between = np.minimum(trees(graph, prices, np.arange(arrays.nodes))[0], NO_PATH)
+    between = trees(graph, prices, np.arange(arrays.nodes))[0]
     allowed = np.zeros((len(demands.client), 2, arrays.links), dtype=bool)
     for d, client in enumerate(demands.client.tolist()):
         roots = demands.root_node[slice(*demands.choices[d])]
         down, up = demands.rate[d]
-        plain = down * between[roots, client], up * between[client, roots]
-        most = (plain[DOWN] + plain[UP]).min() * (1 + MARGIN) + slack
+        anycast = demands.choices[d, 0] < demands.replicas
+        least_down = _paid(down, between[roots, client])
+        least_up = _paid(up, between[client, roots]) if anycast else np.zeros(len(roots))
+        most = (least_down + least_up).min() * (1 + MARGIN) + slack
         via = between[roots][:, graph.near] + prices + between[graph.far, client]
-        allowed[d, DOWN] = (down * via + plain[UP][:, None]).min(axis=0) <= most
-        if demands.choices[d, 0] < demands.replicas:
+        allowed[d, DOWN] = (_paid(down, via) + least_up[:, None]).min(axis=0) <= most
+        if anycast:
             via = between[client, graph.near] + prices + between[graph.far][:, roots].T
-            allowed[d, UP] = (up * via + plain[DOWN][:, None]).min(axis=0) <= most
+            allowed[d, UP] = (_paid(up, via) + least_down[:, None]).min(axis=0) <= most
     if arrays.objective == "congestion":
         allowed &= demands.rate[:, :, None] <= objective * (1 + MARGIN) * arrays.capacity
     return allowed
+
+
+def _paid(rate: float, lengths: Floats) -> Floats:
+    """Return the price of legs of these lengths. One of rate 0 is free, but it must exist."""
+    paid = np.full(lengths.shape, np.inf)
+    np.multiply(rate, lengths, out=paid, where=np.isfinite(lengths))
+    return paid
