@@ -1,6 +1,7 @@
 """Sizing a routing where capacity comes in modules: what is bought, and rounding up."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
@@ -54,8 +55,10 @@ def covering(view: CFAView, capacity: Any) -> list[tuple[int, ...]]:
 
 def _cover(tariff: Tariff, capacity: float, top: float) -> tuple[int, ...]:
     mixes = tariff.mixes(top)[0]
-    for mix in mixes:
-        if not tariff.modules or tariff.supply(mix) >= capacity * (1 - 1e-12):
-            return mix
+    if not tariff.modules:
+        return mixes[0]
+    place = bisect_left(mixes, capacity * (1 - 1e-12), key=tariff.supply)
+    if place < len(mixes):
+        return mixes[place]
     times = math.ceil(capacity / (tariff.supply(mixes[-1]) - tariff.installed))
     return tuple(count * times for count in mixes[-1])

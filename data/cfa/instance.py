@@ -56,6 +56,7 @@ class CFA(Routed):
         most = 1.0 if self.max_utilisation is None else self.max_utilisation
         listed = () if self.scenarios is None else self.scenarios
         defaults = (f"{d.source}->{d.target}" for d in demands)
+        demand_names = fields.labels("demands", [d.name for d in demands], defaults)
         inside = CFAView(
             nodes=self.nodes,
             index=self._index,
@@ -65,9 +66,9 @@ class CFA(Routed):
             k2=fields.amount("k2", self.k2),
             line_rates=None if self.line_rates is None else modules("line_rates", self.line_rates),
             max_utilisation=utilisation("max_utilisation", most),
-            scenarios=scenarios(listed, len(links.links), len(demands)),
+            scenarios=scenarios(listed, len(links.links), demand_names),
             circuits=circuits(links),
-            demand_names=fields.labels("demands", [d.name for d in demands], defaults),
+            demand_names=demand_names,
         )
         self._set(k1=inside.k1, k2=inside.k2, line_rates=inside.line_rates)
         self._set(max_utilisation=inside.max_utilisation, scenarios=inside.scenarios)

@@ -1,17 +1,22 @@
 """Today's spreadsheet: shortest paths in every state, with each circuit rounded up."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
+from ...core.errors import InputError
+from ...core.memory import shortage
 from ...core.result import Solution
 from ..fields import Array
 from ..reach import shortest_paths
 from .buying import Sized
-from .scenarios import crossings
+from .scenarios import crossings, users_of
 from .sizing import size_circuits
 from .view import CFAView
+
+BRIEF = 3e6  # states times demands and links, up to which a first plan takes no time to speak of
+DETOUR_BYTES = 1200  # as lists: in a plan, in the run's copy of it, and in the result
 
 
 def shortest_routes(
@@ -26,21 +31,53 @@ def shortest_routes(
         )
     routes: Solution = {"paths": [list(map(int, path)) for path in paths]}
     if view.scenarios and detours:
-        normal = crossings(routes["paths"], len(length))
-        routes["detours"] = [_detours(view, s, normal, length) for s in range(1, len(view.states))]
+        routes["detours"] = list(_detours(view, routes["paths"]))
     return routes
 
 
-def _detours(view: CFAView, s: int, normal: Any, length: Array) -> list[list[Any]]:
-    down = view.states[s].failed | view.closed
-    hit = np.flatnonzero(normal @ down)
-    found = shortest_paths(view.network, np.where(down, np.inf, length), *view.ends[:, hit])
-    return [[d, path or None] for d, path in zip(hit.tolist(), found, strict=True)]
+def shortest_routes_until(
+    view: CFAView, stopped: Callable[[], bool], paths: Sequence[Sequence[int]] | None = None
+) -> Solution | None:
+    """Return `shortest_routes`, or None if the instance is large and `stopped()` comes first."""
+    routes = shortest_routes(view, paths, detours=False)
+    stopped = if_large(view, stopped)
+    for own in _detours(view, routes["paths"]) if view.scenarios else ():
+        if stopped():
+            return None
+        routes.setdefault("detours", []).append(own)
+    return routes
+
+
+def if_large(view: CFAView, stopped: Callable[[], bool]) -> Callable[[], bool]:
+    """Return `stopped` for work on a plan. That on a small instance is always finished."""
+    size = len(view.scenarios) * (len(view.demands) + len(view.nodes) * len(view.network.links))
+    return stopped if size > BRIEF else lambda: False
+
+
+def _detours(view: CFAView, paths: Sequence[Sequence[int]]) -> Iterator[list[list[Any]]]:
+    """Yield each scenario's shortest detours, if there is memory for them all."""
+    length = view.network.column("length")
+    by_link = crossings(paths, len(length)).tocsc()
+    hits = [users_of(by_link, state.failed | view.closed) for state in view.states[1:]]
+    count = sum(map(len, hits))
+    if lack := shortage(count * DETOUR_BYTES):
+        raise InputError(
+            f"a plan for {len(hits):,} scenarios has {count:,} detours and needs {lack}; plan "
+            "for fewer scenarios, or merge demands"
+        )
+    for state, hit in zip(view.states[1:], hits, strict=True):
+        weight = np.where(state.failed | view.closed, np.inf, length)
+        found = shortest_paths(view.network, weight, *view.ends[:, hit])
+        yield [[d, path or None] for d, path in zip(hit.tolist(), found, strict=True)]
 
 
 def rounded_up(view: CFAView, stopped: Callable[[], bool] = lambda: False) -> Sized | None:
-    """Return the plan of shortest paths; None if links that cannot grow stand in its way."""
-    return size_circuits(view, shortest_routes(view), None, stopped)
+    """Return the plan of shortest paths.
+
+    It is None if links that cannot grow stand in its way, or if `stopped()` comes long before it.
+    """
+    routes = shortest_routes_until(view, stopped)
+    return None if routes is None else size_circuits(view, routes, None, stopped)
 
 
 def needed_spare(view: CFAView) -> Array:

@@ -10,6 +10,8 @@ from scipy import sparse
 
 from ...core.errors import InputError
 from .. import fields
+from ..labelled import Axis, in_order
+from ..network import Network
 
 
 class Scenario(fields.Record, frozen=True):
@@ -37,8 +39,9 @@ def utilisation(place: str, value: Any) -> float:
     return share
 
 
-def scenarios(raws: Any, links: int, demands: int) -> tuple[Scenario, ...]:
-    """Return validated scenarios."""
+def scenarios(raws: Any, links: int, demand_names: Sequence[str]) -> tuple[Scenario, ...]:
+    """Return validated scenarios. Rates that have labels are matched with the demands' names."""
+    demands = len(demand_names)
 
     def failed(place: str, given: Any) -> tuple[int, ...]:
         for a in (listed := fields.sequence(place, given)):
@@ -49,7 +52,7 @@ def scenarios(raws: Any, links: int, demands: int) -> tuple[Scenario, ...]:
         return tuple(map(int, listed))
 
     def rates(place: str, given: Any) -> tuple[float, ...]:
-        listed = fields.sequence(place, given)
+        listed = fields.sequence(place, in_order(place, given, [Axis("demand", demand_names)]))
         if len(listed) != demands:
             raise InputError(f"{place} has {len(listed)} rates; give one per demand ({demands})")
         return tuple(fields.amount(f"{place}[{d}]", rate) for d, rate in enumerate(listed))
@@ -65,3 +68,57 @@ def crossings(paths: Sequence[Sequence[int]], links: int) -> Any:
     link = np.fromiter(chain.from_iterable(paths), np.int64)
     ends = np.cumsum([0, *map(len, paths)])
     return sparse.csr_array((np.ones(len(link)), link, ends), shape=(len(paths), links))
+
+
+def users_of(by_link: Any, links: NDArray[np.bool_]) -> NDArray[np.int64]:
+    """Return the demands that cross any of these links, given their `crossings` by column."""
+    ends = by_link.indptr
+    users = [by_link.indices[ends[a] : ends[a + 1]] for a in np.flatnonzero(links)]
+    return np.unique(np.concatenate([np.zeros(0, np.int64), *users]))
+
+
+class Detours(NamedTuple):
+    """A scenario's detours as arrays. `links` holds their paths, one after the other."""
+
+    demands: NDArray[np.int64]
+    hops: NDArray[np.int64]
+    links: NDArray[np.int64]
+
+
+def sound_detours(
+    network: Network, ends: NDArray[np.int64], failed: NDArray[np.bool_], detours: Any
+) -> Detours | None:
+    """Check a list of [demand, path] all at once; `ends` are the demands' sources and targets.
+
+    Returns None unless each is a plain list of surviving links, from the source to the target
+    with no loop, and no demand comes twice. A caller then checks them one by one, for the reason.
+    """
+    if type(detours) is not list or set(map(type, detours)) != {list}:
+        return None
+    if set(map(len, detours)) != {2}:
+        return None
+    owners, paths = zip(*detours, strict=True)
+    if set(map(type, owners)) != {int} or set(map(type, paths)) != {list} or not all(paths):
+        return None
+    listed = list(chain.from_iterable(paths))
+    if set(map(type, listed)) != {int} or len(set(owners)) < len(owners):
+        return None
+    if min(owners) < 0 or max(owners) >= ends.shape[1]:
+        return None
+    if min(listed) < 0 or max(listed) >= len(failed):
+        return None
+    demands = np.array(owners, np.int64)
+    hops = np.array(list(map(len, paths)), np.int64)
+    links = np.array(listed, np.int64)
+    source, target = ends[:, demands]
+    reached = network.head[links]
+    last = np.cumsum(hops) - 1
+    left = np.roll(reached, 1)
+    left[last + 1 - hops] = source
+    if failed[links].any() or (left != network.tail[links]).any():
+        return None
+    offset = np.arange(len(demands)) * len(network.nodes)
+    visits = np.sort(np.append(offset + source, np.repeat(offset, hops) + reached))
+    if (reached[last] != target).any() or not np.diff(visits).all():
+        return None
+    return Detours(demands, hops, links)

@@ -1,10 +1,11 @@
 """What capacity costs on a link: by the Mbit/s and km, or in modules, above what is installed."""
 
-import heapq
 import math
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from ...core.errors import InvalidSolution
 from ..network import Link, Module
@@ -87,18 +88,33 @@ def _mixes(
 
     if free or modules[best].price == 0:
         return [none, *(of_best(times * top) for times in PLENTY)], 1
-    mixes: list[tuple[int, ...]] = []
-    reached, heap = -1.0, [(0.0, -0.0, none)]
-    while reached < top and len(mixes) < MOST_LEVELS:
-        cost, less, mix = heapq.heappop(heap)
-        if -less > reached * (1 + 1e-12):
-            reached = -less
-            mixes.append(mix)
-            for t, module in enumerate(modules):
-                more = (*mix[:t], mix[t] + 1, *mix[t + 1 :])
-                heapq.heappush(heap, (cost + module.price, less - module.capacity, more))
+    mixes, reached = _cheapest_mixes(modules, top)
     exact = len(mixes)
     while reached < top:
         mixes.append(of_best(COARSE * reached))
         reached = mixes[-1][best] * modules[best].capacity
     return mixes, exact
+
+
+def _cheapest_mixes(modules: tuple[Module, ...], top: float) -> tuple[list[tuple[int, ...]], float]:
+    """Return mixes, each the cheapest that gives more than the last, and what the last one gives.
+
+    Such a mix is one module on top of the first earlier mix that this module lifts high enough.
+    """
+    size = np.array([module.capacity for module in modules], dtype=float)
+    price = np.array([module.price for module in modules], dtype=float)
+    capacity = np.zeros(MOST_LEVELS)
+    cost = np.zeros(MOST_LEVELS)
+    mixes = [(0,) * len(modules)]
+    reached = 0.0
+    while reached < top and (count := len(mixes)) < MOST_LEVELS:
+        below = capacity[: count - 1].searchsorted(reached * (1 + 1e-12) - size, "right")
+        costs = cost[below] + price
+        capacities = capacity[below] + size
+        t = np.lexsort((-capacities, costs))[0]
+        mix = list(mixes[below[t]])
+        mix[t] += 1
+        mixes.append(tuple(mix))
+        capacity[count] = reached = capacities.item(t)
+        cost[count] = costs[t]
+    return mixes, reached

@@ -13,11 +13,13 @@ from ...core.errors import InvalidSolution
 from ...core.result import Solution
 from .. import fields
 from ..network import Module
-from ..reach import distances
 from ..view import RoutedView, entries, fits
 from .circuits import Circuits
-from .scenarios import Scenario, State, crossings
+from .connection import unreachable
+from .scenarios import Scenario, State, crossings, sound_detours, users_of
 from .tariff import Tariff, tariff
+
+MANY_DETOURS = 30  # from here on, it pays to check a scenario's detours all at once
 
 
 class Demand(fields.Record, frozen=True):
@@ -105,10 +107,11 @@ class CFAView(RoutedView):
         flows = [np.array(self.flows(solution))]
         if self.scenarios:
             normal = crossings(solution["paths"], len(self.network.links))
+            by_link = normal.tocsc()
             listed = entries(solution, "detours", len(self.scenarios), "scenario")
             for s, detours in enumerate(listed, 1):
                 try:
-                    flows.append(self._flows_in(s, normal, detours))
+                    flows.append(self._flows_in(s, by_link, detours))
                 except InvalidSolution as fault:
                     name = self.states[s].name
                     raise InvalidSolution(f"in the scenario {name}, {fault}") from None
@@ -120,8 +123,25 @@ class CFAView(RoutedView):
         return np.asarray((flows / caps).max(axis=0))
 
     def _flows_in(self, s: int, normal: Any, detours: Any) -> fields.Array:
-        state, flow = self.states[s], [0.0] * len(self.network.links)
-        stays, failed = np.ones(len(self.demands), bool), set(np.flatnonzero(state.failed).tolist())
+        """Return a scenario's flows, given the `normal` paths' crossings by column."""
+        state = self.states[s]
+        flow, stays = self._detoured(s, detours)
+        hit = users_of(normal, state.failed)
+        for d in hit[stays[hit]][:1].tolist():
+            raise InvalidSolution(f"demand {self.demand_names[d]} crosses a failed link")
+        return np.asarray(normal.T @ (state.rates * stays) + flow)
+
+    def _detoured(self, s: int, detours: Any) -> tuple[fields.Array, NDArray[np.bool_]]:
+        """Return the flows of a scenario's detours, and which demands keep their normal paths."""
+        state = self.states[s]
+        stays = np.ones(len(self.demands), bool)
+        many = isinstance(detours, list) and len(detours) >= MANY_DETOURS
+        if many and (sound := sound_detours(self.network, self.ends, state.failed, detours)):
+            stays[sound.demands] = False
+            rates = np.repeat(state.rates[sound.demands], sound.hops)
+            return np.bincount(sound.links, rates, len(state.failed)).astype(float), stays
+        flow = [0.0] * len(self.network.links)
+        failed = set(np.flatnonzero(state.failed).tolist())
         for pair in detours if isinstance(detours, list | tuple) else [None]:
             d, path = pair if isinstance(pair, list | tuple) and len(pair) == 2 else (None, None)
             if type(d) is not int or not 0 <= d < len(stays) or not stays[d]:
@@ -134,9 +154,7 @@ class CFAView(RoutedView):
                 self.network.carry(flow, path, demand.source, demand.target, rate, owner)
                 if not failed.isdisjoint(path):
                     raise InvalidSolution(f"{owner} crosses a failed link")
-        for d in np.flatnonzero(stays & (normal @ state.failed > 0))[:1].tolist():
-            raise InvalidSolution(f"demand {self.demand_names[d]} crosses a failed link")
-        return np.asarray((state.rates * stays) @ normal + flow)
+        return np.array(flow), stays
 
     @cached_property
     def states(self) -> list[State]:
@@ -147,7 +165,8 @@ class CFAView(RoutedView):
             ("normal", None, None, None),
             *((s.name, s.failed, s.rates, s.max_utilisation) for s in self.scenarios),
         ]:
-            down = np.isin(np.arange(len(self.network.links)), failed or ())
+            down = np.zeros(len(self.network.links), bool)
+            down[list(failed or ())] = True
             traffic = rates if own is None else np.array(own, dtype=float)
             found.append(State(name, down, traffic, most or self.max_utilisation))
         return found
@@ -155,10 +174,16 @@ class CFAView(RoutedView):
     def cut_off(self, s: int) -> NDArray[np.bool_]:
         """Say which demands no surviving link, installed or on sale, could serve in a state."""
         if s not in self._cut_off:
-            weight = np.where(self.states[s].failed | self.closed, np.inf, 1.0)
-            roots, row = np.unique(self.ends[0], return_inverse=True)
-            self._cut_off[s] = np.isinf(distances(self.network, weight, roots)[row, self.ends[1]])
+            lost = unreachable(self.network, self.states[s].failed | self.closed, *self.ends)
+            self._cut_off[s] = lost if lost.any() else self._nobody
         return self._cut_off[s]
+
+    @cached_property
+    def _nobody(self) -> NDArray[np.bool_]:
+        """One answer for all the states that cut no demand off."""
+        flags = np.zeros(len(self.demands), bool)
+        flags.flags.writeable = False
+        return flags
 
     @cached_property
     def _cut_off(self) -> dict[int, NDArray[np.bool_]]:
@@ -223,8 +248,15 @@ class CFAView(RoutedView):
         )
 
     @cached_property
+    def mean_rate(self) -> float:
+        """The mean of the rates above 0, over all states; 0 if there are none."""
+        total = math.fsum(state.rates.sum() for state in self.states)
+        count = sum(int(np.count_nonzero(state.rates)) for state in self.states)
+        return total / count if count else 0.0
+
+    @cached_property
     def most_capacity(self) -> float:
         """More than any link is likely to need. No bound relies on it."""
         tightest = min((d.rtt for d in self.demands if d.rtt), default=1.0)
-        traffic = max(math.fsum(state.rates) / state.max_utilisation for state in self.states)
+        traffic = max(float(state.rates.sum()) / state.max_utilisation for state in self.states)
         return traffic + 20 * len(self.nodes) * self.k1 / tightest

@@ -256,7 +256,9 @@ class Shortening:
             if new is None or new == old:
                 continue
             burden = self._burden(s, other, new, least[other])
-            if burden - self._burden(s, other, old, least[other]) >= SHORTER * gain:
+            loss = burden - self._burden(s, other, old, least[other])
+            # In a tie the larger demand gives way, since that leaves room for more.
+            if loss >= (gain / SHORTER if rates[other] > rates[d] else gain * SHORTER):
                 continue
             moves = [Move(d, route, wanted), Move(other, old, new)]
             if s or self._round_trips.culprit(moves) is None:

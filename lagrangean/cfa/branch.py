@@ -70,7 +70,7 @@ class Branching:
             if self._relaxation.restrict(least, most):
                 heapq.heappush(boxes, self._bounded(box, least, most))
         if boxes:
-            run.prove(min(boxes[0].bound, run.objective))
+            run.prove(boxes[0].bound)
         self._splits += 1
         if self._splits == self._review:
             slow = run.bound - self._reviewed < PROGRESS * (run.objective - run.bound)

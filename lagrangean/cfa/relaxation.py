@@ -178,7 +178,11 @@ class LinkRelaxation:
 
 
 def _hardest(arrays: Arrays, paths: Paths, most: int, wanted: Ints | None) -> Ints:
-    """Return up to `most` demands that need a path: on each link, those that ask most of it."""
+    """Return up to `most` demands that need a path: on each link, those that ask most of it.
+
+    One with neither traffic nor a limit asks nothing. It may cross an unbuilt link, which the
+    links' subproblems let no priced demand do.
+    """
     km, crossed = arrays.shortest, crossings(paths, len(arrays.length))
     ease = (arrays.limit - arrays.km_delay * km) / np.maximum(km, np.finfo(float).eps)
     link, owner = crossed.indices, np.repeat(np.arange(len(km)), np.diff(crossed.indptr))
@@ -189,7 +193,8 @@ def _hardest(arrays: Arrays, paths: Paths, most: int, wanted: Ints | None) -> In
     )
     if wanted is not None:
         rank[wanted] = -1
-    routed = np.flatnonzero(arrays.source != arrays.target)
+    asking = (arrays.rate > 0) | (arrays.limit < NO_LIMIT)
+    routed = np.flatnonzero((arrays.source != arrays.target) & asking)
     return np.sort(routed[np.lexsort((ease[routed], rank[routed]))[:most]])
 
 

@@ -49,6 +49,7 @@ class Exact(Editable):
     """`uses[demand, link]`, and each link's `flow`, `spare` and `capacity` in Mbit/s."""
 
     instance: CFA
+    reserved = ("modules",)
 
     def __init__(self, instance: CFA, allowed: Any = None, pruned: bool = True) -> None:
         """allowed[demand, link] closes links to demands."""
@@ -223,8 +224,7 @@ class Exact(Editable):
             capacity.append(max(0.0, summed if agree else stated))
         modules, paths, inside = self.purchases.modules(), self._paths(), view(self.instance)
         plan: Solution = {"paths": paths, "capacity": capacity} | self._scenarios.detours(paths)
-        if inside.operated:
-            plan["capacity"] = without_noise(inside, plan, modules)
+        plan["capacity"] = without_noise(inside, plan, modules)
         return plan | ({"modules": modules} if modules else {})
 
     def prices(self, dual: Callable[[Any, Any], float]) -> dict[str, Any]:

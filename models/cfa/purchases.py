@@ -90,6 +90,8 @@ def without_noise(inside: CFAView, plan: Solution, modules: list[list[int]] | No
         capacity = np.where(
             np.isclose(needed, capacity, 1e-7, 0), np.fmax(needed, capacity), capacity
         )
+    installed = np.array([tariff.installed for tariff in inside.tariffs], dtype=float)
+    capacity = np.where(np.isclose(installed, capacity, rtol=1e-12, atol=0), installed, capacity)
     largest = circuits.largest(capacity)[circuits.of]
     capacity = np.where(
         np.isclose(largest, capacity, 1e-7, 1e-9 * inside.most_capacity), largest, capacity

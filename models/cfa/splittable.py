@@ -1,5 +1,6 @@
 """A relaxation of CFA in which flows split and sizes stay whole. docs/cfa.md has the argument."""
 
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -107,10 +108,14 @@ def relaxation(view: CFAView, sold: Purchases, states: list[int]) -> tuple[Matri
 def _worth_buying(sold: Purchases) -> Array:
     """Return the most of each size that one larger size does not replace at no more cost."""
     most = np.full(len(sold.size), np.inf)
-    for j in np.flatnonzero(sold.whole & (sold.price > 0)).tolist():
-        larger = (sold.circuit == sold.circuit[j]) & (sold.size > sold.size[j])
-        count = np.maximum(np.ceil(sold.price[larger] / sold.price[j]), 1.0)
-        most[j] = (count - 1)[count * sold.size[j] <= sold.size[larger]].min(initial=np.inf)
+    first = np.searchsorted(sold.circuit, np.arange(len(sold.installed) + 1))
+    for start, end in pairwise(first.tolist()):
+        size = sold.size[start:end]
+        price = sold.price[start:end]
+        paid = np.flatnonzero(sold.whole[start:end] & (price > 0))
+        count = np.maximum(np.ceil(price / price[paid, None]), 1.0)  # [size, larger size]
+        replaced = (size > size[paid, None]) & (count * size[paid, None] <= size)
+        most[start + paid] = (count - 1).min(axis=1, where=replaced, initial=np.inf)
     return most
 
 

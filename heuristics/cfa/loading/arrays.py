@@ -15,11 +15,14 @@ FINE, LEAST_STEP = (
     1.01,
     0.02,
 )  # between the levels of a circuit of any capacity; the first, in rates
-TRACE = 1e-6  # the rate that stands for none, where a demand needs spare capacity all the same
 
 
 class Network(NamedTuple):
-    """Root r is the source of the demands member[first[r]:first[r + 1]]. State 0 is the normal."""
+    """Root r is the source of the demands member[first[r]:first[r + 1]]. State 0 is the normal.
+
+    The rates are the instance's own, zeros too, since the bound takes rows that are made of them.
+    `spare` is the search's guess, and enters no such row.
+    """
 
     graph: Graph
     circuit: Ints  # of each link
@@ -28,7 +31,8 @@ class Network(NamedTuple):
     member: Ints
     source: Ints
     target: Ints
-    rate: Floats2  # [state, demand]; 0 where it is cut off
+    rate: Floats2  # [traffic, demand]; 0 where it is cut off
+    traffic: Ints  # of each state; those with the same rates share a row of them
     cap: Floats  # on the utilisation in each state
     shut: Flags2  # [state, link]: failed, or with no capacity to be had
     barred: Flags2  # [demand, link], in the normal state; may have no rows
@@ -53,15 +57,27 @@ class Levels(NamedTuple):
 
 def rate_unit(view: CFAView) -> float:
     """Return the Mbit/s in one unit of these arrays."""
-    rates = np.concatenate([state.rates for state in view.states])
-    return float(rates[rates > 0].mean()) if rates.any() else 1.0
+    return view.mean_rate or 1.0
+
+
+def served_rates(view: CFAView) -> tuple[Floats2, Ints]:
+    """Return the distinct rows of Mbit/s by demand, 0 where cut off, and each state's row."""
+    rows: dict[bytes, int] = {}
+    traffic = []
+    for s, state in enumerate(view.states):
+        if s and state.rates is view.states[0].rates and view.cut_off(s) is view.cut_off(0):
+            traffic.append(0)
+        else:
+            served = state.rates * ~view.cut_off(s)
+            traffic.append(rows.setdefault(served.tobytes(), len(rows)))
+    return np.array([np.frombuffer(row) for row in rows]), np.array(traffic, np.int64)
 
 
 def new_network(view: CFAView, barred: Flags2 | None = None) -> Network:
     """Return the links, the demands and the states."""
     network, unit, (source, target) = view.network, rate_unit(view), view.ends
-    rate = np.array([state.rates * ~view.cut_off(s) for s, state in enumerate(view.states)]) / unit
-    rate[0] = np.maximum(rate[0], TRACE * np.isfinite(view.limits))
+    rate, traffic = served_rates(view)
+    rate /= unit
     root, count = np.unique(source, return_counts=True)
     return Network(
         graph=new_graph(len(view.nodes), network.tail, network.head),
@@ -72,6 +88,7 @@ def new_network(view: CFAView, barred: Flags2 | None = None) -> Network:
         source=source,
         target=target,
         rate=rate,
+        traffic=traffic,
         cap=np.array([state.max_utilisation for state in view.states]),
         shut=np.array([state.failed | view.closed for state in view.states]),
         barred=np.zeros((0, len(network.links)), np.bool_) if barred is None else barred,

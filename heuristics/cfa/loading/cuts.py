@@ -32,7 +32,7 @@ def set_excess(network: Network, s: int, room: Floats, cuts: Cuts) -> None:
     """Fill in a state's traffic, and the links' room."""
     cuts.excess.fill(0.0)
     for d in range(len(network.source)):
-        cuts.excess[network.source[d], network.target[d]] += network.rate[s, d]
+        cuts.excess[network.source[d], network.target[d]] += network.rate[network.traffic[s], d]
     for a in range(len(room)):
         cuts.excess[network.graph.near[a], network.graph.far[a]] -= max(room[a], 0.0)
     for v in range(len(cuts.gain)):
@@ -81,4 +81,4 @@ def cut_row(network: Network, s: int, inside: Flags, row: Floats) -> None:
             row[network.circuit[a]] += network.cap[s]
     for d in range(len(network.source)):
         if inside[network.source[d]] and not inside[network.target[d]]:
-            row[-1] += network.rate[s, d]
+            row[-1] += network.rate[network.traffic[s], d]

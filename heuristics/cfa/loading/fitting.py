@@ -12,6 +12,7 @@ from ...random_numbers import below, uniform
 from .arrays import Network
 from .cuts import cut_row, set_excess, tightest
 from .routes import NOISE, Routes, adopt, lateness, load, reroute, rise
+from .store import NORMAL, table_of, take_up
 
 FITS, REFUTED, UNDECIDED = range(3)
 RISE, FALL = 0.7, 0.3  # of a link's overload moves its knee, each way
@@ -55,6 +56,9 @@ def _sweep(network: Network, routes: Routes, s: int) -> float:
     flow, price, tree, paid = routes.flow[s], routes.price, routes.tree, 0.0
     for a in range(len(flow)):
         price[a] = rise(flow[a], 1e-3, routes.room[a], routes.knee[a], 0.0)
+    path = routes.store.path[table_of(s)]
+    taken = routes.store.hops[table_of(s)]
+    rate = network.rate[network.traffic[s]]
     roots = len(network.root)
     start = below(routes.stream, roots)
     for step in range(roots):
@@ -62,11 +66,11 @@ def _sweep(network: Network, routes: Routes, s: int) -> float:
         grow(network.graph, price, network.root[r], routes.goal, 0, tree)
         farthest = 0.0
         for d in network.member[network.first[r] : network.first[r + 1]]:
-            if network.rate[s, d] > 0:
+            if rate[d] > 0:
                 least, own = tree.distance[network.target[d]], 0.0
-                paid, farthest = paid + network.rate[s, d] * least, max(farthest, least)
-                for i in range(routes.hops[s, d]):
-                    own += price[routes.path[s, d, i]]
+                paid, farthest = paid + rate[d] * least, max(farthest, least)
+                for i in range(taken[d]):
+                    own += price[path[d, i]]
                 if own > least * (1 + 1e-9):
                     hops = trace(network.graph, tree.via, network.target[d], routes.found)
                     adopt(network, routes, s, d, hops, False)
@@ -80,13 +84,16 @@ def _sweep(network: Network, routes: Routes, s: int) -> float:
 def _relieve(network: Network, routes: Routes, s: int, exact: float) -> None:
     """Reroute the late demands, and some of those on each overloaded link."""
     flow, count = routes.flow[s], len(network.member)
+    path = routes.store.path[table_of(s)]
+    taken = routes.store.hops[table_of(s)]
+    rate = network.rate[network.traffic[s]]
     start = below(routes.stream, count)
     for step in range(count):
         d, chance = (start + step) % count, 0.0
-        for i in range(routes.hops[s, d] if network.rate[s, d] > 0 else 0):
-            a = routes.path[s, d, i]
+        for i in range(taken[d] if rate[d] > 0 else 0):
+            a = path[d, i]
             if flow[a] > routes.room[a] + NOISE:
-                chance += exact * max(network.rate[s, d], 1.0) / flow[a] + (routes.room[a] <= 0)
+                chance += exact * max(rate[d], 1.0) / flow[a] + (routes.room[a] <= 0)
         late = s == 0 and network.spare > 0 and lateness(network, routes, d) > 0
         if late or (chance > 0 and uniform(routes.stream) < chance):
             reroute(network, routes, s, d)
@@ -110,14 +117,17 @@ def _metric_row(network: Network, routes: Routes, s: int, capacity: Floats) -> f
 
 
 @subkernel
-def _out_of_reach(network: Network, routes: Routes, capacity: Floats) -> bool:
-    """Seek a demand that the circuits in use cannot serve in time. It needs one of a few others."""
+def _out_of_reach(network: Network, routes: Routes, capacity: Floats, idle: bool) -> bool:
+    """Seek a demand that the circuits in use cannot serve in time. It needs one of a few others.
+
+    Its traffic says how much of one. For an `idle` demand, which has none, the row is a guess.
+    """
     graph, weight, row, tree = network.graph, routes.weight, routes.row, routes.tree
     for d in range(len(network.limit)):
         unbuilt = False
-        for i in range(routes.hops[0, d] if network.limit[d] < np.inf else 0):
-            unbuilt |= capacity[network.circuit[routes.path[0, d, i]]] == 0
-        if not unbuilt:
+        for i in range(routes.store.hops[NORMAL, d] if network.limit[d] < np.inf else 0):
+            unbuilt |= capacity[network.circuit[routes.store.path[NORMAL, d, i]]] == 0
+        if not unbuilt or idle != (network.rate[0, d] == 0):
             continue
         for a in range(len(weight)):
             weight[a] = network.propagation[a] if capacity[network.circuit[a]] > 0 else np.inf
@@ -132,7 +142,7 @@ def _out_of_reach(network: Network, routes: Routes, capacity: Floats) -> bool:
                 grow(graph, network.propagation, graph.far[a], routes.goal, 0, tree)
                 if weight[a] + tree.distance[network.target[d]] <= network.limit[d] * (1 + 1e-8):
                     row[network.circuit[a]] = network.cap[0]
-        row[-1] = network.rate[0, d]
+        row[-1] = network.cap[0] * network.spare if idle else network.rate[0, d]
         return True
     return False
 
@@ -166,14 +176,16 @@ def _fullest_cut(network: Network, routes: Routes, s: int, capacity: Floats, lea
 @subkernel
 def _guess_row(network: Network, routes: Routes, s: int, capacity: Floats) -> None:
     """Leave a row that asks for a little more capacity where the demands did not fit."""
+    if s == 0 and network.spare > 0 and _out_of_reach(network, routes, capacity, True):
+        return
     if _fullest_cut(network, routes, s, capacity, TIGHT):
         return
     flow, room, weight = routes.flow[s], routes.room, routes.weight
     for a in range(len(flow)):
         weight[a] = room[a] - routes.knee[a] + routes.fine[a] - FIRST_FINE
     for d in range(len(network.limit) if s == 0 and network.spare > 0 else 0):
-        for i in range(routes.hops[0, d] if lateness(network, routes, d) > 0 else 0):
-            weight[routes.path[0, d, i]] += 1.0
+        for i in range(routes.store.hops[NORMAL, d] if lateness(network, routes, d) > 0 else 0):
+            weight[routes.store.path[NORMAL, d, i]] += 1.0
     routes.row[:] = 0.0
     for a in range(len(flow)):
         routes.row[network.circuit[a]] += weight[a]
@@ -194,6 +206,7 @@ def fit(network: Network, routes: Routes, s: int, capacity: Floats, effort: int)
         return FITS
     if effort > 0 and _fullest_cut(network, routes, s, capacity, 1 + MARGIN):
         return REFUTED
+    take_up(routes.store, s)
     flow, room, knee, fine, verdict = (
         routes.flow[s],
         routes.room,
@@ -229,11 +242,12 @@ def fit(network: Network, routes: Routes, s: int, capacity: Floats, effort: int)
         if _faults(network, routes, s) == 0:
             verdict = FITS
             break
-        timing = s == done == 0 and network.spare > 0 and _out_of_reach(network, routes, capacity)
-        if timing or (sweeping and _fullest_cut(network, routes, s, capacity, 1 + MARGIN)):
+        timing = s == done == 0 and network.spare > 0
+        late = timing and _out_of_reach(network, routes, capacity, False)
+        if late or (sweeping and _fullest_cut(network, routes, s, capacity, 1 + MARGIN)):
             verdict = REFUTED
             break
-        if spent >= abs(effort):
+        if spent >= abs(effort) or (timing and _out_of_reach(network, routes, capacity, True)):
             break
     if verdict == UNDECIDED and deepening:
         verdict = REFUTED

@@ -1,18 +1,15 @@
 """A path for each demand in each state, and the moves of one demand."""
 
-from typing import Annotated, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
-from numba import types
-from numpy.typing import NDArray
 
-from ...compiled import Flags, Floats, Floats2, Ints, Ints2, kernel, subkernel
+from ...compiled import Flags, Floats, Floats2, Ints, kernel, subkernel
 from ...paths import Tree, grow, new_tree, trace
 from ...random_numbers import new_stream
 from .arrays import Network
 from .cuts import Cuts, new_cuts
-
-Links3: TypeAlias = Annotated[NDArray[np.int32], types.int32[:, :, ::1]]
+from .store import NORMAL, Store, set_path, table_of, take_up
 
 BASE = 0.01  # the price of any link, so that paths stay short
 BARRIER = 1e4  # that of a link with no capacity
@@ -21,10 +18,9 @@ DELAY_TRIALS, DELAY_LEAP = 8, 8.0  # prices on a demand's delay, and the factor 
 
 
 class Routes(NamedTuple):
-    """path[state, demand] runs from the target back. From `room` on, it is all workspace."""
+    """Each state's paths and flows. From `room` on, it is all workspace."""
 
-    path: Links3
-    hops: Ints2
+    store: Store
     flow: Floats2
     room: Floats  # what each link may carry in the state in hand; negative if it is shut
     knee: Floats  # the flow from which its price rises
@@ -43,14 +39,13 @@ class Routes(NamedTuple):
     work: Ints  # one number, in units of about ten nanoseconds
 
 
-def new_routes(network: Network, width: int, rng: np.random.Generator) -> Routes:
-    """Return empty routes, for paths of up to `width` links."""
-    (states, demands), links = network.rate.shape, len(network.circuit)
+def new_routes(network: Network, store: Store, rng: np.random.Generator) -> Routes:
+    """Return routes around an empty store."""
+    states, links = network.shut.shape
     nodes, circuits = len(network.graph.first) - 1, network.circuit.max(initial=-1) + 1
     room, knee, fine, delay, price, weight = np.zeros((6, links))
     return Routes(
-        np.zeros((states, demands, width), np.int32),
-        np.zeros((states, demands), np.int64),
+        store,
         np.zeros((states, links)),
         room,
         knee,
@@ -73,7 +68,11 @@ def new_routes(network: Network, width: int, rng: np.random.Generator) -> Routes
 @kernel
 def load(network: Network, routes: Routes, s: int) -> None:
     """Sum a state's flows anew."""
-    flow, path, hops, rate = routes.flow[s], routes.path[s], routes.hops[s], network.rate[s]
+    take_up(routes.store, s)
+    flow = routes.flow[s]
+    path = routes.store.path[table_of(s)]
+    hops = routes.store.hops[table_of(s)]
+    rate = network.rate[network.traffic[s]]
     flow[:] = 0.0
     for d in range(len(hops)):
         for i in range(hops[d]):
@@ -86,6 +85,8 @@ def rise(flow: float, rate: float, room: float, knee: float, fine: float) -> flo
     """What a unit of `rate` pays to join a link: a square beyond the knee, and any fine."""
     if room <= 0:
         return np.inf if room < 0 else BARRIER
+    if rate == 0:
+        return BASE
     before, after = max(flow - knee, 0.0), max(flow + rate - knee, 0.0)
     over = min(max(flow + rate - room, 0.0), rate)
     return (
@@ -100,17 +101,28 @@ def rise(flow: float, rate: float, room: float, knee: float, fine: float) -> flo
 
 @subkernel
 def lateness(network: Network, routes: Routes, d: int) -> float:
-    """By how much demand d's normal path passes its RTT limit."""
+    """By how much demand d's normal path passes its RTT limit.
+
+    A demand with no traffic overloads no link, so it counts as late on one that has no room.
+    """
     late = -network.limit[d]
-    for i in range(routes.hops[0, d]):
-        late += routes.delay[routes.path[0, d, i]]
+    idle = network.rate[0, d] == 0 and network.limit[d] < np.inf
+    for i in range(routes.store.hops[NORMAL, d]):
+        a = routes.store.path[NORMAL, d, i]
+        late += routes.delay[a]
+        if idle and routes.room[a] <= 0:
+            late += network.limit[d]
     return float(late)
 
 
 @subkernel
 def adopt(network: Network, routes: Routes, s: int, d: int, hops: int, always: bool) -> bool:
     """Move a demand to the path in `found`, if it may take that: `always`, or if it is cheaper."""
-    flow, path, found, rate = routes.flow[s], routes.path[s, d], routes.found, network.rate[s, d]
+    flow = routes.flow[s]
+    path = routes.store.path[table_of(s), d]
+    taken = routes.store.hops[table_of(s)]
+    found = routes.found
+    rate = network.rate[network.traffic[s], d]
     room, knee, fine, delay, gain = routes.room, routes.knee, routes.fine, 0.0, 0.0
     for i in range(hops if s == 0 else 0):
         delay += routes.delay[found[i]]
@@ -118,19 +130,15 @@ def adopt(network: Network, routes: Routes, s: int, d: int, hops: int, always: b
             return False
     if hops > len(path) or delay > network.limit[d]:
         return False
-    for i in range(routes.hops[s, d]):
+    for i in range(taken[d]):
         a = path[i]
         flow[a] -= rate
         gain += rise(flow[a], rate, room[a], knee[a], fine[a])
     for i in range(hops):
         a = found[i]
         gain -= rise(flow[a], rate, room[a], knee[a], fine[a])
-    better = bool(always or gain > 1e-12)
-    if better:
-        routes.hops[s, d] = hops
-        for i in range(hops):
-            path[i] = found[i]
-    for i in range(routes.hops[s, d]):
+    better = bool(always or gain > 1e-12) and set_path(routes.store, s, d, found[:hops], always)
+    for i in range(taken[d]):
         flow[path[i]] += rate
     routes.work[0] += 3 * hops
     return better
@@ -139,12 +147,16 @@ def adopt(network: Network, routes: Routes, s: int, d: int, hops: int, always: b
 @kernel
 def reroute(network: Network, routes: Routes, s: int, d: int) -> None:
     """Move a demand to the path on which it truly adds least, among those within its limit."""
-    flow, path, rate, weight = routes.flow[s], routes.path[s, d], network.rate[s, d], routes.weight
+    take_up(routes.store, s)
+    flow = routes.flow[s]
+    path = routes.store.path[table_of(s), d]
+    rate = network.rate[network.traffic[s], d]
+    weight = routes.weight
     target, room, knee, fine, price = network.target[d], routes.room, routes.knee, routes.fine, 0.0
     for trial in range(DELAY_TRIALS if s == 0 and network.limit[d] < np.inf else 1):
         for a in range(len(flow)):
             weight[a] = rise(flow[a], rate, room[a], knee[a], fine[a]) + price * routes.delay[a]
-        for i in range(routes.hops[s, d]):
+        for i in range(routes.store.hops[table_of(s), d]):
             a = path[i]
             weight[a] = (
                 rise(flow[a] - rate, rate, room[a], knee[a], fine[a]) + price * routes.delay[a]
@@ -166,17 +178,43 @@ def reroute(network: Network, routes: Routes, s: int, d: int) -> None:
 
 
 @kernel
-def return_home(network: Network, routes: Routes, s: int, home: Routes) -> None:
-    """Move each demand to its normal path in `home`, where there is room."""
-    flow = routes.flow[s]
-    for d in range(routes.hops.shape[1]):
-        hops, fits = home.hops[0, d], True
-        for i in range(routes.hops[s, d]):
-            flow[routes.path[s, d, i]] -= network.rate[s, d]
+def start_from_home(network: Network, routes: Routes, s: int, home: Store) -> None:
+    """Move each demand to its normal path in `home`, unless that is shut, whatever the room."""
+    take_up(routes.store, s)
+    for d in range(len(network.source)):
+        hops = home.hops[NORMAL, d]
+        usable = hops > 0
         for i in range(hops):
-            routes.found[i] = a = home.path[0, d, i]
-            fits &= flow[a] + network.rate[s, d] <= routes.room[a]
-        for i in range(routes.hops[s, d]):
-            flow[routes.path[s, d, i]] += network.rate[s, d]
-        if fits and hops > 0:
+            routes.found[i] = home.path[NORMAL, d, i]
+            usable &= not network.shut[s, routes.found[i]]
+        if usable:
+            set_path(routes.store, s, d, routes.found[:hops], True)
+    load(network, routes, s)
+
+
+@kernel
+def return_home(network: Network, routes: Routes, s: int, home: Store) -> None:
+    """Move each demand to its normal path in `home`, where there is room."""
+    take_up(routes.store, s)
+    flow = routes.flow[s]
+    path = routes.store.path[table_of(s)]
+    taken = routes.store.hops[table_of(s)]
+    rate = network.rate[network.traffic[s]]
+    for d in range(len(taken)):
+        hops = home.hops[NORMAL, d]
+        there = hops == taken[d]
+        for i in range(hops):
+            there &= path[d, i] == home.path[NORMAL, d, i]
+        if there or hops == 0:
+            continue
+        waits = s == 0 and network.limit[d] < np.inf
+        fits = True
+        for i in range(taken[d]):
+            flow[path[d, i]] -= rate[d]
+        for i in range(hops):
+            routes.found[i] = a = home.path[NORMAL, d, i]
+            fits &= flow[a] + rate[d] <= routes.room[a] and not (waits and routes.room[a] == 0)
+        for i in range(taken[d]):
+            flow[path[d, i]] += rate[d]
+        if fits:
             adopt(network, routes, s, d, hops, True)

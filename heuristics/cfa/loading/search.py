@@ -5,16 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....core.memory import shortage
 from ....core.result import Solution
 from ....core.run import Run
 from ....data.cfa.buying import Modules
-from ....data.cfa.practice import shortest_routes
+from ....data.cfa.practice import if_large, shortest_routes_until
 from ....data.cfa.sizing import size_circuits
 from ....data.cfa.view import CFAView
 from ...compiled import Flags2, Floats, Floats2
 from .arrays import Choices, Levels, choices, new_levels, new_network, rate_unit
-from .routes import new_routes
-from .walker import Walker, put_routes, tidy
+from .cover import ROWS
+from .store import NORMAL, Store, new_store, quotas, store_bytes
+from .walker import Walker, copy_routes, put_paths, put_routes, tidy
 
 WALKERS = 2  # fixed, so that the number of threads cannot change the answer
 SLICE = 6_000_000  # the most work in one step: some hundredths of a second
@@ -28,6 +30,7 @@ PATIENCE = 30  # coolings without a better plan, before the search gives up
 EXTRA_HOPS = 10  # paths longer than this, plus twice the longest at the start, hardly ever pay
 DRAFT_EFFORT = 400  # to route in an earlier plan's capacities
 REPORT_WORK = 600  # per state and demand, between two plans for the run, which take time to check
+MANY_PRICES = 2000  # over all circuits; with more, listing their mixes takes time
 
 
 class Restrictions(NamedTuple):
@@ -39,7 +42,11 @@ class Restrictions(NamedTuple):
 
 
 class Search:
-    """Gives `offer` a first plan at once, and better ones as `work` and `report` take turns."""
+    """Gives `offer` a first plan at once, and better ones as `work` and `report` take turns.
+
+    It has no `walkers`, and is `stalled`, if the run stops during the set-up of a large instance
+    or if memory is short. `network` is there only if it has.
+    """
 
     def __init__(
         self,
@@ -49,42 +56,78 @@ class Search:
         rules: Restrictions | None = None,
     ) -> None:
         self._view, self._run, self._offer, self._unit = view, run, offer, rate_unit(view)
-        if rules is None:
-            listed = [choices(view, view.tariffs[a]) for a in view.circuits.first]
-            rules = Restrictions(listed, new_levels(view, listed), None)
-        self._choices, self._levels, barred = rules
         self._stage = self._stages = self._work = self.coolings = self.stalls = self._unreported = 0
-        self.network = network = new_network(view, barred)
+        self._temperatures = np.zeros(WALKERS)
+        self._cut_short = if_large(view, lambda: run.stopped)
+        self._previous: Store | None = None
+        self.walkers: list[Walker] = []
+        rules = rules or self._no_rules()
+        if rules is None:
+            return
+        self._choices, self._levels, barred = rules
+        self._ruled = barred is not None
         starts = self._starts()
-        longest = max((len(path) for routes in starts for path in _all_paths(routes)), default=0)
-        self.width = min(len(view.nodes), 2 * longest + EXTRA_HOPS)
-        self.walkers = [Walker(network, self._levels, self.width, run.rng) for _ in range(WALKERS)]
-        self._previous = None
-        if view.previous and view.change_price:
-            self._previous = new_routes(network, self.width, run.rng)
-            put_routes(network, self._previous, {"paths": view.previous})
         for routes in starts:
             self.offer(routes)
-        self._ruled = barred is not None
-        for walker in self.walkers:
-            put_routes(network, walker.routes, starts[-1])
-            walker.avoid_barred()
-            walker.go_to(self._covering(walker))
+        if not starts or self._cut_short():
+            return
+        self.network = new_network(view, barred)
+        self.walkers = self._new_walkers(starts)
         if run.draft and "capacity" in run.draft and run.objective > 0 and not self.stalled:
             installed = [tariff.installed for tariff in view.tariffs]
             earlier = view.circuits.largest(np.maximum(run.draft["capacity"], installed))
             self.attempt(earlier, None, DRAFT_EFFORT)
-        self._temperatures = np.zeros(WALKERS)
+
+    def _no_rules(self) -> Restrictions | None:
+        """Return all that the circuits may buy; None if that takes long, and the run stops."""
+        view = self._view
+        tariffs = [view.tariffs[a] for a in view.circuits.first]
+        slow = sum(len(tariff.modules or ()) for tariff in set(tariffs)) > MANY_PRICES
+        listed = []
+        for tariff in tariffs:
+            if slow and self._run.stopped:
+                return None
+            listed.append(choices(view, tariff))
+        return Restrictions(listed, new_levels(view, listed), None)
+
+    def _new_walkers(self, starts: list[Solution]) -> list[Walker]:
+        """Return walkers at the last of the starts; none if time or memory is short."""
+        view, run, network = self._view, self._run, self.network
+        longest = max((len(path) for routes in starts for path in _all_paths(routes)), default=0)
+        width = min(len(view.nodes), 2 * longest + EXTRA_HOPS)
+        demands = len(view.demands)
+        quota = quotas([len(own) for own in starts[-1].get("detours", ())], demands, width)
+        workspace = 8 * (network.shut.size + 2 * len(view.nodes) ** 2 + ROWS * len(self._choices))
+        if lack := shortage(2 * WALKERS * (store_bytes(quota, demands, width) + workspace)):
+            run.remark(f"The search for cheaper purchases was left out: it needs {lack}")
+            return []
+        walkers = [Walker(network, self._levels, quota, width, run.rng) for _ in range(WALKERS)]
+        if view.previous and view.change_price:
+            self._previous = new_store(quota[:1], demands, width)
+            put_paths(self._previous, view.previous)
+        put_routes(network, walkers[0].routes, starts[-1], self._cut_short)
+        if self._cut_short():
+            return []
+        for walker in walkers[1:]:
+            copy_routes(walkers[0].routes, walker.routes)
+        for walker in walkers:
+            walker.avoid_barred()
+            walker.go_to(self._covering(walker))
+        return walkers
 
     def _starts(self) -> list[Solution]:
-        """Return the shortest routes, and then any that the run begins with."""
+        """Return the shortest routes, and then any that the run begins with; none if cut short."""
         view, run = self._view, self._run
-        starts = [shortest_routes(view)]
+        shortest = shortest_routes_until(view, self._cut_short)
+        if shortest is None:
+            return []
+        starts = [shortest]
         for earlier in (view.previous, (run.draft or {}).get("paths")):
             if earlier:
-                pairs = zip(earlier, starts[0]["paths"], strict=True)
+                pairs = zip(earlier, shortest["paths"], strict=True)
                 paths = [p if p and not view.closed[list(p)].any() else other for p, other in pairs]
-                starts.append(shortest_routes(view, paths))
+                if routes := shortest_routes_until(view, self._cut_short, paths):
+                    starts.append(routes)
         if run.solution is not None:
             starts.append({key: run.solution[key] for key in starts[0]})
         return starts
@@ -92,12 +135,16 @@ class Search:
     @property
     def stagnation(self) -> float:
         """How much of its patience the search has spent since its last better plan."""
+        if not self.walkers:
+            return 1.0
         return self.stalls / (PATIENCE * min(max(len(self._choices) / FEW, 0.3), 1))
 
     @property
     def stalled(self) -> bool:
         """Whether more steps are unlikely to help."""
-        return self.stagnation >= 1 or not self.network.rate.any() or not len(self._choices)
+        if self.stagnation >= 1 or not len(self._choices):
+            return True
+        return not (self._view.mean_rate or self.network.spare)
 
     @property
     def _record(self) -> float:
@@ -119,14 +166,16 @@ class Search:
     def attempt(self, capacity: Floats, modules: Modules | None, effort: int) -> None:
         """Try to route in another method's purchase, in Mbit/s by circuit, and go on from there."""
         walker, capacity = self.walkers[0], capacity / self._unit
-        fits = walker.attempt(capacity, effort)
+        fits = walker.attempt(capacity, effort, self._cut_short)
         needed = capacity if fits else self._covering(walker)
         cost = sum(
             own.cost[max(np.searchsorted(own.capacity, c * self._unit) - 1, 0)]
             for own, c in zip(self._choices, needed, strict=True)
         )
-        if fits or cost < self._run.objective:
-            routes = tidy(self.network, walker.routes, needed, self._previous)
+        promising = fits or cost < self._run.objective
+        if promising and (
+            routes := tidy(self.network, walker.routes, needed, self._previous, self._cut_short)
+        ):
             self.offer(routes, modules if fits else None)
             if self._ruled:
                 self.offer(routes, modules if fits else None, np.maximum(needed, capacity))
@@ -135,8 +184,15 @@ class Search:
     def _covering(self, walker: Walker) -> Floats:
         """Return the capacities that a walker's flows need."""
         flow, network = walker.routes.flow, self.network
+        store = walker.routes.store
+        limited = np.flatnonzero(np.isfinite(network.limit))
+        taken = np.arange(store.path.shape[2]) < store.hops[NORMAL, limited, None]
+        used = flow[0] > 0
+        used[store.path[NORMAL, limited][taken]] = True
+        # A link that idle demands alone cross needs room as well as spare capacity.
+        load = np.where(flow[0] > 0, flow[0], network.spare)
         needed = np.maximum(
-            (flow / network.cap[:, None]).max(axis=0), flow[0] + network.spare * (flow[0] > 0)
+            (flow / network.cap[:, None]).max(axis=0), np.where(used, load + network.spare, 0.0)
         )
         return self._view.circuits.largest(needed)
 
@@ -166,6 +222,8 @@ class Search:
 
     def report(self, now: bool = False) -> None:
         """Offer the best plan, if it is new and one is due."""
+        if not self.walkers:
+            return
         leader = min(self.walkers, key=lambda walker: (walker.record, not walker.unread))
         self._unreported += self._work
         plain = not self._ruled and self._previous is None  # else the run's costs are not ours
@@ -173,14 +231,17 @@ class Search:
             walker.unread &= walker is leader
             walker.beat(min(leader.record, self._run.objective if plain else np.inf))
         due = now or self._run.solution is None or self._stage == self._stages
-        if leader.unread and (due or self._unreported > REPORT_WORK * self.network.rate.size):
+        size = len(self._view.states) * len(self._view.demands)
+        if leader.unread and (due or self._unreported > REPORT_WORK * size):
             self._unreported = 0
             places = (leader.best - self._levels.first[:-1]).tolist()
             mixes = [
                 own.counts[i].astype(int).tolist()
                 for own, i in zip(self._choices, places, strict=True)
             ]
-            routes = leader.plan(self._previous)
+            routes = leader.plan(self._previous, self._cut_short)
+            if routes is None:
+                return
             self.offer(routes, mixes)
             if self._ruled:
                 self.offer(routes, mixes, self._levels.capacity[leader.best])

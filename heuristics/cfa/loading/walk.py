@@ -13,8 +13,9 @@ from ...random_numbers import below, uniform
 from .arrays import Levels, Network
 from .cover import CLOCK, COUNT, GONE, WORK, Cover, add_row, level_for, repair, set_level, trim
 from .cuts import cut_row, set_excess, tightest
-from .fitting import FITS, REFUTED, fit, set_rooms
+from .fitting import FITS, REFUTED, UNDECIDED, fit, set_rooms
 from .routes import Routes
+from .store import NORMAL
 
 LIFE = 20_000  # moves for which a guessed row holds
 EFFORT = (150, 900)  # of a fit
@@ -29,14 +30,17 @@ LONGER, SHORTER, MOST_SPAN = (
 ROUTING_SHARE = 1.5  # of work may go into routing for each unit of the walk
 GAIN = 1e-9  # a smaller relative gain is rounding
 FINE = 3.0  # for a broken rule, in mean costs of a circuit
-RECORD, HOPE, SPAN, CREDIT, MARGIN = range(5)
+OVERRUN = 25_000_000  # of work beyond a slice, at which a pass over the states pauses
+RECORD, HOPE, SPAN, CREDIT, MARGIN, PAUSE, NEXT = range(7)
+PAUSED = UNDECIDED + 1  # the verdict on the states, if some are yet to be routed
 
 
 class Walk(NamedTuple):
     """`hope` is the cheapest purchase that no cut refutes, until it is routed.
 
     `figures` are the cost of the best plan and of that one, the moves between searches for cuts,
-    the work that routing may yet take, and the share by which each row is raised.
+    the work that routing may yet take, the share by which each row is raised, the work at which
+    to pause, and the place in `states` where the search for cuts goes on after a pause.
     """
 
     network: Network
@@ -64,11 +68,24 @@ def cost_of(levels: Levels, level: Ints) -> tuple[float, float]:
 
 
 @subkernel
+def _overdue(walk: Walk) -> bool:
+    """Whether the caller must get its turn. It takes a large network with many states."""
+    return bool(walk.cover.counters[WORK] + walk.routes.work[0] > walk.figures[PAUSE])
+
+
+@subkernel
 def _separate(walk: Walk) -> bool:
     """Add the rows of some overfull cuts, and say whether there were any."""
     network, cover, routes = walk.network, walk.cover, walk.routes
     graph, links, margin, found = network.graph, len(network.circuit), walk.figures[MARGIN], 0
-    for s in walk.states:
+    start = int(walk.figures[NEXT])
+    walk.figures[NEXT] = 0
+    for step in range(len(walk.states)):
+        place = (start + step) % len(walk.states)
+        if _overdue(walk):
+            walk.figures[NEXT] = place
+            break
+        s = walk.states[place]
         set_rooms(network, routes, s, cover.capacity)
         failed = 0
         for a in range(links):
@@ -108,11 +125,13 @@ def _mend(walk: Walk) -> bool:
 
 
 @subkernel
-def _route(walk: Walk) -> bool:
+def _route(walk: Walk) -> int:
     """Route every state in the present capacities, or add the row of the first that fails."""
     cover, states, routes = walk.cover, walk.states, walk.routes
     effort = EFFORT[0] + int((EFFORT[1] - EFFORT[0]) * uniform(cover.stream) ** 2)
     for i in range(len(states)):
+        if _overdue(walk):
+            return PAUSED
         s = states[i]
         verdict = fit(walk.network, routes, s, cover.capacity, effort)
         if verdict > FITS:
@@ -121,8 +140,8 @@ def _route(walk: Walk) -> bool:
             for j in range(i, 0, -1):
                 states[j] = states[j - 1]
             states[0] = s
-            return False
-    return True
+            return verdict
+    return FITS
 
 
 @subkernel
@@ -136,6 +155,12 @@ def _cover_flows(walk: Walk, fits: bool) -> float:
             needed[c] = max(needed[c], flow / network.cap[s])
             if s == 0 and network.spare > 0 and flow > 0:  # less would slow it
                 needed[c] = max(needed[c], cover.capacity[c], 0.0 if fits else flow + network.spare)
+    store = walk.routes.store
+    for d in range(len(network.limit) if network.spare > 0 else 0):
+        if network.rate[0, d] == 0 and network.limit[d] < np.inf:  # it waits, though it has no flow
+            for i in range(store.hops[NORMAL, d]):
+                c = network.circuit[store.path[NORMAL, d, i]]
+                needed[c] = max(needed[c], cover.capacity[c], 0.0 if fits else 2 * network.spare)
     for c in range(len(needed)):
         level = level_for(levels, c, needed[c])
         cheaper = levels.cost[level] < levels.cost[cover.level[c]] and len(levels.allowed) == 0
@@ -217,9 +242,14 @@ def _realise(walk: Walk) -> bool:
         if not mended or broken > 0 or cost >= figures[RECORD] - GAIN * abs(cost):
             break
         before = walk.routes.work[0]
-        fits = _route(walk)
+        verdict = _route(walk)
         figures[CREDIT] -= walk.routes.work[0] - before
-        if fits:
+        if verdict == PAUSED:  # the states that fit by now will take no time in the next slice
+            figures[HOPE] = cost
+            for c in range(len(cover.level)):
+                walk.hope[c] = cover.level[c]
+            break
+        if verdict == FITS:
             figures[RECORD] = _cover_flows(walk, True)
             return True
         for c in range(len(cover.level) if _cover_flows(walk, False) < figures[RECORD] else 0):
@@ -233,6 +263,7 @@ def wander(walk: Walk, temperature: float, work: int) -> bool:
     """Do about `work` units of moves. Say whether `hope` and the routes are then the best plan."""
     levels, cover, figures, pending = walk.levels, walk.cover, walk.figures, 0
     counters = cover.counters
+    figures[PAUSE] = work + OVERRUN
     _mend(walk)
     while counters[WORK] + walk.routes.work[0] < work:
         cost, broken = cost_of(levels, cover.level)
@@ -252,4 +283,5 @@ def wander(walk: Walk, temperature: float, work: int) -> bool:
                 for c in range(len(cover.level)):
                     walk.hope[c] = cover.level[c]
         figures[CREDIT] += ROUTING_SHARE * (counters[WORK] - before)
+    figures[PAUSE] = counters[WORK] + walk.routes.work[0] + OVERRUN
     return bool(figures[HOPE] < figures[RECORD] and figures[CREDIT] > 0) and _realise(walk)

@@ -1,5 +1,6 @@
 """One walk over purchases, and the way from its arrays to solutions and back."""
 
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,43 +10,79 @@ from ...compiled import Floats, Floats2, Ints
 from .arrays import Levels, Network
 from .cover import COUNT, WORK, add_row, level_for, new_cover, set_level
 from .fitting import FITS, REFUTED, fit, set_rooms
-from .routes import Routes, load, new_routes, reroute, return_home
-from .walk import CREDIT, HOPE, MARGIN, RECORD, Walk, wander
+from .routes import Routes, load, new_routes, reroute, return_home, start_from_home
+from .store import (
+    IN_HAND,
+    MOST_MOVED,
+    NORMAL,
+    Store,
+    discard,
+    new_store,
+    off_normal,
+    put_away,
+    take_up,
+)
+from .walk import CREDIT, HOPE, MARGIN, NEXT, RECORD, SPAN, Walk, wander
 
 TIDY_ROUNDS = 12  # for a scenario to fit, from the normal paths
 BRIEF = 60  # the effort for the other states, once one has failed
 
 
-def put_routes(network: Network, routes: Routes, given: Solution) -> None:
-    """Take the "paths" and any "detours" of a solution. A path that is too long is left out."""
+def put_paths(store: Store, paths: Sequence[Sequence[int] | None]) -> None:
+    """Fill an empty store's tables with these paths. One that is too long is left out."""
+    _write(paths, store.path[NORMAL], store.hops[NORMAL])
+    store.path[1:] = store.path[NORMAL]
+    store.hops[1:] = store.hops[NORMAL]
 
-    def put(s: int, d: int, path: Any) -> None:
-        if len(path or ()) <= routes.path.shape[2]:
-            routes.hops[s, d] = len(path or ())
-            routes.path[s, d, : routes.hops[s, d]] = (path or [])[::-1]
 
-    for d, path in enumerate(given["paths"]):
-        put(0, d, path)
+def put_routes(
+    network: Network, routes: Routes, given: Solution, stopped: Callable[[], bool]
+) -> None:
+    """Fill empty routes with a solution's "paths" and any "detours", unless `stopped()` first."""
+    store = routes.store
+    put_paths(store, given["paths"])
+    load(network, routes, 0)
     for s, detours in enumerate(given.get("detours", ()), 1):
-        routes.path[s], routes.hops[s] = routes.path[0], routes.hops[0]
-        for d, path in detours:
-            put(s, d, path)
-    for s in range(len(network.cap)):
+        if stopped():
+            return
+        rows = slice(store.first[s], store.first[s] + len(detours))
+        store.count[s] = len(detours)
+        store.detour_demand[rows] = [d for d, _ in detours]
+        _write([path for _, path in detours], store.detour_path[rows], store.detour_hops[rows])
         load(network, routes, s)
+
+
+def _write(paths: Sequence[Sequence[int] | None], table: Any, hops: Ints) -> None:
+    width = table.shape[1]
+    fitting = [path if path is not None and len(path) <= width else () for path in paths]
+    hops[:] = [len(path) for path in fitting]
+    table[np.arange(width) < hops[:, None]] = [a for path in fitting for a in reversed(path)]
+
+
+def copy_routes(source: Routes, target: Routes) -> None:
+    """Give `target` the paths and the flows of `source`."""
+    for given, taken in zip(source.store, target.store, strict=True):
+        np.copyto(taken, given)
+    target.flow[:] = source.flow
 
 
 class Walker:
     """`record` is the cost of its best plan, whose levels are `best`."""
 
     def __init__(
-        self, network: Network, levels: Levels, width: int, rng: np.random.Generator
+        self, network: Network, levels: Levels, quota: Ints, width: int, rng: np.random.Generator
     ) -> None:
+        """Each state may have its `quota` of detours, and each path `width` links."""
         self._network, self._levels = network, levels
-        self.routes, self._kept = (new_routes(network, width, rng) for _ in range(2))
+        self.routes, self._kept = (
+            new_routes(network, new_store(quota, len(network.source), width), rng) for _ in range(2)
+        )
         self._cover = cover = new_cover(levels, rng)
         self.best: Ints = cover.level.copy()
-        states, figures = np.arange(len(network.cap)), np.array([np.inf, np.inf, 1.0, 0.0, 0.0])
-        journal = states, cover.level.copy(), cover.capacity.copy(), figures
+        figures = np.zeros(NEXT + 1)
+        figures[[RECORD, HOPE]] = np.inf
+        figures[SPAN] = 1.0
+        journal = np.arange(len(network.cap)), cover.level.copy(), cover.capacity.copy(), figures
         self._walk = Walk(network, levels, cover, self.routes, *journal)
         self.unread = False  # whether `plan` has a better one than before
 
@@ -89,10 +126,12 @@ class Walker:
         if wander(self._walk, temperature, work):
             self._keep()
 
-    def attempt(self, capacity: Floats, rounds: int) -> bool:
+    def attempt(self, capacity: Floats, rounds: int, stopped: Callable[[], bool]) -> bool:
         """Route every state as well as may be in these capacities, and say whether all fit."""
         fits = True
         for s in self._walk.states.tolist():
+            if stopped():
+                return False
             verdict = fit(self._network, self.routes, s, capacity, rounds)
             fits, rounds = (
                 fits and verdict == FITS,
@@ -110,44 +149,81 @@ class Walker:
             reroute(network, routes, 0, d)
 
     def _keep(self) -> None:
-        kept, own = self._kept, self.routes
-        kept.path[:], kept.hops[:], kept.flow[:] = own.path, own.hops, own.flow
+        copy_routes(self.routes, self._kept)
         self.unread, self.best[:] = True, self._walk.hope
 
-    def plan(self, previous: Routes | None) -> Solution:
-        """Return the best plan's routes, with few detours, and few changes from `previous` ones."""
+    def plan(self, previous: Store | None, stopped: Callable[[], bool]) -> Solution | None:
+        """Return the best plan's routes, as `tidy` does."""
         self.unread = False
-        return tidy(self._network, self._kept, self._levels.capacity[self.best], previous)
+        return tidy(self._network, self._kept, self._levels.capacity[self.best], previous, stopped)
 
 
-def tidy(network: Network, routes: Routes, capacity: Floats, previous: Routes | None) -> Solution:
-    """Return routes that fit, after moving as many as may be to their previous or normal paths."""
-    for s in range(previous is None, len(network.cap)):
-        home = previous if previous is not None and s == 0 else routes
-        own = [part[s].copy() for part in routes[:3]]
-        taken = np.arange(routes.path.shape[2]) < home.hops[0][:, None]
-        back = ~(network.shut[s][home.path[0]] & taken).any(axis=1) & taken[:, 0]
-        routes.path[s, back], routes.hops[s, back] = home.path[0, back], home.hops[0, back]
-        load(network, routes, s)
-        if fit(network, routes, s, capacity, -TIDY_ROUNDS) > FITS:
-            routes.path[s], routes.hops[s], routes.flow[s] = own
-        set_rooms(network, routes, s, capacity)
-        for _ in range(3):
-            return_home(network, routes, s, home)
-    return _solution(routes)
+def tidy(
+    network: Network,
+    routes: Routes,
+    capacity: Floats,
+    previous: Store | None,
+    stopped: Callable[[], bool],
+) -> Solution | None:
+    """Return routes that fit, after moving as many as may be to their previous or normal paths.
 
-
-def _solution(routes: Routes) -> Solution:
-    path, hops = routes.path, routes.hops
-
-    def listed(s: int, some: Any) -> list[list[int]]:
-        pairs = zip(path[s, some].tolist(), hops[s, some].tolist(), strict=True)
-        return [links[:count][::-1] for links, count in pairs]
-
-    solution: Solution = {"paths": listed(0, slice(None))}
-    taken = np.arange(path.shape[2]) < hops[0][:, None]
-    for s in range(1, len(hops)):
-        moved = np.flatnonzero((hops[s] != hops[0]) | ((path[s] != path[0]) & taken).any(axis=1))
-        pairs = zip(moved.tolist(), listed(s, moved), strict=True)
-        solution.setdefault("detours", []).append([[d, links or None] for d, links in pairs])
+    The scenarios in `routes` stay as they are. The answer is None if `stopped()` comes first.
+    """
+    store = routes.store
+    if previous is not None:
+        path = store.path[NORMAL].copy()
+        hops = store.hops[NORMAL].copy()
+        if not _fits_from_home(network, routes, 0, capacity, previous):
+            store.path[NORMAL] = path
+            store.hops[NORMAL] = hops
+        _return_home(network, routes, 0, capacity, previous)
+    solution: Solution = {"paths": _listed(store, NORMAL, slice(None))}
+    put_away(store)
+    for s in range(1, len(network.cap)):
+        if stopped():
+            return None
+        solution.setdefault("detours", []).append(_few_detours(network, routes, s, capacity))
     return solution
+
+
+def _few_detours(network: Network, routes: Routes, s: int, capacity: Floats) -> list[list[Any]]:
+    store = routes.store
+    flow = routes.flow[s].copy()
+    _borrow(store, s)
+    if not _fits_from_home(network, routes, s, capacity, store):
+        discard(store)
+        _borrow(store, s)
+    _return_home(network, routes, s, capacity, store)
+    differs = np.zeros(len(network.source), np.bool_)
+    off_normal(store, differs)
+    moved = np.flatnonzero(differs)
+    pairs = zip(moved.tolist(), _listed(store, IN_HAND, moved), strict=True)
+    discard(store)
+    routes.flow[s] = flow
+    return [[d, links or None] for d, links in pairs]
+
+
+def _borrow(store: Store, s: int) -> None:
+    """Take up a scenario that will be discarded, and so needs no quota."""
+    take_up(store, s)
+    store.hand[MOST_MOVED] = len(store.moved)
+
+
+def _fits_from_home(
+    network: Network, routes: Routes, s: int, capacity: Floats, home: Store
+) -> bool:
+    start_from_home(network, routes, s, home)
+    return fit(network, routes, s, capacity, -TIDY_ROUNDS) == FITS
+
+
+def _return_home(network: Network, routes: Routes, s: int, capacity: Floats, home: Store) -> None:
+    load(network, routes, s)
+    set_rooms(network, routes, s, capacity)
+    for _ in range(3):
+        return_home(network, routes, s, home)
+
+
+def _listed(store: Store, table: int, some: Any) -> list[list[int]]:
+    hops = store.hops[table, some]
+    paths = store.path[table, some, : hops.max(initial=0)]
+    return [links[:count][::-1] for links, count in zip(paths.tolist(), hops.tolist(), strict=True)]

@@ -1,6 +1,7 @@
 """The linear relaxation of the splittable model, strengthened round by round."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -37,15 +38,23 @@ class Round(NamedTuple):
 class Bound:
     """`matrix` relaxes the instance. It keeps its whole numbers, for HiGHS to branch on."""
 
-    def __init__(self, view: CFAView, network: Network, rng: np.random.Generator) -> None:
+    def __init__(
+        self,
+        view: CFAView,
+        network: Network,
+        rng: np.random.Generator,
+        stopped: Callable[[], bool] = lambda: False,
+    ) -> None:
+        """Its LP, and its search for rows, end early once `stopped()`."""
+        self._stopped = stopped
         self._view, self.sold = view, purchases(view)
         flows = len(network.root) * len(network.circuit)
         every = flows * len(view.states) <= SCENARIO_FLOWS
         self.states = list(range(len(view.states) if every else int(flows <= MOST_FLOWS)))
         self.matrix, self.flows = relaxation(view, self.sold, self.states)
         self._own = len(self.matrix.row_lower)
-        self._cut_sets = CutSets(view, network, self.sold, rng)
-        self._partitions = Partitions(view, self.sold, rng)
+        self._cut_sets = CutSets(view, network, self.sold, rng, stopped)
+        self._partitions = Partitions(view, self.sold, rng, stopped)
         self._lp: Highs | None = None
         self._idle, self._history = np.zeros(0), list[float]()
         self._values: Array | None = None
@@ -59,7 +68,7 @@ class Bound:
     def solve(self, seconds: float) -> Round:
         """Solve the LP as it stands."""
         self._lp = self._lp or Highs(self.matrix, relaxed=True)
-        outcome = self._lp.solve(seconds=seconds)
+        outcome = self._lp.solve(seconds=seconds, stop=self._stopped)
         if outcome.duals is None or outcome.values is None:
             self.converged = True
             return Round(-math.inf, None, outcome.verdict == "infeasible")

@@ -1,5 +1,6 @@
 """Cut-set rows: the sizes across a cut must carry its traffic, in whole numbers."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy import sparse
 from ....data.cfa.view import CFAView
 from ....data.fields import Array
 from ....data.view import SLACK
-from ....heuristics.cfa.loading.arrays import Network, rate_unit
+from ....heuristics.cfa.loading.arrays import Network, rate_unit, served_rates
 from ....heuristics.cfa.loading.cuts import new_cuts, set_excess, tightest
 from ....heuristics.random_numbers import new_stream
 from ....models.cfa.splittable import Purchases
@@ -24,25 +25,32 @@ class CutSets:
     """A growing list of node sets, each with the links that leave it."""
 
     def __init__(
-        self, view: CFAView, network: Network, sold: Purchases, rng: np.random.Generator
+        self,
+        view: CFAView,
+        network: Network,
+        sold: Purchases,
+        rng: np.random.Generator,
+        stopped: Callable[[], bool] = lambda: False,
     ) -> None:
+        """Once `stopped()`, it makes do with the sets and rows that it has."""
+        self._stopped = stopped
         self._view, self._network, self._sold, self._rng = view, network, sold, rng
         nodes, of, self._unit = len(view.nodes), view.circuits.of, rate_unit(view)
-        kinds, self._kind, count = np.unique(
+        kinds, kind, count = np.unique(
             np.column_stack([sold.size, sold.whole]),
             axis=0,
             return_inverse=True,
             return_counts=True,
         )
+        self._kind = kind.ravel()  # numpy 2.0.0 gives a column
         self._size, self._whole = kinds[:, 0], kinds[:, 1] > 0
         self._divisors = self._size[np.argsort(-count * self._whole)[: self._whole.sum()]]
-        self._on_link = sparse.csr_array(of[:, None] == sold.circuit).astype(float)
-        self._by_kind = np.eye(len(kinds))[self._kind]
-        rates, self._traffic_of = np.unique(network.rate, axis=0, return_inverse=True)
+        circuits = sparse.eye_array(len(sold.installed), format="csr")
+        self._on_link = sparse.csr_array(circuits[of] @ circuits[sold.circuit].T)
+        self._by_kind = sparse.eye_array(len(kinds), format="csr")[self._kind]
+        rates, self._traffic_of = served_rates(view)
         ends = network.source, network.target
-        served = np.array([state.rates * ~view.cut_off(s) for s, state in enumerate(view.states)])
-        first = np.unique(self._traffic_of, return_index=True)[1]
-        self._matrices = [sparse.csr_array((served[s], ends), (nodes, nodes)) for s in first]
+        self._matrices = [sparse.csr_array((served, ends), (nodes, nodes)) for served in rates]
         self._cuts, self._stream = new_cuts(nodes), new_stream(rng)
         self._seen: set[bytes] = set()
         self._sets = np.zeros((0, nodes), bool)
@@ -61,7 +69,12 @@ class CutSets:
             return
         sets, network = np.array(fresh), self._view.network
         leaving = sparse.csc_array(sets[:, network.tail] & ~sets[:, network.head]).astype(float)
-        traffic = [((sets @ matrix) * ~sets).sum(axis=1) for matrix in self._matrices]
+        traffic = []
+        for matrix in self._matrices:
+            if self._stopped():
+                self._seen -= {inside.tobytes() for inside in sets}
+                return
+            traffic.append(((sets @ matrix) * ~sets).sum(axis=1))
         self._sets = np.vstack([self._sets, sets])
         self._leaving = sparse.vstack([self._leaving, leaving], format="csc")
         self._traffic = np.hstack([self._traffic, traffic])
@@ -93,13 +106,15 @@ class CutSets:
         installed = sold.installed[view.circuits.of]
         by_link = np.column_stack(
             [
-                self._on_link @ (self._by_kind * v[:, None])
+                (self._on_link @ sparse.diags_array(v) @ self._by_kind).toarray()
                 for v in (x, 1 / (sold.price + 1e-9) ** 2)
             ]
         )
         by_link = np.column_stack([by_link, installed])
         every, kinds = self._leaving @ by_link, len(self._size)
         for s, state in enumerate(view.states):
+            if self._stopped():
+                break
             failed, sums, some = np.flatnonzero(state.failed), every, np.arange(len(every))
             if len(failed):
                 lost = self._leaving[:, failed]

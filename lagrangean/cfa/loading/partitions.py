@@ -1,5 +1,6 @@
 """Rows from partitions of the nodes into three or more parts, and from any metric."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -41,7 +42,15 @@ def _most_broken(sold: Purchases, rows: Rows, x: Array, divisors: list[Any], mos
 class Partitions:
     """They come from merging the nodes that the most is bought between."""
 
-    def __init__(self, view: CFAView, sold: Purchases, rng: np.random.Generator) -> None:
+    def __init__(
+        self,
+        view: CFAView,
+        sold: Purchases,
+        rng: np.random.Generator,
+        stopped: Callable[[], bool] = lambda: False,
+    ) -> None:
+        """Once `stopped()`, it makes do with the rows that it has."""
+        self._stopped = stopped
         self._view, self._sold, self._rng = view, sold, rng
         self._sizes = np.unique(sold.size[sold.whole])[-MOST_DIVISORS:]
 
@@ -55,7 +64,8 @@ class Partitions:
                 0, 0.3, len(count)
             )
             for part in self._contracted(merit[view.circuits.of] * ~view.states[s].failed):
-                found += self._rows(s, part)
+                if not self._stopped():
+                    found += self._rows(s, part)
         rows = stacked(found, len(x))
         return _most_broken(sold, rows.at(rows.least > 0), x, [1.0, 2.0], most)
 
@@ -131,7 +141,7 @@ class Partitions:
         joins, which = np.unique(ends[between], axis=0, return_inverse=True)
         if (
             parts > MOST_JOINED
-            or np.bincount(which * 2 + (tail < head)[between]).max(initial=0) > 1
+            or np.bincount(which.ravel() * 2 + (tail < head)[between]).max(initial=0) > 1
         ):
             return []
         sets = (np.arange(1, 2**parts - 1)[:, None] >> np.arange(parts) & 1).astype(bool)

@@ -24,6 +24,7 @@ SETTLED = 0.2  # of its patience: a search that has spent this has a good plan
 LP_SHARE, SEARCH_SHARE = 0.4, 0.08  # of the time: at most for the LP, and before HiGHS branches
 ALONE_SHARE = 0.4  # with one thread, the search has this much before that
 TINY, NODES = 40, 3000  # purchases, up to which HiGHS is quick; its nodes under an iteration limit
+MOST_COLUMNS = 5000  # beyond, HiGHS's first LP takes too long to leave Ctrl-C unheard
 MOST_RESOLVES = 30  # of the model with no flows, each with the rows that refute the last answer
 MOST_CIRCUITS = 70  # beyond, branching gains less than HiGHS's own cuts on the flows
 MOST_METRICS = 150  # rows that are no cuts, which slow each node
@@ -77,16 +78,22 @@ class Tuned:
 
     def _phases(self) -> Generator[None, None, None]:
         run, search = self._run, self._search
+        if not search.walkers:
+            self.bounded = True
+            return
         if self._instance.scenarios and self._edited is None:
             yield from self._without_scenarios()
         if len(self._instance.links) and search.network.rate.any():
-            self._bound = bound = Bound(view(self._instance), search.network, run.rng.spawn(1)[0])
+            rng = run.rng.spawn(1)[0]
+            bound = Bound(view(self._instance), search.network, rng, lambda: run.stopped)
+            self._bound = bound
             if self._edited is not None:
                 bound.extend(self._edited.extend(bound))
             yield from self._rounds()
             share = SEARCH_SHARE if run.threads > 1 else ALONE_SHARE
             while search.stagnation < SETTLED and not self._past(share) and search.step():
                 yield
+            yield  # a run that has stopped gets no further
             if bound.sold.whole.any() or self._edited is not None:
                 yield from self._branch()
         self.bounded = True
@@ -115,7 +122,8 @@ class Tuned:
         while not bound.converged and not self._past(LP_SHARE):
             latest = self._beside_search(partial(self._round, search.rows()))
             if latest.infeasible and not self._edited:
-                self._solved(Solver(bound.matrix, relaxed=True).solve(seconds=run.remaining))
+                solver = Solver(bound.matrix, relaxed=True)
+                self._solved(solver.solve(seconds=run.remaining, stop=lambda: run.stopped))
             if latest.purchases is None:
                 return
             found = latest
@@ -180,7 +188,8 @@ class Tuned:
         if run.solution is not None and self._edited is None:
             settings |= {"start": self._values(run.solution, matrix), "magnitude": run.objective}
         options = OPTIONS if "start" in settings else {}
-        if not self._timed or run.threads == 1 or len(self._bound.sold.size) <= TINY:
+        quick = run.threads == 1 and len(matrix.cost) <= MOST_COLUMNS
+        if not self._timed or quick or len(self._bound.sold.size) <= TINY:
             solver = Solver(
                 matrix, **(options if self._timed else options | {"mip_max_nodes": NODES})
             )
@@ -190,7 +199,7 @@ class Tuned:
             beside = Beside()
             with beside.solving(matrix, options, **settings):
                 while beside.outcome is None:
-                    if not search.step(1):
+                    if run.threads == 1 or not search.step(1):
                         beside.wait()
                     beside.collect(self._attempt, self._prove)
                     yield
@@ -201,7 +210,7 @@ class Tuned:
 
     def _solved(self, outcome: Outcome) -> None:
         run = self._run
-        if outcome.verdict == "infeasible" and run.solution is None:
+        if outcome.verdict == "infeasible":
             ruled = " under the model's rules" * bool(self._edited)
             run.prove_infeasible(
                 INFEASIBLE.format(" in every scenario" * bool(self._instance.scenarios) + ruled)
@@ -211,8 +220,7 @@ class Tuned:
             self._attempt(outcome.values)
 
     def _prove(self, bound: float) -> None:
-        if bound < math.inf:
-            self._run.prove(min(bound, self._run.objective), by_solver=True)
+        self._run.prove(bound, by_solver=True)
 
     def _attempt(self, values: Array) -> None:
         sold, run = self._bound.sold, self._run
