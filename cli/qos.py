@@ -1,6 +1,7 @@
 """The commands `qos`, `design` and `simulate`."""
 
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +9,7 @@ import typer
 
 from . import flags
 from .flags import flag
+from .saving import saving
 from .terminal import Exit, end_by, given, printable, protect
 
 Latency = Annotated[float | None, flags.seconds("The time of a flow of 20 segments.")]
@@ -112,6 +114,7 @@ def design(
     failure_utilisation: flags.FailureUtilisation = None,
     nodes: flags.Nodes = None,
     directed: flags.Directed = None,
+    mirror: flags.Mirror = None,
     encoding: flags.Encoding = None,
     decimal: flags.Decimal = None,
     coordinates: flags.Coordinates = None,
@@ -132,16 +135,13 @@ def design(
     if tables:
         prepare_tables(tables)
     made = design(**given(context, "tables", "quiet"), progress=not quiet)
-    if output and made.links:
-        made.write(output)
-    if tables and made.links:
-        made.write_tables(tables)
-    if made.reason:
-        print(f"{made.status}: {printable(made.reason)}", file=sys.stderr)
-    elif not quiet:
-        print_design(made)
-        if tcp == "paper":
-            print(OPTIMISTIC, file=sys.stderr)
+    with saving(made, output, tables) if made.links else nullcontext():
+        if made.reason:
+            print(f"{made.status}: {printable(made.reason)}", file=sys.stderr)
+        elif not quiet:
+            print_design(made)
+            if tcp == "paper":
+                print(OPTIMISTIC, file=sys.stderr)
     end_by(made.status, made.result.stop if made.result else "converged")
 
 

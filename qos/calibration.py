@@ -6,7 +6,6 @@ instance, with its own bound and buffers, whatever sizes and rules the links hav
 
 import dataclasses
 import math
-import sys
 from collections.abc import Callable
 from typing import Annotated, Literal
 
@@ -14,6 +13,7 @@ import numpy as np
 from msgspec import Meta
 
 from ..core.options import Count, Positive
+from ..core.progress import say
 from .chain import Setting, chain_of, chosen, critical
 from .design import Calibration, Design, Trial
 from .runs import duration, expected_seconds
@@ -76,7 +76,7 @@ def calibrated(
     if progress:
         chain = chain_of(model, chosen(model, None), Setting(queue, two_way, seconds))
         each = duration(expected_seconds(chain, seeds))
-        _say(f"ns-2 takes about {each} for each line below, for up to {MOST_TRIALS} designs.")
+        say(f"ns-2 takes about {each} for each line below, for up to {MOST_TRIALS} designs.")
 
     def run(trial: _Candidate, count: int) -> None:
         while trial.waiting and count and (not trial.runs or trial.share <= 1):
@@ -85,7 +85,7 @@ def calibrated(
             if progress:
                 plan = f"RTT limits times {trial.factor:.3g}, cost {trial.cost:,.6g}"
                 found = f"{_share(trial.runs[-1]):.0%} of a target, {trial.runs[-1].verdict}"
-                _say(f"{plan}: {name!r} reaches {found}")
+                say(f"{plan}: {name!r} reaches {found}")
 
     trials: list[_Candidate] = []
     factor: float | None = 1.0
@@ -119,10 +119,6 @@ def calibrated(
         seconds=seconds,
     )
     return dataclasses.replace(trial.design, calibration=record)
-
-
-def _say(line: str) -> None:
-    print(line, file=sys.stderr, flush=True)
 
 
 def _same(one: Design, other: Design) -> bool:

@@ -1,7 +1,6 @@
 """Runs of ns-2 side by side, with the time that they will take."""
 
 import math
-import sys
 import threading
 import time
 from concurrent.futures import CancelledError, ThreadPoolExecutor
@@ -9,7 +8,7 @@ from contextlib import nullcontext
 from functools import partial
 
 from ..core.process import cores
-from ..core.progress import display
+from ..core.progress import display, say
 from . import ns2
 
 MUCH_MEMORY = 1e9  # bytes; less goes unmentioned
@@ -35,7 +34,7 @@ def measure_all(chain: ns2.Chain, seeds: range, progress: bool) -> list[ns2.Meas
         memory = workers * chain.memory
         needs = f" and {memory / 1e9:,.0f} GB of memory" * (memory > MUCH_MEMORY)
         runs = f"{len(seeds)} runs of ns-2, {workers} at a time"
-        print(f"{runs}, will take about {duration(expected)}{needs}.", file=sys.stderr, flush=True)
+        say(f"{runs}, will take about {duration(expected)}{needs}.")
     with display(state) if progress else nullcontext(), ThreadPoolExecutor(workers) as pool:
         try:
             return list(pool.map(lambda s: ns2.measure(chain, s, partial(advance, s)), seeds))

@@ -189,3 +189,12 @@ def test_a_narrow_window_is_named_and_a_modern_one_serves():
 def test_loss_keeps_a_wide_window_from_filling():
     wide = fb.qos.TCP(largest_window=4096)
     assert [len(batches(flows_of([1e5]), wide, p)) for p in (0.1, 0.01, 1e-6)] == [32, 100, 4096]
+
+
+def test_the_command_mirrors_traffic_that_is_listed_one_way(here):
+    LINKS.to_csv("links.csv", index=False)
+    Path("demands.csv").write_text("from,to,rate\na,b,5\n")
+    flags = ("--demands", "demands.csv", "--latency", 0.4, "--gap", 0.01, "-o", "design.json")
+    assert flowbound("design", "links.csv", *flags, "--mirror").status == 0
+    offered = fb.Design.read("design.json").tables["demands"]["offered"]
+    assert offered.to_dict() == pytest.approx({"a->b": 5, "b->a": 5})
