@@ -7,9 +7,10 @@ import pandas as pd
 
 from ...core.result import Result, Solution
 from ..fields import Array
-from ..frames import link_table, prices, route, share, solution_of
+from ..frames import link_table, route, share, solution_of
 from ..units import in_units
 from .practice import rounded_up
+from .prices import rtt_prices
 from .routes import detour_table, ecmp_utilisation, path_table
 from .scenarios import crossings
 from .view import CFAView
@@ -73,7 +74,7 @@ def _demands(view: CFAView, result: Result, solution: Solution) -> pd.DataFrame:
         "rate": [d.rate for d in demands],
         "rtt": np.nan_to_num(view.rtts(solution), posinf=np.nan),
         "rtt_limit": np.nan_to_num(view.limits, posinf=np.nan),
-        "price": prices(result, "demands", (len(demands),)),
+        "price": rtt_prices(view, result, solution),
         "hops": [len(path) for _, path in routed],
         "route": [route(network, d.source, path) for d, path in routed],
     }
