@@ -12,6 +12,7 @@ def bundled(instance: VPRP, count: int) -> tuple[VPRP, NDArray[np.int64]]:
 
     A placement of the bundles is one of the titles, at the same cost and the same loads. Titles go
     together by their traffic for a GB, and no bundle has much of the size or of the traffic.
+    Only a title of no bandwidth may find that its bundle's stream has no path.
     """
     rate = instance.streams * instance.bandwidth[:, None]
     traffic, size = rate.sum(axis=1), instance.size

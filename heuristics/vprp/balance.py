@@ -58,6 +58,7 @@ class Balance:
         scale = self.prices + LEAST_PRICE * arrays.cost_unit / arrays.typical
         scale[:n] = np.maximum(scale[:n], np.median(scale[:n]))
         pieces = max(min(PIECES, arrays.programs // 10), arrays.programs // arrays.batch // HALVES)
+        pieces = max(pieces, 1)
         mean = np.zeros(len(scale))
         for piece in np.array_split(run.rng.permutation(arrays.programs), pieces):
             if run.stopped:

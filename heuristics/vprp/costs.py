@@ -40,6 +40,12 @@ def set_costs(
                 i, j = divmod(data.crossing[position], n)
                 rate = streams[j] * bandwidth
                 ufl.cost[i, j] += penalty[r] * overload(rate, residual[r], data.grain[r])
+    if bandwidth == 0:  # its streams load no link, but they still need a path
+        r = data.first_rule - 1
+        for position in range(data.resource_first[r], data.resource_first[r + 1]):
+            i, j = divmod(data.crossing[position], n)
+            if streams[j] > 0:
+                ufl.cost[i, j] += penalty[r] * overload(data.grain[r], residual[r], data.grain[r])
     for t in range(len(prices.knapsack)):
         extra, r = fade * prices.surcharge[k, t], prices.knapsack[t]
         if extra > 0 and r < n:
@@ -75,10 +81,12 @@ def serve(data: Data, k: int, i: int, j: int, sign: float, resources: Resources)
         residual[j] -= sign * amount
         return float(paid + penalty[j] * overload(amount, before, data.grain[j]))
     amount = data.streams[k, j] * data.bandwidth[k]
-    if amount > 0:
+    if data.streams[k, j] > 0:
         pair = i * data.streams.shape[1] + j
         for position in range(data.pair_first[pair], data.pair_first[pair + 1]):
             r = data.crossed[position]
+            if amount == 0 and r == data.first_rule - 1:  # even such a stream needs a path
+                amount = data.grain[r]
             paid += penalty[r] * overload(amount, residual[r] + amount * (sign < 0), data.grain[r])
             residual[r] -= sign * amount
     return paid
