@@ -89,3 +89,4 @@ def auto(instance: AFA, run: ManagedRun) -> None:
         return Model(partial(PathForm, instance, seen), size + 100 * len(instance.links))
 
     combine(instance, run, _Branching(instance, tuned, run), proof, recombination)
+    tuned.close()

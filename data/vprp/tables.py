@@ -24,7 +24,7 @@ def tables(view: VPRPView, result: Result) -> dict[str, pd.DataFrame]:
         "stored": stored,
         "capacity": view.storage_capacity,
         "utilisation": share(stored, view.storage_capacity),
-        "price": prices(result, "storage", (n,)),
+        "price": prices(result, "settled_storage", (n,)),
     }
     delivery, mesh = view.delivery, view.network is None
     flow, ends = traffic.ravel() @ delivery.crosses, (delivery.tail, delivery.head)
@@ -35,9 +35,9 @@ def tables(view: VPRPView, result: Result) -> dict[str, pd.DataFrame]:
         "capacity": delivery.capacity,
         "flow": flow,
         "utilisation": share(flow, delivery.capacity),
-        "price": prices(result, "links", (n, n))[ends]
+        "price": prices(result, "settled_links", (n, n))[ends]
         if mesh
-        else prices(result, "links", flow.shape),
+        else prices(result, "settled_links", flow.shape),
     }
     links = pd.DataFrame(columns, index=link_names)
     by_program = {

@@ -59,7 +59,7 @@ class LargestFirst:
             run.prove_infeasible(INFEASIBLE)
         elif linear:
             ceiling = levels[1] if inside.objective == "congestion" else math.inf
-            run.prove(min(outcome.bound, ceiling), by_solver=True)
+            run.prove_with_cutoff(outcome.bound, ceiling, by_solver=True)
         if outcome.values is not None:
             self._search.suggest(self._routes(outcome.values))
         if outcome.verdict == "optimal":
@@ -84,7 +84,7 @@ class LargestFirst:
             prices = np.maximum(-outcome.duals[-2 * links : -links], 0.0)
             if (prices * inside.network.column("capacity")).any():
                 self._search.guide(prices)
-        run.prove(min(outcome.bound, peak), by_solver=True)
+        run.prove_with_cutoff(outcome.bound, peak, by_solver=True)
         return True
 
     def _levels(self) -> tuple[float, float]:

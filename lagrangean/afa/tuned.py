@@ -2,9 +2,13 @@
 
 import math
 
+import numpy as np
+
+from ...core.managed import ManagedRun
 from ...core.run import Run
 from ...data.afa.instance import AFA
 from ...data.instance import view
+from ...data.prices import as_settled
 from ...heuristics.afa.arrays import SUM, Arrays
 from ...heuristics.afa.pool import Pool
 from ...heuristics.afa.router import Router
@@ -13,6 +17,7 @@ from ...heuristics.afa.split import FIRST_ROUNDS, SplitFlow
 from ..loop import DualLoop, Evaluation, Vector
 from .packing import least_congestion, least_overload
 from .relaxation import MARGIN, LinkPrices, given_prices
+from .settling import Settling, advance
 
 WARM_ROUNDS = 4  # in place of FIRST_ROUNDS, as a start already gives a good flow
 DEMAND_WORK = 20  # tree nodes that take as long as one demand's sweeps
@@ -22,6 +27,9 @@ DUAL_SHARE = 0.01  # the dual rests while it could close no more than this share
 STAGNANT = 0.05  # of the search's patience; after that, HiGHS makes better use of the time
 PACK_AFTER = 6  # slices of the search with no plan, before packing tries to show that there is none
 DUAL_PATIENCE = 300  # iterations without a better bound, after which the dual has converged
+# Settling the prices after the run may take this many rounds and this much work, and beyond those
+# this share of the rounds that the run itself took.
+SETTLING_ROUNDS, SETTLING_WORK, SETTLING_SHARE = 300, 3 * DUAL_WORK, 0.2
 
 
 class Tuned(LinkPrices):
@@ -40,6 +48,8 @@ class Tuned(LinkPrices):
         self._bound, self._last_rise, self._searches, self._packed = 0.0, 0, 0, False
         work = router.work + DEMAND_WORK * len(instance.demands) + 1
         self._rounds = min(max(DUAL_WORK // work, ROUNDS[0]), ROUNDS[1])
+        self._settling_rounds = min(SETTLING_WORK // work, SETTLING_ROUNDS)
+        self._settled_prices: Vector | None = None
         self._first_rounds = WARM_ROUNDS if self.search.resume() else FIRST_ROUNDS
 
     @property
@@ -61,6 +71,29 @@ class Tuned(LinkPrices):
             self._pack()
             self.search.step(max(self._bound, run.bound / self._arrays.cost_unit * self._packed))
         return not run.stopped and (self._dual_matters() or not self.search.stalled)
+
+    def close(self) -> None:
+        """Leave the best multipliers with the run, and the prices if they settle in a moment."""
+        run, arrays = self._run, self._arrays
+        if self.dual.best is not None:
+            run.multipliers = run.multipliers | {
+                "links": self.published(self.dual.best.multipliers)
+            }
+        prices = self._settled_prices
+        if prices is None and run.solution is not None and arrays.open.any():
+            prices = self._settle()
+        if prices is not None:
+            known = np.where(arrays.open, self.published(prices), np.nan)
+            run.multipliers = run.multipliers | as_settled({"links": known})
+
+    def _settle(self) -> Vector | None:
+        run = self._run
+        if not isinstance(run, ManagedRun):
+            return None
+        side = run.side_run(run.evaluator, time_limit=run.remaining, max_iterations=None)
+        rounds = self._settling_rounds + int(SETTLING_SHARE * self.split.rounds)
+        with side.until(lambda: run.stop == "interrupted"):
+            return Settling(self.pool, self.split, side).settle(rounds)
 
     def repair(self, evaluation: Evaluation) -> None:
         """Offer the cheapest routing; on a lightly loaded network it may be the answer."""
@@ -95,7 +128,8 @@ class Tuned(LinkPrices):
             self._bound, self._last_rise = value, split.rounds
         if split.rounds - self._last_rise > DUAL_PATIENCE or not self._arrays.open.any():
             return None
-        split.advance(self.routing)
+        if (settled := advance(self._arrays, split, evaluation, self.routing)) is not None:
+            self._settled_prices = settled
         return split.prices
 
     def _dual_matters(self) -> bool:
@@ -111,3 +145,4 @@ def lagrangean(instance: AFA, run: Run) -> None:
     method = Tuned(instance, run)
     while method.step():
         pass
+    method.close()

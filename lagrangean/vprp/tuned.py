@@ -3,12 +3,14 @@
 import math
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ...core.managed import ManagedRun
 from ...core.run import Run
 from ...data.instance import view
+from ...data.prices import as_settled
 from ...data.vprp.bundles import bundled
 from ...data.vprp.instance import VPRP
 from ...data.vprp.prices import given_prices, publish
@@ -16,10 +18,12 @@ from ...heuristics.compiled import Flags3, Floats, Ints2
 from ...heuristics.vprp.arrays import Arrays
 from ...heuristics.vprp.balance import LARGE, Balance
 from ...heuristics.vprp.search import Search
+from ...models.vprp.linear import settled_prices
 from ..loop import DualLoop, Evaluation
 from ..steps import Resilient
 from ..volume import Volume
 from .relaxation import CapacityPrices
+from .settling import Settling
 
 MOVES = 4  # exchanges per program in one round of annealing
 LONGEST_REST = 6  # iterations between two tries of a search that keeps failing
@@ -82,6 +86,8 @@ class Tuned(CapacityPrices):
         rule = Resilient(self.stride) if self._balance is None else self._volume(WARM_FACTOR)
         self.dual = DualLoop(self, rule, self.from_unit_prices(prices), run)
         self.converged = False
+        self._settling = Settling(self.arrays)
+        self._linear_prices: dict[str, Any] | None = None
         m, n = self.arrays.programs, self.arrays.nodes
         # The streams of the programs' answers in the present ascent.
         self.seen = np.zeros((m, n, n), dtype=bool) if m * n * n <= MOST_SEEN else None
@@ -124,6 +130,8 @@ class Tuned(CapacityPrices):
         """Do one iteration, and say whether there is more to do."""
         run, before = self._run, self._run.objective
         self.search.adopt()
+        if self.settled:  # a run this long may go on until no time is left for them
+            self._settle_prices()
         if self.converged:
             self._perturb()
             self._improve(anneal=True)
@@ -135,6 +143,7 @@ class Tuned(CapacityPrices):
 
     def repair(self, evaluation: Evaluation) -> None:
         """Make a placement from the programs' answers now and then, and improve the best."""
+        self._settling.note(evaluation)
         if self.seen is not None:
             self.mark(self.seen, self.programs.answers.source)
         if self._balance is None or self.search.source is None or not self._run.iteration:
@@ -158,10 +167,20 @@ class Tuned(CapacityPrices):
             self._improve(anneal=self._anneals.due())
 
     def close(self) -> None:
-        """Leave the best prices with the run."""
-        if self.dual.best is not None:
-            prices = self.unit_prices(self.dual.best.multipliers)
-            self._run.multipliers = publish(view(self.arrays.instance), prices)
+        """Leave the best multipliers with the run, and the prices if they have settled."""
+        run, inside, best = self._run, view(self.arrays.instance), self.dual.best
+        if best is not None:
+            run.multipliers = run.multipliers | publish(inside, self.unit_prices(best.multipliers))
+            if (prices := self._settling.prices(best)) is not None:
+                run.multipliers |= as_settled(publish(inside, prices))
+        self._settle_prices()
+        run.multipliers = run.multipliers | (self._linear_prices or {})
+
+    def _settle_prices(self) -> None:
+        """Ask the linear relaxation, once there is a plan."""
+        run = self._run
+        if self._linear_prices is None and run.solution is not None and isinstance(run, ManagedRun):
+            self._linear_prices = settled_prices(self.arrays.instance, run)
 
     def _improve(self, anneal: bool) -> None:
         run, search = self._run, self.search

@@ -18,6 +18,7 @@ from ...data.afa.instance import AFA
 from ...data.afa.link_cost import cost_at, sample, support
 from ...data.afa.view import PROPAGATION
 from ...data.instance import view
+from ...data.prices import as_settled
 from ..family import Family
 from ..formulation import Editable
 from ..rows import assign, charge_changes, chosen, forbid, new_model, note_changes, rows, set_unit
@@ -33,6 +34,8 @@ class Links(Editable):
     """An AFA model, less the way in which a connection picks its path."""
 
     instance: AFA
+    reserved = ("queue",)
+    has_every_route = False  # if not, its duals are no prices of the instance
 
     def __init__(self, instance: AFA) -> None:
         self.instance, self.network = instance, view(instance).network
@@ -233,7 +236,11 @@ class Links(Editable):
         return self.read()
 
     def prices(self, dual: Callable[[Any, Any], float]) -> dict[str, Any]:
-        return {"links": [dual("link_flow", link) for link in self.capacity]}
+        duals = [dual("link_flow", link) for link in self.capacity]
+        if not self.has_every_route:
+            return {"links": duals}
+        known = np.where(self.network.column("capacity") > 0, duals, np.nan)
+        return {"links": duals} | as_settled({"links": known})
 
     def refine(self) -> bool:
         before = len(self._refined)

@@ -18,6 +18,7 @@ class Exact(Links):
     def __init__(self, instance: AFA, allowed: Any = None, pruned: bool = True) -> None:
         """allowed[demand, 0 or 1 for "up", link] closes links to connections."""
         self._allowed, self._pruned = allowed, pruned
+        self.has_every_route = allowed is None
         super().__init__(instance)
 
     def _route(self) -> None:

@@ -6,6 +6,7 @@ from ...core.managed import ManagedRun
 from ...data.vprp.instance import VPRP
 from ..exact import solve_exactly
 from . import nonzeros
+from .linear import settled_prices
 from .model import Exact
 
 INFEASIBLE = (
@@ -17,3 +18,4 @@ INFEASIBLE = (
 def exact(instance: VPRP, run: ManagedRun) -> None:
     """Solve formulation F."""
     solve_exactly(partial(Exact, instance), run, nonzeros(instance), INFEASIBLE)
+    run.multipliers = run.multipliers | settled_prices(instance, run)

@@ -12,6 +12,7 @@ import pyomo.environ as pyo
 
 from ...core.result import Solution
 from ...data.instance import view
+from ...data.prices import as_settled
 from ...data.view import fits
 from ...data.vprp.instance import VPRP
 from ...data.vprp.prices import publish
@@ -147,6 +148,7 @@ class Exact(Placement, Editable):
         self.whole, (m, n) = whole, instance.storage_cost.shape
         self.add_stores(range(m))
         allowed = np.ones((m, n, n), dtype=bool) if allowed is None else allowed
+        self._has_every_stream = bool(allowed.all())  # if not, its duals are no prices
         for k, j in np.argwhere(~allowed.diagonal(axis1=1, axis2=2)).tolist():
             self.stores[k, j].setub(0)
         self.add_sends(allowed)
@@ -168,7 +170,8 @@ class Exact(Placement, Editable):
         links = range(len(view(instance).delivery.capacity))
         duals = [dual("storage_capacity", node) for node in instance.nodes]
         duals += [dual("link_capacity", self._link_index(a)) for a in links]
-        return publish(view(instance), 0.0 - np.array(duals))
+        prices = publish(view(instance), 0.0 - np.array(duals))
+        return prices | as_settled(prices) if self._has_every_stream else prices
 
     def load(self, solution: Solution) -> None:
         programs, nodes = self.instance.programs, self.instance.nodes
