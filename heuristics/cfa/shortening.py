@@ -156,7 +156,7 @@ class Shortening:
     def _move_path(self, d: int, path: Path) -> None:
         """Give a demand a new normal path. A state that cannot follow keeps the route it has."""
         old = self._paths[d]
-        follows = (self._has_room(d) & ~self._failed)[:, path].all(axis=1)
+        follows = np.asarray((self._has_room(d) & ~self._failed)[:, path].all(axis=1))
         follows[0] = True
         for s, detours in enumerate(self._detours):
             if follows[s]:
