@@ -63,4 +63,4 @@ def _disks_in_reach(view: VPRPView, usable: NDArray[np.bool_]) -> Array:
     n = len(view.nodes)
     ends = delivery.tail[usable].astype(np.int32), delivery.head[usable].astype(np.int32)
     hops = shortest_path(csr_array((np.ones(usable.sum()), ends), shape=(n, n)), unweighted=True)
-    return view.storage_capacity @ np.isfinite(hops)
+    return np.asarray(view.storage_capacity @ np.isfinite(hops))

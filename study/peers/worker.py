@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.process import parent
+from .substitution import without_defined
 from .whole import WholeModel, whole_model
 
-KEPT_SOLUTIONS = 5  # CP-SAT's best may pass a limit by a step of the grid, and fail our check
-COMPLETING_SECONDS = 1.0
+KEPT_SOLUTIONS = 5  # CP-SAT's best may pass a limit by a step of the grid, and fit no true solution
+COMPLETING_SECONDS = 2.0
 CUTOFF_ROOM = (
     4.0  # how far a cutoff lies above the linear relaxation, and grows if that is too near
 )
@@ -63,8 +64,9 @@ def _scip(task: Task, end: float, send: Callable[..., None]) -> None:
 
 
 def _cpsat(task: Task, end: float, send: Callable[..., None]) -> None:
-    for cutoff in _cutoffs(task.matrix, end):
-        whole = whole_model(task.matrix, cutoff)
+    matrix = without_defined(task.matrix)
+    for cutoff in _cutoffs(matrix, end):
+        whole = whole_model(matrix, cutoff)
         solutions, bound = _search(whole, task, end)
         if solutions or time.monotonic() >= end:
             break
@@ -72,8 +74,8 @@ def _cpsat(task: Task, end: float, send: Callable[..., None]) -> None:
         return
     for values in solutions:
         completed = _completed(task.matrix, values)
-        send("values", values if completed is None else completed)
         if completed is not None:
+            send("values", completed)
             break
     if whole.relaxes:
         send("bound", min(bound, cutoff))

@@ -7,21 +7,29 @@ from scipy.sparse import csr_array
 
 import flowbound as fb
 from flowbound.study.peers.methods import cpsat
+from flowbound.study.peers.substitution import without_defined
 from flowbound.study.peers.whole import whole_model
 
 
-def random_model(seed):
-    """A feasible, bounded model of mixed scales, with equations and variables with no limit."""
+def random_model(seed, defining=False):
+    """A feasible, bounded model of mixed scales, with equations and variables with no limit.
+
+    If `defining`, one equation gives variable 3, and with that a second gives variable 4.
+    """
     rng = np.random.default_rng(seed)
     integer = np.arange(6) < 3
     unit = np.where(integer, 1.0, 10.0 ** rng.integers(-2, 6, 6))
     point = np.where(integer, rng.integers(0, 4, 6), rng.uniform(-1, 3, 6) * unit)
     entries = rng.normal(size=(4, 6)) * (rng.random((4, 6)) < 0.7) / unit
+    if defining:
+        entries[:2, 3:] = np.array([[0.7, 0, 0], [0.3, -1.1, 0]]) / unit[3:]
     cost = rng.normal(size=6) * (rng.random(6) < 0.8) / unit
     lower = np.where(integer, 0.0, -unit)
     upper = np.where((cost >= 0) & (rng.random(6) < 0.3), np.inf, 4 * unit)
     row_lower = entries @ point - rng.choice([0, 0.3, np.inf], 4)
     row_upper = entries @ point + rng.choice([0, 0.3, np.inf], 4)
+    if defining:
+        row_lower[:2] = row_upper[:2] = (entries @ point)[:2]
     return cost, 5.0, lower, upper, integer, unit, csr_array(entries), row_lower, row_upper
 
 
@@ -51,6 +59,21 @@ def test_an_optimum_rounded_down_meets_every_row_in_whole_numbers_and_costs_no_m
     assert (whole.row_lower <= whole.entries @ y).all()
     assert (whole.entries @ y <= whole.row_upper).all()
     assert (whole.cost @ y + whole.offset) / whole.cost_scale <= best.fun + offset + 1e-8
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_substitution_keeps_the_optimum(seed):
+    def optimum(model):
+        cost, offset, lower, upper, integer, unit, entries, row_lower, row_upper = model
+        rows = LinearConstraint(entries * unit, row_lower, row_upper)
+        bounds = Bounds(lower / unit, upper / unit)
+        settings = {"integrality": integer, "options": {"mip_rel_gap": 0}}
+        return milp(cost * unit, bounds=bounds, constraints=rows, **settings).fun + offset
+
+    model = random_model(seed, defining=True)
+    smaller = without_defined(model)
+    assert smaller[3][3:5].tolist() == [0, 0]
+    assert optimum(smaller) == pytest.approx(optimum(model), abs=1e-4)
 
 
 @pytest.mark.parametrize(("cost", "relaxes"), [(1.0, True), (-1.0, False)])
