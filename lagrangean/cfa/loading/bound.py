@@ -52,6 +52,9 @@ class Bound:
         every = flows * len(view.states) <= SCENARIO_FLOWS
         self.states = list(range(len(view.states) if every else int(flows <= MOST_FLOWS)))
         self.matrix, self.flows = relaxation(view, self.sold, self.states)
+        if not self.states:  # cuts alone miss that traffic pays for each link of a long path
+            unit_price = np.array([tariff.unit_price for tariff in view.shares])
+            self.matrix = _with(self.matrix, metric_rows(self.sold, _metric(view, 0, unit_price)))
         self._own = len(self.matrix.row_lower)
         self._cut_sets = CutSets(view, network, self.sold, rng, stopped)
         self._partitions = Partitions(view, self.sold, rng, stopped)
@@ -107,17 +110,12 @@ class Bound:
 
     def metrics(self) -> Array:
         """Return the metric rows of the latest prices of the capacities, as `strengthen` takes."""
-        view, links, found = self._view, len(self._view.network.links), []
-        roots, row = np.unique(view.ends[0], return_inverse=True)
+        links = len(self._view.network.links)
+        found = [np.zeros((0, len(self.sold.installed) + 1))]
         for i, s in enumerate(self.states):
-            state, price = view.states[s], np.maximum(-self._duals[i * links :][:links], 0.0)
-            far = distances(
-                view.network, np.where(state.failed | view.closed, np.inf, price), roots
-            )
-            paid = state.rates @ np.where(view.cut_off(s), 0.0, far[row, view.ends[1]])
-            weight = np.bincount(view.circuits.of, price * ~state.failed * state.max_utilisation)
-            found += [np.append(weight, paid)] * bool(paid > 0)
-        return np.array(found, np.float64).reshape(-1, len(self.sold.installed) + 1)
+            price = np.maximum(-self._duals[i * links :][:links], 0.0)
+            found.append(_metric(self._view, s, price))
+        return np.vstack(found)
 
     def strengthen(self, metrics: Array) -> None:
         """Add rows that the latest solution breaks. `metrics` are valid rows on the capacities."""
@@ -166,6 +164,16 @@ class Bound:
             np.full(len(best), -np.inf),
             (most - left)[best],
         )
+
+
+def _metric(view: CFAView, s: int, price: Array) -> Array:
+    """Return a table with a state's metric row at these prices; empty if it asks for nothing."""
+    state = view.states[s]
+    roots, row = np.unique(view.ends[0], return_inverse=True)
+    far = distances(view.network, np.where(state.failed | view.closed, np.inf, price), roots)
+    paid = state.rates @ np.where(view.cut_off(s), 0.0, far[row, view.ends[1]])
+    weight = np.bincount(view.circuits.of, price * ~state.failed * state.max_utilisation)
+    return np.append(weight, paid)[None][[paid > 0]]
 
 
 def _with(matrix: Matrix, rows: Rows) -> Matrix:

@@ -15,8 +15,10 @@ from flowbound.data.cfa.practice import rounded_up
 from flowbound.data.cfa.tariff import Tariff
 from flowbound.data.instance import view
 from flowbound.data.network import Module
+from flowbound.heuristics.cfa.loading.arrays import new_network
 from flowbound.heuristics.cfa.loading.search import Search
 from flowbound.heuristics.cfa.loading.store import IN_HAND, take_up
+from flowbound.lagrangean.cfa.loading.bound import Bound
 
 SPARE_BYTES = "flowbound.heuristics.cfa.loading.store.SPARE_BYTES"
 
@@ -181,3 +183,15 @@ def test_the_listed_mixes_are_all_those_that_nothing_cheaper_matches(seed):
         if not best or best[-1][1] > max(less, -40):
             best.append((cost, less))
     assert [terms(mix) for mix in tariff.mixes(40)[0]] == best
+
+
+def test_a_bound_with_no_flows_counts_each_link_that_traffic_crosses(monkeypatch):
+    monkeypatch.setattr("flowbound.lagrangean.cfa.loading.bound.MOST_FLOWS", 0)
+    monkeypatch.setattr("flowbound.lagrangean.cfa.loading.bound.SCENARIO_FLOWS", 0)
+    instance = wheel()
+    graph = nx.DiGraph((k.source, k.target, {"km": k.length}) for k in instance.links)
+    km = dict(nx.all_pairs_dijkstra_path_length(graph, weight="km"))
+    carried = sum(d.rate * km[d.source][d.target] for d in instance.demands)
+    bound = Bound(view(instance), new_network(view(instance)), np.random.default_rng(0))
+    # The large size costs 3 for 40 Mbit/s, and serves both ways.
+    assert bound.solve(np.inf).bound == pytest.approx(carried * 3 / 40 / 2)
