@@ -24,6 +24,7 @@ from ..models.edits.transplant import Transplant
 from ..models.formulation import Editable, formulation_of
 from ..models.original import Altered
 from ..models.rows import building_until
+from ..models.solver.domains import open_end_remark
 from ..models.solver.foreign import foreign_solver
 from ..models.solver.reading import (
     Contradiction,
@@ -108,6 +109,11 @@ class EditedTask:
             )
         listed = {v.name: v.value for v in (*own, *declared_by_user(self._model))}
         values = {"variables": listed} if listed else {}
+        used = [variable for variable in own if variable.value is not None]
+        remark = open_end_remark(used, [variable.value for variable in used])
+        result = dataclasses.replace(
+            result, reason="; ".join(filter(None, [result.reason, remark])) or None
+        )
         prices = dict.fromkeys(self._rule_names()) | result.multipliers.get("rules", {})
         return dataclasses.replace(
             result,

@@ -69,8 +69,12 @@ class Tuned:
         root, run = self._root, self._run
         if root is None or run.solution is None or run.stop not in (None, "gap"):
             return
+        if self._fixings_priced or not self._edits.rows:
+            return
         with _past_the_gap(run):
             for _ in range(MOST_SETTLING):
+                if not run.stopped:
+                    root.prove()  # a value that flatters itself stalls the dual too soon
                 if run.stopped or self._has_prices():
                     break
                 root.ascend()
@@ -82,7 +86,7 @@ class Tuned:
         root = self._root
         if root is None or not math.isfinite(root.value):
             return False
-        reached = relative_gap(self._run.objective, root.value) <= OPTIMAL_GAP
+        reached = relative_gap(self._run.objective, root.bound) <= OPTIMAL_GAP
         return self.settled or reached or root.stalled(ROOT_SLICES)
 
     def close(self) -> None:

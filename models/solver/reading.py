@@ -224,7 +224,8 @@ def require_model(model: Any, stop: Callable[[], bool] = bool) -> None:
     Raise Contradiction if a variable has no value, even one that is in no row.
     """
     require_components(model)
-    if valueless := require_variables(watched(model.component_data_objects(pyo.Var), stop)):
+    declared = model.component_data_objects(pyo.Var, active=True)
+    if valueless := require_variables(watched(declared, stop)):
         names = listing([variable.name for variable in valueless])
         raise Contradiction(f"a variable's bounds leave it no value: {names}")
 
@@ -272,7 +273,8 @@ def _in_order(model: Any, stop: Callable[[], bool], terms: Sequence[Any]) -> lis
     used = {id(variable): variable for variable in terms}
     every = watched(model.component_data_objects(pyo.Var), stop)
     declared = [variable for variable in every if used.pop(id(variable), None) is not None]
-    require_variables(used.values())
+    hidden = [variable for variable in declared if not variable.parent_block().active]
+    require_variables([*hidden, *used.values()])
     return [*declared, *used.values()]
 
 

@@ -73,6 +73,14 @@ def test_a_modellers_rows_may_be_named_tangents(make, method):
     assert fb.solve(library(), method, model=model).objective == 7 + 3
 
 
+@METHODS
+def test_a_value_at_an_open_end_of_its_domain_is_remarked_on(method):
+    model = fb.models.outline(library())
+    model.fee = pyo.Var(within=pyo.PositiveReals)
+    model.objective.expr += model.fee
+    assert "has fee at such an end" in fb.solve(library(), method, model=model).reason
+
+
 @pytest.mark.parametrize("name", ["tangents", "cuts"])
 def test_the_solvers_own_lists_may_not_be_deleted(name):
     model = fb.models.build(tiny_afa(0))

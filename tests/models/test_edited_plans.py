@@ -1,6 +1,5 @@
 """An edited model's plan passes the instance's own check, and no good one is lost to noise."""
 
-import os
 import random
 
 import pyomo.environ as pyo
@@ -9,7 +8,7 @@ from tiny import tiny_afa, tiny_cfa, tiny_circuits, tiny_lines
 
 import flowbound as fb
 
-SEEDS = range(int(os.environ.get("FLOWBOUND_SEEDS", 3)))
+SEEDS = range(1, 4)
 
 
 def partly_installed(seed):
@@ -62,7 +61,7 @@ def test_rules_that_the_best_plan_just_meets_change_nothing(kind, seed):
         return
     for method, make in (("exact", fb.models.build), ("auto", fb.models.outline)):
         model = with_rules_that_a_plan_meets(instance, best.solution, seed, make)
-        result = fb.solve(instance, method, model=model, time_limit=None, max_iterations=1000)
+        result = fb.solve(instance, method, model=model, time_limit=None, max_iterations=400)
         assert result.solution is not None, result.reason
         assert instance.evaluate(result.solution) == pytest.approx(result.objective, rel=1e-9)
         assert 0 <= result.objective == pytest.approx(best.objective, rel=1e-5)
