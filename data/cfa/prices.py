@@ -31,7 +31,7 @@ def rtt_prices(view: CFAView, result: Result, solution: Solution) -> Array:
         return unknown
     found = _explaining(view, solution, prices(result, "demands", unknown.shape))
     if found is None and len(view.demands) * len(view.network.links) <= MOST_RESIZED:
-        routes = {key: solution[key] for key in ("paths", "detours") if key in solution}
+        routes: Solution = {key: solution[key] for key in ("paths", "detours") if key in solution}
         sized = size_circuits(view, routes)
         found = None if sized is None else _explaining(view, solution, sized.prices)
     return unknown if found is None else np.where(limited, found, np.nan)
