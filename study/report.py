@@ -81,7 +81,9 @@ def _add_cases(page: Page, cases: pd.DataFrame, instance: Instance) -> None:
             "An older version made these cases, and counted fees for rerouting in those of "
             "growth. Run `whatif` again."
         )
-    shown = cases.drop(columns=["problem", "fingerprint", "seconds"], errors="ignore")
+    shown = cases.drop(
+        columns=["problem", "fingerprint", "seconds", "key", "cases_left"], errors="ignore"
+    )
     if of_purchases(cases):
         shown = shown.drop(columns="extra").rename(columns={"objective": "to_buy"})
     else:
