@@ -22,14 +22,14 @@ SPARE_BYTES = 128e6  # for detours beyond those of the start, if not all demands
 
 
 class Store(NamedTuple):
-    """path[table, demand] runs from the target back. State s has count[s] detours at first[s]."""
+    """path[table, demand] runs from the target back. State s has listed[s] detours at first[s]."""
 
     path: Links3
     hops: Ints2
     moved: Flags  # whether a demand is off its base path in the scenario in hand
     hand: Ints
     first: Ints
-    count: Ints
+    listed: Ints
     detour_demand: Ints
     detour_hops: Ints
     detour_path: Links2
@@ -63,7 +63,7 @@ def new_store(quota: Ints, demands: int, width: int) -> Store:
         moved=np.zeros(demands, np.bool_),
         hand=np.zeros(3, np.int64),
         first=np.append(0, np.cumsum(quota)),
-        count=np.zeros(len(quota), np.int64),
+        listed=np.zeros(len(quota), np.int64),
         detour_demand=np.zeros(rows, np.int64),
         detour_hops=np.zeros(rows, np.int64),
         detour_path=np.zeros((rows, width), np.int32),
@@ -107,7 +107,7 @@ def put_away(store: Store) -> None:
             store.detour_hops[row] = hops
             store.detour_demand[row] = d
             row += 1
-    store.count[s] = row - store.first[s]
+    store.listed[s] = row - store.first[s]
     discard(store)
 
 
@@ -117,13 +117,13 @@ def take_up(store: Store, s: int) -> None:
     if s == 0 or s == store.hand[STATE]:
         return
     put_away(store)
-    for row in range(store.first[s], store.first[s] + store.count[s]):
+    for row in range(store.first[s], store.first[s] + store.listed[s]):
         d = store.detour_demand[row]
         hops = _copy(store.detour_path[row], store.path[IN_HAND, d], store.detour_hops[row])
         store.hops[IN_HAND, d] = hops
         store.moved[d] = True
     store.hand[STATE] = s
-    store.hand[MOVED] = store.count[s]
+    store.hand[MOVED] = store.listed[s]
     store.hand[MOST_MOVED] = store.first[s + 1] - store.first[s]
 
 

@@ -46,7 +46,7 @@ def put_routes(
         if stopped():
             return
         rows = slice(store.first[s], store.first[s] + len(detours))
-        store.count[s] = len(detours)
+        store.listed[s] = len(detours)
         store.detour_demand[rows] = [d for d, _ in detours]
         _write([path for _, path in detours], store.detour_path[rows], store.detour_hops[rows])
         load(network, routes, s)

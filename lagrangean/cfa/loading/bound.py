@@ -173,7 +173,8 @@ def _metric(view: CFAView, s: int, price: Array) -> Array:
     far = distances(view.network, np.where(state.failed | view.closed, np.inf, price), roots)
     paid = state.rates @ np.where(view.cut_off(s), 0.0, far[row, view.ends[1]])
     weight = np.bincount(view.circuits.of, price * ~state.failed * state.max_utilisation)
-    return np.append(weight, paid)[None][[paid > 0]]
+    table = np.array([[*weight, paid]], np.float64)
+    return table[table[:, -1] > 0]
 
 
 def _with(matrix: Matrix, rows: Rows) -> Matrix:
