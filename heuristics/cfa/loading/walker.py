@@ -1,6 +1,6 @@
 """One walk over purchases, and the way from its arrays to solutions and back."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -61,7 +61,8 @@ def _write(paths: Sequence[Sequence[int] | None], table: Any, hops: Ints) -> Non
 
 def copy_routes(source: Routes, target: Routes) -> None:
     """Give `target` the paths and the flows of `source`."""
-    for given, taken in zip(source.store, target.store, strict=True):
+    pairs: Iterable[tuple[Any, Any]] = zip(source.store, target.store, strict=True)
+    for given, taken in pairs:
         np.copyto(taken, given)
     target.flow[:] = source.flow
 
