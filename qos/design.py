@@ -12,7 +12,8 @@ from ..core.card import card
 from ..core.errors import InputError
 from ..core.files import FORMAT, PathLike, check_format, plain, read_json, within
 from ..core.progress import percent
-from ..core.result import Result, Status, Writable, result_from_dict
+from ..core.result import Result, Status, Writable, result_from_dict, with_tables
+from ..data import wording
 from ..data.cfa.instance import CFA
 from ..data.check import check
 from ..data.read import from_dict
@@ -126,6 +127,13 @@ class Design(_Stored, Writable):
         if tables["demands"]["worst_loss"].isna().all():
             tables["demands"] = tables["demands"].drop(columns="worst_loss")
         return tables
+
+    def _front_sheets(self) -> dict[str, pd.DataFrame]:
+        if self.instance is None or self.result is None or self.result.solution is None:
+            return {}
+        result = with_tables(self.result, self.instance.tables)
+        lines = [*wording.in_words(self.instance, result), *outlook(self)]
+        return wording.sheets(self.instance, result, lines)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the content of the design's file."""

@@ -88,3 +88,8 @@ def test_a_design_says_what_it_promises_in_a_failure(design, here):
 def test_a_demand_that_a_failure_cuts_off_needs_no_detour():
     line = fb.design(RING[:2], DEMANDS, **SETTINGS).tables["demands"]
     assert line["worst_loss"].tolist() == pytest.approx(line["loss"].tolist())
+
+
+def test_a_designs_workbook_opens_with_what_it_promises(design, here):
+    design.write_tables("design.xlsx")
+    assert "are not promised" in pd.read_excel("design.xlsx").to_csv()
