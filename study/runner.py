@@ -177,7 +177,8 @@ def isolated(job: Job | _Opaque, abandoned: Callable[[], bool] = lambda: False) 
     with child(__name__, (job.prepare, job.work)) as messages:
         try:
             while time.monotonic() < deadline:
-                if abandoned():
+                # A message that waits may be the process's id, which the clean-up needs.
+                if abandoned() and messages.empty():
                     return {"status": "crashed", "reason": "it was cancelled"}
                 if pid and deadline < math.inf and time.monotonic() > sampled + SAMPLE_SECONDS:
                     peak = max(peak, _resident(pid))

@@ -63,6 +63,7 @@ def test_the_library_prints_only_when_asked(capfd):
 
 
 def test_a_model_too_large_for_memory_is_refused(monkeypatch):
-    monkeypatch.setattr("flowbound.models.solver.memory.memory", lambda: 1e6)
+    monkeypatch.setattr("flowbound.core.memory.UNCHECKED", 0)
+    monkeypatch.setattr("flowbound.core.memory.memory_left", lambda: 1e6)
     with pytest.raises(fb.InputError, match=r"GB.*lagrangean"):
         fb.solve(fb.generate("vprp"), "exact")
