@@ -43,7 +43,7 @@ def demo(
     protect(output)
     plans = {}
     for problem, (question, settings) in PLANS.items():
-        instance = import_network(problem, NETWORK, **settings)
+        instance = import_network(problem, NETWORK, mirror=True, **settings)
         print(f"== {question}\n{instance!r}", flush=True)
         plans[problem] = instance, solved(instance, "auto")
         print_summary(*plans[problem])

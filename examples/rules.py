@@ -66,7 +66,12 @@ INSTANCES = {
     licence: lambda: fb.generate("vprp", nodes=80, programs=50),
     rent: lambda: fb.generate("vprp", nodes=80, programs=50),
     backup: lambda: fb.import_network(
-        "vprp", "topohub:sndlib/germany50", programs=2000, storage=0.08, storage_price=3.2
+        "vprp",
+        "topohub:sndlib/germany50",
+        mirror=False,
+        programs=2000,
+        storage=0.08,
+        storage_price=3.2,
     ),
     balance: lambda: fb.generate("afa", load=0.5),
     sites: lambda: fb.generate("afa", replicas=8, load=0.3),

@@ -30,8 +30,18 @@ PERFORMANCE: list[tuple[str, dict[str, Any], float]] = [
 CIRCUITS = {"duplex": True, "no_rtt": True, "max_utilisation": 0.8}
 # The same for real networks, with the settings of the import.
 REAL: list[tuple[str, str, dict[str, Any], float]] = [
-    ("vprp", "germany50", {"programs": 2000, "storage": 0.06, "storage_price": 3.2}, 10),
-    ("vprp", "germany50", {"programs": 20_000, "storage": 0.06, "storage_price": 0.31}, 30),
+    (
+        "vprp",
+        "germany50",
+        {"mirror": False, "programs": 2000, "storage": 0.06, "storage_price": 3.2},
+        10,
+    ),
+    (
+        "vprp",
+        "germany50",
+        {"mirror": False, "programs": 20_000, "storage": 0.06, "storage_price": 0.31},
+        30,
+    ),
     ("cfa", "polska", {"line_rates": "155:1,622:3,2488:8", **CIRCUITS}, 10),
     ("cfa", "germany50", {"line_rates": "10:1,100:4,400:10", **CIRCUITS}, 20),
     (
@@ -109,7 +119,7 @@ def scaling(quick: bool) -> Iterator[Case]:
 
 def _library(titles: int) -> Any:
     return import_network(
-        "vprp", GERMANY, programs=titles, storage=0.06, storage_price=6200 / titles
+        "vprp", GERMANY, mirror=False, programs=titles, storage=0.06, storage_price=6200 / titles
     )
 
 
