@@ -1,5 +1,6 @@
 """The flags that commands share, and the kinds whose values may have a unit, such as 20ms or 1%."""
 
+import re
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -10,6 +11,8 @@ from ..core.errors import InputError
 
 if TYPE_CHECKING:
     from ..data.notation.amounts import Kind
+
+MOST_GROWTH = 10  # as a bare factor
 
 
 def flag(metavar: str, text: str) -> Any:
@@ -32,14 +35,19 @@ def seconds(text: str) -> Any:
     return _flag("TIME", text, "time")
 
 
+def round_trip(text: str) -> Any:
+    """Return a flag for a round-trip time, which is seldom whole seconds."""
+    return _flag("TIME", text, "time", "rtt")
+
+
 def mbps(text: str) -> Any:
     """Return a flag for a rate, in Mbit/s unless it has a unit."""
-    return _flag("RATE", text, "rate")
+    return _flag("RATE", text, "rate", "capacity")
 
 
 def km(text: str) -> Any:
     """Return a flag for a length, in km unless it has a unit."""
-    return _flag("KM", text, "length")
+    return _flag("KM", text, "length", "length")
 
 
 def share(text: str) -> Any:
@@ -50,6 +58,36 @@ def share(text: str) -> Any:
 def factor(text: str) -> Any:
     """Return a flag for a factor, such as 1.4, or 40% for that much more."""
     return typer.Option(metavar="X", help=text, parser=as_factor)
+
+
+def as_growth(given: str) -> float:
+    """Read a factor of growth. A bare 0.4 or 40 is refused, as it most likely stands for 40%."""
+    growth = as_factor(given)
+    bare = str(given).strip()[-1:].isdigit()
+    if bare and not 1 <= growth < MOST_GROWTH:
+        percent = 100 * growth if growth < 1 else growth
+        effect = "cuts the traffic" if growth < 1 else "is a factor"
+        raise typer.BadParameter(
+            f"{given} {effect}; write {percent:g}% for that much more, or {given}x for the factor"
+        )
+    return growth
+
+
+def as_months(given: str) -> float:
+    """Read 36, 36 months or 3y as 36."""
+    found = re.fullmatch(r"(\d+\.?\d*)\s*(m|mo|months?|y|years?|)", str(given).strip().lower())
+    if not found:
+        raise typer.BadParameter(f'"{given}" is no term; write such as 36 for months, or 3y')
+    return float(found[1]) * (12 if found[2].startswith("y") else 1)
+
+
+def as_percentile(given: str) -> float:
+    """Read 95, 95% or p95 as 95, and peak as 100."""
+    text = str(given).strip().lower()
+    try:
+        return 100.0 if text == "peak" else float(text.removeprefix("p").removesuffix("%"))
+    except ValueError:
+        raise typer.BadParameter(f'"{given}" is no percentile; write such as 95, or peak') from None
 
 
 def as_factor(given: str) -> float:
@@ -63,10 +101,24 @@ def as_factor(given: str) -> float:
         raise typer.BadParameter(f'"{given}" is no factor; write such as 1.4 or 40%') from None
 
 
-def _flag(metavar: str, text: str, kind: "Kind") -> Any:
+def _flag(metavar: str, text: str, kind: "Kind", column: str = "") -> Any:
+    """A number with no unit is held against common sense, like one in the tables' `column`."""
+
+    def plausible(number: float) -> float:
+        from ..data.notation.columns import LINKS, TARGETS
+        from ..data.notation.plausible import check_plausible
+
+        try:
+            check_plausible(
+                "the value", number, (LINKS | TARGETS)[column], False, f"{number:g}{{}}"
+            )
+        except InputError as error:
+            raise typer.BadParameter(str(error)) from None
+        return number
+
     def quantity(given: str) -> float:
         with suppress(ValueError):
-            return float(given)
+            return plausible(float(given)) if column else float(given)
         from ..data.notation.amounts import amount
 
         try:
@@ -106,12 +158,29 @@ Continuous = Annotated[bool | None, switch("--continuous", "cfa: ignore SNDlib's
 Duplex = Annotated[bool | None, switch("--duplex", "cfa: buy both ways as one circuit.")]
 MaxUtilisation = Annotated[float | None, share("cfa: the cap on every link, such as 80%.")]
 Prices = Annotated[str | None, flag("FILE", "cfa: a table of size, price and price per km.")]
-Growth = Annotated[float | None, factor("cfa: plan for more traffic, such as 40%.")]
-Survive = Annotated[str | None, flag("circuits|nodes|groups", "cfa: plan for any one failure.")]
+Term = Annotated[
+    float | None,
+    typer.Option(
+        metavar="MONTHS", help="cfa: add up recurring charges, such as 3y.", parser=as_months
+    ),
+]
+Growth = Annotated[
+    float | None,
+    typer.Option(metavar="X", help="cfa: plan for more traffic, such as 40%.", parser=as_growth),
+]
+Survive = Annotated[
+    list[str] | None, flag("circuits,nodes,groups", "cfa: plan for any one failure.")
+]
 FailureUtilisation = Annotated[float | None, share("cfa: the cap in a failure, such as 100%.")]
 Encoding = Annotated[str | None, flag("NAME", "Of files that do not say, such as cp1250.")]
 Decimal = Annotated[str | None, flag("point|comma", "The decimal mark in tables.")]
 Columns = Annotated[
-    str | None, flag("KEY=HEADER,...", "Columns by header or number, such as from=Here,to=2.")
+    list[str] | None, flag("KEY=HEADER,...", "Columns by header or number, such as from=Here,to=2.")
+]
+Ignore = Annotated[list[str] | None, flag("HEADER,...", "Columns or sheets that do not matter.")]
+Where = Annotated[list[str] | None, flag("HEADER=VALUE,...", "Keep only such rows.")]
+Percentile = Annotated[
+    float | None,
+    typer.Option(metavar="P", help="Of samples in time.  [default: peak]", parser=as_percentile),
 ]
 Coordinates = Annotated[str | None, flag("degrees|pixels", "Only degrees give lengths.")]

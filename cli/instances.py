@@ -1,6 +1,7 @@
-"""The commands that make and convert instances: `generate`, `import` and `export`."""
+"""The commands that make and convert instances: `generate`, `import`, `template` and `export`."""
 
 import csv
+import shlex
 import sys
 from typing import Annotated
 
@@ -39,7 +40,7 @@ def generate(
         float | None, flags.share("vprp: of all programs, on the widest link [1]")
     ] = None,
     rate: Annotated[float | None, flags.mbps("cfa: mean for a pair of nodes [5]")] = None,
-    rtt: Annotated[float | None, flags.seconds("cfa: the RTT limit [0.032]")] = None,
+    rtt: Annotated[float | None, flags.round_trip("cfa: the RTT limit [0.032]")] = None,
     shortest: Annotated[float | None, flags.km("cfa: the shortest link [100]")] = None,
     longest: Annotated[float | None, flags.km("cfa: the longest link [300]")] = None,
     seed: flags.Seed = 0,
@@ -68,6 +69,9 @@ def import_network(
     decimal: flags.Decimal = None,
     coordinates: flags.Coordinates = None,
     columns: flags.Columns = None,
+    ignore: flags.Ignore = None,
+    where: flags.Where = None,
+    percentile: flags.Percentile = None,
     replicas: Annotated[str | None, flag("A,B", "afa: makes the traffic anycast")] = None,
     upstream: Annotated[float | None, flags.share("afa: of anycast traffic [0.1]")] = None,
     objective: Objective = None,
@@ -77,13 +81,14 @@ def import_network(
     length: flags.Length = None,
     rate: flags.Rate = None,
     pairs: Annotated[int | None, flag("N", "The most demands to generate [5000]")] = None,
-    rtt: Annotated[float | None, flags.seconds("cfa: the RTT limit")] = None,
+    rtt: Annotated[float | None, flags.round_trip("cfa: the RTT limit")] = None,
     line_rates: flags.LineRates = None,
     installed: flags.Installed = None,
     continuous: flags.Continuous = None,
     duplex: flags.Duplex = None,
     max_utilisation: flags.MaxUtilisation = None,
     prices: flags.Prices = None,
+    term: flags.Term = None,
     growth: flags.Growth = None,
     survive: flags.Survive = None,
     failure_utilisation: flags.FailureUtilisation = None,
@@ -108,8 +113,21 @@ def import_network(
     instance = import_network(problem, topology, **settings)
     instance.write(output)
     print(f"wrote {output}: {instance!r}")
-    for line in (*problem_of(instance).overview(), *map(printable, instance.assumptions)):
-        print(f"  {line}")
+    for title, lines in (
+        ("Assumed:", instance.assumptions),
+        ("Check that this is your network:", list(problem_of(instance).overview())),
+    ):
+        if lines:
+            print("", title, *(f"  {printable(line)}" for line in lines), sep="\n")
+
+
+def template(problem: Problem, output: flags.Output) -> None:
+    """Write a small filled-in workbook that imports with no guess, to paste your data into."""
+    from ..data.inputs.template import write_template
+
+    write_template(problem, output)
+    then = shlex.join(["flowbound", "import", problem, str(output), "-o", "net.json"])
+    print(f"wrote {output}", f"Put your own rows in its sheets. Then: {then}", sep="\n")
 
 
 def export(instance_file: flags.InstanceFile, output: flags.Output) -> None:

@@ -5,12 +5,14 @@ import gc
 import io
 import sys
 import warnings
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
 from ..core.errors import InputError, InputWarning
 from . import demo, instances, qos, solve, study
+from .command import Command
 from .terminal import Exit, forgiving_log, printable
 
 app = typer.Typer(
@@ -44,19 +46,24 @@ def _before_any_command(version: Version = False) -> None:
     """
 
 
-app.command()(solve.solve)
-app.command()(solve.check)
-app.command()(instances.generate)
-app.command("import")(instances.import_network)
-app.command()(instances.export)
-app.command()(qos.qos)
-app.command()(qos.design)
-app.command()(qos.simulate)
-app.command()(study.bench)
-app.command()(study.whatif)
-app.command()(study.report)
-app.command()(demo.demo)
-app.command("compile")(solve.compile_kernels)
+COMMANDS: dict[str, Callable[..., None]] = {
+    "solve": solve.solve,
+    "check": solve.check,
+    "generate": instances.generate,
+    "import": instances.import_network,
+    "template": instances.template,
+    "export": instances.export,
+    "qos": qos.qos,
+    "design": qos.design,
+    "simulate": qos.simulate,
+    "bench": study.bench,
+    "whatif": study.whatif,
+    "report": study.report,
+    "demo": demo.demo,
+    "compile": solve.compile_kernels,
+}
+for name, function in COMMANDS.items():
+    app.command(name, cls=Command)(function)
 
 
 def _warn(message: object, *_: object, **__: object) -> None:

@@ -12,6 +12,13 @@ import typer
 
 from ..core.errors import InputError
 
+JOINED = (
+    "survive",
+    "columns",
+    "ignore",
+    "where",
+)  # flags whose lists add up when they are repeated
+
 
 class Exit(IntEnum):
     """The exit statuses."""
@@ -65,7 +72,10 @@ def key_values(pairs: list[str] | None) -> dict[str, str]:
         key, equals, value = pair.partition("=")
         if not equals:
             raise InputError(f'--option {pair}: no "="; write --option KEY=VALUE')
-        options[key.strip().replace("-", "_")] = value.strip()
+        key = key.strip().replace("-", "_")
+        if key in options:
+            raise InputError(f"--option {key} is given twice; give it once")
+        options[key] = value.strip()
     return options
 
 
@@ -89,7 +99,8 @@ def printable(text: object) -> str:
 def given(context: typer.Context, *besides: str) -> dict[str, Any]:
     """Return the flags that the user set, so that the library's own defaults hold for the rest."""
     skipped = ("problem", "output", *besides)
-    return {k: v for k, v in context.params.items() if v is not None and k not in skipped}
+    flags = {k: v for k, v in context.params.items() if v not in (None, ()) and k not in skipped}
+    return flags | {key: ",".join(flags[key]) for key in JOINED if key in flags}
 
 
 def end_by(status: str, stop: str) -> None:

@@ -89,7 +89,6 @@ class Problem(ABC, Generic[Own]):
         """Yield what a planner checks at a glance: the traffic, and the ranges of the sizes."""
         for key, title, kind in (
             ("capacity", "link capacity", "rate"),
-            ("installed", "installed", "rate"),
             ("length", "link length", "length"),
         ):
             given = [getattr(link, key) for link in self.links or ()]

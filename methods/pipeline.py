@@ -18,6 +18,7 @@ from ..data.fields import Array
 from ..data.inputs import assume, capacity
 from ..data.inputs.importer import Buying, read_network
 from ..data.inputs.sources import Reader
+from ..data.inputs.tables.settings import with_workbook
 from ..data.inputs.tidy import STRICTEST
 from ..data.instance import view
 from ..data.notation.columns import TARGETS
@@ -88,9 +89,9 @@ def _design(
         raise InputError(f"{next(iter(simulating))} belongs to a calibration; add --calibrate")
     calibrating = _calibrating(simulating, tcp) if calibrate else None
     reader = Reader(settings.get("encoding"), settings.get("decimal"))
-    topology, _ = read_network(
-        source, traffic, settings, None, Buying(settings.pop("prices", None), None)
-    )
+    topology = read_network(source, traffic, settings, Buying(settings.pop("prices", None), None))
+    topology.settings.pop("no_rtt", None)  # a design makes its own limits
+    building = with_workbook(building, topology)
     build = with_options(capacity.cfa, building, "design")
     flows = flows_of()
     if flow_table is not None:

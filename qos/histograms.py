@@ -8,8 +8,9 @@ import numpy as np
 from ..core.errors import InputError
 from ..data.fields import Array
 from ..data.inputs.sources import Reader
-from ..data.inputs.tables.network import pick
+from ..data.inputs.tables.roles import pick
 from ..data.inputs.tables.sheet import Sheet
+from ..data.inputs.tables.table import Table
 from ..data.notation.amounts import amount, decimal_mark
 from ..data.notation.columns import Column
 from .tcp import TCP
@@ -31,7 +32,7 @@ def read_flows(source: Any, unit: Unit | None, tcp: TCP, reader: Reader, notes: 
     """Read two columns, length and weight or cumulative share; or bins with their flows."""
     sheet = pick(reader.sheets(source, "flow lengths"), "flows", BINS)
     if sheet.header(BINS) is not None:
-        rows, kind = sheet.records(BINS, []), "a histogram"
+        rows, kind = Table(sheet, BINS, []).records(), "a histogram"
         weights = np.array([row["flows"] for row in rows])
         lengths = np.array([max(row["low"], (row["low"] + row["high"] - 1) / 2) for row in rows])
         if all("packets" in row for row in rows):

@@ -13,6 +13,7 @@ from ..problem import Change, Failure, Remainder
 from ..reach import shortest_paths
 from ..renaming import Renaming
 from ..routed_problem import RoutedProblem
+from .account import account
 from .generate import generate
 from .instance import CFA
 from .obstacles import obstacle, unserved
@@ -29,6 +30,9 @@ class CFAProblem(RoutedProblem[CFA]):
         from .findings import findings
 
         return findings(view(self.instance), result, tables)
+
+    def overview(self) -> Iterator[str]:
+        return account(view(self.instance))
 
     def forwarding(self, tables: dict[str, Any]) -> list[str]:
         return needs_explicit_paths(tables["links"], "the lengths in km")

@@ -1,20 +1,20 @@
 """CFA instances from a topology."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import networkx as nx
-import numpy as np
 
-from ...core.errors import InputError
+from ...core.errors import InputError, InputWarning
 from ...core.options import Count, NotNegative, Positive, Whole
 from .. import fields
 from ..cfa.instance import CFA, K2
 from ..instance import from_fields
 from ..notation.amounts import amount
-from ..risks import cables
 from . import assume
-from .routing import common_fields, plain_links, without
+from .routing import common_fields, without
+from .sale import for_sale
 from .topology import Topology
 
 RTT = 0.052  # seconds: what a 20-segment transfer in 0.4 s needs at 1% loss
@@ -42,12 +42,12 @@ def cfa(
     """Every demand with no limit of its own gets `rtt`, unless there is to be `no_rtt`."""
     assume.lengths(topology, length)
     rates = None if line_rates is None else _line_rates(line_rates)
-    if topology.prices and (rates is not None or continuous):
-        topology.prices = None
+    if topology.quotes and (rates is not None or continuous):
+        topology.quotes = []
         topology.notes.append("the price list is set aside, for --line-rates or --continuous")
     if no_rtt and rtt is not None:
         raise InputError("--rtt and --no-rtt contradict each other; drop one")
-    links = _for_sale(topology, rates is None and not continuous, installed, duplex)
+    links = for_sale(topology, rates, continuous=continuous, installed=installed, duplex=duplex)
     demands = assume.traffic(topology, rate, pairs, seed)
     if any("client" in demand for demand in demands):
         raise InputError("CFA needs demands with a source, a target and a rate, not clients")
@@ -67,14 +67,17 @@ def cfa(
             "delay: queues see TCP's bursts (k1), and fibre takes 0.01 ms per km there and back "
             "(k2)"
         )
+    if growth < 1:
+        fault = (
+            f"a growth of {growth:g} cuts the traffic; for {growth:.0%} more, give {1 + growth:g}"
+        )
+        warnings.warn(fault, InputWarning, stacklevel=2)
     if growth != 1:
         topology.notes.append(f"traffic: every rate is multiplied by {growth:g} (--growth)")
+    others = [demand.pop("rates", {}) for demand in demands]
     scenarios = [
-        {
-            "name": name,
-            "rates": [growth * own.get((d["source"], d["target"]), 0.0) for d in demands],
-        }
-        for name, own in topology.matrices.items()
+        {"name": name, "rates": [growth * own.get(name, 0.0) for own in others]}
+        for name in topology.matrices
     ]
     limited = [{"rtt": rtt} | demand | {"rate": growth * demand["rate"]} for demand in demands]
     given = {"links": links, "demands": limited, "line_rates": rates, "scenarios": scenarios}
@@ -98,40 +101,6 @@ def _surviving(instance: CFA, survive: str | Sequence[str], most: float | None) 
     return instance.replace(assumptions=[*instance.assumptions, note]) if kinds else instance
 
 
-def _pair_up(topology: Topology) -> list[str | None]:
-    """Return each link's circuit: the one that the file names, or else with the link back."""
-    links, index = topology.links, topology.positions
-    tail, head = (
-        np.array([index[link[end]] for link in links], np.int64) for end in ("from", "to")
-    )
-    given = [link["circuit"][0] if "circuit" in link else None for link in links]
-    found: list[str | None] = [None] * len(links)
-    uneven = alone = 0
-    for name, members in cables(topology.nodes, tail, head, given).items():
-        own = [links[a] for a in members]
-        if len({frozenset((link["from"], link["to"])) for link in own}) > 1 or len(own) > 2:
-            raise InputError(
-                f'the circuit "{name}" is listed for several links; give each a name of its own'
-            )
-        alone += len(own) == 1
-        for key, choose in (("length", max), ("capacity", min)):
-            if len(values := {link.get(key, 0.0) for link in own}) > 1:
-                uneven += 1
-                for link in own:
-                    link[key] = choose(values)
-        for a in members:
-            found[a] = given[a] or own[0].get("name", name)
-    topology.notes.append("circuits: the two ways of a link are one purchase, paid once (--duplex)")
-    if alone:
-        topology.notes.append(f"circuits: {alone} links have no way back, and are bought alone")
-    if uneven:
-        topology.notes.append(
-            f"circuits: in {uneven} cases the two ways differ; the longer length and the smaller "
-            "capacity count"
-        )
-    return found
-
-
 def _line_rates(given: Any) -> Any:
     """Take "155:100,622:300", or (capacity, price) pairs, or the file's own form."""
     pairs = [part.split(":") for part in given.split(",")] if isinstance(given, str) else given
@@ -146,46 +115,6 @@ def _line_rates(given: Any) -> Any:
             pair = {"capacity": capacity, "price": amount("a line rate's price", pair[1], "number")}
         rates.append(pair)
     return rates
-
-
-def _for_sale(
-    topology: Topology, own_modules: bool, installed: bool, duplex: bool
-) -> list[dict[str, Any]]:
-    """Return the links, with the file's modules and installed capacity where those count."""
-    circuits = _pair_up(topology) if duplex else []
-    links, notes, prices = plain_links(topology), topology.notes, topology.prices
-    if not duplex and any("circuit" in link for link in topology.links):
-        notes.append("the column of circuits is not used: each way is bought alone (--duplex)")
-    for link, circuit in zip(links, circuits, strict=False):
-        link["circuit"] = circuit
-    modular = own_modules and not prices and any("modules" in link for link in topology.links)
-    capacities = [link.pop("capacity", None) for link in links]
-    for link, listed, capacity in zip(links, topology.links, capacities, strict=True):
-        if modular:
-            link["modules"] = [{"capacity": c, "price": p} for c, p in listed.get("modules", ())]
-        elif prices:
-            km = link["length"]
-            link["modules"] = [
-                {"capacity": size, "price": round(fixed + per_km * km, 9)}
-                for size, fixed, per_km in prices
-            ]
-        if capacity and (installed or modular):
-            link["installed"] = capacity
-    buyer = "circuit" if duplex else "direction"
-    if prices:
-        notes.append(
-            f"cost: each {buyer} buys any mix of the price list's {len(prices)} sizes (--prices)"
-        )
-    elif modular:
-        notes.append(
-            f"cost: each {buyer} buys the file's modules on top of what is installed; set-up and "
-            "routing costs are left out (--continuous)"
-        )
-    elif own_modules:
-        notes.append("cost: any capacity can be had, at 1 per Mbit/s and km (--line-rates)")
-    if any(capacities) and not (installed or modular):
-        notes.append("capacity: the links' own is set aside, and all is bought anew (--installed)")
-    return links
 
 
 def _longest_route(topology: Topology, demands: list[dict[str, Any]]) -> float:

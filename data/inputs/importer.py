@@ -1,26 +1,30 @@
 """From a user's network to an instance of any of the three problems."""
 
-import csv
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Literal, NamedTuple
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Literal, NamedTuple
+
+from msgspec import Meta
 
 from ...core.errors import InputError, unknown
 from ...core.files import within
 from ...core.host import insulated
-from ...core.options import with_options
-from ..fields import sequence
+from ...core.options import Positive, with_options
 from ..instance import Instance
 from ..notation.amounts import Decimal
 from ..notation.columns import LINKS, NODES, PRICES, PROGRAMS, SERVERS, UNICAST, VIEWING, Schema
 from . import assume, library, routing
 from .capacity import cfa
+from .graphs.unused import check_edges
 from .matrices import find_matrices, read_matrices
 from .mirror import settle_directions
 from .sources import Reader, file_title, read_demands
 from .tables.catalogue import LibrarySheets
-from .tables.header import NamedColumns
-from .tables.network import lists_all_nodes, named, note_sheets, pick, place_nodes, table_topology
+from .tables.choices import Choices, listed, named_columns, pairs_of
+from .tables.network import lists_all_nodes, place_nodes, table_topology
 from .tables.prices import price_list
+from .tables.roles import named, note_sheets, pick
+from .tables.settings import holds_settings, read_settings, with_workbook
 from .tables.sheet import Sheet
 from .tidy import check_ends, tidy_demands, tidy_links
 from .topology import Topology
@@ -49,7 +53,10 @@ BUILDERS = {
     "vprp": Builder(library.vprp, True),
     "cfa": Builder(cfa, buys=True),
 }
-READING = ("directed", "encoding", "decimal", "coordinates", "columns", "mirror")
+READING = (
+    *("directed", "encoding", "decimal", "coordinates", "mirror"),
+    *("columns", "ignore", "where", "percentile", "term"),
+)
 
 
 @insulated
@@ -71,27 +78,27 @@ def import_network(problem: str, topology: Any, demands: Any = None, **settings:
     if isinstance(demands, list | tuple | Mapping) and not buys:
         raise InputError(f"{problem} takes one traffic matrix; give one, or import cfa")
     buying = (
-        Buying(settings.pop("prices", None), _names(settings.pop("matrices", ()))) if buys else None
+        Buying(settings.pop("prices", None), listed(settings.pop("matrices", ()))) if buys else None
     )
-    found, tables = read_network(topology, demands, settings, files, buying)
-    build = with_options(build, settings, f"import {problem}")
-    return build(found, tables) if takes_library else build(found)
+    found, tables, choices = _with_flags(settings)(
+        topology, demands, settings.pop("nodes", None), files, buying
+    )
+    build = with_options(build, with_workbook(settings, found), f"import {problem}")
+    instance = build(found, tables) if takes_library else build(found)
+    choices.check_met()
+    return instance
 
 
-def read_network(
-    topology: Any,
-    demands: Any,
-    settings: dict[str, Any],
-    files: dict[str, Any] | None = None,
-    buying: Buying | None = None,
-) -> tuple[Topology, LibrarySheets]:
-    """Read and tidy a network, taking what concerns that out of `settings`.
+def read_network(topology: Any, demands: Any, settings: dict[str, Any], buying: Buying) -> Topology:
+    """Read and tidy a network and its one traffic matrix, taking their flags out of `settings`."""
+    read = _with_flags(settings)
+    found, _, choices = read(topology, demands, settings.pop("nodes", None), None, buying)
+    choices.check_met()
+    return found
 
-    `files` are the tables of a video library, where one is wanted.
-    """
-    options = {key: settings.pop(key) for key in READING if key in settings}
-    read = with_options(_read, options, "import")
-    return read(topology, demands, settings.pop("nodes", None), files, buying)
+
+def _with_flags(settings: dict[str, Any]) -> Callable[..., tuple[Topology, LibrarySheets, Choices]]:
+    return with_options(_read, {k: settings.pop(k) for k in READING if k in settings}, "import")
 
 
 def _read(
@@ -105,84 +112,113 @@ def _read(
     encoding: str | None = None,
     decimal: Decimal | None = None,
     coordinates: Literal["degrees", "pixels"] | None = None,
-    columns: str | dict[str, str | int] | None = None,
+    columns: str | dict[str, Any] | None = None,
+    ignore: str | list[str | int] | None = None,
+    where: str | dict[str, Any] | None = None,
+    percentile: Annotated[float, Meta(ge=1, le=100)] | None = None,
+    term: Positive | None = None,
     mirror: bool | None = None,
-) -> tuple[Topology, LibrarySheets]:
-    reader = Reader(encoding, decimal, NamedColumns.parse(columns))
-    content, place = reader.content(source, "links"), _place(source, "the network")
-    if isinstance(content, str):
-        raise InputError(f"{place}: these are demands; give the .graph file, and this as --demands")
-    links, book = None, []
-    if isinstance(content, Topology):
-        topology = content
-    else:
-        links = pick(content, "links", LINKS)
-        book = [sheet for sheet in content if sheet is not links]
-        topology = table_topology(links, file_title(place) if place != "the network" else "")
-
-    def table(role: str, given: Any, schema: Schema) -> Sheet | None:
-        if given is None:
-            return named(book, role, schema)
-        return pick(reader.sheets(given, role), role, schema)
+) -> tuple[Topology, LibrarySheets, Choices]:
+    choices = Choices(
+        columns=named_columns(columns),
+        ignored=listed(ignore),
+        where=pairs_of("where", where, "Status=Active"),
+        percentile=percentile,
+        term=term,
+    )
+    reader = Reader(encoding, decimal, choices)
+    place = _place(source, "the network")
+    sources = _Sources(reader)
+    topology = sources.network(source, place, buys=buying is not None)
 
     assume.note_drawn_lengths(topology)
-    listed = table("nodes", nodes, NODES)
-    if listed and nodes is None and not lists_all_nodes(listed, topology):
-        listed = None
-    if listed:
-        place_nodes(topology, listed)
+    sites = sources.table("nodes", nodes, NODES)
+    if sites and (nodes is not None or lists_all_nodes(sites, topology)):
+        place_nodes(topology, sites)
+    elif sites:
+        sources.used.remove(sites)
     with within(None if topology.tabular else place):
         tidy_links(topology, directed)
         check_ends(topology.demands or [], topology.positions)
     assume.plane(topology, coordinates)
 
-    prices = table("prices", buying.prices, PRICES) if buying else None
-    if prices:
-        topology.prices = price_list(prices, topology.notes)
-    several = []
-    if buying and buying.matrices is not None:
-        several = find_matrices(reader, demands, book, buying.matrices)
-    if several:
-        read_matrices(several, topology)
-        settle_directions(topology, mirror)
-        used = [links, listed, prices, *(part for _, part in several if isinstance(part, Sheet))]
-        note_sheets(reader.opened, used, topology.notes)
-        reader.named.check_found()
-        return topology, LibrarySheets()
-    traffic = (
-        named(book, "demands", UNICAST) if demands is None else reader.content(demands, "demands")
-    )
-    if isinstance(traffic, list):
-        counts = files is not None and any(sheet.header(VIEWING) for sheet in traffic)
-        traffic = pick(traffic, "demands", VIEWING if counts else UNICAST)
-    used, tables = [links, listed, traffic if isinstance(traffic, Sheet) else None], LibrarySheets()
+    if buying and (prices := sources.table("prices", buying.prices, PRICES)):
+        topology.quotes = price_list(prices, topology.notes)
+    tables = LibrarySheets()
     if files is not None:
-        tables.programs = table("programs", files.get("programs"), PROGRAMS)
-        tables.servers = table("servers", files["servers"], SERVERS)
-        if isinstance(traffic, Sheet) and tables.take_viewing(traffic, topology):
-            traffic = None
-    if traffic is not None:
-        if topology.demands:
-            topology.notes.append(f"the network's own {len(topology.demands)} demands are replaced")
-        topology.demands = read_demands(traffic, topology, _place(demands, "the demands"))
-    tidy_demands(topology)
+        tables.programs = sources.table("programs", files.get("programs"), PROGRAMS)
+        tables.servers = sources.table("servers", files["servers"], SERVERS)
+    wanted = buying.matrices if buying else None
+    if wanted is None or not sources.matrices(demands, wanted, topology):
+        sources.traffic(demands, topology, None if files is None else tables)
     if tables.viewing is None:
         settle_directions(topology, mirror, viewing=files is not None)
-    note_sheets(reader.opened, [*used, prices, tables.programs, tables.servers], topology.notes)
-    schemas = (tables.programs, PROGRAMS), (tables.servers, SERVERS), (tables.viewing, VIEWING)
-    for sheet, schema in schemas:
-        if sheet and reader.named.pairs and sheet.has_records(schema):
-            sheet.records(schema, [])  # to find the named columns, as these are read later
-    reader.named.check_found()
-    return topology, tables
+    note_sheets(reader.opened, sources.used, topology.notes)
+    return topology, tables, choices
+
+
+@dataclass
+class _Sources:
+    """Finds each table in its own file, or else in the network's workbook."""
+
+    reader: Reader
+    book: list[Sheet] = field(default_factory=list)  # the sheets beside the links
+    used: list[Sheet | None] = field(default_factory=list)
+
+    def network(self, source: Any, place: str, buys: bool) -> Topology:
+        content = self.reader.content(source, "links")
+        if isinstance(content, str):
+            raise InputError(
+                f"{place}: these are demands; give the .graph file, and this as --demands"
+            )
+        if isinstance(content, Topology):
+            check_edges(place, content, self.reader.choices, buys)
+            return content
+        flags = next(filter(holds_settings, content), None)
+        sheets = [sheet for sheet in content if sheet is not flags] or content
+        links = pick(sheets, "links", LINKS)
+        self.book = [sheet for sheet in sheets if sheet is not links]
+        self.used += [links, flags]
+        topology = table_topology(links, file_title(place) if place != "the network" else "", buys)
+        if flags:
+            topology.settings = read_settings(flags)
+        return topology
+
+    def table(self, role: str, given: Any, schema: Schema) -> Sheet | None:
+        if given is None:
+            self.used.append(named(self.book, role, schema))
+        else:
+            self.used.append(pick(self.reader.sheets(given, role), role, schema))
+        return self.used[-1]
+
+    def matrices(self, given: Any, wanted: Sequence[str], topology: Topology) -> bool:
+        """Read the traffic if it is several matrices, and say whether it was."""
+        several = find_matrices(self.reader, given, self.book, wanted)
+        if several:
+            read_matrices(several, topology)
+            self.used += [part for _, part in several if isinstance(part, Sheet)]
+        return bool(several)
+
+    def traffic(self, given: Any, topology: Topology, library: LibrarySheets | None) -> None:
+        """Read one traffic matrix; or leave the sheet to the `library`, if it counts streams."""
+        traffic: Topology | str | Sheet | None
+        if given is None:
+            traffic = named(self.book, "demands", UNICAST)
+        elif isinstance(content := self.reader.content(given, "demands"), list):
+            counts = library is not None and any(sheet.header(VIEWING) for sheet in content)
+            traffic = pick(content, "demands", VIEWING if counts else UNICAST)
+        else:
+            traffic = content
+        if isinstance(traffic, Sheet):
+            self.used.append(traffic)
+            if library is not None and library.take_viewing(traffic, topology):
+                traffic = None
+        if traffic is not None:
+            if own := len(topology.demands or ()):
+                topology.notes.append(f"the network's own {own} demands are replaced")
+            topology.demands = read_demands(traffic, topology, _place(given, "the demands"))
+        tidy_demands(topology)
 
 
 def _place(source: Any, otherwise: str) -> str:
     return otherwise if hasattr(source, "columns") or hasattr(source, "edges") else str(source)
-
-
-def _names(given: Any) -> list[str]:
-    listed = (
-        next(csv.reader([given]), []) if isinstance(given, str) else sequence("matrices", given)
-    )
-    return [str(name).strip() for name in listed]

@@ -8,8 +8,10 @@ from ...core.errors import InputError, listing, unknown
 from .. import fields
 from ..notation.columns import UNICAST
 from .sources import Content, Reader, file_title, read_demands
-from .tables.network import traffic_sheets
+from .tables.roles import traffic_sheets
 from .tables.sheet import Sheet
+from .tables.table import Table
+from .tables.traffic import rate_columns
 from .tidy import STRICTEST, tidy_demands
 from .topology import Topology
 
@@ -54,29 +56,26 @@ def _parts(content: Content, alone: bool, wanted: Sequence[str]) -> Iterator[Mat
         yield "", content
         return
     folded = [name.casefold() for name in wanted]
-    sheets = [sheet for sheet in content if sheet.title.casefold() in folded]
-    if titled := bool(sheets):
-        yield from ((sheet.title, sheet) for sheet in sheets)
-    for sheet in (
-        ()
-        if titled
-        else (sheets := traffic_sheets(content, alone) or content * (alone and len(content) == 1))
-    ):
-        stem = sheet.title * (len(sheets) > 1)
-        if wanted:
-            sheet = replace(
-                sheet,
-                named=replace(
-                    sheet.named, pairs=sheet.named.pairs + [("rate", name) for name in wanted]
-                ),
-            )
-        header = sheet.header(UNICAST)
-        if header is None or (len(header.columns["rate"]) == 1 and not wanted):
+    if titled := [sheet for sheet in content if sheet.title.casefold() in folded]:
+        yield from ((sheet.title, sheet) for sheet in titled)
+        return
+    sheets = traffic_sheets(content, alone)
+    if not sheets and alone and len(content) == 1:
+        sheets = content
+    for sheet in sheets:
+        stem = sheet.title if len(sheets) > 1 else ""
+        named = [*sheet.choices.columns, *(("rate", name) for name in wanted)]
+        sheet = replace(sheet, choices=replace(sheet.choices, columns=named))
+        if sheet.header(UNICAST) is None:
             yield stem, sheet
             continue
-        sheet.named.found.update(sheet.named.positions(header.titles, UNICAST))
-        for c in header.columns["rate"]:
-            yield f"{stem} {header.titles[c]}".strip(), sheet.choosing({"rate": c})
+        table = Table(sheet, UNICAST, [])
+        columns = rate_columns(table).matrices
+        if len(columns) == 1 and not wanted:
+            yield stem, sheet
+            continue
+        for c in columns:
+            yield f"{stem} {table.titles[c]}".strip(), replace(sheet, rate_column=c)
 
 
 def read_matrices(matrices: list[Matrix], topology: Topology) -> None:
@@ -86,31 +85,36 @@ def read_matrices(matrices: list[Matrix], topology: Topology) -> None:
         "matrices", [None] * len(matrices), (name or "traffic" for name, _ in matrices)
     )
     for name, (_, content) in zip(names, matrices, strict=True):
-        own = replace(topology, notes=[])
-        own.demands = read_demands(content, own, name)
-        tidy_demands(own)
-        if any("client" in demand for demand in own.demands):
-            raise InputError(f"{name}: CFA needs demands with a source, a target and a rate")
-        for note in own.notes:
-            stem, _, unused = note.partition("columns that are not used: ")
-            left = [t for t in unused.split(", ") if not any(n.endswith(t) for n in names)]
-            note = (
-                note
-                if stem or not unused
-                else f"columns that are not used: {', '.join(left)}" * bool(left)
-            )
-            topology.notes += [note] * bool(note and note not in topology.notes)
-        rates = {(d["source"], d["target"]): d["rate"] for d in own.demands}
-        for pair, demand in zip(rates, own.demands, strict=True):
-            first = merged.setdefault(pair, demand | {"rate": demand["rate"] * (name == names[0])})
+        for pair, demand in _by_pair(name, content, topology).items():
+            first = merged.setdefault(pair, demand | {"rate": 0.0, "rates": {}})
+            if name == names[0]:
+                first["rate"] = demand["rate"]
+            else:
+                first["rates"][name] = demand["rate"]
             for key in STRICTEST.keys() & demand.keys():
                 first[key] = STRICTEST[key](demand[key], first.get(key, demand[key]))
-        if name != names[0]:
-            topology.matrices[name] = rates
     topology.demands = list(merged.values())
+    topology.matrices = list(names[1:])
     if topology.matrices:
         topology.notes.append(
-            f"traffic: {names[0]} is the normal state, and each of "
-            f"{listing(list(topology.matrices))} "
+            f"traffic: {names[0]} is the normal state, and each of {listing(topology.matrices)} "
             "a scenario that the same purchase must serve (--matrices)"
         )
+
+
+def _by_pair(name: str, content: Any, topology: Topology) -> dict[tuple[str, str], dict[str, Any]]:
+    own = replace(topology, notes=[])
+    own.demands = read_demands(content, own, name)
+    tidy_demands(own)
+    topology.notes += [note for note in own.notes if note not in topology.notes]
+    demands: dict[tuple[str, str], dict[str, Any]] = {}
+    for demand in own.demands:
+        if "client" in demand:
+            raise InputError(f"{name}: CFA needs demands with a source, a target and a rate")
+        pair = demand["source"], demand["target"]
+        if demands.setdefault(pair, demand) is not demand:
+            raise InputError(
+                f"{name}: {pair[0]} to {pair[1]} is listed with two different targets; with "
+                "several matrices, give each pair one row"
+            )
+    return demands

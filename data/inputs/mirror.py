@@ -3,9 +3,8 @@
 from typing import Any
 
 from .assume import NEARLY_ALL
+from .tidy import Pair
 from .topology import Topology
-
-Pair = tuple[str, str]
 
 
 def settle_directions(topology: Topology, mirror: bool | None, viewing: bool = False) -> None:
@@ -22,10 +21,10 @@ def settle_directions(topology: Topology, mirror: bool | None, viewing: bool = F
     one_way = bool(single) and len(single) >= NEARLY_ALL * pairs and _has_way_back(topology)
     listed = f"traffic: {len(single)} of {pairs} pairs of nodes are listed one way only"
     if mirror:
-        _mirror(topology, demands)
+        _mirror(demands)
         topology.notes.append(f"{listed}, and get the same rate back (--mirror)")
     elif one_way and mirror is None and viewing and _ends_mix(single):
-        _mirror(topology, demands)
+        _mirror(demands)
         topology.notes.append(f"{listed}, so both ends count as viewers (--no-mirror)")
     elif one_way:
         topology.notes.append(
@@ -48,21 +47,31 @@ def _ends_mix(ways: set[Pair]) -> bool:
     return any(target in sources for _, target in ways)
 
 
-def _mirror(topology: Topology, demands: list[dict[str, Any]]) -> None:
+def _mirror(demands: list[dict[str, Any]]) -> None:
     """Add the missing ways back, in each matrix by itself."""
-    unicast = {_pair(demand): demand for demand in demands if "source" in demand}
-    normal = _both_ways({pair: demand["rate"] for pair, demand in unicast.items()})
-    for (source, target), demand in list(unicast.items()):
-        if (target, source) not in unicast:
-            back = demand | {"source": target, "target": source}
-            unicast[target, source] = back
+    unicast = [demand for demand in demands if "source" in demand]
+    listed = {(_pair(demand), matrix) for demand in unicast for matrix in _rates(demand)}
+    originals = [(demand, _rates(demand)) for demand in unicast]
+    first = {_pair(demand): demand for demand in reversed(unicast)}
+    for demand, rates in originals:
+        source, target = _pair(demand)
+        way_back = target, source
+        missing = {
+            matrix: rate for matrix, rate in rates.items() if (way_back, matrix) not in listed
+        }
+        if not missing:
+            continue
+        back = first.get(way_back)
+        if back is None:
+            back = demand | {"source": target, "target": source, "rate": 0.0, "rates": {}}
             demands.append(back)
-    for pair, demand in unicast.items():
-        demand["rate"] = normal.get(pair, 0.0)
-    topology.matrices = {name: _both_ways(rates) for name, rates in topology.matrices.items()}
+        back["rate"] += missing.pop(None, 0.0)
+        back["rates"] = back.get("rates", {}) | missing
+        if not back["rates"]:
+            del back["rates"]
 
 
-def _both_ways(rates: dict[Pair, float]) -> dict[Pair, float]:
-    given = {pair: rate for pair, rate in rates.items() if rate}
-    back = {(target, source): rate for (source, target), rate in given.items()}
-    return back | given
+def _rates(demand: dict[str, Any]) -> dict[str | None, float]:
+    """Return a demand's rates above 0 by matrix, with None for the normal one."""
+    rates = {None: demand["rate"], **demand.get("rates", {})}
+    return {matrix: rate for matrix, rate in rates.items() if rate}

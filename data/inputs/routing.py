@@ -16,6 +16,9 @@ from . import assume
 from .tidy import unhonoured
 from .topology import Topology
 
+# What a link may have as it is read, and a file has in another form or not at all.
+READ_ONLY = ("modules", "circuit", "prices", "capacity_on_sale")
+
 
 def common_fields(topology: Topology) -> dict[str, Any]:
     """Return the fields that every instance takes from its topology."""
@@ -29,10 +32,7 @@ def common_fields(topology: Topology) -> dict[str, Any]:
 
 def plain_links(topology: Topology) -> list[dict[str, Any]]:
     """Return the links with the keys of the file format alone."""
-    return [
-        {key: v for key, v in link.items() if key not in ("modules", "circuit")}
-        for link in topology.links
-    ]
+    return [{key: v for key, v in link.items() if key not in READ_ONLY} for link in topology.links]
 
 
 def without(topology: Topology, demands: list[dict[str, Any]], *keys: str) -> list[dict[str, Any]]:

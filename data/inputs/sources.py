@@ -19,11 +19,11 @@ from .graphs.gml import read_gml
 from .graphs.graphml import parse_xml, read_graphml
 from .graphs.nodelink import from_node_link
 from .spellings import Spellings
+from .tables.choices import Choices
 from .tables.delimited import from_frame, from_text
 from .tables.excel import from_workbook
-from .tables.header import NamedColumns
-from .tables.network import table_demands
 from .tables.sheet import Sheet
+from .tables.traffic import table_demands
 from .tidy import ENDS, check_ends
 from .topology import Topology
 
@@ -41,7 +41,7 @@ class Reader:
 
     encoding: str | None = None
     decimal: Decimal | None = None
-    named: NamedColumns = field(default_factory=NamedColumns)
+    choices: Choices = field(default_factory=Choices)
     opened: list[Sheet] = field(default_factory=list)  # every sheet so far
 
     def content(self, source: Any, role: str) -> Content:
@@ -58,8 +58,11 @@ class Reader:
             with within(source):
                 found = self._file(Path(source))
         for sheet in found if isinstance(found, list) else ():
-            sheet.decimal, sheet.named = self.decimal, self.named
+            sheet.decimal = self.decimal
+            sheet.choices = self.choices
             self.opened.append(sheet)
+        if isinstance(found, list) and len(found) > 1:
+            return [sheet for sheet in found if not self.choices.ignores(sheet.title)] or found
         return found
 
     def sheets(self, source: Any, role: str) -> list[Sheet]:
@@ -79,7 +82,7 @@ class Reader:
             )
         text = re.sub("\r\n?", "\n", decode(raw, path, self.encoding)).rstrip("\x1a")
         head, title = re.sub(r"(?m)^[ \t]*#.*", "", text[:SNIFFED]).strip(), file_title(path)
-        if re.match(r"<[?!\w]", head):
+        if re.match(r"<[?!]|<(graphml|network)\s|<\w[^\0]*(</|/>)|<graphml", head):
             root = parse_xml(text)
             if root.tag not in ("graphml", "network"):
                 raise InputError(f"<{root.tag}> is neither GraphML nor SNDlib; convert it to one")
@@ -96,6 +99,8 @@ class Reader:
             return repetita_brite.read_brite(text, title)
         if re.search(r"(?im)^[ \t]*graph\s*\[", head):
             return read_gml(text, title)
+        if re.search(r"(?m)^[\w\"']+:[ \t]*\n\s*(- +\{?)?[\w\"']+:\s|\A(---\s+)?- +\{?\w+: ", head):
+            raise InputError("this looks like YAML, a format that is not read; save it as CSV")
         return [from_text(text, str(path))]
 
 

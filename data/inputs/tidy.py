@@ -9,8 +9,10 @@ import networkx as nx
 from ...core.errors import InputError, InputWarning, listing
 from .. import fields
 from ..limits import MOST_NODES
+from .risk_lists import read_risks
 from .topology import Topology
 
+Pair = tuple[str, str]
 ENDS = ("from", "to", "source", "target", "client")
 STRICTEST = {"rtt": min, "latency": min, "loss": min, "throughput": max}
 
@@ -35,6 +37,7 @@ def tidy_links(topology: Topology, directed: bool) -> None:
     if not 0 < len(topology.nodes) <= MOST_NODES:
         raise InputError(f"there are {len(topology.nodes):,} nodes; give from 1 to {MOST_NODES:,}")
     check_ends(topology.links, topology.positions)
+    read_risks(topology.links, topology.notes)
     notes, listed = topology.notes, [k for k in topology.links if k["from"] != k["to"]]
     if loops := len(topology.links) - len(listed):
         notes.append(f"{loops} links from a node to itself carry nothing, and are left out")
@@ -42,6 +45,13 @@ def tidy_links(topology: Topology, directed: bool) -> None:
     mirrored = {pair for pair in pairs if pair[::-1] in pairs}
     if not topology.tabular and (len(mirrored) < len(pairs) or len(pairs) == 2):
         mirrored = set()  # in an undirected graph, a few such pairs are parallel links
+    separate = _separate_circuits(listed, mirrored)
+    mirrored -= separate
+    if separate:
+        notes.append(
+            f"{len(separate) // 2} pairs of nodes are listed both ways under different circuits, "
+            "and each circuit runs both ways (--directed)"
+        )
     if mirrored:
         notes.append(f"{len(mirrored) // 2} pairs of nodes are listed both ways, and not doubled")
     topology.links = []
@@ -55,6 +65,38 @@ def tidy_links(topology: Topology, directed: bool) -> None:
     if doubled := len(topology.links) - len(listed):
         notes.append(f"{doubled} links run both ways, each way at the full capacity (--directed)")
     _describe(topology)
+
+
+def _separate_circuits(links: list[dict[str, Any]], mirrored: set[Pair]) -> set[Pair]:
+    """Return the pairs whose rows in the two directions share no circuit, though all name one."""
+    rows: dict[Pair, list[dict[str, Any]]] = {pair: [] for pair in mirrored}
+    for link in links:
+        rows.get((link["from"], link["to"]), []).append(link)
+
+    def circuits(pair: Pair) -> list[str]:
+        return [link.get("circuit", [""])[0] for link in rows[pair]]
+
+    def sizes(pair: Pair) -> Counter[tuple[Any, ...]]:
+        return Counter((link.get("capacity"), link.get("length")) for link in rows[pair])
+
+    separate = set()
+    for pair in mirrored:
+        back = pair[1], pair[0]
+        there, again = circuits(pair), circuits(back)
+        if all(there) and all(again) and set(there).isdisjoint(again):
+            separate.add(pair)
+        elif all(there) and all(again) and sorted(there) != sorted(again):
+            raise InputError(
+                f"between {pair[0]} and {pair[1]}, some circuits are listed both ways and some one "
+                "way; list all alike, or say --directed"
+            )
+    everywhere = len(separate) > 2 and sum(len(rows[pair]) for pair in separate) == len(links)
+    if everywhere and all(sizes(pair) == sizes((pair[1], pair[0])) for pair in separate):
+        raise InputError(
+            "every link is listed both ways, each way under a circuit of its own; if the two rows "
+            "are one circuit, --ignore the column of circuits, and if not, list both from one end"
+        )
+    return separate
 
 
 def _describe(topology: Topology) -> None:
@@ -73,24 +115,26 @@ def _describe(topology: Topology) -> None:
 
 
 def tidy_demands(topology: Topology) -> None:
-    """Add up repeated pairs, drop zeros, and name the demands that have no path."""
+    """Add up demands that agree but for their rate, drop zeros, and name those with no path."""
     if topology.demands is None:
         return
     notes, merged = topology.notes, dict[tuple[Any, ...], dict[str, Any]]()
     wanted = [d for d in topology.demands if d.get("rate") or d.get("down") or d.get("up")]
     for number, demand in enumerate(wanted):
         # Each row of a client is a demand of its own, free to choose its replica.
-        key = (number,) if "client" in demand else (demand["source"], demand["target"])
+        key: tuple[Any, ...] = (number,)
+        if "client" not in demand:
+            key = tuple(demand.get(field) for field in ("source", "target", *STRICTEST))
         if (first := merged.setdefault(key, demand)) is not demand:
             first["rate"] += demand["rate"]
-            for target in STRICTEST.keys() & demand.keys():
-                first[target] = STRICTEST[target](demand[target], first.get(target, demand[target]))
     if zeros := len(topology.demands) - len(wanted):
         notes.append(f"{zeros} demands of rate 0 are left out")
     if repeats := len(wanted) - len(merged):
         notes.append(f"{repeats} demands repeat a pair of nodes, and are added to the first")
     topology.demands = list(merged.values())
-    pairs = [key for key in merged if len(key) == 2]
+    pairs = list(dict.fromkeys(key[:2] for key in merged if len(key) > 1))
+    if apart := sum(len(key) > 1 for key in merged) - len(pairs):
+        notes.append(f"{apart} demands repeat a pair of nodes with other targets, and stay apart")
     if local := sum(source == target for source, target in pairs):
         notes.append(f"{local} demands from a node to itself stay, and load no link")
     if not merged:
@@ -99,7 +143,7 @@ def tidy_demands(topology: Topology) -> None:
     graph.add_nodes_from(topology.nodes)
     parts = nx.condensation(graph)
     part = parts.graph["mapping"]
-    apart = [(s, t) for s, t in pairs if part[s] != part[t]]
-    if lost := [f"{s}->{t}" for s, t in apart if not nx.has_path(parts, part[s], part[t])]:
+    across = [(s, t) for s, t in pairs if part[s] != part[t]]
+    if lost := [f"{s}->{t}" for s, t in across if not nx.has_path(parts, part[s], part[t])]:
         remedy = "add links, or remove them"
         unhonoured(topology, f"no path serves the demands {listing(lost)}; {remedy}")

@@ -1,5 +1,6 @@
 """A network as it was read: what its source gives, and nothing assumed."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, TypeAlias
 
@@ -15,11 +16,25 @@ class Price(NamedTuple):
     per_km: float
 
 
+class Quote(NamedTuple):
+    """A price at a `place` in a list. It is for one `route` or any, and for a band of lengths.
+
+    A route is its two ends, or one name.
+    """
+
+    price: Price
+    place: str = ""
+    route: tuple[str, ...] = ()
+    shortest: float = 0.0
+    longest: float = math.inf
+
+
 @dataclass
 class Topology:
     """Links and demands, as dictionaries with the keys of the file format.
 
-    Any of a link's numbers may be absent, and it may have "modules" as (capacity, price) pairs.
+    Any of a link's numbers may be absent, and it may have "modules" as (capacity, price) pairs, or
+    "prices" of its own. A demand has its "rates" in the further traffic `matrices`, by their names.
     Until it is tidied, a link runs both ways unless it is marked "directed". `demands` is None if
     the source has no traffic matrix. `notes` has a line for each thing that was tidied or assumed.
     """
@@ -32,9 +47,9 @@ class Topology:
     notes: list[str] = field(default_factory=list)
     plane: Plane | None = None  # None where the source does not say
     tabular: bool = False  # whether any pair that is listed both ways means one link
-    prices: list[Price] | None = None
-    # Further traffic matrices by name, each with a rate for every pair of nodes that has any.
-    matrices: dict[str, dict[tuple[str, str], float]] = field(default_factory=dict)
+    quotes: list[Quote] = field(default_factory=list)
+    matrices: list[str] = field(default_factory=list)
+    settings: dict[str, Any] = field(default_factory=dict)  # flags that a workbook sets
 
     @property
     def positions(self) -> dict[str, int]:

@@ -1,18 +1,23 @@
 """Graphs with attributes on nodes and edges: what GML, GraphML and networkx have in common."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any
+
+import numpy as np
 
 from ....core.errors import InputError, listing, unknown
 from ... import fields
 from ...notation import attributes
 from ...notation.amounts import amount
 from ...notation.attributes import Attributes, is_directed, lookup, present, spelling, without
+from ...notation.columns import LINK_DETAILS, match
 from ..tables.cells import name
 from ..topology import Topology, coordinates_of
 from .numbers import NumberReader
 
 LABELS = ("label", "name", "Label", "Name", "LABEL", "NAME")
+EDGE_FORM = ("id", "key", "source", "target", "directed")
 MOST_NAMED = 12  # attributes in a note; the Topology Zoo's graphs have about 30
 
 
@@ -65,11 +70,15 @@ def from_attributes(
     for owner, whose, records, known in (
         ("graph", "the graph's", [graph], ("directed", "multigraph", "name")),
         ("node", "the nodes'", nodes, ("id",)),
-        ("edge", "the edges'", edges, ("id", "key", "source", "target", "directed")),
+        ("edge", "the edges'", edges, EDGE_FORM),
     ):
         listed = (key for record in records for key in without(record, *known))
         used = numbers.used[owner]
         notes += left_out(f"{whose} attributes", (key for key in listed if key not in used))
+    # Read as a routing cost, a price is still no part of a purchase.
+    used = {title for title in numbers.used["edge"] if "price" not in title.lower()}
+    for link in links:
+        link["others"] = {t: value for t, value in link["others"].items() if t not in used}
     return Topology(title, list(names.values()), links, points, demands, notes, plane)
 
 
@@ -101,8 +110,27 @@ def _link(
         "from": _node(place, _key(place, edge, "source"), names),
         "to": _node(place, _key(place, edge, "target"), names),
         **numbers.of_edge(place, edge),
+        **_details(edge, numbers),
         "directed": is_directed(f"{place}: directed", lookup(edge, "directed"), directed),
     }
+
+
+def _details(edge: Attributes, numbers: NumberReader) -> dict[str, Any]:
+    """Return an edge's shared risks, and under "others" what is no part of the graph's form."""
+    details: dict[str, Any] = {"others": without(edge, *EDGE_FORM)}
+    for title, value in edge.items():
+        if _lists_risks(title):
+            listed = value if isinstance(value, list | tuple | set | np.ndarray) else [value]
+            details.setdefault("risks", []).extend(sorted(map(name, listed)))
+            numbers.used["edge"].add(title)
+    return details
+
+
+@lru_cache(maxsize=1000)
+def _lists_risks(title: str) -> bool:
+    """A drawing's "group" is no risk, though a table's may be."""
+    key, _ = match(title.rstrip("0123456789"), LINK_DETAILS) or ("", "")
+    return key == "risk" and not title.lower().startswith("group")
 
 
 def _one_way(links: list[dict[str, Any]]) -> list[str]:

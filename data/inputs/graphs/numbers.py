@@ -7,13 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from ...notation.amounts import amount, unit_factor
+from ...notation.amounts import amount
 from ...notation.attributes import Attributes, lookup, missing, spelling
 from ...notation.columns import LINKS, NODES, match
 from ...notation.graph_units import Unit, edge_units, stated_units
+from ...notation.plausible import check_plausible
+from ...notation.scales import Heading, scale_of
+from ..tables.cells import states_unit
 
-OC_1 = 51.84  # Mbit/s
-SPEED = re.compile(r"OC-?(\d{1,4})c?\b|(?<![\d.,/-])(\d{1,6}(?:\.\d+)? ?[KMGT]b(?:ps|it/s|/s))")
+SPEED = re.compile(r"(OC-?\d{1,4}c?)\b|(?<![\d.,/-])(\d{1,6}(?:\.\d+)? ?[KMGT]b(?:ps|it/s|/s))")
 ZOO_SPEED = ("LinkSpeed", "LinkSpeedUnits", "LinkSpeedRaw")
 ZOO_WORDS = ("LinkType", "LinkLabel", "LinkSpeed")
 GAPS = ("nan", "+nan", "-nan", "<na>", "na", "n/a", "none", "null")  # as text in a number's place
@@ -61,9 +63,7 @@ class NumberReader:
         if "LinkSpeedRaw" in zoo:  # the Topology Zoo's speed, in bit/s
             found["capacity"] = amount(f"{place}: LinkSpeedRaw", zoo["LinkSpeedRaw"], "rate", 1e-6)
         elif worded := SPEED.search(" ".join(words.values())):
-            carrier, speed = worded.groups()
-            rate = amount(place, speed, "rate") if speed else round(OC_1 * int(carrier), 2)
-            found["capacity"] = rate
+            found["capacity"] = amount(place, worded[0], "rate")
             self.used["edge"].update(key for key in words if worded[0] in words[key])
         elif re.fullmatch(r"[\d.]+", speed := str(zoo.get("LinkSpeed"))):
             unit = str(zoo.get("LinkSpeedUnits", ""))
@@ -95,12 +95,14 @@ class NumberReader:
             self.used[owner].add(title)
             if _gap(value):
                 continue
-            kind = schema[key].kind
-            factor = unit_factor(unit, kind)
-            if unit and factor is None and kind in ("rate", "length"):
-                self.notes[f'{key}: "{unit}" in the attribute {title} is no known unit'] = None
+            column = schema[key]
+            scale = scale_of(Heading(place, title, unit), key, column) if unit else None
+            factor = scale.factor if scale else self.factor(key, own)
             value = value.item() if isinstance(value, np.integer | np.floating) else value
-            found[key] = amount(f"{place}: {title}", value, kind, factor or self.factor(key, own))
+            found[key] = amount(f"{place}: {title}", value, column.kind, factor)
+            stated = bool(scale or states_unit(value) or key in own or key in self.units)
+            remedy = f'an attribute {key}_unit of "{{}}" on the graph'
+            check_plausible(f"{place}: {title}", found[key], column, stated, remedy)
         return found
 
 

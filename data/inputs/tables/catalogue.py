@@ -13,8 +13,11 @@ from ..spellings import Spellings
 from ..topology import Topology
 from .cells import name
 from .header import HEADER_WITHIN
-from .node_matrix import find_matrix
+from .node_matrix import Labels, find_matrix
+from .samples import over_time
 from .sheet import Sheet
+from .table import Table, read_records
+from .unused import quoted
 
 
 class Catalogue(NamedTuple):
@@ -39,6 +42,12 @@ class LibrarySheets:
         nodes = Spellings(topology.nodes)
         traffic = any(sheet.header(s) is not None for s in (columns.UNICAST, columns.ANYCAST))
         of_nodes = any(name(row.cells[0]) in nodes for row in sheet.rows[:HEADER_WITHIN])
+        if of_nodes and self.programs is not None:  # the programs may be along the top
+            listed = Table(self.programs, columns.PROGRAMS, []).records()
+            programs = dict.fromkeys((row["program"] for row in listed), 0)
+            of_nodes = bool(
+                find_matrix(sheet, topology.positions) or not find_matrix(sheet, programs)
+            )
         if sheet.header(columns.VIEWING) is not None or not (traffic or of_nodes):
             self.viewing = sheet
         return self.viewing is not None
@@ -52,7 +61,7 @@ class LibrarySheets:
                     "list the programs with their size and bandwidth in --programs FILE"
                 )
             return None
-        rows = self.programs.records(columns.PROGRAMS, notes)
+        rows = read_records(self.programs, columns.PROGRAMS, notes)
         names = fields.names(self.programs.place, [row["program"] for row in rows])
         if not rows:
             raise InputError(f"{self.programs.place}: there is no program; list some")
@@ -67,17 +76,25 @@ class LibrarySheets:
             return None
         index = {program: k for k, program in enumerate(programs)}
         streams = np.zeros((len(programs), len(nodes)))
+        sides = Labels("program", index), Labels("node", nodes)
+        notes = topology.notes
         if sheet.header(columns.VIEWING) is not None:
-            rows = sheet.records(columns.VIEWING, topology.notes)
+            table = Table(sheet, columns.VIEWING, topology.notes)
+            rows = over_time(table, table.records(), ["program", "node"], ["streams"])
             Spellings(programs).respell(rows, ["program"], topology.notes)
             Spellings(nodes).respell(rows, ["node"], topology.notes)
             for row in rows:
                 k = index[fields.node(row["place"], row["program"], index, "program")]
                 streams[k, nodes[fields.node(row["place"], row["node"], nodes)]] += row["streams"]
+        elif sheet.header({key: columns.VIEWING[key] for key in ("program", "node")}):
+            raise sheet.no_header(columns.VIEWING)
         elif matrix := find_matrix(sheet, nodes):
-            entries = matrix.entries(index, nodes, "streams", columns.VIEWING, topology.notes)
-            for program, node, count in entries:
-                streams[index[program], nodes[node]] += count
+            for program, node, count in matrix.entries(*sides, "streams", columns.VIEWING, notes):
+                streams[index[program], nodes[node]] = count
+        elif matrix := find_matrix(sheet, index):
+            entries = matrix.entries(sides[1], sides[0], "streams", columns.VIEWING, notes)
+            for node, program, count in entries:
+                streams[index[program], nodes[node]] = count
         else:
             raise sheet.no_header(columns.VIEWING, "; or the nodes' names")
         return streams
@@ -86,7 +103,11 @@ class LibrarySheets:
         """Return each node's GB and its price for one, NaN where unknown; if there is a table."""
         if self.servers is None:
             return None
-        rows, nodes = self.servers.records(columns.SERVERS, topology.notes), topology.positions
+        nodes = topology.positions
+        table = Table(self.servers, columns.SERVERS, topology.notes)
+        _refuse_price_of_servers(table)
+        rows = table.records()
+        table.finish()
         Spellings(nodes).respell(rows, ["node"], topology.notes)
         fields.names(self.servers.place, [row["node"] for row in rows])
         storage, price = np.zeros(len(nodes)), np.zeros(len(nodes))
@@ -96,3 +117,15 @@ class LibrarySheets:
         if others := len(nodes) - len(rows):
             topology.notes.append(f"{others} nodes are no servers, and have no disk")
         return storage, price
+
+
+def _refuse_price_of_servers(table: Table) -> None:
+    """Refuse a monthly price that does not say that it is for a GB."""
+    for c in table.claims.get("price", ()):
+        scale = table.scale("price", c, columns.SERVERS["price"])
+        title = table.titles[c]
+        if scale.period and not scale.per and "price" not in table.named(columns.SERVERS):
+            raise InputError(
+                f'{table.place}: "{title}" may be the price of a whole server; if it is for a GB, '
+                f"say --columns {quoted(f'price={title}')}, or else --ignore {quoted(title)}"
+            )

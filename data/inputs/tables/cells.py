@@ -7,10 +7,15 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from ....core.errors import InputError
-from ...notation.amounts import Decimal, Kind, amount, unit_factor
+from ...notation.amounts import MEASURED, Decimal, Kind, amount, currency_in, is_money, unit_factor
 
 NUMBER = re.compile(r"[$€£]?[-+]?[.,]?\d[\d.,' ]*(?:[eE][-+]?\d+)?(?:[xX*]\s*[\d.,]+)?\s*(\D*)")
-MEASURED: tuple[Kind, ...] = ("rate", "length", "time", "size")
+DASHES = ("-", "--", "\u2013", "\u2014")
+# What a spreadsheet shows where a formula failed, in English and in German.
+FAILED = re.compile(
+    r"#(N/A|NV|NAME\?|DIV/0!|(REF|VALUE|NUM|NULL|SPILL|CALC|BEZUG|WERT|ZAHL)!)|#{3,}"
+)
+DATE = re.compile(r"(\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4}|\d\d?/\d\d?/\d\d)([ T]\d.*)?")
 SUM = r"(?:(?:grand|sub)[ -]?)?totals?|sums?|summe|gesamt(?:summe)?|totale|totaal|suma|somme|σ|∑"  # noqa: RUF001
 SHOWN = 60  # characters of a row in a note
 
@@ -47,9 +52,10 @@ class Formula(str):
 
 
 class Quantity(float):
-    """A workbook's number whose format shows a unit."""
+    """A workbook's number whose format shows a unit, a per cent sign or a currency."""
 
     unit = ""
+    currency = ""
 
 
 def name(cell: Any) -> str:
@@ -69,7 +75,26 @@ def is_number(cell: Any) -> bool:
     if not isinstance(cell, str) or isinstance(cell, Formula):
         return isinstance(cell, int | float | Formula)
     found = NUMBER.fullmatch(cell[:SHOWN])
-    return bool(found and (not found[1] or any(unit_factor(found[1], k) for k in MEASURED)))
+    if found and (found[1] in ("", "%") or any(unit_factor(found[1], k) for k in MEASURED)):
+        return not is_date(cell)
+    return is_money(cell[:SHOWN])
+
+
+def is_date(cell: Any) -> bool:
+    """Tell whether a cell holds a date."""
+    return hasattr(cell, "year") or (isinstance(cell, str) and bool(DATE.fullmatch(cell)))
+
+
+def states_unit(cell: Any) -> bool:
+    """Tell whether a cell says by itself what its number means."""
+    return bool(own_unit(cell)) or (isinstance(cell, str) and not NUMBER.fullmatch(cell))
+
+
+def own_currency(cell: Any) -> str:
+    """Return the currency that a cell writes or shows, or ""."""
+    if isinstance(cell, Quantity):
+        return cell.currency
+    return currency_in(cell) if isinstance(cell, str) else ""
 
 
 def says_total(label: str) -> bool:
@@ -78,7 +103,9 @@ def says_total(label: str) -> bool:
 
 
 def stored(place: str, cell: Any) -> Any:
-    """Return a cell, unless it is a formula with no value."""
+    """Return a cell, unless it is a formula that failed or has no value."""
+    if isinstance(cell, str) and FAILED.fullmatch(cell):
+        raise InputError(f"{place} is {cell}, as a formula failed; mend it, or write the value")
     if isinstance(cell, Formula):
         raise InputError(
             f"{place} is the formula {cell[:SHOWN]}, with no stored value; "
@@ -87,9 +114,21 @@ def stored(place: str, cell: Any) -> Any:
     return cell
 
 
+def node_name(place: str, cell: Any) -> str:
+    """Return the name in a cell that must hold one. A dash or an arrow is none."""
+    text = name(stored(place, cell))
+    if re.fullmatch(r"[-<>=?\u2013\u2014\u2190-\u21ff]+", text):
+        raise InputError(
+            f'{place} is "{text}", which is no name; give one, or remove such arrows and dashes'
+        )
+    return text
+
+
 def number(place: str, cell: Any, kind: Kind, factor: float, mark: Decimal | None) -> float:
     """Return a cell's number. The unit that it writes or shows wins over `factor`."""
-    if isinstance(cell, Quantity) and kind in MEASURED:
+    if isinstance(cell, Quantity) and cell.unit == "%" and kind in ("share", "number"):
+        factor = 1.0  # the cell holds the share itself
+    elif isinstance(cell, Quantity) and cell.unit and kind not in ("number", "coordinate"):
         if (shown := unit_factor(cell.unit, kind)) is None:
             raise InputError(f'{place} is formatted as "{cell.unit}", which is no {kind}; mend it')
         factor = shown

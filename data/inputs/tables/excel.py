@@ -9,15 +9,18 @@ from collections.abc import Iterator
 from typing import Any
 
 from ....core.errors import InputError
-from ...notation.amounts import unit_factor
+from ...notation.amounts import MEASURED, unit_factor
 from ...notation.captions import units_in
-from .cells import MEASURED, Formula, Quantity, Row, is_number
+from ...notation.qualifiers import qualifiers
+from .cells import Formula, Quantity, Row, is_number
 from .delimited import MOST_CELLS, filled_rows
 from .sheet import Sheet
 
 MOST_UNPACKED = 200_000_000  # bytes in a workbook
 MERGED = re.compile(rb"<(?:\w+:)?mergeCell\s+ref=[\"']([A-Z]+\d+:[A-Z]+\d+)")
 FORMULA = re.compile(rb"<(?:\w+:)?f[ >]")
+STRICT = b"purl.oclc.org/ooxml/spreadsheetml"
+ESCAPE = re.compile(r"_x(00[012][0-9A-F]|005F|00A0)_")  # a control character, a space or "_"
 UNCALCULATED = re.compile(rb"fullCalcOnLoad=[\"'](1|true)")
 
 
@@ -27,6 +30,10 @@ def from_workbook(raw: bytes, place: str) -> list[Sheet]:
         with zipfile.ZipFile(io.BytesIO(raw)) as archive:
             if sum(entry.file_size for entry in archive.infolist()) > MOST_UNPACKED:
                 raise InputError(f"it unpacks to over {MOST_UNPACKED / 1e6:.0f} MB; save it as CSV")
+            if any(STRICT in archive.read(part) for part in _workbook_parts(archive)):
+                raise InputError(
+                    "this is a Strict Open XML workbook; save it as an ordinary Excel workbook"
+                )
             with warnings.catch_warnings(action="ignore"):  # about styles and extensions
                 return list(_sheets(raw, archive, place))
     except InputError:
@@ -35,6 +42,10 @@ def from_workbook(raw: bytes, place: str) -> list[Sheet]:
         raise InputError(
             f"this is no readable Excel workbook ({error!s:.80}); save it again as .xlsx or CSV"
         ) from None
+
+
+def _workbook_parts(archive: zipfile.ZipFile) -> list[str]:
+    return [part for part in archive.namelist() if part.endswith("/workbook.xml")]
 
 
 def _sheets(raw: bytes, archive: zipfile.ZipFile, place: str) -> Iterator[Sheet]:
@@ -92,6 +103,8 @@ def _rows(page: Any, formulas: dict[tuple[int, int], Formula], stale: bool) -> l
 
 def _shown(cell: Any) -> Any:
     """A 7 that is formatted as 007 is the name 007, and as 7 Gbps has that unit."""
+    if type(cell.value) is str:
+        return ESCAPE.sub(lambda found: chr(int(found[1], 16)), cell.value)
     if type(cell.value) not in (int, float) or cell.number_format in (None, "General"):
         return cell.value
     if type(cell.value) is int and re.fullmatch("00+", cell.number_format):
@@ -99,6 +112,14 @@ def _shown(cell: Any) -> Any:
     section = re.sub(r"\[\$([^\]-]*)[^\]]*\]", r'"\1"', cell.number_format.split(";")[0])
     section = re.sub(r"\[[^\]]*\]|[_*].", "", section)
     text = re.sub(r'General|[0#?.,"\\]', "", section).strip()
+    said = qualifiers(text)
+    if said.currencies or said.percent:
+        marked = Quantity(cell.value)
+        marked.unit = "%" if said.percent else ""
+        marked.currency = "".join(said.currencies[:1])
+        if not (said.per or said.months):
+            return marked
+        return f"{cell.value} {text}"  # to be refused, like the same words in the cell
     unit = next((u for kind in MEASURED for u in units_in(text, kind)), text)
     scaling = re.search(r"[0#?](,+)(?![0#?,])", section)  # each comma divides by a thousand
     if not any(unit_factor(unit, kind) for kind in MEASURED) or (scaling and len(unit) == 1):

@@ -1,65 +1,19 @@
 """Finding a table's header and its columns, by their words and by what their cells hold."""
 
-import csv
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from ....core.errors import InputError, unknown
-from ...notation.amounts import unit_factor
+from ...notation.amounts import MEASURED, unit_factor
 from ...notation.captions import units_in
-from ...notation.columns import TABLES, Schema, match, names_a_place, resembles, words
-from .cells import MEASURED, Row, is_number, name, own_unit
+from ...notation.columns import Schema, is_year, match, names_a_place, resembles, words
+from .cells import Row, is_date, is_number, name, own_unit
+from .choices import Choices
 
 HEADER_WITHIN = 30  # rows; titles and remarks may come before it
 SAMPLED = 1000  # rows that show what a column holds
 WIDEST = 200  # columns that are searched for a header's words
-
-
-@dataclass
-class NamedColumns:
-    """The columns that the user names: (key, header or number from 1), and those found so far."""
-
-    pairs: list[tuple[str, str]] = field(default_factory=list)
-    found: set[tuple[str, str]] = field(default_factory=set)
-
-    @classmethod
-    def parse(cls, given: str | Mapping[str, str | int] | None) -> "NamedColumns":
-        """Read "from=here,capacity=3", or a dictionary of the same."""
-        if isinstance(given, str):
-            items = [item for row in csv.reader(given.splitlines()) for item in row]
-            if not all("=" in item for item in items):
-                raise InputError(f'columns is "{given}"; write such as from=Here,to=2,capacity=3')
-            split = [item.partition("=") for item in items]
-            pairs = [(key.strip().lower(), title.strip()) for key, _, title in split]
-        else:
-            pairs = [(key.lower(), str(title).strip()) for key, title in (given or {}).items()]
-        keys = dict.fromkeys(key for schema in TABLES for key in schema)
-        for key, _ in pairs:
-            if key not in keys:
-                raise InputError(f"columns: {unknown('column', key, keys)}")
-        return cls(pairs)
-
-    def positions(self, titles: Sequence[str], schema: Schema) -> dict[tuple[str, str], int]:
-        """Return where the named columns are among these titles."""
-        folded, found = [title.casefold() for title in titles], {}
-        for key, title in self.pairs:
-            if key in schema and title.casefold() in folded and not re.fullmatch(r"\d\d?", title):
-                found[key, title] = folded.index(title.casefold())
-            elif key in schema and title.isdecimal() and 0 < int(title[:9]) <= len(titles):
-                found[key, title] = int(title) - 1
-        return found
-
-    def check_found(self) -> None:
-        """Refuse a name that fitted no table."""
-        for key, title in self.pairs:
-            if (key, title) not in self.found:
-                raise InputError(
-                    f'columns: no table that takes "{key}" has a column "{title}"; '
-                    "give its header as written, or its number from 1"
-                )
 
 
 class Header(NamedTuple):
@@ -76,21 +30,21 @@ class Header(NamedTuple):
     groups: list[str]  # what an upper level says above each title
 
 
-def find_header(rows: list[Row], schema: Schema, named: NamedColumns) -> Header | None:
+def find_header(rows: list[Row], schema: Schema, choices: Choices) -> Header | None:
     """Return the first row, or pair of rows, that names all required columns and is no data."""
     required, start = {key for key, column in schema.items() if column.required}, _start(rows)
     for at, row in enumerate(rows[:HEADER_WITHIN]):
         titles = [name(cell) for cell in row.cells[:WIDEST]]
         levelled = at and not _is_title(rows[at - 1], titles)
         groups = _groups(rows[at - 1], titles) if levelled else [""] * len(titles)
-        columns, guessed = _claims(titles, groups, schema, named)
+        columns, guessed = _claims(_without_dates(titles, rows, at), groups, schema, choices)
         for key in (key for key in guessed if schema[key].kind != "name"):
             columns[key] = [c for c in columns[key] if not _is_text(rows, at, c)]
         columns = {key: found for key, found in columns.items() if found}
         if not required <= columns.keys() or _is_data(rows, at, columns, schema):
             continue
         worded = any(match(title, schema) for title in titles)
-        by_number = all(title.isdecimal() for _, title in named.pairs)
+        by_number = all(title.isdecimal() for _, title in choices.columns)
         if at != start and not worded and not guessed and by_number:
             continue  # numbers alone fit any row
         if len(row.filled) == 1 and at < start:
@@ -100,14 +54,14 @@ def find_header(rows: list[Row], schema: Schema, named: NamedColumns) -> Header 
             lower += [name(cell) for cell in rows[at + 1].cells[len(titles) : WIDEST]]
             lower = ["" if title == "-" else title for title in lower]
             above = _groups(row, lower)
-            both, guesses = _claims(lower, above, schema, named)
+            both, guesses = _claims(lower, above, schema, choices)
             if required <= both.keys():
                 return Header(at, at + 2, _joined(above, lower), both, guesses, above)
         return Header(at, at + 1, _joined(groups, titles), columns, guessed, groups)
     return None
 
 
-def by_position(rows: list[Row], schema: Schema, named: NamedColumns) -> Header | None:
+def by_position(rows: list[Row], schema: Schema, choices: Choices) -> Header | None:
     """Return the columns of a list with no header: its two ends, then a rate or a length."""
     start = _start(rows)
     body = [row for row in rows[start : start + SAMPLED] if not row.is_remark]
@@ -115,7 +69,7 @@ def by_position(rows: list[Row], schema: Schema, named: NamedColumns) -> Header 
         return None
     width = max(len(row.cells) for row in body)
     titles = [f"column {c + 1}" for c in range(width)]
-    columns = {key: [c] for (key, _), c in named.positions(titles, schema).items()}
+    columns = {key: [c] for (key, _), c in choices.positions(titles, schema).items()}
     used = [c for c in range(width) if any(row.at(c) != "" for row in body)]
     ends = [key for key, column in schema.items() if column.required and column.kind == "name"]
     chosen = bool(columns)
@@ -144,6 +98,17 @@ def by_position(rows: list[Row], schema: Schema, named: NamedColumns) -> Header 
     if not (chosen or any(map(is_number, body[0].cells)) or _recurs(rows, start, places)):
         return None
     return Header(start, start, titles, columns, list(columns), [""] * width)
+
+
+def _without_dates(titles: list[str], rows: list[Row], at: int) -> list[str]:
+    """Blank the titles that head dates, so that a contract's Start and End are no link's ends."""
+    below = rows[at + 1 : at + HEADER_WITHIN]
+    dated = {c for row in below for c, cell in enumerate(row.cells[:WIDEST]) if is_date(cell)}
+    for c in list(dated):
+        cells = [row.at(c) for row in below if row.at(c) != ""]
+        if 2 * sum(map(is_date, cells)) <= len(cells) or any(map(is_number, cells)):
+            dated.remove(c)
+    return ["" if c in dated else title for c, title in enumerate(titles)]
 
 
 def _start(rows: list[Row]) -> int:
@@ -197,16 +162,17 @@ def _joined(groups: list[str], titles: list[str]) -> list[str]:
 
 
 def _claims(
-    lower: list[str], groups: list[str], schema: Schema, named: NamedColumns
+    lower: list[str], groups: list[str], schema: Schema, choices: Choices
 ) -> tuple[dict[str, list[int]], list[str]]:
     """Give each key the columns that the user names, else those of its name, else like ones."""
     titles = _joined(groups, lower)
     columns: dict[str, list[int]] = {}
-    for (key, _), c in named.positions(titles, schema).items():
+    for (key, _), c in choices.positions(titles, schema).items():
         columns.setdefault(key, []).append(c)
 
     def claim(keys: Sequence[str | None]) -> list[str]:
-        taken, settled = {c for found in columns.values() for c in found}, set(columns)
+        taken = {c for found in columns.values() for c in found} | choices.set_aside(titles, schema)
+        settled = set(columns)
         for c, key in enumerate(keys):
             if key and key not in settled and c not in taken:
                 columns.setdefault(key, []).append(c)
@@ -220,8 +186,8 @@ def _claims(
     if any(map(_is_group_of, groups, lower)):
         stacked = (f"{group} {title}" for group, title in zip(groups, lower, strict=True))
         guessed += claim([resembles(title, schema) for title in stacked])
-    near, far = list(schema)[:2]
-    if far in columns and schema[far].kind == "name":  # as in node, remote node
+    near, *others = schema
+    if others and others[0] in columns and schema[others[0]].kind == "name":  # node, remote node
         guessed += claim([near if names_a_place(title) else None for title in titles])
     return columns, guessed
 
@@ -235,24 +201,36 @@ def _is_data(rows: list[Row], at: int, columns: dict[str, list[int]], schema: Sc
     row, below = rows[at], rows[at + 1 : at + SAMPLED]
     ends = [c[0] for key, c in columns.items() if schema[key].kind == "name" and key != "name"]
     measured = [c[0] for key, c in columns.items() if schema[key].kind != "name"]
-    if any(is_number(row.at(c)) and not _is_year(row.at(c)) for c in (*ends, *measured)):
+    # A size such as 100G may head a column, beside words that are no nodes' names.
+    worded = (
+        bool(ends and below) and not _recurs(rows, at, ends) and not _has_units(below, measured)
+    )
+    for c in (*ends, *measured):
+        heads_column = _is_year(row.at(c)) or (worded and c in measured and own_unit(row.at(c)))
+        if is_number(row.at(c)) and not heads_column:
+            return True
+    lettered = all(len(name(row.at(c))) == 1 for c in ends)
+    if lettered and ends and any(_is_year(row.at(c)) for c in measured):
         return True
     if any(is_number(other.at(c)) for c in measured for other in below):
         return False
-    numbers = [cell for cell in row.cells if is_number(cell)]
-    lettered = all(len(name(row.at(c))) == 1 for c in ends)
+    numbers = [cell for cell in row.cells if is_number(cell) and not (worded and own_unit(cell))]
     if numbers and (lettered or not all(map(_is_year, numbers))):
         return bool(ends) and not (measured and not below)
     return _recurs(rows, at, ends)
 
 
+def _has_units(rows: list[Row], columns: list[int]) -> bool:
+    return any(own_unit(row.at(c)) for row in rows for c in columns)
+
+
 def _is_text(rows: list[Row], at: int, column: int) -> bool:
     cells = [name(row.at(column)) for row in rows[at + 1 : at + SAMPLED]]
-    return sum(map(bool, cells)) > 1 and not any(re.search(r"\d|^=", cell) for cell in cells)
+    return sum(map(bool, cells)) > 1 and not any(re.search(r"\d|^=|^-$", c) for c in cells)
 
 
 def _is_year(cell: Any) -> bool:
-    return bool(re.fullmatch(r"20[1-9]\d", name(cell)))
+    return is_year(name(cell))
 
 
 def _recurs(rows: list[Row], at: int, ends: list[int]) -> bool:

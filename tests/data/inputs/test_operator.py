@@ -58,7 +58,7 @@ def test_a_price_list(here, table, price):
 
 
 @pytest.mark.parametrize(
-    "table", ["size,euro\n10G,5\n", "size,price per 100 km\n10G,5\n", "a,b\n1,2\n"]
+    "table", ["size,amount\n10G,5\n", "size,price per 100 km\n10G,5\n", "a,b\n1,2\n"]
 )
 def test_a_price_list_in_doubt_is_refused(here, table):
     with pytest.raises(fb.InputError, match="--columns"):

@@ -11,6 +11,7 @@ from samples import NETWORKS
 
 import flowbound as fb
 from flowbound.data.inputs.sources import Reader
+from flowbound.data.inputs.tables.table import Table
 from flowbound.qos.histograms import BINS
 
 pytestmark = pytest.mark.usefixtures("here")
@@ -111,7 +112,7 @@ def test_links_in_other_words(text):
         ("C,D,5\nA,B,2020\nU,V,7\n", 3),
         ("Node A,Node B,5\nNode B,Node C,6\n", 2),
         ("a,b,capacity\na,b,5\n", 1),
-        ("from,to,2030\nA,B,5\n", 1),
+        ("from,to,2030\nA,B,new\n", 1),
         ("from\tto\tnote\nNew York\tBoston\nA\tB\tnew\n", 2),
     ],
 )
@@ -272,4 +273,4 @@ def test_gzip(kind):
 
 def test_a_table_of_numbers_alone():
     (sheet,) = Reader().sheets(saved("from,to,count\n1,2,5\n2,4,3\nTotal,,8\n"), "bins")
-    assert [row["flows"] for row in sheet.records(BINS, [])] == [5, 3]
+    assert [row["flows"] for row in Table(sheet, BINS, []).records()] == [5, 3]
