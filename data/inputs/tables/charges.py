@@ -8,7 +8,7 @@ from ...notation.columns import CHARGES, PRICE, words
 from ...notation.qualifiers import CIRCUIT_SIZE, circuit_size, qualifiers
 from ...notation.scales import Scale
 from ..topology import Price
-from .cells import DASHES, is_number, own_currency
+from .cells import DASHES, Row, is_number, own_currency
 from .table import Table
 from .unused import quoted
 
@@ -55,6 +55,8 @@ def find_charges(table: Table, in_price_list: bool) -> list[Charge]:
     for charge in charges:
         rivals = [other.column for other in charges if _role(other) == _role(charge)]
         table.only("price", rivals)
+    table.priced = [charge.column for charge in charges]
+    table.used.update(table.priced)
     return charges
 
 
@@ -69,6 +71,7 @@ def prices_by_row(
         for row, own, row_size, amount in zip(table.rows, sold, sizes, amounts, strict=True):
             size = charge.size or row_size
             if amount is None:
+                _refuse_fee_alone(table, row, charge, charges)
                 continue
             if not size:
                 title = table.titles[charge.column]
@@ -84,6 +87,16 @@ def prices_by_row(
             else:
                 own[size] = price._replace(fixed=price.fixed + total)
     return [list(own.values()) for own in sold]
+
+
+def _refuse_fee_alone(table: Table, row: Row, empty: Charge, charges: list[Charge]) -> None:
+    """Refuse a row whose rent is not filled in, as its one-off fee would be the price."""
+    same_size = [charge for charge in charges if charge.size == empty.size]
+    filled = [charge for charge in same_size if row.at(charge.column) not in ("", *DASHES)]
+    only_fees = all(charge.scale.period == "once" for charge in filled)
+    if empty.scale.period == "recurring" and filled and only_fees:
+        title = table.titles[empty.column]
+        raise InputError(f'{table.place_of(row)}: "{title}" is empty; fill it in, or write 0')
 
 
 def _holds_prices(table: Table, c: int, in_price_list: bool) -> bool:

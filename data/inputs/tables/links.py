@@ -30,7 +30,6 @@ def list_links(sheet: Sheet, notes: list[str], buys: bool) -> list[Record]:
     if buys:
         _release_prices(table)
     charges = find_charges(table, in_price_list=False) if buys else []
-    table.used.update(charge.column for charge in charges)
     size_column = _size_column(table) if any(not charge.size for charge in charges) else None
     if not buys:
         _refuse_price_of_circuits(table)

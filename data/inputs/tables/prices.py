@@ -36,8 +36,8 @@ def price_list(sheet: Sheet, notes: list[str]) -> list[Quote]:
     """Return the quotes in a `sheet`, and add to the `notes` how it was read."""
     table = _table(sheet, notes)
     ends = _ends(table)
-    bands = _bands(table)
     charges = find_charges(table, in_price_list=True)
+    bands = _bands(table)
     sizes = [record.get("size") for record in table.records()]
     if not table.rows:
         raise InputError(f"{sheet.place}: there is no size under the header; list some")

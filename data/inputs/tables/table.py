@@ -39,6 +39,7 @@ class Table:
         self.place = f"{sheet.place}, row {sheet.rows[header.top].number}"
         self.claims = {key: list(found) for key, found in header.columns.items()}
         self.used: set[int] = set()
+        self.priced: list[int] = []  # columns of money, which also show the decimal mark
         self.keys = dict(schema)  # all that the user may name for this table
         self.rows, self.captions = body_of(sheet, header, schema, notes)
         needed = max(found[0] for found in self.claims.values()) + 1
@@ -131,10 +132,11 @@ class Table:
         scale = scale or self.scale(key, c, column)
         units = self._unit_column(c, column)
         self.used.add(c)
-        numeric = (
-            x for k, own in self.claims.items() if self.schema[k].kind != "name" for x in own
-        )
-        others = [cell for x in numeric for cell in self.cells(x)[:SHOWN_NUMBERS]]
+        numeric = set(self.priced)
+        for other, found in self.claims.items():
+            if self.schema[other].kind != "name":
+                numeric.update(found)
+        others = [cell for x in sorted(numeric) for cell in self.cells(x)[:SHOWN_NUMBERS]]
         mark = self.sheet.mark(self.cells(c), others)
         remedy = f'the header "{key} ({{}})"'
         warned = False

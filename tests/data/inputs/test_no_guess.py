@@ -314,6 +314,15 @@ def test_a_link_may_have_its_own_price(head, first, second, there):
     assert installed(instance) == there
 
 
+def test_a_fee_alone_is_no_price():
+    with pytest.raises(fb.InputError, match='"MRC" is empty'):
+        circuits(prices="size,MRC,NRC\n10G,,500\n", term=12)
+
+
+def test_the_prices_show_the_decimal_mark_of_the_bands():
+    assert offers(circuits(prices="size;up to km;price\n10G;1.000;9,5\n")) == [{10: 9.5}] * 2
+
+
 def test_the_price_of_what_is_installed_is_no_offer():
     with pytest.raises(fb.InputError, match="what is paid today"):
         circuits(with_column("price", 900, 40), installed=True)
