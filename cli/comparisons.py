@@ -27,7 +27,8 @@ def _shown(value: float, column: str) -> str:
 
 def print_benchmark(runs: Any) -> None:
     """Print the runs if they are few or have published figures, and then who wins."""
-    columns, published = ["objective", "gap", "distance", "seconds"], "published" in runs
+    columns = ["objective", "gap", "distance", "seconds"]
+    published = "published" in runs
     if len(runs) <= SHOWN_RUNS or published:
         paper = [f"published {runs['figure'].iloc[0]}"] if published else []
         rows = [
@@ -42,7 +43,8 @@ def print_benchmark(runs: Any) -> None:
 
         print(NOTE + "\n")
     table = compare.for_reading(compare.summary(runs))
-    counts, shifts = ["runs", "solved", "optimal", "best"], compare.SHIFTS
+    counts = ["runs", "solved", "optimal", "best"]
+    shifts = compare.SHIFTS
     means = [
         [" ".join(name), *(int(row[c]) for c in counts), *(_shown(row[c], c) for c in shifts)]
         for name, row in table.iterrows()
@@ -54,7 +56,8 @@ def print_benchmark(runs: Any) -> None:
 
 def print_cases(table: Any) -> None:
     """Print the worst failures, each growth, and what they show."""
-    failures, growth = whatif.failures(table), table[table["kind"] == "growth"]
+    failures = whatif.failures(table)
+    growth = table[table["kind"] == "growth"]
     shown = [*failures.head(SHOWN_CASES).itertuples(), *growth.itertuples()]
     purchases = whatif.of_purchases(table)
 
@@ -86,7 +89,8 @@ def print_simulation(simulation: "Simulation") -> None:
         spread = "" if math.isnan(half) else f" ± {scale * half:.2g}"
         return "no flows" if math.isnan(mean) else f"{scale * mean:.3g}{spread}"
 
-    s, tables = simulation, simulation.tables
+    s = simulation
+    tables = simulation.tables
     print(printable(f"Demand {s.demand} over {s.route}"))
     setting = f"{s.queue}, {'two' if s.two_way else 'one'}-way traffic"
     print(f"ns-2, {setting}, {s.seeds} runs of {s.seconds:g} s; means with 95% intervals\n")

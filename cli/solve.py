@@ -77,7 +77,8 @@ def check(instance_file: flags.InstanceFile, result_file: flags.ResultFile) -> N
     from ..data.check import check
     from ..data.read import read
 
-    instance, result = read(instance_file), Result.read(result_file)
+    instance = read(instance_file)
+    result = Result.read(result_file)
     try:
         objective = check(instance, result)
     except InvalidSolution as fault:

@@ -78,7 +78,8 @@ def whatif(
     settings = given(context, "instance_file", "result_file", "quiet")
     if growth is not None:
         settings["growth"] = [flags.as_factor(x) for x in growth.split(",") if x.strip()]
-    instance, result = read(instance_file), Result.read(result_file)
+    instance = read(instance_file)
+    result = Result.read(result_file)
     cases = whatif(instance, result, **settings, output=output, progress=not quiet)
     _show(cases, print_cases, quiet)
 

@@ -71,7 +71,8 @@ def as_host() -> Iterator[None]:
     """Bring the host's settings back, for a call to the user's own code."""
     import numpy as np
 
-    settings, token = _set_aside.get(), _set_aside.set(None)
+    settings = _set_aside.get()
+    token = _set_aside.set(None)
     try:
         with np.errstate(**(settings or {})):
             yield

@@ -100,7 +100,9 @@ class Run:
         self._sign = 1.0 if sense == "min" else -1.0  # from a cost to the user's objective
         self._method_sign = 1.0 if self._always_minimises else self._sign
         self._solution: Solution | None = None
-        self._upper, self._lower = math.inf, -math.inf  # of the problem as a minimisation
+        # of the problem as a minimisation
+        self._upper = math.inf
+        self._lower = -math.inf
         self._own_lower = -math.inf  # the best bound that rests on no solver
         self._infeasible = self._interrupted = self._discredited = self._solver_refuted = False
         self._pauses: list[Callable[[], bool]] = []
@@ -192,7 +194,8 @@ class Run:
     def prove_infeasible(self, reason: str) -> None:
         """Record the proof, in the user's names, that there is no solution."""
         if self._solution is None:
-            self._infeasible, self.reason = True, reason
+            self._infeasible = True
+            self.reason = reason
         else:
             self._discredit(f"a claim of infeasibility ({reason})")
 
@@ -283,14 +286,17 @@ class Run:
             f"The solver's bound of {self._sign * self._lower} contradicts a checked solution, "
             "so no bound of this run rests on the solver"
         )
-        self._lower, self._solver_refuted = self._own_lower, True
+        self._lower = self._own_lower
+        self._solver_refuted = True
         for row in self._trace:
             if row["bound"] is not None and self._sign * row["bound"] > self._lower:
                 row["bound"] = row["gap"] = None
 
     def _discredit(self, claim: str) -> None:
         """A checked solution outweighs any proof: keep it, and report no bound from this run."""
-        self._lower, self._discredited, self._infeasible = -math.inf, True, False
+        self._lower = -math.inf
+        self._discredited = True
+        self._infeasible = False
         for row in self._trace:
             row["bound"] = row["gap"] = None
         fault = (

@@ -18,7 +18,10 @@ from .files import PathLike, check_writable, replacing
 AUTHOR = "flowbound"
 SEALED = "flowbound-sealed"  # marks a workbook that was written with a checksum
 PROPERTIES = "docProps/core.xml"
-MOST_ROWS, MOST_COLUMNS, LONGEST_TEXT = 1_048_575, 16_383, 32_767  # Excel's limits
+# Excel's limits
+MOST_ROWS = 1_048_575
+MOST_COLUMNS = 16_383
+LONGEST_TEXT = 32_767
 NAMED_COLUMNS = ("sources",)  # tables whose columns are the user's names
 UNWRITABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
@@ -119,7 +122,8 @@ def _fill(sheet: Any, table: Any, named: bool) -> None:
         if isinstance(value, str):
             text = _escaped(value)
             made = WriteOnlyCell(sheet, text)
-            made.data_type, made.quotePrefix = "s", text.startswith(("=", "+", "-", "@"))
+            made.data_type = "s"
+            made.quotePrefix = text.startswith(("=", "+", "-", "@"))
             return made if text else None
         if value is None or (isinstance(value, float) and not math.isfinite(value)):
             return "infinite" if value == math.inf else None

@@ -21,9 +21,11 @@ def graph_fields(graph: Any) -> dict[str, Any]:
     if not hasattr(graph, "is_directed"):
         raise InputError(f"{graph!r:.60} is no graph; give a networkx graph")
     check_nodes(graph)
-    links, units = [], stated_units("the graph", present(graph.graph))
+    links = []
+    units = stated_units("the graph", present(graph.graph))
     for u, v, data in graph.edges(data=True):
-        place, given = f"edge {u} to {v}", present(data)
+        place = f"edge {u} to {v}"
+        given = present(data)
         numbers = {key: given[key] for key in LINK_NUMBERS if key in given}
         for key, unit in (units | edge_units(place, given)).items():
             if key in numbers:

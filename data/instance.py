@@ -172,7 +172,8 @@ def fields_of(instance: Instance) -> dict[str, Any]:
 
 def stated_fields(instance: Instance) -> dict[str, Any]:
     """Return the fields but for the optional ones that have their defaults."""
-    kind, given = type(instance), fields_of(instance)
+    kind = type(instance)
+    given = fields_of(instance)
     return {k: v for k, v in given.items() if k not in kind.optional or v != getattr(kind, k)}
 
 

@@ -62,7 +62,9 @@ class Network(NamedTuple):
         self, flow: list[float], path: Any, start: str, end: str, rate: float, owner: str
     ) -> None:
         """Add `rate` to `flow` along `path`, which must lead from start to end with no loop."""
-        links, at, seen = self.links, start, {start}
+        links = self.links
+        at = start
+        seen = {start}
         if not isinstance(path, list | tuple | np.ndarray):
             raise InvalidSolution(f"{owner} needs a path, as a list of link indices")
         for a in path:

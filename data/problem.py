@@ -156,7 +156,8 @@ class Problem(ABC, Generic[Own]):
 
     def wider_failures(self, kinds: Collection[str], own: Any = None) -> Iterator[Failure]:
         """Yield the failures of "nodes", and of "groups": the links' risks, or `own` ones."""
-        nodes, (tail, head, names) = self.instance.nodes, self._link_ends()
+        nodes = self.instance.nodes
+        (tail, head, names) = self._link_ends()
         if "nodes" in kinds:
             yield from (Failure("node", *pair) for pair in at_nodes(nodes, tail, head).items())
         if "groups" in kinds:

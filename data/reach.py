@@ -31,9 +31,12 @@ def shortest_paths(
     before = dijkstra(_lightest(network, weight), indices=roots, return_predecessors=True)[1]
     order = np.argsort(weight, kind="stable")[::-1]
     ends = zip(network.tail[order].tolist(), network.head[order].tolist(), strict=True)
-    link, trees, paths = dict(zip(ends, order.tolist(), strict=True)), before.tolist(), []
+    link = dict(zip(ends, order.tolist(), strict=True))
+    trees = before.tolist()
+    paths = []
     for r, node in zip(row.tolist(), target.tolist(), strict=True):
-        path, tree = [], trees[r]
+        path = []
+        tree = trees[r]
         while tree[node] >= 0:
             path.append(link[tree[node], node])
             node = tree[node]

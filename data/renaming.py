@@ -14,7 +14,8 @@ class Renaming:
     """
 
     def __init__(self, then: dict[str, list[str]], now: dict[str, list[str]]) -> None:
-        self.then, self.now = then, now
+        self.then = then
+        self.now = now
         self.was = {kind: _positions(then.get(kind, []), names) for kind, names in now.items()}
         self.went = {kind: _positions(now.get(kind, []), names) for kind, names in then.items()}
 

@@ -46,7 +46,8 @@ class Earlier:
         """Return a row for each thing that a solution does differently; None with no draft."""
         if self._solution is None or self.draft is None:
             return None
-        renaming, kind = self._renaming, self._problem.planned
+        renaming = self._renaming
+        kind = self._problem.planned
         rows = [
             (change, names[kind][i], "", "")
             for change, names, other in (

@@ -57,7 +57,8 @@ def groups(
     known = {links[a]: members for members in whole.values() for a in members} | dict(whole)
     found = {}
     for group, members in given.items():
-        place, names = f"the group {fields.text('a group', group)}", dict.fromkeys(known, 0)
+        place = f"the group {fields.text('a group', group)}"
+        names = dict.fromkeys(known, 0)
         listed = [fields.node(place, m, names, "circuit") for m in fields.sequence(place, members)]
         found[str(group)] = sorted({a for member in listed for a in known[member]})
     return found

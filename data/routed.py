@@ -43,7 +43,8 @@ class Routed(Instance):
         if self.previous is None and self.change_price is None:
             return
         price = fields.amount("change_price", self.change_price)
-        routes, flow = plain(fields.sequence("previous", self.previous)), [0.0] * len(self.links)
+        routes = plain(fields.sequence("previous", self.previous))
+        flow = [0.0] * len(self.links)
         if len(routes) != len(self.demands):
             raise InputError("previous: give a route or null for each demand, in their order")
         for d, route in enumerate(routes):

@@ -40,7 +40,8 @@ class RoutedProblem(Problem[Own]):
         yield from super().overview()
 
     def carried_over(self, earlier: Solution, renaming: Renaming) -> Solution:
-        inside, given = view(self.instance), earlier[self.routes_key]
+        inside = view(self.instance)
+        given = earlier[self.routes_key]
         routes = [
             None if d < 0 else _renumbered(given[d], renaming.went["links"])
             for d in renaming.was["demands"].tolist()
@@ -58,7 +59,8 @@ class RoutedProblem(Problem[Own]):
     def changes(
         self, earlier: Solution, draft: Solution, solution: Solution, renaming: Renaming
     ) -> Iterator[Change]:
-        key, now = self.routes_key, renaming.now
+        key = self.routes_key
+        now = renaming.now
         for d, was in enumerate(renaming.was["demands"].tolist()):
             if was >= 0 and draft[key][d] != solution[key][d]:
                 before = _in_words(earlier[key][was], renaming.then["links"])

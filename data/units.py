@@ -26,5 +26,6 @@ def span(values: Iterable[float], kind: str) -> str:
     listed = list(values)
     if not listed:
         return "none"
-    least, most = in_units(min(listed), kind), in_units(max(listed), kind)
+    least = in_units(min(listed), kind)
+    most = in_units(max(listed), kind)
     return least if least == most else f"{least} to {most}"

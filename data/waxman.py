@@ -13,7 +13,8 @@ WAXMAN_REACH = 0.2  # BRITE's beta: the distance, as a share of the largest, ove
 
 def waxman(rng: np.random.Generator, nodes: int, links: int) -> tuple[dict[str, Any], Any]:
     """Grow a connected network as BRITE's router model does; return its nodes and its edges."""
-    least, most = 2 * (nodes - 1), nodes * (nodes - 1)
+    least = 2 * (nodes - 1)
+    most = nodes * (nodes - 1)
     if links % 2 or not least <= links <= most:
         raise InputError(
             f"links is {links}; it counts both directions, so for {nodes} nodes give an even "

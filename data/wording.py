@@ -33,7 +33,8 @@ def _changes(result: Result) -> list[str]:
         return []
     fees = f", which add {result.change_cost:,.6g}" * bool(result.change_cost)
     line = f"Changes from the plan before: {len(result.changes):,}{fees}."
-    before, now = result.references.get("before"), (result.objective or 0.0) - result.change_cost
+    before = result.references.get("before")
+    now = (result.objective or 0.0) - result.change_cost
     if before:
         side = "below" if now <= before else "above"
         line += f" Its objective is {abs(now / before - 1):.1%} {side} that plan's."

@@ -83,7 +83,8 @@ if __name__ == "__main__":
     seconds = float(sys.argv[1]) if sys.argv[1:] else 30.0
     for rule, make in INSTANCES.items():
         if rule.__name__ in (sys.argv[2:] or [rule.__name__]):
-            instance, began = make(), time.perf_counter()
+            instance = make()
+            began = time.perf_counter()
             rule(model := fb.models.outline(instance), instance)
             written = time.perf_counter() - began
             result = fb.solve(instance, model=model, time_limit=seconds, gap=1e-4)

@@ -13,8 +13,10 @@ def by_ratio(profit: Floats, weight: Floats, heaviest: float, order: Ints) -> in
         if profit[k] > 0 and weight[k] <= heaviest:
             at = count
             while at > 0 and profit[order[at - 1]] * weight[k] < profit[k] * weight[order[at - 1]]:
-                order[at], at = order[at - 1], at - 1
-            order[at], count = k, count + 1
+                order[at] = order[at - 1]
+                at = at - 1
+            order[at] = k
+            count = count + 1
     return count
 
 
@@ -24,25 +26,34 @@ def _fractional(profit: Floats, weight: Floats, order: Ints, residual: float) ->
     for k in order:
         if weight[k] > residual:
             return float(total + profit[k] * residual / weight[k])
-        total, residual = total + profit[k], residual - weight[k]
+        total = total + profit[k]
+        residual = residual - weight[k]
     return total
 
 
 @subkernel
 def pack(profit: Floats, weight: Floats, residual: float, chosen: Floats, work: Ints2) -> float:
     """Mark the most profitable items that fit in `chosen`, and return a bound on their profit."""
-    order, taken = work[0], work[1]
+    order = work[0]
+    taken = work[1]
     count = by_ratio(profit, weight, residual, order)
     chosen[:] = 0.0
-    best, gained, left, depth, position = 0.0, 0.0, residual, 0, 0
+    best = 0.0
+    gained = 0.0
+    left = residual
+    depth = 0
+    position = 0
     for _ in range(MOST_NODES):
         if gained + _fractional(profit, weight, order[position:count], left) > best * (1 + 1e-13):
             for at in range(position, count):
                 if weight[order[at]] > left:
                     position = at + 1
                     break
-                gained, left = gained + profit[order[at]], left - weight[order[at]]
-                taken[depth], depth, position = at, depth + 1, at + 1
+                gained = gained + profit[order[at]]
+                left = left - weight[order[at]]
+                taken[depth] = at
+                depth = depth + 1
+                position = at + 1
             if gained > best:
                 best = gained
                 chosen[:] = 0.0
@@ -53,6 +64,8 @@ def pack(profit: Floats, weight: Floats, residual: float, chosen: Floats, work: 
         if depth == 0:
             return best
         depth -= 1
-        position, k = taken[depth] + 1, order[taken[depth]]
-        gained, left = gained - profit[k], left + weight[k]
+        position = taken[depth] + 1
+        k = order[taken[depth]]
+        gained = gained - profit[k]
+        left = left + weight[k]
     return _fractional(profit, weight, order[:count], residual)

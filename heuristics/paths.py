@@ -33,7 +33,8 @@ def new_graph(nodes: int, tail: Ints, head: Ints) -> Graph:
 
 def new_tree(graph: Graph) -> Tree:
     """Return the workspace of one search. Each thread needs its own."""
-    nodes, entries = len(graph.first) - 1, len(graph.link) + 1
+    nodes = len(graph.first) - 1
+    entries = len(graph.link) + 1
     return Tree(
         np.empty(nodes), np.empty(nodes, np.int64), np.empty(entries), np.empty(entries, np.int64)
     )
@@ -49,20 +50,29 @@ def grow(graph: Graph, weight: Floats, root: int, goal: Flags, goals: int, tree:
     """
     distance, via, key, node = tree
     for v in range(len(distance)):
-        distance[v], via[v] = np.inf, -1
-    distance[root], key[0], node[0], size = 0.0, 0.0, root, 1
+        distance[v] = np.inf
+        via[v] = -1
+    distance[root] = 0.0
+    key[0] = 0.0
+    node[0] = root
+    size = 1
     while size > 0:
-        reach, v = key[0], node[0]
+        reach = key[0]
+        v = node[0]
         size -= 1
-        hole, child = 0, 1
+        hole = 0
+        child = 1
         while child < size:
             if child + 1 < size and key[child + 1] < key[child]:
                 child += 1
             if key[child] >= key[size]:
                 break
-            key[hole], node[hole] = key[child], node[child]
-            hole, child = child, 2 * child + 1
-        key[hole], node[hole] = key[size], node[size]
+            key[hole] = key[child]
+            node[hole] = node[child]
+            hole = child
+            child = 2 * child + 1
+        key[hole] = key[size]
+        node[hole] = node[size]
         if reach > distance[v]:
             continue
         if goals > 0 and goal[v]:
@@ -71,15 +81,19 @@ def grow(graph: Graph, weight: Floats, root: int, goal: Flags, goals: int, tree:
                 return float(reach)
         for position in range(graph.first[v], graph.first[v + 1]):
             a = graph.link[position]
-            w, further = graph.far[a], reach + weight[a]
+            w = graph.far[a]
+            further = reach + weight[a]
             if further < distance[w]:
-                distance[w], via[w] = further, a
+                distance[w] = further
+                via[w] = a
                 hole = size
                 while hole > 0 and key[(hole - 1) // 2] > further:
                     parent = (hole - 1) // 2
-                    key[hole], node[hole] = key[parent], node[parent]
+                    key[hole] = key[parent]
+                    node[hole] = node[parent]
                     hole = parent
-                key[hole], node[hole] = further, w
+                key[hole] = further
+                node[hole] = w
                 size += 1
     return np.inf
 
@@ -98,7 +112,8 @@ def trace(graph: Graph, via: Ints, node: int, path: Ints) -> int:
 def routes(graph: Graph, weight: Floats, source: Ints, target: Ints) -> list[list[int]]:
     """Return a lightest path from each source to its target."""
     roots, row = np.unique(source, return_inverse=True)
-    via, path = trees(graph, weight, roots)[1], np.empty(len(graph.first), np.int64)
+    via = trees(graph, weight, roots)[1]
+    path = np.empty(len(graph.first), np.int64)
     return [
         path[: trace(graph, via[r], end, path)][::-1].tolist()
         for r, end in zip(row.tolist(), target.tolist(), strict=True)
@@ -108,7 +123,8 @@ def routes(graph: Graph, weight: Floats, source: Ints, target: Ints) -> list[lis
 def trees(graph: Graph, length: Floats, roots: Ints) -> tuple[Floats2, list[Ints]]:
     """Return the distance[root, node] under these link lengths, and each root's tree."""
     tree = new_tree(graph)
-    distance, via = np.empty((len(roots), len(tree.via))), []
+    distance = np.empty((len(roots), len(tree.via)))
+    via = []
     for r, root in enumerate(roots):
         grow(graph, length, root, np.zeros(0, np.bool_), 0, tree)
         distance[r] = tree.distance

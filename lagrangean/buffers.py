@@ -24,7 +24,8 @@ class _PathPrices:
     """
 
     def __init__(self, problem: Buffers, run: ManagedRun) -> None:
-        self._problem, self._run = problem, run
+        self._problem = problem
+        self._run = run
         self.floor = np.zeros(len(problem.targets))
         self._rises = [np.sort(np.diff(loss)) for loss in problem.loss]
         self._under = [
@@ -35,7 +36,9 @@ class _PathPrices:
         self._packets: list[int] = []
 
     def evaluate(self, multipliers: Vector) -> Evaluation:
-        problem, value, self._packets = self._problem, 0.0, []
+        problem = self._problem
+        value = 0.0
+        self._packets = []
         prices = (self._by_link @ multipliers).tolist()
         for price, rises, under in zip(prices, self._rises, self._under, strict=True):
             packets = int(rises.searchsorted(-1 / price)) if price > 0 else 0
@@ -50,8 +53,10 @@ class _PathPrices:
         """Enlarge buffers until every path holds, then take back what no path needs."""
         if self._run.iteration % REPAIR_EVERY:
             return
-        problem, rows = self._problem, self._by_link
-        packets, loss = list(self._packets), problem.losses(self._packets)
+        problem = self._problem
+        rows = self._by_link
+        packets = list(self._packets)
+        loss = problem.losses(self._packets)
         users = np.split(rows.indices, rows.indptr[1:-1])
         strain = problem.crosses @ loss / problem.targets
         for a, table in enumerate(problem.loss):

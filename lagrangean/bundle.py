@@ -12,7 +12,10 @@ from .loop import Evaluation, Vector
 
 LARGEST_RADIUS = 1e12  # times the first; a dual that rises beyond it is unbounded
 FIRST_RISE = 0.1  # of the value: about what the first box lets the dual gain
-SHRINK, GROW, WIDEN = 0.9, 2, 4  # after a failure, a gain at the edge, and a box with no gain
+# after a failure, a gain at the edge, and a box with no gain
+SHRINK = 0.9
+GROW = 2
+WIDEN = 4
 
 
 @dataclass
@@ -72,8 +75,11 @@ class Bundle:
         from ..models.solver.highs import Highs
 
         owner, heights, rows = zip(*self._planes.values(), strict=True)
-        block, slopes, n = np.array(owner), sparse.vstack(rows, format="csr"), len(floor)
-        at_centre, count = heights + slopes @ centre.multipliers, int(block.max()) + 1
+        block = np.array(owner)
+        slopes = sparse.vstack(rows, format="csr")
+        n = len(floor)
+        at_centre = heights + slopes @ centre.multipliers
+        count = int(block.max()) + 1
         lowest = np.full(count, np.inf)
         np.minimum.at(lowest, block, at_centre)
         rises = sparse.csr_array((np.ones(len(block)), (np.arange(len(block)), block)))

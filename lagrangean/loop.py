@@ -58,12 +58,15 @@ class DualLoop:
     def __init__(self, relaxation: Relaxation, rule: StepRule, start: Vector, run: Run) -> None:
         self.best: Evaluation | None = None
         self.converged = False
-        self._relaxation, self._rule, self._run = relaxation, rule, run
+        self._relaxation = relaxation
+        self._rule = rule
+        self._run = run
         self._multipliers = np.maximum(start, relaxation.floor)
 
     def step(self) -> bool:
         """Do one iteration, and say whether there is more to do."""
-        run, relaxation = self._run, self._relaxation
+        run = self._run
+        relaxation = self._relaxation
         if self.converged or run.stopped:
             return False
         evaluation = relaxation.evaluate(self._multipliers)
@@ -85,7 +88,8 @@ class DualLoop:
 
     def restart(self, rule: StepRule) -> None:
         """Go on from the best multipliers under another rule."""
-        self._rule, self.converged = rule, False
+        self._rule = rule
+        self.converged = False
         if self.best is not None:
             self._multipliers = self.best.multipliers
 

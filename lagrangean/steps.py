@@ -47,12 +47,15 @@ class Polyak:
 
     def __call__(self, evaluation: Evaluation, upper: float, floor: Vector) -> Vector | None:
         merit = evaluation.value if self.watch == "bound" else -upper
-        self._best, self._failures = max(self._best, evaluation.value), self._failures + 1
+        self._best = max(self._best, evaluation.value)
+        self._failures = self._failures + 1
         if merit > self._record:
-            self._record, self._failures = merit, 0
+            self._record = merit
+            self._failures = 0
             self._share = 1.0 if self.reset else self._share
         elif self._failures >= self.patience:
-            self._share, self._failures = self._share * self.shrink, 0
+            self._share = self._share * self.shrink
+            self._failures = 0
         if not math.isfinite(upper):
             upper = self._best + STAND_IN * (abs(self._best) or 1.0)
         rise = upper + (self.overshoot - 1) * abs(upper) - evaluation.value
@@ -84,9 +87,11 @@ class Resilient:
     _failures: int = field(default=0, init=False)
 
     def __call__(self, evaluation: Evaluation, upper: float, floor: Vector) -> Vector | None:
-        value, self._failures = evaluation.value, self._failures + 1
+        value = evaluation.value
+        self._failures = self._failures + 1
         if value > self._goal:
-            self._goal, self._failures = value + PROGRESS * min(upper - value, abs(value)), 0
+            self._goal = value + PROGRESS * min(upper - value, abs(value))
+            self._failures = 0
         if self._failures > self.patience:
             return None
         sign = np.sign(feasible_direction(evaluation.subgradient, evaluation.multipliers, floor))
@@ -110,5 +115,6 @@ class InTurn:
         while self.rules:
             if (following := self.rules[0](evaluation, upper, floor)) is not None:
                 return following
-            self.rules, evaluation = self.rules[1:], self._best
+            self.rules = self.rules[1:]
+            evaluation = self._best
         return None

@@ -37,15 +37,18 @@ class Volume:
     def __call__(self, evaluation: Evaluation, upper: float, floor: Vector) -> Vector | None:
         fresh = self._centre is None
         if self._centre is None:
-            self._centre, self._average = evaluation, evaluation.subgradient.copy()
+            self._centre = evaluation
+            self._average = evaluation.subgradient.copy()
             self._scale = np.full(len(floor), self.scale, dtype=np.float64)
         else:
             self._learn(evaluation, self._centre, floor)
-        centre, direction = self._centre, np.empty(len(floor))
+        centre = self._centre
+        direction = np.empty(len(floor))
         given = (self._average, evaluation.subgradient, centre.multipliers, floor, self._scale)
         slope = _direction(*given, direction)
         if slope == 0 and not fresh:  # the average is spent: begin again from the centre
-            self._centre, self.factor = None, self.factor * self.shrink
+            self._centre = None
+            self.factor = self.factor * self.shrink
             return self(centre, upper, floor)
         if slope == 0 or self.factor < self.least_factor:
             return None
@@ -58,25 +61,30 @@ class Volume:
         step = _Step(latest.subgradient, latest.multipliers, centre.multipliers)
         onward = _mix(self._average, step, floor, self._scale, self.most_weight)
         if latest.value > centre.value:
-            self._centre, self._failures = latest, 0
+            self._centre = latest
+            self._failures = 0
             if onward >= 0:
                 self.factor = min(MOST_FACTOR, self.factor * self.grow)
         else:
             self._failures += 1
             if self._failures >= self.patience:
-                self.factor, self._failures = self.factor * self.shrink, 0
+                self.factor = self.factor * self.shrink
+                self._failures = 0
 
 
 @kernel
 def _mix(average: Floats, step: _Step, floor: Floats, scale: Floats, most: float) -> float:
     """Mix the slope into the average so that it gets short; return its rise along the step."""
     slope, point, centre = step
-    along, length, onward = 0.0, 0.0, 0.0
+    along = 0.0
+    length = 0.0
+    onward = 0.0
     for i in range(len(average)):
         lowest = 0.0 if centre[i] <= floor[i] else -np.inf
         held = max(average[i], lowest)
         change = max(slope[i], lowest) - held
-        along, length = along + held * scale[i] * change, length + change * scale[i] * change
+        along = along + held * scale[i] * change
+        length = length + change * scale[i] * change
         onward += slope[i] * (point[i] - centre[i])
     weight = min(max(-along / length if length > 0 else 0.0, most / 10), most)
     for i in range(len(average)):
@@ -89,9 +97,11 @@ def _direction(
     average: Floats, slope: Floats, centre: Floats, floor: Floats, scale: Floats, direction: Floats
 ) -> float:
     """Write the scaled average, less what pushes through a floor; return the rise along it."""
-    rise, latest = 0.0, 0.0
+    rise = 0.0
+    latest = 0.0
     for i in range(len(average)):
         ascent = max(average[i], 0.0 if centre[i] <= floor[i] else -np.inf)
         direction[i] = scale[i] * ascent
-        rise, latest = rise + direction[i] * ascent, latest + scale[i] * slope[i] ** 2
+        rise = rise + direction[i] * ascent
+        latest = latest + scale[i] * slope[i] ** 2
     return rise if rise > SPENT * latest else 0.0

@@ -14,11 +14,17 @@ if TYPE_CHECKING:
     from ..lagrangean.afa.largest import LargestFirst
 
 TINY = 3000  # nonzeros; up to here the whole model is solved as soon as a relaxation of it
-FIRST_STEPS, STEPS_BETWEEN = 50, 12  # of the tuned method, before and between those solves
+# of the tuned method, before and between those solves
+FIRST_STEPS = 50
+STEPS_BETWEEN = 12
 FRUITLESS = 4  # a rest this long follows two of them that proved nothing
-FIRST_SECONDS, SEARCH_SHARE = 2.0, 0.7  # the same by the clock: at first, and of a solve's time
+# the same by the clock: at first, and of a solve's time
+FIRST_SECONDS = 2.0
+SEARCH_SHARE = 0.7
 PROVABLE = 2500  # binary variables; beyond this HiGHS does not close a gap of single paths
-WIDE, NARROWABLE = 2e-3, 8000  # a gap from which it still narrows one, with up to so many
+# a gap from which it still narrows one, with up to so many
+WIDE = 2e-3
+NARROWABLE = 8000
 RECOMBINABLE = 2000  # demands; beyond this the path form is too slow to improve a solution
 
 
@@ -26,10 +32,17 @@ class _Branching:
     """The tuned method, in turns with HiGHS on the largest demands once the search has had a go."""
 
     def __init__(self, instance: AFA, tuned: Tuned, run: ManagedRun) -> None:
-        self._instance, self._tuned, self._run = instance, tuned, run
+        self._instance = instance
+        self._tuned = tuned
+        self._run = run
         self._largest: LargestFirst | None = None
-        self._steps, self._due, self._more, self._working = 0, FIRST_STEPS, True, True
-        self._due_at, self._rest = FIRST_SECONDS, 1  # it rests longer while it proves nothing
+        self._steps = 0
+        self._due = FIRST_STEPS
+        self._more = True
+        self._working = True
+        # it rests longer while it proves nothing
+        self._due_at = FIRST_SECONDS
+        self._rest = 1
 
     @property
     def settled(self) -> bool:
@@ -38,13 +51,15 @@ class _Branching:
 
     def step(self) -> bool:
         run = self._run
-        self._working, self._steps = self._tuned.step(), self._steps + 1
+        self._working = self._tuned.step()
+        self._steps = self._steps + 1
         timed = run.max_iterations is None and run.seconds > self._due_at
         if self._wanted and (self._steps >= self._due or timed or not self._working):
             from ..lagrangean.afa.largest import LargestFirst
 
             self._largest = self._largest or LargestFirst(self._instance, run, self._tuned.search)
-            began, bound = run.seconds, run.bound
+            began = run.seconds
+            bound = run.bound
             self._more = self._largest.step()
             self._rest = 1 if run.bound > bound * (1 + run.target_gap) else 2 * self._rest
             self._due = self._steps + STEPS_BETWEEN * self._rest

@@ -16,7 +16,9 @@ if TYPE_CHECKING:
 SMALL = 60_000  # nonzeros; up to here the proof is likely to be HiGHS's
 SEARCHABLE = 250_000  # nonzeros; up to here HiGHS takes over if the search finds nothing
 PROOF_SHARE = 0.8  # of the time left goes to a proof
-RECOMBINE_AT, RECOMBINE_SHARE = 0.6, 0.5  # of the time limit, and of the time left then
+# of the time limit, and of the time left then
+RECOMBINE_AT = 0.6
+RECOMBINE_SHARE = 0.5
 LEAST_SECONDS = 4.0  # with less left, building a model to recombine cannot pay
 IMPORT_SECONDS = 2.0  # an import cannot be interrupted
 RECOMBINE_NODES = 300  # HiGHS finds what it can early

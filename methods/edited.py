@@ -53,7 +53,9 @@ class EditedTask:
     """`method` is the one that is run in the end."""
 
     def __init__(self, start: Start, method: Any, model: Any, solver: Any, announce: bool) -> None:
-        self._start, self._model, self._instance = start, model, start.instance
+        self._start = start
+        self._model = model
+        self._instance = start.instance
         require_components(model)
         origin = outline_of(model) or formulation_of(model)
         if origin is None or origin.instance != start.instance:
@@ -92,21 +94,21 @@ class EditedTask:
 
     def described(self, result: Result) -> Result:
         """Load a result's values into the model, and put its solution in the problem's terms."""
-        solution, edits = result.solution, self._edits
+        solution = result.solution
+        edits = self._edits
         if solution is None:
             return result
         if self._exact is not None:
-            plan, own = self._exact.plan(solution), self._exact.users_variables()
+            plan = self._exact.plan(solution)
+            own = self._exact.users_variables()
             if edits is not None and self._transplant is not None:
                 load_transplant(self._model, edits, self._transplant)
                 own = edits.variables[edits.own :]
         else:
             assert edits is not None
             load_plan(self._model, edits, solution)
-            plan, own = (
-                {k: v for k, v in solution.items() if k != "own"},
-                edits.variables[edits.own :],
-            )
+            plan = {k: v for k, v in solution.items() if k != "own"}
+            own = edits.variables[edits.own :]
         listed = {v.name: v.value for v in (*own, *declared_by_user(self._model))}
         values = {"variables": listed} if listed else {}
         used = [variable for variable in own if variable.value is not None]
@@ -160,11 +162,16 @@ class _Priced:
     """The tuned method, with HiGHS on restricted models and, if asked, on the whole one."""
 
     def __init__(self, edits: Edits, start: Start, run: ManagedRun) -> None:
-        self._edits, self._start, self._run = edits, start, run
-        self._size, self._fruitless = nonzeros(edits.instance), 0
+        self._edits = edits
+        self._start = start
+        self._run = run
+        self._size = nonzeros(edits.instance)
+        self._fruitless = 0
 
     def solve(self, decompose: type[Decomposition], direct: Any, whole: bool) -> None:
-        edits, run, start = self._edits, self._run, self._start
+        edits = self._edits
+        run = self._run
+        start = self._start
         start.hand_over(run)
         if start.solution is not None and not offer_plan(edits, start.solution, run):
             run.draft = start.solution
@@ -187,7 +194,8 @@ class _Priced:
             run.remark(f"The rules that weigh most are {tuned.dearest_rules()}")
 
     def _combine(self, tuned: Tuned, whole: bool) -> None:
-        run, working = self._run, not self._run.stopped
+        run = self._run
+        working = not self._run.stopped
         timed = run.max_iterations is None
 
         def needs_help() -> bool:
@@ -213,7 +221,8 @@ class _Priced:
 
     def _restrict(self, decomposition: Decomposition) -> None:
         """Let HiGHS choose among what was seen, with some blocks free; more, after a failure."""
-        run, before = self._run, self._run.objective
+        run = self._run
+        before = self._run.objective
         self._fruitless += 1
         if decomposition.seen is None or self._size > MOST_TO_BUILD:
             return
@@ -229,7 +238,8 @@ class _Priced:
 
     def _hand_over(self, allowed: Any, share: float, **options: int) -> None:
         """Solve a model with the user's rows in it. Only the whole one proves anything."""
-        edits, run = self._edits, self._run
+        edits = self._edits
+        run = self._run
         if run.stopped or (allowed is None and not _has_time_to_build(self._size, run)):
             return
         with collector_paused(), building_until(lambda: run.stopped):
@@ -245,7 +255,8 @@ class _Priced:
 
         def relay(now: Progress) -> None:
             if side.solution is not None and side.solution is not taken[-1]:
-                taken[-1], plan = side.solution, exact.plan(side.solution)
+                taken[-1] = side.solution
+                plan = exact.plan(side.solution)
                 own = [term.value for term in transplant.terms[edits.own :]]
                 if not run.offer(plan | {"own": own}):
                     offer_plan(edits, plan, run)

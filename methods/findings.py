@@ -10,13 +10,16 @@ from ..data.instance import Instance
 from ..data.problems import problem_of
 from .solve import solve
 
-BASELINE_SECONDS, BASELINE_SHARE = 3.0, 0.2  # its time limit: at least, and of the solve's time
+# its time limit: at least, and of the solve's time
+BASELINE_SECONDS = 3.0
+BASELINE_SHARE = 0.2
 
 
 @insulated
 def findings(instance: Instance, result: Result, tables: dict[str, Any]) -> Findings:
     """Return what a result with a solution comes to. Its `worth` ends with the proof."""
-    problem, baseline = problem_of(instance), None
+    problem = problem_of(instance)
+    baseline = None
     if problem.baseline not in (None, result.method):
         seconds = max(BASELINE_SECONDS, BASELINE_SHARE * result.seconds)
         baseline = solve(instance, problem.baseline or "", time_limit=seconds).objective

@@ -7,7 +7,9 @@ from ..data.instance import Instance
 from ..data.problems import problem_of
 from . import table
 
-ITERATIONS, SECONDS = 45, 3.0  # for a bound on the peak utilisation; a rough one will do
+# for a bound on the peak utilisation; a rough one will do
+ITERATIONS = 45
+SECONDS = 3.0
 REMEDY = (
     'For the best routing all the same, set "objective": "overload", or "congestion" with '
     '"allow_overload": true'

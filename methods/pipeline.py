@@ -109,7 +109,8 @@ def _design(
         strictest = {key: STRICTEST[key](x, settings.get(key) or x) for key, x in own}
         return translate(tcp=tcp, **(settings | strictest))
 
-    each, most = building.get("rate", 1.0), building.get("pairs", assume.MOST_PAIRS)
+    each = building.get("rate", 1.0)
+    most = building.get("pairs", assume.MOST_PAIRS)
     demands = assume.traffic(topology, each, most, 0)
     if any("client" in demand for demand in demands):
         raise InputError("a design needs demands with a source, a target and a rate, not clients")
@@ -122,7 +123,8 @@ def _design(
     topology.demands = demands
     least_loss = min((limit.loss for limit in limits), default=0.0)
     bursts = batches(flows, tcp, least_loss)
-    shares, instance = bursts if queue_model == "batch" else np.ones(1), build(topology)
+    shares = bursts if queue_model == "batch" else np.ones(1)
+    instance = build(topology)
     model = _planned(empty, instance, shares, limits, solving)
     if calibrating is None or not _worth_simulating(model):
         return model
@@ -188,7 +190,8 @@ def _cause(instance: CFA, result: Result, limits: list[Translation], tcp: TCP) -
         demand | {"rtt": limit.wide_window_rtt or limit.rtt}
         for demand, limit in zip(plain(instance.demands), limits, strict=True)
     ]
-    faults, remaining = unserved(view(instance)), unserved(view(instance.replace(demands=widened)))
+    faults = unserved(view(instance))
+    remaining = unserved(view(instance.replace(demands=widened)))
     if cured := [name for name in faults if name not in remaining]:
         cause = f"demand {cured[0]}: {window_fault(held[cured[0]], tcp)}"
         if remaining:

@@ -40,7 +40,8 @@ def buffered(planned: Design, shares: Array, limits: list[Translation]) -> Desig
     Every path and detour keeps to its loss target with each link at its peak load. A link loses
     no more at a lower load, so the targets hold in every state.
     """
-    instance, tcp = planned.instance, planned.tcp
+    instance = planned.instance
+    tcp = planned.tcp
     assert instance is not None
     assert planned.result is not None
     solution = planned.result.solution

@@ -108,7 +108,9 @@ class _Unedited:
 
     def __init__(self, start: Start, method: object, function: table.Method) -> None:
         self.method = table.name_of(method)
-        self._start, self._function, self._users = start, function, callable(method)
+        self._start = start
+        self._function = function
+        self._users = callable(method)
 
     def evaluate(self, solution: Solution) -> float:
         return self._start.instance.evaluate(solution)

@@ -48,7 +48,8 @@ class Start:
     def hand_over(self, run: Run) -> None:
         """Give a run the earlier draft and multipliers."""
         if self._earlier is not None:
-            run.draft, run.multipliers = self._earlier.draft, self._earlier.multipliers
+            run.draft = self._earlier.draft
+            run.multipliers = self._earlier.multipliers
 
     def with_changes(self, result: Result) -> Result:
         """Add to a result what differs from the start, and what it pays for that."""

@@ -100,12 +100,16 @@ class _Rounds:
     def __init__(
         self, formulation: Formulation, run: ManagedRun, solver: Callable[..., Any]
     ) -> None:
-        self._formulation, self._run, self._solver = formulation, run, solver
+        self._formulation = formulation
+        self._run = run
+        self._solver = solver
         self._cut_off: list[float] = []  # the bound of each choice that the model no longer has
         self._gap = GAP_SHARE * run.target_gap  # of the whole objective, its constant included
 
     def close(self) -> bool:
-        formulation, run, wide = self._formulation, self._run, False
+        formulation = self._formulation
+        run = self._run
+        wide = False
         if run.solution is not None:
             formulation.load(run.solution)
             formulation.refine()
@@ -146,7 +150,9 @@ class _Rounds:
         self, compiled: Compiled, on_bound: Callable[[float], object]
     ) -> tuple[Outcome, list[Array]]:
         """Return the outcome, and the solver's improving solutions."""
-        formulation, run, matrix = self._formulation, self._run, compiled.matrix
+        formulation = self._formulation
+        run = self._run
+        matrix = compiled.matrix
         seen: list[Array] = []
 
         def take(values: Array) -> None:
@@ -207,7 +213,8 @@ class _Rounds:
 
     def _set_apart(self, compiled: Compiled, outcome: Outcome) -> bool:
         """Bound the solutions that share this one's binary ones, and cut them off."""
-        matrix, run = compiled.matrix, self._run
+        matrix = compiled.matrix
+        run = self._run
         if not outcome.wide or outcome.values is None or len(self._cut_off) == MOST_CUT_OFF:
             return False
         ones = matrix.integer & (matrix.lower == 0) & (matrix.upper == 1) & (outcome.values == 1)

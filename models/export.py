@@ -25,11 +25,13 @@ class _Labeler:
         self._taken: set[str] = set()
 
     def __call__(self, component: Any) -> str:
-        stem, index = str(component.parent_component().local_name), component.index()
+        stem = str(component.parent_component().local_name)
+        index = component.index()
         if index is not None:
             parts = index if isinstance(index, tuple) else (index,)
             stem += f"({','.join(map(_safe, parts))[:LONGEST_LABEL]})"
-        label, number = stem, 1
+        label = stem
+        number = 1
         while label in self._taken:
             number += 1
             label = f"{stem}_{number}"

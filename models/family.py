@@ -35,7 +35,8 @@ class Family(IndexedVar):  # type: ignore[misc]
 
     def matching(self, fixed: dict[int, Any]) -> Iterator[tuple[Any, ...]]:
         """Yield the indices that have these values in these places."""
-        choices, first = [], 0
+        choices = []
+        first = 0
         for number, members in enumerate(self.index_set().subsets()):
             places = [i - first for i in fixed if first <= i < first + members.dimen]
             if (number, *places) not in self._groups:
@@ -84,7 +85,8 @@ class _Slice:
     """Stands for a family in Pyomo's slice, and shows it only the members that match."""
 
     def __init__(self, family: Family, fixed: dict[int, Any]) -> None:
-        self._family, self._fixed = family, fixed
+        self._family = family
+        self._fixed = fixed
 
     def keys(self, sort: Any = None) -> Iterator[tuple[Any, ...]]:
         return self._family.matching(self._fixed)

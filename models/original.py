@@ -70,7 +70,8 @@ class Original:
     def added_cost(self, model: Any) -> Any:
         """Return what was added to the objective. Raise Altered if ours is no longer all there."""
         objective = the_objective(model)
-        missing, added = Counter(map(id, self._terms)), []
+        missing = Counter(map(id, self._terms))
+        added = []
         for term in _terms(objective.expr):
             if missing[id(term)]:
                 missing[id(term)] -= 1

@@ -30,7 +30,8 @@ class _Candidate:
     """A design, and the runs of as many of its critical paths as have been needed."""
 
     def __init__(self, factor: float, design: Design, paths: int) -> None:
-        self.factor, self.design = factor, design
+        self.factor = factor
+        self.design = design
         cost = design.result.objective if design.result else None
         self.cost = math.inf if cost is None else cost
         self.waiting = [] if cost is None else critical(design, paths)
@@ -80,7 +81,8 @@ def calibrated(
 
     def run(trial: _Candidate, count: int) -> None:
         while trial.waiting and count and (not trial.runs or trial.share <= 1):
-            name, count = trial.waiting.pop(0), count - 1
+            name = trial.waiting.pop(0)
+            count = count - 1
             trial.runs.append(simulate(trial.design, demand=name, **settings))
             if progress:
                 plan = f"RTT limits times {trial.factor:.3g}, cost {trial.cost:,.6g}"
@@ -93,7 +95,8 @@ def calibrated(
         trial = _Candidate(factor, redesign(factor), paths)
         twins = [old for old in trials if old.runs and _same(old.design, trial.design)]
         if twins:
-            trial.runs, trial.waiting = twins[0].runs, twins[0].waiting
+            trial.runs = twins[0].runs
+            trial.waiting = twins[0].waiting
         run(trial, int(not twins))
         run(trial, len(trial.waiting) * (trial.share >= JUST))
         trials.append(trial)

@@ -57,7 +57,9 @@ def critical(design: Design, count: int) -> list[str]:
     delay that the model gives a packet behind its own batch. A demand with an RTT target of its
     own is judged by the whole delay, so the tightest of those is always among the names.
     """
-    paths, demands, links = paths_of(design), design.tables["demands"], design.tables["links"]
+    paths = paths_of(design)
+    demands = design.tables["demands"]
+    links = design.tables["links"]
     spared = (links["delay"] * (1 - links["utilisation"].fillna(0.0))).to_numpy()
     short = demands["rtt"] - [spared[path].sum() for path in paths]
     shares = (short / demands["rtt_limit"]).where(demands["hops"] > 0).to_numpy()
@@ -79,9 +81,12 @@ def chain_of(design: Design, demand: int, setting: Setting) -> ns2.Chain:
     A `two_way` run adds the way of its ACKs, and probes, since each of its seconds costs double.
     """
     assert design.instance is not None
-    row, tcp, path = design.tables["demands"].iloc[demand], design.tcp, paths_of(design)[demand]
+    row = design.tables["demands"].iloc[demand]
+    tcp = design.tcp
+    path = paths_of(design)[demand]
     back = _way_back(design, demand) if setting.two_way else []
-    links, hops = design.tables["links"].iloc[path + back], len(path)
+    links = design.tables["links"].iloc[path + back]
+    hops = len(path)
     flows = _cut(flows_of(design.flow_lengths, design.flow_shares))
     load = links["flow"].to_numpy() * (row["offered"] / row["rate"] if row["rate"] else 1.0)
     pace = load.sum() / tcp.packet or 1.0
@@ -99,11 +104,13 @@ def chain_of(design: Design, demand: int, setting: Setting) -> ns2.Chain:
 def _way_back(design: Design, demand: int) -> list[int]:
     """The route of the opposite demand, or else such opposite links as carry traffic."""
     assert design.instance is not None
-    paths, there = paths_of(design), design.instance.demands[demand]
+    paths = paths_of(design)
+    there = design.instance.demands[demand]
     for other, path in zip(design.instance.demands, paths, strict=True):
         if (other.source, other.target) == (there.target, there.source) and other.rate:
             return path
-    links, flow = design.instance.links, design.tables["links"]["flow"].tolist()
+    links = design.instance.links
+    flow = design.tables["links"]["flow"].tolist()
     used = {(link.source, link.target): a for a, link in enumerate(links) if flow[a]}
     opposite = [used.get((links[a].target, links[a].source)) for a in reversed(paths[demand])]
     return [a for a in opposite if a is not None] if None not in opposite else []

@@ -122,7 +122,8 @@ class Design(_Stored, Writable):
             return {}
         tables = self.instance.tables(self.result)
         for name, kind in (("links", LinkDesign), ("demands", DemandDesign)):
-            rows, columns = plain(getattr(self, name)), kind.__struct_fields__
+            rows = plain(getattr(self, name))
+            columns = kind.__struct_fields__
             tables[name] = tables[name].join(pd.DataFrame(rows, tables[name].index, columns))
         if tables["demands"]["worst_loss"].isna().all():
             tables["demands"] = tables["demands"].drop(columns="worst_loss")
@@ -188,7 +189,8 @@ def outlook(design: Design) -> list[str]:
 def _outlook(design: Design) -> dict[str, str]:
     if not design.demands:
         return {}
-    demands, used = design.tables["demands"], [link.queue for link in design.links if link.buffer]
+    demands = design.tables["demands"]
+    used = [link.queue for link in design.links if link.buffer]
     said = {
         "queues": f"Buffers: {design.buffer_total:,} packets, "
         f"within {percent(design.buffer_gap)} of the least. "

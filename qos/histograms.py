@@ -32,11 +32,13 @@ def read_flows(source: Any, unit: Unit | None, tcp: TCP, reader: Reader, notes: 
     """Read two columns, length and weight or cumulative share; or bins with their flows."""
     sheet = pick(reader.sheets(source, "flow lengths"), "flows", BINS)
     if sheet.header(BINS) is not None:
-        rows, kind = Table(sheet, BINS, []).records(), "a histogram"
+        rows = Table(sheet, BINS, []).records()
+        kind = "a histogram"
         weights = np.array([row["flows"] for row in rows])
         lengths = np.array([max(row["low"], (row["low"] + row["high"] - 1) / 2) for row in rows])
         if all("packets" in row for row in rows):
-            unit, lengths = "packets", np.array([r["packets"] / (r["flows"] or 1) for r in rows])
+            unit = "packets"
+            lengths = np.array([r["packets"] / (r["flows"] or 1) for r in rows])
     else:
         header, lengths, weights = _two_columns(sheet)
         unit = unit or _stated_unit(header)
@@ -62,13 +64,15 @@ def read_flows(source: Any, unit: Unit | None, tcp: TCP, reader: Reader, notes: 
 
 
 def _two_columns(sheet: Sheet) -> tuple[str, Array, Array]:
-    rows, header = list(sheet.rows), ""
+    rows = list(sheet.rows)
+    header = ""
     while rows and re.match(r"\s*[^\d\s.+-]", str(rows[0].cells[0])):
         header = " ".join(map(str, rows.pop(0).cells)).lower()
     mark = sheet.decimal or decimal_mark(cell for row in rows for cell in row.cells) or "point"
     table = np.zeros((len(rows), 2))
     for i, row in enumerate(rows):
-        place, cells = f"{sheet.place}, row {row.number}", [c for c in row.cells if c != ""]
+        place = f"{sheet.place}, row {row.number}"
+        cells = [c for c in row.cells if c != ""]
         if len(cells) != 2:
             raise InputError(f"{place} has {len(cells)} cells; give a length and its weight")
         table[i] = [amount(place, cell, "number", decimal=mark) for cell in cells]

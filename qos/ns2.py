@@ -21,7 +21,10 @@ LEAST_DRAIN = 2.0
 REST = 2.0  # seconds until path.tcl uses a finished flow's agents again
 # The measured seconds of one core for a packet on a link, for a flow, and for making a flow's
 # agents. The last grows by CROWD_COST with each agent of the same stream.
-PACKET_COST, FLOW_COST, AGENT_COST, CROWD_COST = 7e-6, 5e-5, 3.5e-3, 5e-9
+PACKET_COST = 7e-6
+FLOW_COST = 5e-5
+AGENT_COST = 3.5e-3
+CROWD_COST = 5e-9
 AGENT_BYTES = 8000
 # With no `delayed_ack`, a receiver still has to wait for the second segment of a pair. It waits as
 # long as the slowest link on the way takes to send this many packets.
@@ -74,7 +77,8 @@ class Chain(NamedTuple):
     @property
     def effort(self) -> float:
         """Roughly the seconds that one run takes."""
-        end, carried = self.times[-1], self.offered[:-1].sum() + self.offered[-1] * len(self.links)
+        end = self.times[-1]
+        carried = self.offered[:-1].sum() + self.offered[-1] * len(self.links)
         steady = PACKET_COST * carried / self.tcp.packet + FLOW_COST * self.arrivals.sum()
         agents = REST * self.arrivals
         return float(steady * end + agents @ (AGENT_COST + CROWD_COST * agents))
@@ -156,7 +160,8 @@ def measure(chain: Chain, seed: int, advance: Callable[[float], object] = float)
 
 def _arrivals(chain: Chain, seed: int) -> Array:
     """Return a row for each flow, in order of time: its start, its stream and its length."""
-    rng, end = np.random.default_rng(seed), chain.times[-1]
+    rng = np.random.default_rng(seed)
+    end = chain.times[-1]
     streams = np.repeat(np.arange(len(chain.offered)), rng.poisson(chain.arrivals * end))
     lengths = rng.choice(chain.flows.lengths, len(streams), p=chain.flows.shares)
     starts = np.sort(rng.uniform(0, end, len(streams)))
@@ -171,7 +176,8 @@ def _arrivals(chain: Chain, seed: int) -> Array:
 
 def _run(folder: str, advance: Callable[[float], object]) -> list[str]:
     """Return the lines that ns-2 prints for the files in a folder."""
-    command, output = [program(), str(SCRIPT), "settings", "arrivals"], []
+    command = [program(), str(SCRIPT), "settings", "arrivals"]
+    output = []
     errors = Path(folder, "errors")
     with (
         errors.open("w") as sink,

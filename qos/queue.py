@@ -26,7 +26,8 @@ def curves(batches: Array, load: float, largest: int) -> Curves:
     beyond = np.cumsum(at_least[::-1])[::-1]  # the packets of a batch that j free places lose
     feed = load * at_least / beyond[0]
     z = max(1.0, float(np.roots(np.append(1.0, -feed)).real.max())) if load > 1 else 1.0
-    fading, impulse = z ** -np.arange(len(batches) + 1.0), np.zeros(largest + 1)
+    fading = z ** -np.arange(len(batches) + 1.0)
+    impulse = np.zeros(largest + 1)
     impulse[0] = 1.0
     weight = lfilter([1.0], np.append(1.0, -feed) * fading, impulse)
     total, moment = (lfilter([1.0], [1.0, -1 / z], weight * x) for x in (1, np.arange(largest + 1)))

@@ -16,8 +16,11 @@ MUCH_MEMORY = 1e9  # bytes; less goes unmentioned
 
 def measure_all(chain: ns2.Chain, seeds: range, progress: bool) -> list[ns2.Measured]:
     """Return a run for each seed. `progress` shows the time ahead on standard error."""
-    done, began, abandoned = dict.fromkeys(seeds, 0.0), time.monotonic(), threading.Event()
-    workers, expected = min(cores(), len(seeds)), expected_seconds(chain, len(seeds))
+    done = dict.fromkeys(seeds, 0.0)
+    began = time.monotonic()
+    abandoned = threading.Event()
+    workers = min(cores(), len(seeds))
+    expected = expected_seconds(chain, len(seeds))
 
     def advance(seed: int, share: float) -> None:
         if abandoned.is_set():
@@ -25,7 +28,8 @@ def measure_all(chain: ns2.Chain, seeds: range, progress: bool) -> list[ns2.Meas
         done[seed] = share
 
     def state() -> str:
-        share, spent = sum(done.values()) / len(seeds), time.monotonic() - began
+        share = sum(done.values()) / len(seeds)
+        spent = time.monotonic() - began
         # The first seconds of a run are its slowest, so their pace counts only by degrees.
         left = (1 - share) * (spent + (1 - share) * expected)
         return f"{spent:6.1f} s  {share:6.1%} simulated, about {duration(left)} left"

@@ -21,7 +21,9 @@ from .targets import OWN_RTT, SHORT
 from .traffic import Flows
 
 MOST_CLASSES = 15
-MET, UNDECIDED, MISSED = "met", "undecided", "NOT met"
+MET = "met"
+UNDECIDED = "undecided"
+MISSED = "NOT met"
 
 
 @dataclass(frozen=True, repr=False)
@@ -92,9 +94,11 @@ def _simulate(
     ns2.program()
     ns2.check_tcp(design.tcp)
     d = chosen(design, demand)
-    row, links = design.tables["demands"].iloc[d], design.tables["links"].iloc[paths_of(design)[d]]
+    row = design.tables["demands"].iloc[d]
+    links = design.tables["links"].iloc[paths_of(design)[d]]
     chain = chain_of(design, d, Setting(queue, two_way, seconds, overprovision, buffer))
-    flows, propagation = chain.flows, 2 * chain.links[: len(links), 1].sum()
+    flows = chain.flows
+    propagation = 2 * chain.links[: len(links), 1].sum()
     runs = measure_all(chain, range(seed, seed + seeds), progress)
     by_link = {"model_delay": links["delay"]} | _interval("delay", [run.delay for run in runs])
     by_link |= {"model_loss": links["loss"]} | _interval("loss", [run.loss for run in runs])
@@ -104,7 +108,8 @@ def _simulate(
         "targets": _verdicts(design, row, runs, propagation, flows),
     }
     unfinished = sum(run.unfinished for run in runs)
-    name, route = str(row.name), row["route"]
+    name = str(row.name)
+    route = row["route"]
     return Simulation(name, route, queue, seeds, chain.seconds, unfinished, tables, two_way)
 
 
@@ -129,7 +134,8 @@ def _classes(flows: Flows) -> Array:
 def _by_length(design: Design, row: Any, flows: Flows, runs: list[ns2.Measured]) -> pd.DataFrame:
     ends = _classes(flows)
     kind = np.searchsorted(ends, flows.lengths)
-    present, loss = np.unique(kind), max(row["loss"], 1e-12)
+    present = np.unique(kind)
+    loss = max(row["loss"], 1e-12)
     members = [kind == c for c in present]
     typical = [np.average(flows.lengths[own], weights=flows.shares[own]) for own in members]
     times = [[_mean_latency(run, ends, c) for c in present] for run in runs]
@@ -145,7 +151,8 @@ def _mean_latency(run: ns2.Measured, ends: Array, length_class: int) -> float:
 def judged(table: pd.DataFrame) -> pd.DataFrame:
     """Add "met" and "verdict" to the targets. A figure with no interval decides nothing."""
     excess = (table["measured"] - table["target"]) * np.where(table.index == "throughput", -1, 1)
-    met, missed = excess + table["measured_ci"] <= 0, excess - table["measured_ci"] > 0
+    met = excess + table["measured_ci"] <= 0
+    missed = excess - table["measured_ci"] > 0
     return table.assign(met=met, verdict=np.select([met, missed], [MET, MISSED], UNDECIDED))
 
 
@@ -153,7 +160,8 @@ def _verdicts(
     design: Design, row: Any, runs: list[ns2.Measured], propagation: float, flows: Flows
 ) -> pd.DataFrame:
     """The latency is that of the longest class of short flows; the throughput, of all long ones."""
-    ends, megabits = _classes(flows), design.tcp.segment * 8e-6
+    ends = _classes(flows)
+    megabits = design.tcp.segment * 8e-6
     top = np.searchsorted(ends, flows.lengths[flows.lengths <= SHORT]).max(initial=-1)
     samples = [
         [

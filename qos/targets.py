@@ -55,8 +55,10 @@ def translate(*, tcp: TCP | str = "paper", **targets: Any) -> Translation:
     `voice_share` of the traffic. `rtt` is a limit of your own.
     """
     given = {key: value for key, value in targets.items() if value is not None}
-    run, tcp = with_options(_translate, given, "targets"), tcp_settings(tcp)
-    found, wide = run(tcp), run(replace(tcp, largest_window=WIDEST_WINDOW)).rtt
+    run = with_options(_translate, given, "targets")
+    tcp = tcp_settings(tcp)
+    found = run(tcp)
+    wide = run(replace(tcp, largest_window=WIDEST_WINDOW)).rtt
     if wide is None or wide <= NOTICEABLE * (found.rtt or 0.0):
         return found
     found = replace(found, wide_window_rtt=wide)
@@ -112,7 +114,8 @@ def _translate(
         raise InputError(
             "there is no target; give --latency, --throughput, --page-time or --voice-delay"
         )
-    binds, faults = min(limits, key=limits.__getitem__), []
+    binds = min(limits, key=limits.__getitem__)
+    faults = []
     for key, (model, value) in wanted.items():
         if limits[key] <= 0:
             floor = model(loss)(0.0) * (waves if key == "page_time" else 1)

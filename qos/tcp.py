@@ -45,7 +45,8 @@ class TCP:
 
     def latency(self, rtt: float, loss: float, segments: float) -> float:
         """Return the seconds that a flow takes."""
-        first, largest = self.initial_window, self.largest_window
+        first = self.initial_window
+        largest = self.largest_window
         growth = 1 + 1 / self.segments_per_ack
         any_loss = _some_lost(segments, loss)
         early = min(segments, any_loss * (1 - loss) / loss + 1)  # sent in slow start
@@ -108,5 +109,6 @@ def _timeout_chance(window: float, loss: float) -> float:
     """The chance that a loss at this window is noticed only by a timeout."""
     if window <= 3:
         return 1.0
-    three, others = _some_lost(3, loss), _some_lost(window - 3, loss)
+    three = _some_lost(3, loss)
+    others = _some_lost(window - 3, loss)
     return min(1.0, three * (1 + (1 - three) * others) / _some_lost(window, loss))

@@ -36,14 +36,17 @@ def batches(flows: Flows, tcp: TCP, loss: float = 0.0) -> Array:
 
     A window wider than the paper's also stops at 1 / `loss`, the mean run between two losses.
     """
-    largest, window, left = tcp.largest_window, tcp.initial_window, flows.lengths
+    largest = tcp.largest_window
+    window = tcp.initial_window
+    left = flows.lengths
     if loss:
         largest = min(largest, max(round(1 / loss), window, TCP.largest_window))
     counts = np.zeros(largest + 1)
     while window < largest:
         sent = np.minimum(left, window)
         counts += np.bincount(sent.astype(np.int64), flows.shares, largest + 1)
-        left, window = left - sent, 2 * window
+        left = left - sent
+        window = 2 * window
     counts[largest] += flows.shares @ (left // largest)
     counts += np.bincount((left % largest).astype(np.int64), flows.shares, largest + 1)
     shares: Array = counts[1:] / counts[1:].sum()

@@ -22,7 +22,8 @@ from .geometry import (
 from .plots.style import GREY, RAMP
 from .readable import details
 
-MAP_SIZE, MAP_MARGIN = 800, 50
+MAP_SIZE = 800
+MAP_MARGIN = 50
 LETTER = 7.2 / MAP_SIZE
 
 
@@ -32,7 +33,9 @@ def chart(instance: Instance, tables: dict[str, pd.DataFrame]) -> dict[str, Any]
     span = np.ptp(points, axis=0).max() or 1
     points = (points - points.min(axis=0)) * MAP_SIZE / span + MAP_MARGIN
     links, segments = drawn_links(instance, points, tables["links"])
-    servers, ramp, few = tables.get("servers"), colormaps[RAMP], len(points) <= LABELLED_NODES
+    servers = tables.get("servers")
+    ramp = colormaps[RAMP]
+    few = len(points) <= LABELLED_NODES
     used = [
         table["utilisation"].to_numpy().max(initial=0.01)
         for table in (links, servers)

@@ -100,7 +100,8 @@ def _verdict(table: pd.DataFrame) -> str:
     if len(level) < 2:
         winner = level.index[0] if len(level) else distance.idxmin()
         return f"{winner} wins, with the solutions nearest to the best known."
-    soonest, tightest = level["seconds"].idxmin(), level["gap"].idxmin()
+    soonest = level["seconds"].idxmin()
+    tightest = level["gap"].idxmin()
     proving = bool(level["gap"].nsmallest(2).diff().iloc[-1] > SHIFTS["gap"])
     names = " and ".join([", ".join(level.index[:-1]), level.index[-1]])
     return (

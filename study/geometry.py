@@ -18,7 +18,8 @@ STRESS_LAYOUT_NODES = 300  # beyond this the better layout is too slow
 
 def positions(instance: Instance) -> Array:
     """Return each node's (x, y), in like units. One with none lies among its neighbours."""
-    index, graph = view(instance).index, nx.Graph()
+    index = view(instance).index
+    graph = nx.Graph()
     graph.add_nodes_from(range(len(index)))
     links = problem_of(instance).links or ()
     graph.add_edges_from((index[link.source], index[link.target]) for link in links)
@@ -35,7 +36,8 @@ def positions(instance: Instance) -> Array:
     if (abs(points) <= (180, 90)).all():  # degrees of longitude shrink away from the equator
         shrink = np.cos(np.radians(points[:, 1].mean()))
         known = {i: point * (shrink, 1) for i, point in known.items()}
-    rng, span = np.random.default_rng(0), np.ptp(points, axis=0).max()
+    rng = np.random.default_rng(0)
+    span = np.ptp(points, axis=0).max()
     for layer in nx.bfs_layers(graph, list(known)):
         for i in (i for i in layer if i not in known):
             near = np.mean([known[j] for j in graph[i] if j in known], axis=0)
@@ -52,10 +54,13 @@ def _half_links(instance: Instance, points: Array, links: Any) -> Array:
     """
     index = view(instance).index
     pairs = [(index[a], index[b]) for a, b in zip(links["from"], links["to"], strict=True)]
-    total, seen = Counter(pairs), Counter[tuple[int, int]]()
-    segments, span = np.zeros((len(pairs), 2, 2)), np.ptp(points, axis=0).max()
+    total = Counter(pairs)
+    seen = Counter[tuple[int, int]]()
+    segments = np.zeros((len(pairs), 2, 2))
+    span = np.ptp(points, axis=0).max()
     for row, (i, j) in enumerate(pairs):
-        tail, along = points[i], points[j] - points[i]
+        tail = points[i]
+        along = points[j] - points[i]
         aside = along[::-1] * (1, -1) / (np.hypot(*along) or 1.0) * FAN * span * np.sign(j - i)
         shift = aside * (2 * seen[i, j] + 1 - max(total[i, j], total[j, i]))
         segments[row] = tail + shift, tail + shift + along * (0.5 if total[j, i] else 1.0)
@@ -92,7 +97,8 @@ def label_sides(
     """
     letter *= np.ptp(points, axis=0).max() or 1.0
     others = range(len(points)) if len(points) <= LABELLED_NODES else ()
-    boxes, sides = [(*points[i], 0.7 * letter) for i in first], {}
+    boxes = [(*points[i], 0.7 * letter) for i in first]
+    sides = {}
     dots = [(*points[i], 0.7 * letter) for i in others]
     for i in dict.fromkeys([*first, *others]):
         covered = boxes if i in first else boxes + dots

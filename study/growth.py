@@ -64,7 +64,9 @@ def _fits(instance: Instance, start: Result, settings: dict[str, Any]) -> bool |
 
 def _by_bisection(fits: Callable[[float], bool | None]) -> tuple[float, float]:
     """Between the two sides may lie factors that stay undecided; each side closes in on them."""
-    low, high, unsure = 1.0, math.inf, list[float]()
+    low = 1.0
+    high = math.inf
+    unsure = list[float]()
     for _ in range(MOST_SOLVES):
         unsure = [factor for factor in unsure if low < factor < high]
         sides = [(low, min(unsure, default=high)), (max(unsure, default=low), high)]
@@ -76,5 +78,6 @@ def _by_bisection(fits: Callable[[float], bool | None]) -> tuple[float, float]:
         verdict = fits(factor)
         if verdict is None:
             unsure.append(factor)
-        low, high = factor if verdict else low, factor if verdict is False else high
+        low = factor if verdict else low
+        high = factor if verdict is False else high
     return low, high

@@ -31,7 +31,8 @@ class Page:
 
     def draw(self, title: str, plot: Callable[..., Any], *given: Any, height: float = 4.0) -> None:
         """Add a picture. Its text becomes outlines, so that no name can become markup."""
-        figure, picture = Figure(figsize=(8, height), layout="constrained"), io.BytesIO()
+        figure = Figure(figsize=(8, height), layout="constrained")
+        picture = io.BytesIO()
         plot(*given, ax=figure.subplots())
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph")  # the tables have the names in full

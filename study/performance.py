@@ -60,7 +60,8 @@ def _label(problem: str, settings: dict[str, Any]) -> str:
 
 def performance(quick: bool) -> Iterator[Case]:
     for problem, settings, seconds in PERFORMANCE[:2] if quick else PERFORMANCE:
-        label, instance = _label(problem, settings), generate(problem, **settings)
+        label = _label(problem, settings)
+        instance = generate(problem, **settings)
         yield Case(label, instance, "auto", {"time_limit": seconds, "gap": 0})
     for problem, network, settings, seconds in () if quick else REAL:
         instance = import_network(problem, f"topohub:sndlib/{network}", **settings)
@@ -94,7 +95,8 @@ def peers(quick: bool) -> Iterator[Case]:
 
 def race(quick: bool) -> Iterator[Case]:
     settings = {"nodes": 30, "programs": 10} if quick else {"nodes": 80, "programs": 50}
-    label, instance = _label("vprp", settings), generate("vprp", **settings)
+    label = _label("vprp", settings)
+    instance = generate("vprp", **settings)
     for method in ("auto", "exact"):
         yield Case(label, instance, method, {"time_limit": 600, "gap": 5e-4})
 

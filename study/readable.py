@@ -21,7 +21,8 @@ def for_people(frame: pd.DataFrame) -> pd.DataFrame:
     for name, unit in units.items():
         factor = 1.0
         if unit in large:
-            unit, factor = LARGER[unit], 1e-3
+            unit = LARGER[unit]
+            factor = 1e-3
         elif unit == "%" or (unit == "s" and name != "time_limit"):
             unit, factor = ("%", 100) if unit == "%" else ("ms", 1e3)
         shown[heading(name, unit)] = frame[name] if factor == 1 else frame[name] * factor
@@ -36,7 +37,8 @@ def cell(title: str, value: Any) -> tuple[str, float | None]:
         return "", None
     if not isinstance(value, int | float | np.number):
         return str(value), None
-    number, digits = float(value), 7 if title in PRECISE else 4
+    number = float(value)
+    digits = 7 if title in PRECISE else 4
     if math.isinf(number):
         return "infinite", 1e308
     whole = abs(number) >= 10 ** min(digits - 1, 4)

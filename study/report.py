@@ -59,7 +59,8 @@ def report(
         raise InputError("give an instance with its result, or a design or a benchmark alone")
     design = subject if isinstance(subject, Design) else None
     if design is not None and design.instance is not None:
-        subject, result = design.instance, design.result
+        subject = design.instance
+        result = design.result
     if whatif is not None and not (isinstance(subject, Instance) and result is not None):
         raise InputError("what-if cases go with a plan; give its instance and its result")
     if isinstance(subject, Instance) and result is not None:
@@ -131,7 +132,8 @@ def _plan(instance: Instance, result: Result, design: Design | None, whatif: Any
 
 def _add_tables(page: Page, tables: dict[str, pd.DataFrame], titles: dict[str, str]) -> None:
     for name in (name for name in titles if name in tables):
-        table, order = tables[name], ["utilisation", "worst_utilisation", "peak_utilisation"]
+        table = tables[name]
+        order = ["utilisation", "worst_utilisation", "peak_utilisation"]
         order += {"purchases": ["cost"], "paths": ["stretch"]}.get(name, [])
         if keys := [key for key in reversed(order) if key in table]:
             table = table.sort_values(keys, ascending=False, kind="stable")
@@ -146,7 +148,8 @@ def _add_tables(page: Page, tables: dict[str, pd.DataFrame], titles: dict[str, s
 
 def _benchmark(runs: pd.DataFrame) -> Page:
     runs = compare.compared(runs)
-    methods, instances = runs["method"].nunique(), runs["instance"].nunique()
+    methods = runs["method"].nunique()
+    instances = runs["instance"].nunique()
     counts = f"{len(runs)} runs of {methods} methods on {instances} instances."
     page = Page("Benchmark", [counts, *compare.verdicts(runs), *[NOTE] * ("published" in runs)])
     if runs["objective"].notna().any():

@@ -49,7 +49,8 @@ def _afa(replicas: int, total: int, objective: str) -> AFA:
 
 def _afa_row(label: str, instance: AFA, figures: dict[str, Any], **extra: Any) -> Iterator[Case]:
     """`auto` gets the time of `lrh`, or else of `anbfd`."""
-    limits, cases = {"time_limit": 300, "gap": 0}, {}
+    limits = {"time_limit": 300, "gap": 0}
+    cases = {}
     for method, value in figures.items():
         cases[method] = Case(
             label, instance, method, limits, _published("objective", value) | extra
@@ -59,7 +60,8 @@ def _afa_row(label: str, instance: AFA, figures: dict[str, Any], **extra: Any) -
 
 def _afa_table(table: Any, methods: Sequence[str], objective: str, quick: bool) -> Iterator[Case]:
     for replicas, total, *figures in [table[-6], table[-1]] if quick else table:
-        instance, label = _afa(replicas, total, objective), f"{replicas} replicas, demand {total}"
+        instance = _afa(replicas, total, objective)
+        label = f"{replicas} replicas, demand {total}"
         values = dict(zip(methods, figures, strict=True))
         yield from _afa_row(label, instance, values, replicas=replicas, demand=total)
 
@@ -70,14 +72,16 @@ def _afa_placements(quick: bool) -> Iterator[Case]:
         instance = _afa(4, total, "delay")
         hosts = np.random.default_rng(repeat).choice(len(instance.nodes), 4, replace=False)
         instance = instance.replace(replicas=[f"n{i}" for i in hosts])
-        label, figures = f"placement {repeat}, demand {total}", dict.fromkeys(("anbfd", "lrh"))
+        label = f"placement {repeat}, demand {total}"
+        figures = dict.fromkeys(("anbfd", "lrh"))
         yield from _afa_row(label, instance, figures, demand=total, repeat=repeat)
 
 
 def _vprp_row(n: int, m: int, repeat: int, figures: dict[str, Any], printed: Any) -> Iterator[Case]:
     """Each method in both readings of equation 13, for as many iterations as the paper ran."""
     instance = generate("vprp", seed=repeat, nodes=n, programs=m)
-    label, cases = f"{n} nodes, {m} programs, no. {repeat}", []
+    label = f"{n} nodes, {m} programs, no. {repeat}"
+    cases = []
     for method, (iterations, first, final) in figures.items():
         extra = _published("gap", final / 100) | {"published_first_gap": first / 100}
         extra |= {"nodes": n, "programs": m, "repeat": repeat}
@@ -106,7 +110,8 @@ def _vprp_modified(quick: bool) -> Iterator[Case]:
 def _vprp_binding(quick: bool) -> Iterator[Case]:
     for repeat in range(1 if quick else 3):
         instance = generate("vprp", seed=repeat, **BINDING)
-        label, extra = f"tight disks and links, no. {repeat}", {"repeat": repeat}
+        label = f"tight disks and links, no. {repeat}"
+        extra = {"repeat": repeat}
         limits = {"time_limit": 300, "max_iterations": 5 if quick else 100}
         yield (paper := Case(label, instance, "lrd", limits, extra))
         yield from (paper._replace(settings=limits | {"options": own}) for own in STEP_RULES)
@@ -115,7 +120,8 @@ def _vprp_binding(quick: bool) -> Iterator[Case]:
 
 def _cfa_methods(quick: bool) -> Iterator[Case]:
     for repeat in range(1 if quick else 10):
-        instance, label = generate("cfa", seed=repeat), f"40 nodes, no. {repeat}"
+        instance = generate("cfa", seed=repeat)
+        label = f"40 nodes, no. {repeat}"
         for method, options, gap in (
             ("minhop", {"ties": "order"}, None),
             ("minhop", {}, None),
@@ -132,7 +138,8 @@ def _cfa_latency(quick: bool) -> Iterator[Case]:
     for latency in (0.2, 0.4, 1.0) if quick else (0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0):
         rtt = translate(latency=latency, throughput=0.512, loss=0.001).rtt
         assert rtt is not None
-        label, instance = f"latency {latency} s", generate("cfa", rtt=rtt)
+        label = f"latency {latency} s"
+        instance = generate("cfa", rtt=rtt)
         extra = _published("objective", None) | {"latency": latency}
         case = Case(label, instance, "lrh-approx", {"time_limit": 3 if quick else 300}, extra)
         yield from (case, _rival(case))

@@ -171,7 +171,8 @@ def _replan(case: Failure, instance: Instance, start: Result, limits: dict[str, 
 def _beside(table: pd.DataFrame, instance: Instance, solution: Solution) -> pd.DataFrame:
     """Add what each case costs beyond the plan, as an amount and as a share; the worst first."""
     problem = problem_of(instance)
-    cost, built = problem.without_fees().evaluate(solution), problem.as_built(solution)[0]
+    cost = problem.without_fees().evaluate(solution)
+    built = problem.as_built(solution)[0]
     if problem.buys_capacity:
         extra = table["objective"].mask(table["objective"] <= negligible(built), 0.0)
         cost = cost if cost >= TOP_UP * sum(problem_of(built).installed_worth()) else 0.0
@@ -207,7 +208,8 @@ def read_cases(path: PathLike) -> pd.DataFrame:
 def own_cases(cases: pd.DataFrame | PathLike, instance: Instance, result: Result) -> pd.DataFrame:
     """Return a study's rows, measured against this plan. Those of another instance are refused."""
     table = cases if isinstance(cases, pd.DataFrame) else read_cases(cases)
-    solution, remedy = result.solution, "run `whatif` on this instance and result"
+    solution = result.solution
+    remedy = "run `whatif` on this instance and result"
     with within("whatif" if isinstance(cases, pd.DataFrame) else cases):
         if missing := [name for name in COLUMNS if name not in table]:
             raise InputError(f"the cases have no column {listing(missing)}; {remedy}")
@@ -245,10 +247,12 @@ def of_purchases(table: pd.DataFrame) -> bool:
 
 def findings(table: pd.DataFrame) -> list[str]:
     """Say in words what the cases show."""
-    failed, purchases = failures(table), of_purchases(table)
+    failed = failures(table)
+    purchases = of_purchases(table)
     failed = failed.assign(extra=failed.get("extra", failed["change"]))
     whole = failed[failed["cut_off"].isna()]
-    planned, unplanned = whole[whole["objective"].notna()], whole[whole["objective"].isna()]
+    planned = whole[whole["objective"].notna()]
+    unplanned = whole[whole["objective"].isna()]
     buying = planned[(planned["extra"] > 0) & purchases]
     needed = buying["gap"] < 1  # the bound is above 0
     outcomes = {
@@ -289,7 +293,8 @@ def findings(table: pd.DataFrame) -> list[str]:
             f"The worst is {worst['kind']} {worst['name']}: it {before} before re-planning{after}."
         )
     for limit in table[table["kind"] == LIMIT].dropna(subset="fits_up_to").itertuples():
-        fits, proof = math.floor(1000 * limit.fits_up_to + 1e-3) / 1000, "no limit is proven"
+        fits = math.floor(1000 * limit.fits_up_to + 1e-3) / 1000
+        proof = "no limit is proven"
         if not pd.isna(limit.fails_from):  # each side is rounded to where it still holds
             proof = f"none exists beyond {math.ceil(1000 * limit.fails_from - 1e-3) / 1000:g} times"
         plan = "With nothing bought, a plan" if purchases else "A plan"

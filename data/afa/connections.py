@@ -28,7 +28,8 @@ class Connection(NamedTuple):
 
     def ends(self, replica: str | None) -> tuple[str, str]:
         """Return the first and the last node, given the demand's replica."""
-        source, target = self.source or replica, self.target or replica
+        source = self.source or replica
+        target = self.target or replica
         assert source is not None
         assert target is not None
         return source, target

@@ -16,14 +16,17 @@ DOMINATES = 10.0  # distance does, once its delay is this many times the queues'
 
 def findings(view: AFAView, result: Result, tables: dict[str, Any]) -> Findings:
     """Say how the routes perform, beside shortest paths and equal-cost multipath."""
-    links, flows = tables["links"], view.flows(result.solution or {})
-    value, serving = view.link_cost(flows), tables["replicas"].query("demands > 0")
+    links = tables["links"]
+    flows = view.flows(result.solution or {})
+    value = view.link_cost(flows)
+    serving = tables["replicas"].query("demands > 0")
     served = f" from {listing(serving.index.tolist())}" * bool(len(serving))
     decision = (
         f"Route {len(view.demands):,} demands, {in_units(view.traffic, 'rate')} in all{served}: "
         f"{_performance(view, value)}."
     )
-    worth, advice = _beside_practice(view, flows, value), None
+    worth = _beside_practice(view, flows, value)
+    advice = None
     queueing, propagation = (view.mean_delay(flows, part) for part in view.link_delays(flows))
     if propagation > 0 and np.isfinite(queueing):
         worth.append(
@@ -32,7 +35,8 @@ def findings(view: AFAView, result: Result, tables: dict[str, Any]) -> Findings:
         )
         if view.objective == "delay" and propagation > DOMINATES * queueing:
             advice = 'Distance dominates, and "delay" leaves it out: set "objective": "latency".'
-    bottleneck, over = None, links[links["utilisation"] > 1 + 1e-9]
+    bottleneck = None
+    over = links[links["utilisation"] > 1 + 1e-9]
     if links["flow"].any():
         name = links["utilisation"].idxmax()
         bottleneck = f"The busiest link is {name}, at {percentage(links.at[name, 'utilisation'])}."

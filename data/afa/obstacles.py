@@ -27,7 +27,8 @@ def _rates(demand: Anycast | Unicast) -> tuple[float, float]:
 
 def routable(view: AFAView, chosen: list[int], down: float, up: float) -> list[bool]:
     """Say which of the chosen demands have a route over links that carry the given rates."""
-    network, index = view.network, view.index
+    network = view.network
+    index = view.index
     capacity = network.column("capacity")
     down_links, up_links = (np.where(view.admits(r, capacity), 1, np.inf) for r in (down, up))
     demands = [view.demands[d] for d in chosen]
@@ -67,7 +68,8 @@ def _unreachable(view: AFAView) -> str | None:
     d = _stranded(view, order) if order else None
     if d is None:
         return None
-    demand, name = view.demands[d], view.demand_names[d]
+    demand = view.demands[d]
+    name = view.demand_names[d]
     connected = routable(view, [d], 0.0, 0.0)[0]
     if isinstance(demand, Anycast):
         room = f" with room for {demand.down:g} down and {demand.up:g} up" if connected else ""
@@ -77,10 +79,13 @@ def _unreachable(view: AFAView) -> str | None:
 
 
 def _thin_cut(view: AFAView) -> str | None:
-    network, index, n = view.network, view.index, len(view.nodes)
+    network = view.network
+    index = view.index
+    n = len(view.nodes)
     capacity = network.column("capacity")
     replicas = [index[r] for r in view.replicas]
-    down, up = np.zeros(n), np.zeros(n)
+    down = np.zeros(n)
+    up = np.zeros(n)
     unicast = [d for d in view.demands if isinstance(d, Unicast)]
     for demand in view.demands:
         if isinstance(demand, Anycast):
@@ -120,7 +125,8 @@ def _regions(
     yield from (np.arange(n) == v for v in range(n))
     if not wanted.any():
         return
-    root, sink = n, n + 1
+    root = n
+    sink = n + 1
     tails = np.concatenate([far, [root] * len(replicas), np.arange(n)]).astype(np.int32)
     heads = np.concatenate([near, replicas, [sink] * n]).astype(np.int32)
     amounts = np.concatenate([capacity, [2 * wanted.sum()] * len(replicas), wanted])

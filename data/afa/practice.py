@@ -41,7 +41,8 @@ class ShortestPaths:
     """The weights are the links' costs if all have one, and else hops."""
 
     def __init__(self, view: AFAView) -> None:
-        self._view, network = view, view.network
+        self._view = view
+        network = view.network
         self._capacity = network.column("capacity")
         self.by_cost = by_cost(view)
         weight = _weights(view)
@@ -57,7 +58,8 @@ class ShortestPaths:
 
     def solution(self) -> Solution:
         """Return one shortest route for each demand; of equal next hops, the first listed."""
-        network, routes = self._view.network, [dict[str, Any]() for _ in self._view.demands]
+        network = self._view.network
+        routes = [dict[str, Any]() for _ in self._view.demands]
         heads = network.head.tolist()
         for target, onward in self._next_hops():
             first = dict(
@@ -84,7 +86,8 @@ class ShortestPaths:
 
     def _next_hops(self) -> Iterator[tuple[int, Any]]:
         """Yield each target with the links that lie on a shortest path to it."""
-        network, targets = self._view.network, np.array(list(self._towards), np.int64)
+        network = self._view.network
+        targets = np.array(list(self._towards), np.int64)
         tight = next_hops(network, self._weight, targets)
         for target, onward in zip(targets.tolist(), tight, strict=True):
             yield target, np.flatnonzero(onward)

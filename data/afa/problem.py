@@ -16,8 +16,11 @@ from .practice import ShortestPaths, by_cost
 
 
 class AFAProblem(RoutedProblem[AFA]):
-    instance_class, generate, routes_key = AFA, staticmethod(generate), "routes"
-    title, objective_label = "Replicas and routes", "objective (for delay: s per Mbit)"
+    instance_class = AFA
+    generate = staticmethod(generate)
+    routes_key = "routes"
+    title = "Replicas and routes"
+    objective_label = "objective (for delay: s per Mbit)"
 
     @property
     def marked_nodes(self) -> Sequence[str]:

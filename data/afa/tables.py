@@ -13,7 +13,8 @@ from .view import AFAView
 
 def tables(view: AFAView, result: Result) -> dict[str, pd.DataFrame]:
     """Return "links", "routes" with a row for each direction of each demand, and "replicas"."""
-    solution, network = solution_of(view, result), view.network
+    solution = solution_of(view, result)
+    network = view.network
     links = link_table(
         network,
         network.column("capacity"),
@@ -23,10 +24,12 @@ def tables(view: AFAView, result: Result) -> dict[str, pd.DataFrame]:
     ecmp = ecmp_flows(view, [chosen.get("replica") for chosen in solution["routes"]])
     links["ecmp_utilisation"] = share(ecmp, network.column("capacity"))
     crossed = []
-    rows, (queue, fibre) = [], view.link_delays(view.flows(solution))
+    rows = []
+    (queue, fibre) = view.link_delays(view.flows(solution))
     for c in connections(view):
         chosen = solution["routes"][c.demand]
-        path, (source, target) = chosen[c.direction], c.ends(chosen.get("replica"))
+        path = chosen[c.direction]
+        (source, target) = c.ends(chosen.get("replica"))
         way = len(path), route(network, source, path)
         delays = (1e3 * part[list(path)].sum() for part in (queue, fibre))
         crossed.append(link_names(network, path))

@@ -85,7 +85,8 @@ class AFAView(RoutedView):
         return entries(solution, "routes", len(self.demands), "demand")
 
     def carry(self, flow: list[float], d: int, route: Any) -> None:
-        demand, carry = self.demands[d], self.network.carry
+        demand = self.demands[d]
+        carry = self.network.carry
         owner = f"demand {self.demand_names[d]}"
         if not isinstance(route, dict):
             raise InvalidSolution(f"{owner} has no route")
@@ -103,7 +104,8 @@ class AFAView(RoutedView):
 
     def link_cost(self, flows: list[float]) -> float:
         """Return the objective of these flows, or raise InvalidSolution if they do not fit."""
-        links, terms = self.network.links, []
+        links = self.network.links
+        terms = []
         for link, name, flow in zip(links, self.network.names, flows, strict=True):
             if flow == 0 and not callable(self.objective):
                 continue

@@ -29,7 +29,8 @@ def buy(
 
     `size` finds the cheapest capacities at unit prices, around those that are given and not NaN.
     """
-    tariffs, top = view.tariffs, view.most_capacity
+    tariffs = view.tariffs
+    top = view.most_capacity
     if all(tariff.modules is None for tariff in tariffs):
         return size(np.full(len(tariffs), np.nan))
     if modules is not None:

@@ -18,8 +18,10 @@ MOST_CROSSINGS = 2_000_000  # demands times links, up to which the baseline is s
 
 def findings(view: CFAView, result: Result, tables: dict[str, Any]) -> Findings:
     """Say what to buy, what that saves, and what it survives."""
-    solution, links = result.solution or {}, tables["links"]
-    cost, shortest = float(links["cost"].sum()), None
+    solution = result.solution or {}
+    links = tables["links"]
+    cost = float(links["cost"].sum())
+    shortest = None
     if view.as_published:
         built = links[links["capacity"] > 0]
         decision = (
@@ -28,9 +30,11 @@ def findings(view: CFAView, result: Result, tables: dict[str, Any]) -> Findings:
         )
         if len(view.demands) * len(links) <= MOST_CROSSINGS and (sized := rounded_up(view)):
             shortest = sum(view.link_costs(sized.solution))
-        lines, shown = against(cost, shortest, "shortest paths"), busiest(links)
+        lines = against(cost, shortest, "shortest paths")
+        shown = busiest(links)
     else:
-        decision, shown = _decision(view, solution, cost), _shopping_list(tables["purchases"])
+        decision = _decision(view, solution, cost)
+        shown = _shopping_list(tables["purchases"])
         shortest = tables["totals"].at["shortest paths, rounded up", "cost"]
         lines = against(cost, shortest, "shortest paths, rounded up") or [
             "Shortest paths would not fit the links that cannot grow."
@@ -46,7 +50,9 @@ def findings(view: CFAView, result: Result, tables: dict[str, Any]) -> Findings:
 
 
 def _decision(view: CFAView, solution: Any, cost: float) -> str:
-    first, sizes, other = view.circuits.first.tolist(), Counter[float](), 0.0
+    first = view.circuits.first.tolist()
+    sizes = Counter[float]()
+    other = 0.0
     for a in first:
         for count, size in to_buy(view, solution, a):
             if view.tariffs[a].modules is None:
@@ -56,7 +62,8 @@ def _decision(view: CFAView, solution: Any, cost: float) -> str:
     parts = [f"{sizes[size]:,} x {in_units(size, 'rate')}" for size in sorted(sizes, reverse=True)]
     if not (parts := parts + [in_units(other, "rate")] * (other > 0)):
         return "Buy nothing: what is installed is enough."
-    buying, kind = sum(bool(to_buy(view, solution, a)) for a in first), "links"
+    buying = sum(bool(to_buy(view, solution, a)) for a in first)
+    kind = "links"
     kind = "circuits" if len(first) < len(view.tariffs) else kind
     return f"Buy {listing(parts)} on {buying:,} of {len(first):,} {kind}, for {money(cost)} in all."
 

@@ -19,7 +19,8 @@ def obstacle(view: CFAView) -> str | None:
 
 def unserved(view: CFAView) -> dict[str, str]:
     """Return the name of each such demand, with the reason."""
-    network, index = view.network, view.index
+    network = view.network
+    index = view.index
     roots, row = np.unique(view.ends[0], return_inverse=True)
     shortest = distances(network, np.where(view.closed, np.inf, network.column("length")), roots)
     faults = {}
@@ -41,7 +42,8 @@ def unserved(view: CFAView) -> dict[str, str]:
 
 def allowances(view: CFAView) -> Array:
     """Return the seconds[demand, link] left for queueing on the shortest route over that link."""
-    network, length = view.network, view.network.column("length")
+    network = view.network
+    length = view.network.column("length")
     (sources, row), (targets, column) = (np.unique(v, return_inverse=True) for v in view.ends)
     km = distances(network, length, sources)[:, network.tail][row] + length
     km += distances(network, length, targets, inward=True)[:, network.head][column]

@@ -23,7 +23,8 @@ def shortest_routes(
     view: CFAView, paths: Sequence[Sequence[int]] | None = None, detours: bool = True
 ) -> Solution:
     """Return these paths, or else the shortest, and shortest detours where a failure hits one."""
-    network, (source, target) = view.network, view.ends
+    network = view.network
+    (source, target) = view.ends
     length = network.column("length")
     if paths is None:
         paths = shortest_paths(
@@ -82,11 +83,14 @@ def rounded_up(view: CFAView, stopped: Callable[[], bool] = lambda: False) -> Si
 
 def needed_spare(view: CFAView) -> Array:
     """Return about the Mbit/s that each demand needs to spare on every link of its path."""
-    length, limited = view.network.column("length"), np.flatnonzero(np.isfinite(view.limits))
+    length = view.network.column("length")
+    limited = np.flatnonzero(np.isfinite(view.limits))
     paths = shortest_paths(
         view.network, np.where(view.closed, np.inf, length), *view.ends[:, limited]
     )
-    crossed, spare = crossings(paths, len(length)), np.zeros(len(view.demands))
-    hops, budget = np.diff(crossed.indptr), view.limits[limited] - view.k2 * (crossed @ length)
+    crossed = crossings(paths, len(length))
+    spare = np.zeros(len(view.demands))
+    hops = np.diff(crossed.indptr)
+    budget = view.limits[limited] - view.k2 * (crossed @ length)
     spare[limited] = view.k1 * (hops + 1) * (hops > 0) / np.where(budget > 0, budget, np.inf)
     return spare

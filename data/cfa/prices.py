@@ -24,7 +24,8 @@ def rtt_prices(view: CFAView, result: Result, solution: Solution) -> Array:
     are sized anew. A price is NaN for a demand with no limit. All are NaN where capacity comes in
     whole modules, or where no prices explain the plan, as under a modeller's own costs.
     """
-    unknown, limited = np.full(len(view.demands), np.nan), np.isfinite(view.limits)
+    unknown = np.full(len(view.demands), np.nan)
+    limited = np.isfinite(view.limits)
     if any(tariff.modules for tariff in view.tariffs) or not limited.any():
         return unknown
     if not _has_own_cost(view, result, solution):
@@ -59,11 +60,13 @@ def _explaining(view: CFAView, solution: Solution, found: Array) -> Array | None
     limited = np.isfinite(view.limits)
     if not (found[limited] >= 0).all():
         return None
-    limits, found = view.limits[limited], np.where(limited, found, 0.0)
+    limits = view.limits[limited]
+    found = np.where(limited, found, 0.0)
     unused = limits - np.array(view.rtts(solution))[limited]
     if found[limited] @ unused > TIGHT * (found[limited] @ limits):
         return None
-    circuits, flows = view.circuits, view.state_flows(solution)
+    circuits = view.circuits
+    flows = view.state_flows(solution)
     capacity = np.array(view.supplied(solution))
     waiting = found @ crossings(solution["paths"], len(capacity))
     spared = np.zeros(len(capacity))

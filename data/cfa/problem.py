@@ -22,8 +22,11 @@ RESIZED = 1e-3  # a smaller relative change of a capacity is not listed
 
 
 class CFAProblem(RoutedProblem[CFA]):
-    instance_class, generate, routes_key = CFA, staticmethod(generate), "paths"
-    title, objective_label = "Capacities and routes", "cost (Mbit/s \u00d7 km)"
+    instance_class = CFA
+    generate = staticmethod(generate)
+    routes_key = "paths"
+    title = "Capacities and routes"
+    objective_label = "cost (Mbit/s \u00d7 km)"
     buys_capacity = True
 
     def findings(self, result: Result, tables: dict[str, Any], baseline: float | None) -> Findings:

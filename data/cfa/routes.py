@@ -15,7 +15,10 @@ from .scenarios import crossings
 from .view import CFAView
 
 DETOUR_COLUMNS = ("scenario", "demand", "cause", "rate", "route", "links", "length", "stretch")
-FAILURE, CAPACITY, CUT_OFF = "failure", "capacity", "cut off"  # the causes of a detour
+# the causes of a detour
+FAILURE = "failure"
+CAPACITY = "capacity"
+CUT_OFF = "cut off"
 
 
 def ecmp_utilisation(view: CFAView, solution: Solution) -> Array:

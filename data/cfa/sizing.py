@@ -19,7 +19,10 @@ from .view import CFAView
 
 TOLERANCE = 1e-9  # the relative error in the cost of what is added
 FREE_SHARE = 1e-10  # of a path's budget goes to its links that cost nothing
-SHARPEN, MOST_STEPS, CENTRED = 12.0, 400, 0.05  # of the barrier method
+# of the barrier method
+SHARPEN = 12.0
+MOST_STEPS = 400
+CENTRED = 0.05
 
 
 def size_circuits(
@@ -33,7 +36,8 @@ def size_circuits(
 
     Each link gets its `least` capacity, or more.
     """
-    flows, circuits = view.state_flows(routes), view.circuits
+    flows = view.state_flows(routes)
+    circuits = view.circuits
     needed = np.maximum(view.needed(flows), least)
     installed, price = (
         np.array([(t.installed, t.unit_price) for t in view.tariffs]).reshape(-1, 2).T
@@ -49,7 +53,8 @@ def size_circuits(
         if (floor > given * (1 + SLACK / 2)).any():
             return None
         capacity = np.where(free, floor, given)
-        spare, prices = np.maximum(capacity - flows[0], 0.0), np.zeros(len(view.demands))
+        spare = np.maximum(capacity - flows[0], 0.0)
+        prices = np.zeros(len(view.demands))
         wait = np.divide(1.0, spare, out=np.full(len(spare), np.inf), where=spare > 0)
         late = np.flatnonzero(crossed @ wait > budget + SLACK / 2 * whole)
         if len(late):
@@ -72,29 +77,31 @@ def _add(
     price: Array, column: Any, spare: Array, rows: Any, stopped: Callable[[], bool]
 ) -> tuple[Array, Array]:
     """Minimise price @ x >= 0 where rows @ (1 / (spare + x[column])) <= 1; return x and duals."""
-    ample, entries = np.zeros(len(price)), rows.tocoo()
+    ample = np.zeros(len(price))
+    entries = rows.tocoo()
     np.maximum.at(ample, column[entries.col], 2 * entries.data * np.diff(rows.indptr)[entries.row])
     x = np.where(price > 0, ample, ample / FREE_SHARE)
     paid = np.flatnonzero((price > 0) & (ample > 0))
     links = np.arange(len(column))
     of = sparse.csr_array((np.ones(len(column)), (links, column)), (len(column), len(x)))[:, paid]
-    count, unit = len(paid) + rows.shape[0], np.where(ample[column] > 0, spare, 1.0)
+    count = len(paid) + rows.shape[0]
+    unit = np.where(ample[column] > 0, spare, 1.0)
     weight = count / (float(price @ x) or np.inf)
 
     def slacks(x: Array) -> Array:
         return np.asarray(1 - rows @ (1 / (unit + x[column])))
 
     for _ in range(MOST_STEPS if len(paid) else 0):
-        wait, slack, y = 1 / (unit + x[column]), slacks(x), x[paid]
+        wait = 1 / (unit + x[column])
+        slack = slacks(x)
+        y = x[paid]
         relief = sparse.diags_array(1 / slack) @ rows @ (sparse.diags_array(wait**2) @ of) * y
         slope = weight * price[paid] * y - relief.sum(axis=0) - 1
         bend = (2 * wait**3 * ((1 / slack) @ rows)) @ of * y**2 + 1
         step = -np.linalg.solve((relief.T @ relief).toarray() + np.diag(bend), slope)
-        fall, length, trial = (
-            -float(slope @ step),
-            min(1.0, 0.95 / max(-step.min(), 1e-9)),
-            x.copy(),
-        )
+        fall = -float(slope @ step)
+        length = min(1.0, 0.95 / max(-step.min(), 1e-9))
+        trial = x.copy()
         while length > 1e-12:
             trial[paid] = y * (1 + length * step)
             if ((after := slacks(trial)) > 0).all():

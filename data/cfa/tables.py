@@ -40,7 +40,8 @@ def tables(view: CFAView, result: Result) -> dict[str, pd.DataFrame]:
 
 
 def _links(view: CFAView, solution: Solution, flows: Array) -> pd.DataFrame:
-    network, capacity = view.network, solution["capacity"]
+    network = view.network
+    capacity = solution["capacity"]
     own = {"length": network.column("length"), "cost": view.link_costs(solution)}
     links = link_table(network, capacity, flows[0], **own)
     if not view.as_published:
@@ -66,7 +67,8 @@ def _worst(view: CFAView, used: Array) -> dict[str, Any]:
 
 
 def _demands(view: CFAView, result: Result, solution: Solution) -> pd.DataFrame:
-    network, demands = view.network, view.demands
+    network = view.network
+    demands = view.demands
     routed = list(zip(demands, solution["paths"], strict=True))
     columns: dict[str, Any] = {
         "source": [d.source for d in demands],
@@ -86,7 +88,8 @@ def _demands(view: CFAView, result: Result, solution: Solution) -> pd.DataFrame:
         for s, detours in enumerate(solution["detours"], 1):
             for d, path in detours:
                 if (far := length[path or []].sum()) > km[d]:
-                    km[d], worst[d] = far, s
+                    km[d] = far
+                    worst[d] = s
         columns["worst_propagation_ms"] = 1e3 * view.k2 * km
         columns["worst_scenario"] = [view.states[s].name for s in worst]
     return pd.DataFrame(columns, index=pd.Index(view.demand_names, name="demand"))
@@ -105,7 +108,8 @@ def to_buy(view: CFAView, solution: Solution, a: int) -> list[tuple[int, float]]
 def _purchases(
     view: CFAView, solution: Solution, flows: Array, baseline: Solution | None
 ) -> pd.DataFrame:
-    circuits, capacity = view.circuits, np.array(view.supplied(solution))
+    circuits = view.circuits
+    capacity = np.array(view.supplied(solution))
     first = circuits.first.tolist()
     used = np.array([circuits.largest(share(flow, capacity)) for flow in flows])
 
@@ -149,7 +153,8 @@ def _price_list(view: CFAView, solution: Solution) -> pd.DataFrame:
 
 
 def _totals(purchases: pd.DataFrame, result: Result) -> pd.DataFrame:
-    cost, shortest = purchases["cost"].sum(), purchases["shortest_cost"].sum(skipna=False)
+    cost = purchases["cost"].sum()
+    shortest = purchases["shortest_cost"].sum(skipna=False)
     rows = {"this plan": cost, "shortest paths, rounded up": shortest, "saving": shortest - cost}
     if (plain := result.references.get("without_scenarios")) is not None:
         rows |= {"without the scenarios": plain, "the scenarios add": max(cost - plain, 0.0)}
@@ -157,9 +162,11 @@ def _totals(purchases: pd.DataFrame, result: Result) -> pd.DataFrame:
 
 
 def _scenarios(view: CFAView, solution: Solution, flows: Array) -> pd.DataFrame:
-    rows, capacity = [], view.supplied(solution)
+    rows = []
+    capacity = view.supplied(solution)
     for state, flow, detours in zip(view.states[1:], flows[1:], solution["detours"], strict=True):
-        used, lost = share(flow, capacity), [d for d, path in detours if path is None]
+        used = share(flow, capacity)
+        lost = [d for d, path in detours if path is None]
         rows.append(
             {
                 "peak_utilisation": used.max(initial=0.0),

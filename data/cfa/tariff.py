@@ -68,7 +68,8 @@ class Tariff(NamedTuple):
 
 def tariff(link: Link, line_rates: Sequence[Module] | None) -> Tariff:
     """A link's own modules have a price each; the instance's line rates have one per km."""
-    installed, km = link.installed or 0.0, link.length or 0.0
+    installed = link.installed or 0.0
+    km = link.length or 0.0
     if link.modules is not None:
         return Tariff(installed, link.modules, 1.0)
     return Tariff(installed, None if line_rates is None else tuple(line_rates), km)

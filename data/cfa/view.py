@@ -51,7 +51,8 @@ class CFAView(RoutedView):
         return entries(solution, "paths", len(self.demands), "demand")
 
     def carry(self, flow: list[float], d: int, route: Any) -> None:
-        demand, owner = self.demands[d], f"demand {self.demand_names[d]}"
+        demand = self.demands[d]
+        owner = f"demand {self.demand_names[d]}"
         self.network.carry(flow, route, demand.source, demand.target, demand.rate, owner)
 
     def rtts(self, solution: Solution) -> list[float]:
@@ -80,7 +81,8 @@ class CFAView(RoutedView):
         return math.fsum(costs) + self.change_cost(solution)
 
     def _check_circuits(self, solution: Solution) -> None:
-        capacity, names = solution["capacity"], self.network.names
+        capacity = solution["capacity"]
+        names = self.network.names
         for a, b in enumerate(self.circuits.first[self.circuits.of].tolist()):
             sized = self.tariffs[a].modules
             mixes = [list(solution["modules"][i]) if sized else [] for i in (a, b)]
@@ -146,7 +148,9 @@ class CFAView(RoutedView):
             d, path = pair if isinstance(pair, list | tuple) and len(pair) == 2 else (None, None)
             if type(d) is not int or not 0 <= d < len(stays) or not stays[d]:
                 raise InvalidSolution("the detours must be [demand, path], with no demand twice")
-            demand, owner, stays[d] = self.demands[d], f"demand {self.demand_names[d]}", False
+            demand = self.demands[d]
+            owner = f"demand {self.demand_names[d]}"
+            stays[d] = False
             if path is None and not self.cut_off(s)[d]:
                 raise InvalidSolution(f"{owner} is dropped, though a path is left for it")
             if path is not None:

@@ -100,7 +100,8 @@ def fewest_hop_loads(
         for demand in sent:
             node = demand["target"]
             while node in previous:
-                edge, node = (previous[node], node), previous[node]
+                edge = (previous[node], node)
+                node = previous[node]
                 loads[edge] = loads.get(edge, 0.0) + demand["rate"]
     return [(graph.edges[edge]["link"], load) for edge, load in loads.items() if load > 0]
 
@@ -140,7 +141,8 @@ def capacities(topology: Topology, demands: Iterable[dict[str, Any]], given: flo
 def _install_modules(topology: Topology, loads: dict[tuple[str, str], float]) -> None:
     bare = [link for link in topology.links if "capacity" not in link and "modules" in link]
     for link in bare:
-        largest, load = max(link["modules"])[0], loads.get((link["from"], link["to"]), 0.0)
+        largest = max(link["modules"])[0]
+        load = loads.get((link["from"], link["to"]), 0.0)
         link["capacity"] = largest * max(1, math.ceil(min(load / LOAD / largest, 1e15)))
     if bare:
         topology.notes.append(
@@ -209,11 +211,14 @@ def great_circles(topology: Topology) -> None:
     """Give links with no length the distance of their ends, where those are on the earth."""
     if topology.plane != "degrees" or topology.coordinates is None:
         return
-    points, count = dict(zip(topology.nodes, topology.coordinates, strict=True)), 0
+    points = dict(zip(topology.nodes, topology.coordinates, strict=True))
+    count = 0
     for link in topology.links:
-        a, b = points[link["from"]], points[link["to"]]
+        a = points[link["from"]]
+        b = points[link["to"]]
         if "length" not in link and a and b:
-            link["length"], count = round(_great_circle(a, b), 3), count + 1
+            link["length"] = round(_great_circle(a, b), 3)
+            count = count + 1
     if count:
         topology.notes.append(
             f"length: {count} links get the great-circle distance of their ends (--coordinates)"

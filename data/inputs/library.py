@@ -43,7 +43,8 @@ def vprp(
     seed: Whole = 0,
 ) -> VPRP:
     """Streams share the links; with `mesh`, each pair of nodes has a connection of its own."""
-    n, notes = len(topology.nodes), topology.notes
+    n = len(topology.nodes)
+    notes = topology.notes
     catalogue = tables.catalogue(notes)
     m = programs if catalogue is None else len(catalogue.names)
     if (entries := max(m * n * (n if mesh else 1), 10 * n * n)) > LARGEST:
@@ -55,7 +56,8 @@ def vprp(
     streams = tables.streams(catalogue.names, topology)
     if streams is None:
         streams = _audience(topology, catalogue, zipf, assume.traffic(topology, rate, pairs, seed))
-    watched, size = catalogue.bandwidth @ streams, catalogue.size
+    watched = catalogue.bandwidth @ streams
+    size = catalogue.size
     assume.costs(topology, cost, length)
     links = network(topology.positions, plain_links(topology), ("cost",))
     unit = distances(links, links.column("cost"), np.arange(n))
@@ -103,7 +105,8 @@ def _audience(
     topology: Topology, catalogue: Catalogue, zipf: float, traffic: list[dict[str, Any]]
 ) -> Array:
     """Share each node's incoming traffic among the programs."""
-    watched, index = np.zeros(len(topology.nodes)), topology.positions
+    watched = np.zeros(len(topology.nodes))
+    index = topology.positions
     for demand in traffic:
         viewer = demand.get("client") or demand["target"]
         watched[index[viewer]] += demand.get("down", demand.get("rate"))
@@ -133,6 +136,7 @@ def _even_streams(
 ) -> list[dict[str, Any]]:
     """Return the traffic if each node drew on all disks within its reach alike."""
     supply = disks[:, None] * reachable
-    rate, nodes = supply / np.maximum(supply.sum(axis=0), 1e-300) * watched, topology.nodes
+    rate = supply / np.maximum(supply.sum(axis=0), 1e-300) * watched
+    nodes = topology.nodes
     pairs = np.argwhere(rate)
     return [{"source": nodes[i], "target": nodes[j], "rate": rate[i, j]} for i, j in pairs]

@@ -81,7 +81,8 @@ class Reader:
                 "this is an old Excel file or an archive; save it as .xlsx or unpack it"
             )
         text = re.sub("\r\n?", "\n", decode(raw, path, self.encoding)).rstrip("\x1a")
-        head, title = re.sub(r"(?m)^[ \t]*#.*", "", text[:SNIFFED]).strip(), file_title(path)
+        head = re.sub(r"(?m)^[ \t]*#.*", "", text[:SNIFFED]).strip()
+        title = file_title(path)
         if re.match(r"<[?!]|<(graphml|network)\s|<\w[^\0]*(</|/>)|<graphml", head):
             root = parse_xml(text)
             if root.tag not in ("graphml", "network"):

@@ -73,7 +73,8 @@ def _one_letter_apart(nodes: list[str]) -> Iterable[tuple[str, str]]:
         text = folded(node)
         forms = [("", re.sub(r"[\W_]", "", text) if not re.search(r"\d", text) else text, "")]
         for found in re.finditer(rf"[^\W\d_]{{{SHORTEST},{LONGEST}}}", text[: 3 * LONGEST]):
-            word, keys = found[0], [found[0]]
+            word = found[0]
+            keys = [found[0]]
             for i in range(len(word)):
                 keys.append(word[:i] + "=" + word[i + 1 :] if 0 < i < len(word) - 1 else word)
                 keys.append(f"{word[:i]}<{''.join(sorted(word[i : i + 2]))}>{word[i + 2 :]}")

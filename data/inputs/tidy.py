@@ -38,7 +38,8 @@ def tidy_links(topology: Topology, directed: bool) -> None:
         raise InputError(f"there are {len(topology.nodes):,} nodes; give from 1 to {MOST_NODES:,}")
     check_ends(topology.links, topology.positions)
     read_risks(topology.links, topology.notes)
-    notes, listed = topology.notes, [k for k in topology.links if k["from"] != k["to"]]
+    notes = topology.notes
+    listed = [k for k in topology.links if k["from"] != k["to"]]
     if loops := len(topology.links) - len(listed):
         notes.append(f"{loops} links from a node to itself carry nothing, and are left out")
     pairs = Counter((k["from"], k["to"]) for k in listed if not (directed or k.get("directed")))
@@ -82,7 +83,8 @@ def _separate_circuits(links: list[dict[str, Any]], mirrored: set[Pair]) -> set[
     separate = set()
     for pair in mirrored:
         back = pair[1], pair[0]
-        there, again = circuits(pair), circuits(back)
+        there = circuits(pair)
+        again = circuits(back)
         if all(there) and all(again) and set(there).isdisjoint(again):
             separate.add(pair)
         elif all(there) and all(again) and sorted(there) != sorted(again):
@@ -118,7 +120,8 @@ def tidy_demands(topology: Topology) -> None:
     """Add up demands that agree but for their rate, drop zeros, and name those with no path."""
     if topology.demands is None:
         return
-    notes, merged = topology.notes, dict[tuple[Any, ...], dict[str, Any]]()
+    notes = topology.notes
+    merged = dict[tuple[Any, ...], dict[str, Any]]()
     wanted = [d for d in topology.demands if d.get("rate") or d.get("down") or d.get("up")]
     for number, demand in enumerate(wanted):
         # Each row of a client is a demand of its own, free to choose its replica.

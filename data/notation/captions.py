@@ -99,7 +99,8 @@ def stated_unit(place: str, captions: Iterable[str], key: str, kind: Kind) -> st
     """Return the unit that a table's captions state for one of its columns, or ""."""
     own = SUBJECTS.get(key, key)
     other = RIVALS.get(key, "$^")
-    about, general = [], []
+    about = []
+    general = []
     for caption in captions:
         refuse_multiples(place, caption, kind)
         clauses = [caption]

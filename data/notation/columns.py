@@ -173,7 +173,8 @@ def _keys(schema: Schema) -> dict[str, str]:
 
 def match(header: str, schema: Schema) -> tuple[str, str] | None:
     """Return the key that a header stands for, and the unit that it names."""
-    keys, header = _keys(schema), header.strip()[:200]
+    keys = _keys(schema)
+    header = header.strip()[:200]
     if (implied := IMPLIED.get(_folded(header))) and implied[0] in schema:
         return implied
     if bracketed := re.fullmatch(r"(.*?)[(\[](.*)[)\]]", header, re.DOTALL):
@@ -182,7 +183,8 @@ def match(header: str, schema: Schema) -> tuple[str, str] | None:
     if key := keys.get(_folded(header)):
         return key, ""
     for cut in range(1, len(header)):  # as in capacity_gbps
-        key, unit = keys.get(_folded(header[:cut])), header[cut:].strip(" _-,/")
+        key = keys.get(_folded(header[:cut]))
+        unit = header[cut:].strip(" _-,/")
         unit = re.sub(r"(?i)^in\s|(?<=bit)[_ ](?=s$)", "", unit)
         if key and unit_factor(unit, schema[key].kind):
             return key, unit
@@ -239,6 +241,7 @@ def names_a_place(header: str) -> bool:
 
 def misspelt(header: str, schema: Schema) -> str | None:
     """Return the key that an unknown header is nearly the name of."""
-    keys, stem = _keys(schema), _folded(re.split(r"[(\[]", header[:200])[0])
+    keys = _keys(schema)
+    stem = _folded(re.split(r"[(\[]", header[:200])[0])
     near = difflib.get_close_matches(stem, [k for k in keys if len(k) > 3], n=1, cutoff=0.8)
     return keys[near[0]] if near else None

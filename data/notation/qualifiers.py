@@ -14,7 +14,9 @@ from .currencies import CURRENCY, currency_named
 
 Period = Literal["once", "recurring"]
 
-START, END = r"(?<![^\W\d_])", r"(?![^\W\d_])"  # of a word, also beside a digit or a symbol
+# of a word, also beside a digit or a symbol
+START = r"(?<![^\W\d_])"
+END = r"(?![^\W\d_])"
 SCALES = {
     r"hundreds?|100s": 1e2,
     r"thousands?|tausend|tsd|milliers?|k|['\u2019]?000s?|1[,.']?000s?": 1e3,

@@ -15,7 +15,8 @@ def bundled(instance: VPRP, count: int) -> tuple[VPRP, NDArray[np.int64]]:
     Only a title of no bandwidth may find that its bundle's stream has no path.
     """
     rate = instance.streams * instance.bandwidth[:, None]
-    traffic, size = rate.sum(axis=1), instance.size
+    traffic = rate.sum(axis=1)
+    size = instance.size
     order = np.argsort(traffic / np.where(size > 0, size, np.inf), kind="stable")
     weight = 0.8 * size / (size.sum() or 1.0) + 0.2 * traffic / (traffic.sum() or 1.0)
     of = np.empty(len(order), np.int64)

@@ -52,7 +52,8 @@ def over_mesh(link_capacity: Array, transmission_cost: Array) -> Delivery:
 
 def over_network(network: Network, bandwidth: Array) -> Delivery:
     """Each pair follows one cheapest path, and shares its links with other pairs."""
-    n, cost = len(network.nodes), network.column("cost")
+    n = len(network.nodes)
+    cost = network.column("cost")
     paths = cheapest_paths(network, cost)
     flat = [path for row in paths for path in row]
     pairs = np.repeat(np.arange(n * n), [len(path or ()) for path in flat])

@@ -9,7 +9,8 @@ from ..units import in_units
 def findings(tables: dict[str, Any], baseline: float | None) -> Findings:
     """Say what to store, and what that costs beside storing the most popular titles."""
     servers, links, programs = (tables[name] for name in ("servers", "links", "programs"))
-    storage, sending = programs["storage_cost"].sum(), programs["transmission_cost"].sum()
+    storage = programs["storage_cost"].sum()
+    sending = programs["transmission_cost"].sum()
     decision = (
         f"Store {programs['copies'].sum():,} copies of {len(programs):,} programs, "
         f"{in_units(servers['stored'].sum(), 'size')} on {(servers['programs'] > 0).sum():,} "

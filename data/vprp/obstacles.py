@@ -16,7 +16,8 @@ def obstacle(view: VPRPView) -> str | None:
 
 
 def _too_large(view: VPRPView) -> str | None:
-    library, disks = view.size.sum(), view.storage_capacity.sum()
+    library = view.size.sum()
+    disks = view.storage_capacity.sum()
     if not fits(library, disks):
         return f"the library ({library:g}) is larger than all disks together ({disks:g})"
     largest = view.storage_capacity.max()

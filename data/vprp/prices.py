@@ -10,7 +10,8 @@ from .view import VPRPView
 
 def publish(view: VPRPView, prices: Array) -> dict[str, Any]:
     """Return "storage" by node, and "links" by link or, in a mesh, by [from][to]."""
-    n, delivery = len(view.nodes), view.delivery
+    n = len(view.nodes)
+    delivery = view.delivery
     links = prices[n : n + len(delivery.capacity)]
     if view.network is None:
         square = np.zeros((n, n))

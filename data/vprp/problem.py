@@ -21,8 +21,11 @@ from .obstacles import obstacle, stranded
 class VPRPProblem(Problem[VPRP]):
     """A draft lists under "fresh" the programs that are new, or have lost every copy."""
 
-    instance_class, generate, planned = VPRP, staticmethod(generate), "programs"
-    title, objective_label = "Video placement", "cost"
+    instance_class = VPRP
+    generate = staticmethod(generate)
+    planned = "programs"
+    title = "Video placement"
+    objective_label = "cost"
     baseline = "popular"
 
     def findings(self, result: Result, tables: dict[str, Any], baseline: float | None) -> Findings:
@@ -47,7 +50,8 @@ class VPRPProblem(Problem[VPRP]):
 
     def overview(self) -> Iterator[str]:
         instance = self.instance
-        rates, library = instance.bandwidth @ instance.streams, instance.size.sum()
+        rates = instance.bandwidth @ instance.streams
+        library = instance.size.sum()
         yield f"traffic: {in_units(rates.sum(), 'rate')} in all; {span(rates, 'rate')} at a node"
         disks = span(instance.storage_capacity, "size")
         yield f"library: {in_units(library, 'size')}; disks: {disks}"
@@ -72,11 +76,9 @@ class VPRPProblem(Problem[VPRP]):
     def changes(
         self, earlier: Solution, draft: Solution, solution: Solution, renaming: Renaming
     ) -> Iterator[Change]:
-        nodes, programs, stores = (
-            self.instance.nodes,
-            self.instance.programs,
-            self._copies(solution),
-        )
+        nodes = self.instance.nodes
+        programs = self.instance.programs
+        stores = self._copies(solution)
         changed = (self._copies(draft) != stores) & (renaming.was["programs"] >= 0)[:, None]
         for k, j in np.argwhere(changed).tolist():
             where = ("", nodes[j]) if stores[k, j] else (nodes[j], "")
@@ -97,31 +99,38 @@ class VPRPProblem(Problem[VPRP]):
 
     def _link_ends(self) -> tuple[Any, Any, Sequence[str]]:
         inside = view(self.instance)
-        tail, head = inside.delivery.tail, inside.delivery.head
+        tail = inside.delivery.tail
+        head = inside.delivery.head
         return tail, head, [inside.link_name(a) for a in range(len(tail))]
 
     def peak(self, draft: Solution) -> float:
         """A viewer whose source is gone or out of reach draws on the nearest copy that is left."""
-        inside, source = view(self.instance), np.array(draft["source"], np.int64)
-        delivery, n = inside.delivery, len(inside.nodes)
+        inside = view(self.instance)
+        source = np.array(draft["source"], np.int64)
+        delivery = inside.delivery
+        n = len(inside.nodes)
         hops = delivery.crosses @ np.where(delivery.capacity > 0, 1.0, np.inf)
         far = np.where((hops > 0) | np.eye(n, dtype=bool).ravel(), hops, np.inf).reshape(n, n)
         far[inside.storage_capacity == 0] = np.inf
         traffic = np.zeros((n, n))
         for k, row in enumerate(source.reshape(-1, n)):
-            copies, each = np.flatnonzero(row == np.arange(n)), np.arange(n)
+            copies = np.flatnonzero(row == np.arange(n))
+            each = np.arange(n)
             if len(copies):
                 row = np.where(np.isfinite(far[row, each]), row, copies[far[copies].argmin(axis=0)])
                 traffic[row, each] += (
                     np.isfinite(far[row, each]) * inside.bandwidth[k] * inside.streams[k]
                 )
-        flow, built = traffic.ravel() @ delivery.crosses, delivery.capacity > 0
+        flow = traffic.ravel() @ delivery.crosses
+        built = delivery.capacity > 0
         return float((flow[built] / delivery.capacity[built]).max(initial=0.0))
 
     def after(self, failure: Failure) -> Remainder:
-        instance, delivery = self.instance, view(self.instance).delivery
+        instance = self.instance
+        delivery = view(self.instance).delivery
         changes: dict[str, Any] = {}
-        viewers, lost = list[str](), 0.0
+        viewers = list[str]()
+        lost = 0.0
         if failure.kind in ("server", "node"):
             j = instance.nodes.index(failure.name)
             changes["storage_capacity"] = instance.storage_capacity * (

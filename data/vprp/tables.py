@@ -10,14 +10,13 @@ from .view import VPRPView
 
 def tables(view: VPRPView, result: Result) -> dict[str, pd.DataFrame]:
     """Return "servers", "links", "programs", and "sources": who serves what to each node."""
-    source, n = view.sources(solution_of(view, result)), len(view.nodes)
+    source = view.sources(solution_of(view, result))
+    n = len(view.nodes)
     nodes = pd.Index(view.nodes, name="node")
     programs = pd.Index(view.programs, name="program")
-    stores, costs, traffic = (
-        source == np.arange(n),
-        view.costs(source),
-        view.traffic(source),
-    )
+    stores = source == np.arange(n)
+    costs = view.costs(source)
+    traffic = view.traffic(source)
     stored = view.size @ stores
     servers = {
         "programs": stores.sum(axis=0),
@@ -26,8 +25,10 @@ def tables(view: VPRPView, result: Result) -> dict[str, pd.DataFrame]:
         "utilisation": share(stored, view.storage_capacity),
         "price": prices(result, "settled_storage", (n,)),
     }
-    delivery, mesh = view.delivery, view.network is None
-    flow, ends = traffic.ravel() @ delivery.crosses, (delivery.tail, delivery.head)
+    delivery = view.delivery
+    mesh = view.network is None
+    flow = traffic.ravel() @ delivery.crosses
+    ends = (delivery.tail, delivery.head)
     link_names = pd.Index([view.link_name(a) for a in range(len(flow))], name="link")
     columns = {
         "from": nodes[delivery.tail],

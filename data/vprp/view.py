@@ -66,7 +66,8 @@ class VPRPView(View):
         absent = np.take_along_axis(source, source, axis=1) != source
         if absent.any():
             k, j = np.argwhere(absent)[0]
-            program, sender = self.programs[k], self.nodes[source[k, j]]
+            program = self.programs[k]
+            sender = self.nodes[source[k, j]]
             raise InvalidSolution(f"{program} is sent from {sender}, which does not store it")
         return source
 
@@ -81,7 +82,8 @@ class VPRPView(View):
 
     def costs(self, source: NDArray[np.integer[Any]]) -> Array:
         """Return what each node pays for each program, for its storage or its transmission."""
-        k, j = np.arange(len(source))[:, None], np.arange(len(self.nodes))
+        k = np.arange(len(source))[:, None]
+        j = np.arange(len(self.nodes))
         sent = self.delivery.stream_cost(k, source, j)
         return np.where(source == j, self.storage_cost, self.streams * sent)
 
@@ -92,7 +94,8 @@ class VPRPView(View):
             raise InvalidSolution(
                 f"{self.nodes[j]} stores {stored[j]:g} on a disk of {self.storage_capacity[j]:g}"
             )
-        traffic, delivery = self.traffic(source), self.delivery
+        traffic = self.traffic(source)
+        delivery = self.delivery
         if delivery.paths is not None:
             self._check_paths(source, solution.get("paths", delivery.paths), delivery.paths)
         flow = traffic.ravel() @ delivery.crosses

@@ -32,7 +32,8 @@ def experiments(rate, latency, loss):
 
 
 def measured(design, settings):
-    simulation, factor = fb.simulate(design, **settings), settings.get("overprovision", 1)
+    simulation = fb.simulate(design, **settings)
+    factor = settings.get("overprovision", 1)
     row = {"cost": design.result.objective * factor, "factor": factor}
     row["peak"] = design.tables["links"]["utilisation"].max() / factor
     for quantity, figures in simulation.tables["targets"].iterrows():

@@ -17,13 +17,17 @@ from scipy.stats import t
 
 import flowbound as fb
 
-SEEDS, WARM, SECONDS, DRAIN = 4, 10, 150, 10
+SEEDS = 4
+WARM = 10
+SECONDS = 150
+DRAIN = 10
 PAIR_WAIT = 2  # packet times of the slowest link that a receiver waits, as in fb.simulate
 
 
 def wiring(design, number, overprovision, buffer):
     """The commands that make the links and the routes. ns-2 forwards by destination alone."""
-    instance, ends = design.instance, []
+    instance = design.instance
+    ends = []
     for link, row in zip(instance.links, design.tables["links"].itertuples(), strict=True):
         ends.append((number[link.source], number[link.target]))
         if row.capacity:
@@ -46,7 +50,9 @@ def ack_waits(design, overprovision):
 
 def arrivals(design, number, waits, seed):
     """The commands that start the flows, and that end the run."""
-    rng, end, demands = np.random.default_rng(seed), WARM + SECONDS + DRAIN, design.instance.demands
+    rng = np.random.default_rng(seed)
+    end = WARM + SECONDS + DRAIN
+    demands = design.instance.demands
     megabits = np.dot(design.flow_lengths, design.flow_shares) * design.tcp.packet
     counts = rng.poisson(design.tables["demands"]["offered"] / megabits * end)
     owners = rng.permutation(np.repeat(range(len(demands)), counts))

@@ -76,7 +76,8 @@ def vprp(runs):
 
 
 def modified(runs):
-    of, columns = means(runs, "nodes", "programs"), {}
+    of = means(runs, "nodes", "programs")
+    columns = {}
     for method in ("lrd", "lrd-lp"):
         columns[f"paper's {method}"] = of(method, "published"), "{:.2%}"
         columns[f"{method} as printed"] = of(method + PRINTED, "gap"), "{:.2%}"

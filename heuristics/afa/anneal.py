@@ -17,7 +17,9 @@ EJECTION_SHARE = 0.4  # the share of the other moves that may push further deman
 REVERT_SHARE = 0.3  # the share of a rerouted demand's moves that take it back to its previous route
 DEPTH = 4  # demands in one ejection chain
 USERS = 32  # legs remembered for each link, as candidates to push off it
-RISE, FALL = 1.05, 0.99  # of a penalty, so a contested link is overloaded about a sixth of the time
+# of a penalty, so a contested link is overloaded about a sixth of the time
+RISE = 1.05
+FALL = 0.99
 OVERLOAD_PENALTIES = (
     1.0,
     4.0,
@@ -80,7 +82,8 @@ def new_annealer(
 @subkernel
 def transfer(curves: Floats2, flow: Floats, start: Ints, links: Ints, shift: Shift) -> float:
     """Shift the flow, and return the change in cost."""
-    (old, new, rate), change = shift, 0.0
+    (old, new, rate) = shift
+    change = 0.0
     if old != new and rate != 0:
         for p, amount in ((old, -rate), (new, rate)):
             for i in range(start[p], start[p + 1]):
@@ -101,13 +104,18 @@ def restore(flow: Floats, start: Ints, links: Ints, old: int, new: int, rate: fl
 @subkernel
 def _swap(state: Walk, paths: Paths, demands: Demands, d: int, side: int, most: float) -> None:
     """Exchange routes with another demand of the group: only the difference in rates moves."""
-    routing, rate, g = state.routing, demands.rate, demands.group[d]
-    first, end = demands.first[g], demands.first[g + 1]
+    routing = state.routing
+    rate = demands.rate
+    g = demands.group[d]
+    first = demands.first[g]
+    end = demands.first[g + 1]
     e = demands.member[first + below(state.stream, end - first)]
     if routing[d, side] == routing[e, side]:
         return
     alone = paths.root[routing[d, side]] == paths.root[routing[e, side]]
-    low, high, change = side if alone else 0, side + 1 if alone else 2, 0.0
+    low = side if alone else 0
+    high = side + 1 if alone else 2
+    change = 0.0
     for s in range(low, high):
         shift = Shift(routing[d, s], routing[e, s], rate[d, s] - rate[e, s])
         change += transfer(state.curves, state.flow, paths.start, paths.links, shift)
@@ -117,9 +125,11 @@ def _swap(state: Walk, paths: Paths, demands: Demands, d: int, side: int, most: 
             up = routing[other if high == 2 else one, 1]
             change += fee(paths, one, down, up) - fee(paths, one, routing[one, 0], routing[one, 1])
     for s in range(low, high):
-        old, new = routing[d, s], routing[e, s]
+        old = routing[d, s]
+        new = routing[e, s]
         if change <= most:
-            routing[d, s], routing[e, s] = new, old
+            routing[d, s] = new
+            routing[e, s] = old
         else:
             restore(state.flow, paths.start, paths.links, old, new, rate[d, s] - rate[e, s])
 
@@ -129,10 +139,14 @@ def best_other(
     curves: Floats2, flow: Floats, paths: Paths, options: Ints, old: int, rate: float
 ) -> int:
     """Return the path among `options`, other than `old`, on which a leg adds the least cost."""
-    start, links, best, least = paths.start, paths.links, old, np.inf
+    start = paths.start
+    links = paths.links
+    best = old
+    least = np.inf
     add_flow(start, links, old, -rate, flow)
     for position in range(len(options)):
-        p, added = options[position], 0.0
+        p = options[position]
+        added = 0.0
         if p == old:
             continue
         for i in range(start[p], start[p + 1]):
@@ -140,7 +154,8 @@ def best_other(
             if added >= least:
                 break
         if added < least:
-            best, least = p, added
+            best = p
+            least = added
     add_flow(start, links, old, rate, flow)
     return best
 
@@ -148,25 +163,35 @@ def best_other(
 @subkernel
 def leg_to_eject(state: Walk, paths: Paths, prices: Floats, p: int) -> int:
     """Return a leg on a link of path p that is dearer than its price, or -1."""
-    link, most = -1, 0.0
+    link = -1
+    most = 0.0
     for i in range(paths.start[p], paths.start[p + 1]):
         a = paths.links[i]
         excess = (slopes(state.curves, a, state.flow[a])[0] - prices[a]) * uniform(state.stream)
         if excess > most:
-            link, most = a, excess
+            link = a
+            most = excess
     return -1 if link < 0 else int(state.users[link, below(state.stream, USERS)])
 
 
 @subkernel
 def _eject(state: Walk, paths: Paths, candidates: Candidates, leg: int, most: float) -> None:
     """An ejection chain: move a leg, then others out of its way, until it adds at most `most`."""
-    demands, routing, undo = candidates.demands, state.routing, state.undo
-    rate, flow = demands.rate, state.flow
-    depth, moved, change = DEPTH if uniform(state.stream) < EJECTION_SHARE else 1, 0, 0.0
+    demands = candidates.demands
+    routing = state.routing
+    undo = state.undo
+    rate = demands.rate
+    flow = state.flow
+    depth = DEPTH if uniform(state.stream) < EJECTION_SHARE else 1
+    moved = 0
+    change = 0.0
     while leg >= 0:
-        d, side = leg >> 1, leg & 1
-        commodity, old = 2 * demands.group[d] + side, routing[d, side]
-        first, end = candidates.first[commodity], candidates.first[commodity + 1]
+        d = leg >> 1
+        side = leg & 1
+        commodity = 2 * demands.group[d] + side
+        old = routing[d, side]
+        first = candidates.first[commodity]
+        end = candidates.first[commodity + 1]
         if moved == 0:
             new = candidates.path[first + int(uniform(state.stream) ** 2 * (end - first))]
         else:
@@ -176,12 +201,15 @@ def _eject(state: Walk, paths: Paths, candidates: Candidates, leg: int, most: fl
         reverting = away > 0 and moved == 0 and uniform(state.stream) < REVERT_SHARE
         if new == old and not reverting:
             break
-        undo[moved, 0], undo[moved, 1], undo[moved, 2] = routing[d, 0], routing[d, 1], d
+        undo[moved, 0] = routing[d, 0]
+        undo[moved, 1] = routing[d, 1]
+        undo[moved, 2] = d
         routing[d, side] = new
         if paths.root[new] != paths.root[old]:
             routing[d, 1 - side] = candidates.partner[new]
         if reverting:
-            routing[d, 0], routing[d, 1] = paths.previous[d, 0], paths.previous[d, 1]
+            routing[d, 0] = paths.previous[d, 0]
+            routing[d, 1] = paths.previous[d, 1]
             new = routing[d, side]
         change += fee(paths, d, routing[d, 0], routing[d, 1]) - away
         for s in range(2):
@@ -207,16 +235,20 @@ def _eject(state: Walk, paths: Paths, candidates: Candidates, leg: int, most: fl
 @subkernel
 def review(state: Annealer, paths: Paths, extra: float) -> None:
     """Keep the routing if, with an `extra` cost, it is the best so far. Adapt the penalties."""
-    curves, capacity, (fall, most) = state.curves, state.capacity, state.adaptation
+    curves = state.curves
+    capacity = state.capacity
+    (fall, most) = state.adaptation
     cost = true_cost(curves, capacity, state.measure, state.flow) + fees(paths, state.routing)
     if cost + extra < state.best_cost[0]:
         state.best_cost[0] = cost + extra
         for d in range(len(state.best)):
-            state.best[d, 0], state.best[d, 1] = state.routing[d, 0], state.routing[d, 1]
+            state.best[d, 0] = state.routing[d, 0]
+            state.best[d, 1] = state.routing[d, 1]
     for a in range(len(capacity)):
         if curves[a, QUEUE] == 0:
             over = state.flow[a] > curves[a, KNEE] * (1 + 1e-12)
-            penalty, least = curves[a, PENALTY] * (RISE if over else fall), state.least_penalty[a]
+            penalty = curves[a, PENALTY] * (RISE if over else fall)
+            least = state.least_penalty[a]
             curves[a, PENALTY] = min(max(penalty, least), most * least)
 
 
@@ -225,16 +257,21 @@ def anneal(
     state: Annealer, paths: Paths, candidates: Candidates, moves: int, hot: float, cold: float
 ) -> None:
     """Try `moves` moves, while the temperature falls geometrically from `hot` to `cold`."""
-    demands, stream = candidates.demands, state.stream
+    demands = candidates.demands
+    stream = state.stream
     walk = Walk(state.routing, state.flow, state.curves, state.users, state.undo, stream)
     period = (len(state.routing) + len(state.flow)) // 2 + 1
     load(paths.start, paths.links, demands.rate, state.routing, state.flow)
     for done in range(0, moves if len(candidates.legs) else 0, period):
         temperature = hot * (cold / hot) ** (done / moves)
         for _ in range(period):
-            leg, kind = candidates.legs[below(stream, len(candidates.legs))], uniform(stream)
-            d, side, allowed = leg >> 1, leg & 1, -temperature * math.log(uniform(stream))
-            g, p = demands.group[d], state.routing[d, side]
+            leg = candidates.legs[below(stream, len(candidates.legs))]
+            kind = uniform(stream)
+            d = leg >> 1
+            side = leg & 1
+            allowed = -temperature * math.log(uniform(stream))
+            g = demands.group[d]
+            p = state.routing[d, side]
             if kind < SWAP_SHARE and demands.first[g + 1] - demands.first[g] > 1:
                 _swap(walk, paths, demands, d, side, allowed)
                 continue

@@ -15,11 +15,14 @@ from ...data.instance import view
 from ..compiled import Floats, Floats2, Ints, Ints2
 from ..paths import new_graph
 
-DOWN, UP = 0, 1
+DOWN = 0
+UP = 1
 # How an objective is measured: as a sum over links that must fit, as the peak utilisation up to 1
 # or beyond, or as the sum of overloads.
 SUM, PEAK, ANY_PEAK, EXCESS = range(4)
-SAMPLES, PIECES = 300_000, (64, 2048)  # of a user's cost: in all, and the range for one link
+# of a user's cost: in all, and the range for one link
+SAMPLES = 300_000
+PIECES = (64, 2048)
 
 
 class Demands(NamedTuple):
@@ -40,10 +43,12 @@ class Arrays:
 
     def __init__(self, instance: AFA) -> None:
         network = view(instance).network
-        self.instance, self.objective = instance, view(instance).objective_name
+        self.instance = instance
+        self.objective = view(instance).objective_name
         if view(instance).queues:  # latency is the delay with a linear cost besides
             self.objective = "delay"
-        self.nodes, self.links = len(instance.nodes), len(instance.links)
+        self.nodes = len(instance.nodes)
+        self.links = len(instance.links)
         self.forward = new_graph(self.nodes, network.tail, network.head)
         self.backward = new_graph(self.nodes, network.head, network.tail)
         demands = _demands(instance)
@@ -53,7 +58,9 @@ class Arrays:
         self.open = self.capacity > 0
         self.measure = {"congestion": PEAK, "overload": EXCESS}.get(self.objective, SUM)
         self.measure = ANY_PEAK if instance.allow_overload else self.measure
-        self.limit, self.top = self.capacity, 1.0  # the most flow, and the highest utilisation
+        # the most flow, and the highest utilisation
+        self.limit = self.capacity
+        self.top = 1.0
         if view(instance).overloadable:
             self.limit = self.open * np.maximum(self.capacity, self.demands.rate.sum())
             self.top = float((self.limit[self.open] / self.capacity[self.open]).max(initial=1.0))
@@ -72,7 +79,8 @@ class Arrays:
         elif self.objective != "congestion":
             cost = network.column("cost") if self.objective == "cost" else np.ones(self.links)
             typical = float(np.median(cost[cost > 0])) if cost.any() else 1.0
-            self.linear, self.cost_unit = cost / typical, typical * self.unit
+            self.linear = cost / typical
+            self.cost_unit = typical * self.unit
 
     def _tabulate(self, cost: LinkCost) -> None:
         instance = self.instance
@@ -80,29 +88,38 @@ class Arrays:
         tops = np.minimum(self.capacity * self.unit, instance.traffic).tolist()
         sampled = [sample(cost, *pair, pieces) for pair in zip(instance.links, tops, strict=True)]
         flows, values, lower = np.array(sampled).reshape(-1, 3, pieces + 1).transpose(1, 0, 2)
-        risen, middle = values[:, pieces // 2] - values[:, 0], flows[:, pieces // 2]
+        risen = values[:, pieces // 2] - values[:, 0]
+        middle = flows[:, pieces // 2]
         slopes = risen[risen > 0] / middle[risen > 0]
         self.cost_unit = self.unit * (float(np.median(slopes)) if len(slopes) else 1.0)
         self.samples = np.array([flows / self.unit, *np.divide([values, lower], self.cost_unit)])
 
 
 def _demands(instance: AFA) -> Demands:
-    index, replicas = view(instance).index, len(instance.replicas)
+    index = view(instance).index
+    replicas = len(instance.replicas)
     sources: dict[str, int] = {}
     groups: dict[tuple[int, int], int] = {}
-    rates, rows = [], []
+    rates = []
+    rows = []
     for demand in instance.demands:
         if isinstance(demand, Anycast):
-            client, low, high = index[demand.client], 0, replicas
+            client = index[demand.client]
+            low = 0
+            high = replicas
             rates.append((demand.down, demand.up))
         else:
             low = replicas + sources.setdefault(demand.source, len(sources))
-            client, high = index[demand.target], low + 1
+            client = index[demand.target]
+            high = low + 1
             rates.append((demand.rate, 0.0))
         rows.append((client, low, high, groups.setdefault((client, low), len(groups))))
     table = np.array(rows, np.int64).reshape(-1, 4)
-    clients, choices, group = table[:, 0].copy(), table[:, 1:3].copy(), table[:, 3].copy()
+    clients = table[:, 0].copy()
+    choices = table[:, 1:3].copy()
+    group = table[:, 3].copy()
     rate = np.array(rates, np.float64).reshape(-1, 2)
-    first, member = np.append(0, np.cumsum(np.bincount(group))), np.argsort(group, kind="stable")
+    first = np.append(0, np.cumsum(np.bincount(group)))
+    member = np.argsort(group, kind="stable")
     root_node = np.array([index[name] for name in (*instance.replicas, *sources)], np.int64)
     return Demands(rate, clients, choices, group, first, member, root_node, replicas)

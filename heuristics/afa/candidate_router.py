@@ -14,8 +14,10 @@ class CandidateRouter:
     """Chooses among the `count` paths of fewest hops of each connection and replica."""
 
     def __init__(self, pool: Pool, count: int) -> None:
-        instance, demands = pool.arrays.instance, pool.arrays.demands
-        listed, self._demands = fewest_hops(view(instance), count), demands
+        instance = pool.arrays.instance
+        demands = pool.arrays.demands
+        listed = fewest_hops(view(instance), count)
+        self._demands = demands
         roots = {name: r for r, name in enumerate(instance.replicas)}
         # By group, side, choice of root and rank; -1 where there is no path.
         shape = (len(demands.first) - 1, 2, max(1, demands.replicas), count)
@@ -44,6 +46,7 @@ class CandidateRouter:
         exists = np.isfinite(length).all(axis=1)
         paid = (rate[:, :, None] * np.where(exists[:, None], length, 0.0)).sum(axis=1)
         paid[~exists] = np.inf
-        each, root = np.arange(len(paid)), paid.argmin(axis=1)
+        each = np.arange(len(paid))
+        root = paid.argmin(axis=1)
         routing = np.column_stack([best[each, DOWN, root], best[each, UP, root]])
         return routing, float(paid[each, root].sum())

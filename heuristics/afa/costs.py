@@ -30,22 +30,27 @@ def new_curves(arrays: Arrays) -> Floats2:
         spacing = np.where(flows[:, 1] > 0, flows[:, 1], 1.0)
         curves = np.ascontiguousarray(np.column_stack([curves, spacing, values]))
     curves[:, LINEAR] = np.where(arrays.open, arrays.linear, CLOSED)
-    curves[:, KNEE], curves[:, BEND] = arrays.capacity, np.inf
+    curves[:, KNEE] = arrays.capacity
+    curves[:, BEND] = np.inf
     return curves
 
 
 def delay_curves(arrays: Arrays, headroom: Floats) -> Floats2:
     """Return the delay, continued smoothly from the share `headroom` below each capacity."""
-    curves, capacity = new_curves(arrays), arrays.capacity
+    curves = new_curves(arrays)
+    capacity = arrays.capacity
     spare = np.where(arrays.open, capacity * np.maximum(headroom, LEAST_HEADROOM), 1.0)
-    curves[:, QUEUE], curves[:, KNEE] = capacity, np.where(arrays.open, capacity - spare, 0.0)
-    curves[:, PENALTY], curves[:, STIFFNESS] = capacity / spare**2, 2 * capacity / spare**3
+    curves[:, QUEUE] = capacity
+    curves[:, KNEE] = np.where(arrays.open, capacity - spare, 0.0)
+    curves[:, PENALTY] = capacity / spare**2
+    curves[:, STIFFNESS] = 2 * capacity / spare**3
     return curves
 
 
 def hinge_curves(arrays: Arrays, prices: Floats, level: float) -> Floats2:
     """Charge for flow above the capacity or, for congestion, above the share `level` of it."""
-    curves, prices = new_curves(arrays), prices * arrays.open
+    curves = new_curves(arrays)
+    prices = prices * arrays.open
     curves[:, PENALTY] = np.maximum(prices - arrays.linear, 0) + FIRST_PENALTY
     if arrays.objective == "congestion":
         curves[:, KNEE] *= level
@@ -89,7 +94,8 @@ def nonlinear_cost(curves: Floats2, a: int, flow: float) -> float:
     excess = flow - curves[a, KNEE]
     cost = sampled(curves, a, flow) if curves.shape[1] > SPACING else 0.0
     if excess > 0:
-        flow, bent = curves[a, KNEE], min(excess, curves[a, BEND])
+        flow = curves[a, KNEE]
+        bent = min(excess, curves[a, BEND])
         cost += excess * curves[a, PENALTY] + bent * (excess - 0.5 * bent) * curves[a, STIFFNESS]
     if curves[a, QUEUE] > 0:
         cost += flow / (curves[a, QUEUE] - flow)
@@ -106,15 +112,18 @@ def rise(curves: Floats2, a: int, flow: float, rate: float) -> float:
 @kernel
 def slopes(curves: Floats2, a: int, flow: float) -> tuple[float, float]:
     """The curve's first and second derivative."""
-    excess, linear = flow - curves[a, KNEE], curves[a, LINEAR]
+    excess = flow - curves[a, KNEE]
+    linear = curves[a, LINEAR]
     growth = 0.0
     if curves.shape[1] > SPACING:  # by differences, which are continuous in the flow
         width = curves[a, SPACING]
-        below, above = sampled(curves, a, flow - width), sampled(curves, a, flow + width)
+        below = sampled(curves, a, flow - width)
+        above = sampled(curves, a, flow + width)
         linear += max(above - below, 0.0) / (2 * width)
         growth = max(above + below - 2 * sampled(curves, a, flow), 0.0) / width**2
     if excess > 0:
-        stiffness, bent = curves[a, STIFFNESS], min(excess, curves[a, BEND])
+        stiffness = curves[a, STIFFNESS]
+        bent = min(excess, curves[a, BEND])
         return linear + curves[a, PENALTY] + bent * stiffness, growth + stiffness * (bent == excess)
     if curves[a, QUEUE] > 0:
         inverse = 1 / (curves[a, QUEUE] - flow)

@@ -16,19 +16,27 @@ class Detours:
     """Greedy: the nearest of the links comes next, and no node is seen twice. That may fail."""
 
     def __init__(self, pool: Pool, rng: np.random.Generator) -> None:
-        self._pool, self._rng, self._graph = pool, rng, pool.arrays.forward
-        self._tree, self._draft = new_tree(self._graph), np.zeros(pool.arrays.nodes, np.int64)
+        self._pool = pool
+        self._rng = rng
+        self._graph = pool.arrays.forward
+        self._tree = new_tree(self._graph)
+        self._draft = np.zeros(pool.arrays.nodes, np.int64)
 
     def divert(self, routing: Ints2, tolls: Tolls, d: int, wanted: list[list[int]]) -> None:
         """Lead each of demand d's legs through its `wanted` links and its held ones, if it can."""
-        pool, rng, demands, t = self._pool, self._rng, self._pool.arrays.demands, tolls.table[d]
+        pool = self._pool
+        rng = self._rng
+        demands = self._pool.arrays.demands
+        t = tolls.table[d]
         former = root = int(pool.paths.root[routing[d, DOWN]])
         anycast = root < demands.replicas
         if anycast and rng.random() < OTHER_ROOT:
             root = int(rng.choice(np.flatnonzero(tolls.serves[d] < np.inf)))
-        ends, route = (int(demands.root_node[root]), int(demands.client[d])), routing[d].copy()
+        ends = (int(demands.root_node[root]), int(demands.client[d]))
+        route = routing[d].copy()
         for side in (DOWN, UP)[: 1 + anycast]:
-            links, weight = wanted[side], demands.rate[d, side] * tolls.prices
+            links = wanted[side]
+            weight = demands.rate[d, side] * tolls.prices
             if t >= 0:
                 links = sorted({*links, *np.flatnonzero(tolls.held[t, side]).tolist()})
                 weight = np.maximum(weight + tolls.uses[t, side], 0.0)
@@ -40,11 +48,15 @@ class Detours:
         routing[d] = route
 
     def _through(self, weight: Floats, at: int, links: list[int], end: int) -> list[int] | None:
-        graph, tree, left = self._graph, self._tree, list(links)
-        closed, path = np.zeros(len(tree.via), np.bool_), list[int]()
+        graph = self._graph
+        tree = self._tree
+        left = list(links)
+        closed = np.zeros(len(tree.via), np.bool_)
+        path = list[int]()
         closed[graph.far[left]] = True
         while True:
-            closed[at], closed[end] = True, bool(left)
+            closed[at] = True
+            closed[end] = bool(left)
             grow(graph, np.where(closed[graph.far], np.inf, weight), at, closed, 0, tree)
             goals = graph.near[left] if left else np.array([end])
             nearest = int(np.argmin(tree.distance[goals]))
@@ -56,4 +68,5 @@ class Detours:
                 visited = [graph.near[path[0]], *graph.far[path]] if path else []
                 return path if len({*visited}) == len(visited) else None
             path.append(left.pop(nearest))
-            closed[graph.far[path]], at = True, int(graph.far[path[-1]])
+            closed[graph.far[path]] = True
+            at = int(graph.far[path[-1]])

@@ -32,8 +32,13 @@ class Deviation:
         self, pool: Pool, router: Router | CandidateRouter, run: Run, kept: float, paired: bool
     ) -> None:
         """With `paired`, both directions of a demand move together or not at all."""
-        self._pool, self._router, self._run, self._arrays = pool, router, run, pool.arrays
-        arrays, self._kept, self._paired = pool.arrays, kept, paired
+        self._pool = pool
+        self._router = router
+        self._run = run
+        self._arrays = pool.arrays
+        arrays = pool.arrays
+        self._kept = kept
+        self._paired = paired
         if arrays.measure != SUM:
             raise InputError(
                 f"flow deviation needs a derivative, and the objective {arrays.objective} has "
@@ -65,7 +70,8 @@ class Deviation:
 
     def _fit(self, routing: Ints2) -> bool:
         """The initial phase: scale the demands down until they fit, deviate, scale up, repeat."""
-        arrays, scale = self._arrays, 0.0
+        arrays = self._arrays
+        scale = 0.0
         while not self._run.stopped:
             flow = self._pool.flows(routing)
             if true_cost(self._curves, arrays.capacity, SUM, flow) < math.inf:
@@ -82,11 +88,13 @@ class Deviation:
 
     def _pass(self, routing: Ints2, curves: Floats2, scale: float) -> bool:
         """Steps 1 and 2: find the shortest paths, and try each demand on its own."""
-        arrays, flow = self._arrays, scale * self._pool.flows(routing)
+        arrays = self._arrays
+        flow = scale * self._pool.flows(routing)
         found = self._router.cheapest(_derivative(curves, flow), self._downstream)
         if found is None or self._run.stopped:
             return False
-        rate, state = scale * arrays.demands.rate, Assignment(routing, flow, curves)
+        rate = scale * arrays.demands.rate
+        state = Assignment(routing, flow, curves)
         return _deviate(self._pool.paths, rate, arrays.capacity, self._paired, found[0], state)
 
 
@@ -106,10 +114,15 @@ def _deviate(
     paths: Paths, rate: Floats2, capacity: Floats, paired: bool, shortest: Ints2, state: Assignment
 ) -> bool:
     """Move each demand whose shortest paths fit and lower the cost; say whether any moved."""
-    (routing, flow, curves), start, links, moved = state, paths.start, paths.links, False
+    (routing, flow, curves) = state
+    start = paths.start
+    links = paths.links
+    moved = False
     for d in range(len(routing)):
         for low in range(1 if paired else 2):
-            high, saved, added = 2 if paired else low + 1, 0.0, 0.0
+            high = 2 if paired else low + 1
+            saved = 0.0
+            added = 0.0
             for side in range(low, high):
                 for a in links[start[routing[d, side]] : start[routing[d, side] + 1]]:
                     saved -= rise(curves, a, flow[a], -rate[d, side])
@@ -122,7 +135,8 @@ def _deviate(
                         added = np.inf
             for side in range(low, high):
                 if added < saved * (1 - 1e-9):
-                    routing[d, side], moved = shortest[d, side], True
+                    routing[d, side] = shortest[d, side]
+                    moved = True
                 else:
                     add_flow(start, links, shortest[d, side], -rate[d, side], flow)
                     add_flow(start, links, routing[d, side], rate[d, side], flow)

@@ -16,7 +16,8 @@ ROUNDS = 300  # of the splittable flow; with no bound to prove, a rough one will
 def local(instance: AFA, run: Run) -> None:
     """Solve the splittable problem roughly, and anneal around its flow."""
     pool = Pool(Arrays(instance))
-    router, split = Router(pool, run), SplitFlow(pool)
+    router = Router(pool, run)
+    split = SplitFlow(pool)
     search = Search(pool, router, split, run)
     search.resume()
     floor = 0.0

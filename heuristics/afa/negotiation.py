@@ -17,7 +17,8 @@ def negotiate(
     pool: Pool, router: Router, curves: Floats2, routing: Ints2, reroutes: int, run: Run
 ) -> None:
     """Change a routing until no flow is beyond its knee, or so many demands have been rerouted."""
-    curves, crossings = curves.copy(), np.zeros(len(routing))
+    curves = curves.copy()
+    crossings = np.zeros(len(routing))
     first = curves[:, PENALTY].copy()
     for _ in range(ROUNDS):
         over = pool.flows(routing) > curves[:, KNEE] * (1 + 1e-12)

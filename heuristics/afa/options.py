@@ -10,7 +10,9 @@ from .pool import Paths, Pool
 from .reduced_costs import HEAVY_TURNS
 from .terms import Tolls, leg_price
 
-CHEAPEST, WIDTH = 16, 24  # options of a leg: those chosen by price, and with the given ones
+# options of a leg: those chosen by price, and with the given ones
+CHEAPEST = 16
+WIDTH = 24
 
 
 class Options(NamedTuple):
@@ -33,7 +35,8 @@ class _Ranking(NamedTuple):
 def select_options(pool: Pool, tolls: Tolls, limit: float, given: list[Ints2]) -> Options:
     """Offer the paths up to a reduced cost of `limit`, and those of the first `given` routings."""
     demands = pool.arrays.demands
-    count, roots = len(demands.group), len(demands.root_node)
+    count = len(demands.group)
+    roots = len(demands.root_node)
     path, partner = np.zeros((2, count, 2, WIDTH), np.int64)
     choices = np.zeros((count, 2), np.int64)
     options = Options(path, partner, choices, np.zeros(0, np.int64), tolls.prices)
@@ -53,34 +56,39 @@ def _rank(
 ) -> None:
     price, least, best, reduced = ranking
     for d in range(len(demands.group)):
-        g, low, high = demands.group[d], demands.choices[d, 0], demands.choices[d, 1]
-        least[low:high], cheapest = np.inf, np.inf
+        g = demands.group[d]
+        low = demands.choices[d, 0]
+        high = demands.choices[d, 1]
+        least[low:high] = np.inf
+        cheapest = np.inf
         for side in range(2):
             p = paths.newest[g, side]
             while p >= 0:
-                price[p], root = (
-                    leg_price(tolls, paths, d, side, p, demands.rate[d, side]),
-                    paths.root[p],
-                )
+                price[p] = leg_price(tolls, paths, d, side, p, demands.rate[d, side])
+                root = paths.root[p]
                 if price[p] < least[root, side]:
-                    least[root, side], best[root, side] = price[p], p
+                    least[root, side] = price[p]
+                    best[root, side] = p
                 p = paths.older[p]
         for root in range(low, high):
             cheapest = min(cheapest, least[root, DOWN] + least[root, UP])
         for side in range(2 if cheapest < np.inf else 0):
-            path, partner = options.path[d, side], options.partner[d, side]
-            p, count = paths.newest[g, side], 0
+            path = options.path[d, side]
+            partner = options.partner[d, side]
+            p = paths.newest[g, side]
+            count = 0
             while p >= 0:
-                excess, k = price[p] + least[paths.root[p], 1 - side] - cheapest, count
+                excess = price[p] + least[paths.root[p], 1 - side] - cheapest
+                k = count
                 if excess <= limit:
                     while k > 0 and reduced[k - 1] > excess:
-                        path[k], partner[k], reduced[k] = (
-                            path[k - 1],
-                            partner[k - 1],
-                            reduced[k - 1],
-                        )
+                        path[k] = path[k - 1]
+                        partner[k] = partner[k - 1]
+                        reduced[k] = reduced[k - 1]
                         k -= 1
-                    path[k], partner[k], reduced[k] = p, best[paths.root[p], 1 - side], excess
+                    path[k] = p
+                    partner[k] = best[paths.root[p], 1 - side]
+                    reduced[k] = excess
                     count = min(count + 1, CHEAPEST)
                 p = paths.older[p]
             options.size[d, side] = count
@@ -91,9 +99,12 @@ def _admit(options: Options, routing: Ints2) -> None:
     """Add the routes that are missing, while there is room. A demand at -1 has none."""
     for d in range(len(routing)):
         for side in range(2 if routing[d, DOWN] >= 0 else 0):
-            path, count, k = options.path[d, side], options.size[d, side], 0
+            path = options.path[d, side]
+            count = options.size[d, side]
+            k = 0
             while k < count and path[k] != routing[d, side]:
                 k += 1
             if k == count < WIDTH:
-                path[k], options.partner[d, side, k] = routing[d, side], routing[d, 1 - side]
+                path[k] = routing[d, side]
+                options.partner[d, side, k] = routing[d, 1 - side]
                 options.size[d, side] += 1

@@ -84,7 +84,8 @@ class Pool:
     def candidates(self, routings: Sequence[Ints2]) -> Candidates:
         """Return the paths that each connection takes in any of the routings."""
         start, links, root = self.paths[:3]
-        instance, taken = self.arrays.instance, np.stack(routings, axis=2)
+        instance = self.arrays.instance
+        taken = np.stack(routings, axis=2)
         found: dict[tuple[int, str], list[tuple[str | None, tuple[int, ...]]]] = {}
         for c in connections(view(instance)):
             options = found[c.demand, c.direction] = []
@@ -103,7 +104,8 @@ class Pool:
                 continue
             root = demands.choices[d, 0]
             if root < demands.replicas:
-                root, legs = replicas[route["replica"]], (route["down"], route["up"])
+                root = replicas[route["replica"]]
+                legs = (route["down"], route["up"])
             else:
                 legs = (route["path"], [])
             for side, leg in enumerate(legs):
@@ -127,7 +129,9 @@ def has_space(paths: Paths, nodes: int) -> bool:
 @kernel
 def find_or_add(paths: Paths, hops: int, reverse: bool, group: int, side: int, root: int) -> int:
     """Return the number of the path written just after the last one, adding it if it is new."""
-    start, links, count = paths.start, paths.links, paths.size[0]
+    start = paths.start
+    links = paths.links
+    count = paths.size[0]
     at = start[count]
     if reverse:
         for i in range(hops // 2):
@@ -141,8 +145,10 @@ def find_or_add(paths: Paths, hops: int, reverse: bool, group: int, side: int, r
             if same == hops:
                 return int(p)
         p = paths.older[p]
-    start[count + 1], paths.root[count] = at + hops, root
-    paths.older[count], paths.newest[group, side] = paths.newest[group, side], count
+    start[count + 1] = at + hops
+    paths.root[count] = root
+    paths.older[count] = paths.newest[group, side]
+    paths.newest[group, side] = count
     paths.size[0] += 1
     return int(count)
 

@@ -12,7 +12,9 @@ from .pool import Pool
 from .terms import TermIndex, Tolls
 from .toll_router import TollRouter
 
-REPRICINGS, GROWTH = 8, 2.0  # rounds in which the price of a broken local row rises, and how fast
+# rounds in which the price of a broken local row rises, and how fast
+REPRICINGS = 8
+GROWTH = 2.0
 FIRST_STRIDE = 0.05  # of a row's worth
 STRAY_DETOURS = 6  # of demands drawn at random, in one routing
 REWARDED_SHARE = 0.7  # of those, the ones that seek a link whose flow is rewarded
@@ -25,27 +27,36 @@ class Proposals:
     def __init__(
         self, pool: Pool, index: TermIndex, router: TollRouter, rules: Rules, run: Run
     ) -> None:
-        self._pool, self._index, self._router = pool, index, router
-        self._rules, self._run, self._detours = rules, run, Detours(pool, run.rng)
+        self._pool = pool
+        self._index = index
+        self._router = router
+        self._rules = rules
+        self._run = run
+        self._detours = Detours(pool, run.rng)
         self._by_column = sparse.csr_array(rules.entries.T)
         owner = np.full(index.count, -1)
         for family in (index.serves, index.uses):
             owner[family.columns] = family.position[:, 0]
         self.local = np.diff(rules.entries.indptr) > 0
-        first, owners = rules.entries.indptr[:-1][self.local], owner[rules.entries.indices]
-        lowest, highest = np.minimum.reduceat(owners, first), np.maximum.reduceat(owners, first)
+        first = rules.entries.indptr[:-1][self.local]
+        owners = owner[rules.entries.indices]
+        lowest = np.minimum.reduceat(owners, first)
+        highest = np.maximum.reduceat(owners, first)
         self.local[self.local.copy()] = (lowest >= 0) & (lowest == highest)
 
     def tolls(self, links: Floats, prices: Floats) -> Tolls:
         """Return what routes pay at these prices of the links themselves, and of the rows."""
-        rules, index = self._rules, self._index
+        rules = self._rules
+        index = self._index
         cost = rules.cost + self._by_column @ prices
         links = np.maximum(links + index.on_links(cost), 0.0)
         return index.tolls(links, cost, rules.lower, rules.upper)
 
     def routing(self, links: Floats, prices: Floats, worth: Floats) -> Ints2 | None:
         """Return the cheapest routing, if there is one, repriced until the local rows hold."""
-        rules, prices, routing = self._rules, prices.copy(), None
+        rules = self._rules
+        prices = prices.copy()
+        routing = None
         stride = FIRST_STRIDE * worth * self._run.rng.uniform(1, GROWTH)
         for _ in range(REPRICINGS):
             answer = self._router.cheapest(self.tolls(links, prices))
@@ -65,8 +76,12 @@ class Proposals:
 
         They seek the links that they must cross, those that a price rewards, and a few at random.
         """
-        rules, index, rng, routing = self._rules, self._index, self._run.rng, routing.copy()
-        cost, uses = rules.cost + self._by_column @ prices, index.uses
+        rules = self._rules
+        index = self._index
+        rng = self._run.rng
+        routing = routing.copy()
+        cost = rules.cost + self._by_column @ prices
+        uses = index.uses
         unused = index.values(self._pool.paths, routing)[uses.columns] == 0
         missed = uses.position[unused & (rules.lower[uses.columns] > 0), 0]
         wanted: dict[int, list[list[int]]] = {d: [[], []] for d in missed.tolist()}

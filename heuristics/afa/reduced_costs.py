@@ -25,7 +25,8 @@ class Candidates(NamedTuple):
 
 def select_candidates(pool: Pool, prices: Floats, limit: float, used: list[Ints2]) -> Candidates:
     """Offer the paths of the routings in `used`, and others up to a reduced cost of `limit`."""
-    demands, count = pool.arrays.demands, len(pool)
+    demands = pool.arrays.demands
+    count = len(pool)
     partner, commodity = np.zeros((2, count), np.int64)
     price, reduced = np.full((2, count), np.inf)
     best = np.zeros((len(demands.root_node), 2), np.int64)
@@ -60,7 +61,8 @@ def _pair(
                         price[p] = length(paths.start, paths.links, p, prices)
                     if stage == 0 or (stage == 1 and price[p] < price[best[root, side]]):
                         best[root, side] = p
-                    partner[p], commodity[p] = best[root, 1 - side], 2 * g + side
+                    partner[p] = best[root, 1 - side]
+                    commodity[p] = 2 * g + side
                     p = paths.older[p]
 
 
@@ -69,7 +71,8 @@ def _reduce(paths: Paths, demands: Demands, price: Floats, partner: Ints, reduce
     """Find each path's least reduced cost for any of its demands."""
     for g in range(len(paths.newest)):
         for position in range(demands.first[g], demands.first[g + 1]):
-            rate, least = demands.rate[demands.member[position]], np.inf
+            rate = demands.rate[demands.member[position]]
+            least = np.inf
             for stage in range(2):  # find the demand's cheapest route; compare the others with it
                 for side in range(2):
                     p = paths.newest[g, side]

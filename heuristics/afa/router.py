@@ -34,14 +34,18 @@ class Router:
 
     def __init__(self, pool: Pool, run: Run) -> None:
         arrays = pool.arrays
-        self._pool, self._run, self._demands = pool, run, arrays.demands
+        self._pool = pool
+        self._run = run
+        self._demands = arrays.demands
         self.tree_size = arrays.nodes + arrays.links + 1
         self.work = self.tree_size * (len(arrays.demands.root_node) + arrays.demands.replicas)
         self._batch = max(1, BATCH_WORK // (2 * self.tree_size))
         shape = (min(self._batch, len(arrays.demands.root_node)), 2, arrays.nodes)
         labels = np.zeros(shape), np.zeros(shape, np.int64)
-        heap, marks = new_tree(arrays.forward), np.zeros(arrays.nodes, np.bool_)
-        weight, toll = np.zeros(arrays.links), np.zeros((0, 0))
+        heap = new_tree(arrays.forward)
+        marks = np.zeros(arrays.nodes, np.bool_)
+        weight = np.zeros(arrays.links)
+        toll = np.zeros((0, 0))
         self._trees = Trees(*labels, arrays.forward, arrays.backward, heap, marks, weight, toll)
 
     def cheapest(self, prices: Floats, rate: Floats2 | None = None) -> tuple[Ints2, float] | None:
@@ -67,20 +71,25 @@ class Router:
 
     def descend(self, curves: Floats2, routing: Ints2, order: Ints) -> None:
         """Move the demands in `order`, one by one, to the route that truly adds the least cost."""
-        state, done = Assignment(routing, self._pool.flows(routing), curves), 0
+        state = Assignment(routing, self._pool.flows(routing), curves)
+        done = 0
         while done < len(order) and not self._run.stopped:
-            batch, paths = order[done : done + self._batch], self._pool.reserve()
+            batch = order[done : done + self._batch]
+            paths = self._pool.reserve()
             done += _descend(self._trees, self._demands, paths, batch, state)
 
     def _routes(
         self, demands: Demands, prices: Floats, workspace: Trees
     ) -> tuple[Ints2, Floats] | None:
-        count, roots = len(demands.group), len(demands.root_node)
-        routing, paid = np.zeros((count, 2), np.int64), np.full(count, np.inf)
+        count = len(demands.group)
+        roots = len(demands.root_node)
+        routing = np.zeros((count, 2), np.int64)
+        paid = np.full(count, np.inf)
         for low in range(0, roots, self._batch):
             if self._run.stopped:
                 return None
-            trees, done = workspace._replace(low=low, high=min(roots, low + self._batch)), 0
+            trees = workspace._replace(low=low, high=min(roots, low + self._batch))
+            done = 0
             _grow_trees(trees, demands, prices)
             while done < count:
                 done = _trace_routes(trees, demands, self._pool.reserve(), done, routing, paid)
@@ -112,20 +121,24 @@ def _trace_routes(
     trees: Trees, demands: Demands, paths: Paths, begin: int, routing: Ints2, paid: Floats
 ) -> int:
     """Improve the routes from `begin` on with a batch of roots; return where the pool filled up."""
-    low, high = trees.low, trees.high
+    low = trees.low
+    high = trees.high
     for d in range(begin, len(paid)):
         if not has_space(paths, len(trees.goal)):
             return d
-        client, best = demands.client[d], -1
+        client = demands.client[d]
+        best = -1
         for root in range(max(low, demands.choices[d, 0]), min(high, demands.choices[d, 1])):
             up = trees.distance[root - low, UP, client] if root < demands.replicas else 0.0
             price = _price(demands.rate, d, trees.distance[root - low, DOWN, client], up)
             if root < trees.toll.shape[1]:
                 price += trees.toll[d, root]
             if price < paid[d]:
-                paid[d], best = price, root
+                paid[d] = price
+                best = root
         for side in range(2 if best >= 0 else 0):
-            hops, draft = 0, paths.links[paths.start[paths.size[0]] :]
+            hops = 0
+            draft = paths.links[paths.start[paths.size[0]] :]
             if side == DOWN or best < demands.replicas:
                 graph = trees.forward if side == DOWN else trees.backward
                 hops = trace(graph, trees.via[best - low, side], client, draft)
@@ -138,12 +151,15 @@ def _revert(paths: Paths, rate: Floats2, prices: Floats, routing: Ints2, paid: F
     """Add the fees, and keep each previous route that the cheapest beats by less than the fee."""
     for d in range(len(paid)):
         paid[d] += fee(paths, d, routing[d, DOWN], routing[d, UP])
-        down, up = paths.previous[d, DOWN], paths.previous[d, UP]
+        down = paths.previous[d, DOWN]
+        up = paths.previous[d, UP]
         if down >= 0:
             there = length(paths.start, paths.links, down, prices)
             price = _price(rate, d, there, length(paths.start, paths.links, up, prices))
             if price <= paid[d]:
-                paid[d], routing[d, DOWN], routing[d, UP] = price, down, up
+                paid[d] = price
+                routing[d, DOWN] = down
+                routing[d, UP] = up
 
 
 @kernel
@@ -163,13 +179,15 @@ def _descend(trees: Trees, demands: Demands, paths: Paths, order: Ints, state: A
                 added = rise(curves, a, flow[a], rate) / rate if rate > 0 else 1.0
                 trees.weight[a] = max(added, 0.0) if curves[a, LINEAR] < CLOSED else CLOSED
             _grow(trees, 0, side, side == UP, trees.weight, demands.client[d])
-        least, best = np.inf, paths.root[routing[d, DOWN]]
+        least = np.inf
+        best = paths.root[routing[d, DOWN]]
         for root in range(demands.choices[d, 0], demands.choices[d, 1]):
             node = demands.root_node[root]
             up = trees.distance[0, UP, node] if sides == 2 else 0.0
             price = _price(demands.rate, d, trees.distance[0, DOWN, node], up)
             if price < least:
-                least, best = price, root
+                least = price
+                best = root
         for side in range(sides):
             graph = trees.forward if side == UP else trees.backward
             draft = paths.links[paths.start[paths.size[0]] :]

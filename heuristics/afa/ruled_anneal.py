@@ -56,15 +56,23 @@ class Ledger(NamedTuple):
 @subkernel
 def _enter(ledger: Ledger, paths: Paths, d: int, side: int, p: int, sign: float) -> float:
     """Put a leg on path p (`sign` 1) or take it off (-1); return the change in cost and penalty."""
-    terms, rows, start, root = ledger.terms, ledger.rows, paths.start[p], paths.root[p]
-    t, hops, spent, fined = terms.table[d], paths.start[p + 1] - start, 0.0, 0.0
+    terms = ledger.terms
+    rows = ledger.rows
+    start = paths.start[p]
+    root = paths.root[p]
+    t = terms.table[d]
+    hops = paths.start[p + 1] - start
+    spent = 0.0
+    fined = 0.0
     for i in range(-1, 2 * hops):  # the replica, and then each link's flow and use
-        j, size = -1, sign
+        j = -1
+        size = sign
         if i < 0:
             if side == DOWN and root < terms.serves.shape[1]:
                 j = terms.serves[d, root]
         elif i < hops:
-            j, size = terms.flow[paths.links[start + i]], sign * ledger.rate[d, side]
+            j = terms.flow[paths.links[start + i]]
+            size = sign * ledger.rate[d, side]
         elif t < 0:
             break
         else:
@@ -88,13 +96,18 @@ def _move(
     walk: Walk, ledger: Ledger, paths: Paths, k: int, d: int, route: tuple[int, int]
 ) -> float:
     """Give demand d a route, as the k-th step of a move; return the change in cost."""
-    down, up = walk.routing[d, DOWN], walk.routing[d, UP]
-    walk.undo[k, DOWN], walk.undo[k, UP], walk.undo[k, 2] = down, up, d
+    down = walk.routing[d, DOWN]
+    up = walk.routing[d, UP]
+    walk.undo[k, DOWN] = down
+    walk.undo[k, UP] = up
+    walk.undo[k, 2] = d
     change = fee(paths, d, route[DOWN], route[UP]) - fee(paths, d, down, up)
     for side in range(2):
-        old, new = walk.routing[d, side], route[side]
+        old = walk.routing[d, side]
+        new = route[side]
         if old != new:
-            shift, walk.routing[d, side] = Shift(old, new, ledger.rate[d, side]), new
+            shift = Shift(old, new, ledger.rate[d, side])
+            walk.routing[d, side] = new
             change += transfer(walk.curves, walk.flow, paths.start, paths.links, shift)
             change += _enter(ledger, paths, d, side, old, -1.0)
             change += _enter(ledger, paths, d, side, new, 1.0)
@@ -106,7 +119,8 @@ def _take_back(walk: Walk, ledger: Ledger, paths: Paths, steps: int) -> None:
     for k in range(steps - 1, -1, -1):
         d = walk.undo[k, 2]
         for side in range(2):
-            old, new = walk.undo[k, side], walk.routing[d, side]
+            old = walk.undo[k, side]
+            new = walk.routing[d, side]
             if old != new:
                 restore(walk.flow, paths.start, paths.links, old, new, ledger.rate[d, side])
                 _enter(ledger, paths, d, side, new, -1.0)
@@ -117,8 +131,11 @@ def _take_back(walk: Walk, ledger: Ledger, paths: Paths, steps: int) -> None:
 @subkernel
 def _swap(walk: Walk, ledger: Ledger, paths: Paths, leg: int, e: int, most: float) -> None:
     """Exchange a leg's path with demand e's, and the other leg's too if the roots differ."""
-    routing, d, side = walk.routing, leg >> 1, leg & 1
-    ours, theirs = (routing[d, DOWN], routing[d, UP]), (routing[e, DOWN], routing[e, UP])
+    routing = walk.routing
+    d = leg >> 1
+    side = leg & 1
+    ours = (routing[d, DOWN], routing[d, UP])
+    theirs = (routing[e, DOWN], routing[e, UP])
     if ours[side] == theirs[side]:
         return
     if paths.root[ours[side]] == paths.root[theirs[side]]:
@@ -134,12 +151,18 @@ def _eject(
     walk: Walk, ledger: Ledger, paths: Paths, options: Options, leg: int, most: float
 ) -> None:
     """An ejection chain, as in `anneal`."""
-    routing, stream = walk.routing, walk.stream
-    depth, moved, change = DEPTH if uniform(stream) < EJECTION_SHARE else 1, 0, 0.0
+    routing = walk.routing
+    stream = walk.stream
+    depth = DEPTH if uniform(stream) < EJECTION_SHARE else 1
+    moved = 0
+    change = 0.0
     while leg >= 0:
-        d, side = leg >> 1, leg & 1
-        old, other = routing[d, side], routing[d, 1 - side]
-        choices, k = options.path[d, side, : options.size[d, side]], 0
+        d = leg >> 1
+        side = leg & 1
+        old = routing[d, side]
+        other = routing[d, 1 - side]
+        choices = options.path[d, side, : options.size[d, side]]
+        k = 0
         if moved == 0:
             k = int(uniform(stream) ** 2 * len(choices))
         else:
@@ -151,7 +174,8 @@ def _eject(
         new = choices[k]
         if paths.root[new] != paths.root[old] or (moved == 0 and uniform(stream) < WHOLE_SHARE):
             other = options.partner[d, side, k]
-        route, now = (new, other) if side == DOWN else (other, new), routing[d]
+        route = (new, other) if side == DOWN else (other, new)
+        now = routing[d]
         if moved == 0 and fee(paths, d, now[DOWN], now[UP]) > 0 and uniform(stream) < REVERT_SHARE:
             route = paths.previous[d, DOWN], paths.previous[d, UP]
         if route[DOWN] == now[DOWN] and route[UP] == now[UP]:
@@ -191,7 +215,9 @@ def anneal_within_rules(
     schedule: tuple[int, float, float],
 ) -> None:
     """Try the schedule's moves between its two temperatures. The ledger must be up to date."""
-    (moves, hot, cold), stream, legs = schedule, state.stream, options.legs
+    (moves, hot, cold) = schedule
+    stream = state.stream
+    legs = options.legs
     walk = Walk(state.routing, state.flow, state.curves, state.users, state.undo, stream)
     period = (len(state.routing) + len(state.flow)) // 2 + 1
     load(paths.start, paths.links, demands.rate, state.routing, state.flow)
@@ -199,9 +225,12 @@ def anneal_within_rules(
     for done in range(0, moves if len(legs) else 0, period):
         temperature = hot * (cold / hot) ** (done / moves)
         for _ in range(period):
-            leg, allowed = legs[below(stream, len(legs))], -temperature * math.log(uniform(stream))
-            g, p = demands.group[leg >> 1], state.routing[leg >> 1, leg & 1]
-            first, size = demands.first[g], demands.first[g + 1] - demands.first[g]
+            leg = legs[below(stream, len(legs))]
+            allowed = -temperature * math.log(uniform(stream))
+            g = demands.group[leg >> 1]
+            p = state.routing[leg >> 1, leg & 1]
+            first = demands.first[g]
+            size = demands.first[g + 1] - demands.first[g]
             if size > 1 and uniform(stream) < SWAP_SHARE:
                 _swap(
                     walk, ledger, paths, leg, demands.member[first + below(stream, size)], allowed

@@ -33,10 +33,14 @@ SLICE = 80_000  # moves in one kernel call, if no column is in many rows
 ENTRY_WORK = 0.1  # of a move, for each row that a column is in
 FIRST_MOVES = 100  # the length of a restart, per demand
 SQUARED_MOVES = 100  # a restart has at most this many moves per squared demand
-PATIENCE, PATIENCE_WITHOUT_PLAN = 400, 40  # fruitless steps at most
+# fruitless steps at most
+PATIENCE = 400
+PATIENCE_WITHOUT_PLAN = 40
 DEMAND_PATIENCE = 3  # fruitless steps for each demand, since small cases are soon exhausted
 NOISY_ROUTINGS = 3  # for each restart
-LEAST_PENALTY, MOST_PENALTY = 0.02, 1e7  # of a row, in its worth
+# of a row, in its worth
+LEAST_PENALTY = 0.02
+MOST_PENALTY = 1e7
 MOST_PRESSURE = 100.0  # in its worth: a higher price would show no other paths
 LOCAL_PENALTY = 3.0  # the least of a row within one demand: no other demand can make up for it
 GRAIN = 0.02  # of a typical demand's part in a row, so that a slight breach is not nearly free
@@ -61,8 +65,12 @@ class RuledSearch:
         leeway: Floats,
         run: Run,
     ) -> None:
-        self._pool, self._arrays, self._index, self._run = pool, pool.arrays, index, run
-        self._proposals, arrays = Proposals(pool, index, router, rules, run), pool.arrays
+        self._pool = pool
+        self._arrays = pool.arrays
+        self._index = index
+        self._run = run
+        self._proposals = Proposals(pool, index, router, rules, run)
+        arrays = pool.arrays
         # A held binary is one more local row.
         same = sparse.eye_array(index.count, format="csr")
         binary = np.ones(index.count, np.bool_)
@@ -71,7 +79,8 @@ class RuledSearch:
         self._entries = sparse.vstack([rules.entries, same[off], -same[on]], format="csr")
         self._limit = np.concatenate([rules.limit, np.zeros(len(off)), -np.ones(len(on))])
         self._local = np.append(self._proposals.local, np.ones(len(off) + len(on), np.bool_))
-        size, terms = abs(self._entries), np.maximum(np.diff(self._entries.indptr), 1)
+        size = abs(self._entries)
+        terms = np.maximum(np.diff(self._entries.indptr), 1)
         rate = arrays.demands.rate
         typical = np.where(binary, 1.0, arrays.unit * rate.sum() / max(rate.size, 1))
         self._part = size @ typical / terms
@@ -102,16 +111,19 @@ class RuledSearch:
 
         `links` are the links' own prices. The rows' `prices` and `floor` are in the user's units.
         """
-        run, pool = self._run, self._pool
+        run = self._run
+        pool = self._pool
         self._adopt()
         if self._done >= self._moves:
             self._options = self._restart(links, prices, floor / self._arrays.cost_unit)
         if (options := self._options) is None:
             return False
-        moves, paths = min(self._slice, self._moves - self._done), pool.paths
+        moves = min(self._slice, self._moves - self._done)
+        paths = pool.paths
 
         def work(k: int) -> None:
-            (state, ledger), (hot, cold) = self._annealers[k], self._temperatures[k]
+            (state, ledger) = self._annealers[k]
+            (hot, cold) = self._temperatures[k]
             now, then = (
                 hot * (cold / hot) ** (t / self._moves) for t in (self._done, self._done + moves)
             )
@@ -124,7 +136,8 @@ class RuledSearch:
             ledger.rows[:, EXCESS] = self._entries @ values - self._limit
             ledger.spent[0] = np.sum(ledger.cost * values / self._index.unit)
         run.map(work, range(ANNEALERS))
-        self._done, self._fruitless = self._done + moves, self._fruitless + 1
+        self._done = self._done + moves
+        self._fruitless = self._fruitless + 1
         for state in sorted((state for state, _ in self._annealers), key=lambda s: s.best_cost[0]):
             if self._improves(state.best_cost[0]):
                 run.offer(pool.solution(state.best))
@@ -137,21 +150,28 @@ class RuledSearch:
         return cost + 1e-11 * abs(cost) < self._cost
 
     def _adopt(self) -> None:
-        run, unit = self._run, self._arrays.cost_unit
+        run = self._run
+        unit = self._arrays.cost_unit
         if run.solution is not None and self._improves(run.objective / unit):
             self._routing = self._pool.routing(run.solution)
-            self._cost, self._fruitless = run.objective / unit, 0
+            self._cost = run.objective / unit
+            self._fruitless = 0
 
     def _restart(self, links: Floats, prices: Floats, floor: float) -> Options | None:
         """Widen the pool, and start the annealers: one from the best routing, the other afresh."""
-        pool, rng, count = self._pool, self._run.rng, len(self._arrays.demands.group)
-        proposals, worth = self._proposals, self._worth[: len(prices)]
+        pool = self._pool
+        rng = self._run.rng
+        count = len(self._arrays.demands.group)
+        proposals = self._proposals
+        worth = self._worth[: len(prices)]
         if (fresh := proposals.routing(links, prices, worth)) is None:
             return None
         self._moves = int(count * min(FIRST_MOVES * GROWTH ** min(self._restarts, 99), MOST_MOVES))
         self._moves = min(self._moves, SQUARED_MOVES * count**2) + 1
-        self._restarts, self._done = self._restarts + 1, 0
-        tolls, pressed = proposals.tolls(links, prices), self._pressed(prices)
+        self._restarts = self._restarts + 1
+        self._done = 0
+        tolls = proposals.tolls(links, prices)
+        pressed = self._pressed(prices)
         diverted = proposals.diverted(fresh, tolls, pressed)
         noisy = self._noisy(links, prices, pressed)
         ended = [state.routing for state, _ in self._annealers]
@@ -195,7 +215,9 @@ class RuledSearch:
 
     def _noisy(self, links: Floats, prices: Floats, pressed: Floats) -> list[Ints2]:
         """Return cheapest routings at disturbed prices, while the pool has room for their paths."""
-        arrays, rng, found = self._arrays, self._run.rng, []
+        arrays = self._arrays
+        rng = self._run.rng
+        found = []
         typical = float(np.mean(links[arrays.open]) if arrays.open.any() else 0.0) or 1.0
         for _ in range(NOISY_ROUTINGS):
             if len(self._pool) < POOL_PATHS * len(arrays.demands.first):
@@ -206,13 +228,16 @@ class RuledSearch:
         return [routing for routing in found if routing is not None]
 
     def _curves(self, links: Floats, gap: float) -> Floats2:
-        arrays, rng, level = self._arrays, self._run.rng, 1.0
+        arrays = self._arrays
+        rng = self._run.rng
+        level = 1.0
         if arrays.objective == "delay":
             # The knee lies well beyond the flow that the price stands for.
             spare = 1 / np.sqrt(np.maximum((links - arrays.linear) * arrays.capacity, 1.0))
             return costs.delay_curves(arrays, np.minimum(self._headroom, spare / 4))
         if arrays.objective == "congestion" and self._routing is not None:
-            flow, depth = self._pool.flows(self._routing), rng.uniform(*TARGET_DEPTH) ** 2
+            flow = self._pool.flows(self._routing)
+            depth = rng.uniform(*TARGET_DEPTH) ** 2
             level = costs.true_cost(costs.new_curves(arrays), arrays.capacity, arrays.measure, flow)
             rising = (self._ledger.cost.any() or self._pool.paths.fee) and rng.random() < LEVEL_RISE
             level = (

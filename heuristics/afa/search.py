@@ -19,8 +19,13 @@ from .split import SplitFlow
 
 ANNEALERS = 2  # fixed, so that the answer does not depend on the number of threads
 SLICE = 150_000  # moves in one kernel call: some tens of milliseconds
-FIRST_MOVES, MOST_MOVES, GROWTH = 30, 30_000, 1.5  # the length of a restart, per demand
-STALL, MOST_STALL = 15_000, 400_000_000  # fruitless moves allowed: per squared demand, and at all
+# the length of a restart, per demand
+FIRST_MOVES = 30
+MOST_MOVES = 30_000
+GROWTH = 1.5
+# fruitless moves allowed: per squared demand, and at all
+STALL = 15_000
+MOST_STALL = 400_000_000
 HOT = (3.0, 30.0)  # the range of first temperatures, in gaps per link in use
 COLD = 0.2  # the last temperature, in the same unit
 ALLOWANCE = 100.0  # the largest reduced cost of a candidate path, in the same unit
@@ -39,7 +44,10 @@ class Search:
     """Each `step()` is one slice of work. `routing` is the best so far, at the true `cost`."""
 
     def __init__(self, pool: Pool, router: Router, split: SplitFlow, run: Run) -> None:
-        self._pool, self._router, self._split, self._run = pool, router, split, run
+        self._pool = pool
+        self._router = router
+        self._split = split
+        self._run = run
         self._arrays = arrays = pool.arrays
         self._count = len(arrays.demands.group)
         self._congestion = arrays.objective == "congestion"
@@ -85,14 +93,18 @@ class Search:
         if cost < self.cost * (1 - 1e-12):
             self._run.offer(self._pool.solution(routing))
             if self._run.objective <= cost * self._arrays.cost_unit * (1 + 1e-7):
-                self.routing, self.cost, self._fruitless = routing.copy(), cost, 0
+                self.routing = routing.copy()
+                self.cost = cost
+                self._fruitless = 0
 
     def adopt(self) -> None:
         """Take over the run's solution, if a start or another method gave it a better one."""
-        run, unit = self._run, self._arrays.cost_unit
+        run = self._run
+        unit = self._arrays.cost_unit
         if run.solution is not None and run.objective < self.cost * unit * (1 - 1e-7):
             self.routing = self._pool.routing(run.solution)
-            self.cost, self._fruitless = run.objective / unit, 0
+            self.cost = run.objective / unit
+            self._fruitless = 0
 
     def resume(self) -> bool:
         """Start the splittable flow and the search from the run's draft; say if there is one."""
@@ -119,10 +131,12 @@ class Search:
         elif self._tight:
             for state in self._annealers:
                 state.adaptation[0] = 1.0
-        paths, candidates = self._pool.paths, self._candidates
+        paths = self._pool.paths
+        candidates = self._candidates
 
         def work(k: int) -> None:
-            hot, fall = self._hot[k], self._cold / self._hot[k]
+            hot = self._hot[k]
+            fall = self._cold / self._hot[k]
             now, then = (hot * fall ** (t / self._moves) for t in (self._done, self._done + moves))
             if not self._run.stopped:
                 anneal(self._annealers[k], paths, candidates, moves, now, then)
@@ -141,9 +155,11 @@ class Search:
 
     def suggest(self, routes: Solution) -> None:
         """Let the next restart begin from the best routing, with these of its routes changed."""
-        given, rest = self._pool.routing(routes), self.routing
+        given = self._pool.routing(routes)
+        rest = self.routing
         rest = self._split.rounded(self._run.rng) if rest is None else rest
-        self._suggested, self._fruitless = np.where(given < 0, rest, given), 0
+        self._suggested = np.where(given < 0, rest, given)
+        self._fruitless = 0
         self._done = self._moves
         state = self._new_annealer(
             self._suggested, 0.0 if rest is not self.routing else self._floor
@@ -156,7 +172,8 @@ class Search:
         arrays = self._arrays
         even = 1 / (arrays.links * np.where(arrays.open, arrays.capacity, 1.0))
         scaled = prices / float((prices * arrays.capacity).sum()) + 1e-3 * even
-        self._guide, self._done = np.where(arrays.open, scaled, costs.CLOSED), self._moves
+        self._guide = np.where(arrays.open, scaled, costs.CLOSED)
+        self._done = self._moves
 
     @property
     def _prices(self) -> Floats:
@@ -176,10 +193,13 @@ class Search:
 
     def _restart(self, floor: float) -> Candidates:
         """Widen the pool, and start the annealers: one from the best routing, the others afresh."""
-        rng, split, count = self._run.rng, self._split, self._count
+        rng = self._run.rng
+        split = self._split
+        count = self._count
         self._moves = int(count * min(FIRST_MOVES * GROWTH ** min(self._restarts, 99), MOST_MOVES))
         self._moves = min(self._moves, STALL * count**2 // LEAST_TRIES + 1)
-        self._restarts, self._done = self._restarts + 1, 0
+        self._restarts = self._restarts + 1
+        self._done = 0
         self._add_noisy_paths()
         for state in self._annealers:  # flow that ended beyond a knee was charged too little
             beyond = state.flow > state.curves[:, KNEE]
@@ -191,7 +211,8 @@ class Search:
         if known:
             starts[0] = known[0].copy()
         if self._suggested is not None:
-            starts[-1], self._suggested = self._suggested, None
+            starts[-1] = self._suggested
+            self._suggested = None
         self._annealers = [self._new_annealer(routing, floor) for routing in starts]
         for state in self._annealers:
             # Whole-network searches find what the prices hide, such as a way round a thin link.
@@ -211,7 +232,9 @@ class Search:
         return select_candidates(self._pool, self._prices, allowance, used)
 
     def _add_noisy_paths(self) -> None:
-        arrays, rng, prices = self._arrays, self._run.rng, self._prices
+        arrays = self._arrays
+        rng = self._run.rng
+        prices = self._prices
         typical = float(np.mean(prices[arrays.open])) or 1.0
         fewest, most = NOISY_ROUTINGS
         for _ in range(min(fewest + self._moves // self._router.work, most)):
@@ -236,9 +259,11 @@ class Search:
         return costs.hinge_curves(self._arrays, self._prices, level)
 
     def _cost(self, routing: Ints2) -> float:
-        flow, capacity = self._pool.flows(routing), self._arrays.capacity
+        flow = self._pool.flows(routing)
+        capacity = self._arrays.capacity
         cost = costs.true_cost(self._true_curves, capacity, self._arrays.measure, flow)
-        instance, unit = self._arrays.instance, self._arrays.unit
+        instance = self._arrays.instance
+        unit = self._arrays.unit
         if cost < math.inf and callable(own := instance.objective):  # that was only its samples
             loaded = zip((flow * unit).tolist(), instance.links, strict=True)
             cost = math.fsum(cost_at(own, *pair) for pair in loaded) / self._arrays.cost_unit

@@ -20,13 +20,16 @@ FIRST_HEADROOM = 0.1  # a low knee keeps the first, overloaded flows well condit
 PENALTY = 4.0  # the augmented Lagrangean's price of 100% overload, in typical link prices
 PENALTY_GROWTH = 1.02  # while a link stays overloaded; it makes an infeasibility show in the prices
 CONGESTION_PENALTY = 10.0  # the same where prices times capacities sum to 1
-TIE_BREAK, TIE_FADE = 0.1, 0.9  # congestion has no reason for short paths, so lend it a fading one
+# congestion has no reason for short paths, so lend it a fading one
+TIE_BREAK = 0.1
+TIE_FADE = 0.9
 HEADROOM_SHRINK = 0.8  # while a link's flow is beyond its knee; slow, to stay well conditioned
-NEWTON_STEPS, FLAT = 20, 0.1  # a line search may be rough: it ends at this share of its first slope
-BATCHES, WHOLE = (
-    6,
-    1e-6,
-)  # a sixth of the split demands are rounded at once; a smaller share is none
+# a line search may be rough: it ends at this share of its first slope
+NEWTON_STEPS = 20
+FLAT = 0.1
+# a sixth of the split demands are rounded at once; a smaller share is none
+BATCHES = 6
+WHOLE = 1e-6
 FIRST_ROUNDS = 40  # before a search begins, so that the flow that it rounds is near the optimum
 
 
@@ -46,14 +49,17 @@ class SplitFlow:
     """A splittable flow. `prices` are its marginal costs, and `value` estimates its optimum."""
 
     def __init__(self, pool: Pool, prices: Floats | None = None) -> None:
-        self._pool, self._arrays = pool, pool.arrays
-        arrays, count = pool.arrays, len(pool.arrays.demands.group)
+        self._pool = pool
+        self._arrays = pool.arrays
+        arrays = pool.arrays
+        count = len(pool.arrays.demands.group)
         self._capacity = np.where(arrays.open, arrays.capacity, 1.0)
         self.headroom = np.full(arrays.links, FIRST_HEADROOM)
         self._penalty = np.full(arrays.links, PENALTY)
         self._multipliers = np.zeros(arrays.links)  # of the capacity rows
         self._level = 1.0  # the share of each capacity that the flow is held to
-        self.rounds, self.value = 0, math.inf
+        self.rounds = 0
+        self.value = math.inf
         if prices is None:
             linear = arrays.objective in ("flow", "cost", "custom")
             prices = None if linear else arrays.linear + 1 / self._capacity
@@ -61,14 +67,17 @@ class SplitFlow:
             self._multipliers = np.maximum(prices - arrays.linear, 0) * arrays.open
         first = arrays.linear if prices is None else prices
         self.prices = np.where(arrays.open, first, costs.CLOSED)
-        route, share = np.zeros((count, WIDTH, 2), np.int64), np.zeros((count, WIDTH))
+        route = np.zeros((count, WIDTH, 2), np.int64)
+        share = np.zeros((count, WIDTH))
         self.flow, marginals, change = np.zeros((3, arrays.links))
-        rate, touched = arrays.demands.rate, np.zeros(4 * arrays.nodes, np.int64)
+        rate = arrays.demands.rate
+        touched = np.zeros(4 * arrays.nodes, np.int64)
         self._shares = Shares(route, share, rate, self.flow, marginals, change, touched)
 
     def advance(self, cheapest: Ints2) -> None:
         """Shift flow towards `cheapest`, the best routing at `prices`, and set new prices."""
-        shares, paths = self._shares, self._pool.paths
+        shares = self._shares
+        paths = self._pool.paths
         _admit(shares, paths, cheapest)
         curves = self._curves()
         for _ in range(SWEEPS):
@@ -103,9 +112,12 @@ class SplitFlow:
 
         The order matters most, as Lamothe, Rachelson, Hait, Baudoin and Dupe (2021) found.
         """
-        mine, paths, curves = self._shares, self._pool.paths, self._curves()
+        mine = self._shares
+        paths = self._pool.paths
+        curves = self._curves()
         shares = mine._replace(share=mine.share.copy(), flow=0 * mine.flow, prices=0 * mine.flow)
-        share, order = shares.share, np.argsort(-shares.rate.sum(axis=1), kind="stable")
+        share = shares.share
+        order = np.argsort(-shares.rate.sum(axis=1), kind="stable")
         each = np.arange(len(share))
         while len(split := order[share[order].max(axis=1) < 1 - WHOLE]):
             some = split[: 1 + len(split) // BATCHES]
@@ -117,10 +129,12 @@ class SplitFlow:
         return np.asarray(shares.route[each, share.argmax(axis=1)])
 
     def _curves(self) -> Floats2:
-        arrays, capacity = self._arrays, self._capacity
+        arrays = self._arrays
+        capacity = self._capacity
         if arrays.objective == "delay":
             return costs.delay_curves(arrays, self.headroom)
-        curves, stiffness = costs.new_curves(arrays), self._penalty / capacity
+        curves = costs.new_curves(arrays)
+        stiffness = self._penalty / capacity
         if arrays.objective == "congestion":
             use = self.flow / capacity
             penalty = CONGESTION_PENALTY / (math.sqrt(arrays.links) * (use.max() or 1.0))
@@ -137,7 +151,8 @@ class SplitFlow:
 
     def _tighten(self, curves: Floats2) -> None:
         """Bring the curves closer to the true problem, where the flow has shown them to differ."""
-        arrays, use = self._arrays, self.flow / self._capacity
+        arrays = self._arrays
+        use = self.flow / self._capacity
         if arrays.objective == "delay":
             beyond = (use > 1 - self.headroom) & (self.headroom > costs.LEAST_HEADROOM)
             self.headroom[beyond] *= HEADROOM_SHRINK
@@ -168,10 +183,14 @@ def _threshold(heights: Floats, volume: float) -> float:
 @kernel
 def _admit(shares: Shares, paths: Paths, cheapest: Ints2) -> None:
     """Give each new route the place, and the share, of the least used one. Sum the flow anew."""
-    route, share, rate, flow = shares.route, shares.share, shares.rate, shares.flow
+    route = shares.route
+    share = shares.share
+    rate = shares.rate
+    flow = shares.flow
     flow[:] = 0.0
     for d in range(len(share)):
-        place, total = 0, 0.0
+        place = 0
+        total = 0.0
         for k in range(WIDTH):
             total += share[d, k]
             if share[d, k] < share[d, place]:
@@ -180,7 +199,8 @@ def _admit(shares: Shares, paths: Paths, cheapest: Ints2) -> None:
             if route[d, k, DOWN] == cheapest[d, DOWN] and route[d, k, UP] == cheapest[d, UP]:
                 place = k
                 break
-        route[d, place, DOWN], route[d, place, UP] = cheapest[d, DOWN], cheapest[d, UP]
+        route[d, place, DOWN] = cheapest[d, DOWN]
+        route[d, place, UP] = cheapest[d, UP]
         # A trace of a share keeps the route in the sweeps.
         share[d, place] = max(share[d, place], 1e-300) if total > 0 else 1.0
         for k in range(WIDTH):
@@ -192,9 +212,13 @@ def _admit(shares: Shares, paths: Paths, cheapest: Ints2) -> None:
 @subkernel
 def _line_search(shares: Shares, curves: Floats2, count: int, most: float, fixed: float) -> float:
     """Minimise along `change` by Newton's method, kept inside a bracket because of the knees."""
-    low, high, step, first = 0.0, np.inf, 0.0, 0.0
+    low = 0.0
+    high = np.inf
+    step = 0.0
+    first = 0.0
     for attempt in range(NEWTON_STEPS):
-        slope, curvature = fixed, 0.0
+        slope = fixed
+        curvature = 0.0
         for i in range(count):
             a = shares.touched[i]
             change = shares.change[a]
@@ -215,8 +239,11 @@ def _line_search(shares: Shares, curves: Floats2, count: int, most: float, fixed
 @subkernel
 def _shift(shares: Shares, paths: Paths, curves: Floats2, d: int, old: int, new: int) -> None:
     """Move the best amount of demand d from one of its routes to another."""
-    route, rate = shares.route[d], shares.rate
-    change, touched, count = shares.change, shares.touched, 0
+    route = shares.route[d]
+    rate = shares.rate
+    change = shares.change
+    touched = shares.touched
+    count = 0
     for side in range(2):
         if route[old, side] == route[new, side] or rate[d, side] == 0:
             continue
@@ -236,16 +263,21 @@ def _shift(shares: Shares, paths: Paths, curves: Floats2, d: int, old: int, new:
     for i in range(count):
         a = touched[i]
         shares.flow[a] += step * change[a]
-        shares.prices[a], change[a] = slopes(curves, a, shares.flow[a])[0], 0.0
+        shares.prices[a] = slopes(curves, a, shares.flow[a])[0]
+        change[a] = 0.0
 
 
 @kernel
 def _sweep(shares: Shares, paths: Paths, curves: Floats2) -> None:
     """Shift each split demand from its dearer routes to its cheapest."""
-    route, share, rate = shares.route, shares.share, shares.rate
+    route = shares.route
+    share = shares.share
+    rate = shares.rate
     marginal(curves, shares.flow, shares.prices)
     for d in range(len(share)):
-        used, best, least = 0, 0, np.inf
+        used = 0
+        best = 0
+        least = np.inf
         for k in range(WIDTH):
             used += share[d, k] > 0
         for k in range(WIDTH if used > 1 else 0):
@@ -255,7 +287,8 @@ def _sweep(shares: Shares, paths: Paths, curves: Floats2) -> None:
                 price = rate[d, DOWN] * down + rate[d, UP] * up
                 price += fee(paths, d, route[d, k, DOWN], route[d, k, UP])
                 if price < least:
-                    best, least = k, price
+                    best = k
+                    least = price
         for k in range(WIDTH if used > 1 else 0):
             if k != best and share[d, k] > 0:
                 _shift(shares, paths, curves, d, k, best)

@@ -36,7 +36,8 @@ class TermIndex:
     """Turns values by column into the kernels' tables, and back."""
 
     def __init__(self, arrays: Arrays, families: Mapping[str, Touched]) -> None:
-        self._arrays, count = arrays, len(arrays.demands.group)
+        self._arrays = arrays
+        count = len(arrays.demands.group)
         self.count = sum(len(touched.position) for touched in families.values())
         self.flow, self.serves, self.uses = (
             families.get(name, Touched(slice(0, 0), np.zeros((0, axes), np.int64)))
@@ -60,16 +61,20 @@ class TermIndex:
 
     def on_links(self, cost: Floats) -> Floats:
         """Return the costs of the columns of `flow` by link, in the units of `Arrays`."""
-        arrays, extra = self._arrays, np.zeros(self._arrays.links)
+        arrays = self._arrays
+        extra = np.zeros(self._arrays.links)
         extra[self.links] = cost[self.flow.columns] * (arrays.unit / arrays.cost_unit)
         return extra
 
     def tolls(self, prices: Floats, cost: Floats, lower: Floats, upper: Floats) -> Tolls:
         """Return link prices together with the costs and the bounds of the binary columns."""
-        terms, arrays = self.terms, self._arrays
+        terms = self.terms
+        arrays = self._arrays
         toll = np.append(np.where(upper < 1, np.inf, cost / arrays.cost_unit), 0.0)
         held = np.append(lower > 0, False)
-        serves, chosen, crossed = toll[terms.serves], held[terms.serves], held[terms.uses]
+        serves = toll[terms.serves]
+        chosen = held[terms.serves]
+        crossed = held[terms.uses]
         serves[chosen.sum(axis=1, keepdims=True) > chosen] = np.inf
         prices = np.where(arrays.open, prices, CLOSED)
         return Tolls(prices, serves, terms.table, toll[terms.uses], crossed, crossed.sum(axis=2))
@@ -85,7 +90,8 @@ class TermIndex:
 def tally(terms: Terms, paths: Paths, rate: Floats2, routing: Ints2, values: Floats) -> None:
     """Add a routing to the values of the columns."""
     for d in range(len(routing)):
-        root, t = paths.root[routing[d, DOWN]], terms.table[d]
+        root = paths.root[routing[d, DOWN]]
+        t = terms.table[d]
         if root < terms.serves.shape[1] and terms.serves[d, root] >= 0:
             values[terms.serves[d, root]] += 1.0
         for side in range(2):
@@ -100,7 +106,10 @@ def tally(terms: Terms, paths: Paths, rate: Floats2, routing: Ints2, values: Flo
 @subkernel
 def leg_price(tolls: Tolls, paths: Paths, d: int, side: int, p: int, rate: float) -> float:
     """What a leg pays on path p. The leg down pays the replica's toll."""
-    t, root, price, crossed = tolls.table[d], paths.root[p], 0.0, 0
+    t = tolls.table[d]
+    root = paths.root[p]
+    price = 0.0
+    crossed = 0
     if side == DOWN and root < tolls.serves.shape[1]:
         price = tolls.serves[d, root]
     for i in range(paths.start[p], paths.start[p + 1]):

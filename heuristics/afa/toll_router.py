@@ -41,11 +41,16 @@ class TollRouter:
     """Demands without tolls on their links share the roots' trees. The others grow their own."""
 
     def __init__(self, pool: Pool, router: Router, run: Run) -> None:
-        self._pool, self._router, self._run = pool, router, run
-        arrays, nodes = pool.arrays, pool.arrays.nodes
+        self._pool = pool
+        self._router = router
+        self._run = run
+        arrays = pool.arrays
+        nodes = pool.arrays.nodes
         labels = np.zeros((2, nodes)), np.zeros((2, nodes), np.int64)
-        heap, goal = new_tree(arrays.forward), np.zeros(nodes, np.bool_)
-        weight, base = np.zeros(arrays.links), np.zeros(nodes)
+        heap = new_tree(arrays.forward)
+        goal = np.zeros(nodes, np.bool_)
+        weight = np.zeros(arrays.links)
+        base = np.zeros(nodes)
         self._workspace = Workspace(
             *labels, arrays.forward, arrays.backward, heap, goal, weight, base
         )
@@ -53,7 +58,8 @@ class TollRouter:
 
     def cheapest(self, tolls: Tolls) -> Answer | None:
         """Return None if the run stopped first. A demand that pays infinitely has a void route."""
-        pool, demands = self._pool, self._pool.arrays.demands
+        pool = self._pool
+        demands = self._pool.arrays.demands
         if (shared := self._router.tolled(tolls.prices, tolls.serves)) is None:
             return None
         answer = Answer(*shared, np.full((len(tolls.uses), 2, pool.arrays.nodes), -1))
@@ -62,7 +68,8 @@ class TollRouter:
         while len(apart):
             if self._run.stopped:
                 return None
-            batch, paths = apart[: self._batch], pool.reserve()
+            batch = apart[: self._batch]
+            paths = pool.reserve()
             apart = apart[_route_apart(self._workspace, tolls, demands, paths, batch, answer) :]
         if pool.paths.fee:
             _revert(tolls, pool.paths, demands.rate, answer)
@@ -78,8 +85,11 @@ def _weigh(
     A simple path reaches a node by at most one link. So each node pays at once for the link that
     must reach it, or else for its most negative one, and its links are charged only the difference.
     """
-    (t, side, rate), weight, base = leg, work.weight, work.base
-    held, total = tolls.held[t, side], 0.0
+    (t, side, rate) = leg
+    weight = work.weight
+    base = work.base
+    held = tolls.held[t, side]
+    total = 0.0
     base[:] = 0.0
     for a in range(len(weight)):
         v = far[a]
@@ -88,11 +98,13 @@ def _weigh(
         if held[a] and (taken or weight[a] == np.inf):
             return np.inf
         if held[a] or (weight[a] < base[v] and not taken):
-            base[v], stray[v] = weight[a], a
+            base[v] = weight[a]
+            stray[v] = a
     for a in range(len(weight)):
         v = far[a]
         if stray[v] == a:
-            weight[a], total = 0.0, total + base[v]
+            weight[a] = 0.0
+            total = total + base[v]
         elif stray[v] >= 0:
             weight[a] = np.inf if held[stray[v]] else weight[a] - base[v]
     return total
@@ -107,30 +119,33 @@ def _route_apart(
         if not has_space(paths, len(work.goal)):
             return done
         d = order[done]
-        t, client = tolls.table[d], demands.client[d]
-        low, high = demands.choices[d, 0], demands.choices[d, 1]
-        sides, total = 2 if low < demands.replicas else 1, 0.0
+        t = tolls.table[d]
+        client = demands.client[d]
+        low = demands.choices[d, 0]
+        high = demands.choices[d, 1]
+        sides = 2 if low < demands.replicas else 1
+        total = 0.0
         work.goal[:] = False
         for root in range(low, high):
             work.goal[demands.root_node[root]] = True
         for side in range(sides):
-            graph, leg = (
-                work.forward if side == UP else work.backward,
-                (t, side, demands.rate[d, side]),
-            )
+            graph = work.forward if side == UP else work.backward
+            leg = (t, side, demands.rate[d, side])
             total += _weigh(work, tolls, graph.far, leg, client, answer.stray[t, side])
             tree = Tree(
                 work.distance[side], work.via[side], work.heap.heap_key, work.heap.heap_node
             )
             if total < np.inf:
                 grow(graph, work.weight, client, work.goal, high - low, tree)
-        least, best = np.inf, -1
+        least = np.inf
+        best = -1
         for root in range(low, high if total < np.inf else low):
             price = work.distance[DOWN, demands.root_node[root]]
             if sides == 2:
                 price += work.distance[UP, demands.root_node[root]] + tolls.serves[d, root]
             if price < least:
-                least, best = price, root
+                least = price
+                best = root
         answer.paid[d] = total + least
         for side in range(sides if best >= 0 else 0):
             graph = work.forward if side == UP else work.backward
@@ -149,12 +164,15 @@ def _revert(tolls: Tolls, paths: Paths, rate: Floats2, answer: Answer) -> None:
     """Let each demand choose between its previous route, and the cheapest with the fee."""
     routing, paid, stray = answer
     for d in range(len(paid)):
-        down, up = paths.previous[d, DOWN], paths.previous[d, UP]
+        down = paths.previous[d, DOWN]
+        up = paths.previous[d, UP]
         if down >= 0:
             paid[d] += paths.fee
             price = leg_price(tolls, paths, d, DOWN, down, rate[d, DOWN])
             price += leg_price(tolls, paths, d, UP, up, rate[d, UP])
             if price <= paid[d]:
-                paid[d], routing[d, DOWN], routing[d, UP] = price, down, up
+                paid[d] = price
+                routing[d, DOWN] = down
+                routing[d, UP] = up
                 if tolls.table[d] >= 0:
                     stray[tolls.table[d]] = -1

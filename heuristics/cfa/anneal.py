@@ -13,10 +13,14 @@ from .state import State, copy_paths, neighbour, shuffle_in
 WIDE_WORK = 0.5  # the share of the work that goes to moves of many demands
 MOST_MOVED = 400  # demands in one move, which keeps a move short on any instance
 ERROR = 0.01  # of the temperature: how closely a move is judged
-RECHECK_FIRST, RECHECK_EVERY = 8, 64  # refusals in a row, which hint at a value that is too low
+# refusals in a row, which hint at a value that is too low
+RECHECK_FIRST = 8
+RECHECK_EVERY = 64
 DETOUR = 1.3  # a demand looks at an opened link if that stretches its path by less than this
 TIGHT = 0.95  # of its limit: a demand with this much delay is likely to set its links' sizes
-OPEN, SWAP = 0.2, 0.5  # a draw below these opens a built link, or swaps it; above, it closes
+# a draw below these opens a built link, or swaps it; above, it closes
+OPEN = 0.2
+SWAP = 0.5
 OPEN_UNBUILT = 0.4  # the chance that an unbuilt link opens with no neighbour closing for it
 VARIANT = 0.3  # the chance of each narrower form of a move, so that the plain form prevails
 SECOND_PASS = 0.7  # the chance of rerouting again: the first to move saw little of the rest
@@ -35,9 +39,13 @@ def _close_link(graph: Graph, penalty: Floats, link: int, both_ways: bool) -> No
 @subkernel
 def _choose_demands(state: State, opened: int, only_tight: bool) -> int:
     """List, in random order, the demands on a closed link and those near the opened one."""
-    graph, arrays, routing, count = state.graph, state.arrays, state.routing, 0
+    graph = state.graph
+    arrays = state.arrays
+    routing = state.routing
+    count = 0
     for d in range(len(routing.hops)):
-        penalty, delay = 0.0, arrays.km_delay * routing.km[d]
+        penalty = 0.0
+        delay = arrays.km_delay * routing.km[d]
         for a in routing.path[d, : routing.hops[d]]:
             penalty += state.penalty[a]
             delay += routing.wait[a]
@@ -58,9 +66,13 @@ def disturb(state: State) -> int:
 
     Returns how many demands are `chosen` to be rerouted.
     """
-    graph, routing, stream = state.graph, state.routing, state.stream
+    graph = state.graph
+    routing = state.routing
+    stream = state.stream
     prices = routing.wait_price
-    link, kind, opened = below(stream, len(prices)), uniform(stream), -1
+    link = below(stream, len(prices))
+    kind = uniform(stream)
+    opened = -1
     if prices[link] == 0 or kind < OPEN:
         opened = link
         if kind > OPEN_UNBUILT:
@@ -80,7 +92,9 @@ def disturb(state: State) -> int:
 @subkernel
 def _move_many(state: State) -> None:
     """Disturb a link, and reroute the demands around it."""
-    routing, stream, count = state.routing, state.stream, disturb(state)
+    routing = state.routing
+    stream = state.stream
+    count = disturb(state)
     release = uniform(stream) < 0.5
     for d in state.chosen[:count]:
         reroute(state, d, release)
@@ -96,7 +110,9 @@ def _move_many(state: State) -> None:
 @subkernel
 def _move_one(state: State) -> None:
     """Reroute one demand; if its limit binds, perhaps around one of its links."""
-    arrays, routing, stream = state.arrays, state.routing, state.stream
+    arrays = state.arrays
+    routing = state.routing
+    stream = state.stream
     d = below(stream, len(routing.hops))
     if routing.counters[PRICED] > 0 and uniform(stream) < PICK_PRICED:
         d = routing.priced[below(stream, routing.counters[PRICED])]
@@ -115,12 +131,19 @@ def _move_one(state: State) -> None:
 @kernel
 def anneal(state: State, temperature: float, work: int, record: float, best: Routing) -> float:
     """Do about `work` units of moves. Keep any routing that beats `record`; return the record."""
-    arrays, routing, old = state.arrays, state.routing, state.old
-    counters, error, carrying = routing.counters, ERROR * temperature, 0.0
+    arrays = state.arrays
+    routing = state.routing
+    old = state.old
+    counters = routing.counters
+    error = ERROR * temperature
+    carrying = 0.0
     for d in range(len(routing.hops)):
         path = routing.path[d, : routing.hops[d]]
         carrying += arrays.rate[d] * routing.km[d] + change_cost(arrays, d, path)
-    counters[WORK], wide_work, refused, unsaved = 0, 0, 0, True
+    counters[WORK] = 0
+    wide_work = 0
+    refused = 0
+    unsaved = True
     refresh(arrays, routing)
     current = optimise_prices(arrays, routing, carrying, np.inf, error)
     commit(state)
@@ -140,7 +163,10 @@ def anneal(state: State, temperature: float, work: int, record: float, best: Rou
             ceiling = current - temperature * np.log(uniform(state.stream))
             reached = optimise_prices(arrays, routing, after, ceiling, error)
             if reached <= ceiling:
-                current, carrying, refused, unsaved = reached, after, 0, True
+                current = reached
+                carrying = after
+                refused = 0
+                unsaved = True
             else:
                 undo(state)
                 refused += 1
@@ -149,7 +175,8 @@ def anneal(state: State, temperature: float, work: int, record: float, best: Rou
                 refresh(arrays, routing)
                 current = optimise_prices(arrays, routing, carrying, np.inf, error / 10)
                 if unsaved and current < record:
-                    record, unsaved = current, False
+                    record = current
+                    unsaved = False
                     copy_paths(routing, best)
             commit(state)
         if wide:

@@ -18,7 +18,8 @@ class Annealer:
     """One sequence of coolings, with its own random numbers."""
 
     def __init__(self, state: State) -> None:
-        self._state, self._best = state, new_routing(state.arrays, state.routing.path.shape[1])
+        self._state = state
+        self._best = new_routing(state.arrays, state.routing.path.shape[1])
         self.record = np.inf  # about the cost of `paths()`, and no more than it
         self._first_temperature = 0.0
 
@@ -29,9 +30,12 @@ class Annealer:
         taken = np.arange(routing.path.shape[1]) < routing.hops[:, None]
         routing.path[taken] = np.fromiter(chain.from_iterable(map(reversed, paths)), np.int64)
         routing.km[:] = self._state.arrays.length[routing.path].sum(axis=1, where=taken)
-        routing.price[:], routing.listed[:] = price, True
-        routing.priced[:], routing.counters[PRICED] = np.arange(len(paths)), len(paths)
-        self.record, self._first_temperature = np.inf, temperature
+        routing.price[:] = price
+        routing.listed[:] = True
+        routing.priced[:] = np.arange(len(paths))
+        routing.counters[PRICED] = len(paths)
+        self.record = np.inf
+        self._first_temperature = temperature
 
     def cool(self, progress: float, work: int) -> None:
         """Anneal at the temperature for this share of the cooling."""
@@ -43,7 +47,8 @@ class Annealer:
 
     def paths(self) -> list[list[int]]:
         """Return the best routing of this cooling."""
-        paths, hops = self._best.path.tolist(), self._best.hops.tolist()
+        paths = self._best.path.tolist()
+        hops = self._best.hops.tolist()
         return [path[:count][::-1] for path, count in zip(paths, hops, strict=True)]
 
     def capacities(self) -> Floats | None:

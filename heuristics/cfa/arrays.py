@@ -56,8 +56,10 @@ def spare_cost(length: float, price: float) -> float:
 
 def to_arrays(instance: CFA) -> tuple[Graph, Arrays, list[list[int]]]:
     """Return the instance's graph, its arrays and a shortest path for each demand."""
-    data, demands = view(instance), instance.demands
-    network, index = data.network, data.index
+    data = view(instance)
+    demands = instance.demands
+    network = data.network
+    index = data.index
     length = network.column("length")
     source, target = data.ends
     sources, row = np.unique(source, return_inverse=True)

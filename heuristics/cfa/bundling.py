@@ -19,14 +19,14 @@ LONGEST = 0.35  # of a demand's time for queueing may go to a detour
 
 def bundled(graph: Graph, arrays: Arrays, shortest: Paths, stopped: Callable[[], bool]) -> Paths:
     """Return paths that share more links than the shortest do, and can meet their limits."""
-    length, paths, limited = arrays.length, shortest, arrays.limit < NO_LIMIT
+    length = arrays.length
+    paths = shortest
+    limited = arrays.limit < NO_LIMIT
     budget = arrays.limit - arrays.km_delay * arrays.shortest
     for done in range(ROUNDS):
         crossed = crossings(paths, len(length))
-        users, left = (
-            limited @ crossed,
-            (arrays.limit - arrays.km_delay * (crossed @ length)) @ limited,
-        )
+        users = limited @ crossed
+        left = (arrays.limit - arrays.km_delay * (crossed @ length)) @ limited
         price = (np.sqrt(arrays.price * users).sum() / left) ** 2
         slope = np.sqrt(arrays.price * price / (users + 0.1 + 2 * 0.5**done))
         weight = arrays.rate.mean() * arrays.price + price * arrays.km_delay * length + slope

@@ -15,9 +15,13 @@ from .state import State, copy, shortest_path
 FULL = 1e20  # the wait of a link with no spare capacity
 CONGESTION = 0.15  # of its unit price is charged for each Mbit/s, so that spare capacity is valued
 TRIALS = 4  # prices on a demand's delay
-FIRST_PRICE, SECOND_PRICE = 1e-9, 0.3  # in demand costs per limit: to break ties, then to matter
+# in demand costs per limit: to break ties, then to matter
+FIRST_PRICE = 1e-9
+SECOND_PRICE = 0.3
 PRICE_LEAP = 10  # between later trial prices
-LEAST_NOISE, NOISE_RANGE = 0.7, 0.6  # a factor on link costs, so that insertions vary
+# a factor on link costs, so that insertions vary
+LEAST_NOISE = 0.7
+NOISE_RANGE = 0.6
 RETURN = 0.8  # the chance that a demand takes its previous path where that is cheaper
 ACCEPT_SLOW = 0.2  # the chance of taking a path that is too slow, and raising levels for it
 
@@ -51,13 +55,16 @@ def share(first: Ints, twin: Ints, level: Ints, a: int) -> None:
     """Give the other links of its circuit the level of link a."""
     b = twin[a]
     while b != a:
-        level[b], b = first[b] + level[a] - first[a], twin[b]
+        level[b] = first[b] + level[a] - first[a]
+        b = twin[b]
 
 
 @subkernel
 def measure(arrays: Arrays, routing: Routing, links: Capacities) -> int:
     """Work out the waits and slacks; return the demand that most exceeds its limit, or -1."""
-    levels, worst, least = links.levels, -1, 0.0
+    levels = links.levels
+    worst = -1
+    least = 0.0
     for a in range(len(links.level)):
         routing.wait[a] = wait_at(levels, links.level[a], links.flow[a])
         links.least_slack[a] = np.inf
@@ -70,7 +77,8 @@ def measure(arrays: Arrays, routing: Routing, links: Capacities) -> int:
             links.least_slack[a] = min(links.least_slack[a], slack)
         links.slack[d] = slack
         if slack < least:
-            worst, least = d, slack
+            worst = d
+            least = slack
     routing.counters[WORK] += 4 * len(routing.hops) + len(links.level)
     return worst
 
@@ -78,20 +86,26 @@ def measure(arrays: Arrays, routing: Routing, links: Capacities) -> int:
 @subkernel
 def raise_levels(arrays: Arrays, routing: Routing, links: Capacities) -> bool:
     """Raise the levels that buy the most time, until every limit holds; say whether they do."""
-    levels, level, flow = links.levels, links.level, links.flow
+    levels = links.levels
+    level = links.level
+    flow = links.flow
     d = measure(arrays, routing, links)
     while d >= 0:
-        best, merit, overloaded = -1, -1.0, False
+        best = -1
+        merit = -1.0
+        overloaded = False
         for a in routing.path[d, : routing.hops[d]]:
             while level[a] < links.ceiling[a] and wait_at(levels, level[a], flow[a]) == FULL:
-                level[a], overloaded = level[a] + 1, True
+                level[a] = level[a] + 1
+                overloaded = True
             share(levels.first, links.twin, level, a)
             if level[a] < links.ceiling[a]:
                 gain = routing.wait[a] - wait_at(levels, level[a] + 1, flow[a])
                 added = levels.cost[level[a] + 1] - levels.cost[level[a]]
                 ratio = min(gain, -links.slack[d]) / (added + 1e-300)
                 if ratio > merit:
-                    best, merit = a, ratio
+                    best = a
+                    merit = ratio
         if not overloaded:
             if best < 0:
                 return False
@@ -104,17 +118,25 @@ def raise_levels(arrays: Arrays, routing: Routing, links: Capacities) -> bool:
 @subkernel
 def trim(arrays: Arrays, routing: Routing, links: Capacities, stream: Ints) -> None:
     """Lower each level as far as the limits allow."""
-    levels, count = links.levels, len(links.level)
+    levels = links.levels
+    count = len(links.level)
     start = below(stream, count)
     for step in range(count):
         a = (start + step) % count
-        b, drop, used = a, links.level[a] - levels.first[a], False
+        b = a
+        drop = links.level[a] - levels.first[a]
+        used = False
         for _ in range(links.sharers[a]):
-            flow, slack, most, drop = links.flow[b], links.least_slack[b], drop, 0
-            below_it, wait = links.level[b] - 1, routing.wait[b]
+            flow = links.flow[b]
+            slack = links.least_slack[b]
+            most = drop
+            drop = 0
+            below_it = links.level[b] - 1
+            wait = routing.wait[b]
             while drop < most and wait_at(levels, below_it - drop, flow) - wait <= slack:
                 drop += 1
-            b, used = links.twin[b], used or slack < np.inf
+            b = links.twin[b]
+            used = used or slack < np.inf
         links.level[a] -= drop
         share(levels.first, links.twin, links.level, a)
         if drop and used and measure(arrays, routing, links) >= 0 and links.sharers[a] > 1:
@@ -133,15 +155,19 @@ def add_flow(routing: Routing, d: int, rate: float, flow: Floats) -> None:
 @subkernel
 def price_links(state: State, links: Capacities, d: int) -> None:
     """Find the level that each link needs to take demand d too, and its cost as the penalty."""
-    arrays, routing, levels = state.arrays, state.routing, links.levels
+    arrays = state.arrays
+    routing = state.routing
+    levels = links.levels
     longest = arrays.limit[d] - arrays.km_delay * arrays.shortest[d]
     for a in range(len(links.level)):
-        level, flow = links.level[a], links.flow[a] + arrays.rate[d]
+        level = links.level[a]
+        flow = links.flow[a] + arrays.rate[d]
         needed = flow + 1 / min(routing.wait[a] + max(links.least_slack[a], 0.0), longest)
         needed = max(needed, flow / levels.max_utilisation)
         while level <= links.ceiling[a] and levels.capacity[level] < needed:
             level += 1
-        links.needed[a], state.penalty[a] = level, np.inf
+        links.needed[a] = level
+        state.penalty[a] = np.inf
         if level <= links.ceiling[a]:
             added = (levels.cost[level] - levels.cost[links.level[a]]) * links.sharers[a]
             added += CONGESTION * arrays.price[a] * arrays.rate[d]
@@ -154,8 +180,12 @@ def insert(state: State, links: Capacities, d: int) -> bool:
 
     The links have been priced for it.
     """
-    arrays, routing, levels = state.arrays, state.routing, links.levels
-    hops, price, path = -1, FIRST_PRICE * arrays.demand_cost / arrays.limit[d], routing.path[d]
+    arrays = state.arrays
+    routing = state.routing
+    levels = links.levels
+    hops = -1
+    price = FIRST_PRICE * arrays.demand_cost / arrays.limit[d]
+    path = routing.path[d]
     previous = arrays.previous[d, : max(arrays.previous_hops[d], 0)]
     for trial in range(TRIALS):
         for a in range(len(links.level)):
@@ -168,9 +198,13 @@ def insert(state: State, links: Capacities, d: int) -> bool:
         if shortest_path(state, d) == np.inf:
             break
         found = trace(state.graph, state.tree.via, arrays.target[d], state.found)
-        km, waits, cost, previous_cost = 0.0, 0.0, 0.0, 0.0
+        km = 0.0
+        waits = 0.0
+        cost = 0.0
+        previous_cost = 0.0
         for a in state.found[:found]:
-            km, cost = km + arrays.length[a], cost + state.penalty[a]
+            km = km + arrays.length[a]
+            cost = cost + state.penalty[a]
             waits += wait_at(levels, links.needed[a], links.flow[a] + arrays.rate[d])
         for a in previous:
             previous_cost += state.penalty[a]
@@ -180,14 +214,16 @@ def insert(state: State, links: Capacities, d: int) -> bool:
             copy(previous, hops, path)
             break
         if found <= len(path) and arrays.km_delay * km < arrays.limit[d]:
-            hops, fast = found, waits + arrays.km_delay * km <= arrays.limit[d]
+            hops = found
+            fast = waits + arrays.km_delay * km <= arrays.limit[d]
             copy(state.found, hops, path)
             if fast or uniform(state.stream) < ACCEPT_SLOW:
                 break
         price = max(PRICE_LEAP * price, SECOND_PRICE * arrays.demand_cost / arrays.limit[d])
     if hops < 0:
         return False
-    routing.hops[d], routing.km[d] = hops, 0.0
+    routing.hops[d] = hops
+    routing.km[d] = 0.0
     for a in path[:hops]:
         routing.km[d] += arrays.length[a]
         links.level[a] = max(links.level[a], links.needed[a])

@@ -28,7 +28,8 @@ def searches(instance: CFA) -> Searches:
     crossed = crossings(shortest_routes(inside, detours=False)["paths"], len(instance.links))
     if (crossed @ inside.closed).any():
         return Searches(False, True)
-    flow, spare = inside.states[0].rates @ crossed, np.zeros(len(instance.links))
+    flow = inside.states[0].rates @ crossed
+    spare = np.zeros(len(instance.links))
     np.maximum.at(spare, crossed.indices, np.repeat(needed_spare(inside), np.diff(crossed.indptr)))
     price = np.array([tariff.unit_price for tariff in inside.shares]) + 1e-30
     capped = flow / instance.max_utilisation

@@ -29,7 +29,9 @@ class ColumnIndex:
     """
 
     def __init__(self, graph: Graph, arrays: Arrays, families: Mapping[str, Touched]) -> None:
-        self._graph, self._arrays, self.links = graph, arrays, len(arrays.length)
+        self._graph = graph
+        self._arrays = arrays
+        self.links = len(arrays.length)
         self._backward = new_graph(len(graph.first) - 1, graph.far, graph.near)
         self._trees = new_tree(graph), new_tree(graph)
         self.count = sum(len(family.position) for family in families.values())
@@ -43,8 +45,10 @@ class ColumnIndex:
             return sparse.csr_array((np.ones(len(link)), (column, link)), (self.count, self.links))
 
         self.uses, self.demand, self.link = members("uses", 2)
-        self.flow, self.capacity = by_link("flow"), by_link("capacity")
-        self.touched, self.slot = np.unique(self.demand), np.full(len(arrays.rate), -1)
+        self.flow = by_link("flow")
+        self.capacity = by_link("capacity")
+        self.touched = np.unique(self.demand)
+        self.slot = np.full(len(arrays.rate), -1)
         self.slot[self.touched] = np.arange(len(self.touched))
 
     def values(self, paths: Sequence[Sequence[int]], capacity: Floats) -> tuple[Floats, Floats]:
@@ -58,13 +62,15 @@ class ColumnIndex:
 
     def most(self, family: Any, upper: Floats) -> Floats:
         """Return each link's upper bound on its `flow` or its `capacity`, widened for rounding."""
-        (column, link), most = family.nonzero(), np.full(self.links, np.inf)
+        (column, link) = family.nonzero()
+        most = np.full(self.links, np.inf)
         most[link] = upper[column] * (1 + LEEWAY)
         return most
 
     def upper(self, rules: Rules) -> Floats:
         """Return the columns' upper bounds, with those that rows with no negative term imply."""
-        entries, upper = sparse.coo_array(rules.entries), rules.upper.copy()
+        entries = sparse.coo_array(rules.entries)
+        upper = rules.upper.copy()
         rising = ~np.isin(entries.row, entries.row[entries.data < 0]) & (entries.data > 0)
         implied = rules.limit[entries.row[rising]] / entries.data[rising]
         np.minimum.at(upper, entries.col[rising], np.maximum(implied, 0.0))
@@ -72,7 +78,8 @@ class ColumnIndex:
 
     def owners(self, entries: Any) -> Ints:
         """Return for each row the demand whose `uses` are all that it holds, or else -1."""
-        owner, (row, column) = np.full(self.count, -1), entries.nonzero()
+        owner = np.full(self.count, -1)
+        (row, column) = entries.nonzero()
         owner[self.uses] = self.demand
         found = np.full(entries.shape[0], -1)
         found[row] = owner[column]
@@ -84,11 +91,14 @@ class ColumnIndex:
 
         Negative terms count as if the path had them all.
         """
-        closed, entries = self.openings(rules.upper).closed, rules.entries[:, self.uses]
+        closed = self.openings(rules.upper).closed
+        entries = rules.entries[:, self.uses]
         owners = self.owners(rules.entries)
         for row in np.flatnonzero(owners >= 0):
-            d, span = owners[row], slice(entries.indptr[row], entries.indptr[row + 1])
-            weight, shut = np.zeros(self.links), closed[self.slot[d]]
+            d = owners[row]
+            span = slice(entries.indptr[row], entries.indptr[row + 1])
+            weight = np.zeros(self.links)
+            shut = closed[self.slot[d]]
             weight[self.link[entries.indices[span]]] = entries.data[span]
             limit = rules.limit[row] - np.minimum(weight, 0.0).sum()
             least = self.lightest_over(d, np.where(shut, np.inf, np.maximum(weight, 0.0)))
@@ -111,7 +121,9 @@ class ColumnIndex:
 
     def lightest_over(self, d: int, weight: Floats) -> Floats:
         """Return for each link the weight of demand d's lightest route over it."""
-        (before, after), graph, no_goal = self._trees, self._graph, np.zeros(0, np.bool_)
+        (before, after) = self._trees
+        graph = self._graph
+        no_goal = np.zeros(0, np.bool_)
         grow(graph, weight, self._arrays.source[d], no_goal, 0, before)
         grow(self._backward, weight, self._arrays.target[d], no_goal, 0, after)
         return before.distance[graph.near] + weight + after.distance[graph.far]

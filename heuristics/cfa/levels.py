@@ -26,7 +26,8 @@ class Levels(NamedTuple):
 
 def search_levels(instance: CFA, arrays: Arrays) -> Levels:
     """Return capacities that can be bought, at their cost."""
-    top, tables = view(instance).most_capacity, []
+    top = view(instance).most_capacity
+    tables = []
     alone = np.where(arrays.limit < NO_LIMIT, 1 / np.maximum(arrays.limit, 1e-9), arrays.rate)
     least = FIRST_STEP * alone[alone > 0].min(initial=1e9)
     for tariff in view(instance).shares:
@@ -44,7 +45,8 @@ def bound_levels(instance: CFA) -> Levels:
 
     A link of any capacity has only what is installed; the relaxation prices the rest by the unit.
     """
-    top, tables = view(instance).most_capacity, []
+    top = view(instance).most_capacity
+    tables = []
     for tariff in view(instance).shares:
         if not tariff.modules:
             tables.append((np.array([tariff.installed]), np.zeros(1)))

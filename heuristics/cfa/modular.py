@@ -29,8 +29,12 @@ from .state import State, clear_moved, copy, copy_path, copy_paths, neighbour, s
 MOST_REMOVED = 6  # demands taken off a link that keeps its level, to free capacity for others
 MOST_EXTRA = 2  # demands taken off a lowered link whether they fit or not, for variety
 REDRAW_UNUSED = 0.9  # the chance of passing over a link that no demand uses
-LOWER, LOWER_FAR = 0.75, 0.4  # the chances of lowering a link, which is what saves; and by more
-RAISE_OTHER, RELIEVE_OTHER = 0.3, 0.5  # the chances of making a neighbour fit to stand in
+# the chances of lowering a link, which is what saves; and by more
+LOWER = 0.75
+LOWER_FAR = 0.4
+# the chances of making a neighbour fit to stand in
+RAISE_OTHER = 0.3
+RELIEVE_OTHER = 0.5
 
 
 class ModularAnnealer(Annealer):
@@ -38,9 +42,11 @@ class ModularAnnealer(Annealer):
 
     def __init__(self, state: State, levels: Levels, circuits: Circuits) -> None:
         super().__init__(state)
-        links, demands = len(state.arrays.length), len(state.arrays.rate)
+        links = len(state.arrays.length)
+        demands = len(state.arrays.rate)
         by_link = *np.zeros((5, links), np.int64), *np.zeros((2, links))
-        order, twin = np.argsort(circuits.of, kind="stable"), circuits.first[circuits.of]
+        order = np.argsort(circuits.of, kind="stable")
+        twin = circuits.first[circuits.of]
         within = np.flatnonzero(np.diff(circuits.of[order]) == 0)
         twin[order[within]] = order[within + 1]
         self._links = Capacities._make(
@@ -71,20 +77,24 @@ def _remove(state: State, flow: Floats, d: int) -> None:
     """Take demand d off its path, and note that path in the journal."""
     save_path(state, d)
     add_flow(state.routing, d, -state.arrays.rate[d], flow)
-    state.routing.hops[d], state.routing.km[d] = 0, 0.0
+    state.routing.hops[d] = 0
+    state.routing.km[d] = 0.0
 
 
 @subkernel
 def _remove_users(state: State, links: Capacities, link: int, least: int) -> None:
     """Remove `least` users of a link at random, and more until the rest are within their limits."""
-    routing, count, wait = state.routing, 0, state.routing.wait[link]
+    routing = state.routing
+    count = 0
+    wait = state.routing.wait[link]
     for d in range(len(routing.hops)):
         for i in range(routing.hops[d]):
             if routing.path[d, i] == link:
                 count = shuffle_in(state.chosen, count, d, state.stream)
     routing.counters[WORK] += 2 * len(routing.hops)
     for rank in range(count):
-        d, now = state.chosen[rank], wait_at(links.levels, links.level[link], links.flow[link])
+        d = state.chosen[rank]
+        now = wait_at(links.levels, links.level[link], links.flow[link])
         if rank < least or now == FULL or now - wait > links.slack[d]:
             _remove(state, links.flow, d)
 
@@ -92,11 +102,13 @@ def _remove_users(state: State, links: Capacities, link: int, least: int) -> Non
 @subkernel
 def ruin(state: State, links: Capacities) -> None:
     """Lower a link, perhaps raise a neighbour in its place, and remove demands from both."""
-    stream, level = state.stream, links.level
+    stream = state.stream
+    level = links.level
     link = below(stream, len(level))
     while links.least_slack[link] == np.inf and uniform(stream) < REDRAW_UNUSED:
         link = below(stream, len(level))
-    other, bought = neighbour(state.graph, link, stream), level[link] - links.levels.first[link]
+    other = neighbour(state.graph, link, stream)
+    bought = level[link] - links.levels.first[link]
     if bought > 0 and uniform(stream) < LOWER:
         level[link] -= 1 + below(stream, bought) * (uniform(stream) < LOWER_FAR)
         links.ceiling[link] = level[link]
@@ -127,14 +139,18 @@ def begin_move(state: State, links: Capacities) -> None:
     """Note the levels to return to, and allow any."""
     clear_moved(state)
     for a in range(len(links.level)):
-        links.old_level[a], links.ceiling[a] = links.level[a], links.levels.first[a + 1] - 1
+        links.old_level[a] = links.level[a]
+        links.ceiling[a] = links.levels.first[a + 1] - 1
 
 
 @subkernel
 def next_removed(state: State, rank: int) -> int:
     """Draw the removed demand that is routed after `rank` others, a large one sooner."""
-    rate, removed, left = state.arrays.rate, state.moved, state.routing.counters[MOVED] - rank
-    one, two = rank + below(state.stream, left), rank + below(state.stream, left)
+    rate = state.arrays.rate
+    removed = state.moved
+    left = state.routing.counters[MOVED] - rank
+    one = rank + below(state.stream, left)
+    two = rank + below(state.stream, left)
     pick = one if rate[removed[one]] > rate[removed[two]] else two
     removed[rank], removed[pick] = removed[pick], removed[rank]
     return int(removed[rank])
@@ -143,7 +159,8 @@ def next_removed(state: State, rank: int) -> int:
 @subkernel
 def _recreate(state: State, links: Capacities) -> bool:
     """Route the removed demands anew; say whether every limit holds."""
-    arrays, routing = state.arrays, state.routing
+    arrays = state.arrays
+    routing = state.routing
     if not raise_levels(arrays, routing, links):
         return False
     for rank in range(routing.counters[MOVED]):
@@ -169,7 +186,10 @@ def take_back(state: State, links: Capacities) -> None:
 @subkernel
 def costs(state: State, links: Capacities) -> tuple[float, float]:
     """Return the true cost, and that with congestion, which guides moves that buy nothing."""
-    arrays, routing, cost, congestion = state.arrays, state.routing, 0.0, 0.0
+    arrays = state.arrays
+    routing = state.routing
+    cost = 0.0
+    congestion = 0.0
     for a in range(len(links.level)):
         cost += links.levels.cost[links.level[a]]
         congestion += CONGESTION * arrays.price[a] * links.flow[a]
@@ -183,18 +203,21 @@ def _anneal(
     state: State, links: Capacities, temperature: float, work: int, record: float, best: Routing
 ) -> float:
     """Do about `work` units of moves. Keep any plan that beats `record`; return the record."""
-    routing, current = state.routing, np.inf
+    routing = state.routing
+    current = np.inf
     links.flow.fill(0.0)
     for d in range(len(routing.hops)):
         add_flow(routing, d, state.arrays.rate[d], links.flow)
-    routing.counters[WORK], first = 0, True
+    routing.counters[WORK] = 0
+    first = True
     while routing.counters[WORK] < work:
         begin_move(state, links)
         if current < np.inf:
             ruin(state, links)
         elif not first:  # the start fits no levels, so all is routed anew
             remove_all(state, links)
-        first, fits = False, _recreate(state, links)
+        first = False
+        fits = _recreate(state, links)
         cost, guide = costs(state, links)
         if fits and cost < record:
             record = cost

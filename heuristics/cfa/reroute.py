@@ -16,25 +16,30 @@ NEGLIGIBLE = 1e-9  # a smaller relative difference is rounding
 @subkernel
 def commit(state: State) -> None:
     """Make the present routing and prices the ones that `undo` returns to."""
-    routing, old = state.routing, state.old
+    routing = state.routing
+    old = state.old
     clear_moved(state)
     old.counters[PRICED] = routing.counters[PRICED]
     for i, d in enumerate(routing.priced[: routing.counters[PRICED]]):
-        old.priced[i], old.price[d] = d, routing.price[d]
+        old.priced[i] = d
+        old.price[d] = routing.price[d]
 
 
 @subkernel
 def undo(state: State) -> None:
     """Return to the last commit."""
-    routing, old = state.routing, state.old
+    routing = state.routing
+    old = state.old
     for d in state.moved[: routing.counters[MOVED]]:
         copy_path(old, d, routing)
     clear_moved(state)
     for d in routing.priced[: routing.counters[PRICED]]:
-        routing.price[d], routing.listed[d] = 0.0, False
+        routing.price[d] = 0.0
+        routing.listed[d] = False
     routing.counters[PRICED] = old.counters[PRICED]
     for i, d in enumerate(old.priced[: old.counters[PRICED]]):
-        routing.priced[i], routing.price[d] = d, old.price[d]
+        routing.priced[i] = d
+        routing.price[d] = old.price[d]
     refresh(state.arrays, routing)
 
 
@@ -70,24 +75,34 @@ def reroute(state: State, d: int, release: bool) -> None:
     With `release`, the demand takes its price off its old path first. That overrates a move where
     other demands hold the old links as they are; without `release`, leaving them saves nothing.
     """
-    arrays, routing = state.arrays, state.routing
-    length, wait_price, weight = arrays.length, routing.wait_price, state.weight
-    old, own = routing.path[d, : routing.hops[d]], routing.price[d]
+    arrays = state.arrays
+    routing = state.routing
+    length = arrays.length
+    wait_price = routing.wait_price
+    weight = state.weight
+    old = routing.path[d, : routing.hops[d]]
+    own = routing.price[d]
     if release:
         add_price(arrays.price, wait_price, routing.wait, old, -own)
     best, price, _ = _path_cost(arrays, wait_price, d, old)
     for a in old:
         best += state.penalty[a]
     typical = arrays.shortest[d] / arrays.limit[d] ** 2  # its price on one link of its own
-    trial, low, high = max(price, NEGLIGIBLE * typical), 0.0, np.inf
-    hops, km = -1, 0.0
+    trial = max(price, NEGLIGIBLE * typical)
+    low = 0.0
+    high = np.inf
+    hops = -1
+    km = 0.0
     if change_cost(arrays, d, old) > 0:
         previous = arrays.previous[d, : arrays.previous_hops[d]]
         cost, binding, new_km = _path_cost(arrays, wait_price, d, previous)
         for a in previous:
             cost += state.penalty[a]
         if cost < best:
-            best, price, hops, km = cost, binding, len(previous), new_km
+            best = cost
+            price = binding
+            hops = len(previous)
+            km = new_km
             copy(previous, hops, state.kept)
     for _ in range(TRIAL_PRICES):
         per_km = arrays.rate[d] + trial * arrays.km_delay
@@ -101,7 +116,10 @@ def reroute(state: State, d: int, release: bool) -> None:
         found = trace(state.graph, state.tree.via, arrays.target[d], state.found)
         cost, binding, new_km = _path_cost(arrays, wait_price, d, state.found[:found])
         if cost < best * (1 - NEGLIGIBLE) and found <= routing.path.shape[1]:
-            best, price, hops, km = cost, binding, found, new_km
+            best = cost
+            price = binding
+            hops = found
+            km = new_km
             copy(state.found, found, state.kept)
         if abs(binding - trial) <= NEGLIGIBLE * (typical + trial):
             break
@@ -119,7 +137,8 @@ def reroute(state: State, d: int, release: bool) -> None:
     if hops >= 0:
         save_path(state, d)
         copy(state.kept, hops, routing.path[d])
-        routing.hops[d], routing.km[d] = hops, km
+        routing.hops[d] = hops
+        routing.km[d] = km
     routing.price[d] = price
     add_price(arrays.price, wait_price, routing.wait, routing.path[d, : routing.hops[d]], price)
     list_priced(routing.priced, routing.listed, routing.counters, d)

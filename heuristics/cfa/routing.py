@@ -36,7 +36,8 @@ class Routing(NamedTuple):
 def new_routing(arrays: Arrays, width: int) -> Routing:
     """Return an empty routing for paths of up to `width` links."""
     demands = len(arrays.rate)
-    path, listed = np.zeros((demands, width), np.int64), np.zeros(demands, np.bool_)
+    path = np.zeros((demands, width), np.int64)
+    listed = np.zeros(demands, np.bool_)
     hops, priced = np.zeros((2, demands), np.int64)
     km, price = np.zeros((2, demands))
     wait_price, wait = np.zeros((2, len(arrays.length)))
@@ -55,7 +56,8 @@ def binding_price(cost: Floats, wait_price: Floats, path: Ints, budget: float, o
         least = max(least, cost[a] / budget**2 - max(wait_price[a] - own, 0.0))
     price = max(own, least)
     for _ in range(NEWTON_STEPS):
-        total, slope = 0.0, 0.0
+        total = 0.0
+        slope = 0.0
         for a in path:
             if cost[a] > 0:
                 trial = max(wait_price[a] - own, 0.0) + price
@@ -83,14 +85,16 @@ def add_price(cost: Floats, wait_price: Floats, wait: Floats, path: Ints, change
 def list_priced(priced: Ints, listed: Flags, count: Ints, d: int) -> None:
     """Note that demand d may have a price."""
     if not listed[d]:
-        listed[d], priced[count[PRICED]] = True, d
+        listed[d] = True
+        priced[count[PRICED]] = d
         count[PRICED] += 1
 
 
 @subkernel
 def refresh(arrays: Arrays, routing: Routing) -> None:
     """Sum the listed prices on each link afresh, and unlist the demands with none."""
-    wait_price, kept = routing.wait_price, 0
+    wait_price = routing.wait_price
+    kept = 0
     wait_price.fill(0.0)
     for d in routing.priced[: routing.counters[PRICED]]:
         routing.listed[d] = routing.price[d] > 0
@@ -119,12 +123,17 @@ def dual_value(arrays: Arrays, routing: Routing, carrying: float) -> float:
 @subkernel
 def sweep(arrays: Arrays, routing: Routing, full: bool) -> None:
     """Give each listed demand its binding price in turn; if `full`, each demand."""
-    cost, wait_price, wait, price = arrays.price, routing.wait_price, routing.wait, routing.price
-    demands, work = len(price) if full else routing.counters[PRICED], 0
+    cost = arrays.price
+    wait_price = routing.wait_price
+    wait = routing.wait
+    price = routing.price
+    demands = len(price) if full else routing.counters[PRICED]
+    work = 0
     for position in range(demands):
         d = position if full else routing.priced[position]
         path = routing.path[d, : routing.hops[d]]
-        budget, total = arrays.limit[d] - arrays.km_delay * routing.km[d], 0.0
+        budget = arrays.limit[d] - arrays.km_delay * routing.km[d]
+        total = 0.0
         for a in path:
             total += wait[a]
         work += len(path) + 1
@@ -142,12 +151,14 @@ def optimise_prices(
     arrays: Arrays, routing: Routing, carrying: float, ceiling: float, error: float
 ) -> float:
     """Raise the value until it passes `ceiling` or a full sweep adds less than `error`."""
-    reached, full = dual_value(arrays, routing, carrying), False
+    reached = dual_value(arrays, routing, carrying)
+    full = False
     for done in range(MOST_SWEEPS):
         if reached > ceiling:
             break
         sweep(arrays, routing, full)
-        before, reached = reached, dual_value(arrays, routing, carrying)
+        before = reached
+        reached = dual_value(arrays, routing, carrying)
         converged = reached - before <= error
         if converged and full:
             break

@@ -53,7 +53,9 @@ class RuledAnnealer(Annealer):
 @subkernel
 def _reroute(state: State, terms: Terms, d: int, release: bool) -> None:
     """Reroute a demand under its tolls and the move's closings, and book its new path."""
-    routing, rate, steered = state.routing, state.arrays.rate, False
+    routing = state.routing
+    rate = state.arrays.rate
+    steered = False
     for _ in range(REPRICINGS):
         book(terms, rate, routing, d, -1.0)
         set_tolls(state, terms, d, routing.path[d, : routing.hops[d]])
@@ -71,10 +73,13 @@ def _reroute(state: State, terms: Terms, d: int, release: bool) -> None:
 @subkernel
 def _move(state: State, terms: Terms, wide: bool) -> None:
     """Reroute the demands around a disturbed link, or else one, perhaps around one of its links."""
-    arrays, routing, stream = state.arrays, state.routing, state.stream
+    arrays = state.arrays
+    routing = state.routing
+    stream = state.stream
     if wide:
         state.penalty.fill(0.0)
-        count, release = disturb(state), uniform(stream) < 0.5
+        count = disturb(state)
+        release = uniform(stream) < 0.5
         for a, penalty in enumerate(state.penalty):
             terms.closing[a] = penalty
         for d in state.chosen[:count]:
@@ -102,11 +107,16 @@ def _move(state: State, terms: Terms, wide: bool) -> None:
 @subkernel
 def _top_up(terms: Terms, a: int, length: float) -> None:
     """Add the spare capacity to link a that saves the elastic rows more than it costs."""
-    table, rows, j, least = terms.table, terms.rows, len(terms.size) + a, terms.size[a]
+    table = terms.table
+    rows = terms.rows
+    j = len(terms.size) + a
+    least = terms.size[a]
     for _ in range(TOP_UPS):
-        slope, curvature = length + terms.charge[j], 0.0
+        slope = length + terms.charge[j]
+        curvature = 0.0
         for entry in range(table.first[j], table.first[j + 1]):
-            i, coefficient = table.row[entry], table.coefficient[entry]
+            i = table.row[entry]
+            coefficient = table.coefficient[entry]
             pull = rows.stiffness[i] * rows.excess[i]
             slope += coefficient * max(pull, -rows.price[i])
             curvature += rows.stiffness[i] * coefficient**2 * (pull > -rows.price[i])
@@ -118,7 +128,9 @@ def _top_up(terms: Terms, a: int, length: float) -> None:
 @subkernel
 def _book_spares(state: State, terms: Terms) -> float:
     """Book the spare capacities; return what the rules add to the value of sizing the routing."""
-    arrays, routing, added = state.arrays, state.routing, 0.0
+    arrays = state.arrays
+    routing = state.routing
+    added = 0.0
     for a in terms.table.sized:
         spare = 1 / routing.wait[a] if routing.wait[a] > 0 else 0.0
         resize(terms, a, spare)
@@ -143,7 +155,9 @@ def _value(state: State, terms: Terms, carrying: float, ceiling: float, error: f
 @subkernel
 def _begin(state: State, terms: Terms) -> float:
     """Book the routing and price the links; return what carrying the demands costs."""
-    arrays, routing, carrying = state.arrays, state.routing, 0.0
+    arrays = state.arrays
+    routing = state.routing
+    carrying = 0.0
     book_all(terms, arrays.rate, routing)
     for a in terms.table.sized:
         least = LEAST_PRICE * arrays.length[a] if arrays.length[a] > 0 else FREE_PRICE
@@ -160,9 +174,16 @@ def _anneal(
     state: State, terms: Terms, temperature: float, work: int, record: float, best: Routing
 ) -> float:
     """Do about `work` units of moves. Keep any routing that beats `record`; return the record."""
-    arrays, routing, old = state.arrays, state.routing, state.old
-    counters, error, carrying = routing.counters, ERROR * temperature, _begin(state, terms)
-    counters[WORK], wide_work, refused, unsaved = 0, 0, 0, True
+    arrays = state.arrays
+    routing = state.routing
+    old = state.old
+    counters = routing.counters
+    error = ERROR * temperature
+    carrying = _begin(state, terms)
+    counters[WORK] = 0
+    wide_work = 0
+    refused = 0
+    unsaved = True
     current = _value(state, terms, carrying, np.inf, error)
     commit(state)
     while counters[WORK] < work:
@@ -178,7 +199,10 @@ def _anneal(
             ceiling = current - temperature * np.log(uniform(state.stream))
             reached = _value(state, terms, after, ceiling, error)
             if reached <= ceiling:
-                current, carrying, refused, unsaved = reached, after, 0, True
+                current = reached
+                carrying = after
+                refused = 0
+                unsaved = True
             else:
                 for d in state.moved[: counters[MOVED]]:
                     book(terms, arrays.rate, routing, d, -1.0)
@@ -192,9 +216,11 @@ def _anneal(
         due = refused == RECHECK_FIRST or (refused + 1) % RECHECK_EVERY == 0
         if due or counters[WORK] >= work:
             refresh(arrays, routing)
-            current, refused = _value(state, terms, carrying, np.inf, error / 10), refused + 1
+            current = _value(state, terms, carrying, np.inf, error / 10)
+            refused = refused + 1
             if unsaved and current < record and holds(terms.rows):
-                record, unsaved = current, False
+                record = current
+                unsaved = False
                 copy_paths(routing, best)
         commit(state)
     return record

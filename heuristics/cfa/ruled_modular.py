@@ -48,7 +48,8 @@ def _book_levels(links: Capacities, terms: Terms) -> None:
 @subkernel
 def _top_up(links: Capacities, terms: Terms) -> None:
     """Raise each level while that saves the rules more than it costs."""
-    levels, level = links.levels, links.level
+    levels = links.levels
+    level = links.level
     for a in terms.table.sized:
         while level[a] + 1 < levels.first[a + 1]:
             larger = levels.capacity[level[a] + 1]
@@ -64,7 +65,9 @@ def _top_up(links: Capacities, terms: Terms) -> None:
 @subkernel
 def _recreate(state: State, links: Capacities, terms: Terms) -> bool:
     """Route the removed demands anew under their tolls; say whether every RTT limit holds."""
-    arrays, routing, old = state.arrays, state.routing, state.old
+    arrays = state.arrays
+    routing = state.routing
+    old = state.old
     for d in state.moved[: routing.counters[MOVED]]:
         book(terms, arrays.rate, old, d, -1.0)
     if not raise_levels(arrays, routing, links):
@@ -98,21 +101,26 @@ def _anneal(
 ) -> float:
     """Do about `work` units of moves. Keep any plan that beats `record`; return the record."""
     state, links, terms = given
-    routing, rate, current = state.routing, state.arrays.rate, np.inf
+    routing = state.routing
+    rate = state.arrays.rate
+    current = np.inf
     links.flow.fill(0.0)
     for d in range(len(rate)):
         add_flow(routing, d, rate[d], links.flow)
     book_all(terms, rate, routing)
-    routing.counters[WORK], first = 0, True
+    routing.counters[WORK] = 0
+    first = True
     while routing.counters[WORK] < work:
         begin_move(state, links)
         if current < np.inf:
             ruin(state, links)
         elif not first:  # the start fits no levels, so all is routed anew
             remove_all(state, links)
-        first, fits = False, _recreate(state, links, terms)
+        first = False
+        fits = _recreate(state, links, terms)
         cost, guide = costs(state, links)
-        cost, guide = cost + terms.total[LINEAR], guide + terms.total[LINEAR]
+        cost = cost + terms.total[LINEAR]
+        guide = guide + terms.total[LINEAR]
         if fits and cost < record and holds(terms.rows):
             record = cost
             copy(links.level, len(links.level), links.best_level)

@@ -30,7 +30,8 @@ TEMPERATURES = (0.05, 1.0)  # the range of the first one, in spare capacity's co
 LEVEL_TEMPERATURE = 0.15  # with levels, the same unit is this share of a link's cost
 COARSE = 1.1  # levels may overstate by this much what a link of any capacity needs
 HUGE = 5_000_000  # demands times links, beyond which there is only time for short, cool searches
-HUGE_WORK, HUGE_CHILL = 600_000_000, 0.1
+HUGE_WORK = 600_000_000
+HUGE_CHILL = 0.1
 QUEUEING_MATTERS = 0.8  # if carrying the traffic is less than this share of the cost
 PATIENCE = 12  # coolings of each annealer without a better solution, before the search gives up
 PROGRESS = 1e-9  # a smaller relative gain is rounding
@@ -40,11 +41,14 @@ class Search:
     """Offers the run a first solution at once, and better ones as `step` is called."""
 
     def __init__(self, instance: CFA, run: Run) -> None:
-        self._instance, self._run = instance, run
+        self._instance = instance
+        self._run = run
         graph, arrays, shortest = to_arrays(instance)
-        self.graph, self.arrays = graph, arrays
+        self.graph = graph
+        self.arrays = arrays
         self.shortest = shortest = self._first_paths(shortest)
-        tariffs, self._has_levels = view(instance).shares, not view(instance).as_published
+        tariffs = view(instance).shares
+        self._has_levels = not view(instance).as_published
         self.outward = arrays.outward  # the least cost of a Mbit/s from each source to each node
         if self._has_levels:
             self.outward = trees(graph, arrays.price, np.unique(arrays.source))[0]
@@ -88,7 +92,8 @@ class Search:
 
     def offer(self, paths: Paths, capacities: Floats | None = None) -> None:
         """Size a routing, with the modules that give `capacities` if any, and offer it."""
-        run, before = self._run, self._run.objective
+        run = self._run
+        before = self._run.objective
         sized = self._size(paths, capacities)
         if sized is not None and (run.offer(sized.solution) or not self.prices.any()):
             self.prices = sized.prices
@@ -107,7 +112,8 @@ class Search:
 
     def _completed(self, paths: Sequence[Sequence[int] | None]) -> Paths:
         """Put a shortest path in place of each that is missing, or too long for its limit."""
-        km_delay, length = self.arrays.km_delay, self.arrays.length.tolist()
+        km_delay = self.arrays.km_delay
+        length = self.arrays.length.tolist()
         return [
             path if path and km_delay * sum(length[a] for a in path) < limit else fallback
             for path, fallback, limit in zip(paths, self.shortest, self.arrays.limit, strict=True)
@@ -140,13 +146,15 @@ class Search:
         return self._run.objective
 
     def _restart(self) -> None:
-        run, arrays = self._run, self.arrays
+        run = self._run
+        arrays = self.arrays
         growth = min(GROWTH**self._coolings, MOST_GROWTH)
         work = int(COOLING_WORK * growth * len(arrays.rate) * len(arrays.length))
         work = max(work, LEAST_LEVEL_WORK) if self._has_levels else work
         work = min(work, int(HUGE_WORK * growth)) if self._huge else work
         self._rounds = max(STAGES, work // ROUND_WORK)
-        self._round, self.work = 0, min(ROUND_WORK, work // self._rounds)
+        self._round = 0
+        self.work = min(ROUND_WORK, work // self._rounds)
         self._coolings += 1
         unit = min(self._own_cost() - self.floor, 1e9 * arrays.demand_cost) / len(arrays.rate)
         if self._has_levels:

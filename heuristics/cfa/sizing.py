@@ -25,9 +25,14 @@ ENOUGH = 5e-10  # installed capacity that comes this near to a wait will do, wit
 DOMINANT = 1e3  # installed capacity of this many times the purchase's cost hides that purchase
 MOST_STEPS = 200  # only rounding can keep the method from ending sooner
 MOST_FACTORED = 700  # links; with more, factorising takes seconds, and prices are rescaled instead
-RESCALINGS, ROUGH = 4000, 2e-5  # at most, and the proven relative error at which they end
+# at most, and the proven relative error at which they end
+RESCALINGS = 4000
+ROUGH = 2e-5
 TO_BOUNDARY = 0.99  # a step goes this share of the way to the nearest limit
-CENTRING, LEAST_CENTRING, MOST_CENTRING = 0.3, 0.03, 0.5  # a short step calls for more of it
+# a short step calls for more of it
+CENTRING = 0.3
+LEAST_CENTRING = 0.03
+MOST_CENTRING = 0.5
 
 Paths: TypeAlias = Sequence[Sequence[int]]
 
@@ -39,7 +44,8 @@ class _Budgets:
     """
 
     def __init__(self, instance: CFA, paths: Paths, given: Array | None = None) -> None:
-        self._paths, length = paths, view(instance).network.column("length")
+        self._paths = paths
+        length = view(instance).network.column("length")
         self._given = given = np.full(len(length), np.nan) if given is None else given
         tariffs = [(t.unit_price, t.installed) for t in view(instance).tariffs]
         self.price, self._installed = np.array(tariffs, dtype=float).reshape(-1, 2).T
@@ -52,7 +58,8 @@ class _Budgets:
         fixed = ~np.isnan(given[link])
         waits = _wait(given - self._flow)[link[fixed]]
         budget -= np.bincount(owner[fixed], waits, len(paths))
-        link, owner = link[~fixed], owner[~fixed]
+        link = link[~fixed]
+        owner = owner[~fixed]
         met = budget >= -1e-12 * rtt / instance.k1
         self.possible = bool((budget[owner] > 0).all() and met.all())
         self.wait = np.full(len(length), np.inf)  # at first, an even share of the tightest budget
@@ -64,7 +71,8 @@ class _Budgets:
         self.budget = budget
         if self.possible:
             self.budget = budget - np.bincount(owner[free], self.wait[link[free]], len(paths))
-        self.link, self.owner = link[~free], owner[~free]
+        self.link = link[~free]
+        self.owner = owner[~free]
 
     def drop_redundant(self) -> None:
         """Leave out each path that lies within a longer one whose budget is no larger."""
@@ -75,11 +83,14 @@ class _Budgets:
                     tightest[path[start:end]] = budget
         covered = np.array([tightest.get(tuple(path), np.inf) for path in self._paths])
         kept = (self.budget < covered)[self.owner]
-        self.link, self.owner = self.link[kept], self.owner[kept]
+        self.link = self.link[kept]
+        self.owner = self.owner[kept]
 
     def optimise(self, stopped: Callable[[], bool]) -> Array:
         """Set the cheapest waits, and return the price of each budget."""
-        prices, wait, budget = np.zeros(len(self.budget)), self.wait, self.budget
+        prices = np.zeros(len(self.budget))
+        wait = self.wait
+        budget = self.budget
         if len(self.link):
             limited, row = np.unique(self.owner, return_inverse=True)
             paid, column = np.unique(self.link, return_inverse=True)
@@ -147,7 +158,9 @@ def size_by_shares(instance: CFA, paths: Paths, stopped: Callable[[], bool]) -> 
     budgets = _Budgets(instance, paths)
     if not budgets.possible:
         return None
-    link, owner, root = budgets.link, budgets.owner, np.sqrt(budgets.price[budgets.link])
+    link = budgets.link
+    owner = budgets.owner
+    root = np.sqrt(budgets.price[budgets.link])
     budgets.wait[link] = np.inf
     shares = budgets.budget[owner] * root / np.bincount(owner, root)[owner]
     np.minimum.at(budgets.wait, link, shares)
@@ -160,11 +173,13 @@ def _minimise(
     """Minimise sum(cost / u) subject to rows @ u <= 1; return u and the rows' multipliers."""
     columns = rows.T.tocsr()
     u = np.full(len(cost), 0.7)  # every row holds at 1, so this is well inside
-    slack, dual = 1 - rows @ u, np.full(rows.shape[0], 2 / rows.shape[0])
+    slack = 1 - rows @ u
+    dual = np.full(rows.shape[0], 2 / rows.shape[0])
     centring = CENTRING
     for _ in range(MOST_STEPS):
         wait_price = columns @ dual
-        value, bound = (cost / u).sum(), 2 * np.sqrt(cost * wait_price).sum() - dual.sum()
+        value = (cost / u).sum()
+        bound = 2 * np.sqrt(cost * wait_price).sum() - dual.sum()
         if value - bound <= TOLERANCE * value or stopped():
             break
         target = centring * max((slack * dual).sum(), 0.1 * (value - bound)) / len(dual)
@@ -178,7 +193,9 @@ def _minimise(
         ddual = (target - dual * dslack) / slack - dual
         fall = max((-du / u).max(), (-dslack / slack).max(), (-ddual / dual).max())
         step = TO_BOUNDARY / max(fall, TO_BOUNDARY)
-        u, slack, dual = u + step * du, slack + step * dslack, dual + step * ddual
+        u = u + step * du
+        slack = slack + step * dslack
+        dual = dual + step * ddual
         centring = min(MOST_CENTRING, max(LEAST_CENTRING, 1 - step))
     return u / (rows @ u).max(), dual
 
@@ -187,10 +204,12 @@ def _rescale(
     cost: Array, rows: sparse.csr_array, stopped: Callable[[], bool]
 ) -> tuple[Array, Array]:
     """The same, less exactly: multiply each row's price by the square of its activity."""
-    columns, dual = rows.T.tocsr(), np.full(rows.shape[0], 1 / rows.shape[0])
+    columns = rows.T.tocsr()
+    dual = np.full(rows.shape[0], 1 / rows.shape[0])
     for done in range(RESCALINGS):
         u = np.sqrt(cost / (columns @ dual))
-        activity, value = rows @ u, (cost / u).sum()
+        activity = rows @ u
+        value = (cost / u).sum()
         if done % 50 == 0 and (
             value * activity.max() - 2 * value + dual.sum() <= ROUGH * value or stopped()
         ):

@@ -32,12 +32,15 @@ class State(NamedTuple):
 
 def new_state(graph: Graph, arrays: Arrays, width: int, rng: np.random.Generator) -> State:
     """Return an empty state for paths of up to `width` links."""
-    nodes, demands = len(graph.first) - 1, len(arrays.rate)
-    routing, old = new_routing(arrays, width), new_routing(arrays, width)
+    nodes = len(graph.first) - 1
+    demands = len(arrays.rate)
+    routing = new_routing(arrays, width)
+    old = new_routing(arrays, width)
     moved, chosen = np.zeros((2, demands), np.int64)
     penalty, weight = np.zeros((2, len(arrays.length)))
     found, kept = np.zeros((2, nodes), np.int64)
-    saved, goal = np.zeros(demands, np.bool_), np.zeros(nodes, np.bool_)
+    saved = np.zeros(demands, np.bool_)
+    goal = np.zeros(nodes, np.bool_)
     workspace = penalty, weight, new_tree(graph), goal, found, kept, chosen
     return State(graph, arrays, routing, old, moved, saved, new_stream(rng), *workspace)
 
@@ -53,7 +56,8 @@ def copy(source: Ints, count: int, destination: Ints) -> None:
 def copy_path(source: Routing, d: int, destination: Routing) -> None:
     """Copy demand d's path from one routing to another."""
     copy(source.path[d], source.hops[d], destination.path[d])
-    destination.hops[d], destination.km[d] = source.hops[d], source.km[d]
+    destination.hops[d] = source.hops[d]
+    destination.km[d] = source.km[d]
 
 
 @subkernel
@@ -67,7 +71,8 @@ def copy_paths(source: Routing, destination: Routing) -> None:
 def save_path(state: State, d: int) -> None:
     """Enter demand d's path in the journal, unless this move has already changed it."""
     if not state.saved[d]:
-        state.saved[d], state.moved[state.routing.counters[MOVED]] = True, d
+        state.saved[d] = True
+        state.moved[state.routing.counters[MOVED]] = d
         state.routing.counters[MOVED] += 1
         copy_path(state.routing, d, state.old)
 
@@ -93,7 +98,8 @@ def shortest_path(state: State, d: int) -> float:
 def shuffle_in(items: Ints, count: int, item: int, stream: Ints) -> int:
     """Add an item to `count` others so that their order stays random; return the new count."""
     place = below(stream, count + 1)
-    items[count], items[place] = items[place], item
+    items[count] = items[place]
+    items[place] = item
     return count + 1
 
 

@@ -18,7 +18,9 @@ from .columns import ColumnIndex, Openings
 from .routing import Routing
 
 FIRST_FINE = 2.0  # times what moving one demand is about worth
-FINE_RISE, FINE_FALL = 1.6, 0.93  # for a row that is broken, and one that holds
+# for a row that is broken, and one that holds
+FINE_RISE = 1.6
+FINE_FALL = 0.93
 FINE_RANGE = (0.03, 1e6)  # in first fines
 PRICE_STEP = 0.5  # of Newton's step, since the routing answers to a price as well
 CHEAP = 0.1  # a link that costs less than this share of the mean is as stiff as if it cost that
@@ -74,11 +76,13 @@ def new_terms(
     arrays: Arrays, index: ColumnIndex, rules: Rules, openings: Openings, spare: float, levels: bool
 ) -> Terms:
     """Return terms with nothing booked. `spare` is about what the spare capacity costs in all."""
-    links, count = index.links, len(rules.limit)
+    links = index.links
+    count = len(rules.limit)
     flow = index.flow if levels else index.flow + index.capacity
     uses = sparse.eye_array(index.count, format="csc")[:, index.uses]
     ours = sparse.hstack([flow, index.capacity, uses], format="csr")
-    entries, cost = sparse.csc_array(rules.entries @ ours), rules.cost @ ours
+    entries = sparse.csc_array(rules.entries @ ours)
+    cost = rules.cost @ ours
     entries.eliminate_zeros()
     column = np.full(openings.closed.shape, -1)
     column[index.slot[index.demand], index.link] = 2 * links + np.arange(len(index.uses))
@@ -123,11 +127,17 @@ def _square(stiffness: float, price: float, excess: float) -> float:
 @subkernel
 def shift(terms: Terms, j: int, amount: float, booking: bool) -> float:
     """Return what it costs to add to column j, and with `booking` add it."""
-    table, rows = terms.table, terms.rows
-    linear, squares, lead = terms.charge[j] * amount, 0.0, 0.0
+    table = terms.table
+    rows = terms.rows
+    linear = terms.charge[j] * amount
+    squares = 0.0
+    lead = 0.0
     for entry in range(table.first[j], table.first[j + 1]):
-        i, change = table.row[entry], table.coefficient[entry] * amount
-        before, stiffness, price = rows.excess[i], rows.stiffness[i], rows.price[i]
+        i = table.row[entry]
+        change = table.coefficient[entry] * amount
+        before = rows.excess[i]
+        stiffness = rows.stiffness[i]
+        price = rows.price[i]
         if stiffness > 0:
             squares += _square(stiffness, price, before + change) - _square(
                 stiffness, price, before
@@ -164,7 +174,9 @@ def resize(terms: Terms, a: int, size: float) -> None:
 @subkernel
 def book_all(terms: Terms, rate: Floats, routing: Routing) -> None:
     """Book a routing afresh, at the present fines and prices, with every size at 0."""
-    table, rows, total = terms.table, terms.rows, terms.total
+    table = terms.table
+    rows = terms.rows
+    total = terms.total
     total.fill(0.0)
     terms.size.fill(0.0)
     for j in range(len(table.cost)):

@@ -10,7 +10,9 @@ from .state import State
 from .terms import Terms, shift
 
 DETOUR = 0.4  # the chance of going out of the way for a link that pays the demand to cross it
-FIRST_LEAD, LEAD_LEAP = 0.1, 3.0  # a broken row's first price, in first fines, and its growth
+# a broken row's first price, in first fines, and its growth
+FIRST_LEAD = 0.1
+LEAD_LEAP = 3.0
 ALMOST = 0.999  # of a link's own weight may be paid back, so that rounding leaves none negative
 
 
@@ -26,9 +28,14 @@ def _lightest_leg(state: State, start: int, end: int, path: Ints) -> int:
 @subkernel
 def _confine(state: State, terms: Terms, d: int, link: int) -> None:
     """Close all but one simple path over `link` to demand d, if a short search finds one."""
-    graph, arrays, toll, weight = state.graph, state.arrays, terms.toll, state.weight
-    source, target = arrays.source[d], arrays.target[d]
-    tail, head = graph.near[link], graph.far[link]
+    graph = state.graph
+    arrays = state.arrays
+    toll = terms.toll
+    weight = state.weight
+    source = arrays.source[d]
+    target = arrays.target[d]
+    tail = graph.near[link]
+    head = graph.far[link]
     if head in (source, tail) or tail == target:
         return
     for a in range(len(toll)):
@@ -59,8 +66,13 @@ def set_tolls(state: State, terms: Terms, d: int, path: Ints) -> None:
 
     None pays back more than carrying the demand costs. A link that would is reached by a detour.
     """
-    table, arrays, toll = terms.table, state.arrays, terms.toll
-    slot, rate, wanted, keenest = table.slot[d], arrays.rate[d], -1, 0.0
+    table = terms.table
+    arrays = state.arrays
+    toll = terms.toll
+    slot = table.slot[d]
+    rate = arrays.rate[d]
+    wanted = -1
+    keenest = 0.0
     for a in range(len(toll)):
         if rate > table.room[a] or (slot >= 0 and table.closed[slot, a]):
             toll[a] = np.inf
@@ -72,7 +84,8 @@ def set_tolls(state: State, terms: Terms, d: int, path: Ints) -> None:
         if cost < toll[a] and terms.closing[a] == 0:
             keenness = (toll[a] - cost) * uniform(state.stream)
             if keenness > keenest:
-                wanted, keenest = a, keenness
+                wanted = a
+                keenest = keenness
     state.routing.counters[WORK] += 2 * len(toll) + table.first[len(toll)]
     if wanted >= 0:
         crossed = False
@@ -85,7 +98,9 @@ def set_tolls(state: State, terms: Terms, d: int, path: Ints) -> None:
 @subkernel
 def steer(terms: Terms, d: int, path: Ints) -> bool:
     """Raise the lead of each of demand d's own rows that its booked path breaks; say if any."""
-    table, rows, broken = terms.table, terms.rows, False
+    table = terms.table
+    rows = terms.rows
+    broken = False
     for a in path[: len(path) * (table.slot[d] >= 0)]:
         j = table.column[table.slot[d], a]
         for entry in range(table.first[j], table.first[j + 1] if j >= 0 else 0):
@@ -93,5 +108,6 @@ def steer(terms: Terms, d: int, path: Ints) -> bool:
             if rows.own[i] and rows.excess[i] > rows.noise[i]:
                 # A row is met once for each of its links, and these share one leap.
                 leap = LEAD_LEAP ** (1 / len(path))
-                rows.lead[i], broken = max(leap * rows.lead[i], FIRST_LEAD * rows.unit[i]), True
+                rows.lead[i] = max(leap * rows.lead[i], FIRST_LEAD * rows.unit[i])
+                broken = True
     return broken

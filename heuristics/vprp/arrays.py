@@ -62,7 +62,8 @@ class Arrays:
     """The data, and for each resource a `typical` amount and the `most` that could be asked."""
 
     def __init__(self, instance: VPRP) -> None:
-        self.instance, delivery = instance, view(instance).delivery
+        self.instance = instance
+        delivery = view(instance).delivery
         self.programs, self.nodes = m, n = instance.storage_cost.shape
         self.mesh = instance.links is None
         cut_off = sparse.csr_array(~delivery.reachable.reshape(-1, 1), dtype=np.float64)
@@ -99,7 +100,9 @@ class Arrays:
 
     def with_terms(self, terms: Terms, limit: Floats) -> "Arrays":
         """Return these arrays with a modeller's terms, whose rows have these limits."""
-        ruled, data, ones = copy.copy(self), self.data, np.ones(len(limit))
+        ruled = copy.copy(self)
+        data = self.data
+        ones = np.ones(len(limit))
         ruled.typical = np.append(self.typical, ones)
         ruled.barrier = np.append(self.barrier, PROHIBITIVE * self.nodes * self.cost_unit * ones)
         capacity = np.append(data.capacity, limit + ROUNDING * (abs(limit) + 1))

@@ -16,7 +16,9 @@ LARGE = 150  # programs
 MOST_SWEEPS = 30  # prices that still move by then are left to the dual
 TIME_SHARE = 0.4  # of the time limit at most, so that a repair can follow
 IDLE = 0.3  # a resource with this share left free needs no price
-STALL, LOW_IMBALANCE = 0.85, 0.02  # two sweeps that leave this share of so little are the last
+# two sweeps that leave this share of so little are the last
+STALL = 0.85
+LOW_IMBALANCE = 0.02
 HALVES = 2  # fixed, so that the answer does not depend on the number of threads
 PIECES = 40  # prices are renewed this often in one sweep
 STIFFNESS = 1.7  # a price rises by this many times its size for 100% of overload
@@ -28,8 +30,11 @@ class Balance:
     """`source` is the placement, `prices` the resources', and `imbalance` their mismatch."""
 
     def __init__(self, arrays: Arrays, source: Ints2, prices: Floats, run: Run) -> None:
-        self._arrays, self._run = arrays, run
-        self.source, self.prices, self.imbalance = source.copy(), prices.copy(), np.inf
+        self._arrays = arrays
+        self._run = run
+        self.source = source.copy()
+        self.prices = prices.copy()
+        self.imbalance = np.inf
         plans = (new_plan(arrays, run.rng) for _ in range(HALVES))
         self.local = LocalPrices(*np.zeros((3, len(arrays.data.terms.local))))
         self._plans = [plan._replace(source=self.source, local=self.local) for plan in plans]
@@ -42,7 +47,8 @@ class Balance:
 
     def converge(self) -> None:
         """Sweep until the imbalance is small beside the gap that is asked for, or stops falling."""
-        run, history = self._run, [np.inf] * 2
+        run = self._run
+        history = [np.inf] * 2
         end = TIME_SHARE * run.time_limit if run.max_iterations is None else np.inf
         while not run.stopped and len(history) < MOST_SWEEPS and run.seconds < end:
             self.sweep()
@@ -54,7 +60,9 @@ class Balance:
 
     def sweep(self) -> None:
         """Re-solve every program once."""
-        arrays, run, n = self._arrays, self._run, self._arrays.nodes
+        arrays = self._arrays
+        run = self._run
+        n = self._arrays.nodes
         scale = self.prices + LEAST_PRICE * arrays.cost_unit / arrays.typical
         scale[:n] = np.maximum(scale[:n], np.median(scale[:n]))
         pieces = max(min(PIECES, arrays.programs // 10), arrays.programs // arrays.batch // HALVES)

@@ -24,14 +24,21 @@ def set_costs(
 
     Returns what was added to the cost of every placement, to keep all costs from being negative.
     """
-    streams, bandwidth, n = data.streams[k], data.bandwidth[k], len(ufl.fixed)
+    streams = data.streams[k]
+    bandwidth = data.bandwidth[k]
+    n = len(ufl.fixed)
     unit = data.unit[k if len(data.unit) > 1 else 0]
-    (residual, penalty), size, scale, fastest = resources, data.size[k], data.scale[k], 0.0
+    (residual, penalty) = resources
+    size = data.size[k]
+    scale = data.scale[k]
+    fastest = 0.0
     for i in range(n):
         ufl.fixed[i] = data.storage_cost[k, i] + fade * prices.resource[i] * size
         ufl.fixed[i] += penalty[i] * overload(size, residual[i], data.grain[i])
         fastest = max(fastest, streams[i] * bandwidth)
-        row, plain, pair = ufl.cost[i], unit[i], prices.pair[i]
+        row = ufl.cost[i]
+        plain = unit[i]
+        pair = prices.pair[i]
         for j in range(n):
             row[j] = streams[j] * (scale * plain[j] + fade * bandwidth * pair[j])
     for r in range(n, data.first_rule):
@@ -47,7 +54,8 @@ def set_costs(
             if streams[j] > 0:
                 ufl.cost[i, j] += penalty[r] * overload(data.grain[r], residual[r], data.grain[r])
     for t in range(len(prices.knapsack)):
-        extra, r = fade * prices.surcharge[k, t], prices.knapsack[t]
+        extra = fade * prices.surcharge[k, t]
+        r = prices.knapsack[t]
         if extra > 0 and r < n:
             ufl.fixed[r] += extra
         elif extra > 0:
@@ -60,7 +68,8 @@ def set_costs(
 @subkernel
 def own_cost(data: Data, k: int, source: Ints) -> float:
     """The true cost of program k with these sources."""
-    unit, total = data.unit[k if len(data.unit) > 1 else 0], 0.0
+    unit = data.unit[k if len(data.unit) > 1 else 0]
+    total = 0.0
     for j in range(len(source)):
         if source[j] == j:
             total += data.storage_cost[k, j]
@@ -72,7 +81,8 @@ def own_cost(data: Data, k: int, source: Ints) -> float:
 @subkernel
 def serve(data: Data, k: int, i: int, j: int, sign: float, resources: Resources) -> float:
     """Let i serve j (`sign` 1), stop (-1) or only ask (0); return the penalties involved."""
-    (residual, penalty), paid = resources, 0.0
+    (residual, penalty) = resources
+    paid = 0.0
     if len(residual) > data.first_rule:
         paid = serve_term(data.terms, k, i, j, sign, _row_state(data, resources))
     if i == j:

@@ -24,15 +24,20 @@ class Facilities(NamedTuple):
 def new_facilities(n: int) -> Facilities:
     """Return the workspace of one thread."""
     nearest, second, loss = np.zeros((3, n))
-    stores, owner = np.zeros(n, np.bool_), np.zeros(n, np.int64)
+    stores = np.zeros(n, np.bool_)
+    owner = np.zeros(n, np.int64)
     return Facilities(np.zeros(n), np.zeros((n, n)), stores, nearest, second, owner, loss)
 
 
 @subkernel
 def assign(ufl: Facilities) -> float:
     """Give each node its cheapest open site as `owner`, and return the total cost."""
-    nearest, second, owner, total = ufl.nearest, ufl.second, ufl.owner, 0.0
-    nearest[:], second[:] = np.inf, np.inf
+    nearest = ufl.nearest
+    second = ufl.second
+    owner = ufl.owner
+    total = 0.0
+    nearest[:] = np.inf
+    second[:] = np.inf
     for i in range(len(owner)):
         if ufl.stores[i]:
             total += ufl.fixed[i]
@@ -54,7 +59,10 @@ def descend(ufl: Facilities) -> float:
     n = len(owner)
     while True:
         total = assign(ufl)
-        best, opened, closed, dearest = -GAIN * total, -1, -1, 0.0
+        best = -GAIN * total
+        opened = -1
+        closed = -1
+        dearest = 0.0
         for i in range(n):
             loss[i] = -fixed[i]
         for j in range(n):
@@ -63,15 +71,19 @@ def descend(ufl: Facilities) -> float:
             if stores[i]:
                 dearest = max(dearest, fixed[i])
                 if loss[i] < best:
-                    best, closed = loss[i], i
+                    best = loss[i]
+                    closed = i
         for i in range(n):
             if stores[i]:
                 continue
-            row, change = cost[i], fixed[i]
+            row = cost[i]
+            change = fixed[i]
             for j in range(n):
                 change += min(row[j] - nearest[j], 0.0)
             if change < best:
-                best, opened, closed = change, i, -1
+                best = change
+                opened = i
+                closed = -1
             if change - dearest >= best:
                 continue
             for r in range(n):
@@ -80,7 +92,9 @@ def descend(ufl: Facilities) -> float:
                 loss[owner[j]] += min(row[j], second[j]) - min(row[j], nearest[j])
             for r in range(n):
                 if stores[r] and loss[r] < best:
-                    best, opened, closed = loss[r], i, r
+                    best = loss[r]
+                    opened = i
+                    closed = r
         if opened < 0 and closed < 0:
             return total
         if opened >= 0:

@@ -17,8 +17,10 @@ REPAIR_EVERY = 4  # rounds
 def local(instance: VPRP, run: Run) -> None:
     """Repair random placements and anneal the best, until that no longer helps."""
     arrays = Arrays(instance)
-    search, prices = Search(arrays, run), arrays.prices(np.zeros(len(arrays.typical)))
-    m, n = arrays.programs, arrays.nodes
+    search = Search(arrays, run)
+    prices = arrays.prices(np.zeros(len(arrays.typical)))
+    m = arrays.programs
+    n = arrays.nodes
     rounds = fruitless = 0
     earlier = search.resume(prices)
     if m >= LARGE:
@@ -33,5 +35,6 @@ def local(instance: VPRP, run: Run) -> None:
             search.repair(np.repeat(run.rng.integers(n, size=(m, 1)), n, axis=1), prices)
         else:
             search.anneal(prices, MOVES * m, before * np.exp(run.rng.uniform(*np.log(GAPS))))
-        rounds, fruitless = rounds + 1, 0 if search.cost < before else fruitless + 1
+        rounds = rounds + 1
+        fruitless = 0 if search.cost < before else fruitless + 1
         run.step()

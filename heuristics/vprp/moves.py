@@ -46,10 +46,13 @@ class Move(NamedTuple):
 
 def new_plan(arrays: Arrays, rng: np.random.Generator) -> Plan:
     """Return a plan that has every program at the first node, and no penalties."""
-    m, n = arrays.programs, arrays.nodes
+    m = arrays.programs
+    n = arrays.nodes
     residual, penalty, free, ejection = np.zeros((4, len(arrays.typical)))
-    source, undo = np.zeros((m, n), np.int64), np.zeros((DEPTH, n + 1), np.int64)
-    ufl, stream = new_facilities(n), new_stream(rng)
+    source = np.zeros((m, n), np.int64)
+    undo = np.zeros((DEPTH, n + 1), np.int64)
+    ufl = new_facilities(n)
+    stream = new_stream(rng)
     local = LocalPrices(*np.zeros((3, len(arrays.data.terms.local))))
     return Plan(source, residual, penalty, free, ejection, ufl, undo, stream, source, local)
 
@@ -57,7 +60,8 @@ def new_plan(arrays: Arrays, rng: np.random.Generator) -> Plan:
 @kernel
 def measure(data: Data, source: Ints2, residual: Floats, penalty: Floats) -> float:
     """Work out the residual capacities that a placement leaves, and return its true cost."""
-    resources, total = Resources(residual, penalty), 0.0
+    resources = Resources(residual, penalty)
+    total = 0.0
     for r in range(len(residual)):
         residual[r] = data.capacity[r]
     for k in range(len(source)):
@@ -72,8 +76,11 @@ def insert(data: Data, plan: Plan, k: int, penalty: Floats) -> float:
 
     Its costs charged each node as if it were alone, so one that finds its path full looks again.
     """
-    ufl, source, paid = plan.ufl, plan.source[k], 0.0
-    seen, real = Resources(plan.residual, penalty), Resources(plan.residual, plan.penalty)
+    ufl = plan.ufl
+    source = plan.source[k]
+    paid = 0.0
+    seen = Resources(plan.residual, penalty)
+    real = Resources(plan.residual, plan.penalty)
     for j in range(len(source)):
         best = j if ufl.stores[j] else ufl.owner[j]
         if best != j and serve(data, k, best, j, 0.0, seen) > 0:
@@ -83,7 +90,8 @@ def insert(data: Data, plan: Plan, k: int, penalty: Floats) -> float:
                     cost = ufl.fixed[j] if i == j else ufl.cost[i, j]
                     cost += serve(data, k, i, j, 0.0, seen)
                     if cost < least:
-                        best, least = i, cost
+                        best = i
+                        least = cost
         source[j] = best
         paid += serve(data, k, best, j, 1.0, real)
     return paid
@@ -91,7 +99,8 @@ def insert(data: Data, plan: Plan, k: int, penalty: Floats) -> float:
 
 @subkernel
 def _restore(data: Data, plan: Plan, slot: int) -> None:
-    k, resources = plan.undo[slot, -1], Resources(plan.residual, plan.penalty)
+    k = plan.undo[slot, -1]
+    resources = Resources(plan.residual, plan.penalty)
     place(data, k, plan.source[k], -1.0, resources)
     for j in range(plan.source.shape[1]):
         plan.source[k, j] = plan.undo[slot, j]
@@ -101,12 +110,16 @@ def _restore(data: Data, plan: Plan, slot: int) -> None:
 @subkernel
 def _reoptimise(data: Data, prices: Prices, plan: Plan, k: int, move: Move) -> tuple[float, float]:
     """Re-solve program k; return the change in cost, and in the plan's own penalties."""
-    (slot, like, penalty, fade, noise), ufl, source = move, plan.ufl, plan.source[k]
-    cost, plan.undo[slot, -1] = own_cost(data, k, source), k
+    (slot, like, penalty, fade, noise) = move
+    ufl = plan.ufl
+    source = plan.source[k]
+    cost = own_cost(data, k, source)
+    plan.undo[slot, -1] = k
     paid = place(data, k, source, -1.0, Resources(plan.residual, plan.penalty))
     set_costs(data, prices, fade, Resources(plan.residual, penalty), k, ufl)
     for j in range(len(source)):
-        plan.undo[slot, j], ufl.stores[j] = source[j], like[k, j] == j
+        plan.undo[slot, j] = source[j]
+        ufl.stores[j] = like[k, j] == j
         if noise > 0:
             ufl.fixed[j] *= 1 + noise * (2 * uniform(plan.stream) - 1)
     descend_within_rules(data.terms, k, plan.residual[data.first_rule :], plan.local, ufl)
@@ -127,10 +140,12 @@ def sweep(data: Data, prices: Prices, fade: float, plan: Plan, order: Ints) -> N
 @subkernel
 def _program_to_eject(data: Data, plan: Plan, k: int) -> int:
     """Draw another program on a resource that program k overloads; -1 if there is none."""
-    source, (m, n) = plan.source, plan.source.shape
+    source = plan.source
+    (m, n) = plan.source.shape
     for j in range(n):
         i = source[k, j]
-        pair, full = i * n + j, i == j and plan.residual[j] < 0
+        pair = i * n + j
+        full = i == j and plan.residual[j] < 0
         for position in range(data.pair_first[pair], data.pair_first[pair + 1]):
             full |= plan.residual[data.crossed[position]] < 0
         start = below(plan.stream, m) if full else 0
@@ -148,14 +163,20 @@ def exchange(data: Data, prices: Prices, plan: Plan, hint: Ints2, moves: int, te
     A plan that is cheaper than ever is copied to its `best`. Returns the gain of that copy.
     At the temperature `temp` = 0 the plan never gets dearer, so nothing is copied.
     """
-    stream, best, drift, gain = plan.stream, plan.best, 0.0, 0.0
+    stream = plan.stream
+    best = plan.best
+    drift = 0.0
+    gain = 0.0
     for _ in range(moves):
         k = below(stream, len(plan.source))
-        fade, noise = MOST_FADE * uniform(stream), NOISE * uniform(stream) ** 2
+        fade = MOST_FADE * uniform(stream)
+        noise = NOISE * uniform(stream) ** 2
         like = hint if uniform(stream) < HINTED else plan.source
         change, paid = _reoptimise(data, prices, plan, k, Move(0, like, plan.free, fade, noise))
-        moved, allowed = 1, -temp * math.log(uniform(stream))
-        ejector, cascade = 0, uniform(stream) < CASCADE_SHARE
+        moved = 1
+        allowed = -temp * math.log(uniform(stream))
+        ejector = 0
+        cascade = uniform(stream) < CASCADE_SHARE
         while ejector < moved < DEPTH - 1:
             other = _program_to_eject(data, plan, plan.undo[ejector, -1])
             if other < 0:
@@ -167,11 +188,15 @@ def exchange(data: Data, prices: Prices, plan: Plan, hint: Ints2, moves: int, te
                 plan.ejection[r] = plan.penalty[r] if plan.residual[r] < 0 else 0.0
             move = Move(moved, like, plan.ejection if onward else plan.penalty, fade * onward, 0.0)
             cost, more = _reoptimise(data, prices, plan, other, move)
-            change, paid, moved = change + cost, paid + more, moved + 1
+            change = change + cost
+            paid = paid + more
+            moved = moved + 1
         if change > 0 or _program_to_eject(data, plan, k) >= 0:
             move = Move(moved, plan.source, plan.penalty, 0.0, 0.0)
             cost, more = _reoptimise(data, prices, plan, k, move)
-            change, paid, moved = change + cost, paid + more, moved + 1
+            change = change + cost
+            paid = paid + more
+            moved = moved + 1
         if change > allowed or paid > 1e-6 * plan.penalty[0] * data.grain[0]:
             for slot in range(moved - 1, -1, -1):
                 _restore(data, plan, slot)

@@ -22,12 +22,14 @@ def popular(instance: VPRP, run: Run) -> None:
     path has room. If that does not fit, titles are placed anew one by one until it does.
     """
     arrays = Arrays(instance)
-    data, m = arrays.data, arrays.programs
+    data = arrays.data
+    m = arrays.programs
     order = np.argsort(-data.streams.sum(axis=1), kind="stable")
     unit = np.broadcast_to(data.unit, (m, *data.unit.shape[1:]))
     served = np.einsum("kij,kj->ki", unit, data.streams)
     alone = data.storage_cost + data.scale[:, None] * served
-    disks, top = instance.storage_capacity, np.append(0.0, np.cumsum(instance.size[order]))
+    disks = instance.storage_capacity
+    top = np.append(0.0, np.cumsum(instance.size[order]))
     needed = np.minimum(top[:, None], disks).sum(axis=1) + top[-1] - top
     everywhere = max(0, int(np.argmax(np.append(needed > disks.sum(), True))) - 1)
     stores = _stored(arrays, order, everywhere, alone)
@@ -43,7 +45,8 @@ def popular(instance: VPRP, run: Run) -> None:
 
 
 def _mend(arrays: Arrays, source: Ints2, run: Run) -> None:
-    search, free = Search(arrays, run), arrays.prices(np.zeros(len(arrays.typical)))
+    search = Search(arrays, run)
+    free = arrays.prices(np.zeros(len(arrays.typical)))
     source = search.fit(source, free)
     if run.solution is None:
         search.repair(source, free)
@@ -54,7 +57,8 @@ def _mend(arrays: Arrays, source: Ints2, run: Run) -> None:
 
 
 def _stored(arrays: Arrays, order: Ints, everywhere: int, alone: Floats2) -> Flags2 | None:
-    size, residual = arrays.data.size, arrays.data.capacity[: arrays.nodes].copy()
+    size = arrays.data.size
+    residual = arrays.data.capacity[: arrays.nodes].copy()
     stores = np.zeros(alone.shape, dtype=bool)
     for rank, k in enumerate(order.tolist()):
         fitting = size[k] <= residual
@@ -67,8 +71,10 @@ def _stored(arrays: Arrays, order: Ints, everywhere: int, alone: Floats2) -> Fla
 
 
 def _serve(arrays: Arrays, stores: Flags2, order: Ints, run: Run) -> Ints2:
-    data, plan = arrays.data, new_plan(arrays, run.rng)
-    plan.penalty[:], plan.residual[:] = arrays.barrier, data.capacity
+    data = arrays.data
+    plan = new_plan(arrays, run.rng)
+    plan.penalty[:] = arrays.barrier
+    plan.residual[:] = data.capacity
     plan.residual[: arrays.nodes] -= data.size @ stores
     for low in range(0, arrays.programs, arrays.batch):
         if run.stopped:

@@ -24,7 +24,9 @@ class Search:
     """`source` is the best placement so far, at the true `cost`."""
 
     def __init__(self, arrays: Arrays, run: Run) -> None:
-        self._arrays, self._data, self._run = arrays, arrays.data, run
+        self._arrays = arrays
+        self._data = arrays.data
+        self._run = run
         self.source: Ints2 | None = None
         self.cost = math.inf
         self._plans = [new_plan(arrays, run.rng) for _ in range(PLANS)]
@@ -65,8 +67,12 @@ class Search:
 
     def fit(self, source: Any, prices: Prices, fresh: Any = ()) -> Ints2:
         """Re-solve the `fresh` programs, and others only until all fits; return the placement."""
-        arrays, data, plan, run = self._arrays, self._data, self._plans[0], self._run
-        plan.source[:], plan.penalty[:] = source, arrays.barrier
+        arrays = self._arrays
+        data = self._data
+        plan = self._plans[0]
+        run = self._run
+        plan.source[:] = source
+        plan.penalty[:] = arrays.barrier
         measure(data, plan.source, plan.residual, plan.penalty)
         order = np.append(np.array(fresh, np.int64), run.rng.permutation(arrays.programs))
         size = arrays.batch // 16 + 1
@@ -88,12 +94,15 @@ class Search:
         """
         if self.source is None:
             return
-        best, arrays, data = self.source, self._arrays, self._data
+        best = self.source
+        arrays = self._arrays
+        data = self._data
         like = best if hint is None else hint
         cold, hot = TEMPERATURES
         temperatures = gap / arrays.programs * cold * (hot / cold) ** self._run.rng.random(PLANS)
         temperatures *= best.size <= LARGEST_COPY
-        moves, restart = min(moves, arrays.batch // 2 + 1), self._start_cost != self.cost
+        moves = min(moves, arrays.batch // 2 + 1)
+        restart = self._start_cost != self.cost
 
         def work(number: int) -> tuple[float, Ints2]:
             plan = self._plans[number]
@@ -117,7 +126,8 @@ class Search:
 
     def _repair(self, plan: Plan, prices: Prices, gentle: bool) -> float:
         """Return the cost of the plan once it fits, or infinity."""
-        arrays, data = self._arrays, self._data
+        arrays = self._arrays
+        data = self._data
         rng = np.random.default_rng(abs(int(plan.stream[0])))
         plan.stream[0] = rng.integers(1, 2**62)
         measure(data, plan.source, plan.residual, plan.penalty)

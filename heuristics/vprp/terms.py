@@ -15,7 +15,9 @@ from ..compiled import Flags, Floats, Ints, Ints2, subkernel
 from ..random_numbers import below
 from .facility_location import Facilities, descend
 
-FREE_TRIES, MOST_TRIES = 6, 24  # re-solves of a program; after the first few, prices only rise
+# re-solves of a program; after the first few, prices only rise
+FREE_TRIES = 6
+MOST_TRIES = 24
 STRIDE = 0.05  # the first change of a local price, as a share of it
 HALF_ITEM = 0.5  # a local row with this much to spare may be priced too high
 
@@ -66,18 +68,22 @@ class TermIndex:
         table = np.vstack([stores[:, [0, 1, 1]], sends])
         self.column = np.lexsort(table.T[[1, 2, 0]])
         self.program, self.sender, self.node = (axis.copy() for axis in table[self.column].T)
-        self._programs, self._cost_unit = programs, cost_unit
+        self._programs = programs
+        self._cost_unit = cost_unit
 
     def terms(self, rules: Rules | None = None) -> Terms:
         """Return the terms under some rules; with none, they cost nothing."""
         count = len(self.column)
         if rules is None:
-            zeros, none = np.zeros(count), sparse.csr_array((0, count))
+            zeros = np.zeros(count)
+            none = sparse.csr_array((0, count))
             rules = Rules(zeros, zeros, zeros + 1, none, np.zeros(0))
         entries = sparse.csc_array(rules.entries[:, self.column])
-        row, height = entries.indices.astype(np.int64), len(rules.limit)
+        row = entries.indices.astype(np.int64)
+        height = len(rules.limit)
         entry_term = np.repeat(np.arange(count), np.diff(entries.indptr))
-        lowest, highest = np.full(height, self._programs), np.full(height, -1)
+        lowest = np.full(height, self._programs)
+        highest = np.full(height, -1)
         np.minimum.at(lowest, row, self.program[entry_term])
         np.maximum.at(highest, row, self.program[entry_term])
         local = np.flatnonzero(lowest == highest)
@@ -146,7 +152,8 @@ def _shift(terms: Terms, k: int, ufl: Facilities) -> float:
     """Make the costs of program k's terms 0 or more; return what that adds to every placement."""
     total = 0.0
     for t in range(terms.first[k], terms.first[k + 1]):
-        i, j = terms.sender[t], terms.node[t]
+        i = terms.sender[t]
+        j = terms.node[t]
         cost = ufl.fixed[j] if i == j else ufl.cost[i, j]
         if cost < 0:
             _raise_node(ufl, j, -cost)
@@ -168,7 +175,8 @@ def add_terms(
     for t in range(terms.first[k], terms.first[k + 1]):
         cost = terms.cost[t] + terms.barrier[0] * (terms.held[t] < 0)
         for e in range(terms.entry_first[t], terms.entry_first[t + 1]):
-            r, amount = terms.row[e], terms.amount[e]
+            r = terms.row[e]
+            amount = terms.amount[e]
             if not terms.local[r]:
                 cost += fade * price[r] * amount + penalty[r] * overload(
                     amount, residual[r], grain[r]
@@ -200,13 +208,16 @@ def serve_term(terms: Terms, k: int, i: int, j: int, sign: float, state: RowStat
 
     To a mere question, a local row answers with a barrier: no other program can make room in it.
     """
-    (residual, penalty, grain), low, high = state, terms.first[k], terms.first[k + 1]
+    (residual, penalty, grain) = state
+    low = terms.first[k]
+    high = terms.first[k + 1]
     while low < high:
         t = (low + high) // 2
         if (terms.node[t], terms.sender[t]) == (j, i):
             paid = 0.0
             for e in range(terms.entry_first[t], terms.entry_first[t + 1]):
-                r, amount = terms.row[e], terms.amount[e]
+                r = terms.row[e]
+                amount = terms.amount[e]
                 rate = terms.barrier[0] if sign == 0 and terms.local[r] else penalty[r]
                 paid += rate * overload(amount, residual[r] + amount * (sign < 0), grain[r])
                 residual[r] -= sign * amount
@@ -226,13 +237,12 @@ def descend_within_rules(
     terms: Terms, k: int, residual: Floats, prices: LocalPrices, ufl: Facilities
 ) -> None:
     """Descend again and again, while each local price is bisected to where its row just holds."""
-    (price, stride, _), rows = (
-        prices,
-        terms.local_row[terms.local_first[k] : terms.local_first[k + 1]],
-    )
+    (price, stride, _) = prices
+    rows = terms.local_row[terms.local_first[k] : terms.local_first[k + 1]]
     for r in rows:
         _charge_local(terms, r, price[r], ufl)
-        stride[r], prices.growth[r] = 0.0, 2.0
+        stride[r] = 0.0
+        prices.growth[r] = 2.0
     for tries in range(MOST_TRIES):
         _shift(terms, k, ufl)
         descend(ufl)
@@ -254,7 +264,8 @@ def descend_within_rules(
                 stride[r] = way * (size if size > 0 else STRIDE * price[r] + terms.least_stride)
                 change = max(stride[r], -price[r])
                 _charge_local(terms, r, change, ufl)
-                price[r], moved = price[r] + change, True
+                price[r] = price[r] + change
+                moved = True
         if not moved:
             return
 

@@ -42,7 +42,9 @@ CHEAP_ROUTE = 0.05  # of the mean price of a route; no demand is supposed to pay
 EVEN_SHARE = 0.8  # of congestion's first prices, since a rule may move the bottleneck anywhere
 MOST_PATHS = 80  # in the pool, for each group; each new route is compared with them all
 MOST_DELAY = 2.0**54  # of one link: a float below its capacity comes no closer to it than this
-SEEN_ANSWERS, MOST_SEEN = 30, 20_000_000  # the latest routings are kept, if the table is no larger
+# the latest routings are kept, if the table is no larger
+SEEN_ANSWERS = 30
+MOST_SEEN = 20_000_000
 # It finds the size of the prices fast, but stalls short of the best; momentum takes over then.
 VOLUME = partial(Volume, most_weight=0.3, patience=4, least_factor=5e-3)
 
@@ -56,8 +58,10 @@ class Decomposition:
 
     def __init__(self, instance: AFA, families: Mapping[str, Touched], run: ManagedRun) -> None:
         self._arrays = arrays = Arrays(instance)
-        self._index, self._run = TermIndex(arrays, families), run
-        router, count = self._new_pool(), len(arrays.demands.group)
+        self._index = TermIndex(arrays, families)
+        self._run = run
+        router = self._new_pool()
+        count = len(arrays.demands.group)
         self._links = LinkPrices(self._pool, router, run)
         self._congestion = arrays.objective == "congestion"
         self._linear = arrays.objective in ("flow", "cost")
@@ -96,7 +100,8 @@ class Decomposition:
     def evaluate(
         self, multipliers: Vector, cost: Vector, lower: Vector, upper: Vector
     ) -> Priced | None:
-        arrays, index = self._arrays, self._index
+        arrays = self._arrays
+        index = self._index
         if len(self._pool) > MOST_PATHS * len(arrays.demands.first):
             self._new_pool()
         extra = index.on_links(cost)
@@ -107,10 +112,8 @@ class Decomposition:
         if (answer.paid == math.inf).any():
             return Priced(math.inf, np.zeros(len(multipliers)), np.zeros(len(cost)))
         self._answers.append(answer.routing)
-        flow, values = (
-            self._pool.flows(answer.routing),
-            index.values(self._pool.paths, answer.routing),
-        )
+        flow = self._pool.flows(answer.routing)
+        values = index.values(self._pool.paths, answer.routing)
         t, side, _ = strays = np.nonzero(answer.stray >= 0)
         links = answer.stray[strays]
         flow += np.bincount(links, arrays.demands.rate[index.tabled[t], side], arrays.links)
@@ -138,8 +141,11 @@ class Decomposition:
 
     def knapsacks(self) -> tuple[Any, Vector]:
         """Each link carries its users, and each replica sends through the links that leave it."""
-        arrays, index, demands = self._arrays, self._index, self._arrays.demands
-        (d, side, a), (e, r) = index.uses.position.T, index.serves.position.T
+        arrays = self._arrays
+        index = self._index
+        demands = self._arrays.demands
+        (d, side, a) = index.uses.position.T
+        (e, r) = index.serves.position.T
         sent = demands.rate[e, DOWN] * (demands.client[e] != demands.root_node[r])
         columns = [np.arange(index.count)[f.columns] for f in (index.uses, index.serves)]
         leaving = np.bincount(arrays.forward.near, arrays.limit, arrays.nodes)
@@ -167,10 +173,12 @@ class Decomposition:
         self, multipliers: Vector, prices: Vector, flow: Vector
     ) -> tuple[float, Vector, Vector]:
         """Solve the links' subproblems: return their profit and flows, and the subgradient."""
-        arrays, capacity = self._arrays, self._arrays.capacity
+        arrays = self._arrays
+        capacity = self._arrays.capacity
         if self._congestion:
             shares = multipliers[:-1] * arrays.open
-            total, income = dot(shares, capacity) or 1.0, dot(prices, capacity)
+            total = dot(shares, capacity) or 1.0
+            income = dot(prices, capacity)
             level = dot(shares, flow) / total
             slope = (flow - level * capacity) * (1 + multipliers[-1]) / total
             supply = capacity * (arrays.top if income > 1 + SLACK else level)
@@ -181,7 +189,8 @@ class Decomposition:
         return profit, supply, flow - supply
 
     def _ceiling(self) -> float:
-        arrays, instance = self._arrays, self._arrays.instance
+        arrays = self._arrays
+        instance = self._arrays.instance
         most = np.minimum(arrays.capacity * arrays.unit, instance.traffic) * (1 + SLACK)
         if callable(own := instance.objective):
             return sum(
@@ -197,8 +206,11 @@ class Decomposition:
 
     def _calibrate(self, flow: Vector) -> None:
         """Judge from the splittable flow how strongly each variable answers to its price."""
-        arrays, index, rate = self._arrays, self._index, self._arrays.demands.rate
-        prices, traffic = self._first[: arrays.links], float(rate.sum()) or 1.0
+        arrays = self._arrays
+        index = self._index
+        rate = self._arrays.demands.rate
+        prices = self._first[: arrays.links]
+        traffic = float(rate.sum()) or 1.0
         leeway = LEEWAY * (dot(prices, flow) / traffic or 1 / traffic)  # for a unit of rate
         stiffness = (flow + 0.5 * flow.sum() / max(arrays.links, 1) + 1e-3 * traffic) / leeway
         own = stiffness.copy()
@@ -210,7 +222,8 @@ class Decomposition:
         if self._congestion:
             self.scale = np.append(self.scale, 1.0)
         least = CHEAP_ROUTE * traffic / max(len(rate), 1)
-        (d, side, _), (e, _) = index.uses.position.T, index.serves.position.T
+        (d, side, _) = index.uses.position.T
+        (e, _) = index.serves.position.T
         self._leeway = np.full(index.count, leeway * arrays.cost_unit)
         self._leeway[index.uses.columns] *= rate[d, side] + least
         self._leeway[index.serves.columns] *= rate[e].sum(axis=1) + least
@@ -233,7 +246,8 @@ class Decomposition:
         start, links = self._pool.paths[:2]
         crossed = np.zeros((self._arrays.demands.rate.size, self._arrays.links), np.bool_)
         for routing in routings:
-            first, hops = start[routing.ravel()], np.diff(start)[routing.ravel()]
+            first = start[routing.ravel()]
+            hops = np.diff(start)[routing.ravel()]
             places = np.arange(hops.sum()) + np.repeat(first - (np.cumsum(hops) - hops), hops)
             crossed[np.repeat(np.arange(len(hops)), hops), links[places]] = True
         return crossed.reshape(len(crossed) // 2, 2, self._arrays.links)
@@ -245,12 +259,10 @@ class PricedSearch:
     def __init__(
         self, decomposition: Decomposition, search: RuledSearch, index: TermIndex, rules: Rules
     ) -> None:
-        self._decomposition, self._search, self._index, self._rules = (
-            decomposition,
-            search,
-            index,
-            rules,
-        )
+        self._decomposition = decomposition
+        self._search = search
+        self._index = index
+        self._rules = rules
 
     def step(self, multipliers: Vector, prices: Vector, floor: float) -> bool:
         extra = self._index.on_links(self._rules.cost + prices @ self._rules.entries)

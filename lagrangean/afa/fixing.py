@@ -16,7 +16,9 @@ def usable_links(arrays: Arrays, dual: Evaluation, objective: float) -> Flags3:
 
     A solution costs at least the dual value, plus what a demand pays above its cheapest route.
     """
-    demands, prices, graph = arrays.demands, dual.multipliers, arrays.forward
+    demands = arrays.demands
+    prices = dual.multipliers
+    graph = arrays.forward
     slack = (objective + MARGIN * abs(objective) - dual.value) / arrays.cost_unit
     if arrays.objective == "congestion":
         slack *= dot(prices, arrays.capacity)

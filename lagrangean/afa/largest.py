@@ -17,7 +17,9 @@ from ...models.solver.remote import open_solver
 
 FIRST_SINGLE = 10  # connections on single paths; twice as many each time that proves too little
 MOST_NONZEROS = 150_000
-SHARE, NODES = 0.25, 2000  # of the time left for one solve; or nodes, under an iteration limit
+# of the time left for one solve; or nodes, under an iteration limit
+SHARE = 0.25
+NODES = 2000
 FIRST_REACH = 0.9  # of the gap in congestion, that a solve tries to refute
 TELLING = 0.002  # prices that prove this much more than the split flow's will guide the search
 INFEASIBLE = (
@@ -30,14 +32,19 @@ class LargestFirst:
     """Each `step()` is one solve. The search gets its prices, and the largest demands' routes."""
 
     def __init__(self, instance: AFA, run: Run, search: Search) -> None:
-        self._view, self._run, self._search = view(instance), run, search
+        self._view = view(instance)
+        self._run = run
+        self._search = search
         self._priced = instance.objective != "congestion"
         self._ends = by_rate(self._view)
-        self._single, self._reach = min(FIRST_SINGLE, len(self._ends.rate)), FIRST_REACH
+        self._single = min(FIRST_SINGLE, len(self._ends.rate))
+        self._reach = FIRST_REACH
 
     def step(self) -> bool:
         """Raise the bound or refute the instance, and say whether another step may do more."""
-        inside, run, single = self._view, self._run, self._single
+        inside = self._view
+        run = self._run
+        single = self._single
         linear = inside.objective in ("flow", "cost", "congestion", "overload")
         if not single or size(inside, self._ends, single) > MOST_NONZEROS or run.stopped:
             return False
@@ -46,7 +53,8 @@ class LargestFirst:
         if not self._priced and run.solution is not None:
             self._priced = True
             return self._price()
-        levels, timed = self._levels(), run.max_iterations is None
+        levels = self._levels()
+        timed = run.max_iterations is None
         matrix = relaxation(inside, self._ends, single, levels)
         outcome = open_solver(matrix, **({} if timed else {"mip_max_nodes": NODES})).solve(
             seconds=run.remaining * (SHARE if timed else 1.0),
@@ -73,7 +81,9 @@ class LargestFirst:
 
     def _price(self) -> bool:
         """Let all connections split, but only over links that they would not overfill alone."""
-        inside, run, links = self._view, self._run, len(self._view.network.links)
+        inside = self._view
+        run = self._run
+        links = len(self._view.network.links)
         peak = inside.link_cost(inside.flows(run.solution or {}))
         outcome = open_solver(relaxation(inside, self._ends, 0, (0.0, peak))).solve(
             seconds=run.remaining * (SHARE if run.max_iterations is None else 1.0),
@@ -89,7 +99,8 @@ class LargestFirst:
 
     def _levels(self) -> tuple[float, float]:
         """Return a bound on the peak utilisation, and the highest one to look at."""
-        inside, run = self._view, self._run
+        inside = self._view
+        run = self._run
         if inside.objective != "congestion" or run.solution is None:
             return 0.0, math.inf if inside.overloadable else 1.0
         best = inside.link_cost(inside.flows(run.solution)) * (1 - run.target_gap / 2)

@@ -33,7 +33,8 @@ class Momentum:
         best = self._best = max(self._best or evaluation, evaluation, key=lambda e: e.value)
         if self._steps < self.period:
             return self._step(evaluation, floor)
-        self._steps, rose = 0, evaluation.value > self._latest
+        self._steps = 0
+        rose = evaluation.value > self._latest
         self._latest = evaluation.value
         self.factor = min(self.factor * (self.grow if rose else self.shrink), self.most_factor)
         if evaluation.value < best.value - self.astray * abs(best.value):
@@ -43,7 +44,8 @@ class Momentum:
 
     def _begin(self, start: Evaluation) -> None:
         self._point = self._average = start.multipliers
-        self._direction, self._latest = np.zeros(len(self.scale)), start.value
+        self._direction = np.zeros(len(self.scale))
+        self._latest = start.value
 
     def _step(self, evaluation: Evaluation, floor: Vector) -> Vector:
         """Step as Nesterov does. Return the new point or, at the end of a period, the average."""

@@ -10,17 +10,23 @@ from ...data.afa.connections import REPLICA, Ends, by_rate
 from ...data.afa.view import AFAView
 from ...data.reach import distances
 
-MOST_ITEMS, MOST_NODES = 14, 3000  # the largest connections of a cut, and the search among them
+# the largest connections of a cut, and the search among them
+MOST_ITEMS = 14
+MOST_NODES = 3000
 MOST_PAIRED = 400  # links; in a larger network, cuts around two neighbours are left out
-WIDEST, WIDTHS = 200, 16  # connections whose widest paths are sought, and capacities told apart
+# connections whose widest paths are sought, and capacities told apart
+WIDEST = 200
+WIDTHS = 16
 ROUNDING = 1e-12
 
 
 def least_congestion(view: AFAView, known: float, stop: Callable[[], bool]) -> float:
     """Return a bound on the peak utilisation that is at least the `known` one."""
-    ends, network = by_rate(view), view.network
+    ends = by_rate(view)
+    network = view.network
     bound = max(known, _widest_paths(view, ends))
-    nodes, sites = np.arange(len(view.nodes)), np.isin(view.nodes, view.replicas)
+    nodes = np.arange(len(view.nodes))
+    sites = np.isin(view.nodes, view.replicas)
     pairs = {tuple(sorted(pair)) for pair in zip(network.tail, network.head, strict=True)}
     regions = [*nodes[:, None], *sorted(pairs)[: MOST_PAIRED * (len(network.links) <= MOST_PAIRED)]]
     for region in [*regions, nodes[sites]]:
@@ -34,7 +40,9 @@ def least_congestion(view: AFAView, known: float, stop: Callable[[], bool]) -> f
 
 def least_overload(view: AFAView, stop: Callable[[], bool]) -> float:
     """Return a bound on the sum of overloads. No link leaves two nodes, or enters two."""
-    ends, sites, totals = by_rate(view), np.isin(view.nodes, view.replicas), np.zeros(2)
+    ends = by_rate(view)
+    sites = np.isin(view.nodes, view.replicas)
+    totals = np.zeros(2)
     for inside in np.eye(len(view.nodes), dtype=bool):
         if stop():
             break
@@ -53,7 +61,8 @@ def _overload(loads: list[float], capacities: list[float]) -> float:
 
 def _cut(view: AFAView, ends: Ends, sites: Any, inside: Any) -> tuple[list[float], list[float]]:
     """Return the rates that must leave a set of nodes, and the capacities of the links that do."""
-    network, capacity = view.network, view.network.column("capacity")
+    network = view.network
+    capacity = view.network.column("capacity")
     starts = np.where(ends.source == REPLICA, inside[sites].all(), inside[ends.source])
     stays = np.where(ends.target == REPLICA, inside[sites].any(), inside[ends.target])
     leaving = inside[network.tail] & ~inside[network.head] & (capacity > 0)
@@ -74,12 +83,17 @@ def _packed(
         return known
     spread = cost([sum(rates) * c / sum(capacities) for c in capacities], capacities)
     known = max(known, spread)
-    loads, best, nodes = [0.0] * len(capacities), math.inf, 0
+    loads = [0.0] * len(capacities)
+    best = math.inf
+    nodes = 0
 
     def placings(rate: float) -> Iterator[tuple[float, float, int]]:
         for a in {(loads[a], c): a for a, c in enumerate(capacities)}.values():
-            before, loads[a] = loads[a], loads[a] + rate
-            value, use, loads[a] = cost(loads, capacities), loads[a] / capacities[a], before
+            before = loads[a]
+            loads[a] = loads[a] + rate
+            value = cost(loads, capacities)
+            use = loads[a] / capacities[a]
+            loads[a] = before
             yield value, use, a
 
     def search(left: list[float]) -> None:
@@ -91,13 +105,15 @@ def _packed(
             if len(left) == 1:
                 best = value
             else:
-                before, loads[a] = loads[a], loads[a] + left[0]
+                before = loads[a]
+                loads[a] = loads[a] + left[0]
                 search(left[1:])
                 loads[a] = before
 
     count = min(len(rates), MOST_ITEMS)
     while count:
-        best, nodes = math.inf, 0
+        best = math.inf
+        nodes = 0
         search(rates[:count])
         if nodes <= MOST_NODES:
             return max(known, best)
@@ -107,8 +123,11 @@ def _packed(
 
 def _widest_paths(view: AFAView, ends: Ends) -> float:
     """A connection with no path of links above some capacity crosses one that has no more."""
-    network, capacity, bound = view.network, view.network.column("capacity"), 0.0
-    sizes, sites = np.unique(capacity[capacity > 0]), np.isin(view.nodes, view.replicas)
+    network = view.network
+    capacity = view.network.column("capacity")
+    bound = 0.0
+    sizes = np.unique(capacity[capacity > 0])
+    sites = np.isin(view.nodes, view.replicas)
     _, source, target, rate = (column[:WIDEST] for column in ends)
     roots, row = np.unique(np.append(source, np.flatnonzero(sites)), return_inverse=True)
     for most in sizes[:: -max(1, len(sizes) // WIDTHS)].tolist() if len(rate) else ():

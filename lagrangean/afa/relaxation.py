@@ -24,18 +24,23 @@ class LinkPrices:
     """
 
     def __init__(self, pool: Pool, router: Router, run: Run) -> None:
-        self._pool, self._arrays, self._router, self._run = pool, pool.arrays, router, run
+        self._pool = pool
+        self._arrays = pool.arrays
+        self._router = router
+        self._run = run
         self.floor = np.where(pool.arrays.open, 0.0, costs.CLOSED)
         self.routing: Ints2 = np.zeros((0, 2), np.int64)
 
     def evaluate(self, multipliers: Vector) -> Evaluation | None:
         """Return the dual function; None if the run stopped or the prices prove infeasibility."""
-        arrays, fee = self._arrays, self._pool.paths.fee
+        arrays = self._arrays
+        fee = self._pool.paths.fee
         if fee and arrays.objective == "congestion":  # only then are prices and fees in one unit
             multipliers = multipliers / (dot(multipliers, arrays.capacity) or 1.0)
         if (found := self._router.cheapest(multipliers)) is None:
             return None
-        self.routing, paid = found[0], found[1] * (1 - ROUNDING)
+        self.routing = found[0]
+        paid = found[1] * (1 - ROUNDING)
         income = dot(multipliers, arrays.limit)
         if (for_links := paid - fee * len(self.routing)) > income * (1 + MARGIN):
             self._run.prove_infeasible(self._reason(multipliers, for_links, income))
@@ -45,7 +50,8 @@ class LinkPrices:
 
     def dual_function(self, multipliers: Vector, paid: float) -> Evaluation:
         """Add the links' subproblems to what `routing` has `paid`."""
-        arrays, flow = self._arrays, self._pool.flows(self.routing)
+        arrays = self._arrays
+        flow = self._pool.flows(self.routing)
         if arrays.objective == "congestion":
             income = dot(multipliers, arrays.capacity)
             value = paid / income if income else 0.0
@@ -69,7 +75,8 @@ class LinkPrices:
             return "a demand has no route"
         flow = self._pool.flows(self.routing)
         if flow[~arrays.open].any():
-            weight, fault = flow * ~arrays.open, "a demand must cross a link without capacity"
+            weight = flow * ~arrays.open
+            fault = "a demand must cross a link without capacity"
         else:
             weight = prices * arrays.capacity
             fault = "the links cannot carry the demands, even split over many paths: "
@@ -82,7 +89,8 @@ class LinkPrices:
 
 def given_prices(pool: Pool, run: Run) -> Vector | None:
     """Return the run's starting multipliers in the units of `Arrays`, if they are usable."""
-    arrays, scale = pool.arrays, pool.arrays.unit / pool.arrays.cost_unit
+    arrays = pool.arrays
+    scale = pool.arrays.unit / pool.arrays.cost_unit
     try:
         prices = np.array(run.multipliers.get("links"), np.float64) * scale
     except (TypeError, ValueError):

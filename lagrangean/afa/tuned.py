@@ -29,7 +29,9 @@ PACK_AFTER = 6  # slices of the search with no plan, before packing tries to sho
 DUAL_PATIENCE = 300  # iterations without a better bound, after which the dual has converged
 # Settling the prices after the run may take this many rounds and this much work, and beyond those
 # this share of the rounds that the run itself took.
-SETTLING_ROUNDS, SETTLING_WORK, SETTLING_SHARE = 300, 3 * DUAL_WORK, 0.2
+SETTLING_ROUNDS = 300
+SETTLING_WORK = 3 * DUAL_WORK
+SETTLING_SHARE = 0.2
 
 
 class Tuned(LinkPrices):
@@ -45,7 +47,10 @@ class Tuned(LinkPrices):
         self.split = SplitFlow(self.pool, given_prices(self.pool, run))
         self.search = Search(self.pool, router, self.split, run)
         self.dual = DualLoop(self, self._next_prices, self.split.prices, run)
-        self._bound, self._last_rise, self._searches, self._packed = 0.0, 0, 0, False
+        self._bound = 0.0
+        self._last_rise = 0
+        self._searches = 0
+        self._packed = False
         work = router.work + DEMAND_WORK * len(instance.demands) + 1
         self._rounds = min(max(DUAL_WORK // work, ROUNDS[0]), ROUNDS[1])
         self._settling_rounds = min(SETTLING_WORK // work, SETTLING_ROUNDS)
@@ -62,7 +67,8 @@ class Tuned(LinkPrices):
         for _ in range(self._rounds):
             if not (self._dual_matters() and self.dual.step()):
                 break
-        run, searching = self._run, self.split.rounds >= self._first_rounds or self.dual.converged
+        run = self._run
+        searching = self.split.rounds >= self._first_rounds or self.dual.converged
         if self.dual.best is not None:
             run.multipliers = {"links": self.published(self.dual.best.multipliers)}
         if run.stopped or not self.split.rounds:
@@ -74,7 +80,8 @@ class Tuned(LinkPrices):
 
     def close(self) -> None:
         """Leave the best multipliers with the run, and the prices if they settle in a moment."""
-        run, arrays = self._run, self._arrays
+        run = self._run
+        arrays = self._arrays
         if self.dual.best is not None:
             run.multipliers = run.multipliers | {
                 "links": self.published(self.dual.best.multipliers)
@@ -102,7 +109,8 @@ class Tuned(LinkPrices):
 
     def _pack(self) -> None:
         """Bound the objective by packing, once; or, if no plan has turned up, try to refute one."""
-        run, inside = self._run, view(self._arrays.instance)
+        run = self._run
+        inside = view(self._arrays.instance)
         self._searches += 1
         stuck = run.solution is None and self._searches > PACK_AFTER
         if self._packed or not (stuck or self._arrays.measure != SUM):
@@ -123,9 +131,11 @@ class Tuned(LinkPrices):
 
     def _next_prices(self, evaluation: Evaluation, upper: float, floor: Vector) -> Vector | None:
         """The step rule: the marginal costs of a better splittable flow."""
-        split, value = self.split, evaluation.value / self._arrays.cost_unit
+        split = self.split
+        value = evaluation.value / self._arrays.cost_unit
         if value > self._bound * (1 + 1e-8):
-            self._bound, self._last_rise = value, split.rounds
+            self._bound = value
+            self._last_rise = split.rounds
         if split.rounds - self._last_rise > DUAL_PATIENCE or not self._arrays.open.any():
             return None
         if (settled := advance(self._arrays, split, evaluation, self.routing)) is not None:

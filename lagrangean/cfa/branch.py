@@ -11,7 +11,9 @@ from ..loop import DualLoop, Evaluation, Relaxation, Vector
 from ..volume import Volume
 
 STEPS = 80  # dual iterations for one box
-FACTOR, MOST_WEIGHT = 0.03, 0.2  # a box starts near its optimum: short steps, a short memory
+# a box starts near its optimum: short steps, a short memory
+FACTOR = 0.03
+MOST_WEIGHT = 0.2
 NEGLIGIBLE = 1e-7  # of the bound: a link whose cost varies less needs no split
 PROGRESS = 0.02  # of the gap must close whenever the number of splits doubles
 FIRST_REVIEW = 8  # splits
@@ -51,20 +53,26 @@ class Branching:
     """Best first: the bound for the whole instance is that of the lowest box."""
 
     def __init__(self, relaxation: Restrictable, root: Evaluation, price: Floats, run: Run):
-        self._relaxation, self._price, self._run = relaxation, price, run
+        self._relaxation = relaxation
+        self._price = price
+        self._run = run
         self._made = self._splits = 0
-        self._review, self._reviewed, self._fruitless = FIRST_REVIEW, root.value, 0
+        self._review = FIRST_REVIEW
+        self._reviewed = root.value
+        self._fruitless = 0
         ranges = np.zeros(len(price)), np.full(len(price), np.inf)
         self._boxes = [self._box(root.value, *ranges, root.multipliers)]
 
     def step(self) -> bool:
         """Split the lowest box, and say whether there is more to do."""
-        run, boxes = self._run, self._boxes
+        run = self._run
+        boxes = self._boxes
         full = len(boxes) * self._relaxation.floor.nbytes > MOST_BYTES
         if full or self._fruitless == 2 or not boxes or boxes[0].link < 0 or run.stopped:
             return False
         box = heapq.heappop(boxes)
-        slower, faster = box.least_wait.copy(), box.most_wait.copy()
+        slower = box.least_wait.copy()
+        faster = box.most_wait.copy()
         slower[box.link] = faster[box.link] = box.wait
         for least, most in ((slower, box.most_wait), (box.least_wait, faster)):
             if self._relaxation.restrict(least, most):
@@ -74,7 +82,8 @@ class Branching:
         self._splits += 1
         if self._splits == self._review:
             slow = run.bound - self._reviewed < PROGRESS * (run.objective - run.bound)
-            self._review, self._reviewed = 2 * self._review, run.bound
+            self._review = 2 * self._review
+            self._reviewed = run.bound
             self._fruitless = self._fruitless + 1 if slow else 0
         return True
 

@@ -46,18 +46,21 @@ class ChargedRelaxation(LinkRelaxation):
         self, instance: CFA, search: Search, index: ColumnIndex, spare: float, run: Run
     ) -> None:
         super().__init__(instance, search, spare, run, index.touched)
-        arrays, links, tariffs = self._arrays, self._links, view(instance).shares
-        self._index, self._plain, self._boxes = index, links, list[Region]()
+        arrays = self._arrays
+        links = self._links
+        tariffs = view(instance).shares
+        self._index = index
+        self._plain = links
+        self._boxes = list[Region]()
         self.ruled_out: Flags2 | None = None
         self.average = np.zeros(links.allowance.shape)  # [link, priced demand]
-        self.priced, self.extra = self._priced, 0.0
+        self.priced = self._priced
+        self.extra = 0.0
         place = np.full(len(arrays.rate), -1)
         place[self.priced] = np.arange(len(self.priced))
         inside = place[index.demand] >= 0
-        self._uses, self._cells = (
-            index.uses[inside],
-            (index.link * len(self.priced) + place[index.demand])[inside],
-        )
+        self._uses = index.uses[inside]
+        self._cells = (index.link * len(self.priced) + place[index.demand])[inside]
         routed = arrays.source != arrays.target
         self._loose, self._idle = (
             index.uses[~inside & (routed[index.demand] == is_routed)] for is_routed in (True, False)
@@ -71,7 +74,8 @@ class ChargedRelaxation(LinkRelaxation):
             len(instance.nodes) / arrays.limit[routed].min(initial=np.inf),
         )
         self._discount = np.zeros(self.average.shape)
-        self._flows, self._capacities = index.flow.nonzero(), index.capacity.nonzero()
+        self._flows = index.flow.nonzero()
+        self._capacities = index.capacity.nonzero()
 
         self._installed = np.array([tariff.installed for tariff in tariffs], dtype=float)
         self._stepped = np.isinf(links.unit_price)
@@ -90,7 +94,10 @@ class ChargedRelaxation(LinkRelaxation):
 
     def charged_within(self, box: Region, multipliers: Vector, cost: Vector) -> Priced:
         """The same within a region. Until the next call, that is `evaluate` plus `extra`."""
-        choice, plain, lower, upper = self._choice, self._plain, box.lower, box.upper
+        choice = self._choice
+        plain = self._plain
+        lower = box.lower
+        upper = box.upper
         values = np.zeros(len(cost))
         if box.allowance is None:
             return Priced(np.inf, np.zeros(len(multipliers)), values)
@@ -131,11 +138,14 @@ class ChargedRelaxation(LinkRelaxation):
         )
         if len(self._others) and (len(self._flows[0]) or len(self._capacities[0])):
             more, carried = self._unpriced(on_flow + self._carried * on_capacity)
-            value, flow, size = value + more, flow + carried, size + self._carried * carried
+            value = value + more
+            flow = flow + carried
+            size = size + self._carried * carried
         size = np.where(self._stepped, capacity[choice.level], np.maximum(size, self._installed))
         for by_link, (column, link) in ((flow, self._flows), (size, self._capacities)):
             values[column] = by_link[link]
-        self.extra, value = value, value + found.value
+        self.extra = value
+        value = value + found.value
         return Priced(np.inf if value > IMPOSSIBLE / 2 else value, found.subgradient, values)
 
     def _charged_levels(self, on_capacity: Floats, box: Region) -> tuple[Floats, Floats]:
@@ -143,12 +153,15 @@ class ChargedRelaxation(LinkRelaxation):
         if not self._listed:
             return self._levels.cost, self._least
         cost = self._levels.cost + (on_capacity * self._stepped)[self._link_of] * self._least
-        cost, capacity = cost + box.excluded, self._least.copy()
+        cost = cost + box.excluded
+        capacity = self._least.copy()
         for a in self._listed:
             span = slice(*self._levels.first[a : a + 2])
-            own, least = cost[span][::-1], np.minimum.accumulate(cost[span][::-1])
+            own = cost[span][::-1]
+            least = np.minimum.accumulate(cost[span][::-1])
             cheapest = np.maximum.accumulate(np.arange(len(own)) * (own == least))
-            cost[span], capacity[span] = least[::-1], capacity[span][::-1][cheapest][::-1]
+            cost[span] = least[::-1]
+            capacity[span] = capacity[span][::-1][cheapest][::-1]
         return cost, capacity
 
     def _unpriced(self, extra: Floats) -> tuple[float, Floats]:
@@ -156,16 +169,25 @@ class ChargedRelaxation(LinkRelaxation):
 
         A path has each link at most once, so a negative weight gains no more than that.
         """
-        graph, arrays, others = self._graph, self._arrays, self._others
-        weight, rate = self._carried * arrays.length + extra, arrays.rate[others]
+        graph = self._graph
+        arrays = self._arrays
+        others = self._others
+        weight = self._carried * arrays.length + extra
+        rate = arrays.rate[others]
         sources, row = np.unique(arrays.source[others], return_inverse=True)
         distance, via = trees(graph, np.maximum(weight, 0.0), sources)
-        node, last, flow = arrays.target[others], np.array(via), np.zeros(len(weight))
+        node = arrays.target[others]
+        last = np.array(via)
+        flow = np.zeros(len(weight))
         value = dot(rate, distance[row, node] - self._carried * arrays.shortest[others])
-        value, total = value + rate.sum() * np.minimum(weight, 0.0).sum(), rate.sum()
+        value = value + rate.sum() * np.minimum(weight, 0.0).sum()
+        total = rate.sum()
         while (going := last[row, node] >= 0).any():
-            link, row, rate = last[row, node][going], row[going], rate[going]
-            flow, node = flow + np.bincount(link, rate, len(flow)), graph.near[link]
+            link = last[row, node][going]
+            row = row[going]
+            rate = rate[going]
+            flow = flow + np.bincount(link, rate, len(flow))
+            node = graph.near[link]
         return value, np.where(weight < 0, total, flow)
 
     def _box(self, lower: Vector, upper: Vector) -> Region:
@@ -178,15 +200,18 @@ class ChargedRelaxation(LinkRelaxation):
 
     def region(self, lower: Vector, upper: Vector, least_wait: Floats, most_wait: Floats) -> Region:
         """Return the plans whose columns and waits lie within bounds."""
-        index, arrays = self._index, self._arrays
-        most, least = index.most(index.capacity, upper), lower @ index.capacity * (1 - LEEWAY)
+        index = self._index
+        arrays = self._arrays
+        most = index.most(index.capacity, upper)
+        least = lower @ index.capacity * (1 - LEEWAY)
         shortest = np.divide(1.0, most, out=np.zeros(len(most)), where=most > 0)
         least_wait = np.maximum(least_wait, shortest)
         outside = (self._least > most[self._link_of]) | (
             self._levels.capacity < least[self._link_of]
         )
         possible = self.restrict(least_wait, most_wait)
-        allowance, openings = self._links.allowance, index.openings(upper, self.ruled_out)
+        allowance = self._links.allowance
+        openings = index.openings(upper, self.ruled_out)
         delay = arrays.km_delay * arrays.length + least_wait
         for i, d in enumerate(self.priced.tolist()):
             if (closed := index.closed_to(d, openings)).any():

@@ -36,7 +36,8 @@ from .waits import HeldPrices
 MOST_ITERATIONS = 50  # in a slice, so that the search gets its turns on a small instance
 SEEN = 0.01  # a link that took a demand this often of late may be on its path
 # How readily a use, a flow and a capacity answer to their prices, beside a potential.
-USES_RESPONSE, FLOW_RESPONSE = 0.1, 0.1
+USES_RESPONSE = 0.1
+FLOW_RESPONSE = 0.1
 TYPICAL = 3.0  # times the mean load is about the most that a link gets
 
 
@@ -50,28 +51,36 @@ class Decomposition:
     """`lagrangean.edited.decomposition` says what each member is for."""
 
     def __init__(self, instance: CFA, families: Mapping[str, Touched], run: ManagedRun) -> None:
-        self._instance, self._run, self.ceiling = instance, run, math.inf
+        self._instance = instance
+        self._run = run
+        self.ceiling = math.inf
         # A plan and a bound without the rules give the scales, and say nothing of this model.
         plain = run.side_run(instance.evaluate, time_limit=run.remaining)
         with plain.until(lambda: run.stopped):
             search = Search(instance, plain)
-        arrays, spare = search.arrays, plain.objective - search.floor
+        arrays = search.arrays
+        spare = plain.objective - search.floor
         if not 0 < spare < math.inf:
             spare = arrays.demand_cost * max(len(arrays.rate), 1)
-        self._spare, self._index = spare, ColumnIndex(search.graph, arrays, families)
-        index, self._price = self._index, arrays.price
+        self._spare = spare
+        self._index = ColumnIndex(search.graph, arrays, families)
+        index = self._index
+        self._price = arrays.price
         self._relaxation = relaxation = ChargedRelaxation(instance, search, index, spare, plain)
-        self.floor, self.scale = relaxation.floor, relaxation.scale
+        self.floor = relaxation.floor
+        self.scale = relaxation.scale
         self.iterations = int(
             np.clip(DUAL_WORK // (relaxation.entries + ITERATION_WORK), 2, MOST_ITERATIONS)
         )
 
-        share, links = spare / max(len(relaxation.priced), 1), max(index.links, 1)
+        share = spare / max(len(relaxation.priced), 1)
+        links = max(index.links, 1)
         size = spare / (arrays.price.sum() or math.inf) or 1 / arrays.limit.max(initial=1e-9)
         on_flow, on_capacity = (
             family @ np.ones(index.links) for family in (index.flow, index.capacity)
         )
-        uses, squares = 1 - on_flow - on_capacity, float(arrays.rate @ arrays.rate) or size**2
+        uses = 1 - on_flow - on_capacity
+        squares = float(arrays.rate @ arrays.rate) or size**2
         response = USES_RESPONSE * uses + FLOW_RESPONSE * (
             squares * (1 - uses) + size**2 * on_capacity
         )
@@ -87,7 +96,8 @@ class Decomposition:
 
     @property
     def seen(self) -> Flags2 | None:
-        relaxation, shape = self._relaxation, (len(self._instance.demands), self._index.links)
+        relaxation = self._relaxation
+        shape = (len(self._instance.demands), self._index.links)
         if not relaxation.complete:
             return None
         seen = np.zeros(shape, np.bool_)

@@ -9,7 +9,9 @@ from ...heuristics.cfa.levels import Levels
 from ...heuristics.compiled import Floats, Floats2, Ints, kernel, subkernel
 
 TRIALS = 8  # prices of capacity that are tried for a link with levels
-PRICE_RISE, PRICE_FALL = 3, 4  # factors between those, until two bracket the right one
+# factors between those, until two bracket the right one
+PRICE_RISE = 3
+PRICE_FALL = 4
 NEAR = 0.01  # a price within this share of one that was tried would teach little
 IMPOSSIBLE = 1e100  # the value of a level that has none of the spare capacity asked for
 PRICE, VALUE, USED = range(3)  # the columns of the table of those trials
@@ -60,8 +62,10 @@ def new_choice(nodes: int, links: int, demands: int) -> Choice:
     """Return an empty choice."""
     delay, reduced, break_even = np.zeros((3, demands))
     candidates, order = np.zeros((2, demands), np.int64)
-    surplus, use = np.zeros((nodes, demands)), np.zeros((links, demands))
-    spare, trials = np.zeros((links, 3)), np.zeros((TRIALS, 3))
+    surplus = np.zeros((nodes, demands))
+    use = np.zeros((links, demands))
+    spare = np.zeros((links, 3))
+    trials = np.zeros((TRIALS, 3))
     workspace = reduced, candidates, break_even, order, trials
     return Choice(surplus, delay, use, spare, np.zeros(links, np.int64), *workspace)
 
@@ -74,11 +78,15 @@ def sort_down(key: Floats, order: Ints, count: int) -> None:
         gap = 3 * gap + 1
     while gap > 0:
         for i in range(gap, count):
-            moving, item, j = key[i], order[i], i
+            moving = key[i]
+            item = order[i]
+            j = i
             while j >= gap and key[j - gap] < moving:
-                key[j], order[j] = key[j - gap], order[j - gap]
+                key[j] = key[j - gap]
+                order[j] = order[j - gap]
                 j -= gap
-            key[j], order[j] = moving, item
+            key[j] = moving
+            order[j] = item
         gap //= 3
 
 
@@ -93,25 +101,38 @@ def _best_prefix(
     that answer is added to `choice`.
     """
     a, candidates, price, weight = sub
-    break_even, order, count = choice.break_even, choice.order, 0
-    least, most = links.least_wait[a], links.most_wait[a]
+    break_even = choice.break_even
+    order = choice.order
+    count = 0
+    least = links.least_wait[a]
+    most = links.most_wait[a]
     for d in candidates:
         gain = choice.reduced[d] + capacity_price * links.rate[d]
         if gain + price[d] * least < 0:
             break_even[count] = min(links.allowance[a, d], -gain / price[d], most)
-            order[count], count = d, count + 1
+            order[count] = d
+            count = count + 1
     sort_down(break_even, order, count)
-    best, taken, chosen_wait, chosen_flow = capacity_price / most, 0, most, 0.0
-    gain, wait_price, flow = 0.0, 0.0, 0.0
+    best = capacity_price / most
+    taken = 0
+    chosen_wait = most
+    chosen_flow = 0.0
+    gain = 0.0
+    wait_price = 0.0
+    flow = 0.0
     for i in range(count):
         d = order[i]
-        gain, flow = gain + choice.reduced[d], flow + links.rate[d]
+        gain = gain + choice.reduced[d]
+        flow = flow + links.rate[d]
         wait_price += price[d]
         wait = min(max(best_wait(capacity_price, wait_price), least), break_even[i])
         bought = capacity_price * (flow + 1 / wait) if capacity_price > 0 else 0.0
         cost = gain + wait_price * wait + bought
         if cost < best:
-            best, taken, chosen_wait, chosen_flow = cost, i + 1, wait, flow
+            best = cost
+            taken = i + 1
+            chosen_wait = wait
+            chosen_flow = flow
     spare = 1 / chosen_wait if capacity_price > 0 else 0.0
     if share > 0:
         for power in range(3):
@@ -127,9 +148,12 @@ def _best_prefix(
 @subkernel
 def _cheapest_level(links: Links, a: int, trials: Floats2, floor: float) -> tuple[int, float]:
     """Each trial bounds each level: its cost, plus the trial's value less the capacity's price."""
-    levels, best, least = links.levels, links.levels.first[a], np.inf
+    levels = links.levels
+    best = links.levels.first[a]
+    least = np.inf
     for level in range(levels.first[a], levels.first[a + 1]):
-        capacity, value = levels.capacity[level], floor
+        capacity = levels.capacity[level]
+        value = floor
         if levels.cost[level] + floor >= least:
             break
         if capacity == 0 and links.unit_price[a] == np.inf:  # nobody can pass
@@ -137,24 +161,34 @@ def _cheapest_level(links: Links, a: int, trials: Floats2, floor: float) -> tupl
         for k in range(len(trials)):
             value = max(value, trials[k, VALUE] - trials[k, PRICE] * capacity)
         if levels.cost[level] + value < least:
-            best, least = level, levels.cost[level] + value
+            best = level
+            least = levels.cost[level] + value
     return best, least
 
 
 @subkernel
 def _with_levels(links: Links, sub: Subproblem, choice: Choice) -> float:
     """Bound a link whose capacity comes in levels, by seeking the price that fills the best one."""
-    a, trials, floor = sub.link, choice.trials, 0.0
+    a = sub.link
+    trials = choice.trials
+    floor = 0.0
     capacity_price = min(links.first_price[a], links.unit_price[a])
     for d in sub.candidates:
         floor += choice.reduced[d]
-    over, under, capacity, least = -1, -1, 0.0, floor
+    over = -1
+    under = -1
+    capacity = 0.0
+    least = floor
     for count in range(1, TRIALS + 1):
         value, used = _best_prefix(links, sub, capacity_price, 0.0, choice)
         trial = trials[count - 1]
-        trial[PRICE], trial[VALUE], trial[USED] = capacity_price, value, used
+        trial[PRICE] = capacity_price
+        trial[VALUE] = value
+        trial[USED] = used
         level, least = _cheapest_level(links, a, trials[:count], floor)
-        over, under, capacity = -1, -1, links.levels.capacity[level]
+        over = -1
+        under = -1
+        capacity = links.levels.capacity[level]
         choice.level[a] = level
         if capacity == 0:
             choice.spare[a, 0] += sub.weight
@@ -191,13 +225,18 @@ def choose(
     links: Links, some: Ints, potential: Floats2, price: Floats, weight: float, choice: Choice
 ) -> float:
     """Solve the subproblems of `some` links into `choice`, and return their total value."""
-    reduced, candidates, total = choice.reduced, choice.candidates, 0.0
+    reduced = choice.reduced
+    candidates = choice.candidates
+    total = 0.0
     choice.delay.fill(0.0)
     choice.surplus.fill(0.0)
     for a in some:
-        behind, ahead = potential[links.tail[a]], potential[links.head[a]]
-        delay, allowance = links.km_delay * links.length[a], links.allowance[a]
-        least, count = links.least_wait[a], 0
+        behind = potential[links.tail[a]]
+        ahead = potential[links.head[a]]
+        delay = links.km_delay * links.length[a]
+        allowance = links.allowance[a]
+        least = links.least_wait[a]
+        count = 0
         plain = links.unit_price[a] < np.inf and links.levels.capacity[links.levels.first[a]] == 0
         capacity_price = links.unit_price[a] if plain or links.unit_price[a] == 0 else 0.0
         for d in range(len(price)):

@@ -29,7 +29,9 @@ class _Relaxation:
     """The multipliers are alpha[demand, link], then beta[demand]: equation 20."""
 
     def __init__(self, instance: CFA, run: Run, sizer: Sizer) -> None:
-        self._instance, self._run, self._sizer = instance, run, sizer
+        self._instance = instance
+        self._run = run
+        self._sizer = sizer
         self._graph, self._arrays, shortest = to_arrays(instance)
         arrays = self._arrays
         self._shape = len(arrays.rate), len(arrays.length)
@@ -40,8 +42,12 @@ class _Relaxation:
 
     def evaluate(self, multipliers: Vector) -> Evaluation:
         """The value is the paper's figure, which is no bound. The valid part of it is proven."""
-        arrays, k1, k2 = self._arrays, self._instance.k1, self._instance.k2
-        (demands, links), length, most = self._shape, arrays.length, arrays.limit[:, None]
+        arrays = self._arrays
+        k1 = self._instance.k1
+        k2 = self._instance.k2
+        (demands, links) = self._shape
+        length = arrays.length
+        most = arrays.limit[:, None]
         beta = multipliers[demands * links :]
         plain = np.outer(arrays.rate + k2 * beta, length)
         alpha = multipliers[: demands * links].reshape(self._shape)
@@ -51,9 +57,11 @@ class _Relaxation:
         valid = float((cost * uses).sum()) - dot(beta, arrays.limit) * k1 * (1 + SLACK)
         self._run.prove(valid * (1 - 1e-12))
 
-        price, each = alpha + k1 * beta[:, None], np.arange(links)
+        price = alpha + k1 * beta[:, None]
+        each = np.arange(links)
         user = np.argmin(np.where(most > 0, price, np.inf), axis=0)
-        least, longest = price[user, each], arrays.limit[user]
+        least = price[user, each]
+        longest = arrays.limit[user]
         with np.errstate(divide="ignore", invalid="ignore"):
             wait = np.fmin(np.sqrt(length / least), longest)  # equation 24
             spare = np.where(wait > 0, length / wait + least * wait, 0.0)
@@ -66,9 +74,12 @@ class _Relaxation:
 
     def _route(self, cost: Floats2) -> Floats2:
         """Subproblem L1: set the paths, and return which links each demand uses."""
-        graph, arrays, uses = self._graph, self._arrays, np.zeros(self._shape)
+        graph = self._graph
+        arrays = self._arrays
+        uses = np.zeros(self._shape)
         nodes = len(graph.first) - 1
-        path, goal = np.zeros((len(uses), nodes + 1), np.int64), np.zeros(nodes, np.bool_)
+        path = np.zeros((len(uses), nodes + 1), np.int64)
+        goal = np.zeros(nodes, np.bool_)
         _shortest(graph, arrays, cost, goal, new_tree(graph), path)
         demand, hop = np.nonzero(np.arange(nodes) < path[:, -1:])
         uses[demand, path[demand, hop]] = 1.0

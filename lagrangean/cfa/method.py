@@ -14,7 +14,8 @@ if TYPE_CHECKING:
 
 # Of the time, where the search for loading does not know every rule: before they are priced, or
 # before the whole model is tried.
-FIRST_SHARE, LAST_SHARE = 0.4, 0.7
+FIRST_SHARE = 0.4
+LAST_SHARE = 0.7
 
 
 def load_kernels(instance: CFA) -> None:
@@ -30,7 +31,9 @@ class Tuned:
 
     def __init__(self, instance: CFA, run: ManagedRun) -> None:
         queueing, loading = choice.searches(instance)
-        self._run, self._loading, methods = run, None, list[Any]()
+        self._run = run
+        self._loading = None
+        methods = list[Any]()
         if queueing:
             from .tuned import Tuned as Queueing
 
@@ -54,9 +57,11 @@ class Tuned:
 
     def step(self) -> bool:
         """Give a turn to the method that has had least, and say whether there is more to do."""
-        run, spent = self._run, self._spent
+        run = self._run
+        spent = self._spent
         if spent:
-            method, began = min(spent, key=spent.__getitem__), run.seconds
+            method = min(spent, key=spent.__getitem__)
+            began = run.seconds
             working = method.step()
             spent[method] += run.seconds - began if run.max_iterations is None else 1
             if not working:
@@ -94,7 +99,8 @@ def _load_under_edits(edits: "Edits", run: ManagedRun, priced: bool) -> bool:
     known = on_purchases_alone(edits)
     more = priced and (choice.searches(instance).queueing or not known)
     share = FIRST_SHARE if more else LAST_SHARE
-    end, most = run.seconds + share * run.remaining, run.max_iterations
+    end = run.seconds + share * run.remaining
+    most = run.max_iterations
 
     def over() -> bool:
         late = run.seconds > end if most is None else run.iteration > share * most

@@ -53,15 +53,22 @@ class LinkRelaxation:
 
         If only some demands can be priced, the `wanted` ones come first.
         """
-        graph, arrays, tariffs = search.graph, search.arrays, view(instance).shares
-        self._graph, self._arrays, self._run = graph, arrays, run
-        nodes, links = len(graph.first) - 1, len(graph.link)
+        graph = search.graph
+        arrays = search.arrays
+        tariffs = view(instance).shares
+        self._graph = graph
+        self._arrays = arrays
+        self._run = run
+        nodes = len(graph.first) - 1
+        links = len(graph.link)
         self._backward = new_graph(nodes, graph.far, graph.near)
         most = int(np.clip(PER_LINK * links, *np.divide(ENTRIES, max(nodes, links, 1)))) or 1
         self._priced = priced = _hardest(arrays, search.shortest, most, wanted)
         self.entries = len(priced) * links
-        source, target = arrays.source[priced], arrays.target[priced]
-        rate, shortest = arrays.rate[priced], arrays.shortest[priced]
+        source = arrays.source[priced]
+        target = arrays.target[priced]
+        rate = arrays.rate[priced]
+        shortest = arrays.shortest[priced]
         limit = arrays.limit[priced] * (1 + ROUNDING)
         self._constant = 0.0  # with levels, unpriced demands may ride on what is bought anyway
         if view(instance).as_published:
@@ -86,7 +93,8 @@ class LinkRelaxation:
         drift = km * (arrays.km_delay + budget / np.where(shortest, shortest, np.inf))
         drift *= limit < NO_LIMIT
         self._demands = _Demands(source, target, limit, np.ascontiguousarray(carried * rate), drift)
-        self._potential, share = np.empty(km.shape), spare / max(len(priced), 1)
+        self._potential = np.empty(km.shape)
+        share = spare / max(len(priced), 1)
         self.floor = np.repeat([-np.inf, 0.0], [km.size, len(priced)])
         self.scale = np.concatenate([np.full(km.size, share), PRICE_SCALE * share / budget**2])
 
@@ -94,11 +102,14 @@ class LinkRelaxation:
         network = graph.near, graph.far, arrays.length, arrays.km_delay, rate
         pricing = discount, bound_levels(instance), unit_price, first_price
         self._restricted_links = partial(Links, *network, *pricing)
-        tail, head = graph.near[:, None], graph.far[:, None]
+        tail = graph.near[:, None]
+        head = graph.far[:, None]
         self._useful = (tail != head) & (head != source) & (tail != target)
         halves = 2 if self.entries >= SHARED_ENTRIES else 1
         self._choice, *others = (new_choice(nodes, links, len(priced)) for _ in range(halves))
-        use, spares, level = self._choice.use, self._choice.spare, self._choice.level
+        use = self._choice.use
+        spares = self._choice.spare
+        level = self._choice.level
         others = [c._replace(use=use, spare=spares, level=level) for c in others]
         shares = np.array_split(np.arange(links), halves)
         self._parts = list(zip(shares, [self._choice, *others], strict=True))
@@ -106,7 +117,8 @@ class LinkRelaxation:
 
     def restrict(self, least_wait: Floats, most_wait: Floats) -> bool:
         """Hold each link's wait to a range, and say whether each demand still has a path."""
-        graph, (source, target, limit, _, _) = self._graph, self._demands
+        graph = self._graph
+        (source, target, limit, _, _) = self._demands
         delay = self._arrays.km_delay * self._arrays.length
         sources, row = np.unique(source, return_inverse=True)
         targets, column = np.unique(target, return_inverse=True)
@@ -123,7 +135,8 @@ class LinkRelaxation:
 
     def evaluate(self, multipliers: Vector) -> Evaluation:
         """Solve the links' subproblems. Under a restriction the value is no bound for the whole."""
-        choice, potential = self._choice, self._potential
+        choice = self._choice
+        potential = self._potential
         price = np.abs(multipliers[potential.size :])  # -0.0 would turn a quotient's sign
         _potentials(multipliers, self._demands, price, potential)
         self._evaluations += 1
@@ -132,7 +145,8 @@ class LinkRelaxation:
             value = choose(self._links, self._parts[0][0], *given, choice)
         else:
             values = self._run.map(lambda p: choose(self._links, p[0], *given, p[1]), self._parts)
-            value, other = sum(values), self._parts[1][1]
+            value = sum(values)
+            other = self._parts[1][1]
             np.add(choice.surplus, other.surplus, out=choice.surplus)
             np.add(choice.delay, other.delay, out=choice.delay)
         slope = np.empty(len(multipliers))
@@ -164,10 +178,14 @@ class LinkRelaxation:
 
     def paths(self, others: list[list[int]]) -> list[list[int]]:
         """Route each priced demand over the links that took it most; the rest as in `others`."""
-        graph, paths = self._graph, list(others)
-        use, source, target = self._use(), self._demands.source, self._demands.target
+        graph = self._graph
+        paths = list(others)
+        use = self._use()
+        source = self._demands.source
+        target = self._demands.target
         weights = -np.log((use + 1) / (use.max(axis=0, initial=0) * USE_MARGIN + 2)).T.copy()
-        tree, path = new_tree(graph), np.empty(len(graph.first), np.int64)
+        tree = new_tree(graph)
+        path = np.empty(len(graph.first), np.int64)
         for i, d in enumerate(self._priced):
             grow(graph, weights[i], source[i], np.zeros(0, np.bool_), 0, tree)
             paths[d] = path[: trace(graph, tree.via, target[i], path)][::-1].tolist()
@@ -183,9 +201,11 @@ def _hardest(arrays: Arrays, paths: Paths, most: int, wanted: Ints | None) -> In
     One with neither traffic nor a limit asks nothing. It may cross an unbuilt link, which the
     links' subproblems let no priced demand do.
     """
-    km, crossed = arrays.shortest, crossings(paths, len(arrays.length))
+    km = arrays.shortest
+    crossed = crossings(paths, len(arrays.length))
     ease = (arrays.limit - arrays.km_delay * km) / np.maximum(km, np.finfo(float).eps)
-    link, owner = crossed.indices, np.repeat(np.arange(len(km)), np.diff(crossed.indptr))
+    link = crossed.indices
+    owner = np.repeat(np.arange(len(km)), np.diff(crossed.indptr))
     order = np.lexsort((ease[owner], link))
     rank = np.full(len(km), np.inf)
     np.minimum.at(
@@ -200,7 +220,8 @@ def _hardest(arrays: Arrays, paths: Paths, most: int, wanted: Ints | None) -> In
 
 @kernel
 def _potentials(offset: Floats, demands: _Demands, price: Floats, potential: Floats2) -> None:
-    carrying, drift = demands.carrying, demands.drift
+    carrying = demands.carrying
+    drift = demands.drift
     for v in range(len(potential)):
         for d in range(len(price)):
             potential[v, d] = offset[v * len(price) + d] + carrying[v, d] + drift[v, d] * price[d]
@@ -212,7 +233,9 @@ def _right_hand_sides(
 ) -> float:
     """Return what the right-hand sides add to the dual function, and write its slope."""
     source, target, limit, _, drift = demands
-    total, surplus, excess = 0.0, choice.surplus, slope[potential.size :]
+    total = 0.0
+    surplus = choice.surplus
+    excess = slope[potential.size :]
     for d in range(len(price)):
         total += potential[target[d], d] - potential[source[d], d] - price[d] * limit[d]
         surplus[source[d], d] -= 1

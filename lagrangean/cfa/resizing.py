@@ -49,8 +49,10 @@ class Resizing:
     def __init__(
         self, instance: CFA, arrays: Arrays, paths: Paths, flow: Floats, rules: CapacityRules
     ) -> None:
-        self._flow, self._rules = flow, rules
-        self._tariffs, self._top = view(instance).shares, view(instance).most_capacity
+        self._flow = flow
+        self._rules = rules
+        self._tariffs = view(instance).shares
+        self._top = view(instance).most_capacity
         circuits = view(instance).circuits
         self._routes = shortest_routes(view(instance), paths)
         self._leader = circuits.first[circuits.of]
@@ -86,7 +88,9 @@ class Resizing:
 
     def _ends(self, guess: Floats, step: float) -> Floats2:
         """Return the spare capacities at which each used link's chords end."""
-        used, least, flow = self._used, self._least[:, None], self._flow
+        used = self._used
+        least = self._least[:, None]
+        flow = self._flow
         fine = (guess - flow)[used, None] * (1 + step) ** FINE
         for i, a in enumerate(used.tolist()):
             if self._stepped[a]:
@@ -94,7 +98,8 @@ class Resizing:
                 places = np.searchsorted(spare, guess[a] - flow[a]) + FINE
                 fine[i] = spare.take(places, mode="clip")
         # An answer often lies where a link's own row or its installed capacity puts it.
-        entries, most = sparse.coo_array(self._rules.entries), np.full(len(flow), np.inf)
+        entries = sparse.coo_array(self._rules.entries)
+        most = np.full(len(flow), np.inf)
         alone = (np.bincount(entries.row)[entries.row] == 1) & (entries.data > 0)
         np.minimum.at(
             most, entries.col[alone], (self._rules.limit[entries.row] / entries.data)[alone]
@@ -104,16 +109,21 @@ class Resizing:
         return np.sort(np.clip(ends, least, least * COARSE[-1]))
 
     def _matrix(self, ends: Floats2) -> Matrix:
-        links, used, rules, count = len(self._flow), self._used, self._rules, len(self._modules)
+        links = len(self._flow)
+        used = self._used
+        rules = self._rules
+        count = len(self._modules)
         owner, chord = np.nonzero(np.diff(ends) > 0)
-        start, end = ends[owner, chord], ends[owner, chord + 1]
+        start = ends[owner, chord]
+        end = ends[owner, chord + 1]
         along = sparse.csr_array(
             (np.ones(len(owner)), (owner, np.arange(len(owner)))), (len(used), len(owner))
         )
         link = np.array([a for a, _ in self._modules], dtype=np.int64)
         size, price = np.array([(m.capacity, m.price) for _, m in self._modules]).reshape(-1, 2).T
         bought = sparse.csr_array((size, (link, np.arange(count))), (links, count))
-        each, stepped = sparse.eye_array(links, format="csr"), np.flatnonzero(self._stepped)
+        each = sparse.eye_array(links, format="csr")
+        stepped = np.flatnonzero(self._stepped)
         twins = np.flatnonzero(self._leader != np.arange(links))
         equal = np.append(self._installed[stepped], np.zeros(len(twins)))
         blocks = [
@@ -124,9 +134,12 @@ class Resizing:
             [None, None, self._crossings, None],
             [rules.entries, None, None, None],
         ]
-        free, limits = np.full(len(used), np.inf), np.append(self._budget, rules.limit)
-        installed, per = self._installed, np.array([t.per for t in self._tariffs], dtype=float)
-        needed, none = self._flow[used] + self._least, np.zeros(len(used) + len(owner))
+        free = np.full(len(used), np.inf)
+        limits = np.append(self._budget, rules.limit)
+        installed = self._installed
+        per = np.array([t.per for t in self._tariffs], dtype=float)
+        needed = self._flow[used] + self._least
+        none = np.zeros(len(used) + len(owner))
         typical = np.full(links, needed.sum() / (len(used) or 1) or self._floor.max() or 1.0)
         return Matrix(
             cost=np.concatenate([per * ~self._stepped + rules.cost, per[link] * price, none]),

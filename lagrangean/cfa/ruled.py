@@ -28,7 +28,9 @@ from .resizing import CapacityRules, Resizing
 
 STEP_WORK = ROUND_WORK // 4  # of each annealer, in a step
 DOUBT = 0.02  # of a plan's cost: how far a record may be off while sizing has rows to meet
-STIFFEN, MOST_STIFFENINGS = 1.5, 12  # for the elastic rows, after a routing that no sizing mends
+# for the elastic rows, after a routing that no sizing mends
+STIFFEN = 1.5
+MOST_STIFFENINGS = 12
 
 
 class RuledSearch(Search):
@@ -43,7 +45,9 @@ class RuledSearch(Search):
         spare: float,
         run: Run,
     ) -> None:
-        self._index, self._relaxation, self._spare = index, relaxation, spare
+        self._index = index
+        self._relaxation = relaxation
+        self._spare = spare
         rules = self._rules = _with_held(rules)
         self._upper = index.upper(rules)
         self._openings = index.openings(self._upper, relaxation.ruled_out)
@@ -73,7 +77,8 @@ class RuledSearch(Search):
 
     def _first_paths(self, shortest: list[list[int]]) -> list[list[int]]:
         """Take each demand's shortest path over the links that are open to it, if it has one."""
-        arrays, paths = self.arrays, list(shortest)
+        arrays = self.arrays
+        paths = list(shortest)
         unbuilt = view(self._instance).closed
         for d, path in enumerate(shortest):
             if (closed := self._index.closed_to(d, self._openings))[path].any():
@@ -86,7 +91,8 @@ class RuledSearch(Search):
         return paths
 
     def _completed(self, paths: Sequence[Sequence[int] | None]) -> Paths:
-        index, openings = self._index, self._openings
+        index = self._index
+        openings = self._openings
         return super()._completed(
             [
                 None if not path or index.closed_to(d, openings)[list(path)].any() else path
@@ -95,7 +101,8 @@ class RuledSearch(Search):
         )
 
     def _new_annealers(self, states: list[State]) -> list[Annealer]:
-        index, given = self._index, (self._rules, self._openings, self._spare, self._has_levels)
+        index = self._index
+        given = (self._rules, self._openings, self._spare, self._has_levels)
         self._terms = [new_terms(self.arrays, index, *given) for _ in states]
         pairs = zip(states, self._terms, strict=True)
         # solve() has compiled the one that is needed, off the clock.
@@ -105,7 +112,8 @@ class RuledSearch(Search):
             return [RuledAnnealer(*pair) for pair in pairs]
         from ...heuristics.cfa.ruled_modular import RuledModularAnnealer
 
-        (first, capacity, cost, cap), tables = search_levels(self._instance, self.arrays), []
+        (first, capacity, cost, cap) = search_levels(self._instance, self.arrays)
+        tables = []
         circuits = view(self._instance).circuits
         lowest = np.full(len(circuits.first), np.inf)
         np.minimum.at(lowest, circuits.of, index.most(index.capacity, self._upper))
@@ -125,13 +133,16 @@ class RuledSearch(Search):
 
     def _size(self, paths: Paths, capacities: Floats | None) -> Sized | None:
         """Size the routing as ever and then, if the rules have a say in that, under them."""
-        index, rules, run = self._index, self._rules, self._run
+        index = self._index
+        rules = self._rules
+        run = self._run
         values, flow = index.values(paths, np.zeros(index.links))
         if (self._broken(values) & ~self._elastic).any():
             return None
         if (sized := super()._size(paths, capacities)) is None:
             return None
-        capacity, cost = np.array(sized.solution["capacity"]), rules.cost @ index.capacity
+        capacity = np.array(sized.solution["capacity"])
+        cost = rules.cost @ index.capacity
         if not self._broken(values + index.capacity @ capacity).any():
             if not cost.any():
                 return sized
@@ -144,7 +155,8 @@ class RuledSearch(Search):
         for plan, error in Resizing(self._instance, self.arrays, paths, flow, left).rounds(
             capacity, run
         ):
-            before, found = run.objective, Sized(plan, sized.prices)
+            before = run.objective
+            found = Sized(plan, sized.prices)
             if self._cost(plan, values) - error * self._spare > before:
                 break
             if run.offer(plan):
@@ -156,11 +168,13 @@ class RuledSearch(Search):
         return found
 
     def _broken(self, values: Floats) -> Flags:
-        entries, limit = self._rules.entries, self._rules.limit
+        entries = self._rules.entries
+        limit = self._rules.limit
         return np.asarray(entries @ values > limit + SLACK / 2 * (abs(entries) @ values))
 
     def _cost(self, plan: Solution, values: Floats) -> float:
-        inside, values = view(self._instance), values + self._index.capacity @ plan["capacity"]
+        inside = view(self._instance)
+        values = values + self._index.capacity @ plan["capacity"]
         return (
             sum(inside.link_costs(plan)) + inside.change_cost(plan) + dot(self._rules.cost, values)
         )

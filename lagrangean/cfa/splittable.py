@@ -23,7 +23,8 @@ TIME_SHARE = 0.2  # of the time left
 
 def installed_prices(instance: CFA, graph: Graph, arrays: Arrays, run: Run) -> Floats:
     """Prove the splittable bound, and return its price for a Mbit/s on each link."""
-    tariffs, sources = view(instance).shares, np.unique(arrays.source)
+    tariffs = view(instance).shares
+    sources = np.unique(arrays.source)
     installed = np.array([tariff.installed for tariff in tariffs]) * (1 + SLACK)
     usable = np.maximum(installed - 1 / (arrays.limit.max() * (1 + SLACK)), 0.0)
     growing = np.array([tariff.modules != () for tariff in tariffs])
@@ -45,8 +46,11 @@ def installed_prices(instance: CFA, graph: Graph, arrays: Arrays, run: Run) -> F
 
 def _flow_model(graph: Graph, arrays: Arrays, usable: Floats, growing: Floats) -> Matrix:
     """The variables are each source's flow on each link, then what is added to each link."""
-    nodes, links, sources = len(graph.first) - 1, len(usable), len(arrays.outward)
-    each, ones = np.arange(links), np.ones(links)
+    nodes = len(graph.first) - 1
+    links = len(usable)
+    sources = len(arrays.outward)
+    each = np.arange(links)
+    ones = np.ones(links)
     leaving, entering = (
         sparse.csr_array((ones, (end, each)), shape=(nodes, links))
         for end in (graph.near, graph.far)

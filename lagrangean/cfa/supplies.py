@@ -39,7 +39,9 @@ def supplies(tariff: Tariff, top: float) -> Supplies:
 @lru_cache(maxsize=4096)
 def _sums(modules: tuple[Module, ...], top: float) -> tuple[Floats, Floats]:
     """Return the smallest sums of modules, until one passes `top`, and the least price of each."""
-    sums, prices, heap = [-1.0], [0.0], [(0.0, 0.0)]
+    sums = [-1.0]
+    prices = [0.0]
+    heap = [(0.0, 0.0)]
     while sums[-1] <= top and len(sums) <= MOST_LEVELS:
         capacity, price = heapq.heappop(heap)
         while heap and heap[0][0] <= capacity * (1 + SAME):

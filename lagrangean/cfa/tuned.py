@@ -11,10 +11,16 @@ from .relaxation import LinkRelaxation
 DUAL_WORK = 6_000_000  # links times demands between two rounds of the search: about as long
 ITERATION_WORK = 25_000  # what an iteration costs besides, in the same unit
 FAIR_TRY = 10  # dual iterations for each link and demand
-COLD_FACTOR, WARM_FACTOR = 0.1, 0.02  # the first step: shorter from an earlier run's multipliers
-DUAL_PATIENCE, LEAST_FACTOR = 20, 3e-4  # slow to shorten steps; below that, branching gains more
+# the first step: shorter from an earlier run's multipliers
+COLD_FACTOR = 0.1
+WARM_FACTOR = 0.02
+# slow to shorten steps; below that, branching gains more
+DUAL_PATIENCE = 20
+LEAST_FACTOR = 3e-4
 SLOWDOWN = 4  # a search about to give up gets 1 / (1 + this) of its first share of the work
-FEW_ITERATIONS, BEHIND = 4, 2.0  # the same while a dual that gets so few in a step still rises
+# the same while a dual that gets so few in a step still rises
+FEW_ITERATIONS = 4
+BEHIND = 2.0
 MOST_PUBLISHED = 500_000  # multipliers in a result
 SUGGEST_EVERY = 400  # dual iterations between two routings that are handed to the search
 
@@ -23,8 +29,10 @@ class Tuned:
     """The method in steps, so that other work can come between them."""
 
     def __init__(self, instance: CFA, run: Run) -> None:
-        self._run, self.search = run, Search(instance, run)
-        search, self._search_budget = self.search, 0.0
+        self._run = run
+        self.search = Search(instance, run)
+        search = self.search
+        self._search_budget = 0.0
         run.prove(search.floor * (1 - 1e-12))
         # Whether the bound can rise no more.
         self.bounded = run.stopped or search.stalled or run.solution is None
@@ -32,7 +40,8 @@ class Tuned:
             return
         spare = run.objective - search.floor
         self._relaxation = relaxation = LinkRelaxation(instance, search, spare, run)
-        start, scale = relaxation.given(run.multipliers), relaxation.scale
+        start = relaxation.given(run.multipliers)
+        scale = relaxation.scale
         factor = COLD_FACTOR if start is None else WARM_FACTOR
         rule = Volume(factor, patience=DUAL_PATIENCE, least_factor=LEAST_FACTOR, scale=scale)
         self._dual = DualLoop(relaxation, rule, 0 * scale if start is None else start, run)
@@ -48,7 +57,8 @@ class Tuned:
 
     def step(self) -> bool:
         """Do a fraction of a second's work, and say whether there is more to do."""
-        run, search = self._run, self.search
+        run = self._run
+        search = self.search
         if not self.bounded:
             self._raise_bound()
         # The search gets as much work as the dual at first, and less while it finds nothing.
@@ -62,7 +72,9 @@ class Tuned:
         return not run.stopped and not (self.bounded and search.stalled)
 
     def _raise_bound(self) -> None:
-        run, dual, relaxation = self._run, self._dual, self._relaxation
+        run = self._run
+        dual = self._dual
+        relaxation = self._relaxation
         if not dual.converged:
             best = dual.ascend(self._iterations)
             if best is not None and len(best.multipliers) <= MOST_PUBLISHED:

@@ -17,8 +17,12 @@ class HeldPrices:
     def __init__(
         self, relaxation: ChargedRelaxation, cost: Vector, lower: Vector, upper: Vector
     ) -> None:
-        self._relaxation, self._cost, self._bounds = relaxation, cost, (lower, upper)
-        self.floor, self.scale, self._rest = relaxation.floor, relaxation.scale, 0.0
+        self._relaxation = relaxation
+        self._cost = cost
+        self._bounds = (lower, upper)
+        self.floor = relaxation.floor
+        self.scale = relaxation.scale
+        self._rest = 0.0
 
     def branch(self, start: Vector, price: Floats, run: Run, rest: float) -> Iterator[None]:
         """Prove bounds, yielding after each split. The rules add `rest` to the dual function."""

@@ -44,10 +44,14 @@ class Tree:
     """Best first. `bound` is that of the lowest open node, and holds for the whole model."""
 
     def __init__(self, rows: Rows, root: RulePrices, relax: Relax, run: Run) -> None:
-        self._rows, self._relax, self._run, self._numbers = rows, relax, run, count()
+        self._rows = rows
+        self._relax = relax
+        self._run = run
+        self._numbers = count()
         self._root = self._node(root, root.bound)
         self._open = [self._root]
-        self.bound, self.splits = root.bound, 0
+        self.bound = root.bound
+        self.splits = 0
 
     @property
     def lowest(self) -> Node | None:
@@ -57,7 +61,8 @@ class Tree:
     @property
     def promising(self) -> bool:
         """Whether the tree is small enough to finish, or its bound rises fast enough to matter."""
-        gain, gap = self.bound - self._root.bound, self._run.objective - self._root.bound
+        gain = self.bound - self._root.bound
+        gap = self._run.objective - self._root.bound
         few = len(unsettled(self._rows, self._root.box)) <= FEW
         return few or gain >= PROGRESS * self.splits * gap
 
@@ -81,10 +86,8 @@ class Tree:
             for child in children:
                 if child.bound < math.inf:
                     heapq.heappush(self._open, child)
-            self.bound, self.splits = (
-                self._open[0].bound if self._open else math.inf,
-                self.splits + 1,
-            )
+            self.bound = self._open[0].bound if self._open else math.inf
+            self.splits = self.splits + 1
             yield
 
     def _node(self, relaxed: RulePrices, bound: float) -> Node:
@@ -92,7 +95,9 @@ class Tree:
 
     def _split(self, node: Node) -> Iterator[Box]:
         """Branch where the answers waver most, weighed by what the variable is tied to."""
-        rows, (lower, upper, _), free = self._rows, node.box, unsettled(self._rows, node.box)
+        rows = self._rows
+        (lower, upper, _) = node.box
+        free = unsettled(self._rows, node.box)
         prices = node.multipliers[len(node.multipliers) - len(rows.limit) :]
         weight = (abs(rows.matrix.cost) + abs(rows.by_column) @ abs(prices))[free]
         doubt = abs(node.average - np.round(node.average))[free]
@@ -110,7 +115,9 @@ def dive(
 
     Returns the relaxation of the box that is left, or None if the choices contradict the rows.
     """
-    box, multipliers, average = node.box, node.multipliers, node.average
+    box = node.box
+    multipliers = node.multipliers
+    average = node.average
     while True:
         free = unsettled(rows, box)
         guess = average[free] + noise * rng.standard_normal(len(free))
@@ -119,24 +126,28 @@ def dive(
         surest = np.lexsort((rng.random(len(free)), doubt))[: math.ceil(DIVE_SHARE * len(free))]
         if (fixed := _fixed(rows, box, free[surest], wanted[surest])) is None:
             return None
-        box, relaxed = fixed, relax(fixed, multipliers)
+        box = fixed
+        relaxed = relax(fixed, multipliers)
         for _ in range(NODE_SLICES):
             relaxed.ascend()
             yield
         if relaxed.bound == math.inf or not len(unsettled(rows, box)):
             return None if relaxed.bound == math.inf else relaxed
-        multipliers, average = relaxed.multipliers, relaxed.average
+        multipliers = relaxed.multipliers
+        average = relaxed.average
 
 
 def _fixed(rows: Rows, box: Box, columns: Ints, values: Vector) -> Box | None:
     """Fix as many of the first columns as the rows allow, or else keep the first from its value."""
     while True:
-        lower, upper = box.lower.copy(), box.upper.copy()
+        lower = box.lower.copy()
+        upper = box.upper.copy()
         lower[columns] = upper[columns] = values
         if (found := rows.box(lower, upper)) is not None or not len(columns):
             return found
         if len(columns) == 1:
-            (j,), (value,) = columns, values
+            (j,) = columns
+            (value,) = values
             lower[j], upper[j] = (
                 (value + 1, box.upper[j]) if value < box.upper[j] else (box.lower[j], value - 1)
             )

@@ -14,7 +14,9 @@ COMPLETION_NODES = 200  # HiGHS's search for the user's variables, given a plan
 
 def offer_plan(edits: Edits, plan: Solution, run: ManagedRun) -> bool:
     """Offer a plan with the cheapest values that it leaves the user's variables."""
-    matrix, own, values = edits.matrix, edits.own, edits.values(plan)
+    matrix = edits.matrix
+    own = edits.own
+    values = edits.values(plan)
     used = matrix.entries[:, :own] @ values
     noise = SLACK / 4 * (abs(matrix.entries[:, :own]) @ values)
     rows = np.flatnonzero(np.diff(matrix.entries[:, own:].indptr))

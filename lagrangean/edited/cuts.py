@@ -19,10 +19,13 @@ def switch_cuts(matrix: Matrix, own: int, weights: Any, capacity: Vector) -> Any
     Each x is at most z. What z switches off in a knapsack of the problem is at most its capacity
     times z.
     """
-    entries, width = sparse.csr_array(matrix.entries), len(matrix.cost)
+    entries = sparse.csr_array(matrix.entries)
+    width = len(matrix.cost)
     binary = matrix.integer & (matrix.lower >= 0) & (matrix.upper <= 1)
-    ours, users = binary & (np.arange(width) < own), binary & (np.arange(width) >= own)
-    switched, switches = (entries > 0) * ours, (entries < 0) * users
+    ours = binary & (np.arange(width) < own)
+    users = binary & (np.arange(width) >= own)
+    switched = (entries > 0) * ours
+    switches = (entries < 0) * users
     counts = switched.sum(axis=1)
     fitting = (switches.sum(axis=1) == 1) & (counts + 1 == np.diff(entries.indptr))
     rows = np.flatnonzero(fitting & (matrix.row_upper <= 0) & (counts > 0))
@@ -32,7 +35,8 @@ def switch_cuts(matrix: Matrix, own: int, weights: Any, capacity: Vector) -> Any
         found = sparse.csr_array(switched)[some].T.astype(float) @ sparse.csr_array(switches)[some]
         return sparse.csc_array(found > 0, dtype=np.float64)
 
-    every, same = pairs(rows), sparse.eye_array(width, format="csr")
+    every = pairs(rows)
+    same = sparse.eye_array(width, format="csr")
     x, z = (every - pairs(rows[counts[rows] == 1])).nonzero()
     weights = sparse.csr_array(weights, shape=(len(capacity), width))
     load = sparse.coo_array(weights @ every)

@@ -38,8 +38,12 @@ class RulePrices:
         warm: bool,
         run: Run,
     ) -> None:
-        self.box, self._decomposition, self._rows, self._run = box, decomposition, rows, run
-        self.bound, self.average = -math.inf, np.clip(0.0, box.lower, box.upper)
+        self.box = box
+        self._decomposition = decomposition
+        self._rows = rows
+        self._run = run
+        self.bound = -math.inf
+        self.average = np.clip(0.0, box.lower, box.upper)
         self._first = len(decomposition.floor)
         self.floor = np.append(decomposition.floor, np.where(rows.equation, -np.inf, 0.0))
         self._low, self._high = rows.working_bounds(box)
@@ -50,7 +54,9 @@ class RulePrices:
         self._scale = np.append(decomposition.scale, rows.scale)
         start = np.append(start[: self._first], np.where(box.idle, 0.0, start[self._first :]))
         self.dual = DualLoop(self, decomposition.step_rule(self._scale, warm), start, run)
-        self._start, self._latest, self._weight = start, start, 0.0
+        self._start = start
+        self._latest = start
+        self._weight = 0.0
         # The best answer's cost, its proof, and what the rest of the dual function adds to that.
         self._doubtful: tuple[float, Callable[[], float] | None, float] = -math.inf, None, 0.0
         self.branch: Callable[[], Iterator[None]] | None = None  # at the prices of the bound
@@ -100,7 +106,8 @@ class RulePrices:
         value, proof, rest = self._doubtful
         if proof is not None and value - self.bound > DOUBT * self._gap():
             self._record(proof() + rest)
-            self._doubtful, self._flattering = (self.bound, None, rest), value
+            self._doubtful = (self.bound, None, rest)
+            self._flattering = value
         best = self.dual.best
         flattered = best is not None and best.value == self._flattering
         if (
@@ -108,7 +115,8 @@ class RulePrices:
             and flattered
             and best.value - self.bound > MISLED * (self._run.objective - self.bound)
         ):
-            self.dual.best, self._values = best._replace(value=self.bound), []
+            self.dual.best = best._replace(value=self.bound)
+            self._values = []
             self.restart()
 
     def _gap(self) -> float:
@@ -124,7 +132,9 @@ class RulePrices:
 
     def evaluate(self, multipliers: Vector) -> Evaluation | None:
         """Return the dual function, as unproven: `bound` keeps what the evaluations prove."""
-        rows, box, own = self._rows, self.box, self._rows.own
+        rows = self._rows
+        box = self.box
+        own = self._rows.own
         base, prices = np.split(multipliers, [self._first])
         cost = rows.matrix.cost + rows.by_column @ prices
         ours = np.maximum(cost[:own], self._least_cost[:own])
@@ -150,7 +160,8 @@ class RulePrices:
             self.bound = math.inf
             return None
         step = float(abs(multipliers - self._latest).sum())  # each answer weighs as its step did
-        self._latest, self._weight = multipliers, MEMORY * self._weight + step
+        self._latest = multipliers
+        self._weight = MEMORY * self._weight + step
         self.average += (step / self._weight if self._weight else 1.0) * (x - self.average)
         slope = np.where(box.idle, 0.0, rows.entries @ x - rows.limit)
         slope = np.append(priced.subgradient, slope)
@@ -161,10 +172,13 @@ class RulePrices:
 
     def _shrunk(self, multipliers: Vector) -> Vector:
         """Shrink the prices that would make an unbounded variable pay to run off."""
-        rows, box, prices = self._rows, self.box, multipliers[self._first :].copy()
+        rows = self._rows
+        box = self.box
+        prices = multipliers[self._first :].copy()
         row, column = rows.entries.nonzero()
         for remaining in range(SHRINKING_PASSES, -1, -1):
-            terms, share = rows.entries.data * prices[row], np.ones(len(prices))
+            terms = rows.entries.data * prices[row]
+            share = np.ones(len(prices))
             for way, loose in ((1.0, self._high < box.upper), (-1.0, self._low > box.lower)):
                 cover = way * (rows.matrix.cost - self._least_cost)
                 pushes, pulls = (

@@ -32,7 +32,9 @@ class Rows:
     """
 
     def __init__(self, matrix: Matrix, own: int, decomposition: Decomposition) -> None:
-        self.own, self.count, columns = own, len(matrix.row_upper), decomposition.columns
+        self.own = own
+        self.count = len(matrix.row_upper)
+        columns = decomposition.columns
         side = np.where(np.isfinite(matrix.row_upper), 1.0, -1.0)
         matrix = matrix._replace(
             upper=np.append(np.minimum(matrix.upper[:own], columns.most), matrix.upper[own:]),
@@ -41,7 +43,8 @@ class Rows:
             row_upper=np.where(side > 0, matrix.row_upper, -matrix.row_lower),
         )
         cuts = switch_cuts(matrix, own, *decomposition.knapsacks())
-        entries, none = sparse.vstack([matrix.entries, cuts], format="csr"), np.zeros(cuts.shape[0])
+        entries = sparse.vstack([matrix.entries, cuts], format="csr")
+        none = np.zeros(cuts.shape[0])
         entries.eliminate_zeros()
         largest = _largest(abs(entries))
         scale = 1 / np.where(largest > 0, largest, 1.0)
@@ -54,7 +57,8 @@ class Rows:
             entries=self.entries, row_lower=row_lower, row_upper=self.limit
         )
         self.by_column = sparse.csr_array(self.entries.T)
-        self.rising, self.falling = self.entries.maximum(0), self.entries.minimum(0)
+        self.rising = self.entries.maximum(0)
+        self.falling = self.entries.minimum(0)
         self._continuous = ~matrix.integer & (np.arange(len(matrix.cost)) < own)
         self.scale = self._scale(columns.response)
         self.idle_at_first = self._idle(self.matrix.lower, self.matrix.upper)
@@ -71,12 +75,14 @@ class Rows:
         return Box(*found, self._idle(low, high))
 
     def _idle(self, lower: Vector, upper: Vector) -> NDArray[np.bool_]:
-        (least, most), noise = self.activities(lower, upper), SLACK * abs(self.limit)
+        (least, most) = self.activities(lower, upper)
+        noise = SLACK * abs(self.limit)
         return (most <= self.limit + noise) & ~(self.equation & (least < self.limit - noise))
 
     def activities(self, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
         """Return the least and the most that each row can be within bounds."""
-        rising, falling = self.rising, self.falling
+        rising = self.rising
+        falling = self.falling
         return rising @ lower + falling @ upper, rising @ upper + falling @ lower
 
     def working_bounds(self, box: Box) -> tuple[Vector, Vector]:
@@ -95,7 +101,8 @@ class Rows:
         The second value maps the rows' multipliers to the rules' prices. A row in which a variable
         of the user's is still free leaves its cost to the `prices`.
         """
-        own, ours = self.own, np.arange(len(box.lower)) < self.own
+        own = self.own
+        ours = np.arange(len(box.lower)) < self.own
         least, most = self.activities(*(np.where(ours, 0.0, bound) for bound in box[:2]))
         soft = most > least
         entries = self.entries[:, :own]
@@ -114,7 +121,8 @@ class Rows:
 
     def _scale(self, response: Vector) -> Vector:
         """Return how far each row's multiplier moves for a unit of its subgradient."""
-        squares, users = self.entries.power(2), len(self.matrix.cost) - self.own
+        squares = self.entries.power(2)
+        users = len(self.matrix.cost) - self.own
         stiffness = squares @ np.append(response, np.zeros(users))
         scale = np.divide(1.0, stiffness, out=np.zeros(len(stiffness)), where=stiffness > 0)
         # A row of the user's variables alone answers to the rows that tie them to ours.

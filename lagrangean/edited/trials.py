@@ -37,8 +37,12 @@ class Trial:
         box: Box,
         run: ManagedRun,
     ) -> None:
-        self.relaxed, self.steps, self.active = relaxed, 0, True
-        self._edits, self._run, self._first = edits, run, len(decomposition.floor)
+        self.relaxed = relaxed
+        self.steps = 0
+        self.active = True
+        self._edits = edits
+        self._run = run
+        self._first = len(decomposition.floor)
         self._rules, self._priced = rows.rules(box, relaxed.prices)
         self._side = side = run.side_run(
             self._evaluate,
@@ -58,10 +62,13 @@ class Trial:
 
     def step(self) -> bool:
         """Search for a slice; say whether the run got a better solution."""
-        run, side, relaxed = self._run, self._side, self.relaxed
+        run = self._run
+        side = self._side
+        relaxed = self.relaxed
         if run.solution is not None and run.solution is not self._offered:
             side.offer(run.solution)
-        before, prices = side.solution, np.maximum(self._priced @ relaxed.prices, 0.0)
+        before = side.solution
+        prices = np.maximum(self._priced @ relaxed.prices, 0.0)
         floor = min(relaxed.value - self._shift, side.objective)
         with side.until(lambda: run.stopped):
             self.active = self._search.step(relaxed.multipliers[: self._first], prices, floor)
@@ -73,7 +80,9 @@ class Trial:
         return better
 
     def _evaluate(self, plan: Solution) -> float:
-        rules, cost, x = self._rules, self._edits.instance.evaluate(plan), self._edits.values(plan)
+        rules = self._rules
+        cost = self._edits.instance.evaluate(plan)
+        x = self._edits.values(plan)
         noise = SLACK / 2 * (abs(rules.entries) @ x)
         within = (rules.lower <= x) & (x <= rules.upper * (1 + SLACK))
         if not within.all() or (rules.entries @ x > rules.limit + noise).any():
@@ -94,14 +103,19 @@ class Trials:
         run: ManagedRun,
     ) -> None:
         self._begin = partial(Trial, edits, decomposition, rows, run=run)
-        self._rows, self._root, self._relax, self._run = rows, root, relax, run
+        self._rows = rows
+        self._root = root
+        self._relax = relax
+        self._run = run
         self._leader: Trial | None = None
         self._tried: set[bytes] = set()
         self._fruitless = 0
 
     def work(self, lowest: Callable[[], Node | None]) -> Iterator[None]:
         """Yield after each slice of work. Dives begin at the `lowest` open node, if any."""
-        rows, root, run = self._rows, self._root, self._run
+        rows = self._rows
+        root = self._root
+        run = self._run
         yield from repeat(None, FIRST_SLICES - 1)
         yield from self._try(root)  # with all choices open, which is the quickest way to some plan
         while (root.box.lower < root.box.upper)[rows.own :].any() and self._fruitless < PATIENCE:
@@ -126,13 +140,12 @@ class Trials:
         if box is None or (key := np.append(box.lower, box.upper).tobytes()) in self._tried:
             return
         self._tried.add(key)
-        trial, steps = (
-            self._begin(relaxed, box),
-            TRIAL_STEPS * (1 + len(self._tried) // LONGER_EVERY),
-        )
+        trial = self._begin(relaxed, box)
+        steps = TRIAL_STEPS * (1 + len(self._tried) // LONGER_EVERY)
         while trial.active and trial.steps < (1 if len(unsettled(self._rows, box)) else steps):
             if trial.step():
-                self._leader, self._fruitless = trial, 0
+                self._leader = trial
+                self._fruitless = 0
             yield
         self._leader = self._leader or trial
 
@@ -141,7 +154,9 @@ class Trials:
 
         Without that, the rules that they give way to would hold a search to nothing.
         """
-        rows, run, box = self._rows, self._run, relaxed.box
+        rows = self._rows
+        run = self._run
+        box = relaxed.box
         cost = rows.matrix.cost * (np.arange(len(box.lower)) >= rows.own) * (box.lower < box.upper)
         if run.solution is None or not cost.any() or self._fruitless % 3 == 2:
             return box

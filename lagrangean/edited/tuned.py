@@ -26,14 +26,18 @@ MOST_SETTLING = 64  # slices of the first dual for its prices alone, once the ga
 PRICED_RESOURCES = ("links", "storage")  # the problems' own multipliers that are prices
 RESTARTS = 2  # of a dual that has converged and has nothing to branch on
 BRANCHING_REST = 5  # turns of the searches for one of a tree that gains next to nothing
-FIXING_STEPS, FIXING_GROWTH = 24, 1.6  # a fixing row's price is sought from 1e-5 of the value up
+# a fixing row's price is sought from 1e-5 of the value up
+FIXING_STEPS = 24
+FIXING_GROWTH = 1.6
 
 
 class Tuned:
     """The method in steps, so that other work can come between them."""
 
     def __init__(self, edits: Edits, decomposition: Decomposition, run: ManagedRun) -> None:
-        self._edits, self.decomposition, self._run = edits, decomposition, run
+        self._edits = edits
+        self.decomposition = decomposition
+        self._run = run
         self._rows = rows = Rows(edits.matrix, edits.own, decomposition)
         self._tree: Tree | None = None
         self._fixing_prices = np.zeros(len(rows.limit))
@@ -66,7 +70,8 @@ class Tuned:
 
     def settle_prices(self) -> None:
         """Go on with the first dual if the gap closed before it stalled, up to the run's limits."""
-        root, run = self._root, self._run
+        root = self._root
+        run = self._run
         if root is None or run.solution is None or run.stop not in (None, "gap"):
             return
         if self._fixings_priced or not self._edits.rows:
@@ -91,7 +96,8 @@ class Tuned:
 
     def close(self) -> None:
         """Leave the multipliers of the first dual with the run. Only settled ones are prices."""
-        root, rows = self._root, self._rows
+        root = self._root
+        rows = self._rows
         prices: dict[str, float] = {}
         if root is None:
             return
@@ -109,7 +115,8 @@ class Tuned:
     def dearest_rules(self) -> str:
         """Name the rows on which the prices weigh most."""
         assert self._root is not None
-        rows, root = self._rows, self._root
+        rows = self._rows
+        root = self._root
         weight = (abs(root.prices) / np.sqrt(rows.scale))[: rows.count]
         if not weight.any():  # they act through the bounds that they imply
             weight = (root.box.idle & ~rows.idle_at_first)[: rows.count].astype(float)
@@ -177,7 +184,8 @@ class Tuned:
         free = self._relax(
             Box(rows.matrix.lower, rows.matrix.upper, rows.idle_at_first), root.multipliers
         )
-        start, stride = root.multipliers, 1e-5 * abs(root.value)
+        start = root.multipliers
+        stride = 1e-5 * abs(root.value)
         for _ in range(FIXING_STEPS):
             found = free.evaluate(start + np.append(np.zeros(len(start) - len(prices)), prices))
             if found is None:

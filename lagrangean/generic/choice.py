@@ -28,7 +28,8 @@ def choose_rows(compiled: Compiled, stop: Callable[[], bool]) -> Choice:
     Where no family splits the model, rows of one family that differ in form count as several.
     Raise Stopped once `stop()` holds.
     """
-    matrix, found = compiled.matrix, []
+    matrix = compiled.matrix
+    found = []
     for by_form in (False, True):
         families = _families(compiled, by_form)
         names = sorted(families, key=lambda name: -len(families[name]))
@@ -46,7 +47,8 @@ def choose_rows(compiled: Compiled, stop: Callable[[], bool]) -> Choice:
 
 
 def _families(compiled: Compiled, by_form: bool) -> dict[str, list[int]]:
-    matrix, families = compiled.matrix, defaultdict(list)
+    matrix = compiled.matrix
+    families = defaultdict(list)
     even = _even(matrix)
     for i, row in enumerate(compiled.constraints):
         name = row.parent_component().getname(fully_qualified=False)
@@ -72,7 +74,8 @@ def _demerit(matrix: Matrix, relaxed: Any) -> tuple[float, bool, int]:
     A block that only counts its variables has whole corners, so it adds nothing to the LP's bound.
     """
     parts = [block for block in blocks(matrix, ~relaxed) if len(block.rows)]
-    lengths, even = np.diff(matrix.entries.indptr), _even(matrix)
+    lengths = np.diff(matrix.entries.indptr)
+    even = _even(matrix)
     largest = max((lengths[b.rows].sum() for b in parts), default=0) / (
         lengths[~relaxed].sum() or 1
     )

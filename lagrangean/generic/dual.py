@@ -44,8 +44,12 @@ class Dual:
         mend: Callable[[Vector], None] | None,
         planes: bool,
     ) -> None:
-        self._compiled, self._prices, self._run = compiled, prices, run
-        self._mend, self._planes, self.floor = mend, planes, prices.floor
+        self._compiled = compiled
+        self._prices = prices
+        self._run = run
+        self._mend = mend
+        self._planes = planes
+        self.floor = prices.floor
         matrix = compiled.matrix
         paid = matrix.cost != 0
         dearest = np.where(matrix.cost > 0, matrix.upper, matrix.lower)[paid]
@@ -53,11 +57,14 @@ class Dual:
         self.best: Priced | None = None
         self._average = self._latest = np.zeros(len(matrix.cost))
         self.reduced_costs = np.zeros(len(matrix.cost))  # the LP's
-        self.rounds, self._seen = 0, deque[Vector](maxlen=MIXED)
+        self.rounds = 0
+        self._seen = deque[Vector](maxlen=MIXED)
 
     def start(self) -> Vector:
         """Solve the LP, and return its duals as multipliers."""
-        run, prices, matrix = self._run, self._prices, self._compiled.matrix
+        run = self._run
+        prices = self._prices
+        matrix = self._compiled.matrix
         seconds = run.remaining * (LP_SHARE if run.max_iterations is None else 1.0)
         solve = partial(open_solver(matrix, relaxed=True).solve, stop=lambda: run.stopped)
         lp = solve(seconds=seconds)
@@ -71,7 +78,8 @@ class Dual:
             # The solver's margin went by the typical cost, which is far above the optimum.
             finer = solve(seconds=min(seconds, run.remaining), magnitude=paid)
             run.prove(finer.bound, by_solver=True)
-        self._average, self.reduced_costs = lp.values, matrix.cost - lp.duals @ matrix.entries
+        self._average = lp.values
+        self.reduced_costs = matrix.cost - lp.duals @ matrix.entries
         return np.asarray(-lp.duals[prices.rows] / prices.factor)
 
     def evaluate(self, multipliers: Vector) -> Evaluation | None:
@@ -92,7 +100,8 @@ class Dual:
             return None
         if self.best is None or priced.value > self.best.value:
             self.best = priced
-        self.rounds, self._latest = self.rounds + 1, priced.x
+        self.rounds = self.rounds + 1
+        self._latest = priced.x
         self._average = self._average + (priced.x - self._average) / min(self.rounds, REMEMBERED)
         self._seen.append(priced.x)
         planes = prices.planes(priced.x) if self._planes else None
@@ -110,7 +119,8 @@ class Dual:
 
         Slow blocks have too few rounds for their average to do.
         """
-        prices, mixed = self._prices, None
+        prices = self._prices
+        mixed = None
         if self.best and prices.shapes.others and not prices.switches.coupled:
             mixed = mixture(prices, self._seen, self.best.multipliers)
         if mixed is None:
@@ -127,7 +137,8 @@ class Dual:
         self._run.prove_infeasible(conflict(matrix, constraints, self._run))
 
     def _unbounded(self, fault: Unsolvable, multipliers: Vector) -> Unbounded:
-        matrix, columns = self._compiled.matrix, fault.block.columns
+        matrix = self._compiled.matrix
+        columns = fault.block.columns
         cost = matrix.cost + multipliers @ self._prices.entries
         loose = np.isinf(np.where(cost > 0, matrix.lower, matrix.upper)) & (cost != 0)
         names = [self._compiled.variables[j].name for j in columns[loose[columns]].tolist()]

@@ -28,10 +28,12 @@ class Fillings(NamedTuple):
 @subkernel
 def _fill(profit: Floats, weight: Floats, room: float, share: Floats, order: Ints) -> float:
     """Solve the continuous knapsack into `share`, and return its profit."""
-    share[:], earned = 0.0, 0.0
+    share[:] = 0.0
+    earned = 0.0
     for k in order[: by_ratio(profit, weight, np.inf, order)]:
         share[k] = 1.0 if weight[k] <= room else room / weight[k]
-        earned, room = earned + share[k] * profit[k], max(room - weight[k], 0.0)
+        earned = earned + share[k] * profit[k]
+        room = max(room - weight[k], 0.0)
     return earned
 
 
@@ -40,8 +42,11 @@ def solve_fillings(blocks: Fillings, cost: Floats, x: Floats, value: Floats) -> 
     """Write the items' cheapest values, and a bound on each block's cost."""
     start, column, weight, most, capacity, whole, amounts, orders = blocks
     for b in range(len(whole)):
-        first, count = start[b], start[b + 1] - start[b]
-        profit, share, weights = amounts[0, :count], amounts[1, :count], weight[first:][:count]
+        first = start[b]
+        count = start[b + 1] - start[b]
+        profit = amounts[0, :count]
+        share = amounts[1, :count]
+        weights = weight[first:][:count]
         for k in range(count):
             profit[k] = -cost[column[first + k]] * most[first + k]
         if whole[b]:

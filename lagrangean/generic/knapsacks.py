@@ -27,7 +27,9 @@ def _add_item(before: Floats, after: Floats, weight: int, change: float) -> None
     """Both hold the least cost of each total weight."""
     for c in range(weight):
         after[c] = before[c]
-    without, lighter, target = before[weight:], before[: len(before) - weight], after[weight:]
+    without = before[weight:]
+    lighter = before[: len(before) - weight]
+    target = after[weight:]
     for c in range(len(target)):
         taken = lighter[c] + change
         target[c] = taken if taken < without[c] else without[c]
@@ -43,16 +45,22 @@ def _tabulate(
     least weight that they must add, and the table's width, which is 0 if nothing fits.
     """
     start, column, weight, sides, table, items = blocks
-    least, most = sides[b, 0], sides[b, 1]
+    least = sides[b, 0]
+    most = sides[b, 1]
     for k in range(start[b], start[b + 1]):
         end = box[0 if weight[k] > 0 else 1, column[k]]
-        x[column[k]], least, most = end, least - end * weight[k], most - end * weight[k]
-    count, total = 0, 0
+        x[column[k]] = end
+        least = least - end * weight[k]
+        most = most - end * weight[k]
+    count = 0
+    total = 0
     for k in range(start[b], start[b + 1]):
         j = column[k]
         wanted = every or least > 0 or cost[j] * weight[k] < 0
         if wanted and box[0, j] < box[1, j] and abs(weight[k]) <= most:
-            items[count], count, total = k, count + 1, total + abs(weight[k])
+            items[count] = k
+            count = count + 1
+            total = total + abs(weight[k])
     width = min(most, total) + 1
     if width <= max(least, 0):
         return 0, 0, 0
@@ -60,7 +68,8 @@ def _tabulate(
     table[0] = 0.0
     for i in range(count):
         k = items[i]
-        before, after = table[i * width : (i + 1) * width], table[(i + 1) * width : (i + 2) * width]
+        before = table[i * width : (i + 1) * width]
+        after = table[(i + 1) * width : (i + 2) * width]
         _add_item(before, after, abs(weight[k]), cost[column[k]] * np.sign(weight[k]))
     return count, max(least, 0), width
 
@@ -71,7 +80,8 @@ def solve_knapsacks(blocks: Knapsacks, cost: Floats, box: Ints2, x: Floats, valu
     start, column, weight, _, table, items = blocks
     for b in range(len(start) - 1):
         count, least, width = _tabulate(blocks, b, cost, box, x, False)
-        last, at = table[count * width : (count + 1) * width], least
+        last = table[count * width : (count + 1) * width]
+        at = least
         for c in range(least, width):
             at = c if last[c] < last[at] else at
         value[b] = np.inf if width == 0 or last[at] == np.inf else 0.0
@@ -80,7 +90,8 @@ def solve_knapsacks(blocks: Knapsacks, cost: Floats, box: Ints2, x: Floats, valu
         for i in range(count - 1, -1, -1):
             if table[(i + 1) * width + at] < table[i * width + at]:
                 k = items[i]
-                x[column[k]], at = 1.0 - x[column[k]], at - abs(weight[k])
+                x[column[k]] = 1.0 - x[column[k]]
+                at = at - abs(weight[k])
         for k in range(start[b], start[b + 1]):
             value[b] += cost[column[k]] * x[column[k]]
 
@@ -97,13 +108,18 @@ def flip_penalties(blocks: Knapsacks, cost: Floats, box: Ints2, x: Floats, penal
             penalty[column[k]] = np.inf
         count, least, width = _tabulate(blocks, b, cost, box, x, True)
         rest = table[count * width : (count + 1) * width]  # by the weight taken so far
-        rest[:least], rest[least:] = np.inf, 0.0
+        rest[:least] = np.inf
+        rest[least:] = 0.0
         for i in range(count - 1, -1, -1):
-            k, before = items[i], table[i * width : (i + 1) * width]
-            size, change = abs(weight[k]), cost[column[k]] * np.sign(weight[k])
-            off, on = np.inf, np.inf
+            k = items[i]
+            before = table[i * width : (i + 1) * width]
+            size = abs(weight[k])
+            change = cost[column[k]] * np.sign(weight[k])
+            off = np.inf
+            on = np.inf
             for c in range(width):
                 taken = rest[c + size] + change if c + size < width else np.inf
-                off, on = min(off, before[c] + rest[c]), min(on, before[c] + taken)
+                off = min(off, before[c] + rest[c])
+                on = min(on, before[c] + taken)
                 rest[c] = min(rest[c], taken)
             penalty[column[k]] = abs(on - off)

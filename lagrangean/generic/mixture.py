@@ -16,7 +16,8 @@ EXCESS_PRICE = 10.0  # times the largest multiplier: what the mix pays where it 
 def mixture(prices: RowPrices, seen: Sequence[Vector], multipliers: Vector) -> Vector | None:
     """Solve the master LP of Dantzig and Wolfe. It mixes no more blocks than there are rows."""
     planes = [prices.planes(x) for x in seen]
-    blocks, rows = len(prices.blocks), len(prices.limit)
+    blocks = len(prices.blocks)
+    rows = len(prices.limit)
     slopes = sparse.vstack([slope[:blocks] for _, slope in planes]).T
     excess = sparse.eye_array(rows)
     choices = sparse.hstack([sparse.eye_array(blocks)] * len(seen))

@@ -17,14 +17,18 @@ from .tree import Node, Tree
 
 FIRST_SIZE = 120  # whole numbers that are free in the first core or neighbourhood
 FIRST_NODES = 50  # of HiGHS's search in the first core, and in every neighbourhood
-CORE_SHARE, NEAR_SHARE = 0.1, 0.04  # of the time limit, for a first core and for a neighbourhood
+# of the time limit, for a first core and for a neighbourhood
+CORE_SHARE = 0.1
+NEAR_SHARE = 0.04
 AGREED = 0.02  # a variable whose average lies this near to its value is taken as settled
 DIVE_NODES = 80
 DIVE_END = 400  # free variables, from which HiGHS ends a dive
 DIVE_AIM = 0.05  # with no better solution yet, a search looks this share above the bound
 FEW_NODES = 20  # each search for a proof should take some three times the nodes of the last
 FIRST_RISE = 0.05  # of the gap: what the first search for a proof tries to add to the bound
-GROW, SHRINK = 1.25, 0.8  # a neighbourhood that was searched to its end, or was not
+# a neighbourhood that was searched to its end, or was not
+GROW = 1.25
+SHRINK = 0.8
 
 
 class Plans:
@@ -36,7 +40,8 @@ class Plans:
         self._dual = dual
         self._run = run
         self._tick = tick
-        self._matrix, self._whole = prices.matrix, np.flatnonzero(prices.matrix.integer)
+        self._matrix = prices.matrix
+        self._whole = np.flatnonzero(prices.matrix.integer)
         self._ranked: Any = None
 
     def cores(self, prove: bool = True) -> Iterator[None]:
@@ -44,7 +49,8 @@ class Plans:
 
         A solution outside the core moves a held variable, so it costs the bound plus a penalty.
         """
-        size, effort = float(FIRST_SIZE), 1
+        size = float(FIRST_SIZE)
+        effort = 1
         magnitude = 0.0  # of the optimum, once the solver's margin has left the whole model open
         while True:
             value, x, penalty, doubt = self._ranking()
@@ -77,7 +83,8 @@ class Plans:
         size = 2.0 * FIRST_SIZE
         while True:
             if self._run.solution is not None:
-                free, best = self._neighbourhood(size), self._values()
+                free = self._neighbourhood(size)
+                best = self._values()
                 loose = np.isin(self._prices.owner, self._prices.owner[free]) | (not rigid)
                 loose[self._prices.shapes.lone] = True
                 held = np.where(free | (loose & ~self._matrix.integer), np.nan, best)
@@ -111,7 +118,8 @@ class Plans:
         size = 2.0 * FIRST_SIZE
         while True:
             if self._run.solution is not None:
-                root, held = self._root(), ~self._neighbourhood(size)
+                root = self._root()
+                held = ~self._neighbourhood(size)
                 root.box[:, held] = self._values()[held]
                 nodes = 0
                 for _ in islice(tree.search(root, math.inf, dive=True), DIVE_NODES):
@@ -122,9 +130,13 @@ class Plans:
 
     def proofs(self, tree: Tree) -> Iterator[None]:
         """Show that no solution lies just above the bound, and then a little further up."""
-        run, prices, rise, before = self._run, self._prices, 0.0, FEW_NODES
+        run = self._run
+        prices = self._prices
+        rise = 0.0
+        before = FEW_NODES
         while True:
-            bound, nodes = prices.rounded_up(run.bound), 0
+            bound = prices.rounded_up(run.bound)
+            nodes = 0
             rise = rise or FIRST_RISE * min(
                 self._run.objective - bound, DIVE_AIM * (abs(bound) or 1.0)
             )
@@ -156,15 +168,19 @@ class Plans:
 
         The doubt is above 1 where the blocks' solutions disagree, and else falls with the prices.
         """
-        dual, priced = self._dual, self._dual.best
+        dual = self._dual
+        priced = self._dual.best
         if self._ranked is None or self._ranked[0] != dual.rounds:
             mix, spread = dual.consensus()
             x = np.clip(np.where(self._matrix.integer, mix.round(), mix), *self._prices.ends)
-            value, penalty = -math.inf, np.zeros(len(x))
+            value = -math.inf
+            penalty = np.zeros(len(x))
             if priced is not None:
-                value, penalty = priced.value, self._prices.penalties(priced)
+                value = priced.value
+                penalty = self._prices.penalties(priced)
                 x = np.where(penalty > 0, priced.x, x)
-            price, moved = np.where(penalty > 0, penalty, abs(dual.reduced_costs)), abs(mix - x)
+            price = np.where(penalty > 0, penalty, abs(dual.reduced_costs))
+            moved = abs(mix - x)
             doubt = np.where(moved > AGREED, 1 + moved, 1 / (1 + price))
             doubt = np.where((spread > 0) & (doubt <= 1), 1 + AGREED, doubt)
             self._ranked = dual.rounds, (value, x, penalty, doubt)
@@ -173,7 +189,8 @@ class Plans:
 
     def _doubt_the_obstacles(self) -> bool:
         """Doubt what the LP must move, to be near the blocks' solution; say if any of it is new."""
-        matrix, run = self._matrix, self._run
+        matrix = self._matrix
+        run = self._run
         _, x, _, doubt = self._ranking()
         pull = (matrix.integer & (doubt <= 1)) * ((x <= matrix.lower) * 1.0 - (x >= matrix.upper))
         nearest = open_solver(matrix._replace(cost=pull.astype(float)), relaxed=True).solve(
@@ -192,14 +209,18 @@ class Plans:
 
     def _neighbourhood(self, size: float) -> Any:
         """Choose blocks that compete for the same rows, and in them the variables worth freeing."""
-        prices, rng, best = self._prices, self._run.rng, self._values()
+        prices = self._prices
+        rng = self._run.rng
+        best = self._values()
         _, x, _, doubt = self._ranking()
-        whole, apart = self._matrix.integer, best != x
+        whole = self._matrix.integer
+        apart = best != x
         appeal = np.where(apart, 2, doubt * self._may_move()) * whole
         wanted = whole & (appeal >= np.quantile(appeal[whole], rng.uniform(0, 0.8))) & (appeal > 0)
         wanted |= whole & (best != 0)
         sizes = np.bincount(prices.owner, wanted, len(prices.blocks))
-        chosen, touches = np.zeros(len(sizes), bool), abs(prices.entries)
+        chosen = np.zeros(len(sizes), bool)
+        touches = abs(prices.entries)
         pull = np.bincount(prices.owner, apart & whole, len(sizes)) + 0.1 * (sizes > 0)
         while sizes[chosen].sum() < size and (sizes[~chosen] > 0).any():
             odds = (pull + 1e-9) * (sizes > 0) * ~chosen
@@ -218,7 +239,9 @@ class Plans:
 
         `magnitude` is about the optimum, or 0 to scale the model by its typical cost.
         """
-        run, free, start = self._run, np.isnan(held), None
+        run = self._run
+        free = np.isnan(held)
+        start = None
         if run.solution is not None and (self._values() == held)[~free].all():
             start = self._values()[free]
 

@@ -41,7 +41,8 @@ class RowPrices:
 
     def __init__(self, matrix: Matrix, relaxed: NDArray[np.bool_], run: Run, derive: bool) -> None:
         """With `derive`, the bound may also rest on a row that the relaxed ones imply."""
-        self.matrix, self.rows = matrix, np.flatnonzero(relaxed)
+        self.matrix = matrix
+        self.rows = np.flatnonzero(relaxed)
         entries, lower, upper = (
             x[self.rows] for x in (matrix.entries, matrix.row_lower, matrix.row_upper)
         )
@@ -71,11 +72,14 @@ class RowPrices:
         """
         knapsacks, fillings, switched, lone, others = self.shapes
         cost = self.matrix.cost + self._by_column @ multipliers
-        x, values, switches = np.zeros(len(cost)), np.zeros(len(switched)), self.switches
+        x = np.zeros(len(cost))
+        values = np.zeros(len(switched))
+        switches = self.switches
         solve_knapsacks(knapsacks, cost, self.box if box is None else box, x, values)
         if len(fillings.whole):
             solve_fillings(fillings, cost, x, values[len(knapsacks.sides) :])
-        if_on, switch_cost = x, values[:0]
+        if_on = x
+        switch_cost = values[:0]
         if len(switches.column) and np.isfinite(values).all():
             switch_cost = values[switches.block] + cost[switches.column]
             on = switches.choose(switch_cost, self.box if box is None else box)
@@ -106,7 +110,8 @@ class RowPrices:
 
     def planes(self, x: Vector) -> tuple[Vector, Any]:
         """Return each block's own plane through a solution, and last that of the constants."""
-        shape, owner = (len(self.blocks), len(x)), self.owner
+        shape = (len(self.blocks), len(x))
+        owner = self.owner
         if self.switches.coupled:
             together = owner[self.switches.column]
             owner = np.where(np.isin(owner, together), together[0], owner)
@@ -117,8 +122,11 @@ class RowPrices:
 
     def penalties(self, priced: Priced, box: Any = None) -> Vector:
         """Return what the bound gains at least, if one whole number must leave its value in x."""
-        box, switches, lone = self.box if box is None else box, self.switches, self.shapes.lone
-        cost, penalty = priced.cost, np.zeros(len(priced.x))
+        box = self.box if box is None else box
+        switches = self.switches
+        lone = self.shapes.lone
+        cost = priced.cost
+        penalty = np.zeros(len(priced.x))
         flip_penalties(self.shapes.knapsacks, cost, box, np.zeros(len(cost)), penalty)
         if len(switches.column):
             turning = switches.penalties(priced.switch_cost, box)

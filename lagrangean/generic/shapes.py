@@ -55,7 +55,11 @@ class Shapes(NamedTuple):
 
 def shapes(matrix: Matrix, blocks: Iterable[Block]) -> Shapes:
     """Sort the blocks of a matrix by what can solve them, with their switches on."""
-    knapsacks, known, fillings, others, lone = [], [], [], [], np.zeros(0, np.int64)
+    knapsacks = []
+    known = []
+    fillings = []
+    others = []
+    lone = np.zeros(0, np.int64)
     for block in blocks:
         if not len(block.rows):
             lone = block.columns
@@ -105,7 +109,8 @@ def as_knapsack(column: Any, row: Array, lower: float, upper: float) -> _Knapsac
     if not row.all() or not (step := whole_step(row)):
         return None
     weight = (row / step).round().astype(np.int64)
-    lightest, heaviest = int(weight[weight < 0].sum()), int(weight[weight > 0].sum())
+    lightest = int(weight[weight < 0].sum())
+    heaviest = int(weight[weight > 0].sum())
     noise = SLACK * (heaviest - lightest)  # as much as the check of a solution can allow
     least = math.ceil(min(max(lower / step - noise, lightest), heaviest + 1))
     most = math.floor(max(min(upper / step + noise, heaviest), lightest - 1))
@@ -120,7 +125,9 @@ def _as_switched(part: Matrix, column: Any) -> Switched | None:
     sign = np.where(np.isfinite(part.row_upper), 1.0, -1.0)
     side = sign * np.where(sign > 0, part.row_upper, part.row_lower)
     entries = part.entries.tocoo()
-    row, at, factor = entries.row, entries.col, entries.data * sign[entries.row]
+    row = entries.row
+    at = entries.col
+    factor = entries.data * sign[entries.row]
     switches = np.unique(at[factor < 0])
     of_switch = np.isin(at, switches)
     if len(switches) > 1 or (factor[of_switch] > 0).any() or (side < 0).any() or not factor.all():
@@ -128,22 +135,28 @@ def _as_switched(part: Matrix, column: Any) -> Switched | None:
     if not (part.integer & (part.upper == 1))[switches].all():
         return None
     limit = side - np.bincount(row[of_switch], factor[of_switch], len(side))
-    row, at, factor = row[~of_switch], at[~of_switch], factor[~of_switch]
+    row = row[~of_switch]
+    at = at[~of_switch]
+    factor = factor[~of_switch]
     items = np.setdiff1d(np.arange(len(column)), switches)
     shared = np.flatnonzero(np.bincount(row, minlength=len(side)) > 1)
     if len(shared) > 1 or (len(switches) and not np.isin(items, at[side[row] == 0]).all()):
         return None
-    most, weight, in_shared = part.upper.copy(), np.zeros(len(column)), np.isin(row, shared)
+    most = part.upper.copy()
+    weight = np.zeros(len(column))
+    in_shared = np.isin(row, shared)
     np.minimum.at(most, at, limit[row] / factor)
     most = np.where(part.integer, np.floor(most * (1 + SLACK)), most)[items]
     weight[at[in_shared]] = factor[in_shared]
-    weight, integer = weight[items], part.integer[items]
+    weight = weight[items]
+    integer = part.integer[items]
     whole = bool(len(shared) and integer.any())
     if not len(items) or (whole and not (integer & (part.upper[items] == 1)).all()):
         return None
     capacity = float(limit[shared].sum())
     if whole:  # an item that can never be taken is one too heavy to fit
-        weight, most = np.where(most, weight, np.maximum(weight, 2 * capacity + 1)), most * 0 + 1
+        weight = np.where(most, weight, np.maximum(weight, 2 * capacity + 1))
+        most = most * 0 + 1
     switch = int(column[switches[0]]) if len(switches) else -1
     return Switched(column[items], weight * most, most, capacity, switch, whole)
 

@@ -34,14 +34,16 @@ class Unsolvable(Exception):
 
     def __init__(self, block: Block, verdict: str) -> None:
         super().__init__(verdict)
-        self.block, self.verdict = block, verdict
+        self.block = block
+        self.verdict = verdict
 
 
 class Subproblems:
     """Blocks that are equal in their rows and their costs are solved once."""
 
     def __init__(self, matrix: Matrix, blocks: list[Block], run: Run) -> None:
-        self._blocks, self._run = blocks, run
+        self._blocks = blocks
+        self._run = run
         self._parts = [matrix.part(*block) for block in watched(blocks, lambda: run.stopped)]
         kinds: dict[bytes, int] = {}
         self._kinds = [kinds.setdefault(_fingerprint(part), len(kinds)) for part in self._parts]
@@ -50,10 +52,13 @@ class Subproblems:
 
     def solve(self, cost: Array, x: Array) -> float | None:
         """Write the blocks' solutions and return the sum of their bounds; None on a stop."""
-        run, equal = self._run, defaultdict(list)
+        run = self._run
+        equal = defaultdict(list)
         for b, block in enumerate(self._blocks):
             equal[self._kinds[b], cost[block.columns].tobytes()].append(b)
-        groups, begun, value = list(equal.values()), count(), 0.0
+        groups = list(equal.values())
+        begun = count()
+        value = 0.0
         timed = run.max_iterations is None and math.isfinite(run.time_limit)
         end = run.seconds + ROUND_SHARE * run.remaining
 
@@ -74,7 +79,9 @@ class Subproblems:
 
     def _solve_block(self, b: int, cost: Array, seconds: float) -> Outcome:
         """A block that runs out of time gives its bound, or its LP's, and the best values known."""
-        run, part, own = self._run, self._parts[b], cost[self._blocks[b].columns]
+        run = self._run
+        part = self._parts[b]
+        own = cost[self._blocks[b].columns]
         if run.stopped:
             return Outcome("stopped", None, -math.inf)
         if b not in self._solvers:

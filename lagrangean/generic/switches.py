@@ -25,25 +25,30 @@ class Switches:
     def __init__(self, matrix: Matrix, blocks: list[Switched | None], demands: Any) -> None:
         """`demands` are the rows from which the total capacity may be derived."""
         switched = {b: x for b, x in enumerate(blocks) if x is not None and x.switch >= 0}
-        parts, count = list(switched.values()), len(switched)
+        parts = list(switched.values())
+        count = len(switched)
         self.block = np.array(list(switched), np.int64)
         self.column = np.array([part.switch for part in parts], np.int64)
-        self.of, weight = np.full(len(matrix.cost), count), np.zeros(len(matrix.cost))
+        self.of = np.full(len(matrix.cost), count)
+        weight = np.zeros(len(matrix.cost))
         for s, part in enumerate(parts):
             self.of[part.column] = s
             weight[part.column] = part.weight / np.where(part.most > 0, part.most, 1.0)
         capacity = np.array([part.capacity for part in parts]) * (1 + 4 * SLACK)
-        need, cover = _need(matrix, weight, demands) if count else 0.0, None
+        need = _need(matrix, weight, demands) if count else 0.0
+        cover = None
         if need > 0 and capacity.all():
             # Capacities are rounded up to a grid, which only relaxes the row.
             grid = 2.0 ** math.ceil(math.log2(capacity.sum() * 2 * (count + 1) / MOST_CELLS))
             cover = as_knapsack(np.arange(count), np.ceil(capacity / grid), need / grid, math.inf)
-        self.coupled, self._cover = cover is not None, joined([cover] if cover else [])
+        self.coupled = cover is not None
+        self._cover = joined([cover] if cover else [])
 
     def choose(self, cost: Array, box: Any) -> Array | None:
         """Return the cheapest setting of the switches; None if they have too little capacity."""
         box = np.ascontiguousarray(box[:, self.column])
-        on, value = np.where(cost < 0, box[1], box[0]).astype(float), np.zeros(1)
+        on = np.where(cost < 0, box[1], box[0]).astype(float)
+        value = np.zeros(1)
         solve_knapsacks(self._cover, cost, box, on, value)
         return None if value[0] == math.inf else on
 
@@ -57,10 +62,13 @@ class Switches:
 
 def _need(matrix: Matrix, weight: Array, rows: Any) -> float:
     """Return the least weight of items that meets those of the rows that share no item."""
-    entries, counted, need = matrix.entries, np.zeros(len(weight), bool), 0.0
+    entries = matrix.entries
+    counted = np.zeros(len(weight), bool)
+    need = 0.0
     for i in rows.tolist():
         span = slice(entries.indptr[i], entries.indptr[i + 1])
-        column, factor = entries.indices[span], entries.data[span]
+        column = entries.indices[span]
+        factor = entries.data[span]
         side = matrix.row_lower[i] if factor[0] > 0 else matrix.row_upper[i]
         alike = (factor * factor[0] > 0).all() and weight[column].all()
         if alike and side * factor[0] > 0 and not counted[column].any():

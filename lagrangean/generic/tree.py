@@ -17,7 +17,9 @@ from .relaxation import Priced, RowPrices
 from .shapes import binary
 
 ITERATIONS = 25  # of the dual at one node
-FACTOR, REGAIN = 0.5, 10.0  # a node's first step factor; and on the parent's last step, its child's
+# a node's first step factor; and on the parent's last step, its child's
+FACTOR = 0.5
+REGAIN = 10.0
 OVERSHOOT = 2.0  # the steps aim up to this many times as far as the cutoff, so as to pass it
 MOST_RISE = 0.004  # of the bound: steps that aim higher never improve on a warm start
 HEAVY = 1.0  # the weight of a switch, which is decided before any item
@@ -52,7 +54,9 @@ class Tree:
     """Looks for solutions that cost at most a cutoff, depth first."""
 
     def __init__(self, prices: RowPrices, run: Run) -> None:
-        self._prices, self._run, self.floor = prices, run, prices.floor
+        self._prices = prices
+        self._run = run
+        self.floor = prices.floor
         matrix = prices.matrix
         limit = np.concatenate([matrix.row_upper, -matrix.row_lower])
         rows = sparse.vstack([matrix.entries, -matrix.entries], format="csr")[np.isfinite(limit)]
@@ -68,7 +72,8 @@ class Tree:
         self._weight[knapsacks.column] = np.concatenate(shares)
         self._weight = np.minimum(self._weight, HEAVY / 2)
         self._weight[prices.switches.column] = HEAVY
-        self._box, self._average = prices.box, np.zeros(len(matrix.cost))
+        self._box = prices.box
+        self._average = np.zeros(len(matrix.cost))
         self._best: Priced | None = None
         self._rounds = 0
 
@@ -79,7 +84,8 @@ class Tree:
 
         That is not so for a `dive`, which fixes several variables at a time.
         """
-        run, stack = self._run, [root]
+        run = self._run
+        stack = [root]
         while stack and not run.stopped:
             node = self._bounded(stack.pop(), min(cutoff, self._prices.below(run.objective)))
             yield node
@@ -106,8 +112,10 @@ class Tree:
         box = self._box = node.box
         if not _propagate(self._rows, box):
             return None
-        self._best, volume = None, Volume(FACTOR, reach=math.inf, most_weight=0.5, patience=3)
-        rise, self._rounds = node.rise, 0
+        self._best = None
+        volume = Volume(FACTOR, reach=math.inf, most_weight=0.5, patience=3)
+        rise = node.rise
+        self._rounds = 0
 
         def step(evaluation: Evaluation, upper: float, floor: Vector) -> Vector | None:
             nonlocal rise
@@ -149,7 +157,8 @@ class Tree:
         else:
             order = np.argsort(-share * self._run.rng.uniform(0.9, 1, len(free)))
             chosen = free[order[: 1 + int(DIVE_SHARE * share.sum())]]
-        without, taken = node.box.copy(), node.box
+        without = node.box.copy()
+        taken = node.box
         without[1, chosen[-1]] = 0
         for j in chosen.tolist():
             if taken[1, j]:
@@ -165,7 +174,8 @@ def _rivals(prices: RowPrices) -> Any:
 
     The first row is empty, so that there always is one.
     """
-    entries, kept = prices.entries, []
+    entries = prices.entries
+    kept = []
     for i in np.flatnonzero(prices.limit < 1.5).tolist():
         span = slice(entries.indptr[i], entries.indptr[i + 1])
         owners = prices.owner[entries.indices[span]]

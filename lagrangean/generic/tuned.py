@@ -27,7 +27,9 @@ DUAL_SHARE = 0.85  # of the time limit; the rest is kept for plans
 FIRST_PLAN = 4  # the iteration at which a plain run first looks for a plan; then ever less often
 LAST_CORES = 8  # that a plain run tries at its end, until it has a plan
 TURN = 0.05  # seconds that a search keeps its turn
-REWARD, FADE = 20.0, 0.7  # a share for closing the whole gap; and what a tenth of the time leaves
+# a share for closing the whole gap; and what a tenth of the time leaves
+REWARD = 20.0
+FADE = 0.7
 
 
 @dataclass
@@ -49,7 +51,9 @@ class Course:
         rule: StepRule | None,
         mend: Callable[[Vector], None] | None,
     ) -> None:
-        self._run, self._mend, self._beside = run, mend, Beside()
+        self._run = run
+        self._mend = mend
+        self._beside = Beside()
         self._whole = compiled.matrix
         self._closing = mend is None and run.max_iterations is None and run.time_limit < math.inf
         compiled = _boxed(compiled)
@@ -62,7 +66,8 @@ class Course:
 
     def solve(self) -> None:
         """Run to the end."""
-        run, whole = self._run, self._whole
+        run = self._run
+        whole = self._whole
         with ExitStack() as stack:
             if self._closing and run.threads > 1 and whole.entries.nnz > WORTH_A_WORKER:
                 gap = 0.9 * run.target_gap
@@ -75,13 +80,15 @@ class Course:
 
     def row_prices(self) -> dict[int, float]:
         """Return the best multipliers by the matrix's rows, in those rows' own units."""
-        best, prices = self.dual.best, self.prices
+        best = self.dual.best
+        prices = self.prices
         found = ((self._start if best is None else best.multipliers) * prices.factor).tolist()
         return dict(zip(prices.rows.tolist(), found, strict=True))
 
     def _ascend(self, loop: DualLoop, plans: Plans) -> None:
         """The bound stays the dual's own."""
-        run, due = self._run, FIRST_PLAN
+        run = self._run
+        due = FIRST_PLAN
         if self._mend is not None:
             while self._step(loop):
                 pass
@@ -97,7 +104,8 @@ class Course:
                 break
 
     def _close(self, loop: DualLoop, plans: Plans) -> None:
-        run, prices = self._run, self.prices
+        run = self._run
+        prices = self.prices
         dual = self._dual_steps(loop)
         for _ in dual:
             if self._collect() or (
@@ -122,7 +130,8 @@ class Course:
     def _give_turn(self, search: _Search) -> bool:
         """Let a search work for a moment, and say whether it has more to do."""
         run = self._run
-        began, before = run.seconds, min(run.gap, 1.0)
+        began = run.seconds
+        before = min(run.gap, 1.0)
         for _ in search.steps:
             if run.seconds > began + TURN or run.stopped:
                 break
@@ -136,7 +145,9 @@ class Course:
         return True
 
     def _dual_steps(self, loop: DualLoop) -> Iterator[None]:
-        run, more, last = self._run, True, 0.0
+        run = self._run
+        more = True
+        last = 0.0
         while more and run.seconds + last < DUAL_SHARE * run.time_limit:
             began = run.seconds
             with run.until(lambda: self._beside.settled and self._beside.unread):
@@ -157,7 +168,8 @@ class Course:
 
     def _collect(self) -> bool:
         """Take what HiGHS has found beside us, and say whether the run has stopped."""
-        run, beside = self._run, self._beside
+        run = self._run
+        beside = self._beside
         beside.collect(
             lambda values: run.offer({"values": values}),
             lambda bound: run.prove(self.prices.rounded_up(bound), by_solver=True),

@@ -7,10 +7,18 @@ import numpy as np
 from ...heuristics.compiled import Floats, Floats2, Ints, Ints2, kernel, subkernel
 from ...heuristics.vprp.facility_location import Facilities, descend
 
-FREE, OPEN, CLOSED = 0, 1, -1
-BEST, LOWEST = 0, 1  # in Branches.value: the incumbent, and the least bound of what was cut off
-DEPTH, STEPS = 0, 1  # in Branches.tally: the open nodes, and the subgradient steps so far
-ROOT_STEPS, NODE_STEPS = 60, 20  # a child starts from its parent's duals, so it needs fewer
+FREE = 0
+OPEN = 1
+CLOSED = -1
+# in Branches.value: the incumbent, and the least bound of what was cut off
+BEST = 0
+LOWEST = 1
+# in Branches.tally: the open nodes, and the subgradient steps so far
+DEPTH = 0
+STEPS = 1
+# a child starts from its parent's duals, so it needs fewer
+ROOT_STEPS = 60
+NODE_STEPS = 20
 FACTOR = 1.5  # the first step of a node, as a share of the one that would reach the incumbent
 AIM = 0.5  # branch on the site whose share of late is nearest to this
 MEMORY = 0.7  # the share of the last direction in the next
@@ -45,20 +53,27 @@ def new_branches(n: int) -> Branches:
 @subkernel
 def _relaxed(ufl: Facilities, tree: Branches, state: Ints) -> float:
     """Return the bound at the trial duals. Set its slope, and keep a better placement."""
-    dual, slope, nearest, n = tree.trial, tree.slope, ufl.nearest, len(state)
-    bound, cost = 0.0, 0.0
+    dual = tree.trial
+    slope = tree.slope
+    nearest = ufl.nearest
+    n = len(state)
+    bound = 0.0
+    cost = 0.0
     for j in range(n):
         bound += dual[j]
-        slope[j], nearest[j] = 1.0, np.inf
+        slope[j] = 1.0
+        nearest[j] = np.inf
     for i in range(n):
         if state[i] == CLOSED:
             continue
-        row, reduced = ufl.cost[i], ufl.fixed[i]
+        row = ufl.cost[i]
+        reduced = ufl.fixed[i]
         for j in range(n):
             reduced += min(row[j] - dual[j], 0.0)
         tree.reduced[i] = reduced
         if reduced < 0 or state[i] == OPEN:
-            bound, cost = bound + reduced, cost + ufl.fixed[i]
+            bound = bound + reduced
+            cost = cost + ufl.fixed[i]
             for j in range(n):
                 slope[j] -= 1.0 if row[j] < dual[j] else 0.0
                 nearest[j] = min(nearest[j], row[j])
@@ -75,21 +90,32 @@ def _relaxed(ufl: Facilities, tree: Branches, state: Ints) -> float:
 @subkernel
 def _ascend(ufl: Facilities, tree: Branches, node: int, steps: int, tolerance: float) -> bool:
     """Raise a node's bound and fix the sites that it can; say whether the node is fathomed."""
-    state, value, trial, direction = tree.state[node], tree.value, tree.trial, tree.direction
-    n, factor, failures, best = len(state), FACTOR, 0, -np.inf
+    state = tree.state[node]
+    value = tree.value
+    trial = tree.trial
+    direction = tree.direction
+    n = len(state)
+    factor = FACTOR
+    failures = 0
+    best = -np.inf
     for j in range(n):
-        trial[j], direction[j], tree.share[j] = tree.dual[node, j], 0.0, 0.0
+        trial[j] = tree.dual[node, j]
+        direction[j] = 0.0
+        tree.share[j] = 0.0
     for _ in range(steps):
         tree.counts[STEPS] += 1
         bound = _relaxed(ufl, tree, state)
         failures += 1
         if bound > best:
-            best, failures, tree.bound[node] = bound, 0, max(bound, tree.bound[node])
+            best = bound
+            failures = 0
+            tree.bound[node] = max(bound, tree.bound[node])
             for j in range(n):
                 tree.dual[node, j] = trial[j]
         elif failures % STALL_STEPS == 0:
             factor /= 2
-        enough, free = value[BEST] * (1 - tolerance), 0
+        enough = value[BEST] * (1 - tolerance)
+        free = 0
         if bound >= enough:
             value[LOWEST] = min(value[LOWEST], bound)
             return True
@@ -119,8 +145,12 @@ def _share_out(ufl: Facilities, tree: Branches) -> None:
 
     Each node pays up to one radius around its site, but never more than its second choice costs.
     """
-    radius, paid, n = tree.direction, tree.slope, len(tree.trial)
-    radius[:], paid[:], tree.share[:] = 0.0, 0.0, 0.0
+    radius = tree.direction
+    paid = tree.slope
+    n = len(tree.trial)
+    radius[:] = 0.0
+    paid[:] = 0.0
+    tree.share[:] = 0.0
     for j in range(n):
         tree.share[ufl.owner[j]] += tree.scale[j]
     for _ in range(SHARING_ROUNDS):
@@ -137,10 +167,12 @@ def _share_out(ufl: Facilities, tree: Branches) -> None:
 @kernel
 def solve_root(ufl: Facilities, tree: Branches, dual: Floats, steps: int, tolerance: float) -> None:
     """Begin from the open sites and from `dual`, if that is good; the root's duals replace it."""
-    tree.value[BEST], tree.value[LOWEST] = descend(ufl), np.inf
+    tree.value[BEST] = descend(ufl)
+    tree.value[LOWEST] = np.inf
     _share_out(ufl, tree)
     for j in range(len(dual)):
-        tree.state[0, j], tree.dual[0, j] = FREE, tree.trial[j]
+        tree.state[0, j] = FREE
+        tree.dual[0, j] = tree.trial[j]
     if dual[0] >= 0:
         fresh = _relaxed(ufl, tree, tree.state[0])
         for j in range(len(dual)):
@@ -148,7 +180,8 @@ def solve_root(ufl: Facilities, tree: Branches, dual: Floats, steps: int, tolera
         if _relaxed(ufl, tree, tree.state[0]) > fresh:
             for j in range(len(dual)):
                 tree.dual[0, j] = dual[j]
-    tree.bound[0], tree.counts[STEPS] = 0.0, 0
+    tree.bound[0] = 0.0
+    tree.counts[STEPS] = 0
     tree.counts[DEPTH] = not _ascend(ufl, tree, 0, min(steps, ROOT_STEPS), tolerance)
     for j in range(len(dual)):
         dual[j] = tree.dual[0, j]
@@ -160,18 +193,22 @@ def explore(ufl: Facilities, tree: Branches, steps: int, tolerance: float) -> fl
 
     It may be called again to go on.
     """
-    count, state = tree.counts, tree.state
+    count = tree.counts
+    state = tree.state
     while count[DEPTH] > 0 and count[STEPS] < steps:
-        node, site = count[DEPTH] - 1, -1
+        node = count[DEPTH] - 1
+        site = -1
         if _ascend(ufl, tree, node, NODE_STEPS, tolerance):
             count[DEPTH] -= 1
             continue
         for i in range(state.shape[1]):
-            state[node + 1, i], tree.dual[node + 1, i] = state[node, i], tree.dual[node, i]
+            state[node + 1, i] = state[node, i]
+            tree.dual[node + 1, i] = tree.dual[node, i]
             doubt = abs(tree.share[i] - AIM)
             if state[node, i] == FREE and (site < 0 or doubt < abs(tree.share[site] - AIM)):
                 site = i
-        state[node, site], state[node + 1, site] = CLOSED, OPEN
+        state[node, site] = CLOSED
+        state[node + 1, site] = OPEN
         tree.bound[node + 1] = tree.bound[node]
         count[DEPTH] += 1
     bound = min(tree.value[BEST], tree.value[LOWEST])

@@ -25,11 +25,17 @@ from .tuned import MOST_SEEN, MOVES, VOLUME, WARM_FACTOR, Backoff, Tuned
 
 # While a full search takes many steps for a program and the gap is wide, an iteration gets only a
 # few, and the full search is kept for the best prices.
-HARD_STEPS, WIDE_GAP, QUICK_STEPS = 300, 0.01, 30
-PROOF_WORK, LOOSEST = 2e10, 5e-4  # entries of location problems in that search, and its tolerance
+HARD_STEPS = 300
+WIDE_GAP = 0.01
+QUICK_STEPS = 30
+# entries of location problems in that search, and its tolerance
+PROOF_WORK = 2e10
+LOOSEST = 5e-4
 SLICE_ENTRIES = 4e6  # of location problems in a slice of dual iterations
 ITERATIONS = (1, 25)  # the range of such a slice
-STALL_STEPS, STALL_REPAIRS = 200, 10  # without a better placement, and without any
+# without a better placement, and without any
+STALL_STEPS = 200
+STALL_REPAIRS = 10
 SEEN_ANSWERS = 8  # the streams of about this many of the latest answers are kept
 
 
@@ -38,22 +44,29 @@ class Decomposition:
 
     def __init__(self, instance: VPRP, families: Mapping[str, Touched], run: ManagedRun) -> None:
         self.arrays = arrays = Arrays(instance)
-        m, n, self._run = arrays.programs, arrays.nodes, run
+        m = arrays.programs
+        n = arrays.nodes
+        self._run = run
         self.index = index = TermIndex(m, families, arrays.cost_unit)
         self._terms = index.terms()
         self.relaxation = CapacityPrices(
             arrays.with_terms(self._terms, np.zeros(0)), run, PROOF_WORK, LOOSEST
         )
-        self.floor, self.scale = self.relaxation.floor, self.relaxation.scale
-        self.ceiling, self.source = arrays.ceiling, self.relaxation.programs.answers.source
+        self.floor = self.relaxation.floor
+        self.scale = self.relaxation.scale
+        self.ceiling = arrays.ceiling
+        self.source = self.relaxation.programs.answers.source
         self.iterations = int(np.clip(SLICE_ENTRIES / (m * n * n + 1), *ITERATIONS))
         self._recent = [
             np.zeros((m, n, n), dtype=bool) for _ in range(2 * (m * n * n <= MOST_SEEN))
         ]
-        self._evaluations, self._balanced, self._hard = 0, False, False
+        self._evaluations = 0
+        self._balanced = False
+        self._hard = False
         # A variable answers to its price about as often as it is 1.
         copies = min(float(instance.storage_capacity.sum() / (instance.size.sum() or 1.0)), n / 2)
-        response, ones = np.empty(len(index.column)), np.ones(len(index.column))
+        response = np.empty(len(index.column))
+        ones = np.ones(len(index.column))
         response[index.column] = np.where(index.sender == index.node, max(copies, 1.0), 1.0) / n
         self.columns = Columns(ones, ones, -np.inf * ones, response)
 
@@ -67,11 +80,9 @@ class Decomposition:
         if self.arrays.programs >= LARGE:
             balance = Balance(self.under(rules), self.source, prices, self._run)
             balance.converge()
-            prices, self.source[:], self._balanced = (
-                balance.prices,
-                balance.source,
-                bool(balance.prices.any()),
-            )
+            prices = balance.prices
+            self.source[:] = balance.source
+            self._balanced = bool(balance.prices.any())
             prices[len(given) :] += balance.local.price
         return self.relaxation.from_unit_prices(prices[: len(given)]), prices[len(given) :]
 
@@ -93,7 +104,9 @@ class Decomposition:
     def evaluate(
         self, multipliers: Vector, cost: Vector, lower: Vector, upper: Vector
     ) -> Priced | None:
-        index, values, answers = self.index, np.empty(len(cost)), self.relaxation.programs.answers
+        index = self.index
+        values = np.empty(len(cost))
+        answers = self.relaxation.programs.answers
 
         def solve(steps: int | None) -> Evaluation | None:
             index.set_costs(self._terms, cost, lower, upper, self.ceiling)
@@ -122,7 +135,8 @@ class Decomposition:
         return RuledSearch(self, self.under(rules), run, self._balanced)
 
     def knapsacks(self) -> tuple[Any, Vector]:
-        index, instance = self.index, self.arrays.instance
+        index = self.index
+        instance = self.arrays.instance
         stored = index.sender == index.node
         entries = instance.size[index.program[stored]], (index.node[stored], index.column[stored])
         weights = sparse.csr_array(entries, shape=(len(instance.nodes), len(index.column)))
@@ -144,21 +158,21 @@ class RuledSearch:
     def __init__(
         self, decomposition: Decomposition, arrays: Arrays, run: ManagedRun, balanced: bool
     ) -> None:
-        self._decomposition, self._arrays, self._run, self._balanced = (
-            decomposition,
-            arrays,
-            run,
-            balanced,
-        )
-        self._search, self._repairs, self._fruitless = Search(arrays, run), Backoff(), 0
+        self._decomposition = decomposition
+        self._arrays = arrays
+        self._run = run
+        self._balanced = balanced
+        self._search = Search(arrays, run)
+        self._repairs = Backoff()
+        self._fruitless = 0
         self._balance: Balance | None = None
 
     def step(self, multipliers: Vector, prices: Vector, floor: float) -> bool:
-        arrays, search, run = self._arrays, self._search, self._run
-        answers, priced = (
-            self._decomposition.source,
-            self._decomposition.relaxation.unpack(multipliers),
-        )
+        arrays = self._arrays
+        search = self._search
+        run = self._run
+        answers = self._decomposition.source
+        priced = self._decomposition.relaxation.unpack(multipliers)
         priced = priced._replace(resource=np.append(priced.resource, prices))
         search.adopt()
         before = search.cost

@@ -23,20 +23,26 @@ def usable_streams(
     is forced open, and then closed, to see if that costs more. Returns None once it is clear that
     far more than `most` streams remain.
     """
-    arrays, programs = relaxation.arrays, relaxation.programs
-    m, n, answers = arrays.programs, arrays.nodes, programs.answers
+    arrays = relaxation.arrays
+    programs = relaxation.programs
+    m = arrays.programs
+    n = arrays.nodes
+    answers = programs.answers
     prices = relaxation.unpack(multipliers)
     if not programs.solve(prices, STEPS, TIGHTEST):
         return None
     value = answers.bound.sum() - relaxation.charge(multipliers, answers.source)[0]
     slack = run.objective - value + MARGIN * (run.objective + answers.bound.sum())
-    allowed, ufl, tree = np.zeros((m, n, n), dtype=bool), new_facilities(n), new_branches(n)
+    allowed = np.zeros((m, n, n), dtype=bool)
+    ufl = new_facilities(n)
+    tree = new_branches(n)
     for k in range(m):
         if run.stopped or allowed.sum() > most * min(1.0, 2 * k / m):
             return None
         set_costs(arrays.data, prices, 1.0, programs.resources, k, ufl)
         tree.scale[:] = arrays.data.streams[k] + LEAST_SCALE
-        stored, dual = answers.source[k] == np.arange(n), answers.dual[k]
+        stored = answers.source[k] == np.arange(n)
+        dual = answers.dual[k]
         ceiling = answers.bound[k] + slack
         reduced = ufl.fixed + np.minimum(ufl.cost - dual, 0.0).sum(axis=1)
         opened = dual.sum() + np.minimum(reduced, 0.0).sum() + np.maximum(reduced, 0.0)
@@ -52,7 +58,8 @@ def usable_streams(
 
 def _probe(ufl: Facilities, tree: Branches, dual: Floats, site: int, fixed: float) -> float:
     """Bound the location problem with another opening cost at one site."""
-    kept, ufl.fixed[site] = ufl.fixed[site], fixed
+    kept = ufl.fixed[site]
+    ufl.fixed[site] = fixed
     solve_root(ufl, tree, dual.copy(), STEPS, TIGHTEST)
     bound = explore(ufl, tree, STEPS, TIGHTEST)
     ufl.fixed[site] = kept

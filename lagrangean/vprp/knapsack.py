@@ -16,10 +16,12 @@ def pack_all(
     """
     chosen = work[2].view(np.float64)
     for t in range(len(profit)):
-        earned[t], residual = pack(profit[t], weight[t], capacity[t], chosen, work), capacity[t]
+        earned[t] = pack(profit[t], weight[t], capacity[t], chosen, work)
+        residual = capacity[t]
         for k in range(len(chosen)):
             residual -= chosen[k] * weight[t, k]
         for k in range(len(chosen)):
             if used[t, k] > chosen[k] and weight[t, k] <= residual:
-                chosen[k], residual = 1.0, residual - weight[t, k]
+                chosen[k] = 1.0
+                residual = residual - weight[t, k]
             used[t, k] -= chosen[k]

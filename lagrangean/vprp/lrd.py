@@ -39,7 +39,9 @@ class _Decomposition:
     """The multipliers are beta for each disk, then alpha for each link."""
 
     def __init__(self, instance: VPRP, run: ManagedRun, settings: Settings) -> None:
-        self._instance, self._run, self._settings = instance, run, settings
+        self._instance = instance
+        self._run = run
+        self._settings = settings
         links = view(instance).delivery.capacity
         self._capacity = np.concatenate([instance.storage_capacity, links])
         self.floor = np.zeros(len(self._capacity))
@@ -47,11 +49,15 @@ class _Decomposition:
         while len(self._parts) < len(instance.programs) and not run.stopped:
             self._parts.append(Subproblem(instance, len(self._parts), settings.relaxed))
         self._wanted = np.zeros(instance.storage_cost.shape, dtype=bool)
-        self._seconds, self._first_gap = 0.0, math.inf
+        self._seconds = 0.0
+        self._first_gap = math.inf
 
     def evaluate(self, multipliers: Vector) -> Evaluation | None:
-        instance, run, n = self._instance, self._run, len(self._instance.nodes)
-        crosses, began = view(instance).delivery.crosses, run.seconds
+        instance = self._instance
+        run = self._run
+        n = len(self._instance.nodes)
+        crosses = view(instance).delivery.crosses
+        began = run.seconds
         pair = (crosses @ multipliers[n:]).reshape(n, n)
         rate = instance.streams * instance.bandwidth[:, None]
 
@@ -59,12 +65,15 @@ class _Decomposition:
             charge = pair * rate[k] + np.diag(instance.size[k] * multipliers[:n])
             return self._parts[k].solve(charge, MIP_GAP, run)
 
-        value, stored, traffic = 0.0, np.zeros(n), np.zeros((n, n))
+        value = 0.0
+        stored = np.zeros(n)
+        traffic = np.zeros((n, n))
         for k, answer in enumerate(run.map(solve, range(len(self._parts)))):
             if answer is None:
                 return None
             bound, chosen = answer
-            value, traffic = value + bound, traffic + chosen * rate[k]
+            value = value + bound
+            traffic = traffic + chosen * rate[k]
             stored += instance.size[k] * chosen.diagonal()
             self._wanted[k] = chosen.diagonal() >= 0.5 - SLACK
         self._seconds = run.seconds - began
@@ -74,10 +83,13 @@ class _Decomposition:
 
     def repair(self, evaluation: Evaluation) -> dict[str, float]:
         """The two-stage procedure. Where FeasX has no solution, this iteration has none."""
-        instance, run, began = self._instance, self._run, self._run.seconds
+        instance = self._instance
+        run = self._run
+        began = self._run.seconds
         dearest = float(instance.storage_cost.max(initial=0.0)) or 1.0
         placement = feas_y(instance, self._wanted, self._settings.penalty * dearest)
-        placed, between = solve_stage(placement, MIP_GAP, run), run.seconds
+        placed = solve_stage(placement, MIP_GAP, run)
+        between = run.seconds
         if placed:
             routing = feas_x(instance, placement.stored(), self._settings.by_size)
             if solve_stage(routing, MIP_GAP, run):

@@ -46,9 +46,13 @@ class Programs:
     """Each solve starts from the sites and duals of the last."""
 
     def __init__(self, arrays: Arrays, run: Run) -> None:
-        self._arrays, self._run, self._local = arrays, run, threading.local()
-        m, n = arrays.programs, arrays.nodes
-        source, dual = np.zeros((m, n), np.int64), np.full((m, n), -1.0)
+        self._arrays = arrays
+        self._run = run
+        self._local = threading.local()
+        m = arrays.programs
+        n = arrays.nodes
+        source = np.zeros((m, n), np.int64)
+        dual = np.full((m, n), -1.0)
         self.answers = Answers(source, np.zeros(m), np.zeros(m), dual, *np.zeros((2, m)))
         # No solution holds an item that alone overloads a resource, so any penalty on it is sound.
         penalty = 2 * (arrays.ceiling + arrays.cost_unit) / arrays.data.grain
@@ -57,7 +61,9 @@ class Programs:
 
     def solve(self, prices: Prices, steps: int, tolerance: float) -> bool:
         """Renew the answers, and say whether that was done before the run stopped."""
-        m, n, run = self._arrays.programs, self._arrays.nodes, self._run
+        m = self._arrays.programs
+        n = self._arrays.nodes
+        run = self._run
         given = (self._arrays.data, prices, self.resources, self.answers)
         task = Task(*given, steps, tolerance, max(1, SLICE // (n * n + 100)))
         edges = np.linspace(0, m, min(m, PIECES * run.threads) + 1).astype(np.int64).tolist()
@@ -65,7 +71,8 @@ class Programs:
         def work(piece: tuple[int, int]) -> bool:
             if not hasattr(self._local, "space"):
                 self._local.space = new_facilities(n), new_branches(n)
-            (k, end), (ufl, tree) = piece, self._local.space
+            (k, end) = piece
+            (ufl, tree) = self._local.space
             tree.counts[DEPTH] = 0
             while k < end and not run.stopped:
                 k = _solve(task, ufl, tree, k, end)
@@ -77,7 +84,8 @@ class Programs:
 @kernel
 def _solve(task: Task, ufl: Facilities, tree: Branches, first: int, end: int) -> int:
     """Solve programs from `first` on for one call's worth; return the one to go on with."""
-    (data, prices, resources, answers, steps, tolerance, left), count = task, tree.counts
+    (data, prices, resources, answers, steps, tolerance, left) = task
+    count = tree.counts
     for k in range(first, end):
         if left <= 0:
             return k

@@ -20,7 +20,9 @@ MOST_SURCHARGES = 500_000  # each is a multiplier, which every step of the dual 
 ROUNDING = 1e-12  # the share of the programs' cost that a bound gives up to rounding errors
 FIRST_WORK = 2e9  # entries of location problems in the first evaluation, at most
 TARGET_SHARE = 0.2  # of the gap that is asked for may always go to that tolerance
-LOOSEST, TIGHTEST = 1e-4, 1e-8  # the range of the subproblems' tolerance
+# the range of the subproblems' tolerance
+LOOSEST = 1e-4
+TIGHTEST = 1e-8
 GAP_SHARE = 0.05  # of the gap may come from subproblems that are not solved to the end
 
 
@@ -34,8 +36,12 @@ class CapacityPrices:
         self, arrays: Arrays, run: Run, work: float = FIRST_WORK, loosest: float = LOOSEST
     ) -> None:
         self._loosest = loosest
-        self.arrays, self._run, self.programs = arrays, run, Programs(arrays, run)
-        data, m, n = arrays.data, arrays.programs, arrays.nodes
+        self.arrays = arrays
+        self._run = run
+        self.programs = Programs(arrays, run)
+        data = arrays.data
+        m = arrays.programs
+        n = arrays.nodes
         self._capacity = capacity = self.programs.resources.residual
         items = capacity / arrays.typical
         # A link that several pairs share has no one item per program.
@@ -43,9 +49,11 @@ class CapacityPrices:
         eligible[n:] &= arrays.mesh
         few = np.flatnonzero(eligible)
         self._knapsack = np.sort(few[np.argsort(items[few])[: MOST_SURCHARGES // max(m, 1)]])
-        disks, links = self._knapsack[self._knapsack < n], self._knapsack[self._knapsack >= n]
+        disks = self._knapsack[self._knapsack < n]
+        links = self._knapsack[self._knapsack >= n]
         sender, node = np.divmod(data.crossing[data.resource_first[links]], n)
-        self._sender, self._node = np.concatenate([disks, sender]), np.concatenate([disks, node])
+        self._sender = np.concatenate([disks, sender])
+        self._node = np.concatenate([disks, node])
         sizes = np.tile(data.size, (len(disks), 1))
         self._weight = np.vstack([sizes, data.streams.T[node] * data.bandwidth])
         self._earned = np.zeros(len(self._knapsack))
@@ -67,7 +75,8 @@ class CapacityPrices:
 
     def evaluate(self, multipliers: Vector) -> Evaluation | None:
         """Return the dual function; None if the run stopped or the prices prove infeasibility."""
-        found, arrays = self.dual_function(multipliers), self.arrays
+        found = self.dual_function(multipliers)
+        arrays = self.arrays
         if (
             found is not None
             and found.value > arrays.ceiling * (1 + 1e-6) + 1e-9 * arrays.cost_unit
@@ -78,13 +87,15 @@ class CapacityPrices:
 
     def dual_function(self, multipliers: Vector, steps: int | None = None) -> Evaluation | None:
         """Solve the programs in `steps` each, or as the gap needs; None if the run stopped."""
-        run, answers = self._run, self.programs.answers
+        run = self._run
+        answers = self.programs.answers
         self.prices = self.unpack(multipliers)
         tolerance = min(max(GAP_SHARE * run.gap / 2, TIGHTEST), self._loosest)
         tolerance = max(tolerance, min(TARGET_SHARE * run.target_gap, 0.01))
         if not self.programs.solve(self.prices, steps or self._steps, tolerance):
             return None
-        paid, unsolved = answers.bound.sum(), (answers.cost - answers.bound).sum()
+        paid = answers.bound.sum()
+        unsolved = (answers.cost - answers.bound).sum()
         if steps is None and unsolved > max(GAP_SHARE * min(run.gap, 1.0), 2 * tolerance) * paid:
             self._steps = min(2 * self._steps, 2**40)
         charge, slope = self.charge(multipliers, answers.source)
@@ -112,15 +123,18 @@ class CapacityPrices:
 
     def from_unit_prices(self, prices: Floats) -> Vector:
         """Return the multipliers that charge these prices per unit."""
-        prices, surcharge = prices.copy(), prices[self._knapsack, None] * self._weight
+        surcharge = prices[self._knapsack, None] * self._weight
+        prices = prices.copy()
         prices[self._knapsack] = 0.0
         return np.concatenate([prices, surcharge.ravel()])
 
     def _reason(self, multipliers: Vector) -> str:
-        instance, n = self.arrays.instance, self.arrays.nodes
+        instance = self.arrays.instance
+        n = self.arrays.nodes
         earned = (self.unit_prices(multipliers) * self._capacity)[:-1]
         tightest = np.argsort(-earned, kind="stable")[: np.count_nonzero(earned)].tolist()
-        disks, link = instance.nodes, view(instance).link_name
+        disks = instance.nodes
+        link = view(instance).link_name
         names = [f"the disk of {disks[r]}" if r < n else f"link {link(r - n)}" for r in tightest]
         where = f"; the tightest are {listing(names)}" if names else ""
         return f"no placement of whole programs fits both the disks and the links{where}"

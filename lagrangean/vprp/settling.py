@@ -33,7 +33,8 @@ class Settling:
     """
 
     def __init__(self, arrays: Arrays) -> None:
-        self._arrays, self._capacity = arrays, arrays.data.capacity
+        self._arrays = arrays
+        self._capacity = arrays.data.capacity
         self._answers: deque[_Answer] = deque(maxlen=KEPT)
 
     def note(self, evaluation: Evaluation) -> None:
@@ -63,7 +64,8 @@ class Settling:
         return np.where(self._largest_items() > self._capacity, np.nan, prices)
 
     def _largest_items(self) -> Floats:
-        arrays, data = self._arrays, self._arrays.data
+        arrays = self._arrays
+        data = self._arrays.data
         fastest = (data.streams * data.bandwidth[:, None]).max(axis=0, initial=0.0)
         by_pair = np.tile(fastest, arrays.nodes)
         largest = np.zeros(len(self._capacity))
@@ -77,7 +79,8 @@ def _clears(overloads: Floats2, priced: Flags) -> bool:
     binding = priced | (overloads.max(axis=1) > 0)
     if binding.sum() > MOST_BINDING:
         return False
-    overloads, priced = overloads[binding], priced[binding]
+    overloads = overloads[binding]
+    priced = priced[binding]
     unused = np.eye(len(priced))[:, ~priced]
     in_all = np.append(np.ones(overloads.shape[1]), np.zeros(unused.shape[1]))
     entries = np.vstack([np.hstack([overloads, unused]), in_all])

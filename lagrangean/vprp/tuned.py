@@ -34,9 +34,12 @@ NOISE = (0.05, 0.6)  # the range of the spread of the logarithm of a perturbed p
 FINE_NOISE = 0.01  # of that, for a large library
 STALL_ROUNDS = 600  # rounds of the search alone without a better solution
 HUGE = 5000  # programs, from which the first plan is one of bundles
-BUNDLES, BUNDLE_ITERATIONS = 1000, 1
+BUNDLES = 1000
+BUNDLE_ITERATIONS = 1
 QUICK_STEPS = 25  # for each program, in the first evaluation after that
-FIRST_REPAIR, REPAIR_GROWTH = 8, 2.0  # iterations before a large library's answers are repaired
+# iterations before a large library's answers are repaired
+FIRST_REPAIR = 8
+REPAIR_GROWTH = 2.0
 WARM_FACTOR = 0.02  # balanced prices are near the best, so the first steps are short
 # Evaluations are dear, so the average forgets fast and the steps shrink soon.
 VOLUME = partial(Volume, most_weight=0.7, patience=3, least_factor=3e-3)
@@ -80,7 +83,8 @@ class Tuned(CapacityPrices):
             self._balance = Balance(self.arrays, source, prices, run)
             if fresh:
                 self._balance.converge()
-                prices, source[:] = self._balance.prices, self._balance.source
+                prices = self._balance.prices
+                source[:] = self._balance.source
             if not prices.any():  # nothing binds that many programs share
                 self._balance = None
         rule = Resilient(self.stride) if self._balance is None else self._volume(WARM_FACTOR)
@@ -88,12 +92,17 @@ class Tuned(CapacityPrices):
         self.converged = False
         self._settling = Settling(self.arrays)
         self._linear_prices: dict[str, Any] | None = None
-        m, n = self.arrays.programs, self.arrays.nodes
+        m = self.arrays.programs
+        n = self.arrays.nodes
         # The streams of the programs' answers in the present ascent.
         self.seen = np.zeros((m, n, n), dtype=bool) if m * n * n <= MOST_SEEN else None
         self._bounds = [-math.inf]  # at the end of each ascent
-        self._repair_at, self._repaired, self._repair_seconds = float(FIRST_REPAIR), 0.0, 0.0
-        self._repairs, self._anneals, self._fruitless = Backoff(), Backoff(wait=1), 0
+        self._repair_at = float(FIRST_REPAIR)
+        self._repaired = 0.0
+        self._repair_seconds = 0.0
+        self._repairs = Backoff()
+        self._anneals = Backoff(wait=1)
+        self._fruitless = 0
         if self.search.source is not None:  # the start may do, once the bound has caught up
             self._repairs.wait = self._anneals.wait = 2
 
@@ -128,7 +137,8 @@ class Tuned(CapacityPrices):
 
     def step(self) -> bool:
         """Do one iteration, and say whether there is more to do."""
-        run, before = self._run, self._run.objective
+        run = self._run
+        before = self._run.objective
         self.search.adopt()
         if self.settled:  # a run this long may go on until no time is left for them
             self._settle_prices()
@@ -158,17 +168,22 @@ class Tuned(CapacityPrices):
         return timed and self._repair_seconds < run.remaining < 1.6 * self._repair_seconds
 
     def _repair_answers(self) -> None:
-        run, search = self._run, self.search
-        began, before = run.seconds, search.cost
+        run = self._run
+        search = self.search
+        began = run.seconds
+        before = search.cost
         search.repair(self.programs.answers.source, self.prices)
-        self._repaired, self._repair_seconds = run.seconds, run.seconds - began
+        self._repaired = run.seconds
+        self._repair_seconds = run.seconds - began
         self._repair_at = max(run.iteration, FIRST_REPAIR) * REPAIR_GROWTH
         if search.cost >= before and self.arrays.programs < HUGE:
             self._improve(anneal=self._anneals.due())
 
     def close(self) -> None:
         """Leave the best multipliers with the run, and the prices if they have settled."""
-        run, inside, best = self._run, view(self.arrays.instance), self.dual.best
+        run = self._run
+        inside = view(self.arrays.instance)
+        best = self.dual.best
         if best is not None:
             run.multipliers = run.multipliers | publish(inside, self.unit_prices(best.multipliers))
             if (prices := self._settling.prices(best)) is not None:
@@ -183,7 +198,8 @@ class Tuned(CapacityPrices):
             self._linear_prices = settled_prices(self.arrays.instance, run)
 
     def _improve(self, anneal: bool) -> None:
-        run, search = self._run, self.search
+        run = self._run
+        search = self.search
         if not run.stopped and (self._repairs.due() or search.source is None):
             before = search.cost
             if self._balance is None or (self.converged and search.source is not None):
@@ -195,19 +211,22 @@ class Tuned(CapacityPrices):
             self._repairs.taken(search.cost < before)
         if anneal and not run.stopped and run.gap < math.inf:
             before = search.cost
-            moves, hint = MOVES * self.arrays.programs, self.programs.answers.source
+            moves = MOVES * self.arrays.programs
+            hint = self.programs.answers.source
             search.anneal(self.prices, moves, run.objective - run.bound, hint)
             self._anneals.taken(search.cost < before)
 
     def _perturb(self) -> None:
         """Give the next repair other answers to start from: those at prices near the best."""
         if self._repairs.wait < 1 and self.dual.best is not None:
-            best, rng = self.dual.best.multipliers, self._run.rng
+            best = self.dual.best.multipliers
+            rng = self._run.rng
             spread = rng.uniform(*NOISE) * (1.0 if self._balance is None else FINE_NOISE)
             self.evaluate(best * rng.lognormal(0, spread, len(best)))
 
     def _turn_rule(self) -> None:
-        best, bounds = self.dual.best, self._bounds
+        best = self.dual.best
+        bounds = self._bounds
         assert best is not None
         bounds.append(best.value)
         gap = min(self._run.objective, 2 * self.arrays.ceiling) - best.value

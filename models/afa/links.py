@@ -38,7 +38,8 @@ class Links(Editable):
     has_every_route = False  # if not, its duals are no prices of the instance
 
     def __init__(self, instance: AFA) -> None:
-        self.instance, self.network = instance, view(instance).network
+        self.instance = instance
+        self.network = view(instance).network
         self.connections = list(connections(view(instance)))
         self.capacity = dict(
             zip(self.network.names, self.network.column("capacity").tolist(), strict=True)
@@ -87,7 +88,8 @@ class Links(Editable):
 
     def _curve(self, link: str, flow: float) -> float:
         """The nonlinear cost of a flow: what `queue` stands for, or 0 if there is none."""
-        objective, capacity = self.instance.objective, self.capacity[link]
+        objective = self.instance.objective
+        capacity = self.capacity[link]
         if callable(objective):
             return cost_at(objective, flow, self._link[link])
         if not view(self.instance).queues or flow <= 0:
@@ -102,7 +104,8 @@ class Links(Editable):
         )
 
     def _link_flow(self) -> None:
-        model, traffic = self.model, self.instance.traffic
+        model = self.model
+        traffic = self.instance.traffic
         model.link_flow = rows(
             (link, model.flow[link] - pyo.quicksum(rate * x for rate, x in carried if rate) == 0)
             for link, carried in self.carriers.items()
@@ -111,7 +114,8 @@ class Links(Editable):
             set_unit(model.flow[link], min(capacity, traffic) or traffic or 1)
 
     def _link_capacity(self) -> None:
-        model, soft = self.model, view(self.instance).overloadable
+        model = self.model
+        soft = view(self.instance).overloadable
         limited = ((a, c) for a, c in self.capacity.items() if not (soft and c))
         model.link_capacity = rows((a, model.flow[a] <= c) for a, c in limited)
 
@@ -133,7 +137,8 @@ class Links(Editable):
         model.objective = pyo.Objective(expr=model.congestion)
 
     def _minimise_overload(self) -> None:
-        model, traffic = self.model, self.instance.traffic
+        model = self.model
+        traffic = self.instance.traffic
         model.overload = pyo.Var(model.links, within=pyo.NonNegativeReals)
         model.excess = rows(
             (a, model.flow[a] - model.overload[a] <= c) for a, c in self.capacity.items()
@@ -144,7 +149,8 @@ class Links(Editable):
 
     def _minimise_delay(self) -> None:
         """`queue` is f / (capacity - f), the packets on a link, held up by its tangents."""
-        model, traffic = self.model, self.instance.traffic
+        model = self.model
+        traffic = self.instance.traffic
         model.queue = pyo.Var(model.links, within=pyo.NonNegativeReals)
         model.tangents = pyo.ConstraintList()
         for link, capacity in self.capacity.items():
@@ -156,7 +162,8 @@ class Links(Editable):
 
     def _minimise_latency(self) -> None:
         self._minimise_delay()
-        model, instance = self.model, self.instance
+        model = self.model
+        instance = self.instance
         fibre = (
             PROPAGATION * (link.length or 0.0) * model.flow[a] for a, link in self._link.items()
         )
@@ -165,7 +172,8 @@ class Links(Editable):
 
     def _minimise_custom(self) -> None:
         """Here `queue` is the user's cost of each link."""
-        model, objective = self.model, self.instance.objective
+        model = self.model
+        objective = self.instance.objective
         assert callable(objective)
         model.queue = pyo.Var(model.links, within=pyo.NonNegativeReals)
         model.tangents = pyo.ConstraintList()
@@ -180,7 +188,9 @@ class Links(Editable):
 
     def _support(self, link: str, flow: float) -> None:
         """Add the tangent at a flow, unless it is there."""
-        model, objective, capacity = self.model, self.instance.objective, self.capacity[link]
+        model = self.model
+        objective = self.instance.objective
+        capacity = self.capacity[link]
         if not self._is_new((link, round(flow / (capacity or 1.0), 12))):
             return
         if callable(objective):
@@ -195,12 +205,14 @@ class Links(Editable):
             self._tangent(link, min(flow / capacity, STEEPEST_TANGENT))
 
     def _tangent(self, link: str, at: float) -> None:
-        model, slope = self.model, 1 / (1 - at) ** 2
+        model = self.model
+        slope = 1 / (1 - at) ** 2
         rise = slope / self.capacity[link] * model.flow[link]
         model.tangents.add(model.queue[link] - rise >= -slope * at**2)
 
     def read(self) -> Solution:
-        model, replicas = self.model, self.instance.replicas
+        model = self.model
+        replicas = self.instance.replicas
         routes: list[dict[str, Any]] = [{} for _ in self.instance.demands]
         for c in self.connections:
             route = routes[c.demand]
@@ -210,7 +222,8 @@ class Links(Editable):
         return {"routes": routes}
 
     def load(self, solution: Solution) -> None:
-        model, routes = self.model, solution["routes"]
+        model = self.model
+        routes = solution["routes"]
         served = zip(view(self.instance).demand_names, routes, strict=True)
         assign(model.serves, {(name, route.get("replica")): 1 for name, route in served})
         self._load_paths(routes)
@@ -228,7 +241,8 @@ class Links(Editable):
     def cones(self) -> Iterable[Any]:
         """(queue + 1) (1 - flow / capacity) >= 1."""
         for link, capacity in self.capacity.items() if view(self.instance).queues else ():
-            queue, flow = self.model.queue[link], self.model.flow[link]
+            queue = self.model.queue[link]
+            flow = self.model.flow[link]
             if capacity:
                 yield 1.0, (queue, 1.0, 1.0), (flow, -1 / capacity, 1.0), (flow, 0.0, 1.0)
 
@@ -280,7 +294,8 @@ class Links(Editable):
 
     def _make_exact(self, link: str, flow: float) -> None:
         """Make `queue` exact at this flow: by a tangent or, where none will do, by a cut."""
-        cost, (carried, variables) = self._curve(link, flow), self._carried(link)
+        cost = self._curve(link, flow)
+        (carried, variables) = self._carried(link)
         if cost < math.inf:
             self._support(link, flow)
         steep = view(self.instance).queues and flow > STEEPEST_TANGENT * self.capacity[link]

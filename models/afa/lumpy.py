@@ -38,8 +38,10 @@ def relaxation(view: AFAView, ends: Ends, single: int, levels: tuple[float, floa
     It keeps the routings whose peak utilisation is at most the second of `levels`. For congestion,
     the first is a known bound. An objective that is not linear is left out.
     """
-    network, level = view.network, levels[1] * (1 + SLACK)
-    capacity, links = network.column("capacity"), len(network.links)
+    network = view.network
+    level = levels[1] * (1 + SLACK)
+    capacity = network.column("capacity")
+    links = len(network.links)
     room = np.where(capacity > 0, level, 0.0) * capacity
     supply, anycast, rate, least = _commodities(view, ends, single, room)
     whole = np.arange(len(rate)) < single
@@ -72,7 +74,8 @@ def _objective(
     view: AFAView, capacity: Array, levels: tuple[float, float]
 ) -> tuple[Array, Any, Array, Array]:
     """Return the cost of flow, and more columns: their entries in the links' rows, and bounds."""
-    links, name = len(capacity), view.objective_name
+    links = len(capacity)
+    name = view.objective_name
     if name == "congestion":
         bounds = np.array(levels)[:, None] * (1 + np.array([[0], [SLACK]]))
         return 0 * capacity, sparse.csr_array(-capacity[:, None]), bounds[0], bounds[1]
@@ -84,13 +87,16 @@ def _objective(
 
 def _commodities(view: AFAView, ends: Ends, single: int, room: Array) -> _Commodities:
     """The rest are measured in the largest rate, so that their flows are about 1."""
-    source, target, rate = ends.source, ends.target, ends.rate
+    source = ends.source
+    target = ends.target
+    rate = ends.rate
     sizes = np.unique(room[(room > 0) & (room < rate[min(single, len(rate) - 1)])])
     too_thin = np.searchsorted(sizes[:: 1 + len(sizes) // CLASSES], rate)
     key = (np.where(target == REPLICA, REPLICA - 1, source) * (CLASSES + 1) + too_thin)[single:]
     commodity = np.append(np.arange(single), single + np.unique(key, return_inverse=True)[1])
     unit = np.append(rate[:single], np.full(commodity.max() + 1 - single, rate[0]))
-    supply, anycast = np.zeros((len(unit), len(view.nodes))), np.zeros(len(unit), bool)
+    supply = np.zeros((len(unit), len(view.nodes)))
+    anycast = np.zeros(len(unit), bool)
     for node, sign in ((source, 1), (target, -1)):
         given = node != REPLICA
         np.add.at(supply, (commodity[given], node[given]), sign * (rate / unit[commodity])[given])

@@ -17,12 +17,14 @@ class Exact(Links):
 
     def __init__(self, instance: AFA, allowed: Any = None, pruned: bool = True) -> None:
         """allowed[demand, 0 or 1 for "up", link] closes links to connections."""
-        self._allowed, self._pruned = allowed, pruned
+        self._allowed = allowed
+        self._pruned = pruned
         self.has_every_route = allowed is None
         super().__init__(instance)
 
     def _route(self) -> None:
-        model, network = self.model, self.network
+        model = self.model
+        network = self.network
         model.uses = Family(model.connections, model.links, within=pyo.Binary)
         self.uses: dict[Connection, dict[int, Any]] = {c: {} for c in self.connections}
         for c, usable in self.uses.items():
@@ -53,7 +55,8 @@ class Exact(Links):
         return [cycle for uses in self.uses.values() for cycle in cycle_among(self.network, uses)]
 
     def _along(self, connection: Connection, route: dict[str, Any]) -> list[Any]:
-        names, uses = self.network.names, self.model.uses
+        names = self.network.names
+        uses = self.model.uses
         return [
             uses[connection.name, connection.direction, names[a]]
             for a in route[connection.direction]

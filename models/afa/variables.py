@@ -51,7 +51,9 @@ def axes(instance: AFA) -> dict[str, list[Any]]:
 
 def values(instance: AFA, solution: Solution) -> dict[str, Any]:
     """For each of those families, a function from arrays of positions to a solution's values."""
-    routes, replicas, links = solution["routes"], positions(instance.replicas), len(instance.links)
+    routes = solution["routes"]
+    replicas = positions(instance.replicas)
+    links = len(instance.links)
 
     def serves(d: Any, r: Any) -> Any:
         return np.array([replicas.get(route.get("replica"), -1) for route in routes])[d] == r

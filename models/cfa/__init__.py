@@ -3,7 +3,8 @@
 from ...data.cfa.instance import CFA
 
 # Nonzeros for each demand and link: in its routing, and with an RTT limit in its tangents too.
-ROUTED, LIMITED = 4, 32
+ROUTED = 4
+LIMITED = 32
 
 
 def nonzeros(instance: CFA) -> int:

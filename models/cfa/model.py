@@ -53,7 +53,8 @@ class Exact(Editable):
 
     def __init__(self, instance: CFA, allowed: Any = None, pruned: bool = True) -> None:
         """allowed[demand, link] closes links to demands."""
-        self.instance, self.network = instance, view(instance).network
+        self.instance = instance
+        self.network = view(instance).network
         self.length = self.network.column("length").tolist()
         self.model = model = new_model("cfa")
         declare_sets(model, instance)
@@ -99,7 +100,8 @@ class Exact(Editable):
 
     def _usable(self, d: int) -> dict[int, Any]:
         """Close the links that no simple path within the demand's limit can cross."""
-        demand, usable = self.instance.demands[d], {}
+        demand = self.instance.demands[d]
+        usable = {}
         for a, link in enumerate(self.network.links):
             variable = self.model.uses[self._key(d, a)]
             looping = link.target in (link.source, demand.source) or link.source == demand.target
@@ -149,13 +151,15 @@ class Exact(Editable):
         if any(abs(w / other - 1) < SAME_TANGENT for other in touched):
             return False
         touched.append(w)
-        model, k1 = self.model, self.instance.k1
+        model = self.model
+        k1 = self.instance.k1
         below = 2 * k1 * w * self.uses[d][a] - k1 * w * w * model.spare[self.network.names[a]]
         model.tangents.add(model.queueing[self._key(d, a)] - below >= 0)
         return True
 
     def _scale(self) -> None:
-        model, demands = self.model, self.instance.demands
+        model = self.model
+        demands = self.instance.demands
         allowed = [self.allowance.item(d, a) for d, a, _ in self._crossings()]
         spare = self.instance.k1 / float(np.median(allowed or [self.instance.k1]))
         flow = max((demand.rate for demand in demands), default=0.0) or spare
@@ -172,7 +176,8 @@ class Exact(Editable):
             set_unit(extra, flow + spare)
 
     def _paths(self) -> list[list[int]]:
-        paths, previous = [], self.instance.previous
+        paths = []
+        previous = self.instance.previous
         for d, demand in enumerate(self.instance.demands):
             used = [a for a, x in self.uses[d].items() if chosen(x)]
             if previous and previous[d] and {*used} >= {*previous[d]}:
@@ -182,7 +187,8 @@ class Exact(Editable):
 
     def read(self) -> Solution | None:
         """Tangents understate the delay, so the routing is kept and sized exactly."""
-        paths, modules = self._paths(), self.purchases.modules()
+        paths = self._paths()
+        modules = self.purchases.modules()
         sized = self._sized(paths, modules)
         if sized is None and modules is not None:
             sized = self._sized(paths, None)
@@ -194,7 +200,8 @@ class Exact(Editable):
         return size_and_price(self.instance, paths, modules=modules)
 
     def load(self, solution: Solution) -> None:
-        model, names = self.model, self.network.names
+        model = self.model
+        names = self.network.names
         flows = dict(zip(names, self.instance.flows(solution), strict=True))
         capacity = dict(zip(names, view(self.instance).supplied(solution), strict=True))
         spare = {link: capacity[link] - flows[link] for link in names}
@@ -211,7 +218,8 @@ class Exact(Editable):
 
     def plan(self) -> Solution:
         """A capacity is its flow and its spare, to more digits than a solver gives."""
-        model, capacity = self.model, []
+        model = self.model
+        capacity = []
         for link in model.links:
             carried = math.fsum(
                 d.rate
@@ -222,7 +230,9 @@ class Exact(Editable):
             summed = carried + (model.spare[link].value or 0.0)
             agree = math.isclose(stated, summed, rel_tol=1e-7)
             capacity.append(max(0.0, summed if agree else stated))
-        modules, paths, inside = self.purchases.modules(), self._paths(), view(self.instance)
+        modules = self.purchases.modules()
+        paths = self._paths()
+        inside = view(self.instance)
         plan: Solution = {"paths": paths, "capacity": capacity} | self._scenarios.detours(paths)
         plan["capacity"] = without_noise(inside, plan, modules)
         return plan | ({"modules": modules} if modules else {})

@@ -34,7 +34,8 @@ class Purchases:
     def __init__(self, instance: CFA, model: Any) -> None:
         self._model = model
         self._tariffs = dict(zip(view(instance).network.names, view(instance).shares, strict=True))
-        terms, supply = [], []
+        terms = []
+        supply = []
         for link, (installed, modules, per) in self._tariffs.items():
             capacity = model.capacity[link]
             if modules is not None:
@@ -50,13 +51,15 @@ class Purchases:
                 terms.append(per * capacity)
         if supply:
             model.supply = rows(supply)
-        names, circuits = view(instance).network.names, view(instance).circuits
+        names = view(instance).network.names
+        circuits = view(instance).circuits
         same = []
         for link, a in zip(names, circuits.first[circuits.of].tolist(), strict=True):
             if link != names[a] and (modules := self._tariffs[link].modules) is None:
                 same.append(((link, 0), model.capacity[link] == model.capacity[names[a]]))
             elif link != names[a]:
-                counts, sizes = model.modules, range(len(modules or ()))
+                counts = model.modules
+                sizes = range(len(modules or ()))
                 same += [((link, i), counts[link, i] == counts[names[a], i]) for i in sizes]
         if same:
             model.same_circuit = rows(same)
@@ -84,7 +87,8 @@ class Purchases:
 
 def without_noise(inside: CFAView, plan: Solution, modules: list[list[int]] | None) -> list[float]:
     """Return a solver's capacities, equal within each circuit and up to the caps to the digit."""
-    capacity, circuits = np.array(plan["capacity"]), inside.circuits
+    capacity = np.array(plan["capacity"])
+    circuits = inside.circuits
     with suppress(InvalidSolution):  # the edits may have changed what a route is
         needed = inside.needed(inside.state_flows(plan))
         capacity = np.where(

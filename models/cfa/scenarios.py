@@ -16,7 +16,8 @@ class Scenarios:
     """`uses_in[scenario, demand, link]`, with `conservation_in` and `capacity_in`."""
 
     def __init__(self, view: CFAView, model: Any) -> None:
-        self._view, self._model = view, model
+        self._view = view
+        self._model = model
         self._uses: dict[tuple[int, int], dict[int, Any]] = {}
         if not view.scenarios:
             return
@@ -41,18 +42,21 @@ class Scenarios:
                 yield (view.states[s].name, view.demand_names[d], node), outflow == supply
 
     def _capacity(self) -> Iterator[tuple[Any, Any]]:
-        view, terms = self._view, dict[tuple[int, int], list[Any]]()
+        view = self._view
+        terms = dict[tuple[int, int], list[Any]]()
         for (s, d), uses in self._uses.items():
             for a, x in uses.items():
                 terms.setdefault((s, a), []).append(view.states[s].rates.item(d) * x)
         for (s, a), carried in terms.items():
-            state, link = view.states[s], view.network.names[a]
+            state = view.states[s]
+            link = view.network.names[a]
             room = state.max_utilisation * self._model.capacity[link]
             yield (state.name, link), pyo.quicksum(carried) - room <= 0
 
     def detours(self, paths: list[list[int]]) -> Solution:
         """Return the part of a solution that the variables stand for."""
-        view, found = self._view, list[list[Any]]()
+        view = self._view
+        found = list[list[Any]]()
         for s in range(1, len(view.states)):
             found.append([])
             for d, (demand, normal) in enumerate(zip(view.demands, paths, strict=True)):
@@ -66,7 +70,8 @@ class Scenarios:
 
     def load(self, solution: Solution) -> None:
         """Give the variables their values in a solution."""
-        view, crossed = self._view, {}
+        view = self._view
+        crossed = {}
         for scenario, detours in zip(view.scenarios, solution.get("detours", ()), strict=False):
             for d, path in (dict(enumerate(solution["paths"])) | dict(detours)).items():
                 for a in path or ():

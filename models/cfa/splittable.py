@@ -41,7 +41,8 @@ class Flows(NamedTuple):
 
 def purchases(view: CFAView) -> Purchases:
     """Return what is on sale."""
-    tariffs, listed = [view.tariffs[a] for a in view.circuits.first], []
+    tariffs = [view.tariffs[a] for a in view.circuits.first]
+    listed = []
     for c, (_, modules, per) in enumerate(tariffs):
         listed += [(c, m.capacity, per * m.price, 1) for m in modules or ()]
         listed += [(c, 1.0, per, 0)] * (modules is None)
@@ -56,20 +57,24 @@ def relaxation(view: CFAView, sold: Purchases, states: list[int]) -> tuple[Matri
     Its first rows are the capacities of each state's links. Some optimal solution is within the
     purchases' upper bounds.
     """
-    network, links = view.network, len(view.network.links)
+    network = view.network
+    links = len(view.network.links)
     top = max(state.rates.sum() / state.max_utilisation for state in view.states) * (1 + SLACK)
     unit = min(top / np.sqrt(links), sold.size[sold.whole].max(initial=0) or np.inf) or 1.0
     shape = len(sold.installed), len(sold.size)
     bought = sparse.csr_array((sold.size, (sold.circuit, np.arange(shape[1]))), shape)
-    each, nodes = np.arange(links), len(view.nodes)
+    each = np.arange(links)
+    nodes = len(view.nodes)
     out, into = (
         sparse.csr_array((np.ones(links), (v, each)), (nodes, links)) for v in network[3:5]
     )
-    blocks, parts = list[Any](), list[Any]()
+    blocks = list[Any]()
+    parts = list[Any]()
     for s in states:
         supply, usable = _commodities(view, s)
         commodity, link = np.nonzero(usable)
-        kept, share = usable.ravel(), view.states[s].max_utilisation * (1 + SLACK)
+        kept = usable.ravel()
+        share = view.states[s].max_utilisation * (1 + SLACK)
         conservation = sparse.kron(sparse.eye_array(len(supply)), out - into, format="csr")
         load = sparse.csr_array(
             (np.ones(len(link)), (link, np.arange(len(link)))), (links, len(link))
@@ -121,9 +126,11 @@ def _worth_buying(sold: Purchases) -> Array:
 
 def _commodities(view: CFAView, s: int) -> tuple[Array, Any]:
     """Return supply[commodity, node] and usable[commodity, link]: by source, or else by demand."""
-    network, (source, target) = view.network, view.ends
+    network = view.network
+    (source, target) = view.ends
     rate = view.states[s].rates * ~view.cut_off(s) * (source != target)
-    some, alive = np.flatnonzero(rate), ~(view.states[s].failed | view.closed)
+    some = np.flatnonzero(rate)
+    alive = ~(view.states[s].failed | view.closed)
     roots, commodity = np.unique(source[some], return_inverse=True)
     usable = alive & (network.head != roots[:, None]) & (network.head != network.tail)
     if s == 0 and np.isfinite(view.limits).any() and len(rate) * len(alive) <= MOST_CROSSINGS:
@@ -131,7 +138,8 @@ def _commodities(view: CFAView, s: int) -> tuple[Array, Any]:
             (allowances(view)[some] > 0) & usable[commodity] & (network.tail != target[some, None])
         )
         if own.sum() <= APART * usable.sum():
-            commodity, usable = np.arange(len(some)), own
+            commodity = np.arange(len(some))
+            usable = own
         else:
             usable = np.zeros_like(usable)
             np.logical_or.at(usable, commodity, own)

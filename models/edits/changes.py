@@ -49,7 +49,8 @@ class Edits:
 
     def values(self, plan: Solution) -> Array:
         """Return the values that a plan gives our touched variables."""
-        values, of = np.zeros(self.own), module_of(self.instance, "variables").values
+        values = np.zeros(self.own)
+        of = module_of(self.instance, "variables").values
         for name, function in of(self.instance, plan).items():
             columns, position = self.families[name]
             if len(position):
@@ -83,15 +84,19 @@ class Edits:
 def read_edits(instance: Instance, model: Any, stop: Callable[[], bool]) -> Edits:
     """Find the edits of an outline or a built model. The latter may raise `original.Altered`."""
     if (outline := outline_of(model)) is not None:
-        ours, objective = outline.families, the_objective(model)
+        ours = outline.families
+        objective = the_objective(model)
         rows = list(watched(model.component_data_objects(pyo.Constraint, active=True), stop))
         families = [model.component(name) for name in sorted(ours)]
         made = (f.made() if isinstance(f, LazyFamily) else f.values() for f in families)
         candidates = [variable for members in made for variable in members]
-        cost, sign = objective.expr, 1.0 if objective.is_minimizing() else -1.0
+        cost = objective.expr
+        sign = 1.0 if objective.is_minimizing() else -1.0
     else:
         original = formulation_of(model).original
-        ours, sign, cost = set(original.families), 1.0, original.added_cost(model)
+        ours = set(original.families)
+        sign = 1.0
+        cost = original.added_cost(model)
         original.require_rows(model, stop)
         rows = list(original.added_rows(model))
         candidates = list(original.changed_variables(model, stop))
@@ -179,7 +184,8 @@ def _bounds_as_rows(edits: Edits, names: Sequence[str]) -> Edits:
 
 def _by_family(edits: Edits, model: Any, names: Sequence[str]) -> Edits:
     """Order the columns, and write each derived variable as the sum that it stands for."""
-    described, old = module_of(edits.instance, "variables"), edits.matrix
+    described = module_of(edits.instance, "variables")
+    old = edits.matrix
     axes = described.axes(edits.instance)
     adds = outline_of(model) is None or _only_adds(edits, names)
     members: dict[str, dict[int, Any]] = {name: {} for name in (*axes, *names) if name}
@@ -211,12 +217,14 @@ def _by_family(edits: Edits, model: Any, names: Sequence[str]) -> Edits:
         unit=moved(old.unit, 1.0),
         entries=sparse.csr_array(old.entries @ sums),
     )
-    families, first = {}, 0
+    families = {}
+    first = 0
     for name, maps in axes.items():
         indices = [v.index() if len(maps) > 1 else (v.index(),) for v in members[name].values()]
         position = [[along[index[i]] for index in indices] for i, along in enumerate(maps)]
         table = np.array(position, np.int64).reshape(len(maps), -1).T.copy()
-        families[name], first = Touched(slice(first, first + len(table)), table), first + len(table)
+        families[name] = Touched(slice(first, first + len(table)), table)
+        first = first + len(table)
     own = len(variables) - len(members[""])
     edits = replace(edits, matrix=matrix, variables=variables, own=own, families=families)
     priced = sum(len(families[name].position) for name in axes if name not in described.UNPRICED)
@@ -228,7 +236,8 @@ def _only_adds(edits: Edits, names: Sequence[str]) -> bool:
     """Whether an outline's base cost is minimised as it is, and appears nowhere else."""
     if BASE_COST not in names:
         return False
-    j, matrix = names.index(BASE_COST), edits.matrix
+    j = names.index(BASE_COST)
+    matrix = edits.matrix
     free = matrix.lower[j] == -np.inf and matrix.upper[j] == np.inf
     return bool(edits.sign > 0 and matrix.cost[j] == 1 and free and j not in matrix.entries.indices)
 

@@ -35,7 +35,10 @@ class Edited(Formulation):
         self, base: Editable, solver: Callable[..., Any], transplant: Transplant | None
     ) -> None:
         """`base` is the formulation of the user's own model, or that of a `transplant`."""
-        self.model, self.whole, self._base, self._solver = base.model, base.whole, base, solver
+        self.model = base.model
+        self.whole = base.whole
+        self._base = base
+        self._solver = solver
         self._ours = set(transplant.ours if transplant else base.original.families)
         self._origins = transplant.origins if transplant else None
         self._counted: set[int] = set()
@@ -49,7 +52,10 @@ class Edited(Formulation):
 
     def solve(self, run: ManagedRun, start: Solution | None) -> bool:
         """Close the gap; say whether the start, if there is one, was of use."""
-        self._run, model, base, fits = run, self.model, self._base, True
+        self._run = run
+        model = self.model
+        base = self._base
+        fits = True
         cuts = set(model.cuts)
         tangents = len(self._tangents or ())
         require_model(model, lambda: run.stopped)
@@ -102,7 +108,8 @@ class Edited(Formulation):
 
     def _own_tangents(self) -> Any:
         """Return our tangents in the user's model, if it has any. Refuse a misuse of our names."""
-        model, original = self.model, self._base.original
+        model = self.model
+        original = self._base.original
         for name in ("tangents", "cuts"):
             ours = original.rows_named(name)
             if ours is not None and model.component(name) is not ours:
@@ -130,7 +137,8 @@ class Edited(Formulation):
 
     def _readings(self, raw: Array) -> Iterator[Array]:
         """Yield the values without a solver's noise; with it; and with the best sizes for them."""
-        checker, base = self._checker, self._base
+        checker = self._checker
+        base = self._base
         matrix = checker.compiled.matrix
         bounded = at_bounds(matrix, raw)
         checker.load({"values": bounded})
@@ -160,7 +168,8 @@ class Edited(Formulation):
 
         Values that only the checks reject are solved for again, and cut off if the instance can.
         """
-        base, raw = self._base, self._checker.snapshot()
+        base = self._base
+        raw = self._checker.snapshot()
         for cycle in (cycles := base.cycles()):
             forbid(self.model.cuts, cycle)
         refined = base.add_tangents(self._counted)
@@ -207,7 +216,8 @@ class Edited(Formulation):
 
     def _complete(self, held: list[Any]) -> None:
         """Solve for the other variables until the tangents are exact, and offer the outcome."""
-        run, values = self._run, {id(variable): variable.value or 0 for variable in held}
+        run = self._run
+        values = {id(variable): variable.value or 0 for variable in held}
         curved = {id(row) for row in self._base.nonlinear_rows()}
         for _ in range(MOST_ROUNDS):
             if run.stopped:

@@ -20,9 +20,11 @@ def load_plan(model: Any, edits: Edits, solution: Solution) -> None:
     if outline_of(model) is None:
         formulation_of(model).load(solution)
         return
-    instance, described = edits.instance, module_of(edits.instance, "variables")
+    instance = edits.instance
+    described = module_of(edits.instance, "variables")
     model.component(BASE_COST).set_value(instance.evaluate(solution))
-    axes, value_of = described.axes(instance), described.values(instance, solution)
+    axes = described.axes(instance)
+    value_of = described.values(instance, solution)
 
     def value_at(parts: dict[str, float], index: Any) -> float:
         index = index if isinstance(index, tuple) else (index,)
@@ -40,7 +42,8 @@ def load_transplant(outline: Any, edits: Edits, transplant: Transplant) -> None:
     for variable, term in zip(edits.variables, transplant.terms, strict=True):
         variable.set_value(term.value or 0, skip_validation=True)
     for name in outline_of(outline).families:
-        family, whole = outline.component(name), formulation.model.component(name)
+        family = outline.component(name)
+        whole = formulation.model.component(name)
         if isinstance(family, LazyFamily):
             family.follow(partial(_value_in, whole))
         elif whole is not None:

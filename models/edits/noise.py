@@ -27,6 +27,7 @@ def nearest(matrix: Matrix, values: Array, implied: Array) -> Array:
     A larger difference is meant: an edit may ask for more than the plan needs.
     """
     width = len(matrix.cost)
-    columns, wanted = values[:width], implied[:width]
+    columns = values[:width]
+    wanted = implied[:width]
     noisy = abs(wanted - columns) <= NOISE * (matrix.unit + abs(columns))
     return at_bounds(matrix, np.append(np.where(noisy, wanted, columns), values[width:]))

@@ -19,8 +19,11 @@ class Transplant:
     """
 
     def __init__(self, edits: Edits, formulation: Editable) -> None:
-        self.formulation, model, matrix = formulation, formulation.model, edits.matrix
-        self._model, self.base_cost = model, partial(pyo.value, model.objective.expr)
+        self.formulation = formulation
+        model = formulation.model
+        matrix = edits.matrix
+        self._model = model
+        self.base_cost = partial(pyo.value, model.objective.expr)
         self.ours = [family.name for family in model.component_objects(pyo.Var)]
         model.own = pyo.Var(range(edits.own, len(edits.variables)))
         model.left_out = pyo.Var(bounds=(0, 0))  # stands for what a restricted model does not have
@@ -29,7 +32,8 @@ class Transplant:
         self.loosened = False
         self.terms = [*map(self._counterpart, edits.variables[: edits.own]), *model.own.values()]
         for j, (term, variable) in enumerate(zip(self.terms, edits.variables, strict=True)):
-            low, high = matrix.lower.item(j), matrix.upper.item(j)
+            low = matrix.lower.item(j)
+            high = matrix.upper.item(j)
             if j >= edits.own or (
                 term.domain is not variable.domain and term is not model.left_out
             ):
@@ -51,7 +55,9 @@ class Transplant:
         model.objective.sense = pyo.minimize if edits.sign > 0 else pyo.maximize
 
     def _counterpart(self, variable: Any) -> Any:
-        model, name, index = self._model, variable.parent_component().local_name, variable.index()
+        model = self._model
+        name = variable.parent_component().local_name
+        index = variable.index()
         if name == BASE_COST:
             model.add_component(name, pyo.Var())
             model.base_cost_is = pyo.Constraint(expr=model.component(name) == model.objective.expr)

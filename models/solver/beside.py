@@ -51,7 +51,8 @@ class Beside:
         self, matrix: Matrix, options: dict[str, Any] | None = None, **settings: Any
     ) -> Iterator[None]:
         """Solve under the settings of `Highs.solve`, for no longer than the block lasts."""
-        over, put = threading.Event(), self._found.put
+        over = threading.Event()
+        put = self._found.put
 
         def solve() -> None:
             try:

@@ -25,7 +25,8 @@ def blocks(matrix: Matrix, kept: NDArray[np.bool_]) -> list[Block]:
     if graph is None:
         return [Block(rows, np.arange(entries.shape[1]))]
     count, label = connected_components(graph, directed=False)
-    of_row, of_column = label[: len(rows)], label[len(rows) :].copy()
+    of_row = label[: len(rows)]
+    of_column = label[len(rows) :].copy()
     of_column[~np.isin(of_column, of_row)] = count
 
     def grouped(labels: Any) -> list[NDArray[np.int64]]:

@@ -29,7 +29,8 @@ def violation(
 
     Values that are not `exact` carry a solver's tolerance, but not in the `strict` rows.
     """
-    tolerance, sizes = 2 * TOLERANCE * np.where(exact, 0.0, matrix.unit), abs(matrix.entries)
+    tolerance = 2 * TOLERANCE * np.where(exact, 0.0, matrix.unit)
+    sizes = abs(matrix.entries)
     noise = tolerance + SLACK * abs(x)
     within = (matrix.lower - noise <= x) & (x <= matrix.upper + noise)
     for j in np.flatnonzero(~within | (matrix.integer & (x != np.round(x)))).tolist():

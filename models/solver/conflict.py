@@ -36,7 +36,8 @@ def conflict(matrix: Matrix, constraints: Sequence[Any], run: Run) -> str:
             return []
         if len(others) <= 1:
             return others
-        first, second = others[: len(others) // 2], others[len(others) // 2 :]
+        first = others[: len(others) // 2]
+        second = others[len(others) // 2 :]
         of_second = needed(kept + first, True, second)
         return needed(kept + of_second, bool(of_second), first) + of_second
 

@@ -25,7 +25,9 @@ def require_variables(variables: Iterable[Any]) -> list[Any]:
     Return the free variables whose bounds leave them no value.
     """
     gapless: dict[int, bool] = {}
-    misfixed, gapped, valueless = [], [], []
+    misfixed = []
+    gapped = []
+    valueless = []
     for variable in variables:
         domain = variable.domain
         if id(domain) not in gapless:

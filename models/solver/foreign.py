@@ -53,7 +53,9 @@ class _Foreign:
     """The solver sees the same scaled matrix as HiGHS would, and none of the user's names."""
 
     def __init__(self, solver: Any, matrix: Matrix, **_: Any) -> None:
-        self._solver, self._matrix, self._integer = solver, matrix, matrix.integer
+        self._solver = solver
+        self._matrix = matrix
+        self._integer = matrix.integer
 
     def solve(self, *, seconds: float = math.inf, magnitude: float = 0.0, **_: Any) -> Outcome:
         matrix = self._matrix
@@ -99,7 +101,8 @@ class _Foreign:
         def finite(value: float) -> float | None:
             return float(value) if math.isfinite(value) else None
 
-        matrix, model = self._matrix, pyo.ConcreteModel()
+        matrix = self._matrix
+        model = pyo.ConcreteModel()
         model.x = x = pyo.Var(range(len(cost)))
         for j, (low, high) in enumerate(
             zip(matrix.lower / matrix.unit, matrix.upper / matrix.unit, strict=True)
@@ -110,7 +113,8 @@ class _Foreign:
             expr=pyo.quicksum(c * x[j] for j, c in enumerate(cost.tolist()))
         )
         entries, lower, upper, _ = scaled_rows(matrix)
-        model.rows, table = pyo.ConstraintList(), entries.tolil()
+        model.rows = pyo.ConstraintList()
+        table = entries.tolil()
         for columns, factors, low, high in zip(table.rows, table.data, lower, upper, strict=True):
             body = pyo.quicksum(a * x[j] for j, a in zip(columns, factors, strict=True))
             model.rows.add((finite(low), body if columns else 0 * x[0], finite(high)))

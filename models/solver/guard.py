@@ -20,7 +20,9 @@ from .narrowing import (
     without_far_limits,
 )
 
-SEARCH_SHARE, SEARCH_GAP = 0.5, 0.01  # of the time, and the gap, in the search for a first solution
+# of the time, and the gap, in the search for a first solution
+SEARCH_SHARE = 0.5
+SEARCH_GAP = 0.01
 ROOM = 2.0  # the relaxation keeps solutions this many times as dear as the best, above the floor
 RESCALE = 4.0  # a solution this many times cheaper is worth another relaxation, on its scale
 
@@ -43,7 +45,9 @@ class Solver:
     ) -> None:
         """`relaxed` drops integrality. `options` are the engine's own."""
         self._matrix = matrix._replace(integer=matrix.integer & (not relaxed))
-        self._engine, self._options, self._wide_rows = engine, options, wide_rows(matrix)
+        self._engine = engine
+        self._options = options
+        self._wide_rows = wide_rows(matrix)
         self._unlimited = None if self._wide_rows else without_far_limits(self._matrix)
         self._direct = engine(self._unlimited or self._matrix, **options)
 
@@ -63,7 +67,8 @@ class Solver:
             settings["seconds"] = max(settings.get("seconds", math.inf) - spent, 0.0)
             self._wide_rows = True
         if self._unlimited is not None:
-            self._unlimited, self._direct = None, self._engine(self._matrix, **self._options)
+            self._direct = self._engine(self._matrix, **self._options)
+            self._unlimited = None
         return self._solve_wide(**settings)._replace(wide=True)
 
     def _is_wide(self, magnitude: float) -> bool:
@@ -72,7 +77,9 @@ class Solver:
 
     def _needs_limits(self, outcome: Outcome) -> bool:
         """Whether the answer passes a limit that the engine was not given."""
-        true, given, x = self._matrix, self._unlimited, outcome.values
+        true = self._matrix
+        given = self._unlimited
+        x = outcome.values
         if x is None or given is None:
             return outcome.verdict == "unbounded"
         activity = true.entries @ x
@@ -93,16 +100,20 @@ class Solver:
         on_bound: Callable[[float], object] = lambda bound: None,
         **watchers: Any,
     ) -> Outcome:
-        matrix, end = self._matrix, time.perf_counter() + seconds
-        suggestion, duals = None, None
+        matrix = self._matrix
+        end = time.perf_counter() + seconds
+        suggestion = None
+        duals = None
         if start is None or not matrix.integer.any():
             first = self._direct.solve(
                 seconds=SEARCH_SHARE * seconds, gap=max(gap, SEARCH_GAP), **watchers
             )
             if first.verdict == "unbounded":
                 return Outcome("unbounded", None, -math.inf)
-            suggestion, duals = first.values, first.duals
-        found, best = suggestion, start if suggestion is None else suggestion
+            suggestion = first.values
+            duals = first.duals
+        found = suggestion
+        best = start if suggestion is None else suggestion
         floor = least_cost(matrix.cost, matrix.lower, matrix.upper)
 
         def excess(values: Array | None) -> float:
@@ -118,7 +129,9 @@ class Solver:
             if outcome.values is not None:
                 found = best = outcome.values
             elif outcome.verdict == "optimal" and suggestion is not None and best is suggestion:
-                found, best = None, start  # it was cheaper than any true solution
+                # it was cheaper than any true solution
+                found = None
+                best = start
                 continue
             if outcome.verdict != "optimal" or not 0 < RESCALE * excess(best) < scale:
                 break
@@ -137,7 +150,8 @@ class Solver:
         **watchers: Any,
     ) -> Outcome:
         """Bound the model by the relaxation of its solutions that cost no more than `cutoff`."""
-        ceiling, part = cutoff + self._matrix.offset, narrowed(self._matrix, cutoff)
+        ceiling = cutoff + self._matrix.offset
+        part = narrowed(self._matrix, cutoff)
         outcome = Outcome("infeasible", None, math.inf)
         if part is not None:
             floor = part.matrix.offset
@@ -177,7 +191,8 @@ class Solver:
 
 
 def _holds(matrix: Matrix, values: Array) -> bool:
-    activity, noise = matrix.entries @ values, SLACK / 2 * (abs(matrix.entries) @ abs(values))
+    activity = matrix.entries @ values
+    noise = SLACK / 2 * (abs(matrix.entries) @ abs(values))
     within = (matrix.lower <= values) & (values <= matrix.upper)
     holds = (matrix.row_lower - noise <= activity) & (activity <= matrix.row_upper + noise)
     return bool(within.all() and holds.all())

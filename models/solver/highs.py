@@ -50,7 +50,8 @@ class Highs:
 
     def __init__(self, matrix: Matrix, *, relaxed: bool = False, **options: Any) -> None:
         """`relaxed` drops integrality. `options` are HiGHS's own."""
-        self._matrix, self._cost = matrix, matrix.cost
+        self._matrix = matrix
+        self._cost = matrix.cost
         self._integer = matrix.integer & (not relaxed)
         self._highs = highspy.Highs()
         self._set(
@@ -75,9 +76,11 @@ class Highs:
         self._highs.deleteRows(len(gone), gone)
         added = matrix.part(np.arange(kept.sum(), len(matrix.row_lower)))
         entries, lower, upper, scale = scaled_rows(added)
-        starts, columns = entries.indptr.astype(np.int32), entries.indices.astype(np.int32)
+        starts = entries.indptr.astype(np.int32)
+        columns = entries.indices.astype(np.int32)
         self._highs.addRows(len(lower), lower, upper, entries.nnz, starts, columns, entries.data)
-        self._matrix, self._row_scale = matrix, np.append(self._row_scale[kept], scale)
+        self._matrix = matrix
+        self._row_scale = np.append(self._row_scale[kept], scale)
 
     def solve(
         self,
@@ -95,7 +98,9 @@ class Highs:
         `magnitude` is the size of the optimum, if it is roughly known. `on_values` receives each
         improving solution of a MIP, and `on_bound` its bounds.
         """
-        highs, matrix, discrete = self._highs, self._matrix, bool(self._integer.any())
+        highs = self._highs
+        matrix = self._matrix
+        discrete = bool(self._integer.any())
         if len(self._cost) == 0:
             holds = (matrix.row_lower <= 0).all() and (matrix.row_upper >= 0).all()
             if holds:
@@ -134,7 +139,8 @@ class Highs:
         verdict = self._run(listeners, bounded=math.isfinite(floor))
         if verdict in ("infeasible", "unbounded"):
             return Outcome(verdict, None, math.inf if verdict == "infeasible" else -math.inf)
-        info, found = highs.getInfo(), highs.getSolution()
+        info = highs.getInfo()
+        found = highs.getSolution()
         feasible = info.primal_solution_status == highspy.kSolutionStatusFeasible
         values = self._unscaled(found.col_value) if feasible else None
         if discrete:
@@ -150,7 +156,8 @@ class Highs:
 
         HiGHS would complete any other start in a smaller MIP, and report that one's bounds.
         """
-        lower, upper = np.ceil(self._matrix.lower), np.floor(self._matrix.upper)
+        lower = np.ceil(self._matrix.lower)
+        upper = np.floor(self._matrix.upper)
         whole = np.clip(np.round(np.nan_to_num(start)), lower, upper)
         return np.where(self._integer, whole, start)
 
@@ -180,7 +187,8 @@ class Highs:
             event.subscribe(listener)
         # The first solve on a thread fixes its number of workers, ours or the user's. A solve
         # within another's listener takes that one's, since a reset under it would crash.
-        nested, _solving.now = getattr(_solving, "now", False), True
+        nested = getattr(_solving, "now", False)
+        _solving.now = True
         try:
             if nested:
                 self._set(threads=0)

@@ -74,7 +74,8 @@ class Matrix(NamedTuple):
 
         Rows that are left with no variable are dropped, whether they hold or not.
         """
-        free, held = np.flatnonzero(np.isnan(values)), np.nan_to_num(values)
+        free = np.flatnonzero(np.isnan(values))
+        held = np.nan_to_num(values)
         taken = self.entries @ held
         rows = np.flatnonzero(np.diff(self.entries[:, free].indptr))
         return self.part(rows, free)._replace(

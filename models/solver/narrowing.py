@@ -121,7 +121,8 @@ def narrowed(matrix: Matrix, cutoff: float) -> Narrowed | None:
     if box is None:
         return None
     lower, upper = box
-    width, boxed = upper - lower, np.isfinite(upper - lower)
+    width = upper - lower
+    boxed = np.isfinite(upper - lower)
     integer = matrix.integer & (width <= RANGE)
     # Each variable starts from its cheapest end, so that no cost is negative.
     falling = np.where(matrix.cost != 0, matrix.cost < 0, np.isinf(lower))
@@ -131,12 +132,15 @@ def narrowed(matrix: Matrix, cutoff: float) -> Narrowed | None:
     top = np.where(integer, width, 1.0) * (span != 0)
 
     entries = matrix.entries
-    height, row, column = entries.shape[0], _row_numbers(entries), entries.indices
+    height = entries.shape[0]
+    row = _row_numbers(entries)
+    column = entries.indices
     effect = entries.data * span[column]
     largest = _largest(row, abs(effect), height)
     kept = (effect != 0) & (abs(effect) * RANGE >= largest[row])
     ends = np.where(kept, origin[column], [lower[column], upper[column]]) * entries.data
-    least, most = ends.min(axis=0), ends.max(axis=0)
+    least = ends.min(axis=0)
+    most = ends.max(axis=0)
     error = ROUNDING * np.bincount(row, np.where(np.isfinite(ends), abs(ends), 0).max(0), height)
     scale = np.exp2(-np.floor(np.log2(np.where(largest > 0, largest, 1.0))))
     low = (matrix.row_lower - np.bincount(row, most, height) - error) * scale
@@ -145,12 +149,14 @@ def narrowed(matrix: Matrix, cutoff: float) -> Narrowed | None:
     reach = [np.bincount(row, pick(data, 0) * top[column], height) for pick in (np.fmin, np.fmax)]
     if ((low > reach[1] + 1 / RANGE) | (high < reach[0] - 1 / RANGE)).any():
         return None
-    low, high = np.where(low > reach[0], low, -np.inf), np.where(high < reach[1], high, np.inf)
+    low = np.where(low > reach[0], low, -np.inf)
+    high = np.where(high < reach[1], high, np.inf)
     binding = np.flatnonzero((largest > 0) & (np.isfinite(low) | np.isfinite(high)))
     table = sparse.csr_array((data, column, entries.indptr), shape=entries.shape)[binding]
     table.eliminate_zeros()
 
-    cost, floor = matrix.cost * span, least_cost(matrix.cost, lower, upper)
+    cost = matrix.cost * span
+    floor = least_cost(matrix.cost, lower, upper)
     if math.isfinite(floor):
         floor -= ROUNDING * float(abs(matrix.cost * origin).sum())
     cost[cost * RANGE * OBJECTIVE_SIZE < min(cutoff - floor, cost.max(initial=0.0))] = 0.0
@@ -187,10 +193,15 @@ def implied_bounds(
     matrix = _loosened(matrix, slack)
     rows = sparse.vstack([matrix.entries, -matrix.entries, sparse.csr_array(matrix.cost[None])])
     limit = np.concatenate([matrix.row_upper, -matrix.row_lower, [cutoff]])
-    rows, limit = sparse.csr_array(rows)[np.isfinite(limit)], limit[np.isfinite(limit)]
+    rows = sparse.csr_array(rows)[np.isfinite(limit)]
+    limit = limit[np.isfinite(limit)]
     rows.eliminate_zeros()
-    row, column, factor = _row_numbers(rows), rows.indices, rows.data
-    lower, upper, rising = matrix.lower.copy(), matrix.upper.copy(), factor > 0
+    row = _row_numbers(rows)
+    column = rows.indices
+    factor = rows.data
+    lower = matrix.lower.copy()
+    upper = matrix.upper.copy()
+    rising = factor > 0
     for _ in range(PASSES):
         least = factor * np.where(rising, lower[column], upper[column])
         endless = np.isinf(least)

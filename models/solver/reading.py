@@ -78,7 +78,8 @@ def watched(items: Iterable[Item], stop: Callable[[], bool]) -> Iterator[Item]:
 
 def compile_model(model: Any, stop: Callable[[], bool] = bool) -> Compiled:
     """Turn a linear Pyomo model into arrays. Fixed and unused variables get no column."""
-    objective, rows = the_objective(model), model.component_data_objects(pyo.Constraint, True)
+    objective = the_objective(model)
+    rows = model.component_data_objects(pyo.Constraint, True)
     sign = 1.0 if objective.is_minimizing() else -1.0
     return compile_rows(model, objective.expr, sign, rows, partial(_in_order, model, stop), stop)
 
@@ -124,7 +125,8 @@ def compile_rows(
     position = {id(variable): j for j, variable in enumerate(variables)}
     columns = np.array([position[id(variable)] for variable in terms], dtype=np.int64)
     costed, columns = np.split(columns, [len(paid.linear_vars)])
-    cost, shape = np.zeros(len(variables)), (len(sides), len(variables))
+    cost = np.zeros(len(variables))
+    shape = (len(sides), len(variables))
     cost[costed] = paid.linear_coefs
     bounds = np.array(
         [(v.value,) * 2 if v.fixed else bounds_of(v) for v in watched(variables, stop)],
@@ -283,7 +285,8 @@ def _units(model: Any, variables: Sequence[Any]) -> Array:
 
     A modeller's own scaling suffix may make that finer, but no coarser.
     """
-    ours, theirs = model.component(UNITS), model.component("scaling_factor")
+    ours = model.component(UNITS)
+    theirs = model.component("scaling_factor")
     unit = (
         np.ones(len(variables)) if ours is None else np.array([ours.get(v, 1.0) for v in variables])
     )

@@ -25,7 +25,8 @@ class Apart:
     """A `Solver` whose every solve takes a worker of its own."""
 
     def __init__(self, matrix: Matrix, options: dict[str, Any]) -> None:
-        self._matrix, self._options = matrix, options
+        self._matrix = matrix
+        self._options = options
 
     def set_costs(self, cost: Array) -> None:
         self._matrix = self._matrix._replace(cost=cost)

@@ -83,7 +83,8 @@ def _deliver(message: tuple[Any, ...], run: ManagedRun) -> bool:
             run.multipliers = multipliers
             run.step(**columns)
         case ("done", reason, multipliers):
-            run.reason, run.multipliers = reason or run.reason, multipliers
+            run.reason = reason or run.reason
+            run.multipliers = multipliers
         case ("lost", how):
             run.remark(f"the solver's process died with {how}; if memory ran out, try lagrangean")
         case ("raise", error):
@@ -131,7 +132,8 @@ def _portable(error: Exception) -> Exception:
 def _serve() -> None:
     (method, evaluate, settings, solution, bound, multipliers), send = parent()
     run = _Relay(evaluate, **settings)
-    run.send, run.multipliers = send, multipliers
+    run.send = send
+    run.multipliers = multipliers
     try:
         with run.running(show_progress=False):
             if solution is not None:

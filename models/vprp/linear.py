@@ -49,7 +49,8 @@ def relaxation(inside: VPRPView) -> Matrix:
     programs, nodes = inside.storage_cost.shape
     idle = inside.streams[:, None, :] == 0
     program, source, node = np.nonzero(delivery.reachable | idle)
-    columns, streams = len(program), inside.streams[program, node]
+    columns = len(program)
+    streams = inside.streams[program, node]
     copy = source == node
     sending = streams * delivery.stream_cost(program, source, node)
 
@@ -69,7 +70,8 @@ def relaxation(inside: VPRPView) -> Matrix:
     its_copy = np.flatnonzero(copy)[program * nodes + source]
     sends_stored = itself[~copy] - itself[its_copy[~copy]]
 
-    ones, zeros = np.ones(served.shape[0]), np.zeros(sends_stored.shape[0])
+    ones = np.ones(served.shape[0])
+    zeros = np.zeros(sends_stored.shape[0])
     return Matrix(
         cost=np.where(copy, inside.storage_cost[program, node], sending),
         offset=0.0,

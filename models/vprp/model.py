@@ -37,7 +37,8 @@ class Placement:
         self.sends: dict[tuple[int, int, int], Any] = {}  # by (program, source, node)
 
     def add_stores(self, programs: range) -> None:
-        instance, model = self.instance, self.model
+        instance = self.instance
+        model = self.model
         index = {
             (k, j): (instance.programs[k], node)
             for k in programs
@@ -48,7 +49,8 @@ class Placement:
 
     def add_sends(self, allowed: Any, first: int = 0) -> None:
         """Add a variable wherever allowed[program - first, source, node] holds."""
-        programs, nodes = self.instance.programs, self.instance.nodes
+        programs = self.instance.programs
+        nodes = self.instance.nodes
         idle = self.instance.streams[first : first + len(allowed), None, :] == 0
         allowed = allowed & (view(self.instance).delivery.reachable | idle)
         keys = [(k + first, i, j) for k, i, j in np.argwhere(allowed).tolist() if i != j]
@@ -75,7 +77,8 @@ class Placement:
 
     def links(self) -> Iterator[tuple[Any, list[tuple[float, Any]], float]]:
         """Yield each link's name (in a mesh, its ends), (rate, variable) pairs and capacity."""
-        nodes, delivery = self.instance.nodes, view(self.instance).delivery
+        nodes = self.instance.nodes
+        delivery = view(self.instance).delivery
         crossed = delivery.crosses.tolil().rows
         loads: dict[int, list[tuple[float, Any]]] = {}
         for (k, i, j), x in self.sends.items():
@@ -85,7 +88,8 @@ class Placement:
             yield self._link_index(a), load, delivery.capacity.item(a)
 
     def _link_index(self, a: int) -> Any:
-        instance, delivery = self.instance, view(self.instance).delivery
+        instance = self.instance
+        delivery = view(self.instance).delivery
         ends = (instance.nodes[delivery.tail[a]], instance.nodes[delivery.head[a]])
         return ends if instance.links is None else view(instance).link_name(a)
 
@@ -102,7 +106,8 @@ class Placement:
             ways[key].append(y)
         for (k, _, j), x in self.sends.items():
             ways[k, j].append(x)
-        programs, nodes = self.instance.programs, self.instance.nodes
+        programs = self.instance.programs
+        nodes = self.instance.nodes
         self.model.served = rows(
             ((programs[k], nodes[j]), pyo.quicksum(way) == 1) for (k, j), way in ways.items()
         )
@@ -145,7 +150,8 @@ class Exact(Placement, Editable):
         F has nothing to prune, so `pruned` changes nothing.
         """
         super().__init__(instance, "vprp")
-        self.whole, (m, n) = whole, instance.storage_cost.shape
+        self.whole = whole
+        (m, n) = instance.storage_cost.shape
         self.add_stores(range(m))
         allowed = np.ones((m, n, n), dtype=bool) if allowed is None else allowed
         self._has_every_stream = bool(allowed.all())  # if not, its duals are no prices
@@ -174,7 +180,8 @@ class Exact(Placement, Editable):
         return prices | as_settled(prices) if self._has_every_stream else prices
 
     def load(self, solution: Solution) -> None:
-        programs, nodes = self.instance.programs, self.instance.nodes
+        programs = self.instance.programs
+        nodes = self.instance.nodes
         served = [
             (program, nodes[i], node)
             for program, row in zip(programs, solution["source"], strict=True)

@@ -48,6 +48,7 @@ class Subproblem:
         )
         if outcome.values is None:
             return None
-        self._last, table = outcome.values, np.zeros(self._nodes**2)
+        self._last = outcome.values
+        table = np.zeros(self._nodes**2)
         table[self._cell] = outcome.values
         return outcome.bound, table.reshape(self._nodes, self._nodes)

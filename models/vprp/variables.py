@@ -29,7 +29,8 @@ def declare_outline(model: Any, instance: VPRP) -> None:
 
 def axes(instance: VPRP) -> dict[str, list[Any]]:
     """For each family that can be priced, the position of each name along each of its axes."""
-    programs, nodes = {name: k for k, name in enumerate(instance.programs)}, view(instance).index
+    programs = {name: k for k, name in enumerate(instance.programs)}
+    nodes = view(instance).index
     return {"stores": [programs, nodes], "sends": [programs, nodes, nodes]}
 
 

@@ -43,7 +43,8 @@ def _race(name: str, instance: Instance, run: Run, edit: Callable[[Any], object]
     from ...models.solver.reading import compile_model
 
     formulation = formulate(instance)
-    model, rules = formulation.hand_over(), []
+    model = formulation.hand_over()
+    rules = []
     if edit is not None:
         edit(model)
         rules = list(formulation.original.added_rows(model))

@@ -21,7 +21,8 @@ PLAIN = FuncFormatter(lambda value, _: f"{value:,.9g}")
 @insulated
 def convergence(result: Result, ax: Any = None) -> Any:
     """Draw the best objective and the proven bound over time."""
-    ax, lines = axes(ax), {}
+    ax = axes(ax)
+    lines = {}
     trace = pd.DataFrame(result.trace, columns=["seconds", "objective", "bound"], dtype=float)
     curves = ("objective", "best solution", BLUE, "-"), ("bound", "proven bound", RED, "--")
     for column, label, colour, dash in curves:
@@ -30,9 +31,11 @@ def convergence(result: Result, ax: Any = None) -> Any:
             lines[label] = ax.step(known["seconds"], known[column], where="post", **style)[0]
     if result.objective is not None and result.bound is not None:
         # The first figures are often far off, and would flatten all that follows.
-        ends, first = sorted((result.objective, result.bound)), trace[["objective", "bound"]]
+        ends = sorted((result.objective, result.bound))
+        first = trace[["objective", "bound"]]
         reach = max(8 * (ends[1] - ends[0]), 2e-3 * abs(ends[1]))
-        low, high = max(first.min().min(), ends[0] - reach), min(first.max().max(), ends[1] + reach)
+        low = max(first.min().min(), ends[0] - reach)
+        high = min(first.max().max(), ends[1] + reach)
         if high > low:
             ax.set_ylim(low - 0.05 * (high - low), high + 0.05 * (high - low))
     label = PROBLEMS[result.problem].objective_label if result.problem in PROBLEMS else "objective"
@@ -59,7 +62,8 @@ def latency_cost(runs: Sequence[Design] | pd.DataFrame, ax: Any = None) -> Any:
         raise InputError(
             "there is no latency target; give designs with one, or the suite cfa-latency"
         )
-    ax, lines = axes(ax), {}
+    ax = axes(ax)
+    lines = {}
     for i, (method, own) in enumerate(runs.groupby("method", sort=False)):
         cost = own.groupby("latency")["objective"].min()
         style = {"color": COLOURS[i % len(COLOURS)], "marker": "osD^v"[i % 5]}
@@ -82,7 +86,9 @@ def profile(runs: pd.DataFrame, by: str = "seconds", ax: Any = None) -> Any:
     counted = runs["distance"] <= (1e-4 if by == "seconds" else np.inf)
     measure = runs[by].clip(lower=FLOORS[by]).where(counted)
     ratio = measure / measure.groupby([runs["instance"], runs["seed"]]).transform("min")
-    ax, lines, widest = axes(ax), {}, np.fmax(ratio.max(), 1.0001 if by == "objective" else 2)
+    ax = axes(ax)
+    lines = {}
+    widest = np.fmax(ratio.max(), 1.0001 if by == "objective" else 2)
     end = widest**1.1
     for i, (method, own) in enumerate(ratio.groupby(runs["method"], sort=False)):
         reached = np.sort(own.dropna())

@@ -35,7 +35,8 @@ MAP_SIZE = (7.0, 7.0)
 @insulated
 def network(instance: Instance, result: Result | None = None, ax: Any = None) -> Any:
     """Draw the network. The half of a link next to a node has the utilisation out of that node."""
-    ax, points = axes(ax, MAP_SIZE), positions(instance)
+    ax = axes(ax, MAP_SIZE)
+    points = positions(instance)
     if result is None:
         _background(ax, _whole_links(instance, points))
     else:
@@ -50,7 +51,8 @@ def network(instance: Instance, result: Result | None = None, ax: Any = None) ->
         ax.add_collection(lines)
         top = min(100, 10 * np.ceil(percent.max(initial=1) / 10))
         if (servers := tables.get("servers")) is not None:
-            top, disks = 100, servers["capacity"].to_numpy() > 0
+            top = 100
+            disks = servers["capacity"].to_numpy() > 0
             full = 100 * servers["utilisation"][disks]
             ax.scatter(
                 *points[disks].T, 60, full, cmap=RAMP, vmin=0, vmax=top, edgecolor="black", zorder=4
@@ -67,16 +69,23 @@ def route(instance: Instance, result: Result, demand: str, ax: Any = None) -> An
     """Draw the paths of one demand, by its name."""
     if "demands" not in instance.names:
         raise InputError("only AFA and CFA have routes; draw a VPRP plan with placement()")
-    names, solution = instance.names["demands"], solution_of(view(instance), result)
+    names = instance.names["demands"]
+    solution = solution_of(view(instance), result)
     if demand not in names:
         raise InputError(unknown("demand", demand, names))
-    d, ax, points = names.index(demand), axes(ax, MAP_SIZE), positions(instance)
+    d = names.index(demand)
+    ax = axes(ax, MAP_SIZE)
+    points = positions(instance)
     paths = problem_of(instance).paths(solution, d)
     _background(ax, _whole_links(instance, points))
-    keys, visited, index, links = {}, [], view(instance).index, problem_of(instance).links or ()
+    keys = {}
+    visited = []
+    index = view(instance).index
+    links = problem_of(instance).links or ()
     for way, colour, dash in (("path", BLUE, "-"), ("down", BLUE, "-"), ("up", RED, "--")):
         for a in paths.get(way, ()):
-            tail, head = index[links[a].source], index[links[a].target]
+            tail = index[links[a].source]
+            head = index[links[a].target]
             visited += [tail, head]
             line: dict[str, Any] = {"color": colour, "ls": dash, "lw": 2}
             bend = f"arc3,rad={0 if way == 'path' else 0.2}"
@@ -94,10 +103,12 @@ def placement(instance: Instance, result: Result, ax: Any = None) -> Any:
     source = problem_of(instance).placement(solution_of(view(instance), result))
     if source is None:
         raise InputError("only VPRP has a placement; draw this plan with network()")
-    (m, n), ax = source.shape, axes(ax, (8.0, float(np.clip(0.16 * source.shape[1], 3, 8))))
+    (m, n) = source.shape
+    ax = axes(ax, (8.0, float(np.clip(0.16 * source.shape[1], 3, 8))))
     if m <= MOST_COLUMNS:
         served = np.bincount((source + n * np.arange(m)[:, None]).ravel(), minlength=m * n)
-        shown, label = served.reshape(m, n).T, "nodes served by the copy; white: no copy"
+        shown = served.reshape(m, n).T
+        label = "nodes served by the copy; white: no copy"
     else:
         groups = np.array_split(source == np.arange(n), MOST_COLUMNS)
         shown = 100 * np.array([group.mean(axis=0) for group in groups]).T
@@ -116,7 +127,8 @@ def placement(instance: Instance, result: Result, ax: Any = None) -> Any:
 
 
 def _whole_links(instance: Instance, points: Array) -> list[Array]:
-    index, links = view(instance).index, problem_of(instance).links or ()
+    index = view(instance).index
+    links = problem_of(instance).links or ()
     return [points[[index[link.source], index[link.target]]] for link in links]
 
 
@@ -140,7 +152,8 @@ def _nodes(
     halo = [withStroke(linewidth=2, foreground="white")]
     style = AS_TEXT | {"ha": "center", "va": "center", "fontsize": size, "path_effects": halo}
     for i, side in label_sides(instance, points, named, 0.68 * size / 72 / inches).items():
-        label, offset = instance.nodes[i][:LONGEST_LABEL], (0, side * (size / 2 + 5))
+        label = instance.nodes[i][:LONGEST_LABEL]
+        offset = (0, side * (size / 2 + 5))
         ax.annotate(label, points[i], offset, textcoords="offset points", zorder=5, **style)
     if keys:
         legend(ax, keys)

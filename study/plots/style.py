@@ -3,7 +3,8 @@
 from typing import Any
 
 # Okabe and Ito's colours, which colour-blind readers tell apart; line styles differ as well.
-BLUE, RED = "#0072B2", "#D55E00"
+BLUE = "#0072B2"
+RED = "#D55E00"
 COLOURS = (BLUE, RED, "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "black")
 DASHES = ("-", "--", "-.", ":")
 GREY = "#c4c4c4"

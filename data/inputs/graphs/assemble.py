@@ -49,7 +49,9 @@ def from_attributes(
 
     An edge or the graph may say "directed", and state units. The graph may have "demands".
     """
-    graph, nodes, edges = present(graph or {}), [*map(present, nodes)], [*map(present, edges)]
+    graph = present(graph or {})
+    nodes = [*map(present, nodes)]
+    edges = [*map(present, edges)]
     notes: list[str] = []
     numbers = NumberReader(graph)
     ids = [_key(f"node {i}", node, "id") for i, node in enumerate(nodes, 1)]
@@ -151,7 +153,8 @@ def _demands(
     numbers.used["graph"].add(title)
     if not matrix:
         return None
-    factor, place = numbers.factor("rate", {}), f"graph.{title}"
+    factor = numbers.factor("rate", {})
+    place = f"graph.{title}"
     return [
         {
             "source": _node(place, name(s), names),

@@ -92,15 +92,19 @@ def _store(block: dict[str, Any], key: str, value: Any) -> None:
 
 def _parse(text: str) -> dict[str, Any]:
     stack: list[dict[str, Any]] = [{}]
-    key, position, own_line = None, 0, False
+    key = None
+    position = 0
+    own_line = False
     while found := TOKEN.search(text, position):
-        token, position = found[0], found.end()
+        token = found[0]
+        position = found.end()
         if token[0] == "#":
             continue
         if key is None and token == "]" and len(stack) > 1:
             stack.pop()
         elif key is None and token[0] not in '[]"':
-            key, before = token, text[max(0, found.start() - 80) : found.start()]
+            key = token
+            before = text[max(0, found.start() - 80) : found.start()]
             own_line = before.rstrip(" \t").endswith("\n")
         elif key is None or token in ("]", '"') or (key in LISTED and token != "["):
             raise InputError(f"{_line(text, position)}: {token[:30]} is out of place; mend the GML")
@@ -116,7 +120,8 @@ def _parse(text: str) -> dict[str, Any]:
                 rest = REST_OF_LINE.match(text, position)
                 assert rest is not None
                 if text[rest.end() : rest.end() + 1] == "\n" and len(rest[0]) < 200:
-                    token, position = token + rest[0].rstrip(), rest.end()
+                    token = token + rest[0].rstrip()
+                    position = rest.end()
             _store(stack[-1], key, None if token == "NAN" else _unescaped(token.strip('"')))
             key = None
     if key is not None or len(stack) > 1:

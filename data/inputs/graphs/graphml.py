@@ -45,7 +45,8 @@ def read_graphml(root: Element, title: str) -> Topology:
         raise InputError("a <hyperedge> is no link; replace it by a node and edges")
     keys = {key.get("id"): key for key in root.findall("key")}
     notes: list[str] = []
-    edges, heads = [], []
+    edges = []
+    heads = []
     for element, given in _edges(graphs[0], keys, {"directed": False}, nested=False):
         own = present(_attributes(element, keys))
         edges.append(without(given, *own) | own)
@@ -91,7 +92,8 @@ def _attributes(
             found |= present({"x": box.get("x"), "y": box.get("y"), "label": label})
         if element.tag == "edge":
             found |= present({"EdgeLabel": data.findtext(".//EdgeLabel")})
-        key, text = keys.get(data.get("key"), data), (data.text or "").strip()
+        key = keys.get(data.get("key"), data)
+        text = (data.text or "").strip()
         if text.lower() == "nan" and key.get("attr.type") in ("float", "double"):
             text = ""
         found[key.get("attr.name") or data.get("key") or ""] = text

@@ -18,7 +18,8 @@ def from_node_link(document: Any, title: str) -> Topology:
     if "problem" in parts:
         raise InputError("this is a flowbound file already; give it to `flowbound solve`")
     edge_key = "links" if lookup(parts, "edges") is None else "edges"
-    nodes, edges = lookup(parts, "nodes"), lookup(parts, edge_key)
+    nodes = lookup(parts, "nodes")
+    edges = lookup(parts, edge_key)
     for key, listed in (("nodes", nodes), ("edges", edges)):
         if not isinstance(listed, list) or not all(isinstance(item, dict) for item in listed):
             raise InputError(f'"{key}" is no list of objects; give networkx node-link JSON')

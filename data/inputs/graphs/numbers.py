@@ -89,7 +89,8 @@ class NumberReader:
         schema = LINKS if owner == "edge" else NODES
         found: dict[str, float] = {}
         for title in sorted(attributes, key=lambda title: title.lower() not in schema):
-            (key, unit), value = _meaning(title, owner == "edge"), attributes[title]
+            (key, unit) = _meaning(title, owner == "edge")
+            value = attributes[title]
             if not key or key in found:
                 continue
             self.used[owner].add(title)

@@ -14,7 +14,9 @@ KBIT = 1e-3  # REPETITA's rates, in Mbit/s
 
 def _section(text: str, title: str, width: int) -> list[tuple[str, list[str]]]:
     """Return the place and the words of each row of a section."""
-    rows, stated, inside = [], None, False
+    rows = []
+    stated = None
+    inside = False
     for number, line in enumerate(text.replace("\0", "").splitlines(), 1):
         words = line.split()
         if heading := re.match(r"(?i)\s*(nodes|edges|demands)[:\s(]+(\d{1,9})[\s):]*$", line):
@@ -44,7 +46,8 @@ def _point(place: str, words: list[str]) -> tuple[float, float]:
 
 def read_repetita(text: str, title: str) -> Topology:
     """Read a .graph file (Gay, Schaus and Vissicchio, 2017)."""
-    rows, notes = _section(text, "NODES", 3), ["rates are read as kbit/s, and IGP weights as costs"]
+    rows = _section(text, "NODES", 3)
+    notes = ["rates are read as kbit/s, and IGP weights as costs"]
     labels = [words[0] for _, words in rows]
     nodes = node_names(list(labels), labels, notes)
     links = [

@@ -137,12 +137,14 @@ def read_native(text: str, title: str) -> Topology:
 
 def _sections(text: str) -> Iterator[tuple[str, str, str]]:
     """Yield the section, the place and the evenly spaced words of each line of content."""
-    section, depth = "", 0
+    section = ""
+    depth = 0
     for number, raw in enumerate(text.splitlines(), 1):
         line = " ".join(re.findall(r"[()]|[^\s()]+", re.sub(r"(^|\s)#.*", "", raw)))
         if not line or line.startswith("?"):
             continue
-        inside, depth = depth > 0, depth + line.count("(") - line.count(")")
+        inside = depth > 0
+        depth = depth + line.count("(") - line.count(")")
         if not inside:
             section = line.split()[0].upper()
             if section not in SECTIONS or line.upper() not in (f"{section} (", f"{section} ( )"):

@@ -17,7 +17,8 @@ def follow_arrows(
         if drawn in BOTH_WAYS:
             edge["directed"] = False
         elif drawn == (True, False):
-            source, target = spelling(edge, "source"), spelling(edge, "target")
+            source = spelling(edge, "source")
+            target = spelling(edge, "target")
             edge[source], edge[target] = edge.get(target), edge.get(source)
     counts = Counter(heads)
     for drawn, words in BOTH_WAYS.items():

@@ -71,7 +71,8 @@ class LibrarySheets:
 
     def streams(self, programs: list[str], topology: Topology) -> Array | None:
         """Return the concurrent streams[program, node], if there is a table of them."""
-        sheet, nodes = self.viewing, topology.positions
+        sheet = self.viewing
+        nodes = topology.positions
         if sheet is None:
             return None
         index = {program: k for k, program in enumerate(programs)}
@@ -110,10 +111,12 @@ class LibrarySheets:
         table.finish()
         Spellings(nodes).respell(rows, ["node"], topology.notes)
         fields.names(self.servers.place, [row["node"] for row in rows])
-        storage, price = np.zeros(len(nodes)), np.zeros(len(nodes))
+        storage = np.zeros(len(nodes))
+        price = np.zeros(len(nodes))
         for row in rows:
             j = nodes[fields.node(row["place"], row["node"], nodes)]
-            storage[j], price[j] = row["storage"], row.get("price", np.nan)
+            storage[j] = row["storage"]
+            price[j] = row.get("price", np.nan)
         if others := len(nodes) - len(rows):
             topology.notes.append(f"{others} nodes are no servers, and have no disk")
         return storage, price

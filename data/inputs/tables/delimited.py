@@ -21,7 +21,8 @@ WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+(?: [(\[]\S+[)\]](?!\S))?)')  # "New Yor
 
 def filled_rows(numbered: Iterable[tuple[int, Iterable[Any]]]) -> list[Row]:
     """Return the rows that are not empty, without the spaces around their cells."""
-    rows, count = [], 0
+    rows = []
+    count = 0
     for number, raw in numbered:
         cells = ["" if c is None else c.strip() if type(c) is str else c for c in raw]
         count += len(cells) + 1

@@ -59,7 +59,8 @@ def _sheets(raw: bytes, archive: zipfile.ZipFile, place: str) -> Iterator[Sheet]
     stale = bool(UNCALCULATED.search(archive.read(reader.parser.workbook_part_name)))
     written = None
     for page in reader.wb.worksheets:
-        xml, formulas = archive.read(parts[page.title]), {}
+        xml = archive.read(parts[page.title])
+        formulas = {}
         if FORMULA.search(xml):
             written = written or load_workbook(io.BytesIO(raw), read_only=True)
             formulas = _formulas(written[page.title])

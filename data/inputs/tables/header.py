@@ -32,7 +32,8 @@ class Header(NamedTuple):
 
 def find_header(rows: list[Row], schema: Schema, choices: Choices) -> Header | None:
     """Return the first row, or pair of rows, that names all required columns and is no data."""
-    required, start = {key for key, column in schema.items() if column.required}, _start(rows)
+    required = {key for key, column in schema.items() if column.required}
+    start = _start(rows)
     for at, row in enumerate(rows[:HEADER_WITHIN]):
         titles = [name(cell) for cell in row.cells[:WIDEST]]
         levelled = at and not _is_title(rows[at - 1], titles)
@@ -139,7 +140,8 @@ def _is_title(upper: Row, titles: list[str]) -> bool:
 
 def _groups(upper: Row, titles: list[str]) -> list[str]:
     """Return the cell above each title. It also heads the columns to its right that have none."""
-    groups, last = [], ""
+    groups = []
+    last = ""
     for c, title in enumerate(titles):
         last = name(upper.at(c)) or (last if title else "")
         groups.append(last)
@@ -198,7 +200,8 @@ def _is_group_of(group: str, title: str) -> bool:
 
 def _is_data(rows: list[Row], at: int, columns: dict[str, list[int]], schema: Schema) -> bool:
     """Tell whether a row such as A,B,100 is a record, though its names could head columns."""
-    row, below = rows[at], rows[at + 1 : at + SAMPLED]
+    row = rows[at]
+    below = rows[at + 1 : at + SAMPLED]
     ends = [c[0] for key, c in columns.items() if schema[key].kind == "name" and key != "name"]
     measured = [c[0] for key, c in columns.items() if schema[key].kind != "name"]
     # A size such as 100G may head a column, beside words that are no nodes' names.

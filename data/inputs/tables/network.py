@@ -39,7 +39,8 @@ def table_topology(sheet: Sheet, title: str, buys: bool) -> Topology:
 
 
 def _matrix_links(matrix: Matrix, topology: Topology, buys: bool) -> list[dict[str, Any]]:
-    said, key = " ".join([*matrix.captions, matrix.sheet.title]), "capacity"
+    said = " ".join([*matrix.captions, matrix.sheet.title])
+    key = "capacity"
     if not (units_in(said, "rate") or re.search("(?i)capacit|bandwidth", said)):
         if units_in(said, "length") or re.search("(?i)distance|length", said):
             key = "length"
@@ -50,7 +51,8 @@ def _matrix_links(matrix: Matrix, topology: Topology, buys: bool) -> list[dict[s
             f"{matrix.sheet.place}: a matrix of prices names no sizes; list the links, and give "
             "--prices with the columns from, to, size and price"
         )
-    nodes, notes = topology.positions, topology.notes
+    nodes = topology.positions
+    notes = topology.notes
     entries = [e for e in matrix.between_nodes(nodes, key, columns.LINKS, notes) if e[2]]
     ones = all(value == 1 for *_, value in entries)
     adjacency = key == "capacity" and ones and not units_in(said, "rate")

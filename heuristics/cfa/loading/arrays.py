@@ -11,10 +11,9 @@ from ....data.cfa.view import CFAView
 from ...compiled import Flags2, Floats, Floats2, Ints
 from ...paths import Graph, new_graph
 
-FINE, LEAST_STEP = (
-    1.01,
-    0.02,
-)  # between the levels of a circuit of any capacity; the first, in rates
+# between the levels of a circuit of any capacity; the first, in rates
+FINE = 1.01
+LEAST_STEP = 0.02
 
 
 class Network(NamedTuple):
@@ -75,7 +74,9 @@ def served_rates(view: CFAView) -> tuple[Floats2, Ints]:
 
 def new_network(view: CFAView, barred: Flags2 | None = None) -> Network:
     """Return the links, the demands and the states."""
-    network, unit, (source, target) = view.network, rate_unit(view), view.ends
+    network = view.network
+    unit = rate_unit(view)
+    (source, target) = view.ends
     rate, traffic = served_rates(view)
     rate /= unit
     root, count = np.unique(source, return_counts=True)

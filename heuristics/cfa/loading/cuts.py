@@ -43,16 +43,23 @@ def set_excess(network: Network, s: int, room: Floats, cuts: Cuts) -> None:
 def tightest(cuts: Cuts, tail: int, head: int, stream: Ints) -> float:
     """Seek the set with `tail` and without `head` that has the most excess, and return that."""
     excess, inside, trial, gain, free_at = cuts
-    nodes, value, best, grown = len(gain), 0.0, -np.inf, uniform(stream) < 0.5
+    nodes = len(gain)
+    value = 0.0
+    best = -np.inf
+    grown = uniform(stream) < 0.5
     for v in range(nodes):  # from the smallest such set, or the largest
-        trial[v], gain[v], free_at[v] = not grown, 0.0, 0
+        trial[v] = not grown
+        gain[v] = 0.0
+        free_at[v] = 0
         for w in range(nodes):
             gain[v] += excess[v, w] if grown else -excess[w, v]
-    flip, tenure = tail if grown else head, 2 + below(stream, nodes)
+    flip = tail if grown else head
+    tenure = 2 + below(stream, nodes)
     free_at[tail] = free_at[head] = STEPS * nodes + 1
     for step in range(STEPS * nodes):
         sign = -1.0 if trial[flip] else 1.0
-        value, trial[flip] = value + sign * gain[flip], not trial[flip]
+        value = value + sign * gain[flip]
+        trial[flip] = not trial[flip]
         for v in range(nodes):
             gain[v] -= sign * (excess[v, flip] + excess[flip, v])
         if value > best:
@@ -60,11 +67,13 @@ def tightest(cuts: Cuts, tail: int, head: int, stream: Ints) -> float:
             for v in range(nodes):
                 inside[v] = trial[v]
         free_at[flip] = max(free_at[flip], step + 1 + tenure // 2 + below(stream, tenure // 2 + 1))
-        flip, most = -1, -np.inf
+        flip = -1
+        most = -np.inf
         for v in range(nodes):
             change = -gain[v] if trial[v] else gain[v]
             if free_at[v] <= step and change > most:
-                flip, most = v, change
+                flip = v
+                most = change
         if flip < 0:
             break
     return best

@@ -15,8 +15,13 @@ from .routes import NOISE, Routes, adopt, lateness, load, reroute, rise
 from .store import NORMAL, table_of, take_up
 
 FITS, REFUTED, UNDECIDED = range(3)
-RISE, FALL = 0.7, 0.3  # of a link's overload moves its knee, each way
-FIRST_FINE, FINE_RISE, FINE_FALL = 1.0, 1.25, 0.97  # for overload, as it lasts or is gone
+# of a link's overload moves its knee, each way
+RISE = 0.7
+FALL = 0.3
+# for overload, as it lasts or is gone
+FIRST_FINE = 1.0
+FINE_RISE = 1.25
+FINE_FALL = 0.97
 NEAR = 1.5  # with a smaller overload in all, single demands are packed and no trees are grown
 SWEEP_WORTH = 8  # rounds of packing take about as long as one of trees
 EXACT = 8.0  # demands on each overloaded link that search the whole network, in a round
@@ -53,7 +58,10 @@ def _faults(network: Network, routes: Routes, s: int) -> int:
 @subkernel
 def _sweep(network: Network, routes: Routes, s: int) -> float:
     """Offer each demand its path in the trees at the present prices; return what those cost."""
-    flow, price, tree, paid = routes.flow[s], routes.price, routes.tree, 0.0
+    flow = routes.flow[s]
+    price = routes.price
+    tree = routes.tree
+    paid = 0.0
     for a in range(len(flow)):
         price[a] = rise(flow[a], 1e-3, routes.room[a], routes.knee[a], 0.0)
     path = routes.store.path[table_of(s)]
@@ -67,8 +75,10 @@ def _sweep(network: Network, routes: Routes, s: int) -> float:
         farthest = 0.0
         for d in network.member[network.first[r] : network.first[r + 1]]:
             if rate[d] > 0:
-                least, own = tree.distance[network.target[d]], 0.0
-                paid, farthest = paid + rate[d] * least, max(farthest, least)
+                least = tree.distance[network.target[d]]
+                own = 0.0
+                paid = paid + rate[d] * least
+                farthest = max(farthest, least)
                 for i in range(taken[d]):
                     own += price[path[d, i]]
                 if own > least * (1 + 1e-9):
@@ -83,13 +93,15 @@ def _sweep(network: Network, routes: Routes, s: int) -> float:
 @subkernel
 def _relieve(network: Network, routes: Routes, s: int, exact: float) -> None:
     """Reroute the late demands, and some of those on each overloaded link."""
-    flow, count = routes.flow[s], len(network.member)
+    flow = routes.flow[s]
+    count = len(network.member)
     path = routes.store.path[table_of(s)]
     taken = routes.store.hops[table_of(s)]
     rate = network.rate[network.traffic[s]]
     start = below(routes.stream, count)
     for step in range(count):
-        d, chance = (start + step) % count, 0.0
+        d = (start + step) % count
+        chance = 0.0
         for i in range(taken[d] if rate[d] > 0 else 0):
             a = path[d, i]
             if flow[a] > routes.room[a] + NOISE:
@@ -103,7 +115,9 @@ def _relieve(network: Network, routes: Routes, s: int, exact: float) -> None:
 @subkernel
 def _metric_row(network: Network, routes: Routes, s: int, capacity: Floats) -> float:
     """Give each link the least weight that keeps the trees' distances; return what they earn."""
-    row, graph, earned = routes.row, network.graph, 0.0
+    row = routes.row
+    graph = network.graph
+    earned = 0.0
     row[:] = 0.0
     for a in range(len(routes.room)):
         weight = 0.0
@@ -122,7 +136,10 @@ def _out_of_reach(network: Network, routes: Routes, capacity: Floats, idle: bool
 
     Its traffic says how much of one. For an `idle` demand, which has none, the row is a guess.
     """
-    graph, weight, row, tree = network.graph, routes.weight, routes.row, routes.tree
+    graph = network.graph
+    weight = routes.weight
+    row = routes.row
+    tree = routes.tree
     for d in range(len(network.limit)):
         unbuilt = False
         for i in range(routes.store.hops[NORMAL, d] if network.limit[d] < np.inf else 0):
@@ -150,14 +167,19 @@ def _out_of_reach(network: Network, routes: Routes, capacity: Floats, idle: bool
 @subkernel
 def _fullest_cut(network: Network, routes: Routes, s: int, capacity: Floats, least: float) -> bool:
     """Seek a cut through an overloaded link that is fuller than `least`, and leave its row."""
-    flow, room, graph, row = routes.flow[s], routes.room, network.graph, routes.row
+    flow = routes.flow[s]
+    room = routes.room
+    graph = network.graph
+    row = routes.row
     set_excess(network, s, room, routes.cuts)
     for _ in range(CUT_SEARCHES):
-        link, most = -1, 0.0
+        link = -1
+        most = 0.0
         for a in range(len(flow)):
             over = (flow[a] - max(room[a], 0.0)) * uniform(routes.stream)
             if over > most:
-                link, most = a, over
+                link = a
+                most = over
         if link < 0:
             return False
         routes.work[0] += len(routes.found) ** 2 // 2
@@ -180,7 +202,9 @@ def _guess_row(network: Network, routes: Routes, s: int, capacity: Floats) -> No
         return
     if _fullest_cut(network, routes, s, capacity, TIGHT):
         return
-    flow, room, weight = routes.flow[s], routes.room, routes.weight
+    flow = routes.flow[s]
+    room = routes.room
+    weight = routes.weight
     for a in range(len(flow)):
         weight[a] = room[a] - routes.knee[a] + routes.fine[a] - FIRST_FINE
     for d in range(len(network.limit) if s == 0 and network.spare > 0 else 0):
@@ -207,14 +231,14 @@ def fit(network: Network, routes: Routes, s: int, capacity: Floats, effort: int)
     if effort > 0 and _fullest_cut(network, routes, s, capacity, 1 + MARGIN):
         return REFUTED
     take_up(routes.store, s)
-    flow, room, knee, fine, verdict = (
-        routes.flow[s],
-        routes.room,
-        routes.knee,
-        routes.fine,
-        UNDECIDED,
-    )
-    spent, deepening, most = 0, 0, 1 + MARGIN
+    flow = routes.flow[s]
+    room = routes.room
+    knee = routes.knee
+    fine = routes.fine
+    verdict = UNDECIDED
+    spent = 0
+    deepening = 0
+    most = 1 + MARGIN
     for done in range(abs(effort)):
         overload = 0.0
         for a in range(len(flow)):

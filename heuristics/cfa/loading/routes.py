@@ -14,7 +14,9 @@ from .store import NORMAL, Store, set_path, table_of, take_up
 BASE = 0.01  # the price of any link, so that paths stay short
 BARRIER = 1e4  # that of a link with no capacity
 NOISE = 1e-10  # a smaller overload is rounding
-DELAY_TRIALS, DELAY_LEAP = 8, 8.0  # prices on a demand's delay, and the factor between them
+# prices on a demand's delay, and the factor between them
+DELAY_TRIALS = 8
+DELAY_LEAP = 8.0
 
 
 class Routes(NamedTuple):
@@ -42,7 +44,8 @@ class Routes(NamedTuple):
 def new_routes(network: Network, store: Store, rng: np.random.Generator) -> Routes:
     """Return routes around an empty store."""
     states, links = network.shut.shape
-    nodes, circuits = len(network.graph.first) - 1, network.circuit.max(initial=-1) + 1
+    nodes = len(network.graph.first) - 1
+    circuits = network.circuit.max(initial=-1) + 1
     room, knee, fine, delay, price, weight = np.zeros((6, links))
     return Routes(
         store,
@@ -87,7 +90,8 @@ def rise(flow: float, rate: float, room: float, knee: float, fine: float) -> flo
         return np.inf if room < 0 else BARRIER
     if rate == 0:
         return BASE
-    before, after = max(flow - knee, 0.0), max(flow + rate - knee, 0.0)
+    before = max(flow - knee, 0.0)
+    after = max(flow + rate - knee, 0.0)
     over = min(max(flow + rate - room, 0.0), rate)
     return (
         BASE
@@ -123,7 +127,11 @@ def adopt(network: Network, routes: Routes, s: int, d: int, hops: int, always: b
     taken = routes.store.hops[table_of(s)]
     found = routes.found
     rate = network.rate[network.traffic[s], d]
-    room, knee, fine, delay, gain = routes.room, routes.knee, routes.fine, 0.0, 0.0
+    room = routes.room
+    knee = routes.knee
+    fine = routes.fine
+    delay = 0.0
+    gain = 0.0
     for i in range(hops if s == 0 else 0):
         delay += routes.delay[found[i]]
         if len(network.barred) and network.barred[d, found[i]]:
@@ -152,7 +160,11 @@ def reroute(network: Network, routes: Routes, s: int, d: int) -> None:
     path = routes.store.path[table_of(s), d]
     rate = network.rate[network.traffic[s], d]
     weight = routes.weight
-    target, room, knee, fine, price = network.target[d], routes.room, routes.knee, routes.fine, 0.0
+    target = network.target[d]
+    room = routes.room
+    knee = routes.knee
+    fine = routes.fine
+    price = 0.0
     for trial in range(DELAY_TRIALS if s == 0 and network.limit[d] < np.inf else 1):
         for a in range(len(flow)):
             weight[a] = rise(flow[a], rate, room[a], knee[a], fine[a]) + price * routes.delay[a]

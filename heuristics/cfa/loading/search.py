@@ -21,8 +21,13 @@ from .walker import Walker, copy_routes, put_paths, put_routes, tidy
 WALKERS = 2  # fixed, so that the number of threads cannot change the answer
 SLICE = 6_000_000  # the most work in one step: some hundredths of a second
 STAGES = 10  # the fewest steps in a cooling
-COOLING_WORK, GROWTH, MOST_GROWTH = 3000, 1.25, 25.0  # per squared circuit, at first; and later
-HOT, COLD = (0.015, 0.5), 0.008  # temperatures, in mean costs of a circuit
+# per squared circuit, at first; and later
+COOLING_WORK = 3000
+GROWTH = 1.25
+MOST_GROWTH = 25.0
+# temperatures, in mean costs of a circuit
+HOT = (0.015, 0.5)
+COLD = 0.008
 MARGIN = 0.015  # the most by which a cooling asks cuts to be wider than their traffic
 WIDE_MARGIN = 0.06  # the same, while much that the rows allow does not fit
 FEW = 18  # circuits; with fewer, the work and the patience shrink faster
@@ -55,7 +60,10 @@ class Search:
         offer: Callable[[Solution], object],
         rules: Restrictions | None = None,
     ) -> None:
-        self._view, self._run, self._offer, self._unit = view, run, offer, rate_unit(view)
+        self._view = view
+        self._run = run
+        self._offer = offer
+        self._unit = rate_unit(view)
         self._stage = self._stages = self._work = self.coolings = self.stalls = self._unreported = 0
         self._temperatures = np.zeros(WALKERS)
         self._cut_short = if_large(view, lambda: run.stopped)
@@ -92,7 +100,9 @@ class Search:
 
     def _new_walkers(self, starts: list[Solution]) -> list[Walker]:
         """Return walkers at the last of the starts; none if time or memory is short."""
-        view, run, network = self._view, self._run, self.network
+        view = self._view
+        run = self._run
+        network = self.network
         longest = max((len(path) for routes in starts for path in _all_paths(routes)), default=0)
         width = min(len(view.nodes), 2 * longest + EXTRA_HOPS)
         demands = len(view.demands)
@@ -117,7 +127,8 @@ class Search:
 
     def _starts(self) -> list[Solution]:
         """Return the shortest routes, and then any that the run begins with; none if cut short."""
-        view, run = self._view, self._run
+        view = self._view
+        run = self._run
         shortest = shortest_routes_until(view, self._cut_short)
         if shortest is None:
             return []
@@ -154,7 +165,9 @@ class Search:
         self, routes: Solution, modules: Modules | None = None, least: Floats | None = None
     ) -> None:
         """Size routes, with any modules and `least` capacities by circuit, and offer the plan."""
-        view, run, before = self._view, self._run, self._run.objective
+        view = self._view
+        run = self._run
+        before = self._run.objective
         by_link = None if modules is None else [modules[c] for c in view.circuits.of.tolist()]
         floor = 0.0 if least is None else (least * self._unit * (1 + 1e-14))[view.circuits.of]
         sized = size_circuits(view, routes, by_link, lambda: run.stopped, floor)
@@ -165,7 +178,8 @@ class Search:
 
     def attempt(self, capacity: Floats, modules: Modules | None, effort: int) -> None:
         """Try to route in another method's purchase, in Mbit/s by circuit, and go on from there."""
-        walker, capacity = self.walkers[0], capacity / self._unit
+        walker = self.walkers[0]
+        capacity = capacity / self._unit
         fits = walker.attempt(capacity, effort, self._cut_short)
         needed = capacity if fits else self._covering(walker)
         cost = sum(
@@ -183,7 +197,8 @@ class Search:
 
     def _covering(self, walker: Walker) -> Floats:
         """Return the capacities that a walker's flows need."""
-        flow, network = walker.routes.flow, self.network
+        flow = walker.routes.flow
+        network = self.network
         store = walker.routes.store
         limited = np.flatnonzero(np.isfinite(network.limit))
         taken = np.arange(store.path.shape[2]) < store.hops[NORMAL, limited, None]
@@ -217,7 +232,8 @@ class Search:
 
     def work(self, k: int) -> None:
         """Do a slice of walker k's work. Any thread may."""
-        hot, progress = self._temperatures[k], (self._stage - 1) / (self._stages - 1)
+        hot = self._temperatures[k]
+        progress = (self._stage - 1) / (self._stages - 1)
         self.walkers[k].wander(float(hot * (self._cold / hot) ** progress), self._work)
 
     def report(self, now: bool = False) -> None:
@@ -259,12 +275,16 @@ class Search:
         return not (run.stopped or self.stalled)
 
     def _restart(self) -> None:
-        rng, count = self._run.rng, len(self._choices)
+        rng = self._run.rng
+        count = len(self._choices)
         work = int(COOLING_WORK * min(GROWTH**self.coolings, MOST_GROWTH) * count**2)
         work = int(work * min(count / FEW, 1) ** 2)
         self._stages = max(STAGES, work // SLICE)
-        self._stage, self._work, self.coolings = 0, work // self._stages + 5000, self.coolings + 1
-        plan, first = self._run.solution, self._view.circuits.first
+        self._stage = 0
+        self._work = work // self._stages + 5000
+        self.coolings = self.coolings + 1
+        plan = self._run.solution
+        first = self._view.circuits.first
         worth = self._levels.cost[
             np.minimum(self._levels.first[:-1] + 1, len(self._levels.cost) - 1)
         ].sum()

@@ -22,11 +22,10 @@ EFFORT = (150, 900)  # of a fit
 REPAIRS = 12  # of one purchase, as cuts turn up
 PATIENT = 5  # of those by the rows alone, once it is being routed
 SEARCHES = 12  # for cuts in a state with no failure
-LONGER, SHORTER, MOST_SPAN = (
-    1.2,
-    0.8,
-    300.0,
-)  # for the moves between those, as they find none or some
+# for the moves between those, as they find none or some
+LONGER = 1.2
+SHORTER = 0.8
+MOST_SPAN = 300.0
 ROUTING_SHARE = 1.5  # of work may go into routing for each unit of the walk
 GAIN = 1e-9  # a smaller relative gain is rounding
 FINE = 3.0  # for a broken rule, in mean costs of a circuit
@@ -56,7 +55,8 @@ class Walk(NamedTuple):
 @subkernel
 def cost_of(levels: Levels, level: Ints) -> tuple[float, float]:
     """Return what the levels cost, and by how much they break the rules."""
-    cost, broken = 0.0, 0.0
+    cost = 0.0
+    broken = 0.0
     for c in range(len(level)):
         cost += levels.cost[level[c]]
     for rule in range(len(levels.allowed)):
@@ -76,8 +76,13 @@ def _overdue(walk: Walk) -> bool:
 @subkernel
 def _separate(walk: Walk) -> bool:
     """Add the rows of some overfull cuts, and say whether there were any."""
-    network, cover, routes = walk.network, walk.cover, walk.routes
-    graph, links, margin, found = network.graph, len(network.circuit), walk.figures[MARGIN], 0
+    network = walk.network
+    cover = walk.cover
+    routes = walk.routes
+    graph = network.graph
+    links = len(network.circuit)
+    margin = walk.figures[MARGIN]
+    found = 0
     start = int(walk.figures[NEXT])
     walk.figures[NEXT] = 0
     for step in range(len(walk.states)):
@@ -119,7 +124,8 @@ def _mend(walk: Walk) -> bool:
     for r in range(cover.counters[COUNT]):
         cover.slack[r] += 0.0 if mended else walk.figures[MARGIN]
         if cover.expiry[r] > 0 and (cover.expiry[r] < cover.counters[CLOCK] or not mended):
-            cover.slack[r], cover.bound_at[r] = GONE, -1
+            cover.slack[r] = GONE
+            cover.bound_at[r] = -1
     walk.figures[MARGIN] *= mended
     return mended
 
@@ -127,7 +133,9 @@ def _mend(walk: Walk) -> bool:
 @subkernel
 def _route(walk: Walk) -> int:
     """Route every state in the present capacities, or add the row of the first that fails."""
-    cover, states, routes = walk.cover, walk.states, walk.routes
+    cover = walk.cover
+    states = walk.states
+    routes = walk.routes
     effort = EFFORT[0] + int((EFFORT[1] - EFFORT[0]) * uniform(cover.stream) ** 2)
     for i in range(len(states)):
         if _overdue(walk):
@@ -147,11 +155,15 @@ def _route(walk: Walk) -> int:
 @subkernel
 def _cover_flows(walk: Walk, fits: bool) -> float:
     """Set `hope` to the levels that the states' flows need, and return their cost."""
-    network, levels, cover, needed = walk.network, walk.levels, walk.cover, walk.needed
+    network = walk.network
+    levels = walk.levels
+    cover = walk.cover
+    needed = walk.needed
     needed[:] = 0.0
     for s in range(len(network.cap)):
         for a in range(len(network.circuit)):
-            c, flow = network.circuit[a], walk.routes.flow[s, a]
+            c = network.circuit[a]
+            flow = walk.routes.flow[s, a]
             needed[c] = max(needed[c], flow / network.cap[s])
             if s == 0 and network.spare > 0 and flow > 0:  # less would slow it
                 needed[c] = max(needed[c], cover.capacity[c], 0.0 if fits else flow + network.spare)
@@ -181,14 +193,17 @@ def _nearby(network: Network, stream: Ints, a: int) -> int:
 def _disturb(network: Network, levels: Levels, cover: Cover) -> None:
     """Lower or raise a few circuits that lie near each other, and hold them there."""
     stream = cover.stream
-    a, lowering = below(stream, len(network.circuit)), uniform(stream) < 0.7
+    a = below(stream, len(network.circuit))
+    lowering = uniform(stream) < 0.7
     for _ in range(1 + int(4 * uniform(stream) ** 2)):
         for _ in range(4):
             c = network.circuit[a]
             if not cover.held[c] and (cover.level[c] > levels.first[c] or not lowering):
                 break
             a = _nearby(network, stream, a)
-        first, now, kind = levels.first[c], cover.level[c], uniform(stream)
+        first = levels.first[c]
+        now = cover.level[c]
+        kind = uniform(stream)
         if lowering:
             level = first + below(stream, now - first) if kind < 0.4 else max(now - 1, first)
             level = first if kind < 0.2 else level
@@ -200,16 +215,20 @@ def _disturb(network: Network, levels: Levels, cover: Cover) -> None:
             )
         if not cover.held[c]:
             set_level(levels, cover, c, level)
-        cover.held[c], a, lowering = True, _nearby(network, stream, a), uniform(stream) < 0.55
+        cover.held[c] = True
+        a = _nearby(network, stream, a)
+        lowering = uniform(stream) < 0.55
 
 
 @subkernel
 def _move(network: Network, levels: Levels, cover: Cover, most: float, fine: float) -> bool:
     """Disturb, repair and trim. Keep the outcome, and say so, if it is new and costs no more."""
-    counters, before = cover.counters, cost_of(levels, cover.level)[0]
+    counters = cover.counters
+    before = cost_of(levels, cover.level)[0]
     counters[CLOCK] += 1
     for c in range(len(cover.level)):
-        cover.old_level[c], cover.held[c] = cover.level[c], False
+        cover.old_level[c] = cover.level[c]
+        cover.held[c] = False
     for r in range(counters[COUNT]):
         cover.old_slack[r] = cover.slack[r]
     counters[WORK] += counters[COUNT] // 20 + len(cover.level) + 20
@@ -232,7 +251,9 @@ def _move(network: Network, levels: Levels, cover: Cover, most: float, fine: flo
 @subkernel
 def _realise(walk: Walk) -> bool:
     """Route the hope, mending it while it may yet be the best; say whether that gave a plan."""
-    levels, cover, figures = walk.levels, walk.cover, walk.figures
+    levels = walk.levels
+    cover = walk.cover
+    figures = walk.figures
     for c in range(len(cover.level)):
         set_level(levels, cover, c, walk.hope[c])
     figures[HOPE] = np.inf
@@ -261,19 +282,24 @@ def _realise(walk: Walk) -> bool:
 @kernel
 def wander(walk: Walk, temperature: float, work: int) -> bool:
     """Do about `work` units of moves. Say whether `hope` and the routes are then the best plan."""
-    levels, cover, figures, pending = walk.levels, walk.cover, walk.figures, 0
+    levels = walk.levels
+    cover = walk.cover
+    figures = walk.figures
+    pending = 0
     counters = cover.counters
     figures[PAUSE] = work + OVERRUN
     _mend(walk)
     while counters[WORK] + walk.routes.work[0] < work:
         cost, broken = cost_of(levels, cover.level)
-        fine, before = FINE * abs(cost) / len(cover.level), counters[WORK]
+        fine = FINE * abs(cost) / len(cover.level)
+        before = counters[WORK]
         most = cost + fine * broken - temperature * np.log(uniform(cover.stream))
         pending += _move(walk.network, levels, cover, most, fine)
         cost, broken = cost_of(levels, cover.level)
         least = min(figures[RECORD], figures[HOPE]) - GAIN * abs(cost)
         if (broken == 0 and cost < least) or pending >= figures[SPAN]:
-            tries, pending = 0, 0
+            tries = 0
+            pending = 0
             while tries < REPAIRS and _separate(walk) and _mend(walk):
                 tries += 1
             figures[SPAN] = min(max(figures[SPAN] * (SHORTER if tries else LONGER), 1.0), MOST_SPAN)

@@ -74,7 +74,8 @@ class Walker:
         self, network: Network, levels: Levels, quota: Ints, width: int, rng: np.random.Generator
     ) -> None:
         """Each state may have its `quota` of detours, and each path `width` links."""
-        self._network, self._levels = network, levels
+        self._network = network
+        self._levels = levels
         self.routes, self._kept = (
             new_routes(network, new_store(quota, len(network.source), width), rng) for _ in range(2)
         )
@@ -104,7 +105,8 @@ class Walker:
         """Ask each row for this share more, as room for packing single paths."""
         figures = self._walk.figures
         self._cover.slack[:] += figures[MARGIN] - margin
-        figures[MARGIN], figures[HOPE] = margin, np.inf
+        figures[MARGIN] = margin
+        figures[HOPE] = np.inf
 
     def go_to(self, capacity: Floats) -> None:
         """Move to the levels that give these capacities."""
@@ -134,24 +136,24 @@ class Walker:
             if stopped():
                 return False
             verdict = fit(self._network, self.routes, s, capacity, rounds)
-            fits, rounds = (
-                fits and verdict == FITS,
-                rounds if verdict == FITS else min(rounds, BRIEF),
-            )
+            fits = fits and verdict == FITS
+            rounds = rounds if verdict == FITS else min(rounds, BRIEF)
             if verdict == REFUTED:
                 self.learn(self.routes.row[None])
         return fits
 
     def avoid_barred(self) -> None:
         """Move the demands off the links that are barred to them."""
-        network, routes = self._network, self.routes
+        network = self._network
+        routes = self.routes
         set_rooms(network, routes, 0, self._levels.capacity[self._levels.first[1:] - 1])
         for d in np.flatnonzero(network.barred.any(axis=1)).tolist():
             reroute(network, routes, 0, d)
 
     def _keep(self) -> None:
         copy_routes(self.routes, self._kept)
-        self.unread, self.best[:] = True, self._walk.hope
+        self.unread = True
+        self.best[:] = self._walk.hope
 
     def plan(self, previous: Store | None, stopped: Callable[[], bool]) -> Solution | None:
         """Return the best plan's routes, as `tidy` does."""

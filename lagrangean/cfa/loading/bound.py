@@ -24,7 +24,9 @@ SCENARIO_FLOWS = 6_000  # up to here, every scenario's flows are in the model to
 PER_ROUND = 120  # rows of each kind
 IDLE_ROUNDS = 4  # after which a row that does not bind is dropped
 KEPT_ROUNDS = 12  # whose duals stand in for the flows
-PATIENCE, PROGRESS = 4, 2e-4  # rounds over which the bound must rise by this share
+# rounds over which the bound must rise by this share
+PATIENCE = 4
+PROGRESS = 2e-4
 
 
 class Round(NamedTuple):
@@ -47,7 +49,8 @@ class Bound:
     ) -> None:
         """Its LP, and its search for rows, end early once `stopped()`."""
         self._stopped = stopped
-        self._view, self.sold = view, purchases(view)
+        self._view = view
+        self.sold = purchases(view)
         flows = len(network.root) * len(network.circuit)
         every = flows * len(view.states) <= SCENARIO_FLOWS
         self.states = list(range(len(view.states) if every else int(flows <= MOST_FLOWS)))
@@ -59,14 +62,16 @@ class Bound:
         self._cut_sets = CutSets(view, network, self.sold, rng, stopped)
         self._partitions = Partitions(view, self.sold, rng, stopped)
         self._lp: Highs | None = None
-        self._idle, self._history = np.zeros(0), list[float]()
+        self._idle = np.zeros(0)
+        self._history = list[float]()
         self._values: Array | None = None
         self._implied: list[Rows] = []  # what the flows asked of the purchases in each round
         self.converged = False
 
     def extend(self, matrix: Matrix) -> None:
         """Take the matrix with further rows and columns, before the first round."""
-        self.matrix, self._own = matrix, len(matrix.row_lower)
+        self.matrix = matrix
+        self._own = len(matrix.row_lower)
 
     def solve(self, seconds: float) -> Round:
         """Solve the LP as it stands."""
@@ -84,7 +89,8 @@ class Bound:
 
     def _projected(self, duals: Array) -> Rows:
         """Return the row on the purchases alone that these prices on the flows' rows prove."""
-        matrix, count = self.matrix, len(self.sold.size)
+        matrix = self.matrix
+        count = len(self.sold.size)
         flows = slice(count, count + len(self.flows.link))
         rows = np.flatnonzero(np.diff(matrix.entries[:, flows].indptr))
         rows = rows[np.diff(matrix.entries[rows][:, flows.stop :].indptr) == 0]
@@ -98,7 +104,8 @@ class Bound:
 
     def on_purchases(self, metrics: Array, with_flows: bool = False) -> Matrix:
         """Return the model with these `metrics` and, in place of the flows, what they implied."""
-        matrix, count = self.matrix, len(self.sold.size)
+        matrix = self.matrix
+        count = len(self.sold.size)
         if with_flows:
             unseen = len(self.states) < len(self._view.states)
             return _with(matrix, metric_rows(self.sold, metrics)) if unseen else matrix
@@ -121,7 +128,8 @@ class Bound:
         """Add rows that the latest solution breaks. `metrics` are valid rows on the capacities."""
         assert self._lp is not None
         assert self._values is not None
-        count, history = len(self.sold.size), self._history
+        count = len(self.sold.size)
+        history = self._history
         x = np.maximum(self._values[:count], 0.0)
         parts = [
             self._cut_sets.violated(x, PER_ROUND),
@@ -143,7 +151,9 @@ class Bound:
     def _linking(self, x: Array) -> tuple[sparse.csr_array, Array, Array]:
         """In a commodity's own row for a link, no size counts for more than all its traffic."""
         assert self._values is not None
-        sold, (state, link, most), count = self.sold, self.flows, len(x)
+        sold = self.sold
+        (state, link, most) = self.flows
+        count = len(x)
         circuit = self._view.circuits.of[link]
         share = np.array([s.max_utilisation for s in self._view.states])[state] * (1 + SLACK)
         left = most - share * sold.installed[circuit]

@@ -16,9 +16,13 @@ from ....models.cfa.splittable import Purchases
 from .rounding import Rows, deepest, stacked
 
 MOST_ENTRIES = 1_200_000  # sets times nodes that are kept
-SEARCHES, SEARCH_WORK = 300, 3e7  # for tight sets in a round: at most, and times the squared nodes
+# for tight sets in a round: at most, and times the squared nodes
+SEARCHES = 300
+SEARCH_WORK = 3e7
 NEIGHBOURED = 40  # of the best sets in a round get all their neighbours tried
-FEW_SIZES, MOST_DIVISORS = 4, 8  # up to the first, rows are rounded twice
+# up to the first, rows are rounded twice
+FEW_SIZES = 4
+MOST_DIVISORS = 8
 
 
 class CutSets:
@@ -34,8 +38,13 @@ class CutSets:
     ) -> None:
         """Once `stopped()`, it makes do with the sets and rows that it has."""
         self._stopped = stopped
-        self._view, self._network, self._sold, self._rng = view, network, sold, rng
-        nodes, of, self._unit = len(view.nodes), view.circuits.of, rate_unit(view)
+        self._view = view
+        self._network = network
+        self._sold = sold
+        self._rng = rng
+        nodes = len(view.nodes)
+        of = view.circuits.of
+        self._unit = rate_unit(view)
         kinds, kind, count = np.unique(
             np.column_stack([sold.size, sold.whole]),
             axis=0,
@@ -43,7 +52,8 @@ class CutSets:
             return_counts=True,
         )
         self._kind = kind.ravel()  # numpy 2.0.0 gives a column
-        self._size, self._whole = kinds[:, 0], kinds[:, 1] > 0
+        self._size = kinds[:, 0]
+        self._whole = kinds[:, 1] > 0
         self._divisors = self._size[np.argsort(-count * self._whole)[: self._whole.sum()]]
         circuits = sparse.eye_array(len(sold.installed), format="csr")
         self._on_link = sparse.csr_array(circuits[of] @ circuits[sold.circuit].T)
@@ -51,7 +61,8 @@ class CutSets:
         rates, self._traffic_of = served_rates(view)
         ends = network.source, network.target
         self._matrices = [sparse.csr_array((served, ends), (nodes, nodes)) for served in rates]
-        self._cuts, self._stream = new_cuts(nodes), new_stream(rng)
+        self._cuts = new_cuts(nodes)
+        self._stream = new_stream(rng)
         self._seen: set[bytes] = set()
         self._sets = np.zeros((0, nodes), bool)
         self._leaving = sparse.csc_array((0, len(of)))
@@ -67,7 +78,8 @@ class CutSets:
                 fresh.append(inside)
         if not fresh:
             return
-        sets, network = np.array(fresh), self._view.network
+        sets = np.array(fresh)
+        network = self._view.network
         leaving = sparse.csc_array(sets[:, network.tail] & ~sets[:, network.head]).astype(float)
         traffic = []
         for matrix in self._matrices:
@@ -81,9 +93,12 @@ class CutSets:
 
     def _search(self, x: Array) -> None:
         """Add sets that are tight in some state, as they are or with rounder capacities."""
-        network, rng, found = self._network, self._rng, []
+        network = self._network
+        rng = self._rng
+        found = []
         capacity = self._sold.capacity(x)[network.circuit] / self._unit
-        graph, nodes = network.graph, self._sets.shape[1]
+        graph = network.graph
+        nodes = self._sets.shape[1]
         for _ in range(int(min(SEARCHES, SEARCH_WORK / nodes**2 + 1))):
             s = int(rng.integers(len(network.cap)))
             room = network.cap[s] * capacity * ~network.shut[s]
@@ -102,7 +117,9 @@ class CutSets:
         if self._sets.size > MOST_ENTRIES:
             self._forget(x)
         self._search(x)
-        view, sold, found = self._view, self._sold, []
+        view = self._view
+        sold = self._sold
+        found = []
         installed = sold.installed[view.circuits.of]
         by_link = np.column_stack(
             [
@@ -111,11 +128,14 @@ class CutSets:
             ]
         )
         by_link = np.column_stack([by_link, installed])
-        every, kinds = self._leaving @ by_link, len(self._size)
+        every = self._leaving @ by_link
+        kinds = len(self._size)
         for s, state in enumerate(view.states):
             if self._stopped():
                 break
-            failed, sums, some = np.flatnonzero(state.failed), every, np.arange(len(every))
+            failed = np.flatnonzero(state.failed)
+            sums = every
+            some = np.arange(len(every))
             if len(failed):
                 lost = self._leaving[:, failed]
                 like_normal = self._traffic_of[s] == self._traffic_of[0]
@@ -144,7 +164,8 @@ class CutSets:
         return rows
 
     def _expanded(self, s: int, number: int, row: Rows) -> Rows:
-        inside, network = self._sets[number], self._view.network
+        inside = self._sets[number]
+        network = self._view.network
         crossing = inside[network.tail] & ~inside[network.head] & ~self._view.states[s].failed
         return Rows(row.coefficients[:, self._kind] * (crossing @ self._on_link), row.least)
 
@@ -153,6 +174,7 @@ class CutSets:
         room = self._leaving @ self._sold.capacity(x)[self._view.circuits.of]
         slack = room - self._traffic.max(axis=0) / self._view.max_utilisation
         kept = np.argsort(slack)[: len(slack) // 2]
-        self._sets, self._traffic = self._sets[kept], self._traffic[:, kept]
+        self._sets = self._sets[kept]
+        self._traffic = self._traffic[:, kept]
         self._leaving = sparse.csc_array(self._leaving.tocsr()[kept])
         self._seen = {inside.tobytes() for inside in self._sets}

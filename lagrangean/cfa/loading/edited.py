@@ -35,7 +35,8 @@ def tuned(edits: Edits, run: ManagedRun) -> Tuned:
 
 def on_purchases_alone(edits: Edits) -> bool:
     """Whether the search knows every rule: they concern purchases, or close links to demands."""
-    matrix, columns = edits.matrix, list(_columns(edits))
+    matrix = edits.matrix
+    columns = list(_columns(edits))
     box = implied_bounds(matrix, np.inf) or (matrix.lower, matrix.upper)
     known = [j for j, kind, *_ in columns if kind in BOUGHT or (kind == "uses" and box[1][j] < 1)]
     others = np.setdiff1d(np.arange(len(matrix.cost)), known)
@@ -47,7 +48,8 @@ def _columns(edits: Edits) -> Iterator[tuple[int, str, int, int]]:
     names = edits.instance.names
     links, demands = ({name: i for i, name in enumerate(names[k])} for k in ("links", "demands"))
     for j, variable in enumerate(edits.variables[: edits.own]):
-        family, index = variable.parent_component().local_name, variable.index()
+        family = variable.parent_component().local_name
+        index = variable.index()
         if family == "uses":
             yield j, family, links[index[1]], demands[index[0]]
         elif family == "modules":
@@ -58,11 +60,17 @@ def _columns(edits: Edits) -> Iterator[tuple[int, str, int, int]]:
 
 def _extended(edits: Edits, bound: Bound) -> Matrix:
     """Add the edits' columns and rows, and tie the columns that the splittable model has."""
-    own, theirs, sold, flows = bound.matrix, edits.matrix, bound.sold, bound.flows
+    own = bound.matrix
+    theirs = edits.matrix
+    sold = bound.sold
+    flows = bound.flows
     instance: Any = edits.instance
-    of, count, width = view(instance).circuits.of, len(sold.size), len(own.cost)
+    of = view(instance).circuits.of
+    count = len(sold.size)
+    width = len(own.cost)
     ties = sparse.lil_array((len(theirs.cost), width + len(theirs.cost)))
-    level, unit = np.zeros(len(theirs.cost)), theirs.unit.copy()
+    level = np.zeros(len(theirs.cost))
+    unit = theirs.unit.copy()
     for j, family, a, i in _columns(edits):
         columns = np.flatnonzero(sold.circuit == of[a])
         if family == "modules":
@@ -94,7 +102,8 @@ def _extended(edits: Edits, bound: Bound) -> Matrix:
 
 def _restrictions(inside: CFAView, edits: Edits) -> Restrictions:
     """Rules on one circuit narrow its choices, and those on several purchases become fines."""
-    matrix, of = edits.matrix, inside.circuits.of
+    matrix = edits.matrix
+    of = inside.circuits.of
     if (box := implied_bounds(matrix, np.inf)) is not None:
         matrix = matrix._replace(upper=np.where(matrix.integer, box[1], matrix.upper))
     barred = np.zeros((len(inside.demands), len(of)), np.bool_)
@@ -109,14 +118,17 @@ def _restrictions(inside: CFAView, edits: Edits) -> Restrictions:
     known = np.flatnonzero(np.diff(matrix.entries[:, circuit < 0].indptr) == 0)
     rows = sparse.vstack([matrix.entries[known], -matrix.entries[known]], format="csr")
     limit = np.append(matrix.row_upper[known], -matrix.row_lower[known])
-    rows, limit = rows[np.isfinite(limit)], limit[np.isfinite(limit)]
+    rows = rows[np.isfinite(limit)]
+    limit = limit[np.isfinite(limit)]
     limit = limit + SLACK / 2 * abs(limit)
     spans = [set(circuit[rows[[r]].indices].tolist()) for r in range(len(limit))]
     shared = np.array([len(span) > 1 for span in spans], dtype=bool)
-    listed, usage = [], []
+    listed = []
+    usage = []
     for c, (a, touched) in enumerate(zip(inside.circuits.first, members, strict=True)):
         alone = np.array([span == {c} for span in spans], dtype=bool)
-        columns, tariff = [j for j, _, _ in touched], inside.tariffs[a]
+        columns = [j for j, _, _ in touched]
+        tariff = inside.tariffs[a]
         banned = {i for j, family, i in touched if family == "modules" and matrix.upper[j] < 1}
         own = _choices_without(inside, tariff, banned)
         by_family = {"capacity": own.capacity, "added": own.capacity - tariff.installed}

@@ -14,7 +14,8 @@ from ....models.cfa.splittable import Purchases
 from .rounding import Rows, deepest, rounded, stacked
 
 CONTRACTIONS = 6  # random ones in a round
-MOST_PARTS, MOST_JOINED = 40, 12
+MOST_PARTS = 40
+MOST_JOINED = 12
 MOST_DIVISORS = 6
 
 
@@ -51,12 +52,17 @@ class Partitions:
     ) -> None:
         """Once `stopped()`, it makes do with the rows that it has."""
         self._stopped = stopped
-        self._view, self._sold, self._rng = view, sold, rng
+        self._view = view
+        self._sold = sold
+        self._rng = rng
         self._sizes = np.unique(sold.size[sold.whole])[-MOST_DIVISORS:]
 
     def violated(self, x: Array, most: int) -> Rows:
         """Return up to `most` rows over the purchases that x breaks."""
-        view, sold, rng, found = self._view, self._sold, self._rng, []
+        view = self._view
+        sold = self._sold
+        rng = self._rng
+        found = []
         for turn in range(CONTRACTIONS):
             s = int(rng.integers(len(view.states))) * (turn % 2)
             count = np.bincount(sold.circuit, x, len(sold.installed)) + 9 * (sold.installed > 0)
@@ -70,21 +76,30 @@ class Partitions:
         return _most_broken(sold, rows.at(rows.least > 0), x, [1.0, 2.0], most)
 
     def _contracted(self, merit: Array) -> list[Any]:
-        network, found = self._view.network, []
-        part, count = np.arange(len(network.nodes)), len(network.nodes)
+        network = self._view.network
+        found = []
+        part = np.arange(len(network.nodes))
+        count = len(network.nodes)
         for a in np.argsort(-merit).tolist():
-            one, other = part[network.tail[a]], part[network.head[a]]
+            one = part[network.tail[a]]
+            other = part[network.head[a]]
             if one != other and count > 3:
-                part[part == other], count = one, count - 1
+                part[part == other] = one
+                count = count - 1
                 if count <= 8 or (count <= MOST_PARTS and self._rng.random() < 0.25):
                     found.append(np.unique(part, return_inverse=True)[1])
         return found
 
     def _rows(self, s: int, part: Any) -> list[Rows]:
-        view, sold, state, parts = self._view, self._sold, self._view.states[s], part.max() + 1
-        tail, head = part[view.network.tail], part[view.network.head]
+        view = self._view
+        sold = self._sold
+        state = self._view.states[s]
+        parts = part.max() + 1
+        tail = part[view.network.tail]
+        head = part[view.network.head]
         source, target = part[view.ends]
-        between, circuits = (tail != head) & ~state.failed, len(sold.installed)
+        between = (tail != head) & ~state.failed
+        circuits = len(sold.installed)
         rate = state.rates * ~view.cut_off(s) * (source != target) / state.max_utilisation
         rate = rate * (1 - 2 * SLACK)
 
@@ -116,8 +131,11 @@ class Partitions:
 
     def _spanning(self, s: int, tail: Any, head: Any, source: Any, target: Any) -> list[Rows]:
         """Parts that exchange traffic must be joined: k of them by k - 1 circuits."""
-        view, sold, of = self._view, self._sold, self._view.circuits.of
-        parts, alive = max(tail.max(), head.max(), *source, *target) + 1, ~view.states[s].failed
+        view = self._view
+        sold = self._sold
+        of = self._view.circuits.of
+        parts = max(tail.max(), head.max(), *source, *target) + 1
+        alive = ~view.states[s].failed
         free = sold.installed > 0
         free[sold.circuit[~sold.whole]] = True
         given = alive & free[of]
@@ -135,7 +153,9 @@ class Partitions:
 
     def _forest(self, s: int, tail: Any, head: Any, traffic: Array) -> list[Rows]:
         """Large sizes join k parts with k - 1 circuits, or else small ones do the work of each."""
-        view, sold, parts = self._view, self._sold, len(traffic)
+        view = self._view
+        sold = self._sold
+        parts = len(traffic)
         between = (tail != head) & ~view.states[s].failed
         ends = np.column_stack([view.circuits.of, np.minimum(tail, head), np.maximum(tail, head)])
         joins, which = np.unique(ends[between], axis=0, return_inverse=True)
@@ -154,7 +174,8 @@ class Partitions:
             needed = np.ceil(needed / sold.size.min()) * sold.size.min()
         # The least that j groups of parts need in all: each at least the least for its count.
         by_count = [needed[sets.sum(axis=1) == n].min() for n in range(1, parts)]
-        least, worth = np.append(0.0, [*by_count, np.inf]), 0.0
+        least = np.append(0.0, [*by_count, np.inf])
+        worth = 0.0
         total = np.append(np.inf, least[1:])
         for groups in range(2, parts + 1):
             total = np.array(

@@ -35,7 +35,8 @@ def rounded(rows: Rows, whole: Any, divisor: Any) -> Rows:
     floor = np.floor(quotient)
     exact = (quotient - floor < NEARLY_WHOLE) & (floor > 0)
     part = np.where(exact, 1.0, quotient - floor)[:, None]
-    least, scaled = floor + ~exact, rows.coefficients / np.reshape(divisor, (-1, 1))
+    least = floor + ~exact
+    scaled = rows.coefficients / np.reshape(divisor, (-1, 1))
     under = np.floor(scaled)
     integral = np.minimum(under + np.minimum((scaled - under) / part, 1.0), least[:, None])
     return Rows(np.where(whole, integral, scaled / part), least)
@@ -54,7 +55,8 @@ def deepest(
         short = some.least * (1 - 1e-6) - (some.coefficients * x).sum(axis=1)
         return np.asarray(short / np.sqrt((some.coefficients**2 * lengths).sum(axis=1) + 1e-300))
 
-    best, most = Rows(rows.coefficients.copy(), rows.least.copy()), depth(rows)
+    best = Rows(rows.coefficients.copy(), rows.least.copy())
+    most = depth(rows)
     for divisor in divisors:
         once = rounded(rows, whole, divisor)
         again = once.coefficients.T[whole] if twice else ()

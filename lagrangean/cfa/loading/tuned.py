@@ -19,17 +19,25 @@ from ....models.solver.highs import Outcome
 from ....models.solver.matrix import Matrix
 from .bound import Bound, Round
 
-PLAIN_SHARE, PLAIN_SECONDS = 0.06, 4.0  # of the time, and at most, for a plan without scenarios
+# of the time, and at most, for a plan without scenarios
+PLAIN_SHARE = 0.06
+PLAIN_SECONDS = 4.0
 SETTLED = 0.2  # of its patience: a search that has spent this has a good plan
-LP_SHARE, SEARCH_SHARE = 0.4, 0.08  # of the time: at most for the LP, and before HiGHS branches
+# of the time: at most for the LP, and before HiGHS branches
+LP_SHARE = 0.4
+SEARCH_SHARE = 0.08
 ALONE_SHARE = 0.4  # with one thread, the search has this much before that
-TINY, NODES = 40, 3000  # purchases, up to which HiGHS is quick; its nodes under an iteration limit
+# purchases, up to which HiGHS is quick; its nodes under an iteration limit
+TINY = 40
+NODES = 3000
 MOST_COLUMNS = 5000  # beyond, HiGHS's first LP takes too long to leave Ctrl-C unheard
 MOST_RESOLVES = 30  # of the model with no flows, each with the rows that refute the last answer
 MOST_CIRCUITS = 70  # beyond, branching gains less than HiGHS's own cuts on the flows
 MOST_METRICS = 150  # rows that are no cuts, which slow each node
 MARGINS = (1e-9, 0.003, 0.01)  # on top of an LP's capacities, for single paths to fit
-QUICK, THOROUGH = 60, 800  # efforts to route a purchase
+# efforts to route a purchase
+QUICK = 60
+THOROUGH = 800
 OPTIONS: dict[str, Any] = {"mip_heuristic_effort": 0.0} | {
     f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")
 }
@@ -51,7 +59,10 @@ class Tuned:
     """The method in steps. It is `bounded` once HiGHS can prove no more from the purchases."""
 
     def __init__(self, instance: CFA, run: ManagedRun, edited: Edited | None = None) -> None:
-        self._instance, self._run, self._edited, self.bounded = instance, run, edited, False
+        self._instance = instance
+        self._run = run
+        self._edited = edited
+        self.bounded = False
         self._timed = run.max_iterations is None
         given = (run.offer, None) if edited is None else (edited.offer, edited.restrictions)
         self._search = Search(view(instance), run, *given)
@@ -77,7 +88,8 @@ class Tuned:
             self._search.report(now=True)
 
     def _phases(self) -> Generator[None, None, None]:
-        run, search = self._run, self._search
+        run = self._run
+        search = self._search
         if not search.walkers:
             self.bounded = True
             return
@@ -105,7 +117,8 @@ class Tuned:
 
     def _without_scenarios(self) -> Iterator[None]:
         """Find what the network would cost if nothing failed."""
-        run, plain = self._run, self._instance.replace(scenarios=())
+        run = self._run
+        plain = self._instance.replace(scenarios=())
         seconds = min(PLAIN_SHARE * run.remaining, PLAIN_SECONDS) if self._timed else None
         side = run.side_run(plain.evaluate, time_limit=seconds)
         with side.until(lambda: run.stopped):
@@ -117,8 +130,11 @@ class Tuned:
 
     def _rounds(self) -> Iterator[None]:
         """Strengthen the LP, with the search on the other core."""
-        run, search, bound = self._run, self._search, self._bound
-        found, refuted = Round(-math.inf, None), -math.inf
+        run = self._run
+        search = self._search
+        bound = self._bound
+        found = Round(-math.inf, None)
+        refuted = -math.inf
         while not bound.converged and not self._past(LP_SHARE):
             latest = self._beside_search(partial(self._round, search.rows()))
             if latest.infeasible and not self._edited:
@@ -132,7 +148,8 @@ class Tuned:
             yield
             unseen = len(bound.states) < len(search.network.cap)
             if bound.converged and unseen and found.bound > refuted + 1e-3 * abs(found.bound):
-                refuted, bound.converged = found.bound, False
+                refuted = found.bound
+                bound.converged = False
                 search.attempt(bound.sold.capacity(latest.purchases), None, QUICK)
         if found.purchases is not None and not bound.sold.whole.any():
             for margin in MARGINS:
@@ -147,7 +164,9 @@ class Tuned:
         return found
 
     def _beside_search(self, work: Callable[[], Round]) -> Round:
-        run, search, done = self._run, self._search, list[Round]()
+        run = self._run
+        search = self._search
+        done = list[Round]()
 
         def walk() -> None:
             search.prepare()
@@ -169,7 +188,9 @@ class Tuned:
 
     def _branch(self) -> Iterator[None]:
         """Branch on the purchases alone while rows refute HiGHS's answers; then with the flows."""
-        search, bound, answers = self._search, self._bound, set[bytes]()
+        search = self._search
+        bound = self._bound
+        answers = set[bytes]()
         small = len(bound.sold.installed) <= MOST_CIRCUITS or not bound.states
         while small and len(answers) < MOST_RESOLVES:
             outcome = yield from self._solve(bound.on_purchases(_quickest(search.rows())))
@@ -183,7 +204,8 @@ class Tuned:
             yield from self._solve(rows)
 
     def _solve(self, matrix: Matrix) -> Generator[None, None, Outcome]:
-        run, search = self._run, self._search
+        run = self._run
+        search = self._search
         settings: dict[str, Any] = {"seconds": run.remaining, "gap": run.target_gap / 2}
         if run.solution is not None and self._edited is None:
             settings |= {"start": self._values(run.solution, matrix), "magnitude": run.objective}
@@ -223,7 +245,8 @@ class Tuned:
         self._run.prove(bound, by_solver=True)
 
     def _attempt(self, values: Array) -> None:
-        sold, run = self._bound.sold, self._run
+        sold = self._bound.sold
+        run = self._run
         x = np.maximum(values[: len(sold.size)], 0.0)
         if self._edited is not None or sold.price @ x < run.objective * (1 - 1e-9):
             own = [sold.whole & (sold.circuit == c) for c in range(len(sold.installed))]
@@ -232,7 +255,8 @@ class Tuned:
 
     def _values(self, plan: Solution, matrix: Matrix) -> Array:
         """Return a plan's purchases as a start. HiGHS works out any flows."""
-        inside, values = view(self._instance), list[float]()
+        inside = view(self._instance)
+        values = list[float]()
         for a in inside.circuits.first.tolist():
             installed, modules, _ = inside.tariffs[a]
             added = max(plan["capacity"][a] - installed, 0.0)
