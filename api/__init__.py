@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from .data.read import from_dict as from_dict
     from .data.read import read as read
     from .data.vprp.instance import VPRP as VPRP
-    from .lagrangean import rules as steps  # noqa: F401
+    from .lagrangean import steps as steps
     from .methods.pipeline import design as design
     from .methods.relax import relax as relax
     from .methods.solve import solve as solve
@@ -53,7 +53,7 @@ _HOMES = {
     "solve": "methods.solve",
     "whatif": "study.whatif",
 }
-_MODULES = {"models": "models", "plots": "study.plots", "qos": "qos", "steps": "lagrangean.rules"}
+_MODULES = {"models": "models", "plots": "study.plots", "qos": "qos", "steps": "lagrangean.steps"}
 
 __all__ = [*_HOMES, *_MODULES]
 

@@ -8,7 +8,7 @@ from ..core.managed import ManagedRun
 from ..core.result import Result
 from ..qos.buffers import Buffers
 from .loop import DualLoop, Evaluation, Vector
-from .steps import dot
+from .steps.subgradient import dot
 
 ITERATIONS = 400
 REPAIR_EVERY = 50  # iterations, since a repair costs far more than one

@@ -16,12 +16,12 @@ from ..core.host import as_host, insulated
 from ..core.managed import ManagedRun
 from ..core.progress import Progress
 from ..core.result import Result, Solution, with_tables
-from ..lagrangean.bundle import Bundle
 from ..lagrangean.generic.choice import choose_rows
 from ..lagrangean.generic.tuned import Course
 from ..lagrangean.loop import StepRule, Vector
-from ..lagrangean.steps import Polyak
-from ..lagrangean.volume import Volume
+from ..lagrangean.steps.bundle import Bundle
+from ..lagrangean.steps.subgradient import Polyak
+from ..lagrangean.steps.volume import Volume
 from ..models.formulation import formulation_of
 from ..models.solver.checker import Checker, fixed_variables
 from ..models.solver.domains import nearest_allowed, open_end_remark

@@ -145,6 +145,6 @@ def _task(
             f"a solver; use one of {listing(honouring)}, with no options"
         )
     from ..models import build
-    from .edited import EditedTask
+    from .rules import EditedTask
 
     return EditedTask(start, method, build(instance) if model is None else model, solver, announce)

@@ -2,7 +2,7 @@
 
 A method is a function of an instance and a Run. Its keyword-only parameters are its options.
 If only some instances need some of its kernels, its module has `load_kernels(instance)`.
-Beside each tuned method lies `edited.Decomposition`, its form for an edited model.
+Beside each tuned method lies `rules.Decomposition`, its form for an edited model.
 """
 
 import importlib
@@ -87,7 +87,7 @@ def last_step(instance: Instance, method: str | Method, announce: bool = False) 
 def decomposition(instance: Instance, announce: bool = False) -> Any:
     """Return the class that prices an edited model's rules into the problem's tuned method."""
     tuned = METHODS[instance.problem]["lagrangean"]
-    return _imported(instance, f"{tuned.rpartition('.')[0]}.edited:Decomposition", announce)
+    return _imported(instance, f"{tuned.rpartition('.')[0]}.rules:Decomposition", announce)
 
 
 @insulated

@@ -30,6 +30,6 @@ def outline(instance: Instance) -> Any:
     A variable is made only when it is touched. Write your rules on it, add to its objective, and
     solve it with `flowbound.solve(instance, model=model)`.
     """
-    from .edits.outline import new_outline
+    from .rules.outline import new_outline
 
     return new_outline(instance)

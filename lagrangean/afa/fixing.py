@@ -6,7 +6,7 @@ from ...heuristics.afa.arrays import DOWN, UP, Arrays
 from ...heuristics.compiled import Flags3, Floats
 from ...heuristics.paths import trees
 from ..loop import Evaluation
-from ..steps import dot
+from ..steps.subgradient import dot
 
 MARGIN = 1e-8  # of the objective, against rounding
 

@@ -12,7 +12,7 @@ from ...heuristics.afa.deviation import KEPT_HEADROOM, NOT_FITTED, Deviation, Sh
 from ...heuristics.afa.pool import Pool
 from ...heuristics.afa.router import Router
 from ..loop import DualLoop, Evaluation, Vector
-from ..steps import Polyak
+from ..steps.subgradient import Polyak
 from .relaxation import LinkPrices, given_prices
 
 

@@ -10,7 +10,7 @@ from ...heuristics.afa.pool import Pool
 from ...heuristics.afa.router import Router
 from ...heuristics.compiled import Ints2
 from ..loop import Evaluation, Vector
-from ..steps import dot
+from ..steps.subgradient import dot
 
 ROUNDING = 1e-12  # the share of the routes' price that a bound gives up to rounding errors
 MARGIN = 1e-7  # the share by which the routes must outprice the capacities to prove infeasibility

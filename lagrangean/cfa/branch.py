@@ -8,7 +8,7 @@ import numpy as np
 from ...core.run import Run
 from ...heuristics.compiled import Floats, Floats2
 from ..loop import DualLoop, Evaluation, Relaxation, Vector
-from ..volume import Volume
+from ..steps.volume import Volume
 
 STEPS = 80  # dual iterations for one box
 # a box starts near its optimum: short steps, a short memory

@@ -13,9 +13,9 @@ from ...heuristics.cfa.levels import joined
 from ...heuristics.cfa.search import Search
 from ...heuristics.compiled import Flags2, Floats, Floats2, Ints
 from ...heuristics.paths import trees
-from ..edited.decomposition import Priced
 from ..loop import Vector
-from ..steps import dot
+from ..rules.decomposition import Priced
+from ..steps.subgradient import dot
 from .links import IMPOSSIBLE
 from .relaxation import LinkRelaxation
 from .supplies import supplies

@@ -18,7 +18,7 @@ from ...heuristics.cfa.sizing import Paths, size_by_barrier, size_by_shares
 from ...heuristics.compiled import Flags, Floats2, Ints2, kernel
 from ...heuristics.paths import Graph, Tree, grow, new_tree, trace
 from ..loop import DualLoop, Evaluation, Vector
-from ..steps import Polyak, dot
+from ..steps.subgradient import Polyak, dot
 
 Sizer: TypeAlias = Callable[[CFA, Paths, Callable[[], bool]], Solution | None]
 

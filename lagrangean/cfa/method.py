@@ -10,7 +10,7 @@ from ...data.cfa.instance import CFA
 from ...heuristics.cfa import choice
 
 if TYPE_CHECKING:
-    from ...models.edits.changes import Edits
+    from ...models.rules.changes import Edits
 
 # Of the time, where the search for loading does not know every rule: before they are priced, or
 # before the whole model is tried.
@@ -84,7 +84,7 @@ def for_edits(instance: CFA) -> Callable[["Edits", ManagedRun, bool], bool] | No
     """Return what goes before the pricing of a modeller's rules, if the instance needs that."""
     if not choice.searches(instance).loading:
         return None
-    importlib.import_module(".loading.edited", __package__)
+    importlib.import_module(".loading.rules", __package__)
     return _load_under_edits
 
 
@@ -94,7 +94,7 @@ def _load_under_edits(edits: "Edits", run: ManagedRun, priced: bool) -> bool:
     `priced` says whether they can be priced at all.
     """
     instance: Any = edits.instance
-    from .loading.edited import on_purchases_alone, tuned
+    from .loading.rules import on_purchases_alone, tuned
 
     known = on_purchases_alone(edits)
     more = priced and (choice.searches(instance).queueing or not known)

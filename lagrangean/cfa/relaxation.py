@@ -16,7 +16,7 @@ from ...heuristics.cfa.sizing import Paths
 from ...heuristics.compiled import Floats, Floats2, Ints, kernel
 from ...heuristics.paths import grow, new_graph, new_tree, trace, trees
 from ..loop import Evaluation, Vector
-from ..steps import dot
+from ..steps.subgradient import dot
 from .links import Choice, Links, choose, new_choice
 from .splittable import installed_prices
 

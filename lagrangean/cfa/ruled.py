@@ -22,7 +22,7 @@ from ...heuristics.cfa.terms import Terms, new_terms
 from ...heuristics.compiled import Flags, Floats
 from ...heuristics.paths import routes
 from ..loop import Vector
-from ..steps import dot
+from ..steps.subgradient import dot
 from .charged import ChargedRelaxation
 from .resizing import CapacityRules, Resizing
 

@@ -15,7 +15,7 @@ from ...heuristics.compiled import Floats
 from ...heuristics.paths import Graph, trees
 from ...models.solver.highs import Highs
 from ...models.solver.matrix import Matrix
-from ..steps import dot
+from ..steps.subgradient import dot
 
 MOST_FLOWS = 100_000  # sources times links; a larger LP takes more than a few seconds
 TIME_SHARE = 0.2  # of the time left

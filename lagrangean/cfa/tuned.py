@@ -4,7 +4,7 @@ from ...core.run import Run
 from ...data.cfa.instance import CFA
 from ...heuristics.cfa.search import PATIENCE, ROUND_WORK, Search
 from ..loop import DualLoop
-from ..volume import Volume
+from ..steps.volume import Volume
 from .branch import Branching
 from .relaxation import LinkRelaxation
 

@@ -15,7 +15,7 @@ from ...models.solver.conflict import conflict
 from ...models.solver.reading import Compiled
 from ...models.solver.remote import open_solver
 from ..loop import Evaluation, Vector
-from ..steps import dot
+from ..steps.subgradient import dot
 from .mixture import mixture
 from .relaxation import Priced, RowPrices
 from .subproblems import Unsolvable

@@ -12,7 +12,7 @@ from ...models.solver.blocks import Block, blocks
 from ...models.solver.matrix import Matrix
 from ...models.solver.reading import watched
 from ..loop import Vector
-from ..steps import dot
+from ..steps.subgradient import dot
 from .fillings import solve_fillings
 from .knapsacks import flip_penalties, solve_knapsacks
 from .shapes import binary, shapes, whole_step

@@ -12,7 +12,7 @@ from ...core.run import Run
 from ...data.view import SLACK
 from ...heuristics.compiled import Floats, Ints, Ints2, kernel
 from ..loop import DualLoop, Evaluation, Vector
-from ..volume import Volume
+from ..steps.volume import Volume
 from .relaxation import Priced, RowPrices
 from .shapes import binary
 

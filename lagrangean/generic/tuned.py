@@ -13,9 +13,9 @@ from ...core.run import Run
 from ...models.solver.beside import Beside
 from ...models.solver.narrowing import implied_bounds
 from ...models.solver.reading import Compiled
-from ..bundle import Bundle
 from ..loop import DualLoop, StepRule, Vector
-from ..volume import Volume
+from ..steps.bundle import Bundle
+from ..steps.volume import Volume
 from .dual import Dual, Unbounded
 from .plans import Plans
 from .relaxation import RowPrices

@@ -19,7 +19,7 @@ from ...models.vprp import nonzeros
 from ...models.vprp.stages import feas_x, feas_y, solve_stage
 from ...models.vprp.subproblem import Subproblem
 from ..loop import DualLoop, Evaluation, Vector
-from ..steps import Polyak, dot
+from ..steps.subgradient import Polyak, dot
 
 MIP_GAP = 1e-4  # the default of the paper's solver; only proven bounds enter ours
 

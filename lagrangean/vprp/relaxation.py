@@ -9,7 +9,7 @@ from ...heuristics.compiled import Floats, Ints2
 from ...heuristics.vprp.arrays import Arrays, Prices
 from ...heuristics.vprp.moves import measure
 from ..loop import Evaluation, Vector
-from ..steps import dot
+from ..steps.subgradient import dot
 from .branch import ROOT_STEPS
 from .knapsack import pack_all
 from .programs import Programs

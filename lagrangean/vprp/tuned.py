@@ -20,8 +20,8 @@ from ...heuristics.vprp.balance import LARGE, Balance
 from ...heuristics.vprp.search import Search
 from ...models.vprp.linear import settled_prices
 from ..loop import DualLoop, Evaluation
-from ..steps import Resilient
-from ..volume import Volume
+from ..steps.subgradient import Resilient
+from ..steps.volume import Volume
 from .relaxation import CapacityPrices
 from .settling import Settling
 

@@ -6,8 +6,8 @@ from scipy.optimize import linprog
 
 from flowbound.core.run import Run
 from flowbound.lagrangean.loop import DualLoop, Evaluation
-from flowbound.lagrangean.steps import Polyak, Resilient
-from flowbound.lagrangean.volume import Volume
+from flowbound.lagrangean.steps.subgradient import Polyak, Resilient
+from flowbound.lagrangean.steps.volume import Volume
 
 
 class Covering:

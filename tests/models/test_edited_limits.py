@@ -8,7 +8,7 @@ import pytest
 from tiny import tiny_afa, tiny_circuits
 
 import flowbound as fb
-from flowbound.methods import edited
+from flowbound.methods import rules as edited
 from flowbound.models import rows
 from flowbound.models.export import export
 from flowbound.models.solver import reading

@@ -12,7 +12,7 @@ import pytest
 import flowbound as fb
 from flowbound.core.errors import InvalidSolution
 from flowbound.data.rules import Touched
-from flowbound.lagrangean.afa.edited import Decomposition
+from flowbound.lagrangean.afa.rules import Decomposition
 from flowbound.models.afa.variables import values
 
 ARCS = ["ab", "ba", "bc", "cb", "cd", "dc", "da", "ad", "ac"]

@@ -9,7 +9,7 @@ from flowbound.data.problems import problem_of
 from flowbound.heuristics.cfa.search import Search
 from flowbound.lagrangean.cfa import relaxation as module
 from flowbound.lagrangean.loop import DualLoop
-from flowbound.lagrangean.volume import Volume
+from flowbound.lagrangean.steps.volume import Volume
 
 FEASIBLE = [seed for seed in range(14) if problem_of(tiny_cfa(seed)).obstacle() is None]
 

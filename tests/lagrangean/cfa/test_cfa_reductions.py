@@ -13,7 +13,7 @@ from flowbound.data.instance import view
 from flowbound.heuristics.cfa.search import Search
 from flowbound.lagrangean.cfa import relaxation as relaxation_module
 from flowbound.lagrangean.loop import DualLoop
-from flowbound.lagrangean.volume import Volume
+from flowbound.lagrangean.steps.volume import Volume
 from flowbound.models.cfa import splittable
 from flowbound.models.cfa.model import Exact
 from flowbound.models.solver.highs import Highs

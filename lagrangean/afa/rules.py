@@ -27,10 +27,10 @@ from ...heuristics.afa.split import FIRST_ROUNDS, SplitFlow
 from ...heuristics.afa.terms import TermIndex
 from ...heuristics.afa.toll_router import TollRouter
 from ...heuristics.compiled import Flags3, Ints2
-from ..edited.decomposition import Columns, Priced
 from ..loop import StepRule, Vector
-from ..steps import InTurn, dot
-from ..volume import Volume
+from ..rules.decomposition import Columns, Priced
+from ..steps.subgradient import InTurn, dot
+from ..steps.volume import Volume
 from .momentum import Momentum
 from .relaxation import ROUNDING, LinkPrices, given_prices
 
@@ -50,7 +50,7 @@ VOLUME = partial(Volume, most_weight=0.3, patience=4, least_factor=5e-3)
 
 
 class Decomposition:
-    """`lagrangean.edited.decomposition` says what each member is for.
+    """`lagrangean.rules.decomposition` says what each member is for.
 
     The multipliers are the links' own prices, in the units of `Arrays`. A route pays them and the
     extra costs on `flow`. For congestion they only share out a budget, and one more raises that.

@@ -13,17 +13,17 @@ from ..core.managed import ManagedRun
 from ..core.progress import Progress
 from ..core.result import Result, Sense, Solution
 from ..data.problems import problem_of
-from ..lagrangean.edited.completion import offer_plan
-from ..lagrangean.edited.decomposition import Decomposition
-from ..lagrangean.edited.tuned import Tuned
-from ..models.edits.changes import Edits, declared_by_user, read_edits
-from ..models.edits.exact import Edited
-from ..models.edits.loading import load_plan, load_transplant
-from ..models.edits.outline import outline_of
-from ..models.edits.transplant import Transplant
+from ..lagrangean.rules.completion import offer_plan
+from ..lagrangean.rules.decomposition import Decomposition
+from ..lagrangean.rules.tuned import Tuned
 from ..models.formulation import Editable, formulation_of
 from ..models.original import Altered
 from ..models.rows import building_until
+from ..models.rules.changes import Edits, declared_by_user, read_edits
+from ..models.rules.exact import Edited
+from ..models.rules.loading import load_plan, load_transplant
+from ..models.rules.outline import outline_of
+from ..models.rules.transplant import Transplant
 from ..models.solver.domains import open_end_remark
 from ..models.solver.foreign import foreign_solver
 from ..models.solver.reading import (

@@ -17,9 +17,9 @@ from ...heuristics.vprp.arrays import Arrays
 from ...heuristics.vprp.balance import LARGE, Balance
 from ...heuristics.vprp.search import Search
 from ...heuristics.vprp.terms import TermIndex
-from ..edited.decomposition import Columns, Priced
 from ..loop import Evaluation, StepRule, Vector
-from ..steps import InTurn, Resilient
+from ..rules.decomposition import Columns, Priced
+from ..steps.subgradient import InTurn, Resilient
 from .relaxation import FIRST_STRIDE, CapacityPrices
 from .tuned import MOST_SEEN, MOVES, VOLUME, WARM_FACTOR, Backoff, Tuned
 
@@ -40,7 +40,7 @@ SEEN_ANSWERS = 8  # the streams of about this many of the latest answers are kep
 
 
 class Decomposition:
-    """`lagrangean.edited.decomposition` says what each member is for."""
+    """`lagrangean.rules.decomposition` says what each member is for."""
 
     def __init__(self, instance: VPRP, families: Mapping[str, Touched], run: ManagedRun) -> None:
         self.arrays = arrays = Arrays(instance)

@@ -11,7 +11,7 @@ from ...core.errors import listing
 from ...core.managed import ManagedRun
 from ...core.result import OPTIMAL_GAP, relative_gap
 from ...data.prices import as_settled
-from ...models.edits.changes import Edits
+from ...models.rules.changes import Edits
 from ...models.solver.conflict import conflict
 from ..loop import Vector
 from .branching import Tree, unsettled

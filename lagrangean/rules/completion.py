@@ -5,7 +5,7 @@ import numpy as np
 from ...core.managed import ManagedRun
 from ...core.result import Solution
 from ...data.view import SLACK
-from ...models.edits.changes import Edits
+from ...models.rules.changes import Edits
 from ...models.solver.guard import Solver
 from ...models.solver.narrowing import implied_bounds
 

@@ -17,9 +17,9 @@ from ...data.rules import Rules, Touched
 from ...heuristics.cfa.columns import ColumnIndex
 from ...heuristics.cfa.search import Search
 from ...heuristics.compiled import Flags2
-from ..edited.decomposition import Columns, Priced
 from ..loop import StepRule, Vector
-from ..volume import Volume
+from ..rules.decomposition import Columns, Priced
+from ..steps.volume import Volume
 from .charged import ChargedRelaxation
 from .ruled import RuledSearch
 from .tuned import (
@@ -48,7 +48,7 @@ def load_kernels(instance: CFA) -> None:
 
 
 class Decomposition:
-    """`lagrangean.edited.decomposition` says what each member is for."""
+    """`lagrangean.rules.decomposition` says what each member is for."""
 
     def __init__(self, instance: CFA, families: Mapping[str, Touched], run: ManagedRun) -> None:
         self._instance = instance

@@ -14,10 +14,10 @@ from ....data.instance import view
 from ....data.view import SLACK
 from ....heuristics.cfa.loading.arrays import Choices, choices, new_levels
 from ....heuristics.cfa.loading.search import Restrictions
-from ....models.edits.changes import Edits
+from ....models.rules.changes import Edits
 from ....models.solver.matrix import Matrix
 from ....models.solver.narrowing import implied_bounds
-from ...edited.completion import offer_plan
+from ...rules.completion import offer_plan
 from .bound import Bound
 from .tuned import Edited, Tuned
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..heuristics.compiled import Floats, kernel
-from .loop import Evaluation, Vector
+from ...heuristics.compiled import Floats, kernel
+from ..loop import Evaluation, Vector
 
 SPENT = 1e-18  # an average this small beside the subgradient, in squares, is only rounding
 MOST_FACTOR = 2.0  # a longer step would overshoot the target by more than it gains

@@ -10,8 +10,8 @@ from ...core.errors import InvalidSolution
 from ...core.managed import ManagedRun
 from ...core.result import Solution
 from ...data.view import SLACK
-from ...models.edits.changes import Edits
-from ..steps import dot
+from ...models.rules.changes import Edits
+from ..steps.subgradient import dot
 from .branching import Node, Relax, dive, unsettled
 from .completion import offer_plan
 from .decomposition import Decomposition

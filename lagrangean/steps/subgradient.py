@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from .loop import Evaluation, StepRule, Vector
+from ..loop import Evaluation, StepRule, Vector
 
 STAND_IN = 0.1  # with no solution yet, the target lies this share above the best value
 SPENT = 1e-7  # a step factor that has shrunk to this share of the first can do no more

@@ -9,7 +9,7 @@ import numpy as np
 from ...core.run import Run
 from ...data.view import SLACK
 from ..loop import DualLoop, Evaluation, Vector
-from ..steps import dot
+from ..steps.subgradient import dot
 from .decomposition import Decomposition
 from .rows import Box, Rows
 

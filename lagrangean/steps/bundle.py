@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..models.solver.matrix import Matrix
-from .loop import Evaluation, Vector
+from ...models.solver.matrix import Matrix
+from ..loop import Evaluation, Vector
 
 LARGEST_RADIUS = 1e12  # times the first; a dual that rises beyond it is unbounded
 FIRST_RISE = 0.1  # of the value: about what the first box lets the dual gain
