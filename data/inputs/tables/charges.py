@@ -102,6 +102,9 @@ def _refuse_fee_alone(table: Table, row: Row, empty: Charge, charges: list[Charg
 def _holds_prices(table: Table, c: int, in_price_list: bool) -> bool:
     cells = [cell for cell in table.cells(c) if cell not in ("", *DASHES)]
     title = table.titles[c]
+    if not cells:  # an empty rent matters beside a one-off fee
+        periods = [qualifiers(other).period for other in table.titles]
+        return in_price_list and periods[c] == "recurring" and "once" in periods
     if not any(re.search(r"\d", str(cell)) for cell in cells):
         return False
     if heads_money(title) or all(own_currency(cell) and is_number(cell) for cell in cells):
