@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -9,28 +10,26 @@ from functools import cache
 from pathlib import Path
 
 import numba
-from numba.core.caching import UserProvidedCacheLocator
 
 from ..core.errors import InputError
 from ..core.files import replacing
 
+KERNEL_LAYERS = [Path(__file__).parents[1] / layer for layer in ("heuristics", "lagrangean")]
+PROBLEMS = ("AFA", "VPRP", "CFA")  # classes, though in capitals
+RELATIVE_IMPORT = re.compile(r"(?m)^from (\.+)([\w.]*) import (\([^)]*\)|.*)")
 SEAL_BYTES = hashlib.sha256().digest_size
 
 
 @cache
-def cache_folder(package: Path) -> str:
-    """Return a folder for a package's kernels, outside the install; "" if there is none.
+def cache_folder(source: Path) -> str:
+    """Return a folder for the kernels of a module, outside the install; "" if there is none.
 
-    numba misses a change in a kernel that another file's kernel calls. So the folder is named
-    after every source that the package's kernels can reach: its own, the shared ones here, and
-    this problem's heuristics.
+    `source` is the module's file, or a package's folder. numba misses a change in a kernel or a
+    constant that comes from another file, so the folder is named after all that can be reached.
     """
-    here = Path(__file__).parent
     digest = hashlib.sha256()
-    for source in sorted(
-        {*package.glob("*.py"), *here.glob("*.py"), *here.glob(f"{package.name}/*.py")}
-    ):
-        digest.update(source.read_bytes())
+    for reached in sorted(reached_from(source)):
+        digest.update(_read(reached))
     for root in _cache_roots():
         folder = root / digest.hexdigest()[:16]
         with suppress(OSError):
@@ -38,6 +37,46 @@ def cache_folder(package: Path) -> str:
                 _discard_damaged(folder)
                 return str(folder)
     return ""
+
+
+def reached_from(source: Path) -> set[Path]:
+    """Return the files whose kernels, types or constants the kernels in `source` may use.
+
+    These are the modules of the layers with kernels that it imports, directly or through others,
+    and any other module from which one of those takes a constant.
+    """
+    waiting = list(source.glob("*.py")) if source.is_dir() else [source]
+    searched = set(waiting)
+    constants = set()
+    while waiting:
+        for imported, takes_constant in _imports(waiting.pop()):
+            has_kernels = any(layer in imported.parents for layer in KERNEL_LAYERS)
+            if has_kernels and imported not in searched:
+                searched.add(imported)
+                waiting.append(imported)
+            elif takes_constant:
+                constants.add(imported)
+    return searched | constants
+
+
+@cache
+def _read(source: Path) -> bytes:
+    return source.read_bytes()
+
+
+@cache
+def _imports(source: Path) -> list[tuple[Path, bool]]:
+    """Return the files that a module imports, and whether it takes a constant from each."""
+    found = []
+    for dots, module, listed in RELATIVE_IMPORT.findall(_read(source).decode()):
+        place = source.parents[len(dots) - 1].joinpath(*module.split("."))
+        names = re.findall(r"\w+", listed)
+        files = [place.with_suffix(".py")] if module else []
+        if place.is_dir():
+            files += [place / "__init__.py", *(place / f"{name}.py" for name in names)]
+        takes_constant = any(name.isupper() and name not in PROBLEMS for name in names)
+        found += [(file, takes_constant) for file in files if file.is_file()]
+    return found
 
 
 def _prepare(folder: Path) -> bool:
@@ -61,17 +100,9 @@ def _prepare(folder: Path) -> bool:
     return True
 
 
-class Locator(UserProvidedCacheLocator):  # type: ignore[misc]
-    """Finds a kernel's files as numba does, but also in a folder that cannot be written."""
-
-    def ensure_cache_path(self) -> None:
-        with suppress(OSError):
-            os.makedirs(self.get_cache_path(), exist_ok=True)
-
-
 def cache_root() -> Path:
-    """Return the folder that holds every package's kernels."""
-    if not (folder := cache_folder(Path(__file__).parent)):
+    """Return the folder that holds every module's kernels."""
+    if not (folder := cache_folder(Path(__file__))):
         raise InputError(
             "no folder for kernels can be written; set NUMBA_CACHE_DIR to one that can"
         )

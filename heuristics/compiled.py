@@ -9,24 +9,22 @@ them numba's reference counting, whose atomic updates would make threads wait fo
 Arrays must be writable, C-contiguous and of exactly the annotated type.
 """
 
+import logging
 import typing
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from contextvars import ContextVar
-from pathlib import Path
+from functools import cache, partial
+from types import ModuleType
 from typing import Annotated, Any, TypeAlias, TypeVar
 
 import numba
 import numpy as np
 from numba import types
 from numba.core import event
-from numba.core.caching import NullCache
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.registry import CPUDispatcher
 from numpy.typing import NDArray
 
 from ..core.progress import say
-from .cache import Locator, cache_folder, seal
 
 Floats: TypeAlias = Annotated[NDArray[np.float64], types.float64[::1]]
 Floats2: TypeAlias = Annotated[NDArray[np.float64], types.float64[:, ::1]]
@@ -46,59 +44,19 @@ OPTIONS = {
     "nogil": True,
     "fastmath": FAST_MATH,
     "error_model": "numpy",
-    "no_cfunc_wrapper": True,
-    "_nrt": False,
 }
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-class Kernel(CPUDispatcher):  # type: ignore[misc]
-    """A function that is compiled for its annotations alone, at the latest when it is needed."""
-
-    folder = ""  # of its cache
-
-    def make_ready(self) -> None:
-        """Load it from the cache, or compile it."""
-        with global_compiler_lock:
-            if self.overloads:
-                return
-            hints = typing.get_type_hints(self.py_func, include_extras=True)
-            signature = _numba_type(hints.pop("return"))(*map(_numba_type, hints.values()))
-            try:
-                self.compile(signature)
-            except OSError:  # such as a full disk; the cache only saves time
-                self._cache = NullCache()
-                self.compile(signature)
-            self.disable_compile()
-            if self.stats.cache_misses:
-                seal(self.cache_files())
-
-    def cache_files(self) -> list[Path]:
-        """Return its files in the cache."""
-        name = f"{Path(self.py_func.__code__.co_filename).stem}.{self.py_func.__name__}"
-        return list(Path(self.folder).glob(f"*/{name}-*.nb[ic]")) if self.folder else []
-
-    def get_call_template(self, args: Any, kws: Any) -> Any:
-        self.make_ready()
-        return super().get_call_template(args, kws)
-
-    def _compile_for_args(self, *args: Any) -> Any:
-        self.make_ready()
-        return self
-
-
-class _Subkernel(Kernel):
-    def __call__(self, *args: Any) -> Any:
-        raise TypeError(f"only a kernel can call {self.py_func.__name__}; make it a @kernel")
-
-
-_deferred: ContextVar[list[Kernel] | None] = ContextVar("deferred", default=None)
+_deferred: ContextVar[list[Any] | None] = ContextVar("deferred", default=None)
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function whose arguments are scalars, the arrays above or named tuples of them."""
-    compiled = _cached(Kernel(function, targetoptions=dict(OPTIONS)))
+    """Compile a `function` that takes scalars, the arrays above or named tuples of them."""
+    if (dispatcher := _dispatcher()) is None:
+        return _plainly_compiled(function)
+    compiled = dispatcher.Kernel(function, partial(_signature, function), OPTIONS)
     if (waiting := _deferred.get()) is None:
         compiled.make_ready()
     else:
@@ -107,31 +65,38 @@ def kernel(function: Function) -> Function:
 
 
 def subkernel(function: Function) -> Function:
-    """The same for a function that only kernels call. It is loaded only to compile those."""
-    options = OPTIONS | {"no_cpython_wrapper": True}
-    return typing.cast(Function, _cached(_Subkernel(function, targetoptions=options)))
+    """The same for a `function` that only kernels call. It is loaded only to compile those."""
+    if (dispatcher := _dispatcher()) is None:
+        return _plainly_compiled(function)
+    compiled = dispatcher.Subkernel(function, partial(_signature, function), OPTIONS)
+    return typing.cast(Function, compiled)
 
 
-def _cached(compiled: Kernel) -> Kernel:
-    if folder := cache_folder(Path(compiled.py_func.__code__.co_filename).parent):
-        users_folder = numba.config.CACHE_DIR
-        users_locators = numba.config.CACHE_LOCATOR_CLASSES
-        numba.config.CACHE_DIR = folder
-        numba.config.CACHE_LOCATOR_CLASSES = f"{Locator.__module__}.{Locator.__name__}"
-        try:
-            with suppress(OSError, RuntimeError):
-                compiled.enable_caching()
-                compiled.folder = folder
-        finally:
-            numba.config.CACHE_DIR = users_folder
-            numba.config.CACHE_LOCATOR_CLASSES = users_locators
-    return compiled
+@cache
+def _dispatcher() -> ModuleType | None:
+    try:
+        from . import dispatcher
+    except ImportError as error:
+        logging.getLogger(__name__).warning("Kernels are compiled anew in each process: %s", error)
+        return None
+    return dispatcher
+
+
+def _plainly_compiled(function: Function) -> Function:
+    """Compile by numba's public interface alone. Its own cache would miss changes, so use none."""
+    return typing.cast(Function, numba.jit(_signature(function), **OPTIONS)(function))
+
+
+def _signature(function: Callable[..., Any]) -> Any:
+    hints = typing.get_type_hints(function, include_extras=True)
+    returned = _numba_type(hints.pop("return"))
+    return returned(*map(_numba_type, hints.values()))
 
 
 @contextmanager
-def deferring() -> Iterator[list[Kernel]]:
+def deferring() -> Iterator[list[Any]]:
     """List the kernels that the block imports, and leave them to be made ready later."""
-    token = _deferred.set(waiting := list[Kernel]())
+    token = _deferred.set(waiting := list[Any]())
     try:
         yield waiting
     finally:

@@ -120,13 +120,16 @@ def _loaded(instance: Instance, module: str, announce: bool) -> Any:
 
 def compile_all() -> Iterator[str]:
     """Compile every kernel into the cache, and yield the name of each part as it is begun."""
+    from .. import heuristics, lagrangean
     from ..heuristics.compiling import together
 
-    for part in (*METHODS, "generic"):
-        yield "relax" if part == "generic" else part.upper()
+    parts: dict[str, list[str]] = {}
+    for layer in (heuristics, lagrangean):
+        for module in pkgutil.walk_packages(layer.__path__, f"{layer.__name__}."):
+            part, _, below = module.name.removeprefix(f"{layer.__name__}.").partition(".")
+            parts.setdefault(part if below or module.ispkg else "shared", []).append(module.name)
+    for part, modules in parts.items():
+        yield part
         with together():
-            for layer in ("heuristics", "lagrangean"):
-                package = importlib.import_module(f"..{layer}", __package__)
-                for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
-                    if f".{part}." in module.name:
-                        importlib.import_module(module.name)
+            for name in modules:
+                importlib.import_module(name)

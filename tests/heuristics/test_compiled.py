@@ -4,7 +4,7 @@ import sys
 import numba
 import pytest
 
-from flowbound.heuristics import cache
+from flowbound.heuristics import cache, compiled
 
 SOURCE = """
 from flowbound.heuristics.compiled import kernel
@@ -69,3 +69,28 @@ def test_kernels_are_read_from_a_named_folder_that_cannot_be_written(load, monke
     load()
     monkeypatch.setattr("tempfile.TemporaryFile", refuse)
     assert load() == "cached"
+
+
+def test_a_cache_follows_imports_into_any_subpackage(tmp_path, monkeypatch):
+    sources = {
+        "heuristics/new/deep/search.py": "from ...paths import walk\nfrom . import (\n moves\n)",
+        "heuristics/new/deep/moves.py": "from ....data.limits import N\nfrom ....data.v import f",
+        "heuristics/paths.py": "",
+        "heuristics/other.py": "",
+        "data/limits.py": "",
+        "data/v.py": "",
+    }
+    for name, text in sources.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    monkeypatch.setattr(cache, "KERNEL_LAYERS", [tmp_path / "heuristics"])
+    reached = cache.reached_from(tmp_path / "heuristics/new/deep/search.py")
+    assert {path.stem for path in reached} == {"search", "moves", "paths", "limits"}
+
+
+def test_kernels_still_compile_if_numbas_private_parts_change(load, monkeypatch):
+    monkeypatch.delattr("numba.core.caching.NullCache")
+    monkeypatch.delattr("flowbound.heuristics.dispatcher", raising=False)
+    monkeypatch.delitem(sys.modules, "flowbound.heuristics.dispatcher", raising=False)
+    monkeypatch.setattr(compiled, "_dispatcher", compiled._dispatcher.__wrapped__)
+    assert [load(), load()] == ["compiled", "compiled"]
