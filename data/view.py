@@ -3,12 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, ClassVar
 
 import numpy as np
 
 from ..core.errors import InvalidSolution
 from ..core.result import Solution
+from .features import Features, features_of
 from .network import Network
 
 SLACK = 1e-9  # a solution meets every constraint to this, relative
@@ -31,8 +33,15 @@ def entries(solution: Any, key: str, count: int, per: str) -> Any:
 class View(ABC):
     """The inside of an instance, which `data.instance.view` hands out."""
 
+    problem: ClassVar[str]
+
     nodes: Sequence[str]
     index: Mapping[str, int]  # the position of each node
+
+    @cached_property
+    def features(self) -> Features:
+        """What a method or a bound must be declared for, to be used on the instance."""
+        return features_of(self.problem, self)
 
     @property
     @abstractmethod

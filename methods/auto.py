@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from ..core.managed import ManagedRun
 from ..data.instance import Instance
-from ..models.table import module_of, nonzeros
+from ..models.table import formulations, nonzeros
 
 if TYPE_CHECKING:
     from ..models.formulation import Formulation
@@ -49,7 +49,7 @@ def load_models(instance: Instance, run: ManagedRun) -> bool:
     if not small and "pyomo.environ" not in sys.modules and run.remaining < IMPORT_SECONDS:
         return False
     with run.off_clock() if small else nullcontext():
-        module_of(instance, "exact")
+        formulations(instance)
     return True
 
 
@@ -81,7 +81,7 @@ def combine(
 
     def solve_whole() -> None:
         if not run.stopped and nonzeros(instance) <= SEARCHABLE and load_models(instance, run):
-            module_of(instance, "exact").exact(instance, run)
+            formulations(instance).exact(instance, run)
 
     advance(lambda: tuned.settled or late())
     proving = prove()

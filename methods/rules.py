@@ -34,7 +34,7 @@ from ..models.solver.reading import (
 )
 from ..models.solver.remote import open_solver
 from ..models.solver.worker import SMALL_MODEL
-from ..models.table import formulate, module_of, nonzeros
+from ..models.table import formulate, formulations, nonzeros
 from . import table
 from .auto import SEARCHABLE, SMALL
 from .start import Start
@@ -243,7 +243,7 @@ class _Priced:
         if run.stopped or (allowed is None and not _has_time_to_build(self._size, run)):
             return
         with collector_paused(), building_until(lambda: run.stopped):
-            formulation: Editable = module_of(edits.instance, "model").Exact(
+            formulation: Editable = formulations(edits.instance).exact_model(
                 edits.instance, allowed
             )
             formulation.whole = allowed is None

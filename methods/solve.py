@@ -1,21 +1,25 @@
 """solve(): the way in to every method."""
 
+import logging
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from functools import partial
 from typing import Any, Protocol
 
-from ..core.errors import InputError, listing
+from ..core.errors import InputError
 from ..core.host import insulated
 from ..core.managed import ManagedRun
 from ..core.progress import Progress
 from ..core.result import Result, Sense, Solution, with_tables
-from ..data.instance import Instance
+from ..data.features import Feature, named
+from ..data.instance import Instance, view
 from ..data.problems import problem_of
 from ..data.wording import in_words, sheets, terms_in_words
 from . import table
 from .overload import advise
-from .start import Start
+from .start import Start, obstacle
+
+logger = logging.getLogger(__name__)
 
 DEFAULT_SECONDS = 60.0
 DEFAULT_GAP = 1e-4
@@ -60,13 +64,17 @@ def solve(
         raise InputError("change_price needs an earlier result as the start, and no model")
     begun = Start(instance, start, change_price)
     task = _task(begun, method, options or {}, model, solver, progress)
+    logger.debug(
+        "Solving %r by %s; it has %s", instance, task.method, named(view(begun.instance).features)
+    )
+    if gap is None:
+        to_the_end = task.method == "exact" or model is not None
+        gap = 0.0 if to_the_end else DEFAULT_GAP
     run = ManagedRun(
         task.evaluate,
         sense=task.sense,
         time_limit=time_limit,
-        gap=(0.0 if task.method == "exact" or model is not None else DEFAULT_GAP)
-        if gap is None
-        else gap,
+        gap=gap,
         max_iterations=max_iterations,
         seed=seed,
         threads=threads,
@@ -120,8 +128,9 @@ class _Unedited:
         self._start.hand_over(run)
         if self._start.solution is not None:
             run.offer(self._start.solution)
-        if run.solution is None and (obstacle := problem_of(instance).obstacle()):
-            run.prove_infeasible(obstacle)
+        if run.solution is None and (reason := obstacle(instance)):
+            logger.debug("%s is not run, as a quick check shows that there is no plan", self.method)
+            run.prove_infeasible(reason)
         else:
             with run.users_method() if self._users else nullcontext():
                 self._function(instance, run)
@@ -138,12 +147,11 @@ def _task(
     instance = start.instance
     if model is None and solver is None:
         return _Unedited(start, method, table.load(instance, method, options, announce))
-    honouring = ["auto", "exact"] + ["lagrangean"] * (solver is None)
-    if method not in honouring or options:
-        raise InputError(
-            f"{table.name_of(method)}{' with options' if options else ''} cannot honour a model or "
-            f"a solver; use one of {listing(honouring)}, with no options"
-        )
+    given = {Feature.RULES: model, Feature.OTHER_SOLVER: solver}
+    asked = frozenset(feature for feature, argument in given.items() if argument is not None)
+    table.require(instance, method, asked)
+    if options:
+        raise InputError(f"{method} with options cannot honour {named(asked)}; give no options")
     from ..models import build
     from .rules import EditedTask
 

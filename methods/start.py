@@ -7,22 +7,43 @@ from ..core.errors import InputError, InvalidSolution
 from ..core.files import plain, within
 from ..core.result import Result, Solution
 from ..core.run import Run
+from ..data import bounds
 from ..data.fields import amount
-from ..data.instance import Instance
+from ..data.instance import Instance, view
+from ..data.problems import problem_of
 from ..data.replan import Earlier
+
+OBSTACLES = {
+    "afa": bounds.AFA_OBSTACLES,
+    "vprp": bounds.VPRP_OBSTACLES,
+    "cfa": bounds.CFA_OBSTACLES,
+}
+
+
+def obstacle(instance: Instance, rules: bool = False) -> str | None:
+    """Return a quick proof, in words, that the `instance` has no solution, if one is found.
+
+    `rules` says that it is solved under a user's rules.
+    """
+    if not OBSTACLES[instance.problem].holds_for(view(instance), rules):
+        return None
+    return problem_of(instance).obstacle()
 
 
 class Start:
-    """`instance` has any fees for changes, and `solution` is the start if it fits.
+    """`instance` has any change costs, and `solution` is the start if it fits.
 
     A bare solution must fit. A result's is matched by name, and may be left to a method to repair.
+    `given` is either, and `change_price` is what each change from a result's plan costs.
     """
 
     def __init__(
         self, instance: Instance, given: Result | Solution | None, change_price: float | None
     ) -> None:
-        self.instance = self._unpriced = instance
-        self._earlier = earlier = Earlier(instance, given) if isinstance(given, Result) else None
+        earlier = Earlier(instance, given) if isinstance(given, Result) else None
+        self.instance = instance
+        self._unpriced = instance
+        self._earlier = earlier
         self._before: dict[str, float] = {}
         if isinstance(given, Result) and given.objective is not None:
             self._before["before"] = given.objective - given.change_cost
@@ -33,7 +54,8 @@ class Start:
         self.solution: Solution | None = None
         if earlier is not None:
             with suppress(InvalidSolution):
-                self.instance.evaluate(draft := earlier.draft or {})
+                draft = earlier.draft or {}
+                self.instance.evaluate(draft)
                 self.solution = {key: value for key, value in draft.items() if key != "fresh"}
         elif given is not None:
             self.solution = plain(given)
@@ -56,9 +78,9 @@ class Start:
         if self._earlier is None or result.solution is None or result.objective is None:
             return result
         priced = self.instance is not self._unpriced
-        fees = result.objective - self._unpriced.evaluate(result.solution) if priced else 0.0
+        paid = result.objective - self._unpriced.evaluate(result.solution) if priced else 0.0
         changes = self._earlier.changes(result.solution)
         references = result.references | self._before
         return dataclasses.replace(
-            result, changes=changes, change_cost=max(fees, 0.0), references=references
+            result, changes=changes, change_cost=max(paid, 0.0), references=references
         )

@@ -1,121 +1,181 @@
-"""The one table of methods.
+"""The one table of methods: what each gives, and the features that it is valid for.
 
 A method is a function of an instance and a Run. Its keyword-only parameters are its options.
-If only some instances need some of its kernels, its module has `load_kernels(instance)`.
-Beside each tuned method lies `rules.Decomposition`, its form for an edited model.
+An instance with a feature that a method does not list is refused here, before the method is loaded.
 """
 
 import importlib
 import pkgutil
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import nullcontext
-from typing import Any, TypeAlias
+from enum import Enum
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, TypeVar
 
-from ..core.errors import InputError, unknown
+from ..core.errors import InputError, listing, unknown
 from ..core.host import insulated
 from ..core.options import with_options
 from ..core.run import Run
-from ..data.instance import Instance
+from ..data.features import (
+    AFA_AS_PUBLISHED,
+    AFA_ON_PATHS,
+    CFA_AS_PUBLISHED,
+    CFA_ON_PATHS,
+    VPRP_ON_FIXED_PATHS,
+    Feature,
+    Features,
+    named,
+)
+from ..data.instance import Instance, view
+from . import loaders
+
+if TYPE_CHECKING:
+    from ..lagrangean.rules.decomposition import Decomposition
 
 Method: TypeAlias = Callable[[Any, Run], object]
+Part = TypeVar("Part")
 
-METHODS = {
+
+class Gives(Enum):
+    """What a method comes back with, given time. The value is the manual's word for it."""
+
+    OPTIMUM = "optimum"  # proven, or a proof that there is no plan
+    BOUND = "plan, bound"
+    PLAN = "plan"
+
+
+class Declaration(NamedTuple):
+    """A method. `load` is given the instance, and returns the function."""
+
+    load: Callable[[Any], loaders.OwnMethod]
+    gives: Gives
+    features: Features
+
+
+_RULES = frozenset({Feature.RULES})
+_EDITED = frozenset({Feature.RULES, Feature.OTHER_SOLVER})
+
+METHODS: dict[str, dict[str, Declaration]] = {
     "afa": {
-        "auto": "methods.afa:auto",
-        "lagrangean": "lagrangean.afa.tuned:lagrangean",
-        "local": "heuristics.afa.local:local",
-        "exact": "models.afa.exact:exact",
-        "shortest": "heuristics.afa.shortest:shortest",
-        "cr": "heuristics.afa.deviation:cr",
-        "anbfd": "heuristics.afa.deviation:anbfd",
-        "lrh": "lagrangean.afa.lrh:lrh",
+        "auto": Declaration(loaders.afa_auto, Gives.OPTIMUM, AFA_ON_PATHS | _EDITED),
+        "lagrangean": Declaration(loaders.afa_lagrangean, Gives.BOUND, AFA_ON_PATHS | _RULES),
+        "local": Declaration(loaders.afa_local, Gives.PLAN, AFA_ON_PATHS),
+        "exact": Declaration(loaders.exact, Gives.OPTIMUM, AFA_ON_PATHS | _EDITED),
+        "shortest": Declaration(loaders.afa_shortest, Gives.PLAN, AFA_ON_PATHS),
+        # Flow deviation needs the objective's derivative.
+        "cr": Declaration(loaders.afa_cr, Gives.PLAN, AFA_AS_PUBLISHED),
+        "anbfd": Declaration(loaders.afa_anbfd, Gives.PLAN, AFA_AS_PUBLISHED),
+        "lrh": Declaration(loaders.afa_lrh, Gives.BOUND, AFA_AS_PUBLISHED),
     },
     "vprp": {
-        "auto": "methods.vprp:auto",
-        "lagrangean": "lagrangean.vprp.tuned:lagrangean",
-        "local": "heuristics.vprp.local:local",
-        "exact": "models.vprp.exact:exact",
-        "lrd": "lagrangean.vprp.lrd:lrd",
-        "lrd-lp": "lagrangean.vprp.lrd:lrd_lp",
-        "popular": "heuristics.vprp.popular:popular",
+        "auto": Declaration(loaders.vprp_auto, Gives.OPTIMUM, VPRP_ON_FIXED_PATHS | _EDITED),
+        "lagrangean": Declaration(
+            loaders.vprp_lagrangean, Gives.BOUND, VPRP_ON_FIXED_PATHS | _RULES
+        ),
+        "local": Declaration(loaders.vprp_local, Gives.PLAN, VPRP_ON_FIXED_PATHS),
+        "exact": Declaration(loaders.exact, Gives.OPTIMUM, VPRP_ON_FIXED_PATHS | _EDITED),
+        "lrd": Declaration(loaders.vprp_lrd, Gives.BOUND, VPRP_ON_FIXED_PATHS),
+        "lrd-lp": Declaration(loaders.vprp_lrd_lp, Gives.BOUND, VPRP_ON_FIXED_PATHS),
+        "popular": Declaration(loaders.vprp_popular, Gives.PLAN, VPRP_ON_FIXED_PATHS),
     },
     "cfa": {
-        "auto": "methods.cfa:auto",
-        "lagrangean": "lagrangean.cfa.method:lagrangean",
-        "local": "heuristics.cfa.local:local",
-        "exact": "models.cfa.exact:exact",
-        "minhop": "heuristics.cfa.minhop:minhop",
-        "lrh": "lagrangean.cfa.lrh:lrh",
-        "lrh-approx": "lagrangean.cfa.lrh:lrh_approx",
-        "shortest": "heuristics.cfa.shortest:shortest",
-        "round-up": "heuristics.cfa.roundup:round_up",
+        "auto": Declaration(loaders.cfa_auto, Gives.OPTIMUM, CFA_ON_PATHS | _EDITED),
+        "lagrangean": Declaration(loaders.cfa_lagrangean, Gives.BOUND, CFA_ON_PATHS | _RULES),
+        "local": Declaration(loaders.cfa_local, Gives.PLAN, CFA_ON_PATHS),
+        "exact": Declaration(loaders.exact, Gives.OPTIMUM, CFA_ON_PATHS | _EDITED),
+        "minhop": Declaration(loaders.cfa_minhop, Gives.PLAN, CFA_ON_PATHS),
+        "lrh": Declaration(loaders.cfa_lrh, Gives.BOUND, CFA_AS_PUBLISHED),
+        "lrh-approx": Declaration(loaders.cfa_lrh_approx, Gives.BOUND, CFA_AS_PUBLISHED),
+        "shortest": Declaration(loaders.cfa_shortest, Gives.PLAN, CFA_ON_PATHS),
+        "round-up": Declaration(loaders.cfa_round_up, Gives.PLAN, CFA_ON_PATHS),
     },
+}
+
+# Each tuned method's form for an edited model, and what goes before that.
+DECOMPOSITIONS: dict[str, Callable[[Any], "type[Decomposition]"]] = {
+    "afa": loaders.afa_decomposition,
+    "vprp": loaders.vprp_decomposition,
+    "cfa": loaders.cfa_decomposition,
+}
+BEFORE_PRICING: dict[str, Callable[[Any], loaders.BeforePricing | None]] = {
+    "cfa": loaders.cfa_before_pricing
 }
 
 # The last step after our own methods. Baselines and published methods stay as they are defined.
 OWN_METHODS = ("auto", "lagrangean", "local", "exact")
-LAST_STEPS = {"cfa": "methods.shortening:ShorterRoutes"}
+LAST_STEPS: dict[str, Callable[[Any], type[loaders.LastStep]]] = {"cfa": loaders.cfa_last_step}
 
 
 def name_of(method: object) -> str:
-    """Return what results call a method."""
+    """Return what results call a `method`, which is a name or a function."""
     return str(getattr(getattr(method, "func", method), "__name__", method))
+
+
+def require(instance: Instance, method: str | Method, asked: Features = frozenset()) -> None:
+    """Refuse a `method` that is unknown, or not declared for all the features of the `instance`.
+
+    `asked` holds the features that come from the arguments of `solve`. A user's own method is
+    given any instance, but none of those.
+    """
+    declared = METHODS[instance.problem]
+    needed = view(instance).features | asked
+    if callable(method):
+        missing = asked
+    elif isinstance(method, str) and method in declared:
+        missing = needed - declared[method].features
+    else:
+        raise InputError(unknown(f"{instance.problem.upper()} method", method, declared))
+    if missing:
+        able = [name for name, other in declared.items() if needed <= other.features]
+        remedy = f"use one of {listing(able, len(able))}" if able else "no method can"
+        raise InputError(f"{name_of(method)} cannot honour {named(missing)}; {remedy}")
 
 
 @insulated
 def load(
-    instance: Instance, name: str | Method, options: Mapping[str, Any], announce: bool = False
+    instance: Instance, method: str | Method, options: Mapping[str, Any], announce: bool = False
 ) -> Method:
-    """Return a method with its options set. Importing its module compiles its kernels."""
-    problem = instance.problem
-    if callable(name):
-        return with_options(name, options, name_of(name))
-    if not isinstance(name, str) or name not in METHODS[problem]:
-        raise InputError(unknown(f"{problem.upper()} method", name, METHODS[problem]))
-    return with_options(_imported(instance, METHODS[problem][name], announce), options, name)
+    """Return a `method` with its `options` set and its kernels ready, or refuse the `instance`.
+
+    With `announce`, here and below, the user is told if kernels have to be compiled.
+    """
+    require(instance, method)
+    if callable(method):
+        return with_options(method, options, name_of(method))
+    function = _loaded(METHODS[instance.problem][method].load, instance, announce)
+    return with_options(function, options, method)
 
 
 @insulated
-def last_step(instance: Instance, method: str | Method, announce: bool = False) -> Any:
-    """Return the class that tidies a method's plan at no cost, if there is one for it."""
+def last_step(
+    instance: Instance, method: str | Method, announce: bool = False
+) -> type[loaders.LastStep] | None:
+    """Return the class that tidies the plan of a `method` at no cost, if there is one for it."""
     if method not in OWN_METHODS or instance.problem not in LAST_STEPS:
         return None
-    return _imported(instance, LAST_STEPS[instance.problem], announce)
+    return _loaded(LAST_STEPS[instance.problem], instance, announce)
 
 
 @insulated
-def decomposition(instance: Instance, announce: bool = False) -> Any:
-    """Return the class that prices an edited model's rules into the problem's tuned method."""
-    tuned = METHODS[instance.problem]["lagrangean"]
-    return _imported(instance, f"{tuned.rpartition('.')[0]}.rules:Decomposition", announce)
+def decomposition(instance: Instance, announce: bool = False) -> "type[Decomposition]":
+    """Return the class that prices an edited model's rules into the `instance`'s tuned method."""
+    return _loaded(DECOMPOSITIONS[instance.problem], instance, announce)
 
 
 @insulated
-def before_pricing(instance: Instance, announce: bool = False) -> Any:
-    """Return a method that takes an edited model's rules as they are, if the problem has one.
-
-    It gets the edits, the run and whether they can be priced, and says whether to price them too.
-    """
-    module = METHODS[instance.problem]["lagrangean"].partition(":")[0]
-    home = _loaded(instance, module, announce)
-    return home.for_edits(instance) if hasattr(home, "for_edits") else None
+def before_pricing(instance: Instance, announce: bool = False) -> loaders.BeforePricing | None:
+    """Return a method that takes an edited model's rules as they are, if the `instance` has one."""
+    if instance.problem not in BEFORE_PRICING:
+        return None
+    return _loaded(BEFORE_PRICING[instance.problem], instance, announce)
 
 
-def _imported(instance: Instance, place: str, announce: bool) -> Any:
-    module, name = place.split(":")
-    return getattr(_loaded(instance, module, announce), name)
-
-
-def _loaded(instance: Instance, module: str, announce: bool) -> Any:
+def _loaded(loader: Callable[[Any], Part], instance: Instance, announce: bool) -> Part:
     from ..heuristics.compiled import announcing
     from ..heuristics.compiling import together
 
     notice = f"Compiling the {instance.problem.upper()} kernels. This happens once, off the clock."
     with announcing(notice) if announce else nullcontext(), together():
-        home = importlib.import_module(f"..{module}", __package__)
-        if hasattr(home, "load_kernels"):
-            home.load_kernels(instance)
-    return home
+        return loader(instance)
 
 
 def compile_all() -> Iterator[str]:

@@ -1,16 +1,13 @@
-"""The one table from a problem to its formulation.
+"""The one table from a problem to its formulations. Pyomo is imported only when one is asked for."""
 
-Each package has `nonzeros(instance)`, which needs no Pyomo; `model.Exact`; `exact.exact`; and
-`variables`, which describes them for outlines and edits.
-"""
-
-import importlib
-import sys
-from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from ..core.host import collector_paused
-from ..data.instance import Instance
+from ..core.managed import ManagedRun
+from ..core.result import Solution
+from ..data import bounds
+from ..data.instance import Instance, view
 from ..data.problems import problem_of
 from . import afa, cfa, vprp
 from .solver.memory import require_memory
@@ -18,39 +15,98 @@ from .solver.memory import require_memory
 if TYPE_CHECKING:
     from .formulation import Editable
 
-PACKAGES: dict[str, Any] = {"afa": afa, "vprp": vprp, "cfa": cfa}
+
+class Variables(Protocol):
+    """A module that describes a problem's variables, for outlines and users' rules."""
+
+    @property
+    def UNPRICED(self) -> Sequence[str]:
+        """The last of the families in `axes`, on which a rule can be checked but not priced."""
+
+    @property
+    def DERIVED(self) -> Mapping[str, dict[str, float]]:
+        """The families that are sums of others with the same index."""
+
+    def declare_sets(self, model: Any, instance: Any) -> None:
+        """Add the sets of the model."""
+
+    def declare_outline(self, model: Any, instance: Any) -> None:
+        """Add the variables of an outline."""
+
+    def axes(self, instance: Any) -> dict[str, list[Any]]:
+        """For each family that a plan decides, the position of each name along each axis."""
+
+    def values(self, instance: Any, solution: Solution) -> dict[str, Any]:
+        """For each of those families, a function from arrays of positions to a plan's values."""
 
 
-def module_of(instance: Instance, name: str) -> Any:
-    """Import a module of the package that formulates an instance's problem."""
+class Formulations(NamedTuple):
+    """The parts of a problem's package that need Pyomo."""
+
+    exact_model: Callable[..., "Editable"]  # from an instance, the `allowed` choices and `pruned`
+    exact: Callable[[Any, ManagedRun], None]  # the method
+    variables: Variables
+
+
+class Package(NamedTuple):
+    """A problem's formulations. `bound` has the features that they state."""
+
+    nonzeros: Callable[[Any], int]
+    load: Callable[[], Formulations]
+    bound: bounds.Bound
+
+
+def _afa() -> Formulations:
+    from .afa import variables
+    from .afa.exact import exact
+    from .afa.model import Exact
+
+    return Formulations(Exact, exact, variables)
+
+
+def _vprp() -> Formulations:
+    from .vprp import variables
+    from .vprp.exact import exact
+    from .vprp.model import Exact
+
+    return Formulations(Exact, exact, variables)
+
+
+def _cfa() -> Formulations:
+    from .cfa import variables
+    from .cfa.exact import exact
+    from .cfa.model import Exact
+
+    return Formulations(Exact, exact, variables)
+
+
+PACKAGES = {
+    "afa": Package(afa.nonzeros, _afa, bounds.AFA_MODEL),
+    "vprp": Package(vprp.nonzeros, _vprp, bounds.VPRP_MODEL),
+    "cfa": Package(cfa.nonzeros, _cfa, bounds.CFA_MODEL),
+}
+
+
+def has_model(instance: Instance) -> bool:
+    """Say whether the exact model states all the features of the `instance`."""
+    return PACKAGES[instance.problem].bound.holds_for(view(instance))
+
+
+def formulations(instance: Instance) -> Formulations:
+    """Import the formulations of an `instance`, or refuse one with a feature that they lack."""
     package = PACKAGES[problem_of(instance).instance.problem]
-    _import_pyomo()
-    return importlib.import_module(f".{name}", package.__name__)
-
-
-def _import_pyomo() -> None:
-    """Pyomo imports scipy.stats once scipy is there, which takes a second and which we never use.
-
-    So an empty module stands in for that moment. scipy loads the real one when it is asked for.
-    """
-    if "pyomo" in sys.modules or "scipy.stats" in sys.modules:
-        return
-    sys.modules["scipy.stats"] = ModuleType("scipy.stats")
-    try:
-        importlib.import_module("pyomo.common.dependencies")
-    finally:
-        del sys.modules["scipy.stats"]
+    package.bound.require(view(instance))
+    return package.load()
 
 
 def nonzeros(instance: Instance) -> int:
-    """Estimate the size of the exact model without building it."""
-    return int(PACKAGES[instance.problem].nonzeros(instance))
+    """Estimate the size of the `instance`'s exact model without building it."""
+    return PACKAGES[instance.problem].nonzeros(instance)
 
 
 def formulate(instance: Instance, pruned: bool = True) -> "Editable":
-    """Build the exact formulation. Unless `pruned`, no variable or row rests on another row."""
-    kind = module_of(instance, "model").Exact
+    """Build the `instance`'s exact model. Unless `pruned`, no variable or row rests on another."""
+    exact_model = formulations(instance).exact_model
     require_memory(nonzeros(instance))
     with collector_paused():
-        formulation: Editable = kind(instance, pruned=pruned)
-    return formulation
+        return exact_model(instance, pruned=pruned)

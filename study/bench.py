@@ -22,7 +22,7 @@ from ..data.read import read
 from ..methods import table
 from ..methods.solve import solve
 from ..models import outline
-from ..models.table import module_of
+from ..models.table import formulations
 from .case import Case
 from .compare import COLUMNS, compared
 from .peers.methods import PEERS, REVISIONS, prepare
@@ -195,7 +195,7 @@ def _job(case: Case, threads: int) -> Job:
 
 def _ready_for_edits(instance: Instance) -> None:
     table.decomposition(instance)
-    module_of(instance, "model")
+    formulations(instance)
 
 
 def _measure(instance: Instance, method: Any, settings: dict[str, Any]) -> Row:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -38,6 +38,8 @@ class Unicast(fields.Record, frozen=True):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class AFAView(RoutedView):
+    problem: ClassVar[str] = "afa"
+
     demands: Sequence[Anycast | Unicast]
     replicas: Sequence[str]
     objective: str | LinkCost

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from ...core.errors import InvalidSolution
 from ...core.result import Solution
 from .. import fields
+from ..features import CFA_AS_PUBLISHED
 from ..network import Module
 from ..view import RoutedView, entries, fits
 from .circuits import Circuits
@@ -34,6 +35,8 @@ class Demand(fields.Record, frozen=True):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class CFAView(RoutedView):
+    problem: ClassVar[str] = "cfa"
+
     demands: Sequence[Demand]
     k1: float
     k2: float
@@ -75,9 +78,8 @@ class CFAView(RoutedView):
             if d.rtt is not None and not fits(rtt, d.rtt):
                 raise InvalidSolution(f"demand {name} takes {rtt:.9g} s; its limit is {d.rtt:g} s")
         costs = self.link_costs(solution)
-        if self.operated:
-            self._check_circuits(solution)
-            self._check_loads(solution)
+        self._check_circuits(solution)
+        self._check_loads(solution)
         return math.fsum(costs) + self.change_cost(solution)
 
     def _check_circuits(self, solution: Solution) -> None:
@@ -238,18 +240,9 @@ class CFAView(RoutedView):
         return [tariff._replace(per=tariff.per / sharers) for tariff, sharers in pairs]
 
     @cached_property
-    def operated(self) -> bool:
-        """Whether it has circuits, a utilisation cap, a demand with no RTT limit, or scenarios."""
-        shared = len(self.circuits.first) < len(self.network.links)
-        unlimited = any(d.rtt is None for d in self.demands)
-        return shared or unlimited or self.max_utilisation < 1 or bool(self.scenarios)
-
-    @cached_property
     def as_published(self) -> bool:
         """Whether it is the paper's problem: any capacity, none installed, and nothing more."""
-        return not self.operated and all(
-            t.modules is None and not t.installed for t in self.tariffs
-        )
+        return self.features <= CFA_AS_PUBLISHED
 
     @cached_property
     def mean_rate(self) -> float:

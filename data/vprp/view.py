@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +19,8 @@ from .delivery import Delivery, over_mesh, over_network
 @dataclass(frozen=True, kw_only=True, eq=False)
 class VPRPView(View):
     """A full mesh has no `network`. Its `mesh` is the links' capacities and the streams' costs."""
+
+    problem: ClassVar[str] = "vprp"
 
     programs: Sequence[str]
     size: Array

@@ -9,9 +9,11 @@ import numpy as np
 from ...data.cfa.instance import CFA
 from ...data.cfa.practice import needed_spare, shortest_routes
 from ...data.cfa.scenarios import crossings
+from ...data.features import CFA_AS_PUBLISHED, Feature
 from ...data.instance import view
 
 TELLING = 0.01  # queueing matters if its spare capacity adds this share to the cost
+QUEUEING_ALONE = CFA_AS_PUBLISHED | {Feature.INSTALLED, Feature.FIXED_LINKS}
 
 
 class Searches(NamedTuple):
@@ -23,7 +25,7 @@ class Searches(NamedTuple):
 def searches(instance: CFA) -> Searches:
     """Only the search for queueing weighs each wait, and each fee for a change."""
     inside = view(instance)
-    if not inside.operated and not any(tariff.modules for tariff in inside.tariffs):
+    if inside.features <= QUEUEING_ALONE:
         return Searches(True, False)
     crossed = crossings(shortest_routes(inside, detours=False)["paths"], len(instance.links))
     if (crossed @ inside.closed).any():

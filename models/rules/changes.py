@@ -19,7 +19,7 @@ from ..solver.checker import violation
 from ..solver.highs import TOLERANCE
 from ..solver.matrix import Matrix
 from ..solver.reading import compile_rows, require_variables, the_objective, watched
-from ..table import module_of
+from ..table import formulations
 from .outline import BASE_COST, outline_of
 
 DIFFERENCES = {"added": "capacity"}  # a family that a plan states only as part of a larger one
@@ -50,7 +50,7 @@ class Edits:
     def values(self, plan: Solution) -> Array:
         """Return the values that a plan gives our touched variables."""
         values = np.zeros(self.own)
-        of = module_of(self.instance, "variables").values
+        of = formulations(self.instance).variables.values
         for name, function in of(self.instance, plan).items():
             columns, position = self.families[name]
             if len(position):
@@ -76,7 +76,7 @@ class Edits:
         for name, whole in DIFFERENCES.items():
             if name in self.families and len(self.families[name].position):
                 columns, position = self.families[name]
-                value_of = module_of(self.instance, "variables").values(self.instance, plan)
+                value_of = formulations(self.instance).variables.values(self.instance, plan)
                 rounding[columns] = LAST_DIGITS * value_of[whole](*position.T)
         return rounding
 
@@ -184,7 +184,7 @@ def _bounds_as_rows(edits: Edits, names: Sequence[str]) -> Edits:
 
 def _by_family(edits: Edits, model: Any, names: Sequence[str]) -> Edits:
     """Order the columns, and write each derived variable as the sum that it stands for."""
-    described = module_of(edits.instance, "variables")
+    described = formulations(edits.instance).variables
     old = edits.matrix
     axes = described.axes(edits.instance)
     adds = outline_of(model) is None or _only_adds(edits, names)

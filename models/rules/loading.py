@@ -6,7 +6,7 @@ from typing import Any
 from ...core.result import Solution
 from ..family import LazyFamily
 from ..formulation import formulation_of
-from ..table import module_of
+from ..table import formulations
 from .changes import Edits
 from .outline import BASE_COST, outline_of
 from .transplant import Transplant
@@ -21,7 +21,7 @@ def load_plan(model: Any, edits: Edits, solution: Solution) -> None:
         formulation_of(model).load(solution)
         return
     instance = edits.instance
-    described = module_of(edits.instance, "variables")
+    described = formulations(edits.instance).variables
     model.component(BASE_COST).set_value(instance.evaluate(solution))
     axes = described.axes(instance)
     value_of = described.values(instance, solution)

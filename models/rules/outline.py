@@ -5,7 +5,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from ...data.instance import Instance
-from ..table import module_of
+from ..table import formulations
 
 BASE_COST = "base_cost"  # the variable that stands for the problem's own objective
 OUTLINE_OF = "flowbound_outline"  # the attribute in which an outline keeps what it is of
@@ -32,7 +32,7 @@ class _Model(pyo.ConcreteModel):  # type: ignore[misc]
 
 def new_outline(instance: Instance) -> Any:
     """Return the outline of an instance's model."""
-    variables = module_of(instance, "variables")
+    variables = formulations(instance).variables
     model = _Model(name=instance.problem)
     variables.declare_sets(model, instance)
     variables.declare_outline(model, instance)

@@ -10,7 +10,7 @@ from ...core.errors import InputError
 from ...core.process import POLL_SECONDS, child
 from ...core.run import Run
 from ...data.instance import Instance
-from ...models.table import formulate, module_of
+from ...models.table import formulate, formulations
 from .worker import Task
 
 PACKAGES = {"scip": "pyscipopt", "cpsat": "ortools"}
@@ -20,12 +20,18 @@ RULES_HOLD = 1e-6  # as they must, in a peer's answer to an edited model
 
 
 def scip(instance: Instance, run: Run, *, edit: Any = None) -> None:
-    """Solve the exact model by SCIP."""
+    """Solve the exact model by SCIP.
+
+    `edit` may change the Pyomo model of the `instance` first.
+    """
     _race("scip", instance, run, edit)
 
 
 def cpsat(instance: Instance, run: Run, *, edit: Any = None) -> None:
-    """Solve the exact model by CP-SAT, if it is linear, as a relaxation in whole numbers."""
+    """Solve the exact model by CP-SAT, if it is linear, as a relaxation in whole numbers.
+
+    `edit` may change the Pyomo model of the `instance` first.
+    """
     _race("cpsat", instance, run, edit)
 
 
@@ -36,7 +42,7 @@ def prepare(name: str, instance: Instance) -> None:
     """Load what is off the clock, or say what is missing."""
     if importlib.util.find_spec(PACKAGES[name]) is None:
         raise InputError(f"the peer {name} is not installed; pip install {PACKAGES[name]}")
-    module_of(instance, "model")
+    formulations(instance)
 
 
 def _race(name: str, instance: Instance, run: Run, edit: Callable[[Any], object] | None) -> None:

@@ -1,0 +1,211 @@
+"""Where each part in methods/table.py is found.
+
+Importing a module compiles or loads its kernels, and some bring Pyomo. So each is imported here,
+when it is first asked for. A loader is given the instance, as some kernels serve only some.
+"""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
+
+from ..core.managed import ManagedRun
+from ..core.result import Result, Solution
+from ..data.afa.instance import AFA
+from ..data.cfa.instance import CFA
+from ..data.instance import Instance
+from ..data.vprp.instance import VPRP
+from ..models.table import formulations
+
+if TYPE_CHECKING:
+    from ..lagrangean.rules.decomposition import Decomposition
+    from ..models.rules.changes import Edits
+
+OwnMethod: TypeAlias = Callable[[Any, ManagedRun], object]
+# It gets the edits, the run and whether they can be priced, and says whether to price them too.
+BeforePricing: TypeAlias = Callable[["Edits", ManagedRun, bool], bool]
+
+
+class LastStep(Protocol):
+    """Tidies a plan at no cost. It is made before the method runs, and called after it."""
+
+    def __init__(
+        self, instance: Any, run: ManagedRun, earlier: Solution | None, under_rules: bool, /
+    ) -> None: ...
+
+    def improve(self) -> None: ...
+
+    def applied(self, result: Result) -> Result: ...
+
+
+def exact(instance: Instance) -> OwnMethod:
+    return formulations(instance).exact
+
+
+# AFA
+
+
+def afa_auto(instance: AFA) -> OwnMethod:
+    from .afa import auto
+
+    return auto
+
+
+def afa_lagrangean(instance: AFA) -> OwnMethod:
+    from ..lagrangean.afa.tuned import lagrangean
+
+    return lagrangean
+
+
+def afa_local(instance: AFA) -> OwnMethod:
+    from ..heuristics.afa.local import local
+
+    return local
+
+
+def afa_shortest(instance: AFA) -> OwnMethod:
+    from ..heuristics.afa.shortest import shortest
+
+    return shortest
+
+
+def afa_cr(instance: AFA) -> OwnMethod:
+    from ..heuristics.afa.deviation import cr
+
+    return cr
+
+
+def afa_anbfd(instance: AFA) -> OwnMethod:
+    from ..heuristics.afa.deviation import anbfd
+
+    return anbfd
+
+
+def afa_lrh(instance: AFA) -> OwnMethod:
+    from ..lagrangean.afa.lrh import lrh
+
+    return lrh
+
+
+def afa_decomposition(instance: AFA) -> "type[Decomposition]":
+    from ..lagrangean.afa.rules import Decomposition
+
+    return Decomposition
+
+
+# VPRP
+
+
+def vprp_auto(instance: VPRP) -> OwnMethod:
+    from .vprp import auto
+
+    return auto
+
+
+def vprp_lagrangean(instance: VPRP) -> OwnMethod:
+    from ..lagrangean.vprp.tuned import lagrangean
+
+    return lagrangean
+
+
+def vprp_local(instance: VPRP) -> OwnMethod:
+    from ..heuristics.vprp.local import local
+
+    return local
+
+
+def vprp_lrd(instance: VPRP) -> OwnMethod:
+    from ..lagrangean.vprp.lrd import lrd
+
+    return lrd
+
+
+def vprp_lrd_lp(instance: VPRP) -> OwnMethod:
+    from ..lagrangean.vprp.lrd import lrd_lp
+
+    return lrd_lp
+
+
+def vprp_popular(instance: VPRP) -> OwnMethod:
+    from ..heuristics.vprp.popular import popular
+
+    return popular
+
+
+def vprp_decomposition(instance: VPRP) -> "type[Decomposition]":
+    from ..lagrangean.vprp.rules import Decomposition
+
+    return Decomposition
+
+
+# CFA
+
+
+def cfa_auto(instance: CFA) -> OwnMethod:
+    from .cfa import auto, load_kernels
+
+    load_kernels(instance)
+    return auto
+
+
+def cfa_lagrangean(instance: CFA) -> OwnMethod:
+    from ..lagrangean.cfa.method import lagrangean, load_kernels
+
+    load_kernels(instance)
+    return lagrangean
+
+
+def cfa_local(instance: CFA) -> OwnMethod:
+    from ..heuristics.cfa.local import load_kernels, local
+
+    load_kernels(instance)
+    return local
+
+
+def cfa_minhop(instance: CFA) -> OwnMethod:
+    from ..heuristics.cfa.minhop import minhop
+
+    return minhop
+
+
+def cfa_lrh(instance: CFA) -> OwnMethod:
+    from ..lagrangean.cfa.lrh import lrh
+
+    return lrh
+
+
+def cfa_lrh_approx(instance: CFA) -> OwnMethod:
+    from ..lagrangean.cfa.lrh import lrh_approx
+
+    return lrh_approx
+
+
+def cfa_shortest(instance: CFA) -> OwnMethod:
+    from ..heuristics.cfa.shortest import shortest
+
+    return shortest
+
+
+def cfa_round_up(instance: CFA) -> OwnMethod:
+    from ..heuristics.cfa.roundup import load_kernels, round_up
+
+    load_kernels(instance)
+    return round_up
+
+
+def cfa_decomposition(instance: CFA) -> "type[Decomposition]":
+    from ..lagrangean.cfa.rules import Decomposition, load_kernels
+
+    load_kernels(instance)
+    return Decomposition
+
+
+def cfa_before_pricing(instance: CFA) -> BeforePricing | None:
+    from ..lagrangean.cfa.method import for_edits, load_kernels
+
+    load_kernels(instance)
+    return for_edits(instance)
+
+
+def cfa_last_step(instance: CFA) -> type[LastStep]:
+    from .shortening import ShorterRoutes
+
+    return ShorterRoutes
