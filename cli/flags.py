@@ -16,7 +16,10 @@ MOST_GROWTH = 10  # as a bare factor
 
 
 def flag(metavar: str, text: str) -> Any:
-    """Return an option that is named after its parameter."""
+    """Return an option that is named after its parameter.
+
+    Here and below, `text` is its help, and `metavar` stands for its value there.
+    """
     return typer.Option(metavar=metavar, help=text)
 
 
@@ -145,42 +148,3 @@ Topology = Annotated[
     str, typer.Argument(metavar="TOPOLOGY", help="A file, or such as topohub:sndlib/germany50.")
 ]
 Demands = Annotated[str | None, flag("FILE", "A list or a matrix of traffic, or of streams.")]
-Nodes = Annotated[str | None, flag("FILE", "A table of nodes, with longitude and latitude.")]
-Directed = Annotated[bool | None, switch("--directed", "Each link runs one way.")]
-Mirror = Annotated[
-    bool | None, switch("--mirror/--no-mirror", "Traffic that is listed one way runs both ways.")
-]
-Length = Annotated[float | None, km("Of links with none.")]
-Rate = Annotated[float | None, mbps("Of each generated demand.")]
-LineRates = Annotated[str | None, flag("RATE:PRICE,...", "cfa: sizes of links, priced per km.")]
-Installed = Annotated[bool | None, switch("--installed", "cfa: keep the links' capacity.")]
-Continuous = Annotated[bool | None, switch("--continuous", "cfa: ignore SNDlib's modules.")]
-Duplex = Annotated[bool | None, switch("--duplex", "cfa: buy both ways as one circuit.")]
-MaxUtilisation = Annotated[float | None, share("cfa: the cap on every link, such as 80%.")]
-Prices = Annotated[str | None, flag("FILE", "cfa: a table of size, price and price per km.")]
-Term = Annotated[
-    float | None,
-    typer.Option(
-        metavar="MONTHS", help="cfa: add up recurring charges, such as 3y.", parser=as_months
-    ),
-]
-Growth = Annotated[
-    float | None,
-    typer.Option(metavar="X", help="cfa: plan for more traffic, such as 40%.", parser=as_growth),
-]
-Survive = Annotated[
-    list[str] | None, flag("circuits,nodes,groups", "cfa: plan for any one failure.")
-]
-FailureUtilisation = Annotated[float | None, share("cfa: the cap in a failure, such as 100%.")]
-Encoding = Annotated[str | None, flag("NAME", "Of files that do not say, such as cp1250.")]
-Decimal = Annotated[str | None, flag("point|comma", "The decimal mark in tables.")]
-Columns = Annotated[
-    list[str] | None, flag("KEY=HEADER,...", "Columns by header or number, such as from=Here,to=2.")
-]
-Ignore = Annotated[list[str] | None, flag("HEADER,...", "Columns or sheets that do not matter.")]
-Where = Annotated[list[str] | None, flag("HEADER=VALUE,...", "Keep only such rows.")]
-Percentile = Annotated[
-    float | None,
-    typer.Option(metavar="P", help="Of samples in time.  [default: peak]", parser=as_percentile),
-]
-Coordinates = Annotated[str | None, flag("degrees|pixels", "Only degrees give lengths.")]

@@ -3,12 +3,13 @@
 import csv
 import shlex
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from . import flags
 from .flags import flag
+from .network_flags import with_network_flags
 from .terminal import given, printable, protect
 
 Problem = Annotated[str, typer.Argument(metavar="afa|vprp|cfa", help="The problem.")]
@@ -54,6 +55,7 @@ def generate(
     print(f"wrote {output}: {instance!r}")
 
 
+@with_network_flags
 def import_network(
     context: typer.Context,
     problem: Problem,
@@ -62,36 +64,13 @@ def import_network(
     demands: Annotated[
         list[str] | None, flag("FILE", "Traffic or streams; cfa takes several.")
     ] = None,
-    nodes: flags.Nodes = None,
-    directed: flags.Directed = None,
-    mirror: flags.Mirror = None,
-    encoding: flags.Encoding = None,
-    decimal: flags.Decimal = None,
-    coordinates: flags.Coordinates = None,
-    columns: flags.Columns = None,
-    ignore: flags.Ignore = None,
-    where: flags.Where = None,
-    percentile: flags.Percentile = None,
     replicas: Annotated[str | None, flag("A,B", "afa: makes the traffic anycast")] = None,
     upstream: Annotated[float | None, flags.share("afa: of anycast traffic [0.1]")] = None,
     objective: Objective = None,
     allow_overload: AllowOverload = None,
     capacity: Annotated[float | None, flags.mbps("afa, vprp: of links with none")] = None,
     cost: Annotated[float | None, flag("X", "afa, vprp: per Mbit/s on links with none")] = None,
-    length: flags.Length = None,
-    rate: flags.Rate = None,
-    pairs: Annotated[int | None, flag("N", "The most demands to generate [5000]")] = None,
     rtt: Annotated[float | None, flags.round_trip("cfa: the RTT limit")] = None,
-    line_rates: flags.LineRates = None,
-    installed: flags.Installed = None,
-    continuous: flags.Continuous = None,
-    duplex: flags.Duplex = None,
-    max_utilisation: flags.MaxUtilisation = None,
-    prices: flags.Prices = None,
-    term: flags.Term = None,
-    growth: flags.Growth = None,
-    survive: flags.Survive = None,
-    failure_utilisation: flags.FailureUtilisation = None,
     no_rtt: Annotated[bool | None, flags.switch("--no-rtt", "cfa: assume no RTT limit")] = None,
     matrices: Annotated[str | None, flag("A,B", "cfa: sheets or columns of traffic")] = None,
     programs: Annotated[str | None, flag("N|FILE", "vprp: a number [20], or a table")] = None,
@@ -101,12 +80,15 @@ def import_network(
     storage: Storage = None,
     storage_price: Annotated[float | None, flag("X", "vprp: the cost of a stored GB")] = None,
     seed: flags.Seed = 0,
+    **network: Any,
 ) -> None:
     """Make an instance from a real network, and say what had to be assumed."""
     from ..data.inputs.importer import import_network
     from ..data.problems import problem_of
 
-    protect(output, topology, *demands or (), nodes, programs, servers, prices)
+    protect(
+        output, topology, *demands or (), programs, servers, network["nodes"], network["prices"]
+    )
     settings = given(context, "topology")
     if replicas is not None:
         settings["replicas"] = [name.strip() for name in next(csv.reader([replicas]), [])]

@@ -3,12 +3,13 @@
 import sys
 from contextlib import nullcontext
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from . import flags
 from .flags import flag
+from .network_flags import with_network_flags
 from .saving import saving
 from .terminal import Exit, end_by, given, printable, protect
 
@@ -73,6 +74,7 @@ def qos(
         print(OPTIMISTIC, file=sys.stderr)
 
 
+@with_network_flags
 def design(
     context: typer.Context,
     topology: flags.Topology,
@@ -100,42 +102,20 @@ def design(
     paths: Annotated[int | None, flag("N", "Critical paths to calibrate on.  [default: 3]")] = None,
     seeds: Annotated[int | None, flag("N", "Runs of ns-2 on each.  [default: 6]")] = None,
     seconds: Seconds = None,
-    rate: flags.Rate = None,
-    pairs: Annotated[int | None, flag("N", "The most demands to generate.")] = None,
-    length: flags.Length = None,
-    line_rates: flags.LineRates = None,
-    installed: flags.Installed = None,
-    continuous: flags.Continuous = None,
-    duplex: flags.Duplex = None,
-    max_utilisation: flags.MaxUtilisation = None,
-    prices: flags.Prices = None,
-    term: flags.Term = None,
-    growth: flags.Growth = None,
-    survive: flags.Survive = None,
-    failure_utilisation: flags.FailureUtilisation = None,
-    nodes: flags.Nodes = None,
-    directed: flags.Directed = None,
-    mirror: flags.Mirror = None,
-    encoding: flags.Encoding = None,
-    decimal: flags.Decimal = None,
-    coordinates: flags.Coordinates = None,
-    columns: flags.Columns = None,
-    ignore: flags.Ignore = None,
-    where: flags.Where = None,
-    percentile: flags.Percentile = None,
     method: Annotated[str | None, flag("M", "The CFA method.  [default: auto]")] = None,
     time_limit: flags.TimeLimit = 60.0,
     gap: Annotated[float | None, flags.share("Stop at this proven gap.")] = None,
     seed: flags.Seed = 0,
     tables: flags.Tables = None,
     quiet: flags.Quiet = False,
+    **network: Any,
 ) -> None:
     """From targets to capacities, routes, buffers and RED settings."""
     from ..core.spreadsheet import prepare_tables
     from ..methods.pipeline import design
     from .summary import print_design
 
-    protect(output, topology, demands, nodes, flows, prices)
+    protect(output, topology, demands, flows, network["nodes"], network["prices"])
     if tables:
         prepare_tables(tables)
     made = design(**given(context, "tables", "quiet"), progress=not quiet)

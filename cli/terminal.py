@@ -97,14 +97,20 @@ def printable(text: object) -> str:
 
 
 def given(context: typer.Context, *besides: str) -> dict[str, Any]:
-    """Return the flags that the user set, so that the library's own defaults hold for the rest."""
+    """Return the flags that the user set, so that the library's own defaults hold for the rest.
+
+    `besides` names the parameters of the command in `context` that the library does not take.
+    """
     skipped = ("problem", "output", *besides)
     flags = {k: v for k, v in context.params.items() if v not in (None, ()) and k not in skipped}
     return flags | {key: ",".join(flags[key]) for key in JOINED if key in flags}
 
 
 def end_by(status: str, stop: str) -> None:
-    """Exit with the status of a run that did not simply find a solution."""
+    """Exit with the status of a run that did not simply find a solution.
+
+    `status` and `stop` are those of its result.
+    """
     if stop == "interrupted":
         raise typer.Exit(Exit.INTERRUPTED)
     if status in ("infeasible", "unknown"):

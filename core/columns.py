@@ -18,7 +18,10 @@ UNITS = {
 
 
 def unit_of(column: str, frame: Any) -> str | None:
-    """Return the unit of a column of numbers. One in "%" holds shares of 1."""
+    """Return the unit of a column of numbers. One in "%" holds shares of 1.
+
+    `frame` is the table that it is in, whose other columns tell a disk's capacity from a link's.
+    """
     if column in frame and frame[column].dtype.kind not in "fiu":
         return None
     if column == "capacity":

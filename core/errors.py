@@ -22,7 +22,10 @@ def described(error: BaseException) -> str:
 
 
 def listing(names: Sequence[object], most: int = 6) -> str:
-    """Join names for a message, counting those that do not fit."""
+    """Join names for a message, counting those that do not fit.
+
+    At most `most` of the `names` are shown.
+    """
     shown = ", ".join(str(name) for name in names[:most])
     return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
 

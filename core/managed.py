@@ -94,7 +94,10 @@ class ManagedRun(Run):
         self._started += time.perf_counter() - began
 
     def side_run(self, evaluate: Callable[[Solution], float], **settings: Any) -> "ManagedRun":
-        """Return a run for a side problem, with this one's seed, threads and iterations."""
+        """Return a run for a side problem, with this one's seed, threads and iterations.
+
+        `evaluate` checks its solutions, and `settings` are further keywords of a Run.
+        """
         shared = {"seed": self.seed, "threads": self.threads, "max_iterations": self.max_iterations}
         settings = shared | settings
         inner = ManagedRun(evaluate, **settings)

@@ -23,7 +23,10 @@ Answer = TypeVar("Answer")
 def with_options(
     function: Callable[..., Answer], options: Mapping[str, Any], owner: str
 ) -> Callable[..., Answer]:
-    """Bind options to a function, converting each, even from text, to its annotated type."""
+    """Bind options to a function, converting each, even from text, to its annotated type.
+
+    `owner` is what errors call the function, such as the name of a method.
+    """
     if not isinstance(options, Mapping):
         raise InputError(f"options is {options!r:.60}; give a dictionary")
     parameters = inspect.signature(function).parameters

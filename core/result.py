@@ -180,5 +180,7 @@ def with_tables(
     """Return a result whose tables and words come from these; with None, one that travels light.
 
     `introduce` gets the result and its words, and returns the first sheets of its workbook.
+
+    `tabulate` makes the result's tables, and `describe` its lines of summary.
     """
     return replace(result, _tabulate=tabulate, _describe=describe, _introduce=introduce)

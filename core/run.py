@@ -170,6 +170,9 @@ class Run:
 
         One that rests on a solver's word is given up for the others if a solution refutes it.
         Never trim a bound to fit the best solution: that would hide such a contradiction.
+
+        `by_solver` says that the `bound` rests on a solver's tolerances, and not on our own
+        arithmetic.
         """
         if not _is_finite("the bound", bound):
             return
@@ -187,6 +190,8 @@ class Run:
 
         `bound` holds for all that the search kept, and is infinite if it kept nothing. `cutoff` is
         the tightest one by which it did leave something out. The weaker of the two is proven.
+
+        `by_solver` is as for `prove`.
         """
         weaker = min if self._method_sign > 0 else max
         self.prove(weaker(bound, cutoff), by_solver=by_solver)
@@ -220,6 +225,8 @@ class Run:
         """Do independent pieces of work on the run's threads; the answers keep their order.
 
         The work may ask `stopped`, but must not report to the Run.
+
+        `work` is called once with each of the `items`.
         """
         if self._pool is None:
             return [work(item) for item in items]

@@ -59,7 +59,10 @@ def write_tables(tables: Mapping[str, Any], folder: PathLike) -> None:
 
 
 def read_csv(path: PathLike, columns: Mapping[str, type], what: str) -> Any:
-    """Read back a file that `write_csv` wrote, with at least these columns of these types."""
+    """Read back a file that `write_csv` wrote, with at least these columns of these types.
+
+    `what` says in an error what the file at `path` should hold, such as "a benchmark".
+    """
     import pandas as pd
 
     with within(path):

@@ -38,7 +38,10 @@ def read_bytes(path: str | Path, most: int) -> bytes:
 
 
 def decode(raw: bytes, place: object, encoding: str | None = None) -> str:
-    """Decode by the file's own marks, else as `encoding`, else as UTF-8 or Windows-1252."""
+    """Decode by the file's own marks, else as `encoding`, else as UTF-8 or Windows-1252.
+
+    `raw` is the file's content, and `place` what a warning calls it.
+    """
     marked = next((name for mark, name in MARKS if raw.startswith(mark)), None)
     head = raw[:200]
     if marked is None and head.count(0) > len(head) / 4:

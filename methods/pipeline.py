@@ -63,6 +63,8 @@ def design(
     `settings` are the targets of `qos.translate`, the limits of `solve`, and the flags of
     `flowbound design`. A demand's own targets hold where they are the stricter ones.
     With `calibrate`, ns-2 trims or raises the design until the targets are just met.
+
+    `tcp` is a `qos.TCP`, or the name of a preset: "paper" or "modern".
     """
     own = ("queue_model", "flow_unit", "calibrate")
     chosen: dict[str, Any] = {key: settings.pop(key) for key in own if key in settings}

@@ -71,6 +71,10 @@ def calibrated(
     """Return the cheapest trial that meets its targets on all its critical paths; else `model`.
 
     `redesign` makes the design for a factor on the RTT limits.
+
+    Each trial simulates so many critical `paths`, with `seeds` runs of `seconds` each. `queue` is
+    "droptail" or "red", `two_way` also loads the way of the ACKs, and `progress` reports on
+    standard error.
     """
     settings = {"queue": queue, "two_way": two_way, "seeds": seeds, "seconds": seconds}
 
@@ -97,8 +101,8 @@ def calibrated(
         if twins:
             trial.runs = twins[0].runs
             trial.waiting = twins[0].waiting
-        run(trial, int(not twins))
-        run(trial, len(trial.waiting) * (trial.share >= JUST))
+        run(trial, 0 if twins else 1)
+        run(trial, len(trial.waiting) if trial.share >= JUST else 0)
         trials.append(trial)
         factor = None if JUST <= trial.share <= 1 else _next_factor(trials)
     for trial in sorted(trials, key=lambda trial: (trial.cost, trial.factor)):

@@ -56,6 +56,8 @@ def critical(design: Design, count: int) -> list[str]:
     A short flow meets a link's queue as it is on average, which is the share `utilisation` of the
     delay that the model gives a packet behind its own batch. A demand with an RTT target of its
     own is judged by the whole delay, so the tightest of those is always among the names.
+
+    There are at most `count` names, from the demands of the `design`.
     """
     paths = paths_of(design)
     demands = design.tables["demands"]
@@ -79,6 +81,8 @@ def chain_of(design: Design, demand: int, setting: Setting) -> ns2.Chain:
     """Return a demand's path with its cross traffic; one-way, that is the paper's experiment.
 
     A `two_way` run adds the way of its ACKs, and probes, since each of its seconds costs double.
+
+    `setting` has the queue, the length of the run and any changes to the `design`.
     """
     assert design.instance is not None
     row = design.tables["demands"].iloc[demand]
@@ -95,8 +99,11 @@ def chain_of(design: Design, demand: int, setting: Setting) -> ns2.Chain:
         raise InputError(f"this path carries {pace:.3g} packets a second; give fewer --seconds")
     enough = FEWEST_FLOWS * (flows.lengths @ flows.shares) * tcp.packet / seconds
     own = max(row["offered"], min(enough, BORROWED * load[:hops].min()))
-    probes = PROBE_SHARE * load[:hops].min() * bool(setting.two_way and flows.longest_short)
-    across = np.maximum(load - (own + probes) * (np.arange(len(load)) < hops), 0.0)
+    probes = 0.0
+    if setting.two_way and flows.longest_short:
+        probes = PROBE_SHARE * load[:hops].min()
+    on_path = np.arange(len(load)) < hops
+    across = np.maximum(load - np.where(on_path, own + probes, 0.0), 0.0)
     table = _link_table(links, design.instance.k2, setting)
     return ns2.Chain(table, np.append(across, own), flows, tcp, seconds, len(back), probes)
 
@@ -117,7 +124,9 @@ def _way_back(design: Design, demand: int) -> list[int]:
 
 
 def _link_table(links: pd.DataFrame, k2: float, setting: Setting) -> Any:
-    rule = links[["min_th", "max_th", "max_p"]].astype(float).fillna(0.0) * (setting.queue == "red")
+    rule = links[["min_th", "max_th", "max_p"]].astype(float).fillna(0.0)
+    if setting.queue != "red":
+        rule.loc[:, :] = 0.0
     bits = links["capacity"] * setting.overprovision * 1e6
     packets = np.full(len(links), setting.buffer or links["buffer"])
     return np.column_stack([bits, links["length"] * k2 / 2, np.maximum(packets, 2), rule])

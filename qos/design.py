@@ -195,7 +195,7 @@ def _outlook(design: Design) -> dict[str, str]:
         "queues": f"Buffers: {design.buffer_total:,} packets, "
         f"within {percent(design.buffer_gap)} of the least. "
         f"{used.count('red')} of {len(used)} links in use have RED settings.",
-        "users": f"At worst{', by the model' * bool(design.calibration)}: "
+        "users": f"At worst{', by the model' if design.calibration else ''}: "
         f"RTT {demands['rtt'].max():.4g} s, loss {demands['loss'].max():.3g}, "
         f"latency {demands['latency'].max():.4g} s, "
         f"throughput {demands['throughput'].min():.4g} Mbit/s.",

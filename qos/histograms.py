@@ -29,7 +29,11 @@ LONGEST = 1e15
 
 
 def read_flows(source: Any, unit: Unit | None, tcp: TCP, reader: Reader, notes: list[str]) -> Flows:
-    """Read two columns, length and weight or cumulative share; or bins with their flows."""
+    """Read two columns, length and weight or cumulative share; or bins with their flows.
+
+    `source` is a file or a frame, which the `reader` opens. `unit` is that of the lengths, or None
+    to find it out, and `tcp` gives the bytes in a segment. How it was read is added to the `notes`.
+    """
     sheet = pick(reader.sheets(source, "flow lengths"), "flows", BINS)
     if sheet.header(BINS) is not None:
         rows = Table(sheet, BINS, []).records()

@@ -122,6 +122,8 @@ def measure(chain: Chain, seed: int, advance: Callable[[float], object] = float)
     """Simulate Poisson arrivals of NewReno flows. An unfinished one counts with its time so far.
 
     `advance` is told the share of the run that is done. If it raises an error, ns-2 is ended.
+
+    `chain` is the path with its cross traffic, and `seed` fixes the arrivals.
     """
     tcp = chain.tcp
     check_tcp(tcp)

@@ -20,6 +20,8 @@ def curves(batches: Array, load: float, largest: int) -> Curves:
 
     The balance of flow across each level gives the weight u(n) of n packets from those below it.
     Above a load of 1 the weights grow like z^n, so all sums are kept divided by that.
+
+    `batches` has the share of batches with 1, 2, ... packets, and `load` is the link's utilisation.
     """
     batches = np.trim_zeros(batches, "b")  # short flows never fill a wide window
     at_least = np.cumsum(batches[::-1])[::-1]

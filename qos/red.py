@@ -16,7 +16,10 @@ class Red(NamedTuple):
 
 
 def red(buffer: int, loss: float, packets: float) -> Red:
-    """Make RED drop the share `loss` at the mean queue of `packets`, if any setting does."""
+    """Make RED drop the share `loss` at the mean queue of `packets`, if any setting does.
+
+    `buffer` is the link's, in packets.
+    """
     high = buffer / ALPHA
     low = BETA * high
     if loss == 0:

@@ -36,7 +36,7 @@ def measure_all(chain: ns2.Chain, seeds: range, progress: bool) -> list[ns2.Meas
 
     if progress:
         memory = workers * chain.memory
-        needs = f" and {memory / 1e9:,.0f} GB of memory" * (memory > MUCH_MEMORY)
+        needs = f" and {memory / 1e9:,.0f} GB of memory" if memory > MUCH_MEMORY else ""
         runs = f"{len(seeds)} runs of ns-2, {workers} at a time"
         say(f"{runs}, will take about {duration(expected)}{needs}.")
     with display(state) if progress else nullcontext(), ThreadPoolExecutor(workers) as pool:

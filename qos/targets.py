@@ -68,13 +68,17 @@ def translate(*, tcp: TCP | str = "paper", **targets: Any) -> Translation:
 
 
 def window_fault(found: Translation, tcp: TCP) -> str:
-    """Say how the window holds down a translation that has a `wide_window_rtt`, and the remedy."""
+    """Say how the window holds down a translation that has a `wide_window_rtt`, and the remedy.
+
+    `found` is that translation, and `tcp` has the window.
+    """
     effect = "leaves no RTT" if found.rtt is None else f"holds the RTT to {found.rtt:.4g} s"
     narrow = tcp.largest_window < PRESETS["modern"].largest_window
+    modern = "use --tcp modern, or " if narrow else ""
     return (
         f"TCP's largest window of {tcp.largest_window:,} segments {effect} for the "
         f"{found.binds.replace('_', ' ')}, where a wider one allows up to "
-        f"{found.wide_window_rtt:.4g} s; {'use --tcp modern, or ' * narrow}raise largest_window in "
+        f"{found.wide_window_rtt:.4g} s; {modern}raise largest_window in "
         "flowbound.qos.TCP"
     )
 

@@ -38,13 +38,19 @@ class TCP:
         return (self.segment + HEADERS) * 8e-6
 
     def throughput(self, rtt: float, loss: float) -> float:
-        """Return the Mbit/s of a long flow."""
+        """Return the Mbit/s of a long flow.
+
+        `rtt` is its round-trip time in seconds, and `loss` the share of its packets that are lost.
+        """
         window, period = self._cycle(rtt, loss)
         sent = (1 - loss) / loss + window + _timeout_chance(window, loss) / (1 - loss)
         return sent / period * self.segment * 8e-6
 
     def latency(self, rtt: float, loss: float, segments: float) -> float:
-        """Return the seconds that a flow takes."""
+        """Return the seconds that a flow takes.
+
+        It has so many `segments`, a round-trip time of `rtt` seconds, and loses the share `loss`.
+        """
         first = self.initial_window
         largest = self.largest_window
         growth = 1 + 1 / self.segments_per_ack

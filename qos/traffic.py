@@ -25,7 +25,10 @@ class Flows(NamedTuple):
 
 
 def flows_of(lengths: Any = BUILT_IN, weights: Any = None) -> Flows:
-    """Return the distribution of whole lengths of at least 1."""
+    """Return the distribution of whole lengths of at least 1.
+
+    `weights` says how frequent each of the `lengths` is, in any unit.
+    """
     whole, kind = np.unique(np.maximum(np.ceil(lengths), 1), return_inverse=True)
     counts = np.bincount(kind, weights)
     return Flows(whole[counts > 0], counts[counts > 0] / counts.sum())
@@ -35,6 +38,8 @@ def batches(flows: Flows, tcp: TCP, loss: float = 0.0) -> Array:
     """Return the share of batches with 1, 2, ... segments, as windows double up to the largest.
 
     A window wider than the paper's also stops at 1 / `loss`, the mean run between two losses.
+
+    `flows` is the distribution of their lengths, and `tcp` has the first and the largest window.
     """
     largest = tcp.largest_window
     window = tcp.initial_window
@@ -54,6 +59,9 @@ def batches(flows: Flows, tcp: TCP, loss: float = 0.0) -> Array:
 
 
 def batch_factor(shares: Array) -> float:
-    """Return K, by which batches lengthen the delay of an M/M/1 queue: equation 7."""
+    """Return K, by which batches lengthen the delay of an M/M/1 queue: equation 7.
+
+    `shares` has the share of batches with 1, 2, ... segments.
+    """
     sizes = np.arange(1, len(shares) + 1)
     return float(shares @ (sizes + sizes**2) / (2 * shares @ sizes))

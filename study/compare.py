@@ -104,10 +104,10 @@ def _verdict(table: pd.DataFrame) -> str:
     tightest = level["gap"].idxmin()
     proving = bool(level["gap"].nsmallest(2).diff().iloc[-1] > SHIFTS["gap"])
     names = " and ".join([", ".join(level.index[:-1]), level.index[-1]])
-    return (
-        f"{names} tie on cost; {soonest} was sooner, in {level['seconds'].min():.2f} s"
-        f"{f', and {tightest} proved the smallest gap' * proving}."
-    )
+    verdict = f"{names} tie on cost; {soonest} was sooner, in {level['seconds'].min():.2f} s"
+    if proving:
+        verdict += f", and {tightest} proved the smallest gap"
+    return f"{verdict}."
 
 
 def verdicts(runs: pd.DataFrame) -> list[str]:

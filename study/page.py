@@ -30,7 +30,11 @@ class Page:
     sections: list[dict[str, Any]] = field(default_factory=list)
 
     def draw(self, title: str, plot: Callable[..., Any], *given: Any, height: float = 4.0) -> None:
-        """Add a picture. Its text becomes outlines, so that no name can become markup."""
+        """Add a picture. Its text becomes outlines, so that no name can become markup.
+
+        `plot` is called with the `given` arguments and an `ax`. The picture is `height` inches
+        high.
+        """
         figure = Figure(figsize=(8, height), layout="constrained")
         picture = io.BytesIO()
         plot(*given, ax=figure.subplots())
@@ -48,7 +52,10 @@ class Page:
     def tabulate(
         self, title: str, frame: pd.DataFrame, note: str = "", folded: bool = False
     ) -> None:
-        """Add a table that sorts and downloads. A `folded` one shows its first rows until asked."""
+        """Add a table that sorts and downloads. A `folded` one shows its first rows until asked.
+
+        `note` is a line of text under its `title`.
+        """
         if len(frame) > MOST_ROWS:
             note += f" These are the first {MOST_ROWS:,} of {len(frame):,} rows; --tables has all."
         frame = for_people(frame.reset_index(drop=not any(frame.index.names)).head(MOST_ROWS))

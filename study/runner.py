@@ -45,7 +45,11 @@ def threads_per_job(jobs: int, scheduler: str | None) -> int:
 def run_jobs(
     work: Sequence[Job], jobs: int, scheduler: str | None, progress: bool
 ) -> Generator[tuple[int, Row], None, None]:
-    """Yield each job's position and row as it ends. A crash or an overrun is a row too."""
+    """Yield each job's position and row as it ends. A crash or an overrun is a row too.
+
+    So many `jobs` of the `work` run side by side, or all go to the Dask `scheduler` at that
+    address. `progress` counts them on standard error.
+    """
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 

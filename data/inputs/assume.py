@@ -29,7 +29,11 @@ def rounded_up(value: float) -> float:
 
 
 def digraph(topology: Topology, weight: str | None = None) -> Any:
-    """Return a graph that keeps the lightest, or else the widest, of parallel links."""
+    """Return a graph that keeps the lightest, or else the widest, of parallel links.
+
+    `weight` is the key of the links' number to go by. With None it is the capacity, and closed
+    links are left out.
+    """
     graph = nx.DiGraph()
     graph.add_nodes_from(topology.nodes)
 
@@ -43,7 +47,10 @@ def digraph(topology: Topology, weight: str | None = None) -> Any:
 
 
 def connected_pairs(topology: Topology, graph: Any, most: int, seed: int) -> list[tuple[str, str]]:
-    """Return the ordered pairs of nodes that can reach each other, or a sample of `most`."""
+    """Return the ordered pairs of nodes that can reach each other, or a sample of `most`.
+
+    `graph` has the links of the `topology` that count, and `seed` fixes the sample.
+    """
     order = {node: i for i, node in enumerate(topology.nodes)}
     components = nx.strongly_connected_components(graph)
     parts = [sorted(part, key=order.__getitem__) for part in components]
@@ -62,7 +69,11 @@ def connected_pairs(topology: Topology, graph: Any, most: int, seed: int) -> lis
 def traffic(
     topology: Topology, rate: float | None, pairs: int, seed: int, replicas: Sequence[str] = ()
 ) -> list[dict[str, Any]]:
-    """Return the demands. With none given, connected pairs of nodes get equal ones."""
+    """Return the demands. With none given, connected pairs of nodes get equal ones.
+
+    At most so many `pairs` send `rate` each; with None, the rate follows from the capacities.
+    `seed` fixes the sample. With `replicas`, only nodes that can reach one take part.
+    """
     if topology.demands is not None:
         return topology.demands
     graph = digraph(topology)
@@ -107,7 +118,10 @@ def fewest_hop_loads(
 
 
 def fill(topology: Topology, key: str, value: float, unit: str, why: str) -> None:
-    """Give `value` to the links that have no `key`."""
+    """Give `value` to the links that have no `key`.
+
+    The note says the `unit` after the value, and then `why` it was chosen.
+    """
     missing = [link for link in topology.links if key not in link]
     for link in missing:
         link[key] = value
@@ -123,7 +137,10 @@ def _known(topology: Topology, key: str) -> list[float]:
 
 
 def capacities(topology: Topology, demands: Iterable[dict[str, Any]], given: float | None) -> None:
-    """Give links with no capacity one that carries the unicast `demands`."""
+    """Give links with no capacity one that carries the unicast `demands`.
+
+    `given` is the user's own value for them, if any.
+    """
     if given is not None:
         return fill(topology, "capacity", given, " Mbit/s", "")
     if all("capacity" in link for link in topology.links):
@@ -152,7 +169,10 @@ def _install_modules(topology: Topology, loads: dict[tuple[str, str], float]) ->
 
 
 def plane(topology: Topology, given: Plane | None) -> None:
-    """Decide whether the coordinates are degrees. Pixels serve for drawing only."""
+    """Decide whether the coordinates are degrees. Pixels serve for drawing only.
+
+    `given` is the user's own word on it, if any.
+    """
     points = [point for point in topology.coordinates or () if point is not None]
     if not points:
         topology.coordinates = None
@@ -226,7 +246,10 @@ def great_circles(topology: Topology) -> None:
 
 
 def lengths(topology: Topology, given: float | None) -> None:
-    """Give links with no length the distance of their ends, or else the median of the others."""
+    """Give links with no length the distance of their ends, or else the median of the others.
+
+    `given` is the user's own value in place of the median, if any.
+    """
     great_circles(topology)
     known = _known(topology, "length")
     if given is None and known:
@@ -236,7 +259,10 @@ def lengths(topology: Topology, given: float | None) -> None:
 
 
 def costs(topology: Topology, given: float | None, length: float | None) -> None:
-    """Give links with no cost per Mbit/s the median of the others, or else their length."""
+    """Give links with no cost per Mbit/s the median of the others, or else their length.
+
+    `given` and `length` are the user's own values for links with no cost and no length, if any.
+    """
     known = _known(topology, "cost")
     if given is not None:
         fill(topology, "cost", given, " per Mbit/s", "")

@@ -39,7 +39,11 @@ def cfa(
     pairs: Count = assume.MOST_PAIRS,
     seed: Whole = 0,
 ) -> CFA:
-    """Every demand with no limit of its own gets `rtt`, unless there is to be `no_rtt`."""
+    """Every demand with no limit of its own gets `rtt`, unless there is to be `no_rtt`.
+
+    The keywords are the flags of `import cfa`, which docs/circuits.md explains one by one.
+    `length`, `rate`, `pairs` and `seed` fill in what the `topology` lacks.
+    """
     assume.lengths(topology, length)
     rates = None if line_rates is None else _line_rates(line_rates)
     if topology.quotes and (rates is not None or continuous):

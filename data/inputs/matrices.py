@@ -38,7 +38,7 @@ def find_matrices(
         sources = {"": given}
     contents = {str(title): reader.content(source, "demands") for title, source in sources.items()}
     found = [
-        (" ".join(filter(None, [title * (len(contents) > 1), name])), part)
+        (" ".join(filter(None, [title if len(contents) > 1 else "", name])), part)
         for title, content in (contents or {"": book}).items()
         for name, part in _parts(content, bool(contents), wanted)
     ]

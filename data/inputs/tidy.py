@@ -24,7 +24,10 @@ def unhonoured(topology: Topology, note: str) -> None:
 
 
 def check_ends(records: list[dict[str, Any]], nodes: dict[str, int]) -> None:
-    """Refuse a link or a demand that names an unknown node, and drop each one's "place"."""
+    """Refuse a link or a demand that names an unknown node, and drop each one's "place".
+
+    `records` are the links or demands, and `nodes` has the known names.
+    """
     for record in records:
         place = record.pop("place", "")
         for key in ENDS:
@@ -33,7 +36,10 @@ def check_ends(records: list[dict[str, Any]], nodes: dict[str, int]) -> None:
 
 
 def tidy_links(topology: Topology, directed: bool) -> None:
-    """Drop self-loops, and add the way back of each link that runs both ways."""
+    """Drop self-loops, and add the way back of each link that runs both ways.
+
+    With `directed`, every link of the `topology` runs one way.
+    """
     if not 0 < len(topology.nodes) <= MOST_NODES:
         raise InputError(f"there are {len(topology.nodes):,} nodes; give from 1 to {MOST_NODES:,}")
     check_ends(topology.links, topology.positions)

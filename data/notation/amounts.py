@@ -118,7 +118,11 @@ def decimal_mark(cells: Iterable[Any]) -> Decimal | None:
 def amount(
     place: str, cell: Any, kind: Kind, factor: float = 1.0, decimal: Decimal | None = "point"
 ) -> float:
-    """Return a cell's number. Its own unit wins over `factor`, that of its column."""
+    """Return a cell's number. Its own unit wins over `factor`, that of its column.
+
+    `kind` is what it measures, and `decimal` the decimal mark, or None if that is unknown. `place`
+    is what an error calls the cell.
+    """
     value = cell
     if isinstance(cell, str):
         if kind == "rate" and (total := _circuits(place, cell, factor, decimal)) is not None:

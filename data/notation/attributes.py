@@ -54,7 +54,10 @@ def without(attributes: Attributes, *keys: str) -> dict[str, Any]:
 
 
 def is_directed(place: str, value: Any, otherwise: bool) -> bool:
-    """Read a mark that says whether edges run one way."""
+    """Read a mark that says whether edges run one way.
+
+    `otherwise` is the answer where the `value` is missing.
+    """
     if missing(value):
         return otherwise
     if (truth := TRUTHS.get(str(value).strip().lower())) is None:

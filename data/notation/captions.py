@@ -96,7 +96,10 @@ def refuse_volumes(place: str, text: str, kind: Kind) -> None:
 
 
 def stated_unit(place: str, captions: Iterable[str], key: str, kind: Kind) -> str:
-    """Return the unit that a table's captions state for one of its columns, or ""."""
+    """Return the unit that a table's captions state for one of its columns, or "".
+
+    That column has the `key`, and holds amounts of the `kind`.
+    """
     own = SUBJECTS.get(key, key)
     other = RIVALS.get(key, "$^")
     about = []

@@ -51,6 +51,8 @@ def scale_of(heading: Heading, key: str, column: Column, bare: bool = True) -> S
     """Return the scale of the column for `key`, or refuse a word that cannot be applied.
 
     `bare` says whether any of its cells has no unit of its own; if none, the titles do not matter.
+
+    `heading` has the words above it, and `column` says what it holds.
     """
     if column.kind in MEASURED:
         return _measured(heading, key, column.kind, bare)

@@ -22,7 +22,10 @@ MOST_NAMED = 12  # attributes in a note; the Topology Zoo's graphs have about 30
 
 
 def node_names(given: list[str | None], ids: Iterable[str], notes: list[str]) -> list[str]:
-    """Name the nodes by their labels; by their ids where there is none; and number repeats."""
+    """Name the nodes by their labels; by their ids where there is none; and number repeats.
+
+    `given` has each node's label or None, in the order of the `ids`.
+    """
     wanted = [label or key for label, key in zip(given, ids, strict=True)]
     first = {label: i for i, label in reversed(list(enumerate(wanted)))}
     own = [label if first[label] == i else None for i, label in enumerate(wanted)]
@@ -34,7 +37,10 @@ def node_names(given: list[str | None], ids: Iterable[str], notes: list[str]) ->
 
 
 def left_out(what: str, titles: Iterable[str]) -> list[str]:
-    """Return the note, if one is due, that names the parts of a file that nothing uses."""
+    """Return the note, if one is due, that names the parts of a file that nothing uses.
+
+    `what` introduces the `titles`, as in "the edges' attributes".
+    """
     distinct = [title[:40] for title in dict.fromkeys(titles)]
     return [f"left out: {what} {listing(distinct, MOST_NAMED)}"] if distinct else []
 
@@ -48,6 +54,8 @@ def from_attributes(
     """Nodes have an "id", and edges a "source" and a "target".
 
     An edge or the graph may say "directed", and state units. The graph may have "demands".
+
+    `title` is the name of the network.
     """
     graph = present(graph or {})
     nodes = [*map(present, nodes)]

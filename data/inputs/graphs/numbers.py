@@ -44,7 +44,10 @@ class NumberReader:
         self.notes: dict[str, None] = {}  # each line once, in order
 
     def factor(self, key: str, own: Mapping[str, Unit]) -> float:
-        """Return the factor of the unit that an edge states for `key`, or else the graph."""
+        """Return the factor of the unit that an edge states for `key`, or else the graph.
+
+        `own` has the units that the edge states.
+        """
         if (unit := own.get(key) or self.units.get(key)) is None:
             return 1.0
         self.used["edge" if key in own else "graph"].add(unit.title)

@@ -125,7 +125,10 @@ def node_name(place: str, cell: Any) -> str:
 
 
 def number(place: str, cell: Any, kind: Kind, factor: float, mark: Decimal | None) -> float:
-    """Return a cell's number. The unit that it writes or shows wins over `factor`."""
+    """Return a cell's number. The unit that it writes or shows wins over `factor`.
+
+    `kind` is what it measures, `mark` the decimal mark if that is known, and `place` is for errors.
+    """
     if isinstance(cell, Quantity) and cell.unit == "%" and kind in ("share", "number"):
         factor = 1.0  # the cell holds the share itself
     elif isinstance(cell, Quantity) and cell.unit and kind not in ("number", "coordinate"):

@@ -90,7 +90,10 @@ def listed(given: str | Iterable[Any] | None) -> list[str]:
 
 
 def pairs_of(flag: str, given: str | Mapping[str, Any] | None, example: str) -> list[Pair]:
-    """Read "a=1,b=2", or a dictionary of the same whose values may be lists."""
+    """Read "a=1,b=2", or a dictionary of the same whose values may be lists.
+
+    An error names the `flag` and shows the `example`.
+    """
     if not isinstance(given, str):
         return [
             (key, name(value))

@@ -63,7 +63,7 @@ def from_text(text: str, place: str) -> Sheet:
     rows = filled_rows(_words(text))
     for at, (row, below) in enumerate(itertools.pairwise(rows[:SAMPLED])):
         named = sum(bool(match(cell, LINKS)) for cell in row.cells)
-        fitting = len(below.cells) + (named < 2) * len(row.cells)
+        fitting = len(below.cells) if named >= 2 else len(below.cells) + len(row.cells)
         if row.cells[0] == "#" and len(row.cells) != fitting:
             header = named >= 2 and len(row.cells) == len(below.cells) + 1
             rows[at] = Row(row.number, row.cells[1:] if header else [row.text])

@@ -31,7 +31,10 @@ class Header(NamedTuple):
 
 
 def find_header(rows: list[Row], schema: Schema, choices: Choices) -> Header | None:
-    """Return the first row, or pair of rows, that names all required columns and is no data."""
+    """Return the first row, or pair of rows, that names all required columns and is no data.
+
+    `schema` has the columns to look for, and `choices` those that the user names or ignores.
+    """
     required = {key for key, column in schema.items() if column.required}
     start = _start(rows)
     for at, row in enumerate(rows[:HEADER_WITHIN]):
@@ -63,7 +66,10 @@ def find_header(rows: list[Row], schema: Schema, choices: Choices) -> Header | N
 
 
 def by_position(rows: list[Row], schema: Schema, choices: Choices) -> Header | None:
-    """Return the columns of a list with no header: its two ends, then a rate or a length."""
+    """Return the columns of a list with no header: its two ends, then a rate or a length.
+
+    The parameters are those of `find_header`.
+    """
     start = _start(rows)
     body = [row for row in rows[start : start + SAMPLED] if not row.is_remark]
     if not body:

@@ -65,7 +65,10 @@ class Matrix(NamedTuple):
     def entries(
         self, left: Labels, top: Labels, key: str, schema: Schema, notes: list[str]
     ) -> Iterator[tuple[str, str, float]]:
-        """Yield each (row, column, value). The values are those of `key` in the schema."""
+        """Yield each (row, column, value). The values are those of `key` in the schema.
+
+        `left` has the names that the rows may have, and `top` those for the columns.
+        """
         sheet = self.sheet
         across = Spellings(top.positions)
         down = across if left is top else Spellings(left.positions)

@@ -33,6 +33,7 @@ def _has_numbers(sheet: Sheet) -> bool:
 
 
 def titled_as(sheets: list[Sheet], role: str) -> list[Sheet]:
+    """Return the `sheets` whose whole name is the `role`, such as "links" or "link"."""
     return [s for s in sheets if s.title.strip().lower() in (role, role[:-1])]
 
 
@@ -47,7 +48,10 @@ def _only(sheets: list[Sheet], role: str) -> Sheet:
 
 
 def pick(sheets: list[Sheet], role: str, schema: columns.Schema) -> Sheet:
-    """Return the sheet of a workbook that is named for its role, or the only one that fits it."""
+    """Return the sheet of a workbook that is named for its role, or the only one that fits it.
+
+    A sheet fits if it has the required columns of the `schema`.
+    """
     if len(sheets) == 1:
         return sheets[0]
     if titled := titled_as(_visible(sheets), role):
@@ -62,7 +66,10 @@ def pick(sheets: list[Sheet], role: str, schema: columns.Schema) -> Sheet:
 
 
 def named(sheets: list[Sheet], role: str, schema: columns.Schema) -> Sheet | None:
-    """Return the sheet whose name says that it holds `role`. A hidden one is the last choice."""
+    """Return the sheet whose name says that it holds `role`. A hidden one is the last choice.
+
+    Where several of the `sheets` are so named, those with the columns of the `schema` come first.
+    """
     if titled := titled_as([sheet for sheet in sheets if not sheet.hidden], role):
         return titled[0]
     own = [sheet for sheet in sheets if _role(sheet) == role]
@@ -99,7 +106,10 @@ def _lists_traffic(sheet: Sheet) -> bool:
 
 
 def note_sheets(opened: list[Sheet], used: list[Sheet | None], notes: list[str]) -> None:
-    """Name the sheets that hold something and are not read."""
+    """Name the sheets that hold something and are not read.
+
+    Those are the `opened` sheets but for the `used` ones.
+    """
     places = {sheet.place for sheet in used if sheet}
     unread = [sheet for sheet in opened if sheet.rows and sheet.place not in places]
     left = [f"{sheet.title} (hidden)" if sheet.hidden else sheet.title for sheet in unread]

@@ -43,7 +43,10 @@ class Sheet:
         return bool(self.header(schema) or by_position(self.rows, schema, self.choices))
 
     def no_header(self, schema: Schema, other: str = "") -> InputError:
-        """Return the error for a sheet in which no row names the required columns."""
+        """Return the error for a sheet in which no row names the required columns.
+
+        `other` is added after the columns of the `schema`, to name other forms that would do.
+        """
         required = [key for key, column in schema.items() if column.required]
         widest = max(self.rows[:HEADER_WITHIN], key=lambda row: len(row.filled), default=None)
         seen = "it is empty"
@@ -68,7 +71,10 @@ class Sheet:
         return self.decimal or decimal_mark(cells) or ("point" if usual else None)
 
     def check_width(self, row: Row, needed: int, titles: list[str]) -> None:
-        """Refuse a row of text that is cut short, or that a stray delimiter has shifted."""
+        """Refuse a row of text that is cut short, or that a stray delimiter has shifted.
+
+        It must have `needed` cells, and none beyond the header's `titles`.
+        """
         if len(row.cells) == len(titles) and titles[-1]:
             return
         named = max((c + 1 for c, title in enumerate(titles) if title), default=0)
