@@ -4,7 +4,6 @@ docs/cfa.md proves the bound. HiGHS only suggests the prices; shortest paths eva
 """
 
 import numpy as np
-from scipy import sparse
 
 from ...core.run import Run
 from ...data.cfa.instance import CFA
@@ -13,6 +12,8 @@ from ...data.view import SLACK
 from ...heuristics.cfa.arrays import Arrays
 from ...heuristics.compiled import Floats
 from ...heuristics.paths import Graph, trees
+from ...models.cfa.expansion import expansion
+from ...models.flows import Mask, flow_rows, supplies
 from ...models.solver.highs import Highs
 from ...models.solver.matrix import Matrix
 from ..steps.subgradient import dot
@@ -44,32 +45,9 @@ def installed_prices(instance: CFA, graph: Graph, arrays: Arrays, run: Run) -> F
     return prices
 
 
-def _flow_model(graph: Graph, arrays: Arrays, usable: Floats, growing: Floats) -> Matrix:
-    """The variables are each source's flow on each link, then what is added to each link."""
-    nodes = len(graph.first) - 1
-    links = len(usable)
-    sources = len(arrays.outward)
-    each = np.arange(links)
-    ones = np.ones(links)
-    leaving, entering = (
-        sparse.csr_array((ones, (end, each)), shape=(nodes, links))
-        for end in (graph.near, graph.far)
-    )
-    supply = np.zeros((sources, nodes))
-    np.add.at(supply, (arrays.row, arrays.source), arrays.rate)
-    np.add.at(supply, (arrays.row, arrays.target), -arrays.rate)
-    same = sparse.eye_array(links)
-    conservation = sparse.kron(sparse.eye_array(sources), leaving - entering)
-    rows = [[sparse.hstack([same] * sources), -same], [conservation, None]]
-    width = (sources + 1) * links
-    return Matrix(
-        cost=np.append(np.zeros(sources * links), arrays.price),
-        offset=0.0,
-        lower=np.zeros(width),
-        upper=np.append(np.full(sources * links, np.inf), np.where(growing, np.inf, 0.0)),
-        integer=np.zeros(width, dtype=bool),
-        unit=np.full(width, arrays.rate.max() or 1.0),
-        entries=sparse.block_array(rows, format="csr"),
-        row_lower=np.append(np.full(links, -np.inf), supply.ravel()),
-        row_upper=np.append(usable, supply.ravel()),
-    )
+def _flow_model(graph: Graph, arrays: Arrays, usable: Floats, growing: Mask) -> Matrix:
+    """Return the LP with one commodity for each source."""
+    shape = (len(arrays.outward), len(graph.first) - 1)
+    supply = supplies(shape, arrays.row, arrays.source, arrays.target, arrays.rate)
+    flows = flow_rows(graph.near, graph.far, supply)
+    return expansion(flows, usable, arrays.price, growing, unit=arrays.rate.max() or 1.0)

@@ -10,6 +10,7 @@ from ...data.cfa.obstacles import allowances
 from ...data.cfa.view import CFAView
 from ...data.fields import Array
 from ...data.view import SLACK
+from ..flows import FlowRows, flow_rows, supplies
 from ..solver.matrix import Matrix
 
 MOST_CROSSINGS = 500_000  # demands times links, for the RTT limits to be looked at
@@ -26,7 +27,7 @@ class Purchases(NamedTuple):
     installed: Array  # by circuit
 
     def capacity(self, values: Array) -> Array:
-        """Return each circuit's capacity."""
+        """Return each circuit's capacity, at these `values` of the model's columns."""
         bought = self.size * values[: len(self.size)]
         return self.installed + np.bincount(self.circuit, bought, len(self.installed))
 
@@ -40,74 +41,94 @@ class Flows(NamedTuple):
 
 
 def purchases(view: CFAView) -> Purchases:
-    """Return what is on sale."""
+    """Return what is on sale for the circuits of the instance in `view`."""
     tariffs = [view.tariffs[a] for a in view.circuits.first]
     listed = []
-    for c, (_, modules, per) in enumerate(tariffs):
-        listed += [(c, m.capacity, per * m.price, 1) for m in modules or ()]
-        listed += [(c, 1.0, per, 0)] * (modules is None)
+    for c, tariff in enumerate(tariffs):
+        if tariff.modules is None:
+            listed.append((c, 1.0, tariff.per, False))
+        else:
+            listed += [(c, m.capacity, tariff.per * m.price, True) for m in tariff.modules]
     circuit, size, price, whole = np.array(listed, float).reshape(-1, 4).T
     installed = np.array([tariff.installed for tariff in tariffs])
     return Purchases(circuit.astype(np.int64), size, price, whole > 0, installed)
 
 
 def relaxation(view: CFAView, sold: Purchases, states: list[int]) -> tuple[Matrix, Flows]:
-    """Return the model of the purchases and then of these states' flows.
+    """Return the model whose columns are the purchases and then the flows, and what those are.
 
     Its first rows are the capacities of each state's links. Some optimal solution is within the
     purchases' upper bounds.
+
+    Args:
+        view: The instance.
+        sold: Its `purchases`.
+        states: The positions of the states that get flows; 0 is the normal one.
     """
-    network = view.network
     links = len(view.network.links)
-    top = max(state.rates.sum() / state.max_utilisation for state in view.states) * (1 + SLACK)
-    unit = min(top / np.sqrt(links), sold.size[sold.whole].max(initial=0) or np.inf) or 1.0
-    shape = len(sold.installed), len(sold.size)
-    bought = sparse.csr_array((sold.size, (sold.circuit, np.arange(shape[1]))), shape)
-    each = np.arange(links)
-    nodes = len(view.nodes)
-    out, into = (
-        sparse.csr_array((np.ones(links), (v, each)), (nodes, links)) for v in network[3:5]
+    most_capacity = max(state.rates.sum() / state.max_utilisation for state in view.states)
+    most_capacity *= 1 + SLACK
+    largest_size = sold.size[sold.whole].max(initial=0) or np.inf
+    unit = min(most_capacity / np.sqrt(links), largest_size) or 1.0
+    parts = [_state_rows(view, sold, s) for s in states]
+    entries = sparse.csr_array((0, len(sold.size)))
+    if parts:
+        buying = sparse.vstack([part.buying for part in parts])
+        loads = sparse.block_diag([part.rows.load() for part in parts])
+        conservation = sparse.block_diag([part.rows.conservation for part in parts])
+        entries = sparse.block_array([[buying, loads], [None, conservation]], format="csr")
+    flows = Flows(
+        state=_joined([np.full(len(part.most), part.state) for part in parts]),
+        link=_joined([part.rows.link for part in parts]),
+        most=_joined([part.most for part in parts]),
     )
-    blocks = list[Any]()
-    parts = list[Any]()
-    for s in states:
-        supply, usable = _commodities(view, s)
-        commodity, link = np.nonzero(usable)
-        kept = usable.ravel()
-        share = view.states[s].max_utilisation * (1 + SLACK)
-        conservation = sparse.kron(sparse.eye_array(len(supply)), out - into, format="csr")
-        load = sparse.csr_array(
-            (np.ones(len(link)), (link, np.arange(len(link)))), (links, len(link))
-        )
-        blocks.append((-share * bought[view.circuits.of], load, conservation[:, kept]))
-        room = share * sold.installed[view.circuits.of]
-        parts.append(
-            (0 * link + s, link, supply.clip(0).sum(axis=1)[commodity], room, supply.ravel())
-        )
-    joined: list[Any] = [
-        np.concatenate([np.zeros(0, int), *(p[i] for p in parts)]) for i in range(5)
-    ]
-    state, link, most, room, supply = joined
-    entries = sparse.csr_array((0, shape[1]))
-    if blocks:
-        buying, loads, flows = zip(*blocks, strict=True)
-        stacked = [
-            [sparse.vstack(buying), sparse.block_diag(loads)],
-            [None, sparse.block_diag(flows)],
-        ]
-        entries = sparse.block_array(stacked, format="csr")
+    room = _joined([part.room for part in parts])
+    supply = _joined([part.rows.supply for part in parts])
+    count = len(flows.most)
+    most_bought = np.minimum(np.ceil(most_capacity / sold.size), _worth_buying(sold))
     matrix = Matrix(
-        cost=np.append(sold.price, 0 * most),
+        cost=np.append(sold.price, np.zeros(count)),
         offset=0.0,
         lower=np.zeros(entries.shape[1]),
-        upper=np.append(np.minimum(np.ceil(top / sold.size), _worth_buying(sold)), most),
-        integer=np.append(sold.whole, np.zeros(len(most), bool)),
-        unit=np.append(np.where(sold.whole, 1.0, unit), np.full(len(most), unit)),
+        upper=np.append(most_bought, flows.most),
+        integer=np.append(sold.whole, np.zeros(count, bool)),
+        unit=np.append(np.where(sold.whole, 1.0, unit), np.full(count, unit)),
         entries=entries,
         row_lower=np.append(np.full(len(room), -np.inf), supply),
         row_upper=np.append(room, supply).astype(float),
     )
-    return matrix, Flows(state, link, most)
+    return matrix, flows
+
+
+class _StateRows(NamedTuple):
+    """One state's flows. On each link, their load + buying @ purchases <= room."""
+
+    state: int
+    rows: FlowRows
+    most: Array  # that each column carries
+    buying: Any
+    room: Array
+
+
+def _state_rows(view: CFAView, sold: Purchases, s: int) -> _StateRows:
+    supply, usable = _commodities(view, s)
+    rows = flow_rows(view.network.tail, view.network.head, supply, usable=usable)
+    count = len(sold.size)
+    places = (sold.circuit, np.arange(count))
+    bought = sparse.csr_array((sold.size, places), shape=(len(sold.installed), count))
+    share = view.states[s].max_utilisation * (1 + SLACK)
+    return _StateRows(
+        state=s,
+        rows=rows,
+        most=supply.clip(0).sum(axis=1)[rows.commodity],
+        buying=-share * bought[view.circuits.of],
+        room=share * sold.installed[view.circuits.of],
+    )
+
+
+def _joined(arrays: list[Any]) -> Any:
+    """Concatenate arrays, of which there may be none."""
+    return np.concatenate([np.zeros(0, int), *arrays])
 
 
 def _worth_buying(sold: Purchases) -> Array:
@@ -127,23 +148,20 @@ def _worth_buying(sold: Purchases) -> Array:
 def _commodities(view: CFAView, s: int) -> tuple[Array, Any]:
     """Return supply[commodity, node] and usable[commodity, link]: by source, or else by demand."""
     network = view.network
-    (source, target) = view.ends
-    rate = view.states[s].rates * ~view.cut_off(s) * (source != target)
+    source, target = view.ends
+    rate = np.where(view.cut_off(s) | (source == target), 0.0, view.states[s].rates)
     some = np.flatnonzero(rate)
     alive = ~(view.states[s].failed | view.closed)
     roots, commodity = np.unique(source[some], return_inverse=True)
     usable = alive & (network.head != roots[:, None]) & (network.head != network.tail)
     if s == 0 and np.isfinite(view.limits).any() and len(rate) * len(alive) <= MOST_CROSSINGS:
-        own = (
-            (allowances(view)[some] > 0) & usable[commodity] & (network.tail != target[some, None])
-        )
+        within_limit = allowances(view)[some] > 0
+        own = within_limit & usable[commodity] & (network.tail != target[some, None])
         if own.sum() <= APART * usable.sum():
             commodity = np.arange(len(some))
             usable = own
         else:
             usable = np.zeros_like(usable)
             np.logical_or.at(usable, commodity, own)
-    supply = np.zeros((len(usable), len(view.nodes)))
-    np.add.at(supply, (commodity, source[some]), rate[some])
-    np.add.at(supply, (commodity, target[some]), -rate[some])
-    return supply, usable
+    shape = (len(usable), len(view.nodes))
+    return supplies(shape, commodity, source[some], target[some], rate[some]), usable
