@@ -129,7 +129,7 @@ def _read(
     reader = Reader(encoding, decimal, choices)
     place = _place(source, "the network")
     sources = _Sources(reader)
-    topology = sources.network(source, place, buys=buying is not None)
+    topology = sources.network(source, place, buys=buying is not None, directed=directed)
 
     assume.note_drawn_lengths(topology)
     sites = sources.table("nodes", nodes, NODES)
@@ -165,7 +165,7 @@ class _Sources:
     book: list[Sheet] = field(default_factory=list)  # the sheets beside the links
     used: list[Sheet | None] = field(default_factory=list)
 
-    def network(self, source: Any, place: str, buys: bool) -> Topology:
+    def network(self, source: Any, place: str, buys: bool, directed: bool) -> Topology:
         content = self.reader.content(source, "links")
         if isinstance(content, str):
             raise InputError(
@@ -179,7 +179,8 @@ class _Sources:
         links = pick(sheets, "links", LINKS)
         self.book = [sheet for sheet in sheets if sheet is not links]
         self.used += [links, flags]
-        topology = table_topology(links, file_title(place) if place != "the network" else "", buys)
+        title = "" if place == "the network" else file_title(place)
+        topology = table_topology(links, title, buys, directed)
         if flags:
             topology.settings = read_settings(flags)
         return topology

@@ -17,7 +17,7 @@ from .tidy import unhonoured
 from .topology import Topology
 
 # What a link may have as it is read, and a file has in another form or not at all.
-READ_ONLY = ("modules", "circuit", "prices", "capacity_on_sale")
+READ_ONLY = ("modules", "circuit", "prices", "capacity_on_sale", "capacity_absent")
 
 
 def common_fields(topology: Topology) -> dict[str, Any]:

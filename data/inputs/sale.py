@@ -42,6 +42,11 @@ def for_sale(
             notes.append("cost: any capacity can be had, at 1 per Mbit/s and km (--line-rates)")
     if continuous and any(link.get("prices") for link in topology.links):
         notes.append("the links' own prices are set aside, for --continuous")
+    if installed and links and (title := topology.links[0].get("capacity_absent")):
+        raise InputError(
+            f'--installed: "{title}" may not be there today; if it is, say '
+            f"--columns {quoted(f'capacity={title}')}"
+        )
     capacities = [link.pop("capacity", None) for link in links]
     if installed or modular:
         for link, capacity in zip(links, capacities, strict=True):

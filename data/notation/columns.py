@@ -57,7 +57,8 @@ LINK_DETAILS = {
     "risk": Column(
         "name",
         "risks srlg srlgs srg sharedrisk sharedrisks riskgroup riskgroups sharedriskgroup duct "
-        "ducts conduit conduits group groups sharedrisklinkgroup srlgid srlgids ductid",
+        "ducts conduit conduits group groups sharedrisklinkgroup sharedrisklinkgroups "
+        "trench srlgid srlgids ductid",
     ),
     "quantity": Column("count", "qty count circuits numberofcircuits noofcircuits anzahl members"),
 }
@@ -149,7 +150,7 @@ OTHERWISE = (
 NOT_OF = {
     "capacity": "traffic demand load peak flow usage average avg mean measured in out",
     "rate": "capacity throughput",
-    "length": "band up from under over",
+    "length": "band up from under over round",
     "down": "up upstream upload uplink capacity",
 }
 # The two directions of a pair, as two headers name them.

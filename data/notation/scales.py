@@ -13,8 +13,10 @@ from .qualifiers import Per, Period, Qualifiers, qualifiers
 # Words that are units of something that no column holds.
 FOREIGN_UNITS = (
     "pps kpps mpps packets erlang erlangs erl lambdas wavelengths channels slots timeslots lanes "
-    "baud gbaud ghz mhz hops nmi nautical yards db hours minutes permille ppm"
+    "baud gbaud ghz mhz hops nmi nautical yards db hours minutes permille ppm nm"
 )
+IN_MULTIPLES = r"(?i)\b(?:(?:units?|multiples?|numbers?|counts?|steps?) of|in|x) ?\d+ ?[MGT]b?E?\b"
+PER_SIDE = r"(?i)\b(?:per|each|for one) (?:direction|end|side|way)\b"
 AT_ONE_TIME = "concurrent simultaneous parallel peak busy busiest"
 
 
@@ -126,6 +128,8 @@ def _refuse_qualified(heading: Heading, text: str, kind: Kind, has_unit: bool) -
     if not in_title:
         faults += [per.text for per in said.per] + list(said.currencies)
         faults += ["%"] if said.percent else []
+    if in_title:
+        faults += re.findall(IN_MULTIPLES, text)
     if not has_unit:
         counted_over_time = said.months and (not in_title or said.period_text.startswith("per"))
         faults += [said.period_text] if counted_over_time and not said.currencies else []
@@ -141,6 +145,9 @@ def _plain(heading: Heading, key: str, column: Column) -> Scale:
     """Return the scale of money, counts or shares. A title adds what the header leaves open."""
     said = qualifiers(heading.title)
     _refuse_unfit(heading, heading.title, said, column)
+    for text in (heading.title, *heading.captions) if column.kind == "money" else ():
+        if (side := re.search(PER_SIDE, text)) and is_about(text, key):
+            raise _refusal(heading, text, side[0], "give the price of all that is bought at once")
     notes = []
     for caption in filter(None, (heading.group, *heading.captions)):
         if not is_about(caption, key):

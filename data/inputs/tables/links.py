@@ -1,6 +1,7 @@
 """A list of links as an inventory has it: with circuits, risks, counts of a size, and prices."""
 
 import re
+from collections.abc import Hashable
 
 from ....core.errors import InputError
 from ...notation.columns import LINK_DETAILS, LINKS, PRICES, SIZE, match, resembles, words
@@ -14,14 +15,19 @@ from .unused import quoted
 
 MOST_CIRCUITS = 96  # in one bundle, as on one fibre; a larger number is no count
 PRESENT = "installed existing current"
+ABSENT = "planned ordered future target required needed forecast new max maximum potential"
+OF_ONE_END = (
+    r"port|interface|^if|\bip\b|address|local|remote|note|comment|remark|descr|^column|^#|used"
+)
 # Beside a size, these words still head a count of the circuits that are there.
 COUNTING = f"{PRESENT} x n no nr number of count qty quantity circuits links ports waves lines"
 
 
-def list_links(sheet: Sheet, notes: list[str], buys: bool) -> list[Record]:
+def list_links(sheet: Sheet, notes: list[str], buys: bool, directed: bool) -> list[Record]:
     """Return the links in a `sheet`, and add to the `notes` how it was read.
 
-    With `buys`, a column of money is the price of a circuit, and not the cost of routing.
+    With `buys`, a column of money is the price of a circuit, and not the cost of routing. Unless
+    the links are `directed`, a pair that is listed both ways is one link.
     """
     table = Table(sheet, LINKS, notes)
     details = table.find(LINK_DETAILS)
@@ -44,8 +50,45 @@ def list_links(sheet: Sheet, notes: list[str], buys: bool) -> list[Record]:
             for link, text in zip(links, table.texts(key, c), strict=True):
                 if text:
                     link.setdefault(own, []).append(text)
-    table.finish()
+    if buys:
+        _mark_absent_capacity(table, links)
+    table.finish(() if directed or "circuit" in details else _two_way_rows(table, links, buys))
     return links
+
+
+def _two_way_rows(table: Table, links: list[Record], buys: bool) -> list[Hashable]:
+    """Return what is the same for two rows that become the two ways of one link.
+
+    A table that lists all of its links both ways is one of interfaces, whose rows may differ.
+    """
+    rows: dict[tuple[str, str], list[int]] = {}
+    for r, link in enumerate(links):
+        rows.setdefault((link["from"], link["to"]), []).append(r)
+    identities: list[Hashable] = list(range(len(links)))
+    both_ways = [(tail, head) for tail, head in rows if (head, tail) in rows and tail < head]
+    for tail, head in both_ways:
+        there = rows[tail, head]
+        back = rows[head, tail]
+        if buys and len(there) != len(back):
+            raise InputError(
+                f"{links[back[0]]['place']}: {tail} to {head} has {len(there)} rows, and the way "
+                f"back {len(back)}; list each circuit once from the same end, or say --directed"
+            )
+        if len(there) == len(back) == 1:
+            identities[back[0]] = there[0]
+    if len(both_ways) > 1 and 2 * len(both_ways) == len(rows):
+        return []
+    of_one_end = [c for c in table.free() if re.search(OF_ONE_END, table.titles[c], re.IGNORECASE)]
+    table.unmerged.update(of_one_end)
+    return identities
+
+
+def _mark_absent_capacity(table: Table, links: list[Record]) -> None:
+    """Mark the links if their capacity is headed as one that need not be there today."""
+    for c in () if "capacity" in table.named(LINKS) else table.claims.get("capacity", ()):
+        if set(words(table.titles[c])) & set(ABSENT.split()):
+            for link in links:
+                link["capacity_absent"] = table.titles[c]
 
 
 def _counted_sizes(table: Table) -> dict[int, float]:

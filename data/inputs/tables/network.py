@@ -17,14 +17,17 @@ from .sheet import Sheet
 from .table import Table, read_records
 
 
-def table_topology(sheet: Sheet, title: str, buys: bool) -> Topology:
-    """Return the network of a list of links, or of a matrix. With `buys`, links may have prices."""
+def table_topology(sheet: Sheet, title: str, buys: bool, directed: bool) -> Topology:
+    """Return the network of a list of links, or of a matrix.
+
+    `title` is its name. With `buys`, links may have prices. With `directed`, each runs one way.
+    """
     topology = Topology(title, [], [], tabular=True)
     if square := square_matrix(sheet):
         matrix, topology.nodes = square
         topology.links = _matrix_links(matrix, topology, buys)
     else:
-        topology.links = list_links(sheet, topology.notes, buys)
+        topology.links = list_links(sheet, topology.notes, buys, directed)
         ends = (link[end] for link in topology.links for end in ("from", "to"))
         topology.nodes = list(dict.fromkeys(ends))
     if not topology.links:

@@ -54,6 +54,9 @@ def price_list(sheet: Sheet, notes: list[str]) -> list[Quote]:
     routes = (frozenset(map(folded, route)) for route in ends)
     table.finish(zip(sizes, routes, bands, strict=True))
     _refuse_hidden_routes(table)
+    scopes = {(quote.price.size, quote.route, quote.shortest, quote.longest) for quote in quotes}
+    if repeats := len(quotes) - len(scopes):
+        notes.append(f"{sheet.label}: {repeats} rows repeat a size, and the cheaper price counts")
     if sheet.decimal is None:
         _check_order(quotes)
     return quotes

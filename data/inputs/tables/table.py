@@ -39,6 +39,7 @@ class Table:
         self.place = f"{sheet.place}, row {sheet.rows[header.top].number}"
         self.claims = {key: list(found) for key, found in header.columns.items()}
         self.used: set[int] = set()
+        self.unmerged: set[int] = set()  # columns in which merged rows may differ
         self.priced: list[int] = []  # columns of money, which also show the decimal mark
         self.keys = dict(schema)  # all that the user may name for this table
         self.rows, self.captions = body_of(sheet, header, schema, notes)
@@ -196,7 +197,10 @@ class Table:
         ]
         choices = self.sheet.choices
         doubtful = [column for column in unused if not self._passed_over(column.title)]
-        check_unused(self.place, doubtful, choices, self.keys, merged, self._chose_numbers)
+        unmerged = {self.titles[c] for c in self.unmerged}
+        for column in doubtful:
+            own = [] if column.title in unmerged else merged
+            check_unused(self.place, [column], choices, self.keys, own, self._chose_numbers)
         shown = [u.title for u in unused if u.title in self.header.titles or u.values]
         if shown:
             self.notes.append(f"columns that are not used: {listing(shown, len(shown))}")

@@ -31,16 +31,19 @@ DESCRIPTIVE = (
     "frame fps resolution width height duration runtime rating season episode released"
 )
 # These are descriptive only as the whole header, or the whole but for these words.
-DESCRIPTIVE_ALONE = r"#|n|item|pos|(release |production )?year|used( \w+)?|usage( \w+)?"
+DESCRIPTIVE_ALONE = r"#|n|item|pos|(release|production) year|used( \w+)?|usage( \w+)?"
 PORT = r"(?i)(\w+[ _-])*(port|interface|if ?name|if ?index|slot|rack)([ _-][abz12])?"
 IN_SERVICE = (
     "active|up|live|in.?service|is|in use|operational|ok|installed|existing|production|connected|"
     "enabled|current|in betrieb|aktiv"
 )
+ENDED = (
+    r"decommission\w*|retired|removed|cancel+ed|ceased?|terminated|disconnected|deleted|obsolete|"
+    r"out of service|stillgelegt|abgebaut|gekündigt"
+)
 NOT_IN_SERVICE = (
-    r"decommission\w*|retired|removed|cancel+ed|ceased|terminated|disconnected|deleted|inactive|"
-    r"disabled|planned|proposed|ordered|on order|pending|future|out of service|oos|down|obsolete|"
-    r"under construction|geplant|stillgelegt|abgebaut|gekündigt"
+    f"{ENDED}|inactive|disabled|planned|proposed|ordered|on order|pending|future|oos|down|"
+    "under construction|geplant"
 )
 YES_OR_NO = "yes|no|y|n|true|false|ja|nein"
 SHOWN = 3  # values in a message
@@ -78,7 +81,8 @@ def check_unused(
         if apart:
             reason = f"tells apart rows that would be merged ({listing(apart, SHOWN)})"
         else:
-            reason = _why_it_matters(column, numbers_pass)
+            is_release = "program" in keys and folded(column.title) == "year"
+            reason = _why_it_matters(column, numbers_pass or is_release)
         if reason:
             raise InputError(
                 f'{place}: the column "{column.title}" is not used, but it {reason}. '
@@ -114,11 +118,14 @@ def _why_it_matters(column: Unused, numbers_pass: bool) -> str:
     said = set(words(column.title))
     values = column.values
     shown = listing(values, SHOWN)
-    if said & set(REMARKS.split()) or all(map(says_in_service, values)):
-        return ""
-    states = [value for value in values if re.fullmatch(NOT_IN_SERVICE, value, re.IGNORECASE)]
-    if states:
+    remarks = bool(said & set(REMARKS.split()))
+    alarming = ENDED if remarks else NOT_IN_SERVICE
+    if states := [value for value in values if re.fullmatch(alarming, value, re.IGNORECASE)]:
         return f"marks rows as {listing(states, SHOWN)}"
+    if remarks or all(map(says_in_service, values)):
+        return ""
+    if any(re.fullmatch(f"{NOT_IN_SERVICE}|rfs", word) for word in said):
+        return f"could say what is in service ({shown})"
     filled = [cell for cell in column.cells if cell not in ("", *DASHES)]
     if all(map(is_date, filled)):
         return ""
@@ -164,6 +171,8 @@ def _use(column: Unused, keys: Schema, tells_apart: bool) -> str:
     if tells_apart and "time" in keys:
         samples = quoted(f"time={title}")
         return f"Read the rows as samples in time with --columns {samples}, keep some with {where}"
+    if tells_apart and "circuit" in keys:
+        return f"Read the rows as two circuits with --columns {quoted(f'circuit={title}')}"
     if tells_apart or not any(map(_is_amount, column.values)):
         return f"Keep some rows with {where}"
     amounts = [key for key, known in keys.items() if known.kind != "name"]

@@ -62,6 +62,8 @@ def with_column(title, first, second):
         ("Discount", "some", "none"),
         ("Phase", "built", "planned"),
         ("Status", "Active", "Dark"),
+        ("Ceased on", "2029-01-01", ""),
+        ("Notes", "", "decommissioned"),
         ("Leased", "yes", "no"),
         ("Term", "12 months", "36 months"),
         ("Überbuchung", "20%", "10%"),
@@ -137,6 +139,8 @@ def test_demands_with_other_targets_stay_apart():
     [
         ({"prices": "size,price,vendor\n10G,5,Acme\n10G,7,Zeta\n"}, "tells apart"),
         ({"prices": "size,price,region\n10G,5,west\n100G,7,east\n"}, "where a price holds"),
+        ({"links": "from,to,carrier\nOslo,Molde,Acme\nMolde,Oslo,Zeta\n"}, "circuit=carrier"),
+        ({"links": "from,to\nOslo,Molde\nOslo,Molde\nMolde,Oslo\n"}, "way back"),
         ({"demands": ",Oslo,Molde\nOslo,0,1\nMolde,2,0\nOslo,0,5\n"}, "has a row above"),
         ({"links": "from,to,km,capacity\nOslo,Molde,9,10G\nMolde,Oslo,9,100G\n"}, "two ways"),
     ],
@@ -217,6 +221,12 @@ def test_installed_capacity_in_operators_forms(head, first, second):
     assert installed(circuits(links, installed=True)) == [400, 0]
 
 
+@pytest.mark.parametrize("head", ["In units of 100G\nfrom,to,capacity", "from,to,Planned capacity"])
+def test_capacity_in_doubt_is_not_installed(head):
+    with pytest.raises(fb.InputError, match=r"100G|Planned"):
+        circuits(f"{head}\nOslo,Molde,4\n", installed=True)
+
+
 def test_circuits_from_either_end_each_run_both_ways():
     rows = "Oslo,Molde,9,10G\nOslo,Molde,9,100G\nMolde,Oslo,9,100G\nMolde,Oslo,9,10G\n"
     paired = circuits(f"from,to,km,capacity\n{rows}", installed=True)
@@ -288,6 +298,7 @@ def test_price_lists_in_operators_forms(prices, flags):
         ("size,price (USD),price per km (EUR)\n10G,9,5\n", "one currency"),
         ("size,price,currency\n10G,9,EUR\n100G,20,GBP\n", "one currency"),
         ("size,price per fibre pair\n10G,9\n", "per fibre"),
+        ("Prices per direction\nsize,price\n10G,9\n", "per direction"),
         ("size,price,discount\n10G,9,10%\n", "discount"),
         ("size,price\n10G,900\n100G,3.500\n", "--decimal"),
         ("from,to,size,price\nOslo,Alta,10G,9\n", "no link is the route"),
