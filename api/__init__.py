@@ -3,6 +3,8 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from .data.cfa import sizer as _sizer
+
 if TYPE_CHECKING:
     from . import models as models
     from . import qos as qos
@@ -71,3 +73,13 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return sorted(__all__)
+
+
+def _path_sizer() -> _sizer.Sizer:
+    """Load what `CFA.tables` needs from a layer above its own."""
+    from .methods.baseline import PathSizer
+
+    return PathSizer()
+
+
+_sizer.provide(_path_sizer)

@@ -16,6 +16,13 @@ class Shown(NamedTuple):
     rows: Sequence[Sequence[str]]
 
 
+class Heading(NamedTuple):
+    """A table's title in a report, and any column whose largest values are to come first."""
+
+    title: str
+    sorted_by: str | None = None
+
+
 class Findings(NamedTuple):
     """What to do, in one sentence; what that is worth; short tables; and where it is tightest."""
 
@@ -47,23 +54,6 @@ def against(
     share = f"{abs(1 - cost / theirs):.1%}" if theirs else money(cost)
     side = "less" if cost < theirs else "more"
     return [f"That is {share} {side} than the {written or money(theirs)} of {practice}."]
-
-
-def needs_explicit_paths(links: Any, weights: str) -> list[str]:
-    """Say that a plan pins its paths, and how full its `links` get under ECMP by these weights."""
-    if not links["flow"].any() and not links["ecmp_utilisation"].any():
-        return []
-    name = links["ecmp_utilisation"].idxmax()
-    pinned = "each demand pinned to its own"
-    place = f"on {name}"
-    if "ecmp_scenario" in links:
-        pinned += ", and to its detour in each scenario"
-        place += f" ({links.at[name, 'ecmp_scenario']})"
-    return [
-        f"The plan needs explicit paths: {pinned}. If routers forward by shortest paths instead "
-        f"(ECMP, with {weights} as weights), the worst utilisation is "
-        f"{percentage(links.at[name, 'ecmp_utilisation'])}, {place}."
-    ]
 
 
 def busiest(links: Any) -> Shown:

@@ -1,6 +1,5 @@
 """What the result tables of all problems share."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -48,13 +47,3 @@ def link_table(network: Network, capacity: Any, flow: Any, **others: Any) -> pd.
         "utilisation": share(flow, capacity),
     }
     return pd.DataFrame(columns | others, index=pd.Index(network.names, name="link"))
-
-
-def route(network: Network, start: str, path: Sequence[int]) -> str:
-    """Write a path as the nodes that it visits."""
-    return " > ".join(network.visits(start, path))
-
-
-def link_names(network: Network, path: Sequence[int]) -> str:
-    """Write a path as the links that it crosses, which tells parallel ones apart."""
-    return ", ".join([network.names[a] for a in path])

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from ..core.errors import InputError, InvalidSolution
 from . import fields
 
+LISTS = (list, tuple, np.ndarray)  # what a path may be; made once, as every evaluation asks
+
 
 class Module(fields.Record, frozen=True):
     """A piece of capacity that can be bought any number of times."""
@@ -63,19 +65,20 @@ class Network(NamedTuple):
     ) -> None:
         """Add `rate` to `flow` along `path`, which must lead from start to end with no loop."""
         links = self.links
+        count = len(links)
         at = start
         seen = {start}
-        if not isinstance(path, list | tuple | np.ndarray):
+        if not isinstance(path, LISTS):
             raise InvalidSolution(f"{owner} needs a path, as a list of link indices")
         for a in path:
-            if not (type(a) is int or isinstance(a, np.integer)) or not 0 <= a < len(links):
+            if not (type(a) is int or isinstance(a, np.integer)) or not 0 <= a < count:
                 raise InvalidSolution(
                     f"the path of {owner} has {a!r:.40}, which is no link's index"
                 )
-            link = links[int(a)]
+            link = links[a]
             if link.source != at:
                 raise InvalidSolution(
-                    f"the path of {owner} jumps from {at} to link {self.names[int(a)]}"
+                    f"the path of {owner} jumps from {at} to link {self.names[a]}"
                 )
             at = link.target
             if at in seen:

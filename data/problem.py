@@ -2,21 +2,20 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from typing import Any, ClassVar, Generic, NamedTuple, TypeAlias, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from ..core.files import plain
 from ..core.result import Result, Solution
-from .findings import Findings
+from .findings import Findings, Heading
 from .instance import Instance
 from .network import Link
-from .renaming import Renaming
+from .renaming import Change, Renaming
 from .risks import at_nodes, cables, groups, shared_risks
 from .units import span
 
 Own = TypeVar("Own", bound=Instance, covariant=True)
-Change: TypeAlias = tuple[str, str, str, str]  # what happened, to what, before and after
 
 
 class Failure(NamedTuple):
@@ -69,8 +68,13 @@ class Problem(ABC, Generic[Own]):
         """The nodes that a map marks as replicas."""
         return ()
 
-    def paths(self, solution: Solution, demand: int) -> Mapping[str, Sequence[int]]:
-        """Return a demand's paths by direction, if the problem has demands to route."""
+    def drawn(self, solution: Solution, demand: int) -> Mapping[str, Sequence[int]]:
+        """Return the links that carry a `demand` in a `solution`, by direction, if it has any."""
+        return {}
+
+    @property
+    def headings(self) -> Mapping[str, Heading]:
+        """The tables that come with the way of routing, in the order of a report."""
         return {}
 
     def placement(self, solution: Solution) -> Any:
@@ -107,7 +111,7 @@ class Problem(ABC, Generic[Own]):
         """Return an earlier solution in this instance's terms: a draft, which need not fit."""
 
     @abstractmethod
-    def with_fees(self, draft: Solution, renaming: Renaming, price: float) -> Instance:
+    def with_change_cost(self, draft: Solution, renaming: Renaming, price: float) -> Instance:
         """Return the instance in which each change from the draft has this price."""
 
     @abstractmethod
@@ -118,13 +122,13 @@ class Problem(ABC, Generic[Own]):
 
     # What if
 
-    def without_fees(self) -> Instance:
+    def without_change_cost(self) -> Instance:
         """Return the instance in which changes are free."""
         return self.instance
 
     def as_built(self, solution: Solution) -> tuple[Instance, Solution]:
         """Return the instance and the plan once its purchases are made, and changes are free."""
-        return self.without_fees(), solution
+        return self.without_change_cost(), solution
 
     def installed_worth(self) -> list[float]:
         """Return what each link's installed capacity would cost at its best price."""

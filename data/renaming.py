@@ -1,9 +1,18 @@
 """Matching the things of an earlier instance with those of the present one, by name."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+
+
+class Change(NamedTuple):
+    """A row of a result's `changes`: what happened, to what, and how it was and is."""
+
+    change: str
+    name: str
+    before: str = ""
+    after: str = ""
 
 
 class Renaming:

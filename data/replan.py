@@ -9,7 +9,7 @@ from ..core.errors import InputError
 from ..core.result import Result, Solution
 from .instance import Instance
 from .problems import problem_of
-from .renaming import Renaming
+from .renaming import Change, Renaming
 
 
 class Earlier:
@@ -40,7 +40,7 @@ class Earlier:
         """Return the instance in which each change from the draft has this price."""
         if self.draft is None:
             raise InputError("change_price needs a start with a solution; give an earlier result")
-        return self._problem.with_fees(self.draft, self._renaming, change_price)
+        return self._problem.with_change_cost(self.draft, self._renaming, change_price)
 
     def changes(self, solution: Solution) -> list[dict[str, Any]] | None:
         """Return a row for each thing that a solution does differently; None with no draft."""
@@ -48,13 +48,9 @@ class Earlier:
             return None
         renaming = self._renaming
         kind = self._problem.planned
-        rows = [
-            (change, names[kind][i], "", "")
-            for change, names, other in (
-                ("new", renaming.now, renaming.was),
-                ("gone", renaming.then, renaming.went),
-            )
-            for i in np.flatnonzero(other[kind] < 0).tolist()
-        ]
+        new = np.flatnonzero(renaming.was[kind] < 0).tolist()
+        gone = np.flatnonzero(renaming.went[kind] < 0).tolist()
+        rows = [Change("new", renaming.now[kind][i]) for i in new]
+        rows += [Change("gone", renaming.then[kind][i]) for i in gone]
         rows += self._problem.changes(self._solution, self.draft, solution, renaming)
-        return [dict(zip(("change", "name", "before", "after"), row, strict=True)) for row in rows]
+        return [row._asdict() for row in rows]

@@ -1,4 +1,4 @@
-"""What the instances of AFA and CFA share: demands on paths over links, and a price on changes."""
+"""What the instances of AFA and CFA share: demands over links, and a price on changes."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,7 +11,7 @@ from . import fields
 from .graphs import graph_fields
 from .instance import Instance, from_fields
 from .network import Link
-from .view import RoutedView, frozen_route
+from .routed_view import RoutedView
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -44,17 +44,16 @@ class Routed(Instance):
             return
         price = fields.amount("change_price", self.change_price)
         routes = plain(fields.sequence("previous", self.previous))
-        flow = [0.0] * len(self.links)
         if len(routes) != len(self.demands):
             raise InputError("previous: give a route or null for each demand, in their order")
         for d, route in enumerate(routes):
             try:
                 if route is not None:
-                    inside.carry(flow, d, route)
+                    inside.routing.check_route(inside, d, route)
             except InvalidSolution as fault:
                 raise InputError(f"previous[{d}]: {fault}; mend it, or give null") from None
         priced: dict[str, Any] = {
-            "previous": tuple(map(frozen_route, routes)),
+            "previous": tuple(map(inside.routing.frozen, routes)),
             "change_price": price,
         }
         self._set(**priced, _view=replace(inside, **priced))

@@ -1,17 +1,17 @@
 """What the descriptions of AFA and CFA share."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Collection, Iterator, Sequence
-from typing import Any, ClassVar, TypeVar
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 
-from ..core.errors import InvalidSolution
 from ..core.result import Solution
+from .findings import Heading
 from .instance import Instance, view
 from .network import Link
-from .problem import Change, Failure, Problem, Remainder
-from .renaming import Renaming
+from .problem import Failure, Problem, Remainder
+from .renaming import Change, Renaming
 from .routed import Routed
 from .units import in_units, span
 
@@ -20,10 +20,9 @@ RATES = ("rate", "down", "up")  # the keys of a demand that are traffic
 
 
 class RoutedProblem(Problem[Own]):
-    """A draft has None for a route that is new or broken."""
+    """Whatever depends on how the routes are written down is left to the view's routing."""
 
     planned = "demands"
-    routes_key: ClassVar[str]  # where a solution has its routes
 
     @staticmethod
     @abstractmethod
@@ -39,39 +38,29 @@ class RoutedProblem(Problem[Own]):
         yield f"traffic: {in_units(sum(each), 'rate')} in all; {span(each, 'rate')} a demand"
         yield from super().overview()
 
+    def drawn(self, solution: Solution, demand: int) -> Mapping[str, Sequence[int]]:
+        inside = view(self.instance)
+        pairs = zip(inside.connections, inside.plan(solution).links, strict=True)
+        return {c.direction: links for c, links in pairs if c.demand == demand}
+
+    @property
+    def headings(self) -> Mapping[str, Heading]:
+        return view(self.instance).routing.headings
+
     def carried_over(self, earlier: Solution, renaming: Renaming) -> Solution:
         inside = view(self.instance)
-        given = earlier[self.routes_key]
-        routes = [
-            None if d < 0 else _renumbered(given[d], renaming.went["links"])
-            for d in renaming.was["demands"].tolist()
-        ]
-        for d, route in enumerate(routes):
-            try:
-                inside.carry([0.0] * len(self.links), d, route)
-            except InvalidSolution:
-                routes[d] = None
-        return {self.routes_key: routes}
+        return inside.routing.carried_over(inside, earlier, renaming)
 
-    def with_fees(self, draft: Solution, renaming: Renaming, price: float) -> Instance:
-        return self.instance.replace(previous=draft[self.routes_key], change_price=price)
+    def with_change_cost(self, draft: Solution, renaming: Renaming, price: float) -> Instance:
+        previous = view(self.instance).plan(draft).routes
+        return self.instance.replace(previous=previous, change_price=price)
 
     def changes(
         self, earlier: Solution, draft: Solution, solution: Solution, renaming: Renaming
     ) -> Iterator[Change]:
-        key = self.routes_key
-        now = renaming.now
-        for d, was in enumerate(renaming.was["demands"].tolist()):
-            if was >= 0 and draft[key][d] != solution[key][d]:
-                before = _in_words(earlier[key][was], renaming.then["links"])
-                yield (
-                    "rerouted",
-                    now["demands"][d],
-                    before,
-                    _in_words(solution[key][d], now["links"]),
-                )
+        return view(self.instance).plan(solution).changes(earlier, draft, renaming)
 
-    def without_fees(self) -> Own:
+    def without_change_cost(self) -> Own:
         free = self.instance.previous is None
         return self.instance if free else self.instance.replace(previous=None, change_price=None)
 
@@ -89,7 +78,7 @@ class RoutedProblem(Problem[Own]):
 
     def after(self, failure: Failure) -> Remainder:
         links = self._named("links", without=failure.target)
-        return self._remainder(self.without_fees().replace(links=links))
+        return self._remainder(self.without_change_cost().replace(links=links))
 
     def _remainder(self, left: Routed) -> Remainder:
         """Drop the demands that a changed instance cannot route."""
@@ -100,18 +89,5 @@ class RoutedProblem(Problem[Own]):
         return Remainder(left.replace(demands=demands), list(lost), sum(lost.values()))
 
     def _rates(self) -> list[float]:
-        return [sum(getattr(d, key, 0.0) for key in RATES) for d in self.instance.demands]
-
-
-def _renumbered(route: Any, links: Any) -> Any:
-    if isinstance(route, dict):
-        return {key: v if key == "replica" else _renumbered(v, links) for key, v in route.items()}
-    return [links.item(a) for a in route]
-
-
-def _in_words(route: Any, links: Sequence[str]) -> str:
-    if not isinstance(route, dict):
-        return ", ".join(links[a] for a in route)
-    return "; ".join(
-        f"{k}: {v if k == 'replica' else _in_words(v, links)}" for k, v in route.items()
-    )
+        by_demand = view(self.instance).connections_by_demand
+        return [sum(connection.rate for connection in own) for own in by_demand]

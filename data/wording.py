@@ -31,8 +31,8 @@ def _changes(result: Result) -> list[str]:
     """Say how a plan differs from the one before, if there was one."""
     if result.changes is None:
         return []
-    fees = f", which add {result.change_cost:,.6g}" * bool(result.change_cost)
-    line = f"Changes from the plan before: {len(result.changes):,}{fees}."
+    line = f"Changes from the plan before: {len(result.changes):,}"
+    line += f", which add {result.change_cost:,.6g}." if result.change_cost else "."
     before = result.references.get("before")
     now = (result.objective or 0.0) - result.change_cost
     if before:

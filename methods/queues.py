@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.result import Solution
-from ..data.cfa.instance import CFA
 from ..data.fields import Array
 from ..data.instance import view
+from ..data.routing.plan import Plan
 from ..lagrangean.buffers import size_buffers
 from ..qos.buffers import Buffers
 from ..qos.design import DemandDesign, Design, LinkDesign
@@ -46,8 +45,10 @@ def buffered(planned: Design, shares: Array, limits: list[Translation]) -> Desig
     assert planned.result is not None
     solution = planned.result.solution
     assert solution is not None
-    traffic = _traffic(instance, solution)
-    routes = _routes(solution)
+    inside = view(instance)
+    plan = inside.plan(solution)
+    traffic = _traffic(plan)
+    routes = _routes(plan)
     problem = Buffers(
         shares,
         np.array([link.peak_load for link in traffic]),
@@ -63,7 +64,7 @@ def buffered(planned: Design, shares: Array, limits: list[Translation]) -> Desig
     owners = np.array([route.demand for route in routes], dtype=np.int64)
     np.maximum.at(worst_loss, owners, problem.crosses @ problem.losses(packets))
     demands = []
-    for d, (limit, rtt) in enumerate(zip(limits, instance.rtts(solution), strict=True)):
+    for d, (limit, rtt) in enumerate(zip(limits, inside.rtts_of(plan), strict=True)):
         loss = float(normal_loss[d])
         demands.append(
             DemandDesign(
@@ -89,12 +90,12 @@ def buffered(planned: Design, shares: Array, limits: list[Translation]) -> Desig
     )
 
 
-def _traffic(instance: CFA, solution: Solution) -> list[_Traffic]:
+def _traffic(plan: Plan) -> list[_Traffic]:
     """A scenario may use all that was bought, which can be more than the plan states."""
-    inside = view(instance)
-    flows = inside.state_flows(solution)
-    loads = _loads(flows[0], np.array(solution["capacity"]))
-    in_scenarios = _loads(flows[1:].max(axis=0, initial=0.0), np.array(inside.supplied(solution)))
+    flows = plan.state_flows
+    supplied = np.array(plan.traffic.supplied(plan.solution))
+    loads = _loads(flows[0], np.array(plan.solution["capacity"]))
+    in_scenarios = _loads(flows[1:].max(axis=0, initial=0.0), supplied)
     rows = np.column_stack([flows[0], loads, np.maximum(loads, in_scenarios)])
     return [_Traffic(*row) for row in rows.tolist()]
 
@@ -104,11 +105,12 @@ def _loads(flow: Array, capacity: Array) -> Array:
     return loads
 
 
-def _routes(solution: Solution) -> list[_Route]:
+def _routes(plan: Plan) -> list[_Route]:
     """Return each demand's own path, in order, and then the distinct detours."""
-    routes = [_Route(d, tuple(path)) for d, path in enumerate(solution["paths"])]
-    for detours in solution.get("detours", ()):
-        routes += [_Route(d, tuple(path)) for d, path in detours if path is not None]
+    routes = [_Route(d, tuple(path)) for d, path in enumerate(plan.links)]
+    for detours in plan.detours():
+        pairs = zip(detours.connections, detours.links, strict=True)
+        routes += [_Route(d, tuple(path)) for d, path in pairs if path is not None]
     return list(dict.fromkeys(routes))
 
 

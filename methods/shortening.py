@@ -3,7 +3,6 @@
 import math
 from collections import deque
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from ..core.managed import ManagedRun
 from ..core.result import Result, Solution
 from ..data.cfa.instance import CFA
 from ..data.instance import view
-from ..data.view import frozen_route
+from ..data.routing.cfa_paths import CFAPaths
 from ..heuristics.cfa.shortening import Shortening
 
 MOST_SHARE = 0.05  # of the time limit is kept from the search
@@ -47,13 +46,16 @@ class ShorterRoutes:
         """Shorten the routes of the run's plan, as far as its check and its objective allow."""
         run = self._run
         plan = run.solution
-        if plan is None or not any(plan["paths"]):
+        if plan is None:
             return
-        routes = len(plan["paths"]) + sum(map(len, plan.get("detours", ())))
+        found = CFAPaths(self._view, plan)
+        if not any(found.routes):
+            return
+        routes = len(found.routes) + sum(map(len, found.listed_detours))
         self._deadline = max(self._deadline, run.seconds + self._kept)
         self._deadline -= CHECK_SECONDS_PER_ROUTE * routes
         # Where a rule refuses the moves of a group of demands, each half is tried alone.
-        groups = deque([self._free(plan)])
+        groups = deque([self._free(found)])
         for _ in range(MOST_CHECKS):
             if not groups or self._stopped():
                 break
@@ -64,7 +66,8 @@ class ShorterRoutes:
             if self._accepts(shorter):
                 plan = self._shorter = shorter
                 continue
-            moved = [d for d in group if list(plan["paths"][d]) != shorter["paths"][d]]
+            kept = CFAPaths(self._view, shorter).kept(CFAPaths(self._view, plan).routes)
+            moved = [d for d in group if not kept[d]]
             if len(moved) > 1:
                 groups += [moved[: len(moved) // 2], moved[len(moved) // 2 :]]
             if moved and self._shorter is None and [] not in groups:
@@ -74,17 +77,16 @@ class ShorterRoutes:
         """Return the run's result with the shorter routes, which have the same objective."""
         return result if self._shorter is None else replace(result, solution=self._shorter)
 
-    def _free(self, plan: Solution) -> list[int]:
+    def _free(self, plan: CFAPaths) -> list[int]:
         """Return the demands that may move: all but those that a re-plan has left in place."""
         inside = self._view
-        earlier: Any = [None] * len(inside.demands)
+        stays = np.zeros(len(inside.demands), bool)
         if self._earlier is not None:
-            earlier = self._earlier["paths"]
-        priced = inside.previous if inside.previous and inside.change_price else earlier
-        routes = enumerate(zip(plan["paths"], earlier, priced, strict=True))
-        return [
-            d for d, (path, *kept) in routes if frozen_route(path) not in map(frozen_route, kept)
-        ]
+            stays |= plan.kept(CFAPaths(inside, self._earlier).routes)
+        if inside.previous and inside.change_price:
+            stays |= plan.kept(inside.previous)
+        free: list[int] = np.flatnonzero(~stays).tolist()
+        return free
 
     def _shortened(self, plan: Solution, group: list[int]) -> Solution:
         free = np.zeros(len(self._view.demands), bool)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.errors import InputError, unknown
+from ..data.instance import view
 from . import ns2
 from .design import Design
 from .traffic import Flows, flows_of
@@ -34,7 +35,7 @@ def paths_of(design: Design) -> list[list[int]]:
     """Return the links of each demand."""
     if design.instance is None or design.result is None or design.result.solution is None:
         raise InputError(f"the design has no plan to simulate; its status is {design.status}")
-    return list(design.result.solution["paths"])
+    return [list(links) for links in view(design.instance).plan(design.result.solution).links]
 
 
 def chosen(design: Design, name: str | None) -> int:

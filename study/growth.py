@@ -22,7 +22,7 @@ def largest_growth(instance: Instance, result: Result, settings: dict[str, Any])
 
     For CFA, to fit is to need no more capacity than `instance` has installed.
     """
-    problem = problem_of(problem_of(instance).without_fees())
+    problem = problem_of(problem_of(instance).without_change_cost())
     if (even := problem.least_congestion()) is not None:
         fits, fails = _by_congestion(even, result, settings)
     else:

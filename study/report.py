@@ -1,6 +1,7 @@
 """A page that a planner can send on: for a plan, a design or a benchmark."""
 
 import os
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from ..core.files import PathLike, read_json, within
 from ..core.host import insulated
 from ..core.result import Result, with_tables
 from ..data.check import check
+from ..data.findings import Heading
 from ..data.instance import Instance
 from ..data.problems import problem_of
 from ..data.read import read
@@ -26,22 +28,23 @@ from .whatif import findings, of_purchases, own_cases
 
 # The titles of a plan's tables, in the order of the page. "sources" is too large for one.
 DECISIONS = {
-    "purchases": "What to buy",
-    "totals": "Totals",
-    "changes": "What changes",
-    "replicas": "Replicas",
-    "servers": "Servers",
+    "purchases": Heading("What to buy", sorted_by="cost"),
+    "totals": Heading("Totals"),
+    "changes": Heading("What changes"),
+    "replicas": Heading("Replicas"),
+    "servers": Heading("Servers"),
 }
-WORST = {"links": "Links, the busiest first", "scenarios": "Scenarios, the fullest first"}
+WORST = {
+    "links": Heading("Links, the busiest first"),
+    "scenarios": Heading("Scenarios, the fullest first"),
+}
+ROUTES = {"routes": Heading("Routes"), "demands": Heading("Demands")}  # then the routing's own
 DETAILS = {
-    "routes": "Routes",
-    "demands": "Demands",
-    "paths": "Paths, the most stretched first",
-    "detours": "Detours",
-    "prices": "Price list",
-    "programs": "Programs",
-    "rules": "Rules",
+    "prices": Heading("Price list"),
+    "programs": Heading("Programs"),
+    "rules": Heading("Rules"),
 }
+UTILISATIONS = ("peak_utilisation", "worst_utilisation", "utilisation")  # a table's default order
 
 
 @insulated
@@ -77,7 +80,7 @@ def report(
 
 def _add_cases(page: Page, cases: pd.DataFrame, instance: Instance) -> None:
     page.lines += findings(cases)
-    if "fingerprint" not in cases and problem_of(instance).without_fees() is not instance:
+    if "fingerprint" not in cases and problem_of(instance).without_change_cost() is not instance:
         page.lines.append(
             "An older version made these cases, and counted fees for rerouting in those of "
             "growth. Run `whatif` again."
@@ -121,7 +124,7 @@ def _plan(instance: Instance, result: Result, design: Design | None, whatif: Any
         _add_tables(page, tables, WORST)
         if cases is not None:
             _add_cases(page, cases, instance)
-        _add_tables(page, tables, DETAILS)
+        _add_tables(page, tables, {**ROUTES, **problem.headings, **DETAILS})
     page.remark("What was assumed", instance.assumptions)
     sizes = ", ".join(f"{len(names):,} {kind}" for kind, names in instance.names.items())
     page.remark("The solver", [sizes, course(result)])
@@ -130,12 +133,14 @@ def _plan(instance: Instance, result: Result, design: Design | None, whatif: Any
     return page
 
 
-def _add_tables(page: Page, tables: dict[str, pd.DataFrame], titles: dict[str, str]) -> None:
-    for name in (name for name in titles if name in tables):
+def _add_tables(
+    page: Page, tables: dict[str, pd.DataFrame], headings: Mapping[str, Heading]
+) -> None:
+    for name, heading in headings.items():
+        if name not in tables:
+            continue
         table = tables[name]
-        order = ["utilisation", "worst_utilisation", "peak_utilisation"]
-        order += {"purchases": ["cost"], "paths": ["stretch"]}.get(name, [])
-        if keys := [key for key in reversed(order) if key in table]:
+        if keys := [key for key in (heading.sorted_by, *UTILISATIONS) if key in table]:
             table = table.sort_values(keys, ascending=False, kind="stable")
         if name in ("links", "purchases", "demands"):  # their names say the same, as a rule
             ends = [key for key in ("from", "to", "source", "target") if key in table]
@@ -143,7 +148,7 @@ def _add_tables(page: Page, tables: dict[str, pd.DataFrame], titles: dict[str, s
             table = table.drop(columns=ends if named else [])
         if "links" in table and not tables["links"].duplicated(["from", "to"]).any():
             table = table.drop(columns="links")  # with no parallel links, the route says the same
-        page.tabulate(titles[name], table, folded=name not in ("purchases", "changes"))
+        page.tabulate(heading.title, table, folded=name not in ("purchases", "changes"))
 
 
 def _benchmark(runs: pd.DataFrame) -> Page:

@@ -66,7 +66,7 @@ def whatif(
     Cases are saved to the CSV file `output` as they finish. Those found there for the same
     instance, plan and settings are not run again; any others are dropped.
     For CFA the plan's capacity counts as installed, and the objective is what more must be bought.
-    Fees for rerouting count neither in the plan's cost nor in a case's.
+    Change costs count neither in the plan's cost nor in a case's.
     """
     if not isinstance(instance, Instance) or not isinstance(result, Result):
         raise InputError(
@@ -171,7 +171,7 @@ def _replan(case: Failure, instance: Instance, start: Result, limits: dict[str, 
 def _beside(table: pd.DataFrame, instance: Instance, solution: Solution) -> pd.DataFrame:
     """Add what each case costs beyond the plan, as an amount and as a share; the worst first."""
     problem = problem_of(instance)
-    cost = problem.without_fees().evaluate(solution)
+    cost = problem.without_change_cost().evaluate(solution)
     built = problem.as_built(solution)[0]
     if problem.buys_capacity:
         extra = table["objective"].mask(table["objective"] <= negligible(built), 0.0)
@@ -186,7 +186,7 @@ def _fingerprint(instance: Instance, solution: Solution) -> str:
     """A digest of what the cases rest on: the instance, and a CFA plan's capacities."""
     content = {
         key: getattr(value, "__name__", "custom") if callable(value) else value
-        for key, value in stated_fields(problem_of(instance).without_fees()).items()
+        for key, value in stated_fields(problem_of(instance).without_change_cost()).items()
         if key not in COSMETIC and value is not None
     }
     return digest([sorted(content.items()), solution.get("capacity")])

@@ -7,42 +7,18 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from .view import AFAView, Anycast
-
-REPLICA = -1  # among the ends of connections
+from ..routing.traffic import REPLICA as REPLICA
+from ..routing.traffic import Connection as Connection
+from .view import AFAView
 
 Path: TypeAlias = tuple[int, ...]
 # For each (demand index, direction): the paths to choose from, each with its replica or None.
 Candidates: TypeAlias = Mapping[tuple[int, str], Sequence[tuple[str | None, Path]]]
 
 
-class Connection(NamedTuple):
-    """One direction of a demand. `direction` is its key in a route; None is the replica."""
-
-    demand: int
-    name: str
-    direction: str
-    rate: float
-    source: str | None
-    target: str | None
-
-    def ends(self, replica: str | None) -> tuple[str, str]:
-        """Return the first and the last node, given the demand's replica."""
-        source = self.source or replica
-        target = self.target or replica
-        assert source is not None
-        assert target is not None
-        return source, target
-
-
 def connections(view: AFAView) -> Iterator[Connection]:
-    """Yield "down" and "up" for each anycast demand, and "path" for each unicast one."""
-    for d, (demand, name) in enumerate(zip(view.demands, view.demand_names, strict=True)):
-        if isinstance(demand, Anycast):
-            yield Connection(d, name, "down", demand.down, None, demand.client)
-            yield Connection(d, name, "up", demand.up, demand.client, None)
-        else:
-            yield Connection(d, name, "path", demand.rate, demand.source, demand.target)
+    """Yield "down" and "up" for each anycast demand of a `view`, and "path" for a unicast one."""
+    return iter(view.connections)
 
 
 class Ends(NamedTuple):

@@ -35,6 +35,7 @@ def findings(view: AFAView, result: Result, tables: dict[str, Any]) -> Findings:
         )
         if view.objective == "delay" and propagation > DOMINATES * queueing:
             advice = 'Distance dominates, and "delay" leaves it out: set "objective": "latency".'
+    worth += view.routing.findings(tables)
     bottleneck = None
     over = links[links["utilisation"] > 1 + 1e-9]
     if links["flow"].any():
@@ -62,7 +63,7 @@ def _performance(view: AFAView, value: float) -> str:
 def _beside_practice(view: AFAView, flows: list[float], value: float) -> list[str]:
     practice = ShortestPaths(view)
     try:
-        theirs = view.flows(practice.solution())
+        theirs = practice.plan().flows
     except InvalidSolution:  # costs too far apart to be added up
         return []
     ours, single, split = map(practice.peak, (flows, theirs, practice.equal_cost_flows()))

@@ -13,6 +13,7 @@ from ..graphs import matrix_demands, matrix_fields, node_axis, node_table
 from ..instance import from_fields
 from ..network import network
 from ..routed import Routed
+from ..routing.afa_paths import AFAPaths
 from .link_cost import LinkCost
 from .view import PACKET, AFAView, Anycast, Unicast
 
@@ -75,6 +76,7 @@ class AFA(Routed):
             demands=demands,
             demand_names=fields.labels("demands", [d.name for d in demands], defaults),
             replicas=replicas,
+            routing=AFAPaths,
             objective=self.objective,
             allow_overload=self.allow_overload,
             packet=fields.amount("packet", self.packet, positive=True),

@@ -1,7 +1,7 @@
 """What operators run today: shortest paths on the links' costs, from the nearest replica."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,8 +10,8 @@ from ...core.result import Solution
 from ..ecmp import Forwarding, next_hops, positive
 from ..fields import Array
 from ..reach import distances
-from .connections import Connection, connections
-from .view import AFAView
+from ..routing.afa_paths import AFAPaths, route_solution
+from .view import AFAView, Anycast
 
 CLOSED_LINK = 2.0  # times all other weights together: only a demand with no rate may need it
 
@@ -24,10 +24,10 @@ def by_cost(view: AFAView) -> bool:
 
 def ecmp_flows(view: AFAView, replicas: Sequence[str | None]) -> Array:
     """Return the flows under equal-cost multipath, with each demand served by its replica here."""
-    trips = list(connections(view))
+    trips = view.connections
     ends = [[view.index[node] for node in c.ends(replicas[c.demand])] for c in trips]
     source, target = np.array(ends, np.int64).reshape(-1, 2).T
-    weight = np.where(view.network.column("capacity") > 0, _weights(view), np.inf)
+    weight = np.where(view.closed, np.inf, _weights(view))
     rate = np.array([c.rate for c in trips], dtype=float)
     return Forwarding(view.network, weight, source, target, rate).flows()
 
@@ -38,56 +38,61 @@ def _weights(view: AFAView) -> Array:
 
 
 class ShortestPaths:
-    """The weights are the links' costs if all have one, and else hops."""
+    """Today's routes in a `view`: shortest by the links' costs if all have one, or else by hops."""
 
     def __init__(self, view: AFAView) -> None:
         self._view = view
-        network = view.network
-        self._capacity = network.column("capacity")
         self.by_cost = by_cost(view)
         weight = _weights(view)
-        self._weight = np.where(self._capacity > 0, weight, CLOSED_LINK * weight.sum())
+        self._weight = np.where(view.closed, CLOSED_LINK * weight.sum(), weight)
+        self._replicas = self._nearest_replicas()
+
+    def _nearest_replicas(self) -> list[str | None]:
+        """Return the replica with the shortest round trip for each anycast demand, or None."""
+        view = self._view
+        if not view.replicas:
+            return [None] * len(view.demands)
         sites = np.array([view.index[name] for name in view.replicas], np.int64)
-        there, back = (distances(network, self._weight, sites, way) for way in (False, True))
-        nearest = (there + back).argmin(axis=0).tolist() if len(sites) else []
-        self._replica = dict(zip(view.nodes, (view.replicas[r] for r in nearest), strict=False))
-        self._towards: dict[int, list[tuple[Connection, int]]] = defaultdict(list)
-        for c in connections(view):
-            source, target = c.ends(self._replica.get(c.source or c.target or ""))
-            self._towards[view.index[target]].append((c, view.index[source]))
+        there = distances(view.network, self._weight, sites)
+        back = distances(view.network, self._weight, sites, inward=True)
+        nearest = (there + back).argmin(axis=0).tolist()
+        return [
+            view.replicas[nearest[view.index[d.client]]] if isinstance(d, Anycast) else None
+            for d in view.demands
+        ]
 
     def solution(self) -> Solution:
         """Return one shortest route for each demand; of equal next hops, the first listed."""
-        network = self._view.network
-        routes = [dict[str, Any]() for _ in self._view.demands]
+        view = self._view
+        network = view.network
+        paths: list[list[int]] = []
+        towards: dict[int, list[tuple[int, list[int]]]] = defaultdict(list)
+        for connection in view.connections:
+            source, target = connection.ends(self._replicas[connection.demand])
+            paths.append([])
+            towards[view.index[target]].append((view.index[source], paths[-1]))
         heads = network.head.tolist()
-        for target, onward in self._next_hops():
-            first = dict(
-                zip(network.tail[onward][::-1].tolist(), onward[::-1].tolist(), strict=True)
-            )
-            for c, node in self._towards[target]:
-                if c.direction == "down":
-                    routes[c.demand]["replica"] = network.nodes[node]
-                path = routes[c.demand][c.direction] = []
-                while node in first:
-                    path.append(first[node])
+        tight = next_hops(network, self._weight, np.array(list(towards), np.int64))
+        for senders, onward in zip(towards.values(), tight, strict=True):
+            backwards = np.flatnonzero(onward)[::-1]  # so that each node's first link is kept
+            next_link = dict(zip(network.tail[backwards].tolist(), backwards.tolist(), strict=True))
+            for source_node, path in senders:
+                node = source_node
+                while node in next_link:
+                    path.append(next_link[node])
                     node = heads[path[-1]]
-        return {"routes": routes}
+        return route_solution(view, paths, self._replicas)
+
+    def plan(self) -> AFAPaths:
+        """Return that solution as a plan of explicit paths, whatever the instance's own routing."""
+        return AFAPaths(self._view, self.solution())
 
     def equal_cost_flows(self) -> Array:
         """Return the flows when each node splits its traffic evenly over its shortest next hops."""
-        clients = (getattr(demand, "client", "") for demand in self._view.demands)
-        return ecmp_flows(self._view, [self._replica.get(client) for client in clients])
+        return ecmp_flows(self._view, self._replicas)
 
     def peak(self, flows: Any) -> float:
-        """Return the utilisation of the busiest link."""
-        used = self._capacity > 0
-        return float((np.array(flows)[used] / self._capacity[used]).max(initial=0.0))
-
-    def _next_hops(self) -> Iterator[tuple[int, Any]]:
-        """Yield each target with the links that lie on a shortest path to it."""
-        network = self._view.network
-        targets = np.array(list(self._towards), np.int64)
-        tight = next_hops(network, self._weight, targets)
-        for target, onward in zip(targets.tolist(), tight, strict=True):
-            yield target, np.flatnonzero(onward)
+        """Return the utilisation of the busiest link under these `flows`."""
+        built = ~self._view.closed
+        capacity = self._view.network.column("capacity")
+        return float((np.array(flows)[built] / capacity[built]).max(initial=0.0))

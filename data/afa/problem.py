@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 from ...core.result import Result, Solution
-from ..findings import Findings, needs_explicit_paths
+from ..findings import Findings
 from ..instance import Instance, view
 from ..problem import Failure, Remainder
 from ..routed_problem import RoutedProblem
@@ -18,7 +18,6 @@ from .practice import ShortestPaths, by_cost
 class AFAProblem(RoutedProblem[AFA]):
     instance_class = AFA
     generate = staticmethod(generate)
-    routes_key = "routes"
     title = "Replicas and routes"
     objective_label = "objective (for delay: s per Mbit)"
 
@@ -33,9 +32,6 @@ class AFAProblem(RoutedProblem[AFA]):
     def obstacle(self) -> str | None:
         return obstacle(view(self.instance))
 
-    def paths(self, solution: Solution, demand: int) -> Mapping[str, Sequence[int]]:
-        return {way: path for way, path in solution["routes"][demand].items() if way != "replica"}
-
     def least_congestion(self) -> Instance:
         soft = view(self.instance).overloadable
         return self.instance.replace(objective="congestion", allow_overload=soft)
@@ -43,21 +39,20 @@ class AFAProblem(RoutedProblem[AFA]):
     def overloadable(self) -> Instance | None:
         if view(self.instance).overloadable:
             return None
-        return self.without_fees().replace(objective="congestion", allow_overload=True)
+        return self.without_change_cost().replace(objective="congestion", allow_overload=True)
 
     def findings(self, result: Result, tables: dict[str, Any], baseline: float | None) -> Findings:
         return findings(view(self.instance), result, tables)
 
     def forwarding(self, tables: dict[str, Any]) -> list[str]:
-        weights = "the links' costs" if by_cost(view(self.instance)) else "hops"
-        return needs_explicit_paths(tables["links"], weights)
+        inside = view(self.instance)
+        weights = "the links' costs" if by_cost(inside) else "hops"
+        return inside.routing.requirements(tables["links"], weights)
 
     def peak(self, draft: Solution) -> float:
-        practice = ShortestPaths(view(self.instance))
-        pairs = zip(draft["routes"], practice.solution()["routes"], strict=True)
-        return practice.peak(
-            self.instance.flows({"routes": [own or other for own, other in pairs]})
-        )
+        inside = view(self.instance)
+        practice = ShortestPaths(inside)
+        return practice.peak(inside.plan(draft).completed(practice.plan()).flows)
 
     def failures(self, solution: Solution) -> Iterator[Failure]:
         yield from (Failure("replica", name, name) for name in self.instance.replicas)
@@ -70,7 +65,7 @@ class AFAProblem(RoutedProblem[AFA]):
         links = self._named("links", without=failure.target if failure.kind == "node" else ())
         served = [d for d in self._named("demands") if replicas or "client" not in d]
         return self._remainder(
-            self.without_fees().replace(links=links, replicas=replicas, demands=served)
+            self.without_change_cost().replace(links=links, replicas=replicas, demands=served)
         )
 
     @staticmethod

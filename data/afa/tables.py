@@ -1,46 +1,46 @@
 """An AFA result as tables."""
 
-import math
-
+import numpy as np
 import pandas as pd
 
 from ...core.result import Result
-from ..frames import link_names, link_table, prices, route, share, solution_of
-from .connections import connections
+from ..frames import link_table, prices, share, solution_of
+from ..routing.plan import Plan
 from .practice import ecmp_flows
 from .view import AFAView
 
 
 def tables(view: AFAView, result: Result) -> dict[str, pd.DataFrame]:
-    """Return "links", "routes" with a row for each direction of each demand, and "replicas"."""
-    solution = solution_of(view, result)
+    """Return the "links", "routes" and "replicas" of a `result` for a `view`."""
+    plan = view.plan(solution_of(view, result))
     network = view.network
-    links = link_table(
-        network,
-        network.column("capacity"),
-        view.flows(solution),
-        price=prices(result, "settled_links", (len(network.links),)),
-    )
-    ecmp = ecmp_flows(view, [chosen.get("replica") for chosen in solution["routes"]])
-    links["ecmp_utilisation"] = share(ecmp, network.column("capacity"))
-    crossed = []
-    rows = []
-    (queue, fibre) = view.link_delays(view.flows(solution))
-    for c in connections(view):
-        chosen = solution["routes"][c.demand]
-        path = chosen[c.direction]
-        (source, target) = c.ends(chosen.get("replica"))
-        way = len(path), route(network, source, path)
-        delays = (1e3 * part[list(path)].sum() for part in (queue, fibre))
-        crossed.append(link_names(network, path))
-        rows.append((c.name, c.direction, source, target, c.rate, *way, *delays))
-    columns = ["demand", "direction", "source", "target", "rate", "hops", "route"]
-    routes = pd.DataFrame(rows, columns=[*columns, "queueing_ms", "propagation_ms"])
-    routes = routes.set_index("demand").replace({"queueing_ms": {math.inf: math.nan}})
+    capacity = network.column("capacity")
+    price = prices(result, "settled_links", capacity.shape)
+    links = link_table(network, capacity, plan.flows, price=price)
+    links["ecmp_utilisation"] = share(ecmp_flows(view, plan.replicas), capacity)
+    routes = _routes(view, plan)
+    return {"links": links, "routes": routes, "replicas": _replicas(view, routes)} | plan.tables()
+
+
+def _routes(view: AFAView, plan: Plan) -> pd.DataFrame:
+    """Return a row for each direction of each demand."""
+    replicas = plan.replicas
+    rows = [(c.name, c.direction, *c.ends(replicas[c.demand]), c.rate) for c in view.connections]
+    routes = pd.DataFrame(rows, columns=["demand", "direction", "source", "target", "rate"])
+    described = plan.described()
+    queue, fibre = view.link_delays(plan.flows)
+    queueing = 1e3 * np.array(plan.along(queue.tolist()))
+    routes["hops"] = described.hops
+    routes["route"] = described.nodes
+    routes["queueing_ms"] = np.where(np.isinf(queueing), np.nan, queueing)
+    routes["propagation_ms"] = 1e3 * np.array(plan.along(fibre.tolist()))
     routes["delay_ms"] = routes["queueing_ms"] + routes["propagation_ms"]
-    routes["links"] = crossed
+    routes["links"] = described.links
+    return routes.set_index("demand")
+
+
+def _replicas(view: AFAView, routes: pd.DataFrame) -> pd.DataFrame:
     down = routes[routes["direction"] == "down"].groupby("source")["rate"]
     up = routes[routes["direction"] == "up"].groupby("target")["rate"]
     replicas = pd.DataFrame({"demands": down.size(), "down": down.sum(), "up": up.sum()})
-    replicas = replicas.reindex(pd.Index(view.replicas, name="replica"), fill_value=0)
-    return {"links": links, "routes": routes, "replicas": replicas}
+    return replicas.reindex(pd.Index(view.replicas, name="replica"), fill_value=0)

@@ -7,11 +7,14 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...core.errors import InvalidSolution
 from ...core.result import Solution
 from .. import fields
-from ..view import RoutedView, entries, fits
+from ..routed_view import RoutedView
+from ..routing.traffic import Connection
+from ..view import fits
 from .link_cost import LinkCost, cost_at
 
 PACKET = 0.012  # Mbit: 1500 bytes
@@ -41,7 +44,6 @@ class AFAView(RoutedView):
     problem: ClassVar[str] = "afa"
 
     demands: Sequence[Anycast | Unicast]
-    replicas: Sequence[str]
     objective: str | LinkCost
     allow_overload: bool
     packet: float
@@ -83,23 +85,21 @@ class AFAView(RoutedView):
         """The sum of all demands' rates."""
         return math.fsum(d.down + d.up if isinstance(d, Anycast) else d.rate for d in self.demands)
 
-    def routes(self, solution: Solution) -> Any:
-        return entries(solution, "routes", len(self.demands), "demand")
-
-    def carry(self, flow: list[float], d: int, route: Any) -> None:
+    def connections_of(self, d: int) -> Sequence[Connection]:
         demand = self.demands[d]
-        carry = self.network.carry
-        owner = f"demand {self.demand_names[d]}"
-        if not isinstance(route, dict):
-            raise InvalidSolution(f"{owner} has no route")
+        name = self.demand_names[d]
         if isinstance(demand, Unicast):
-            carry(flow, route.get("path"), demand.source, demand.target, demand.rate, owner)
-            return
-        replica = route.get("replica")
-        if replica is None or replica not in self.replicas:
-            raise InvalidSolution(f"{owner} is served by {replica}, which is no replica")
-        carry(flow, route.get("down"), replica, demand.client, demand.down, owner)
-        carry(flow, route.get("up"), demand.client, replica, demand.up, owner)
+            return (Connection(d, name, "path", demand.rate, demand.source, demand.target),)
+        down = Connection(d, name, "down", demand.down, None, demand.client)
+        up = Connection(d, name, "up", demand.up, demand.client, None)
+        return down, up
+
+    def supplied(self, solution: Solution) -> list[float]:
+        return [link.capacity or 0.0 for link in self.network.links]
+
+    @cached_property
+    def closed(self) -> NDArray[np.bool_]:
+        return np.asarray(self.network.column("capacity") == 0)
 
     def evaluate(self, solution: Solution) -> float:
         return self.link_cost(self.flows(solution)) + self.change_cost(solution)

@@ -7,17 +7,18 @@ from ...core.errors import listing
 from ...core.result import Result
 from ..findings import Findings, Shown, against, busiest, money, percentage
 from ..units import in_units
-from ..view import SLACK
-from .practice import rounded_up
-from .routes import CAPACITY
+from .sizer import Sizer
 from .tables import to_buy
 from .view import CFAView
 
 MOST_CROSSINGS = 2_000_000  # demands times links, up to which the baseline is sized for a summary
 
 
-def findings(view: CFAView, result: Result, tables: dict[str, Any]) -> Findings:
-    """Say what to buy, what that saves, and what it survives."""
+def findings(view: CFAView, result: Result, tables: dict[str, Any], sizer: Sizer) -> Findings:
+    """Say what a `result` for a `view` buys, saves and survives, from its `tables`.
+
+    The paper's problem has no baseline in its tables, so the `sizer` is asked for one.
+    """
     solution = result.solution or {}
     links = tables["links"]
     cost = float(links["cost"].sum())
@@ -28,8 +29,9 @@ def findings(view: CFAView, result: Result, tables: dict[str, Any]) -> Findings:
             f"Lease {in_units(built['capacity'].sum(), 'rate')} on {len(built):,} of "
             f"{len(links):,} links, for {money(cost)} (Mbit/s times km)."
         )
-        if len(view.demands) * len(links) <= MOST_CROSSINGS and (sized := rounded_up(view)):
-            shortest = sum(view.link_costs(sized.solution))
+        small = len(view.demands) * len(links) <= MOST_CROSSINGS
+        if small and (baseline := sizer.baseline(view)):
+            shortest = sum(view.link_costs(baseline))
         lines = against(cost, shortest, "shortest paths")
         shown = busiest(links)
     else:
@@ -45,7 +47,7 @@ def findings(view: CFAView, result: Result, tables: dict[str, Any]) -> Findings:
         )
     if view.scenarios:
         lines += _survival(tables, result, cost)
-    lines += _stretch(tables)
+    lines += view.routing.findings(tables)
     return Findings(decision, lines, [shown], _bottleneck(view, links))
 
 
@@ -102,27 +104,6 @@ def _survival(tables: dict[str, Any], result: Result, cost: float) -> list[str]:
             f"The scenarios add {added} to the {money(plain)} of the best plan found without them."
         )
     return lines
-
-
-def _stretch(tables: dict[str, Any]) -> list[str]:
-    """Say how much longer the routes are than the shortest over the links that have capacity."""
-    paths = tables["paths"].dropna(subset="stretch")
-    if paths.empty:
-        return []
-    line = "Every path is a shortest one."
-    if paths["stretch"].max() > 1 + SLACK:
-        name = paths["stretch"].idxmax()
-        line = (
-            f"The worst stretch of a path is {paths.at[name, 'stretch']:.2f} times the shortest "
-            f"({name}, {in_units(paths.at[name, 'length'], 'length')})."
-        )
-    if "detours" in tables and len(detours := tables["detours"].dropna(subset="stretch")):
-        worst = detours.iloc[detours["stretch"].argmax()]
-        line += f" The worst stretch of a detour is {worst['stretch']:.2f}"
-        line += f" ({worst['demand']}, in {worst.name})." if worst["stretch"] > 1 + SLACK else "."
-        if making_room := (detours["cause"] == CAPACITY).sum():
-            line += f" Detours that only make room: {making_room:,} of {len(detours):,}."
-    return [line]
 
 
 def _bottleneck(view: CFAView, links: Any) -> str | None:

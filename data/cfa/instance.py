@@ -12,9 +12,11 @@ from ..graphs import matrix_demands, matrix_fields, node_axis
 from ..instance import from_fields
 from ..network import Module, modules, network
 from ..routed import Routed
+from ..routing.cfa_paths import CFAPaths
 from .circuits import circuits
 from .failures import failure_scenarios
 from .scenarios import Scenario, scenarios, utilisation
+from .sizer import sizer
 from .view import CFAView, Demand
 
 if TYPE_CHECKING:
@@ -62,6 +64,7 @@ class CFA(Routed):
             index=self._index,
             network=links,
             demands=demands,
+            routing=CFAPaths,
             k1=fields.amount("k1", self.k1, positive=True),
             k2=fields.amount("k2", self.k2),
             line_rates=None if self.line_rates is None else modules("line_rates", self.line_rates),
@@ -104,4 +107,4 @@ class CFA(Routed):
     def tables(self, result: Result) -> dict[str, pd.DataFrame]:
         from .tables import tables
 
-        return tables(self._view, result)
+        return tables(self._view, result, sizer())

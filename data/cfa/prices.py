@@ -8,8 +8,8 @@ from ...core.errors import InvalidSolution
 from ...core.result import Result, Solution
 from ..fields import Array
 from ..frames import prices
-from .scenarios import crossings
-from .sizing import size_circuits
+from ..routing.plan import Plan
+from .sizer import Sizer
 from .view import CFAView
 
 TOLERANCE = 0.05  # of a circuit's price, by which its worth at the limits' prices may differ
@@ -17,24 +17,24 @@ TIGHT = 1e-4  # a limit or a capacity this near, relatively, counts as reached
 MOST_RESIZED = 300_000  # demands times links; beyond this, sizing them anew would hold up a table
 
 
-def rtt_prices(view: CFAView, result: Result, solution: Solution) -> Array:
+def rtt_prices(view: CFAView, result: Result, plan: Plan, sizer: Sizer) -> Array:
     """Return what each demand's limit costs for each second, with the routes kept as they are.
 
-    The method's multipliers count if they explain the plan's capacities. If they do not, the routes
-    are sized anew. A price is NaN for a demand with no limit. All are NaN where capacity comes in
-    whole modules, or where no prices explain the plan, as under a modeller's own costs.
+    `plan` is that of the `result`, for the `view`. The method's multipliers count if they explain
+    its capacities. If they do not, the `sizer` sizes the routes anew. A price is NaN for a demand
+    with no limit. All are NaN where capacity comes in whole modules, or where no prices explain
+    the plan, as under a modeller's own costs.
     """
     unknown = np.full(len(view.demands), np.nan)
     limited = np.isfinite(view.limits)
     if any(tariff.modules for tariff in view.tariffs) or not limited.any():
         return unknown
-    if not _has_own_cost(view, result, solution):
+    if not _has_own_cost(view, result, plan.solution):
         return unknown
-    found = _explaining(view, solution, prices(result, "demands", unknown.shape))
+    found = _explaining(view, plan, prices(result, "demands", unknown.shape))
     if found is None and len(view.demands) * len(view.network.links) <= MOST_RESIZED:
-        routes: Solution = {key: solution[key] for key in ("paths", "detours") if key in solution}
-        sized = size_circuits(view, routes)
-        found = None if sized is None else _explaining(view, solution, sized.prices)
+        resized = sizer.rtt_prices(view, plan)
+        found = None if resized is None else _explaining(view, plan, resized)
     return unknown if found is None else np.where(limited, found, np.nan)
 
 
@@ -45,12 +45,11 @@ def _has_own_cost(view: CFAView, result: Result, solution: Solution) -> bool:
     except InvalidSolution:  # an edited model may have lifted a limit
         return False
     objective = math.nan if result.objective is None else result.objective
-    return any(
-        math.isclose(cost + fees, objective, rel_tol=1e-6) for fees in (0, result.change_cost)
-    )
+    totals = (cost, cost + result.change_cost)
+    return any(math.isclose(total, objective, rel_tol=1e-6) for total in totals)
 
 
-def _explaining(view: CFAView, solution: Solution, found: Array) -> Array | None:
+def _explaining(view: CFAView, plan: Plan, found: Array) -> Array | None:
     """Return prices if they meet the conditions of Karush, Kuhn and Tucker at a plan's capacities.
 
     Only limits that are reached have a price. The queueing that one more Mbit/s would spare them
@@ -62,13 +61,13 @@ def _explaining(view: CFAView, solution: Solution, found: Array) -> Array | None
         return None
     limits = view.limits[limited]
     found = np.where(limited, found, 0.0)
-    unused = limits - np.array(view.rtts(solution))[limited]
+    unused = limits - np.array(view.rtts_of(plan))[limited]
     if found[limited] @ unused > TIGHT * (found[limited] @ limits):
         return None
     circuits = view.circuits
-    flows = view.state_flows(solution)
-    capacity = np.array(view.supplied(solution))
-    waiting = found @ crossings(solution["paths"], len(capacity))
+    flows = plan.state_flows
+    capacity = np.array(view.supplied(plan.solution))
+    waiting = found @ plan.crossings
     spared = np.zeros(len(capacity))
     np.divide(view.k1 * waiting, (capacity - flows[0]) ** 2, out=spared, where=waiting > 0)
     worth = np.bincount(circuits.of, spared, len(circuits.first))

@@ -7,16 +7,18 @@ import numpy as np
 
 from ...core.files import plain
 from ...core.result import Result, Solution
-from ..findings import Findings, needs_explicit_paths
+from ..findings import Findings
 from ..instance import Instance, view
-from ..problem import Change, Failure, Remainder
+from ..problem import Failure, Remainder
 from ..reach import shortest_paths
-from ..renaming import Renaming
+from ..renaming import Change, Renaming
 from ..routed_problem import RoutedProblem
+from ..routing.cfa_paths import CFAPaths, path_solution
 from .account import account
 from .generate import generate
 from .instance import CFA
 from .obstacles import obstacle, unserved
+from .sizer import sizer
 
 RESIZED = 1e-3  # a smaller relative change of a capacity is not listed
 
@@ -24,7 +26,6 @@ RESIZED = 1e-3  # a smaller relative change of a capacity is not listed
 class CFAProblem(RoutedProblem[CFA]):
     instance_class = CFA
     generate = staticmethod(generate)
-    routes_key = "paths"
     title = "Capacities and routes"
     objective_label = "cost (Mbit/s \u00d7 km)"
     buys_capacity = True
@@ -32,13 +33,13 @@ class CFAProblem(RoutedProblem[CFA]):
     def findings(self, result: Result, tables: dict[str, Any], baseline: float | None) -> Findings:
         from .findings import findings
 
-        return findings(view(self.instance), result, tables)
+        return findings(view(self.instance), result, tables, sizer())
 
     def overview(self) -> Iterator[str]:
         return account(view(self.instance))
 
     def forwarding(self, tables: dict[str, Any]) -> list[str]:
-        return needs_explicit_paths(tables["links"], "the lengths in km")
+        return view(self.instance).routing.requirements(tables["links"], "the lengths in km")
 
     @property
     def multiplier_axes(self) -> Mapping[str, Sequence[str]]:
@@ -48,25 +49,12 @@ class CFAProblem(RoutedProblem[CFA]):
     def obstacle(self) -> str | None:
         return obstacle(view(self.instance))
 
-    def paths(self, solution: Solution, demand: int) -> Mapping[str, Sequence[int]]:
-        return {"path": solution["paths"][demand]}
-
     def carried_over(self, earlier: Solution, renaming: Renaming) -> Solution:
         draft = super().carried_over(earlier, renaming)
         draft["capacity"] = renaming.table(earlier["capacity"], ["links"]).tolist()
         if "modules" in earlier:
             was = renaming.was["links"].tolist()
             draft["modules"] = [[] if a < 0 else earlier["modules"][a] for a in was]
-        if self.instance.scenarios and "detours" in earlier:
-            went = {kind: places.tolist() for kind, places in renaming.went.items()}
-            draft["detours"] = [
-                [
-                    [went["demands"][d], path and [went["links"][a] for a in path]]
-                    for d, path in (earlier["detours"][s] if s >= 0 else ())
-                    if went["demands"][d] >= 0
-                ]
-                for s in renaming.was["scenarios"].tolist()
-            ]
         return draft
 
     def changes(
@@ -76,14 +64,14 @@ class CFAProblem(RoutedProblem[CFA]):
         sizes = zip(renaming.now["links"], draft["capacity"], solution["capacity"], strict=True)
         for name, old, new in sizes:
             if abs(new - old) > RESIZED * old:
-                yield "resized", name, f"{old:.6g}", f"{new:.6g}"
+                yield Change("resized", name, f"{old:.6g}", f"{new:.6g}")
 
     def as_built(self, solution: Solution) -> tuple[Instance, Solution]:
         there = zip(self._named("links"), view(self.instance).supplied(solution), strict=True)
         links = [link | {"installed": capacity} for link, capacity in there]
         if "modules" in solution:
             solution = solution | {"modules": [[0] * len(mix) for mix in solution["modules"]]}
-        return self.without_fees().replace(links=links), solution
+        return self.without_change_cost().replace(links=links), solution
 
     def varied(self, factors: Callable[[tuple[int, ...]], Any]) -> Instance:
         each = factors((len(self.instance.demands),))
@@ -117,7 +105,7 @@ class CFAProblem(RoutedProblem[CFA]):
         """A failure that was planned for has its scenario's traffic and cap, and no RTT limits."""
         if not self.instance.scenarios:
             return super().after(failure)
-        now = self.without_fees().replace(scenarios=())
+        now = self.without_change_cost().replace(scenarios=())
         if s := self._planned(failure):
             state = view(self.instance).states[s]
             pairs = zip(self._named("demands"), state.rates.tolist(), strict=True)
@@ -126,18 +114,15 @@ class CFAProblem(RoutedProblem[CFA]):
         return CFAProblem(now).after(failure)
 
     def start_after(self, failure: Failure, solution: Solution) -> Solution:
-        if not (s := self._planned(failure)):
-            return solution
-        paths = dict(enumerate(solution["paths"])) | dict(solution["detours"][s - 1])
-        return solution | {"paths": [path or [] for path in paths.values()]}
+        return view(self.instance).plan(solution).in_scenario(self._planned(failure))
 
     def peak(self, draft: Solution) -> float:
         inside = view(self.instance)
         capacity = np.maximum(draft["capacity"], [tariff.installed for tariff in inside.tariffs])
         length = inside.network.column("length")
-        km = length + (capacity == 0) * (2 * length.sum() + 1)
-        pairs = zip(draft["paths"], shortest_paths(inside.network, km, *inside.ends), strict=True)
-        flow = np.array(inside.flows({"paths": [own or other for own, other in pairs]}))
+        km = np.where(capacity == 0, length + (2 * length.sum() + 1), length)  # the unbuilt last
+        shortest = CFAPaths(inside, path_solution(shortest_paths(inside.network, km, *inside.ends)))
+        flow = np.array(inside.plan(draft).completed(shortest).flows)
         used = np.divide(flow, capacity, out=np.where(flow > 0, np.inf, 0.0), where=capacity > 0)
         return float(used.max(initial=0.0))
 

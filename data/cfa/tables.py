@@ -6,37 +6,58 @@ import numpy as np
 import pandas as pd
 
 from ...core.result import Result, Solution
+from ..ecmp import Forwarding, positive
 from ..fields import Array
-from ..frames import link_table, route, share, solution_of
+from ..frames import link_table, share, solution_of
+from ..routing.plan import Plan
 from ..units import in_units
-from .practice import rounded_up
 from .prices import rtt_prices
-from .routes import detour_table, ecmp_utilisation, path_table
-from .scenarios import crossings
+from .sizer import Sizer
 from .view import CFAView
 
 
-def tables(view: CFAView, result: Result) -> dict[str, pd.DataFrame]:
-    """Return "links", "demands" and "paths"; beyond the paper's problem, the purchases too."""
+def tables(view: CFAView, result: Result, sizer: Sizer) -> dict[str, pd.DataFrame]:
+    """Return a `result`'s "links", "demands" and routes; beyond the paper's problem, its purchases.
+
+    `view` is its instance. `sizer` gives the baseline, and prices that the result lacks.
+    """
     solution = solution_of(view, result)
-    flows = view.state_flows(solution)
-    ecmp = ecmp_utilisation(view, solution)
-    found = {"links": _links(view, solution, flows), "demands": _demands(view, result, solution)}
-    found["links"]["ecmp_utilisation"] = ecmp.max(axis=0)
+    plan = view.plan(solution)
+    flows = plan.state_flows
+    ecmp = _ecmp_utilisation(view, solution)
+    links = _links(view, solution, flows)
+    links["ecmp_utilisation"] = ecmp.max(axis=0)
+    demands = _demands(view, plan, rtt_prices(view, result, plan, sizer))
+    found = {"links": links, "demands": demands}
     if not view.as_published:
-        baseline = rounded_up(view)
-        found["purchases"] = _purchases(view, solution, flows, baseline and baseline.solution)
+        found["purchases"] = _purchases(view, solution, flows, sizer.baseline(view))
         found["totals"] = _totals(found["purchases"], result)
     if view.scenarios:
-        found["links"]["ecmp_scenario"] = [view.states[s].name for s in ecmp.argmax(axis=0)]
-        found["scenarios"] = _scenarios(view, solution, flows)
+        links["ecmp_scenario"] = [view.states[s].name for s in ecmp.argmax(axis=0)]
+        found["scenarios"] = _scenarios(view, plan)
         found["scenarios"]["ecmp_utilisation"] = ecmp[1:].max(axis=1, initial=0.0)
-    found["paths"] = path_table(view, solution)
-    if view.scenarios:
-        found["detours"] = detour_table(view, solution)
+    found |= plan.tables()
     if not view.as_published:
         found["prices"] = _price_list(view, solution)
     return found
+
+
+def _ecmp_utilisation(view: CFAView, solution: Solution) -> Array:
+    """Return utilisation[state, link] of the purchase under ECMP, with the lengths as weights."""
+    capacity = np.array(view.supplied(solution), dtype=float)
+    weight = np.where(capacity > 0, positive(view.network.column("length")), np.inf)
+    source, target = view.ends
+    rates = view.states[0].rates
+    normal = Forwarding(view.network, weight, source, target, rates)
+    used = []
+    for state in view.states:
+        if np.array_equal(state.rates, rates):
+            flows = normal.flows(np.flatnonzero(state.failed))
+        else:
+            surviving = np.where(state.failed, np.inf, weight)
+            flows = Forwarding(view.network, surviving, source, target, state.rates).flows()
+        used.append(share(flows, capacity))
+    return np.array(used)
 
 
 def _links(view: CFAView, solution: Solution, flows: Array) -> pd.DataFrame:
@@ -66,32 +87,31 @@ def _worst(view: CFAView, used: Array) -> dict[str, Any]:
     return {"worst_utilisation": used.max(axis=0), "worst_scenario": worst}
 
 
-def _demands(view: CFAView, result: Result, solution: Solution) -> pd.DataFrame:
-    network = view.network
-    demands = view.demands
-    routed = list(zip(demands, solution["paths"], strict=True))
+def _demands(view: CFAView, plan: Plan, price: Array) -> pd.DataFrame:
+    described = plan.described()
+    length = view.network.column("length")
+    km = plan.crossings @ length
     columns: dict[str, Any] = {
-        "source": [d.source for d in demands],
-        "target": [d.target for d in demands],
-        "rate": [d.rate for d in demands],
-        "rtt": np.nan_to_num(view.rtts(solution), posinf=np.nan),
+        "source": [d.source for d in view.demands],
+        "target": [d.target for d in view.demands],
+        "rate": [d.rate for d in view.demands],
+        "rtt": np.nan_to_num(view.rtts_of(plan), posinf=np.nan),
         "rtt_limit": np.nan_to_num(view.limits, posinf=np.nan),
-        "price": rtt_prices(view, result, solution),
-        "hops": [len(path) for _, path in routed],
-        "route": [route(network, d.source, path) for d, path in routed],
+        "price": price,
+        "hops": described.hops,
+        "route": described.nodes,
+        "propagation_ms": 1e3 * view.k2 * km,
     }
-    length = network.column("length")
-    km = crossings(solution["paths"], len(length)) @ length
-    columns["propagation_ms"] = 1e3 * view.k2 * km
     if view.scenarios:
-        worst = np.zeros(len(demands), np.int64)
-        for s, detours in enumerate(solution["detours"], 1):
-            for d, path in detours:
-                if (far := length[path or []].sum()) > km[d]:
-                    km[d] = far
-                    worst[d] = s
-        columns["worst_propagation_ms"] = 1e3 * view.k2 * km
-        columns["worst_scenario"] = [view.states[s].name for s in worst]
+        worst_km = km.copy()
+        worst_state = np.zeros(len(km), np.int64)
+        for s, detours in enumerate(plan.detours(), 1):
+            detour_km = np.zeros(len(km))
+            detour_km[detours.connections] = detours.crossings @ length
+            worst_state[detour_km > worst_km] = s
+            worst_km = np.maximum(worst_km, detour_km)
+        columns["worst_propagation_ms"] = 1e3 * view.k2 * worst_km
+        columns["worst_scenario"] = [view.states[s].name for s in worst_state]
     return pd.DataFrame(columns, index=pd.Index(view.demand_names, name="demand"))
 
 
@@ -161,18 +181,20 @@ def _totals(purchases: pd.DataFrame, result: Result) -> pd.DataFrame:
     return pd.Series(rows, dtype=float).rename_axis("total").to_frame("cost")
 
 
-def _scenarios(view: CFAView, solution: Solution, flows: Array) -> pd.DataFrame:
+def _scenarios(view: CFAView, plan: Plan) -> pd.DataFrame:
     rows = []
-    capacity = view.supplied(solution)
-    for state, flow, detours in zip(view.states[1:], flows[1:], solution["detours"], strict=True):
+    capacity = view.supplied(plan.solution)
+    for state, flow, detours in zip(
+        view.states[1:], plan.state_flows[1:], plan.detours(), strict=True
+    ):
         used = share(flow, capacity)
-        lost = [d for d, path in detours if path is None]
+        lost = detours.dropped
         rows.append(
             {
                 "peak_utilisation": used.max(initial=0.0),
                 "max_utilisation": state.max_utilisation,
                 "busiest_link": view.network.names[int(used.argmax())] if used.any() else "",
-                "rerouted": len(detours) - len(lost),
+                "rerouted": len(detours.connections) - len(lost),
                 "lost_traffic": state.rates[lost].sum(),
                 "cut_off": ", ".join(view.demand_names[d] for d in lost),
             }

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,13 +14,15 @@ from ...core.result import Solution
 from .. import fields
 from ..features import CFA_AS_PUBLISHED
 from ..network import Module
-from ..view import RoutedView, entries, fits
+from ..routed_view import RoutedView
+from ..routing.plan import Plan
+from ..routing.traffic import NORMAL, Connection, State
+from ..view import entries, fits
 from .circuits import Circuits
-from .connection import unreachable
-from .scenarios import Scenario, State, crossings, sound_detours, users_of
+from .scenarios import Scenario
 from .tariff import Tariff, tariff
 
-MANY_DETOURS = 30  # from here on, it pays to check a scenario's detours all at once
+NUMBERS = (int, float)  # what a capacity may be
 
 
 class Demand(fields.Record, frozen=True):
@@ -50,156 +52,88 @@ class CFAView(RoutedView):
         named = [scenario.name for scenario in self.scenarios]
         return super().names | ({"scenarios": named} if named else {})
 
-    def routes(self, solution: Solution) -> Any:
-        return entries(solution, "paths", len(self.demands), "demand")
-
-    def carry(self, flow: list[float], d: int, route: Any) -> None:
+    def connections_of(self, d: int) -> Sequence[Connection]:
         demand = self.demands[d]
-        owner = f"demand {self.demand_names[d]}"
-        self.network.carry(flow, route, demand.source, demand.target, demand.rate, owner)
+        name = self.demand_names[d]
+        return (Connection(d, name, "path", demand.rate, demand.source, demand.target),)
+
+    def evaluate(self, solution: Solution) -> float:
+        plan = self.plan(solution)
+        self._check_rtts(plan)
+        costs = self.link_costs(solution)
+        self._check_circuits(solution)
+        self._check_loads(plan)
+        return math.fsum(costs) + self.change_cost(solution)
 
     def rtts(self, solution: Solution) -> list[float]:
-        """Return each demand's round-trip time; it is infinite over a saturated link."""
-        capacities = entries(solution, "capacity", len(self.network.links), "link")
+        """Return each demand's round-trip time in a `solution`; infinite over a saturated link."""
+        return self.rtts_of(self.plan(solution))
+
+    def rtts_of(self, plan: Plan) -> list[float]:
+        """Return the `rtts` of a `plan`."""
+        network = self.network
+        capacities = entries(plan.solution, "capacity", len(network.links), "link")
         delays = []
         for link, name, capacity, flow in zip(
-            self.network.links, self.network.names, capacities, self.flows(solution), strict=True
+            network.links, network.names, capacities, plan.flows, strict=True
         ):
-            if not isinstance(capacity, int | float) or not 0 <= capacity < math.inf:
+            if not isinstance(capacity, NUMBERS) or not 0 <= capacity < math.inf:
                 raise InvalidSolution(f"link {name} has the capacity {capacity!r:.40}")
             queueing = self.k1 / (capacity - flow) if capacity > flow else math.inf
             delays.append(queueing + self.k2 * (link.length or 0.0))
-        return [math.fsum([delays[a] for a in path]) for path in solution["paths"]]
+        return plan.along(delays)
 
-    def evaluate(self, solution: Solution) -> float:
-        for d, name, rtt in zip(self.demands, self.demand_names, self.rtts(solution), strict=True):
+    def _check_rtts(self, plan: Plan) -> None:
+        for d, name, rtt in zip(self.demands, self.demand_names, self.rtts_of(plan), strict=True):
             if d.rtt is not None and rtt == math.inf:
                 raise InvalidSolution(f"demand {name} crosses a link with no spare capacity")
             if d.rtt is not None and not fits(rtt, d.rtt):
                 raise InvalidSolution(f"demand {name} takes {rtt:.9g} s; its limit is {d.rtt:g} s")
-        costs = self.link_costs(solution)
-        self._check_circuits(solution)
-        self._check_loads(solution)
-        return math.fsum(costs) + self.change_cost(solution)
 
     def _check_circuits(self, solution: Solution) -> None:
         capacity = solution["capacity"]
         names = self.network.names
-        for a, b in enumerate(self.circuits.first[self.circuits.of].tolist()):
-            sized = self.tariffs[a].modules
-            mixes = [list(solution["modules"][i]) if sized else [] for i in (a, b)]
-            if capacity[a] != capacity[b] or mixes[0] != mixes[1]:
+        for a, first in enumerate(self.circuits.first[self.circuits.of].tolist()):
+            if a == first:
+                continue
+            same = capacity[a] == capacity[first]
+            if same and self.tariffs[a].modules:
+                same = list(solution["modules"][a]) == list(solution["modules"][first])
+            if not same:
                 raise InvalidSolution(
-                    f"links {names[b]} and {names[a]} share a circuit, but not their capacity"
+                    f"links {names[first]} and {names[a]} share a circuit, but not their capacity"
                 )
 
-    def _check_loads(self, solution: Solution) -> None:
-        capacity = np.array(solution["capacity"], dtype=float)
-        for s, (state, flow) in enumerate(
-            zip(self.states, self.state_flows(solution), strict=True)
-        ):
-            for a in np.flatnonzero(~fits(flow, state.max_utilisation * capacity))[:1].tolist():
-                raise InvalidSolution(
-                    f"in the scenario {state.name}, "
-                    * (s > 0)
-                    + f"link {self.network.names[a]} carries {flow[a]:g}, which is over "
-                    f"{100 * state.max_utilisation:g}% of its capacity of {capacity[a]:g}"
-                )
-
-    def state_flows(self, solution: Solution) -> fields.Array:
-        """Return flow[state, link], or raise InvalidSolution if a route is none for its state."""
-        flows = [np.array(self.flows(solution))]
-        if self.scenarios:
-            normal = crossings(solution["paths"], len(self.network.links))
-            by_link = normal.tocsc()
-            listed = entries(solution, "detours", len(self.scenarios), "scenario")
-            for s, detours in enumerate(listed, 1):
-                try:
-                    flows.append(self._flows_in(s, by_link, detours))
-                except InvalidSolution as fault:
-                    name = self.states[s].name
-                    raise InvalidSolution(f"in the scenario {name}, {fault}") from None
-        return np.array(flows)
+    def _check_loads(self, plan: Plan) -> None:
+        capacity = np.array(plan.solution["capacity"], dtype=float)
+        for s, (state, flow) in enumerate(zip(self.states, plan.state_flows, strict=True)):
+            fitting = fits(flow, state.max_utilisation * capacity)
+            if fitting.all():
+                continue
+            a = int(fitting.argmin())
+            where = f"in the scenario {state.name}, " if s else ""
+            raise InvalidSolution(
+                f"{where}link {self.network.names[a]} carries {flow[a]:g}, which is over "
+                f"{100 * state.max_utilisation:g}% of its capacity of {capacity[a]:g}"
+            )
 
     def needed(self, flows: fields.Array) -> fields.Array:
-        """Return the capacity at which each link keeps to its cap in every state."""
+        """Return the capacity at which each link keeps to its cap under `flows`[state, link]."""
         caps = np.array([[state.max_utilisation] for state in self.states])
         return np.asarray((flows / caps).max(axis=0))
 
-    def _flows_in(self, s: int, normal: Any, detours: Any) -> fields.Array:
-        """Return a scenario's flows, given the `normal` paths' crossings by column."""
-        state = self.states[s]
-        flow, stays = self._detoured(s, detours)
-        hit = users_of(normal, state.failed)
-        for d in hit[stays[hit]][:1].tolist():
-            raise InvalidSolution(f"demand {self.demand_names[d]} crosses a failed link")
-        return np.asarray(normal.T @ (state.rates * stays) + flow)
-
-    def _detoured(self, s: int, detours: Any) -> tuple[fields.Array, NDArray[np.bool_]]:
-        """Return the flows of a scenario's detours, and which demands keep their normal paths."""
-        state = self.states[s]
-        stays = np.ones(len(self.demands), bool)
-        many = isinstance(detours, list) and len(detours) >= MANY_DETOURS
-        if many and (sound := sound_detours(self.network, self.ends, state.failed, detours)):
-            stays[sound.demands] = False
-            rates = np.repeat(state.rates[sound.demands], sound.hops)
-            return np.bincount(sound.links, rates, len(state.failed)).astype(float), stays
-        flow = [0.0] * len(self.network.links)
-        failed = set(np.flatnonzero(state.failed).tolist())
-        for pair in detours if isinstance(detours, list | tuple) else [None]:
-            d, path = pair if isinstance(pair, list | tuple) and len(pair) == 2 else (None, None)
-            if type(d) is not int or not 0 <= d < len(stays) or not stays[d]:
-                raise InvalidSolution("the detours must be [demand, path], with no demand twice")
-            demand = self.demands[d]
-            owner = f"demand {self.demand_names[d]}"
-            stays[d] = False
-            if path is None and not self.cut_off(s)[d]:
-                raise InvalidSolution(f"{owner} is dropped, though a path is left for it")
-            if path is not None:
-                rate = state.rates.item(d)
-                self.network.carry(flow, path, demand.source, demand.target, rate, owner)
-                if not failed.isdisjoint(path):
-                    raise InvalidSolution(f"{owner} crosses a failed link")
-        return np.array(flow), stays
-
     @cached_property
     def states(self) -> list[State]:
-        """The normal state, and then the scenarios."""
-        rates = np.array([d.rate for d in self.demands], dtype=float)
+        """The normal state, and then the scenarios. Those with its traffic share its rates."""
+        normal_rates = np.array([d.rate for d in self.demands], dtype=float)
         found = []
-        for name, failed, own, most in [
-            ("normal", None, None, None),
-            *((s.name, s.failed, s.rates, s.max_utilisation) for s in self.scenarios),
-        ]:
-            down = np.zeros(len(self.network.links), bool)
-            down[list(failed or ())] = True
-            traffic = rates if own is None else np.array(own, dtype=float)
-            found.append(State(name, down, traffic, most or self.max_utilisation))
+        for scenario in (Scenario(name=NORMAL), *self.scenarios):
+            failed = np.zeros(len(self.network.links), bool)
+            failed[list(scenario.failed or ())] = True
+            rates = normal_rates if scenario.rates is None else np.array(scenario.rates, float)
+            cap = scenario.max_utilisation or self.max_utilisation
+            found.append(State(scenario.name, failed, rates, cap))
         return found
-
-    def cut_off(self, s: int) -> NDArray[np.bool_]:
-        """Say which demands no surviving link, installed or on sale, could serve in a state."""
-        if s not in self._cut_off:
-            lost = unreachable(self.network, self.states[s].failed | self.closed, *self.ends)
-            self._cut_off[s] = lost if lost.any() else self._nobody
-        return self._cut_off[s]
-
-    @cached_property
-    def _nobody(self) -> NDArray[np.bool_]:
-        """One answer for all the states that cut no demand off."""
-        flags = np.zeros(len(self.demands), bool)
-        flags.flags.writeable = False
-        return flags
-
-    @cached_property
-    def _cut_off(self) -> dict[int, NDArray[np.bool_]]:
-        return {}
-
-    @cached_property
-    def ends(self) -> NDArray[np.int64]:
-        """The demands' sources, and their targets, by position."""
-        pairs = [(self.index[d.source], self.index[d.target]) for d in self.demands]
-        return np.array(pairs, np.int64).reshape(-1, 2).T.copy()
 
     @cached_property
     def limits(self) -> fields.Array:

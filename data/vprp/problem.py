@@ -9,8 +9,8 @@ from ...core.result import Result, Solution
 from ..findings import Findings
 from ..instance import Instance, view
 from ..network import Link
-from ..problem import Change, Failure, Problem, Remainder
-from ..renaming import Renaming
+from ..problem import Failure, Problem, Remainder
+from ..renaming import Change, Renaming
 from ..units import in_units, span
 from .findings import findings
 from .generate import generate
@@ -69,7 +69,7 @@ class VPRPProblem(Problem[VPRP]):
         source = np.where(source < 0, np.maximum(left, 0), source)
         return view(self.instance).solution(source) | {"fresh": np.flatnonzero(left < 0)}
 
-    def with_fees(self, draft: Solution, renaming: Renaming, price: float) -> Instance:
+    def with_change_cost(self, draft: Solution, renaming: Renaming, price: float) -> Instance:
         new = ~self._copies(draft) & (renaming.was["programs"] >= 0)[:, None]
         return self.instance.replace(storage_cost=self.instance.storage_cost + price * new)
 
@@ -81,8 +81,10 @@ class VPRPProblem(Problem[VPRP]):
         stores = self._copies(solution)
         changed = (self._copies(draft) != stores) & (renaming.was["programs"] >= 0)[:, None]
         for k, j in np.argwhere(changed).tolist():
-            where = ("", nodes[j]) if stores[k, j] else (nodes[j], "")
-            yield "copy added" if stores[k, j] else "copy dropped", programs[k], *where
+            if stores[k, j]:
+                yield Change("copy added", programs[k], after=nodes[j])
+            else:
+                yield Change("copy dropped", programs[k], before=nodes[j])
 
     def varied(self, factors: Callable[[tuple[int, ...]], Any]) -> Instance:
         streams = self.instance.streams

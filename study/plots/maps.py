@@ -76,7 +76,7 @@ def route(instance: Instance, result: Result, demand: str, ax: Any = None) -> An
     d = names.index(demand)
     ax = axes(ax, MAP_SIZE)
     points = positions(instance)
-    paths = problem_of(instance).paths(solution, d)
+    paths = problem_of(instance).drawn(solution, d)
     _background(ax, _whole_links(instance, points))
     keys = {}
     visited = []
