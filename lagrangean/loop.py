@@ -36,10 +36,10 @@ class Relaxation(Protocol):
         """The least value of each multiplier: 0 for an inequality, -inf for an equation."""
 
     def evaluate(self, multipliers: Vector) -> Evaluation | None:
-        """Solve the subproblems. Return None if the run stopped before they gave a bound."""
+        """Solve the subproblems at `multipliers`; None if the run stopped before a bound."""
 
     def repair(self, evaluation: Evaluation) -> Mapping[str, float | None] | None:
-        """Offer the run solutions made from this evaluation; return any columns for the trace."""
+        """Offer the run solutions made from `evaluation`; return any columns for the trace."""
 
 
 class StepRule(Protocol):
@@ -48,12 +48,26 @@ class StepRule(Protocol):
     def __call__(self, evaluation: Evaluation, upper: float, floor: Vector) -> Vector | None:
         """Return the next multipliers, or None once the dual has converged.
 
-        `upper` is the best objective so far, and infinite while there is no solution.
+        Args:
+            evaluation: The dual function at the latest multipliers.
+            upper: The best objective so far, and infinite while there is no solution.
+            floor: The least value of each multiplier.
         """
 
 
 class DualLoop:
-    """Evaluate, prove, repair, step. `best` is the evaluation with the highest value."""
+    """Evaluate, prove, repair, step: the scheme of Held, Wolfe and Crowder (1974).
+
+    Args:
+        relaxation: The dual function, and the repair of its answers.
+        rule: Chooses each next vector of multipliers.
+        start: The first. Like every later one, it is lifted to the relaxation's floor.
+        run: Gets the proven values as bounds, and counts the iterations.
+
+    Attributes:
+        best: The evaluation with the highest value.
+        converged: Whether the rule has no further step.
+    """
 
     def __init__(self, relaxation: Relaxation, rule: StepRule, start: Vector, run: Run) -> None:
         self.best: Evaluation | None = None
@@ -87,7 +101,7 @@ class DualLoop:
         return not self.converged
 
     def restart(self, rule: StepRule) -> None:
-        """Go on from the best multipliers under another rule."""
+        """Go on from the best multipliers under another `rule`."""
         self._rule = rule
         self.converged = False
         if self.best is not None:

@@ -17,7 +17,6 @@ from ..core.managed import ManagedRun
 from ..core.progress import Progress
 from ..core.result import Result, Solution, with_tables
 from ..lagrangean.generic.choice import choose_rows
-from ..lagrangean.generic.tuned import Course
 from ..lagrangean.loop import StepRule, Vector
 from ..lagrangean.steps.bundle import Bundle
 from ..lagrangean.steps.subgradient import Polyak
@@ -33,9 +32,10 @@ from ..models.solver.reading import (
     require_model,
     the_objective,
 )
+from .relax_schedule import RelaxSchedule
 from .solve import DEFAULT_GAP, DEFAULT_SECONDS
 
-RULES: dict[str, Callable[[], StepRule]] = {
+STEP_RULES: dict[str, Callable[[], StepRule]] = {
     "bundle": Bundle,
     "volume": lambda: Volume(0.5, reach=0.5, patience=5),
     "polyak": Polyak,
@@ -59,10 +59,22 @@ def relax(
 ) -> Result:
     """Dualise `rows` of a linear model, solve the blocks that remain, and close the gap.
 
-    `rows` lists constraints, whole or by index; left out, they are chosen. `step` is "bundle",
-    "volume", "polyak" or a rule from `flowbound.steps`. `repair(model)` finds the blocks' solution
-    in the variables' values, and may change those values into a feasible solution. The model is
-    left as it was.
+    The model is left as it was.
+
+    Args:
+        model: A linear Pyomo model.
+        rows: Its constraints to relax, whole or by index. Left out, they are chosen.
+        step: "bundle", "volume", "polyak", a rule from `flowbound.steps` or one of your own. Left
+            out, it is the one that suits the blocks.
+        repair: `repair(model)` finds the blocks' solution in the variables' values, and may change
+            those values into a feasible solution. It takes the place of the searches.
+        time_limit: In seconds, with the reading of the model; None for no limit.
+        gap: The run ends once the proven relative gap is this small.
+        max_iterations: Of the dual. With a limit, the result does not depend on the machine.
+        seed: Of the searches' random choices.
+        threads: How many may work at once; None for all cores.
+        callback: Gets the progress at each improvement, and ends the run by returning True.
+        progress: Whether to show the progress in the terminal.
     """
     require_components(model)
     if formulation_of(model) and model.component("tangents") is not None:
@@ -71,15 +83,15 @@ def relax(
             "be false; use flowbound.solve(instance, model=model), which prices your own rules "
             "in the problem's Lagrangean method"
         )
-    if isinstance(step, str) and step not in RULES:
-        raise InputError(unknown("step rule", step, RULES))
-    rule = RULES[step]() if isinstance(step, str) else step
+    if isinstance(step, str) and step not in STEP_RULES:
+        raise InputError(unknown("step rule", step, STEP_RULES))
+    rule = STEP_RULES[step]() if isinstance(step, str) else step
     if not all(given is None or callable(given) for given in (rule, repair)):
         raise InputError("step and repair must be functions; docs/extending.md shows both")
     named = None if rows is None else _named(model, rows)
-    task = _Task(model, named, rule, repair)
+    call = _RelaxCall(model, named, rule, repair)
     run = ManagedRun(
-        task.evaluate,
+        call.evaluate,
         sense="min" if the_objective(model).is_minimizing() else "max",
         time_limit=time_limit,
         gap=gap,
@@ -90,15 +102,15 @@ def relax(
     )
     with run.running(progress):
         try:
-            task.solve(run)
+            call.solve(run)
         except Contradiction as error:
             run.prove_infeasible(str(error))
         except Stopped:
             run.remark("The run ended while the model was still being read")
-    return task.result(run)
+    return call.result(run)
 
 
-class _Task:
+class _RelaxCall:
     """One model, from its reading to its result."""
 
     def __init__(
@@ -114,7 +126,7 @@ class _Task:
         self._named = named or {}
         self._rule = rule
         self._repair = repair
-        self._course: Course | None = None
+        self._schedule: RelaxSchedule | None = None
 
     def evaluate(self, solution: Solution) -> float:
         return self._checker.evaluate(solution)
@@ -131,37 +143,40 @@ class _Task:
             chosen, families = choose_rows(compiled, stop)
             self._named = {id(row): row.name for row in compress(compiled.constraints, chosen)}
         relaxed = np.array([id(row) in self._named for row in compiled.constraints], dtype=bool)
-        mend = None if self._repair is None else partial(self._mend, run)
-        self._course = Course(compiled, relaxed, run, self._rule, mend)
+        repair = None if self._repair is None else partial(self._apply_repair, run)
+        self._schedule = RelaxSchedule(compiled, relaxed, run, self._rule, repair)
         if self._choosing:
+            blocks = self._schedule.ascent.relaxation.blocks
             run.remark(
                 f"The rows chosen for relaxing were {listing(families) or 'none'}: without these "
-                f"{len(self._named):,}, the model has {len(self._course.prices.blocks):,} block(s)"
+                f"{len(self._named):,}, the model has {len(blocks):,} block(s)"
             )
-        with nullcontext() if mend is None else self._checker.borrowing():
-            self._course.solve()
+        with nullcontext() if repair is None else self._checker.borrowing():
+            self._schedule.solve()
 
     def result(self, run: ManagedRun) -> Result:
         """Close the run, and put its solution and multipliers in the model's own names."""
         about = {"problem": "model", "instance": self._model.name, "method": "relax"}
-        course = self._course
-        if course is None:
+        schedule = self._schedule
+        if schedule is None:
             return run.result(**about)
         solution = None
         if run.solution is not None:
             solution = {"variables": self._values_by_name(run.solution, run)}
-        multipliers = self._multipliers(course)
+        multipliers = self._multipliers(schedule)
         variables = self._checker.variables
-        firsts = [j for block in course.prices.blocks for j in block.columns[:1].tolist()]
+        firsts = [
+            j for block in schedule.ascent.relaxation.blocks for j in block.columns[:1].tolist()
+        ]
         names = {"rows": list(multipliers), "blocks": [variables[j].name for j in firsts]}
         result = with_tables(run.result(names=names, **about), _tables)
-        if course.cut_short and result.stop == "converged" and result.status != "infeasible":
+        if schedule.cut_short and result.stop == "converged" and result.status != "infeasible":
             result = dataclasses.replace(result, stop="time")
         return dataclasses.replace(
             result, solution=solution, multipliers=multipliers, trace=_signed_trace(result)
         )
 
-    def _mend(self, run: ManagedRun, values: Vector) -> None:
+    def _apply_repair(self, run: ManagedRun, values: Vector) -> None:
         self._checker.load({"values": values})
         assert self._repair is not None
         with as_host():
@@ -181,11 +196,11 @@ class _Task:
         run.remark(open_end_remark(variables, values))
         return {variable.name: value for variable, value in zip(variables, values, strict=True)}
 
-    def _multipliers(self, course: Course) -> dict[str, float]:
+    def _multipliers(self, schedule: RelaxSchedule) -> dict[str, float]:
         multipliers = dict.fromkeys(self._named.values(), 0.0)
-        for i, price in course.row_prices().items():
+        for i, multiplier in schedule.ascent.row_multipliers().items():
             row = self._checker.compiled.constraints[i]
-            multipliers[self._named[id(row)]] += price if row.has_ub() else -price
+            multipliers[self._named[id(row)]] += multiplier if row.has_ub() else -multiplier
         return multipliers
 
 
@@ -198,7 +213,8 @@ def _signed_trace(result: Result) -> list[dict[str, Any]]:
 
 def _named(model: Any, rows: Any) -> dict[int, str]:
     """Return the name of each row to relax, by its id."""
-    listed = rows if isinstance(rows, Iterable) and not hasattr(rows, "ctype") else [rows]
+    is_component = getattr(rows, "ctype", None) is not None  # an indexed one is iterable too
+    listed = rows if isinstance(rows, Iterable) and not is_component else [rows]
     named: dict[int, str] = {}
     for entry in listed:
         if (

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable
-from itertools import combinations
+from itertools import combinations, islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,28 +22,38 @@ class Choice(NamedTuple):
     families: list[str]
 
 
+class _Demerit(NamedTuple):
+    """Ranks a choice, field by field; the least is the best."""
+
+    unsplit: float  # the share of the largest block if that is too large, and else 0
+    weak: bool  # whether every block only counts its variables
+    rows: int  # that are relaxed
+
+
 def choose_rows(compiled: Compiled, stop: Callable[[], bool]) -> Choice:
     """Try each family of rows, then two or three together, and keep the best split.
 
-    Where no family splits the model, rows of one family that differ in form count as several.
-    Raise Stopped once `stop()` holds.
+    Where no family splits the model `compiled`, rows of one family that differ in form count as
+    several. Raise Stopped once `stop()` holds.
     """
-    matrix = compiled.matrix
-    found = []
+    best = Choice(np.zeros(0, bool), [])
+    least: _Demerit | None = None
     for by_form in (False, True):
         families = _families(compiled, by_form)
         names = sorted(families, key=lambda name: -len(families[name]))
-        tried = (some for size in (1, 2, 3) for some in combinations(names, size))
-        for some, _ in zip(tried, range(MOST_TRIED), strict=False):
+        sets = (some for size in (1, 2, 3) for some in combinations(names, size))
+        for some in islice(sets, MOST_TRIED):
             if stop():
                 raise Stopped
             relaxed = np.zeros(len(compiled.constraints), bool)
             relaxed[np.concatenate([families[name] for name in some])] = True
-            found.append((_demerit(matrix, relaxed), Choice(relaxed, list(some))))
-        if found and not min(demerit for demerit, _ in found)[0]:
+            demerit = _demerit(compiled.matrix, relaxed)
+            if least is None or demerit < least:
+                least = demerit
+                best = Choice(relaxed, list(some))
+        if least is not None and not least.unsplit:
             break
-    nothing = Choice(np.zeros(0, bool), [])
-    return min(found, key=lambda pair: pair[0])[1] if found else nothing
+    return best
 
 
 def _families(compiled: Compiled, by_form: bool) -> dict[str, list[int]]:
@@ -68,18 +78,13 @@ def _even(matrix: Matrix) -> Any:
     return np.isclose(total, largest * np.diff(sizes.indptr))
 
 
-def _demerit(matrix: Matrix, relaxed: Any) -> tuple[float, bool, int]:
-    """Rank by the largest block if it is too large, then by strength, then by the rows relaxed.
-
-    A block that only counts its variables has whole corners, so it adds nothing to the LP's bound.
-    """
+def _demerit(matrix: Matrix, relaxed: Any) -> _Demerit:
+    """A block that only counts its variables has whole corners, so it adds nothing to the LP."""
     parts = [block for block in blocks(matrix, ~relaxed) if len(block.rows)]
     lengths = np.diff(matrix.entries.indptr)
     even = _even(matrix)
-    largest = max((lengths[b.rows].sum() for b in parts), default=0) / (
-        lengths[~relaxed].sum() or 1
-    )
-    columns = max((len(b.columns) for b in parts), default=0) / len(matrix.cost)
+    most_entries = max((lengths[block.rows].sum() for block in parts), default=0)
+    most_columns = max((len(block.columns) for block in parts), default=0)
+    share = min(most_entries / (lengths[~relaxed].sum() or 1), most_columns / len(matrix.cost))
     weak = all((even[b.rows] & (lengths[b.rows] == len(b.columns))).all() for b in parts)
-    share = min(largest, columns)
-    return share if share > LARGEST_SHARE else 0.0, weak, int(relaxed.sum())
+    return _Demerit(share if share > LARGEST_SHARE else 0.0, weak, int(relaxed.sum()))

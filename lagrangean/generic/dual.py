@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -17,55 +18,81 @@ from ...models.solver.remote import open_solver
 from ..loop import Evaluation, Vector
 from ..steps.subgradient import dot
 from .mixture import mixture
-from .relaxation import Priced, RowPrices
+from .relaxation import BlockSolution, RowRelaxation
 from .subproblems import Unsolvable
 
-LP_SHARE = 0.3  # of the time limit; if the LP takes longer, the multipliers start at 0
-MIXED = 20  # rounds of slow blocks among whose solutions a mix is chosen
-COMPARED = 4  # the last few of those rounds show which variables are in doubt
-REMEMBERED = 100  # about how many of the blocks' solutions make up their average
+CEILING_MARGIN = 1e-6  # of the terms in a bound: one that passes the ceiling by more leaves nothing
+
+
+@dataclass(frozen=True)
+class DualParams:
+    """The tuning of the dual.
+
+    Attributes:
+        lp_share: Of the time limit. If the LP takes longer, the multipliers start at 0.
+        mixed: The latest rounds of slow blocks, among whose solutions a mix is chosen.
+        compared: The last few of those rounds show which variables are in doubt.
+        remembered: About how many of the blocks' solutions make up their average.
+    """
+
+    lp_share: float = 0.3
+    mixed: int = 20
+    compared: int = 4
+    remembered: int = 100
+
+
+PARAMS = DualParams()
 
 
 class Unbounded(InputError):
     """A block has no cheapest solution at the multipliers that were tried."""
 
 
-class Dual:
-    """The relaxation in the dual loop. `mend` is the user's repair, if any.
+class ModelDual:
+    """The relaxation as the dual loop takes it.
 
-    `best` has the highest bound so far.
+    Args:
+        compiled: The model.
+        relaxation: Its dual function.
+        run: Gets the LP's bound, the blocks' solutions, and any proof that there is none.
+        repair: The user's, which is given each of the blocks' solutions.
+        planes: Whether the step rule wants a plane for each block.
+
+    Attributes:
+        best: The blocks' solution with the highest bound so far.
+        reduced_costs: The LP's.
+        rounds: How often the blocks were solved.
     """
 
     def __init__(
         self,
         compiled: Compiled,
-        prices: RowPrices,
+        relaxation: RowRelaxation,
         run: Run,
-        mend: Callable[[Vector], None] | None,
+        repair: Callable[[Vector], None] | None,
         planes: bool,
     ) -> None:
-        self._compiled = compiled
-        self._prices = prices
-        self._run = run
-        self._mend = mend
-        self._planes = planes
-        self.floor = prices.floor
         matrix = compiled.matrix
+        self.floor = relaxation.floor
+        self.best: BlockSolution | None = None
+        self.reduced_costs = np.zeros(len(matrix.cost))
+        self.rounds = 0
+        self._compiled = compiled
+        self._relaxation = relaxation
+        self._run = run
+        self._users_repair = repair
+        self._planes = planes
         paid = matrix.cost != 0
         dearest = np.where(matrix.cost > 0, matrix.upper, matrix.lower)[paid]
         self._ceiling = matrix.offset + dot(matrix.cost[paid], dearest)  # no solution costs more
-        self.best: Priced | None = None
-        self._average = self._latest = np.zeros(len(matrix.cost))
-        self.reduced_costs = np.zeros(len(matrix.cost))  # the LP's
-        self.rounds = 0
-        self._seen = deque[Vector](maxlen=MIXED)
+        self._average = np.zeros(len(matrix.cost))
+        self._seen = deque[Vector](maxlen=PARAMS.mixed)
 
     def start(self) -> Vector:
         """Solve the LP, and return its duals as multipliers."""
         run = self._run
-        prices = self._prices
         matrix = self._compiled.matrix
-        seconds = run.remaining * (LP_SHARE if run.max_iterations is None else 1.0)
+        seconds = PARAMS.lp_share * run.remaining if run.max_iterations is None else run.remaining
         solve = partial(open_solver(matrix, relaxed=True).solve, stop=lambda: run.stopped)
         lp = solve(seconds=seconds)
         if lp.verdict == "infeasible":
@@ -80,38 +107,40 @@ class Dual:
             run.prove(finer.bound, by_solver=True)
         self._average = lp.values
         self.reduced_costs = matrix.cost - lp.duals @ matrix.entries
-        return np.asarray(-lp.duals[prices.rows] / prices.factor)
+        return np.asarray(-lp.duals[self._relaxation.rows] / self._relaxation.factor)
 
     def evaluate(self, multipliers: Vector) -> Evaluation | None:
-        """Solve the blocks; None if the run stopped or the model is proven infeasible."""
-        prices = self._prices
+        """Solve the blocks at `multipliers`; None if the run stopped or there is no solution."""
+        relaxation = self._relaxation
         try:
-            priced = prices.solve(multipliers)
+            found = relaxation.solve(multipliers)
         except Unsolvable as fault:
             if fault.verdict == "unbounded":
                 raise self._unbounded(fault, multipliers) from None
             self.refute()
             return None
-        if priced is None or priced.value == -math.inf:
+        if found is None or found.value == -math.inf:
             return None
-        noise = 1e-6 * (abs(self._ceiling) + abs(multipliers * prices.limit).sum()) + SLACK
-        if priced.value == math.inf or priced.value > self._ceiling + noise:
+        size = abs(self._ceiling) + abs(multipliers * relaxation.limit).sum()
+        noise = CEILING_MARGIN * size + SLACK
+        if found.value == math.inf or found.value > self._ceiling + noise:
             self.refute()
             return None
-        if self.best is None or priced.value > self.best.value:
-            self.best = priced
-        self.rounds = self.rounds + 1
-        self._latest = priced.x
-        self._average = self._average + (priced.x - self._average) / min(self.rounds, REMEMBERED)
-        self._seen.append(priced.x)
-        planes = prices.planes(priced.x) if self._planes else None
-        return Evaluation(multipliers, priced.value, prices.slope(priced.x), planes=planes)
+        if self.best is None or found.value > self.best.value:
+            self.best = found
+        self.rounds += 1
+        remembered = min(self.rounds, PARAMS.remembered)
+        self._average = self._average + (found.x - self._average) / remembered
+        self._seen.append(found.x)
+        planes = relaxation.planes(found.x) if self._planes else None
+        return Evaluation(multipliers, found.value, relaxation.slope(found.x), planes=planes)
 
     def repair(self, evaluation: Evaluation) -> dict[str, float]:
-        """Offer the blocks' own solution, and what the user's repair makes of it."""
-        self._run.offer({"values": self._latest})
-        if self._mend is not None:
-            self._mend(self._latest)
+        """Offer the blocks' solution of `evaluation`, and what the user's repair makes of it."""
+        latest = self._seen[-1]
+        self._run.offer({"values": latest})
+        if self._users_repair is not None:
+            self._users_repair(latest)
         return {"dual": evaluation.value}
 
     def consensus(self) -> tuple[Vector, Vector]:
@@ -119,27 +148,27 @@ class Dual:
 
         Slow blocks have too few rounds for their average to do.
         """
-        prices = self._prices
+        relaxation = self._relaxation
         mixed = None
-        if self.best and prices.shapes.others and not prices.switches.coupled:
-            mixed = mixture(prices, self._seen, self.best.multipliers)
+        if self.best and relaxation.shapes.others and not relaxation.switches.coupled:
+            mixed = mixture(relaxation, self._seen, self.best.multipliers)
         if mixed is None:
-            return self._average, 0 * self._average
-        return mixed, np.ptp(np.array(self._seen)[-COMPARED:], axis=0)
+            return self._average, np.zeros(len(self._average))
+        return mixed, np.ptp(np.array(self._seen)[-PARAMS.compared :], axis=0)
 
     def above_every_solution(self, cost: float) -> bool:
         """Whether the variables' own bounds keep the objective well below `cost`."""
-        return bool(cost > self._ceiling + 1e-6 * abs(self._ceiling) + SLACK)
+        return bool(cost > self._ceiling + CEILING_MARGIN * abs(self._ceiling) + SLACK)
 
     def refute(self) -> None:
         """Report that the model is infeasible, with the rows that make it so."""
-        matrix, _, constraints, _ = self._compiled
-        self._run.prove_infeasible(conflict(matrix, constraints, self._run))
+        compiled = self._compiled
+        self._run.prove_infeasible(conflict(compiled.matrix, compiled.constraints, self._run))
 
     def _unbounded(self, fault: Unsolvable, multipliers: Vector) -> Unbounded:
         matrix = self._compiled.matrix
         columns = fault.block.columns
-        cost = matrix.cost + multipliers @ self._prices.entries
+        cost = matrix.cost + multipliers @ self._relaxation.entries
         loose = np.isinf(np.where(cost > 0, matrix.lower, matrix.upper)) & (cost != 0)
         names = [self._compiled.variables[j].name for j in columns[loose[columns]].tolist()]
         return Unbounded(

@@ -1,10 +1,13 @@
-"""Blocks of items that share at most one capacity, of any weights, whole or in part."""
+"""Blocks of items that share at most one capacity, of any weights, whole or in part.
+
+Parts are taken greedily by profit for their weight (Dantzig, 1957). Whole items go to a search.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ...heuristics.compiled import Flags, Floats, Floats2, Ints, Ints2, kernel, subkernel
+from ...heuristics.compiled import Flags, Floats, Ints, Ints2, kernel, subkernel
 from ...heuristics.knapsack import by_ratio, pack
 
 
@@ -21,7 +24,8 @@ class Fillings(NamedTuple):
     most: Floats
     capacity: Floats
     whole: Flags
-    amounts: Floats2  # workspace, as are the orders
+    profit: Floats  # workspace for one block, as are the next two
+    share: Floats
     orders: Ints2
 
 
@@ -30,28 +34,30 @@ def _fill(profit: Floats, weight: Floats, room: float, share: Floats, order: Int
     """Solve the continuous knapsack into `share`, and return its profit."""
     share[:] = 0.0
     earned = 0.0
-    for k in order[: by_ratio(profit, weight, np.inf, order)]:
+    paying = by_ratio(profit, weight, np.inf, order)
+    for k in order[:paying]:
         share[k] = 1.0 if weight[k] <= room else room / weight[k]
-        earned = earned + share[k] * profit[k]
+        earned += share[k] * profit[k]
         room = max(room - weight[k], 0.0)
     return earned
 
 
 @kernel
 def solve_fillings(blocks: Fillings, cost: Floats, x: Floats, value: Floats) -> None:
-    """Write the items' cheapest values, and a bound on each block's cost."""
-    start, column, weight, most, capacity, whole, amounts, orders = blocks
-    for b in range(len(whole)):
-        first = start[b]
-        count = start[b + 1] - start[b]
-        profit = amounts[0, :count]
-        share = amounts[1, :count]
-        weights = weight[first:][:count]
-        for k in range(count):
-            profit[k] = -cost[column[first + k]] * most[first + k]
-        if whole[b]:
-            value[b] = -pack(profit, weights, capacity[b], share, orders)
+    """Write the items' cheapest values at `cost` into `x`, and each block's bound into `value`."""
+    for b in range(len(blocks.whole)):
+        first = blocks.start[b]
+        end = blocks.start[b + 1]
+        column = blocks.column[first:end]
+        weight = blocks.weight[first:end]
+        most = blocks.most[first:end]
+        profit = blocks.profit[: end - first]
+        share = blocks.share[: end - first]
+        for k in range(len(column)):
+            profit[k] = -cost[column[k]] * most[k]
+        if blocks.whole[b]:
+            value[b] = -pack(profit, weight, blocks.capacity[b], share, blocks.orders)
         else:
-            value[b] = -_fill(profit, weights, capacity[b], share, orders[0])
-        for k in range(count):
-            x[column[first + k]] = share[k] * most[first + k]
+            value[b] = -_fill(profit, weight, blocks.capacity[b], share, blocks.orders[0])
+        for k in range(len(column)):
+            x[column[k]] = share[k] * most[k]

@@ -1,241 +1,351 @@
-"""Solutions from the prices: HiGHS on a core of the model, or near the best solution."""
+"""Solutions from the multipliers: searches of a core of the model, or near the best solution.
+
+A core holds all but the variables that are most in doubt (Balas and Zemel, 1980). A neighbourhood
+holds the best solution outside a few blocks, as in large neighbourhood search (Shaw, 1998).
+"""
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from itertools import islice
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from ...core.run import Run
+from ...heuristics.compiled import Flags, Ints
 from ...models.solver.highs import Outcome
 from ...models.solver.remote import open_solver
 from ..loop import Vector
-from .dual import Dual
-from .relaxation import RowPrices
-from .tree import Node, Tree
+from .depth_first import DepthFirstSearch, Node, free_in
+from .dual import ModelDual
+from .knapsacks import LOWER
+from .relaxation import RowRelaxation
 
-FIRST_SIZE = 120  # whole numbers that are free in the first core or neighbourhood
-FIRST_NODES = 50  # of HiGHS's search in the first core, and in every neighbourhood
-# of the time limit, for a first core and for a neighbourhood
-CORE_SHARE = 0.1
-NEAR_SHARE = 0.04
-AGREED = 0.02  # a variable whose average lies this near to its value is taken as settled
-DIVE_NODES = 80
-DIVE_END = 400  # free variables, from which HiGHS ends a dive
-DIVE_AIM = 0.05  # with no better solution yet, a search looks this share above the bound
-FEW_NODES = 20  # each search for a proof should take some three times the nodes of the last
-FIRST_RISE = 0.05  # of the gap: what the first search for a proof tries to add to the bound
-# a neighbourhood that was searched to its end, or was not
-GROW = 1.25
-SHRINK = 0.8
+# A variable's doubt lies above DISPUTED where the blocks' solutions disagree on it. Else it falls
+# from there as its flip cost rises.
+DISPUTED = 1.0
+MOST_DOUBT = 2.0
+MOST_NODES = 10**9  # that HiGHS takes as a limit
 
 
-class Plans:
-    """Each search is an endless generator, or ends when it can do no more."""
+@dataclass(frozen=True)
+class PlanParams:
+    """The tuning of the searches. A size counts the whole numbers that are free.
 
-    def __init__(self, prices: RowPrices, dual: Dual, run: Run, tick: Callable[[], bool]) -> None:
-        """`tick` is called often, and says whether to stop."""
-        self._prices = prices
+    Attributes:
+        core_size: Of the first core. It doubles after a core that was searched to its end.
+        core_growth: Its factor after one that was not. The effort then doubles.
+        core_share: Of the time limit, for a core at the first effort.
+        nodes: Of HiGHS's search in such a core, and in every neighbourhood.
+        near_size: Of the first neighbourhood.
+        near_growth: Its factor after a neighbourhood that was searched to its end.
+        near_shrinkage: Its factor after one that was not.
+        near_share: Of the time limit, for a neighbourhood.
+        most_left_out: The largest share of the whole numbers that it leaves out as unappealing.
+        agreed: A variable whose average lies this near to its value is not disputed.
+        dive_nodes: Of a neighbourhood that is searched by the dual. A whole dive gets twice that.
+        dive_end: The size from which HiGHS ends a dive.
+        dive_aim: With no better solution yet, a search looks this share above the bound.
+        dive_cutoffs: The range of a dive's cutoff, as a share of the way from the bound to there.
+        first_rise: Of the gap: what the first search for a proof tries to add to the bound.
+        rise_growth: Its factor after a search that took under twice the nodes of the last.
+        rise_shrinkage: Its factor after one that took three times as many, or more.
+        few_nodes: The least that the last search is taken to have had.
+    """
+
+    core_size: float = 120.0
+    core_growth: float = 1.5
+    core_share: float = 0.1
+    nodes: int = 50
+    near_size: float = 240.0
+    near_growth: float = 1.25
+    near_shrinkage: float = 0.8
+    near_share: float = 0.04
+    most_left_out: float = 0.8
+    agreed: float = 0.02
+    dive_nodes: int = 80
+    dive_end: int = 400
+    dive_aim: float = 0.05
+    dive_cutoffs: tuple[float, float] = (0.25, 0.8)
+    first_rise: float = 0.05
+    rise_growth: float = 1.6
+    rise_shrinkage: float = 0.6
+    few_nodes: int = 20
+
+
+PARAMS = PlanParams()
+
+
+class _Ranking(NamedTuple):
+    """What the dual says of each variable after so many `rounds`, at its best `value`."""
+
+    rounds: int
+    value: float
+    x: Vector
+    flip_cost: Vector
+    doubt: Vector
+
+
+class PlanSearches:
+    """Each search is a generator that yields after a moment's work, and ends if it can do no more.
+
+    Args:
+        relaxation: The model and its blocks.
+        dual: Has the best multipliers, and the blocks' solutions so far.
+        run: Gets the solutions and the bounds.
+        tick: Is called often while HiGHS works, and says whether to stop.
+    """
+
+    def __init__(
+        self, relaxation: RowRelaxation, dual: ModelDual, run: Run, tick: Callable[[], bool]
+    ) -> None:
+        self._relaxation = relaxation
         self._dual = dual
         self._run = run
         self._tick = tick
-        self._matrix = prices.matrix
-        self._whole = np.flatnonzero(prices.matrix.integer)
-        self._ranked: Any = None
+        self._matrix = relaxation.matrix
+        self._whole = np.flatnonzero(relaxation.matrix.integer)
+        self._ranked: _Ranking | None = None
 
     def cores(self, prove: bool = True) -> Iterator[None]:
-        """Free the whole numbers that the prices leave most in doubt, and ever more of them.
+        """Free the whole numbers that the multipliers leave most in doubt, and ever more of them.
 
-        A solution outside the core moves a held variable, so it costs the bound plus a penalty.
+        A solution outside the core moves a held variable, so it costs the bound plus a flip cost.
+        With `prove`, the run gets the bound that follows.
         """
-        size = float(FIRST_SIZE)
+        run = self._run
+        size = PARAMS.core_size
         effort = 1
         magnitude = 0.0  # of the optimum, once the solver's margin has left the whole model open
         while True:
-            value, x, penalty, doubt = self._ranking()
-            order = self._whole[np.lexsort((-doubt[self._whole], ~self._may_move()[self._whole]))]
-            kept = order[max(int(size), int((doubt[self._whole] > 1).sum())) :]
-            kept = np.union1d(kept, order[~self._may_move()[order]])
-            held = np.full(len(x), np.nan)
-            held[kept] = x[kept]
-            outcome = self._solve(held, CORE_SHARE * effort, FIRST_NODES * effort**3, magnitude)
-            bound = min(outcome.bound, value + penalty[kept].min(initial=math.inf))
-            if bound == math.inf and self._run.solution is None:
+            ranking = self._ranking()
+            outside = self._outside_core(int(size))
+            held = np.full(len(ranking.x), np.nan)
+            held[outside] = ranking.x[outside]
+            nodes = PARAMS.nodes * effort**3
+            outcome = self._solve(held, PARAMS.core_share * effort, nodes, magnitude)
+            bound_outside = ranking.value + ranking.flip_cost[outside].min(initial=math.inf)
+            bound = min(outcome.bound, bound_outside)
+            if bound == math.inf and run.solution is None:
                 self._dual.refute()
             elif prove and outcome.verdict != "unbounded":
-                self._run.prove(self._prices.rounded_up(bound), by_solver=True)
-            if outcome.verdict != "stopped" and size >= len(order):
-                if magnitude or not prove or self._run.solution is None or self._run.stopped:
+                run.prove(self._relaxation.rounded_up(bound), by_solver=True)
+
+            ended = outcome.verdict != "stopped"
+            if ended and size >= len(self._whole):
+                if magnitude or not prove or run.solution is None or run.stopped:
                     return
-                magnitude = self._run.objective - self._matrix.offset
+                magnitude = run.objective - self._matrix.offset
                 if not magnitude:
                     return
-            if outcome.verdict == "infeasible" and self._run.solution is None:
-                size *= 1 if self._doubt_the_obstacles() else 2
+            if outcome.verdict == "infeasible" and run.solution is None:
+                if not self._doubt_the_obstacles():
+                    size *= 2
                 continue
-            size *= 1.5 if outcome.verdict == "stopped" else 2
-            effort *= 2 if outcome.verdict == "stopped" else 1
+            if ended:
+                size *= 2
+            else:
+                size *= PARAMS.core_growth
+                effort *= 2
             yield
 
     def neighbourhoods(self, rigid: bool) -> Iterator[None]:
         """Solve for some blocks, with the others' whole numbers held, or if `rigid` all of them."""
-        size = 2.0 * FIRST_SIZE
+        owner = self._relaxation.owner
+        size = PARAMS.near_size
         while True:
             if self._run.solution is not None:
                 free = self._neighbourhood(size)
-                best = self._values()
-                loose = np.isin(self._prices.owner, self._prices.owner[free]) | (not rigid)
-                loose[self._prices.shapes.lone] = True
-                held = np.where(free | (loose & ~self._matrix.integer), np.nan, best)
-                ended = self._solve(held, NEAR_SHARE, FIRST_NODES).verdict != "stopped"
-                size = min(size * (GROW if ended else SHRINK), len(self._whole))
+                loose = np.isin(owner, owner[free]) if rigid else np.ones(len(owner), bool)
+                loose[self._relaxation.shapes.lone] = True
+                held = np.where(free | (loose & ~self._matrix.integer), np.nan, self._values())
+                outcome = self._solve(held, PARAMS.near_share, PARAMS.nodes)
+                size = self._resized(size, ended=outcome.verdict != "stopped")
             yield
 
-    def dives(self, tree: Tree) -> Iterator[None]:
-        """Fix what the blocks' solutions agree on, a little at a time, and price again."""
+    def dives(self, search: DepthFirstSearch) -> Iterator[None]:
+        """Fix what the blocks' solutions agree on, a little at a time, by `search`."""
+        run = self._run
         while True:
-            value = self._ranking()[0]
-            room = min(
-                DIVE_AIM * (abs(value) or 1.0), self._prices.below(self._run.objective) - value
-            )
-            aim = value + room * self._run.rng.uniform(0.25, 0.8)  # a lower one fixes more, sooner
-            path = []
-            for node in islice(tree.search(self._root(), aim, dive=True), 2 * DIVE_NODES):
-                if node is not None:
-                    path.append(node.box.copy())
-                elif path and (path[-1][0] < path[-1][1]).sum() <= DIVE_END:
+            value = self._ranking().value
+            room = self._relaxation.below(run.objective) - value
+            room = min(PARAMS.dive_aim * (abs(value) or 1.0), room)
+            cutoff = value + room * run.rng.uniform(*PARAMS.dive_cutoffs)  # lower fixes sooner
+            # The last steps of a dive are its worst, so HiGHS takes them again. It begins at the
+            # first box that is small enough, or else at the last.
+            box = None
+            small = False
+            for node in islice(search.search(self._root(), cutoff, True), 2 * PARAMS.dive_nodes):
+                if node is None and small:
                     break
+                if node is not None:
+                    if box is None or free_in(box).sum() > PARAMS.dive_end:
+                        box = node.box.copy()
+                    small = bool(free_in(node.box).sum() <= PARAMS.dive_end)
                 yield
-            # The last steps of a dive are its worst, so HiGHS takes them again.
-            small = [box for box in path if (box[0] < box[1]).sum() <= DIVE_END]
-            for lower, upper in small[:1] or path[-1:]:
-                self._solve(np.where(lower < upper, np.nan, lower), NEAR_SHARE, FIRST_NODES)
+            if box is not None:
+                held = np.where(free_in(box), np.nan, box[LOWER])
+                self._solve(held, PARAMS.near_share, PARAMS.nodes)
             yield
 
-    def branchings(self, tree: Tree) -> Iterator[None]:
-        """Search some blocks with the others held, by the dual's bound."""
-        size = 2.0 * FIRST_SIZE
+    def branchings(self, search: DepthFirstSearch) -> Iterator[None]:
+        """Let `search` go through some blocks, with the others held."""
+        size = PARAMS.near_size
         while True:
             if self._run.solution is not None:
                 root = self._root()
                 held = ~self._neighbourhood(size)
                 root.box[:, held] = self._values()[held]
                 nodes = 0
-                for _ in islice(tree.search(root, math.inf, dive=True), DIVE_NODES):
+                for _ in islice(search.search(root, math.inf, dive=True), PARAMS.dive_nodes):
                     nodes += 1
                     yield
-                size = min(size * (GROW if nodes < DIVE_NODES else SHRINK), len(self._whole))
+                size = self._resized(size, ended=nodes < PARAMS.dive_nodes)
             yield
 
-    def proofs(self, tree: Tree) -> Iterator[None]:
-        """Show that no solution lies just above the bound, and then a little further up."""
+    def proofs(self, search: DepthFirstSearch) -> Iterator[None]:
+        """Show by `search` that no solution lies just above the bound, and then further up."""
         run = self._run
-        prices = self._prices
+        relaxation = self._relaxation
         rise = 0.0
-        before = FEW_NODES
+        last_nodes = PARAMS.few_nodes
         while True:
-            bound = prices.rounded_up(run.bound)
+            bound = relaxation.rounded_up(run.bound)
+            if not rise:
+                gap = min(run.objective - bound, PARAMS.dive_aim * (abs(bound) or 1.0))
+                rise = PARAMS.first_rise * gap
+            following = relaxation.rounded_up(bound + rise)
+            cutoff = relaxation.below(following)
             nodes = 0
-            rise = rise or FIRST_RISE * min(
-                self._run.objective - bound, DIVE_AIM * (abs(bound) or 1.0)
-            )
-            following = prices.rounded_up(bound + rise)
-            for _ in tree.search(self._root(), prices.below(following)):
+            for _ in search.search(self._root(), cutoff):
                 nodes += 1
                 yield
             if run.stopped:
                 return
-            if run.solution is None and self._dual.above_every_solution(prices.below(following)):
+            if run.solution is None and self._dual.above_every_solution(cutoff):
                 self._dual.refute()
                 return
-            # The tree also cuts off whatever is no better than the run's solution.
+            # The search also cuts off whatever is no better than the run's solution.
             run.prove_with_cutoff(following, run.objective)
 
-            rise *= 1.6 if nodes < 2 * before else 1 if nodes < 3 * before else 0.6
-            before = max(nodes, FEW_NODES)
+            if nodes < 2 * last_nodes:
+                rise *= PARAMS.rise_growth
+            elif nodes >= 3 * last_nodes:
+                rise *= PARAMS.rise_shrinkage
+            last_nodes = max(nodes, PARAMS.few_nodes)
 
     def _values(self) -> Vector:
-        assert self._run.solution is not None
-        return np.asarray(self._run.solution["values"])[: len(self._matrix.cost)]
+        """Return the best solution."""
+        solution = self._run.solution
+        assert solution is not None
+        return np.asarray(solution["values"])[: len(self._matrix.cost)]
 
     def _root(self) -> Node:
         assert self._dual.best is not None
-        return Node(self._prices.box.copy(), self._dual.best.multipliers)
+        return Node(self._relaxation.box.copy(), self._dual.best.multipliers)
 
-    def _ranking(self) -> tuple[float, Vector, Vector, Vector]:
-        """Return the best bound, its solution, the penalties, and the doubt about each variable.
+    def _resized(self, size: float, ended: bool) -> float:
+        factor = PARAMS.near_growth if ended else PARAMS.near_shrinkage
+        return min(size * factor, len(self._whole))
 
-        The doubt is above 1 where the blocks' solutions disagree, and else falls with the prices.
-        """
+    def _ranking(self) -> _Ranking:
         dual = self._dual
-        priced = self._dual.best
-        if self._ranked is None or self._ranked[0] != dual.rounds:
-            mix, spread = dual.consensus()
-            x = np.clip(np.where(self._matrix.integer, mix.round(), mix), *self._prices.ends)
-            value = -math.inf
-            penalty = np.zeros(len(x))
-            if priced is not None:
-                value = priced.value
-                penalty = self._prices.penalties(priced)
-                x = np.where(penalty > 0, priced.x, x)
-            price = np.where(penalty > 0, penalty, abs(dual.reduced_costs))
-            moved = abs(mix - x)
-            doubt = np.where(moved > AGREED, 1 + moved, 1 / (1 + price))
-            doubt = np.where((spread > 0) & (doubt <= 1), 1 + AGREED, doubt)
-            self._ranked = dual.rounds, (value, x, penalty, doubt)
-        ranking: tuple[float, Vector, Vector, Vector] = self._ranked[1]
-        return ranking
+        if self._ranked is not None and self._ranked.rounds == dual.rounds:
+            return self._ranked
+        mix, spread = dual.consensus()
+        x = np.clip(np.where(self._matrix.integer, mix.round(), mix), *self._relaxation.ends)
+        value = -math.inf
+        flip_cost = np.zeros(len(x))
+        if dual.best is not None:
+            value = dual.best.value
+            flip_cost = self._relaxation.flip_costs(dual.best)
+            x = np.where(flip_cost > 0, dual.best.x, x)
+        reluctance = np.where(flip_cost > 0, flip_cost, abs(dual.reduced_costs))
+        moved = abs(mix - x)
+        doubt = np.where(moved > PARAMS.agreed, DISPUTED + moved, DISPUTED / (1 + reluctance))
+        doubt = np.where((spread > 0) & (doubt <= DISPUTED), DISPUTED + PARAMS.agreed, doubt)
+        self._ranked = _Ranking(dual.rounds, value, x, flip_cost, doubt)
+        return self._ranked
+
+    def _outside_core(self, size: int) -> Ints:
+        """Return the whole numbers to hold: those least in doubt, and those that cannot move."""
+        whole = self._whole
+        doubt = self._ranking().doubt[whole]
+        stuck = ~self._may_move()[whole]
+        order = whole[np.lexsort((-doubt, stuck))]
+        size = max(size, int((doubt > DISPUTED).sum()))
+        return np.union1d(order[size:], whole[stuck])
 
     def _doubt_the_obstacles(self) -> bool:
         """Doubt what the LP must move, to be near the blocks' solution; say if any of it is new."""
         matrix = self._matrix
-        run = self._run
-        _, x, _, doubt = self._ranking()
-        pull = (matrix.integer & (doubt <= 1)) * ((x <= matrix.lower) * 1.0 - (x >= matrix.upper))
-        nearest = open_solver(matrix._replace(cost=pull.astype(float)), relaxed=True).solve(
-            seconds=run.remaining, stop=self._tick
-        )
+        ranking = self._ranking()
+        at_lower = np.where(ranking.x <= matrix.lower, 1.0, 0.0)
+        at_upper = np.where(ranking.x >= matrix.upper, 1.0, 0.0)
+        undisputed = matrix.integer & (ranking.doubt <= DISPUTED)
+        distance = np.where(undisputed, at_lower - at_upper, 0.0)
+        solver = open_solver(matrix._replace(cost=distance), relaxed=True)
+        nearest = solver.solve(seconds=self._run.remaining, stop=self._tick)
         if nearest.values is None:
             return False
-        moved = (pull != 0) & (abs(nearest.values - x) > 1e-6)
-        doubt[moved] = 2.0
+        moved = (distance != 0) & (abs(nearest.values - ranking.x) > 1e-6)
+        ranking.doubt[moved] = MOST_DOUBT
         return bool(moved.any())
 
-    def _may_move(self) -> Any:
+    def _may_move(self) -> Flags:
         """Return which variables can leave the blocks' solution in a better plan than the best."""
-        value, _, penalty, _ = self._ranking()
-        return ~(value + penalty > self._prices.below(self._run.objective))
+        ranking = self._ranking()
+        too_dear = ranking.value + ranking.flip_cost > self._relaxation.below(self._run.objective)
+        return ~too_dear
 
-    def _neighbourhood(self, size: float) -> Any:
-        """Choose blocks that compete for the same rows, and in them the variables worth freeing."""
-        prices = self._prices
+    def _neighbourhood(self, size: float) -> Flags:
+        """Return the variables worth freeing, in blocks that compete for the same rows."""
         rng = self._run.rng
-        best = self._values()
-        _, x, _, doubt = self._ranking()
+        ranking = self._ranking()
         whole = self._matrix.integer
-        apart = best != x
-        appeal = np.where(apart, 2, doubt * self._may_move()) * whole
-        wanted = whole & (appeal >= np.quantile(appeal[whole], rng.uniform(0, 0.8))) & (appeal > 0)
-        wanted |= whole & (best != 0)
-        sizes = np.bincount(prices.owner, wanted, len(prices.blocks))
-        chosen = np.zeros(len(sizes), bool)
-        touches = abs(prices.entries)
-        pull = np.bincount(prices.owner, apart & whole, len(sizes)) + 0.1 * (sizes > 0)
-        while sizes[chosen].sum() < size and (sizes[~chosen] > 0).any():
-            odds = (pull + 1e-9) * (sizes > 0) * ~chosen
-            chosen[rng.choice(len(sizes), p=odds / odds.sum())] = True
-            rows = touches @ (chosen[prices.owner] & (best != 0)) > 0
-            pull = np.bincount(prices.owner, (rows @ touches > 0) * appeal, len(sizes)) ** 2
-            pull *= 1 + (np.bincount(prices.owner, apart & whole, len(sizes)) > 0)
-        free = wanted & chosen[prices.owner]
+        best = self._values()
+        used = best != 0
+        differs = whole & (best != ranking.x)
+        appeal = np.where(whole & self._may_move(), ranking.doubt, 0.0)
+        appeal[differs] = MOST_DOUBT
+        least_appeal = np.quantile(appeal[whole], rng.uniform(0, PARAMS.most_left_out))
+        wanted = whole & (used | ((appeal >= least_appeal) & (appeal > 0)))
+        chosen = self._competing_blocks(size, wanted, appeal, differs)
+        free: Flags = wanted & chosen[self._relaxation.owner]
         if free.sum() > 2 * size:
-            order = np.argsort(-(appeal + (best != 0)) * free * rng.uniform(0.3, 1, len(x)))
+            merit = np.where(used, appeal + 1, appeal) * rng.uniform(0.3, 1, len(best))
+            order = np.argsort(-np.where(free, merit, 0.0))
             free[order[2 * int(size) :]] = False
         return free
 
+    def _competing_blocks(
+        self, size: float, wanted: Flags, appeal: Vector, differs: Flags
+    ) -> Flags:
+        """Draw blocks until they hold `size` wanted variables.
+
+        The first is likely to be one where the best solution differs from the blocks' own. The
+        next are likely to have appealing variables in the rows that those drawn so far use.
+        """
+        owner = self._relaxation.owner
+        count = len(self._relaxation.blocks)
+        touches = abs(self._relaxation.entries)
+        used = self._values() != 0
+        sizes = np.bincount(owner, wanted, count)
+        differences = np.bincount(owner, differs, count)
+        pull = differences + 0.1
+        chosen = np.zeros(count, bool)
+        while sizes[chosen].sum() < size and sizes[~chosen].any():
+            odds = np.where((sizes > 0) & ~chosen, pull + 1e-9, 0.0)
+            chosen[self._run.rng.choice(count, p=odds / odds.sum())] = True
+            rows_in_use = touches @ (chosen[owner] & used) > 0
+            competes = rows_in_use @ touches > 0
+            pull = np.bincount(owner, np.where(competes, appeal, 0.0), count) ** 2
+            pull[differences > 0] *= 2
+        return chosen
+
     def _solve(self, held: Vector, share: float, nodes: int, magnitude: float = 0.0) -> Outcome:
-        """Solve for the values that are NaN, and offer what is found.
+        """Solve for the values that are NaN, in a share of the time limit; offer what is found.
 
         `magnitude` is about the optimum, or 0 to scale the model by its typical cost.
         """
@@ -251,7 +361,7 @@ class Plans:
             run.offer({"values": whole})
 
         seconds = share * run.time_limit if run.max_iterations is None else math.inf
-        solver = open_solver(self._matrix.without(held), mip_max_nodes=min(nodes, 10**9))
+        solver = open_solver(self._matrix.without(held), mip_max_nodes=min(nodes, MOST_NODES))
         outcome: Outcome = solver.solve(
             seconds=min(seconds, run.remaining),
             gap=0.0,

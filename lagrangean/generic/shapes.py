@@ -22,7 +22,8 @@ EXACT = 1e-13  # relative; a weight this near to a whole number is one
 class _Knapsack(NamedTuple):
     column: Any
     weight: Any
-    sides: tuple[int, int]
+    least: int
+    most: int
     cells: int
 
 
@@ -54,7 +55,7 @@ class Shapes(NamedTuple):
 
 
 def shapes(matrix: Matrix, blocks: Iterable[Block]) -> Shapes:
-    """Sort the blocks of a matrix by what can solve them, with their switches on."""
+    """Sort the `blocks` of `matrix` by what can solve them, with their switches on."""
     knapsacks = []
     known = []
     fillings = []
@@ -83,12 +84,12 @@ def shapes(matrix: Matrix, blocks: Iterable[Block]) -> Shapes:
 
 
 def binary(matrix: Matrix) -> Any:
-    """Return which columns can only be 0 or 1."""
+    """Return which columns of `matrix` can only be 0 or 1."""
     return matrix.integer & (matrix.lower >= 0) & (matrix.upper <= 1)
 
 
 def whole_step(numbers: Array) -> float:
-    """Return the largest short decimal of which all the numbers are multiples; 0 if none is."""
+    """Return the largest short decimal of which all `numbers` are multiples; 0 if none is."""
     for scale in 10.0 ** np.arange(DECIMALS + 1):
         scaled = abs(numbers) * scale
         if (abs(scaled - scaled.round()) <= EXACT * scaled).all() and (scaled < 1e12).all():
@@ -103,9 +104,14 @@ def _one_row(part: Matrix, column: Any) -> _Knapsack | None:
 
 
 def as_knapsack(column: Any, row: Array, lower: float, upper: float) -> _Knapsack | None:
-    """Return one row over binary columns in whole weights; None if its table would be too large."""
+    """Return lower <= row @ x[column] <= upper, over binaries, in whole weights.
+
+    Returns None if the weights are no short decimals, or the table would be too large.
+    """
     if upper == math.inf:  # a covering row is a knapsack of what is left out
-        row, lower, upper = -row, -upper, -lower
+        row = -row
+        upper = -lower
+        lower = -math.inf
     if not row.all() or not (step := whole_step(row)):
         return None
     weight = (row / step).round().astype(np.int64)
@@ -115,54 +121,77 @@ def as_knapsack(column: Any, row: Array, lower: float, upper: float) -> _Knapsac
     least = math.ceil(min(max(lower / step - noise, lightest), heaviest + 1))
     most = math.floor(max(min(upper / step + noise, heaviest), lightest - 1))
     cells = (len(column) + 1) * (most - lightest + 1)
-    return _Knapsack(column, weight, (least, most), cells) if cells <= MOST_CELLS else None
+    return _Knapsack(column, weight, least, most, cells) if cells <= MOST_CELLS else None
 
 
-def _as_switched(part: Matrix, column: Any) -> Switched | None:
-    """Read each row as `weights @ items <= side + room * switch`, with nothing negative."""
+class _Capacities(NamedTuple):
+    """Rows that read `factor @ items <= side + room * switch`, by the entries of the items.
+
+    `limit` is side + room. `switches` has the position of the switch, or is empty.
+    """
+
+    row: Any
+    item: Any
+    factor: Array
+    side: Array
+    limit: Array
+    switches: Any
+
+
+def _as_capacities(part: Matrix) -> _Capacities | None:
+    """Read each row in that form, with nothing negative, and with one binary switch at most."""
     if (part.row_lower == part.row_upper).any() or part.lower.any():
         return None
     sign = np.where(np.isfinite(part.row_upper), 1.0, -1.0)
     side = sign * np.where(sign > 0, part.row_upper, part.row_lower)
     entries = part.entries.tocoo()
-    row = entries.row
-    at = entries.col
     factor = entries.data * sign[entries.row]
-    switches = np.unique(at[factor < 0])
-    of_switch = np.isin(at, switches)
+    switches = np.unique(entries.col[factor < 0])
+    of_switch = np.isin(entries.col, switches)
     if len(switches) > 1 or (factor[of_switch] > 0).any() or (side < 0).any() or not factor.all():
         return None
     if not (part.integer & (part.upper == 1))[switches].all():
         return None
-    limit = side - np.bincount(row[of_switch], factor[of_switch], len(side))
-    row = row[~of_switch]
-    at = at[~of_switch]
-    factor = factor[~of_switch]
-    items = np.setdiff1d(np.arange(len(column)), switches)
-    shared = np.flatnonzero(np.bincount(row, minlength=len(side)) > 1)
-    if len(shared) > 1 or (len(switches) and not np.isin(items, at[side[row] == 0]).all()):
+    room = -np.bincount(entries.row[of_switch], factor[of_switch], len(side))
+    of_item = ~of_switch
+    return _Capacities(
+        entries.row[of_item], entries.col[of_item], factor[of_item], side, side + room, switches
+    )
+
+
+def _as_switched(part: Matrix, column: Any) -> Switched | None:
+    """Recognise items that share one row at most; each other row only limits one of them."""
+    rows = _as_capacities(part)
+    if rows is None:
         return None
+    items = np.setdiff1d(np.arange(len(column)), rows.switches)
+    shared = np.flatnonzero(np.bincount(rows.row, minlength=len(rows.side)) > 1)
+    if not len(items) or len(shared) > 1:
+        return None
+    switched_off = rows.item[rows.side[rows.row] == 0]
+    if len(rows.switches) and not np.isin(items, switched_off).all():
+        return None
+    whole = bool(len(shared) and part.integer[items].any())
+    if whole and not (part.integer & (part.upper == 1))[items].all():
+        return None
+
     most = part.upper.copy()
-    weight = np.zeros(len(column))
-    in_shared = np.isin(row, shared)
-    np.minimum.at(most, at, limit[row] / factor)
+    np.minimum.at(most, rows.item, rows.limit[rows.row] / rows.factor)
     most = np.where(part.integer, np.floor(most * (1 + SLACK)), most)[items]
-    weight[at[in_shared]] = factor[in_shared]
+    weight = np.zeros(len(column))
+    in_shared = np.isin(rows.row, shared)
+    weight[rows.item[in_shared]] = rows.factor[in_shared]
     weight = weight[items]
-    integer = part.integer[items]
-    whole = bool(len(shared) and integer.any())
-    if not len(items) or (whole and not (integer & (part.upper[items] == 1)).all()):
-        return None
-    capacity = float(limit[shared].sum())
+    capacity = float(rows.limit[shared].sum())
     if whole:  # an item that can never be taken is one too heavy to fit
-        weight = np.where(most, weight, np.maximum(weight, 2 * capacity + 1))
-        most = most * 0 + 1
-    switch = int(column[switches[0]]) if len(switches) else -1
+        weight = np.where(most > 0, weight, np.maximum(weight, 2 * capacity + 1))
+        most = np.ones(len(items))
+    switch = int(column[rows.switches[0]]) if len(rows.switches) else -1
     return Switched(column[items], weight * most, most, capacity, switch, whole)
 
 
-def _stacked(parts: list[Any], field: str, dtype: type) -> Any:
-    return np.concatenate([np.zeros(0, dtype), *(getattr(p, field) for p in parts)]).astype(dtype)
+def _stacked(arrays: Iterable[Any], dtype: type) -> Any:
+    return np.concatenate([np.zeros(0, dtype), *arrays]).astype(dtype)
 
 
 def _starts(parts: list[Any]) -> Any:
@@ -170,12 +199,13 @@ def _starts(parts: list[Any]) -> Any:
 
 
 def joined(parts: list[_Knapsack]) -> Knapsacks:
-    """Return knapsacks in the form that their kernels take."""
+    """Return the knapsacks `parts` in the form that their kernels take."""
     return Knapsacks(
         start=_starts(parts),
-        column=_stacked(parts, "column", np.int64),
-        weight=_stacked(parts, "weight", np.int64),
-        sides=np.array([part.sides for part in parts], np.int64).reshape(-1, 2),
+        column=_stacked((part.column for part in parts), np.int64),
+        weight=_stacked((part.weight for part in parts), np.int64),
+        least=np.array([part.least for part in parts], np.int64),
+        most=np.array([part.most for part in parts], np.int64),
         table=np.zeros(max((part.cells for part in parts), default=0)),
         items=np.zeros(max((len(part.column) for part in parts), default=0), np.int64),
     )
@@ -183,13 +213,16 @@ def joined(parts: list[_Knapsack]) -> Knapsacks:
 
 def _fillings(parts: list[Switched]) -> Fillings:
     longest = max((len(part.column) for part in parts), default=0)
+    whole = np.array([part.whole for part in parts], bool)
+    capacity = np.array([part.capacity for part in parts], np.float64)
     return Fillings(
         start=_starts(parts),
-        column=_stacked(parts, "column", np.int64),
-        weight=_stacked(parts, "weight", np.float64),
-        most=_stacked(parts, "most", np.float64),
-        capacity=np.array([p.capacity * (1 + SLACK * p.whole) for p in parts], np.float64),
-        whole=np.array([part.whole for part in parts], bool),
-        amounts=np.zeros((2, longest)),
+        column=_stacked((part.column for part in parts), np.int64),
+        weight=_stacked((part.weight for part in parts), np.float64),
+        most=_stacked((part.most for part in parts), np.float64),
+        capacity=np.where(whole, capacity * (1 + SLACK), capacity),
+        whole=whole,
+        profit=np.zeros(longest),
+        share=np.zeros(longest),
         orders=np.zeros((2, longest), np.int64),
     )

@@ -39,7 +39,7 @@ class Unsolvable(Exception):
 
 
 class Subproblems:
-    """Blocks that are equal in their rows and their costs are solved once."""
+    """Solves `blocks` of `matrix` on the threads of `run`; once, if rows and costs are equal."""
 
     def __init__(self, matrix: Matrix, blocks: list[Block], run: Run) -> None:
         self._blocks = blocks
@@ -51,7 +51,7 @@ class Subproblems:
         self._last: dict[int, Array] = {}
 
     def solve(self, cost: Array, x: Array) -> float | None:
-        """Write the blocks' solutions and return the sum of their bounds; None on a stop."""
+        """Write the blocks' solutions at `cost` into `x`; return their bound, or None on a stop."""
         run = self._run
         equal = defaultdict(list)
         for b, block in enumerate(self._blocks):

@@ -12,27 +12,34 @@ import numpy as np
 from ...data.fields import Array
 from ...data.view import SLACK
 from ...models.solver.matrix import Matrix
-from .knapsacks import flip_penalties, solve_knapsacks
+from .knapsacks import LOWER, UPPER, knapsack_flip_costs, solve_knapsacks
 from .shapes import MOST_CELLS, Switched, as_knapsack, joined
 
 
 class Switches:
-    """`column` has each switch, `block` its place among the kernels' blocks, and `of` each item's.
+    """The binary variables that switch whole blocks on.
 
-    `coupled` says whether the total capacity binds them together.
+    Args:
+        matrix: The model.
+        blocks: What is known of each block that a kernel solves.
+        demands: The rows from which the total capacity may be derived.
+
+    Attributes:
+        column: Of each switch.
+        block: Its place among `blocks`.
+        coupled: Whether the total capacity binds the switches together.
     """
 
     def __init__(self, matrix: Matrix, blocks: list[Switched | None], demands: Any) -> None:
-        """`demands` are the rows from which the total capacity may be derived."""
         switched = {b: x for b, x in enumerate(blocks) if x is not None and x.switch >= 0}
         parts = list(switched.values())
         count = len(switched)
         self.block = np.array(list(switched), np.int64)
         self.column = np.array([part.switch for part in parts], np.int64)
-        self.of = np.full(len(matrix.cost), count)
+        self._of_item = np.full(len(matrix.cost), count)  # past the last, if it has no switch
         weight = np.zeros(len(matrix.cost))
         for s, part in enumerate(parts):
-            self.of[part.column] = s
+            self._of_item[part.column] = s
             weight[part.column] = part.weight / np.where(part.most > 0, part.most, 1.0)
         capacity = np.array([part.capacity for part in parts]) * (1 + 4 * SLACK)
         need = _need(matrix, weight, demands) if count else 0.0
@@ -44,20 +51,27 @@ class Switches:
         self.coupled = cover is not None
         self._cover = joined([cover] if cover else [])
 
+    def for_items(self, values: Any, otherwise: float) -> Any:
+        """Give each column its switch's entry in `values`, or `otherwise` if it has no switch."""
+        return np.append(values, otherwise)[self._of_item]
+
     def choose(self, cost: Array, box: Any) -> Array | None:
-        """Return the cheapest setting of the switches; None if they have too little capacity."""
+        """Return the cheapest setting of the switches; None if they have too little capacity.
+
+        `cost` is that of turning each on, and `box` has the bounds of all columns.
+        """
         box = np.ascontiguousarray(box[:, self.column])
-        on = np.where(cost < 0, box[1], box[0]).astype(float)
+        on = np.where(cost < 0, box[UPPER], box[LOWER]).astype(float)
         value = np.zeros(1)
         solve_knapsacks(self._cover, cost, box, on, value)
         return None if value[0] == math.inf else on
 
-    def penalties(self, cost: Array, box: Any) -> Array:
-        """Return what it adds to the cost to turn each switch."""
+    def flip_costs(self, cost: Array, box: Any) -> Array:
+        """Return what it adds to turn each switch the other way, at `cost` and within `box`."""
         box = np.ascontiguousarray(box[:, self.column])
-        penalty = np.where(box[0] < box[1], abs(cost), np.inf)
-        flip_penalties(self._cover, cost, box, np.zeros(len(cost)), penalty)
-        return penalty
+        flip_cost = np.where(box[LOWER] < box[UPPER], abs(cost), np.inf)
+        knapsack_flip_costs(self._cover, cost, box, np.zeros(len(cost)), flip_cost)
+        return flip_cost
 
 
 def _need(matrix: Matrix, weight: Array, rows: Any) -> float:

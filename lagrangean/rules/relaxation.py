@@ -1,8 +1,10 @@
-"""The problem's relaxation with the user's rows priced too, within one box of bounds."""
+"""The problem's relaxation with the user's rows relaxed too, within one box of bounds."""
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,23 +12,61 @@ from ...core.run import Run
 from ...data.view import SLACK
 from ..loop import DualLoop, Evaluation, Vector
 from ..steps.subgradient import dot
-from .decomposition import Decomposition
+from .decomposition import Decomposition, DualAnswer
 from .rows import Box, Rows
 
 ROUNDING = 1e-13  # of the sizes of the terms that cancel, which the bound gives up
-MEMORY = 0.985  # of its weight in the average is what an answer keeps at each iteration
-SHRINKING_PASSES = 4  # that count on the other rows' prices, before the one that does not
-PROGRESS = 0.02  # a dual has stalled if the later half of its slices closed less of the gap
-DOUBT = 0.01  # of the gap may rest on subproblems that are not solved to the end
-MISLED = 0.5  # of the gap: a best value that flattered itself by more leads the steps astray
-NO_PLAN_GAP = 0.05  # the gap that is supposed while there is no plan
+CEILING_MARGIN = 1e-6  # of the ceiling: a bound that passes it by more leaves no solution
 
 
-class RulePrices:
-    """The multipliers are the problem's own, and then one for each row.
+@dataclass(frozen=True)
+class RelaxationParams:
+    """The tuning of the dual within one box. A gap is that between its value and the best plan.
 
-    `bound` holds for every solution in the `box`, and is infinite if there is none. `average` is
-    that of the columns in the answers of late.
+    Attributes:
+        memory: Of its weight in the average is what an answer keeps at each iteration.
+        shrinking_passes: That count on the other rows' multipliers, before the one that does not.
+        least_progress: Of the gap. It has stalled if the later half of its slices closed less.
+        most_unproven: Of the gap may rest on subproblems that are not solved to the end.
+        most_overstated: Of the gap. A best value that turns out too high by more would lead the
+            steps astray, so they begin anew.
+        widest_gap: Of the value. It is supposed where the gap is wider, or there is no plan.
+    """
+
+    memory: float = 0.985
+    shrinking_passes: int = 4
+    least_progress: float = 0.02
+    most_unproven: float = 0.01
+    most_overstated: float = 0.5
+    widest_gap: float = 0.05
+
+
+PARAMS = RelaxationParams()
+
+
+class _BestAnswer(NamedTuple):
+    """The highest `value` that an answer had, and how to prove it: by `proof()` + `rules_part`."""
+
+    value: float
+    proof: Callable[[], float] | None
+    rules_part: float
+
+
+class RuleRelaxation:
+    """The dual of an edited model. Its multipliers are the problem's own, then one for each row.
+
+    Args:
+        decomposition: The problem's own relaxation.
+        rows: The user's rows.
+        box: The bounds that the solutions keep.
+        start: The first multipliers.
+        run: Counts the iterations. No bound is proven to it, since a box is not the whole model.
+        warm: Whether `start` is near the best.
+
+    Attributes:
+        bound: Holds for every solution in the box, and is infinite if there is none.
+        average: Of each column, over the answers of late.
+        branch: The problem's own branching at the multipliers of the bound, if it has any.
     """
 
     def __init__(
@@ -35,161 +75,195 @@ class RulePrices:
         rows: Rows,
         box: Box,
         start: Vector,
-        warm: bool,
         run: Run,
+        *,
+        warm: bool,
     ) -> None:
         self.box = box
+        self.bound = -math.inf
+        self.average = np.clip(0.0, box.lower, box.upper)
+        self.branch: Callable[[], Iterator[None]] | None = None
+        self.floor = np.append(decomposition.floor, np.where(rows.equation, -np.inf, 0.0))
         self._decomposition = decomposition
         self._rows = rows
         self._run = run
-        self.bound = -math.inf
-        self.average = np.clip(0.0, box.lower, box.upper)
-        self._first = len(decomposition.floor)
-        self.floor = np.append(decomposition.floor, np.where(rows.equation, -np.inf, 0.0))
+        self._first_row = len(decomposition.floor)
+
         self._low, self._high = rows.working_bounds(box)
-        least_cost = decomposition.columns.least_cost
-        self._least_cost = np.append(least_cost, np.zeros(len(box.lower) - rows.own))
-        self._unbounded = bool(np.isfinite(self._least_cost[self._high < box.upper]).any())
-        self._unbounded |= bool((self._low > box.lower).any())
+        self._low_is_made_up = self._low > box.lower
+        self._high_is_made_up = self._high < box.upper
+        users = len(box.lower) - rows.own
+        self._least_cost = np.append(decomposition.columns.least_cost, np.zeros(users))
+        may_run_up = np.isfinite(self._least_cost[self._high_is_made_up]).any()
+        self._may_be_unbounded = bool(may_run_up or self._low_is_made_up.any())
+        self._ceiling = _ceiling(decomposition, rows, box)
+
         self._scale = np.append(decomposition.scale, rows.scale)
-        start = np.append(start[: self._first], np.where(box.idle, 0.0, start[self._first :]))
-        self.dual = DualLoop(self, decomposition.step_rule(self._scale, warm), start, run)
-        self._start = start
-        self._latest = start
-        self._weight = 0.0
-        # The best answer's cost, its proof, and what the rest of the dual function adds to that.
-        self._doubtful: tuple[float, Callable[[], float] | None, float] = -math.inf, None, 0.0
-        self.branch: Callable[[], Iterator[None]] | None = None  # at the prices of the bound
-        self._flattering = math.nan  # the cost of an answer that has since been proven at less
+        of_problem, of_rows = np.split(start, [self._first_row])
+        self._start = np.append(of_problem, np.where(box.idle, 0.0, of_rows))
+        self._loop = DualLoop(self, decomposition.step_rule(self._scale, warm), self._start, run)
+        self._latest = self._start
+        self._weight = 0.0  # of all answers in the average
+        self._best_answer = _BestAnswer(-math.inf, None, 0.0)
+        self._overstated = math.nan  # the value of an answer that has since been proven at less
         self._values: list[float] = []  # the best value after each slice
-        paid = rows.matrix.cost != 0
-        dearest = np.where(rows.matrix.cost > 0, box.upper, box.lower)[paid]
-        self._ceiling = (
-            decomposition.ceiling + dot(rows.matrix.cost[paid], dearest) + rows.matrix.offset
-        )
 
     @property
     def multipliers(self) -> Vector:
         """The best multipliers so far."""
-        return self._start if self.dual.best is None else self.dual.best.multipliers
+        return self._start if self._loop.best is None else self._loop.best.multipliers
 
     @property
-    def prices(self) -> Vector:
+    def problem_multipliers(self) -> Vector:
+        """Those of them that are the problem's own."""
+        return self.multipliers[: self._first_row]
+
+    @property
+    def row_multipliers(self) -> Vector:
         """Those of them that are the rows'."""
-        return self.multipliers[self._first :]
+        return self.multipliers[self._first_row :]
 
     @property
     def value(self) -> float:
         """The best value so far, proven or not."""
-        return max(self.bound, -math.inf if self.dual.best is None else self.dual.best.value)
+        best = self._loop.best
+        return self.bound if best is None else max(self.bound, best.value)
 
     def stalled(self, slices: int) -> bool:
-        """Whether more iterations are unlikely to help, once there have been this many slices."""
-        if self.dual.converged or self.value >= self._run.objective or self.bound == math.inf:
+        """Whether more iterations are unlikely to help. Slowness counts after so many `slices`."""
+        if self._loop.converged or self.value >= self._run.objective or self.bound == math.inf:
             return True
         if len(self._values) < slices:
             return False
-        return self.value - self._values[(len(self._values) - 1) // 2] <= PROGRESS * self._gap()
+        half_way = self._values[(len(self._values) - 1) // 2]
+        return self.value - half_way <= PARAMS.least_progress * self._gap()
 
     def ascend(self) -> None:
         """Do a slice of iterations."""
-        before = self.dual.best
+        before = self._loop.best
         for _ in range(self._decomposition.iterations):
-            if self.value >= self._run.objective or not self.dual.step():
+            if self.value >= self._run.objective or not self._loop.step():
                 break
         self._values.append(self.value)
-        if self._unbounded and self.dual.best is not before and self.bound < self.value:
+        improved = self._loop.best is not before
+        if self._may_be_unbounded and improved and self.bound < self.value:
             self.evaluate(self._shrunk(self.multipliers))
 
     def prove(self) -> None:
         """Solve the subproblems at the best multipliers to the end, if that can raise the bound."""
-        value, proof, rest = self._doubtful
-        if proof is not None and value - self.bound > DOUBT * self._gap():
-            self._record(proof() + rest)
-            self._doubtful = (self.bound, None, rest)
-            self._flattering = value
-        best = self.dual.best
-        flattered = best is not None and best.value == self._flattering
-        if (
-            best
-            and flattered
-            and best.value - self.bound > MISLED * (self._run.objective - self.bound)
-        ):
-            self.dual.best = best._replace(value=self.bound)
+        answer = self._best_answer
+        unproven = answer.value - self.bound
+        if answer.proof is not None and unproven > PARAMS.most_unproven * self._gap():
+            self._record(answer.proof() + answer.rules_part)
+            self._best_answer = _BestAnswer(self.bound, None, answer.rules_part)
+            self._overstated = answer.value
+        best = self._loop.best
+        if best is None or best.value != self._overstated:
+            return
+        if best.value - self.bound > PARAMS.most_overstated * (self._run.objective - self.bound):
+            self._loop.best = best._replace(value=self.bound)
             self._values = []
             self.restart()
 
-    def _gap(self) -> float:
-        return min(self._run.objective - self.value, NO_PLAN_GAP * abs(self.value))
-
-    def _record(self, bound: float) -> None:
-        impossible = bound > self._ceiling + 1e-6 * abs(self._ceiling) + SLACK
-        self.bound = math.inf if impossible else max(self.bound, bound)
-
     def restart(self) -> None:
         """Go on from the best multipliers with a fresh step rule."""
-        self.dual.restart(self._decomposition.step_rule(self._scale, warm=True))
+        self._loop.restart(self._decomposition.step_rule(self._scale, warm=True))
 
     def evaluate(self, multipliers: Vector) -> Evaluation | None:
-        """Return the dual function, as unproven: `bound` keeps what the evaluations prove."""
+        """Return the dual function at `multipliers`, as unproven: `bound` keeps what is proven."""
         rows = self._rows
         box = self.box
-        own = self._rows.own
-        base, prices = np.split(multipliers, [self._first])
-        cost = rows.matrix.cost + rows.by_column @ prices
-        ours = np.maximum(cost[:own], self._least_cost[:own])
-        priced = self._decomposition.evaluate(base, ours, box.lower[:own], box.upper[:own])
-        if priced is None:
-            return None
-        # What is left of a cost is paid at the variable's own bound.
-        rest = np.append(cost[:own] - ours, cost[own:])
-        end = np.where(rest < 0, self._high, np.where(rest > 0, self._low, self.average))
-        x = np.append(np.where(rest[:own] < 0, end[:own], priced.values), end[own:])
-        given_up = SLACK * dot(abs(prices), abs(rows.limit)) + ROUNDING * dot(abs(cost), abs(x))
-        value = (
-            priced.value + dot(rest, end) + rows.matrix.offset - dot(prices, rows.limit) - given_up
+        own = rows.own
+        of_problem, of_rows = np.split(multipliers, [self._first_row])
+        cost = rows.matrix.cost + rows.by_column @ of_rows
+        extra_cost = np.maximum(cost[:own], self._least_cost[:own])
+        answer = self._decomposition.evaluate(
+            of_problem, extra_cost, box.lower[:own], box.upper[:own]
         )
-        made_up = np.where(rest < 0, end < box.upper, (rest > 0) & (end > box.lower))
-        if not (self._unbounded and made_up.any()):
-            if priced.branch is not None and value > self.bound:
-                self.branch = partial(priced.branch, value - priced.value)
-            self._record(value)
-            if value + priced.doubt > self._doubtful[0]:
-                self._doubtful = value + priced.doubt, priced.proof, value - priced.value
+        if answer is None:
+            return None
+
+        # What the subproblems did not take of a cost is paid at the variable's cheapest end.
+        rest = np.append(cost[:own] - extra_cost, cost[own:])
+        end = np.select([rest < 0, rest > 0], [self._high, self._low], self.average)
+        x = np.append(np.where(rest[:own] < 0, end[:own], answer.values), end[own:])
+        margin = SLACK * dot(abs(of_rows), abs(rows.limit)) + ROUNDING * dot(abs(cost), abs(x))
+        value = (
+            answer.value + dot(rest, end) + rows.matrix.offset - dot(of_rows, rows.limit) - margin
+        )
+        made_up = ((rest < 0) & self._high_is_made_up) | ((rest > 0) & self._low_is_made_up)
+        if not (self._may_be_unbounded and made_up.any()):
+            self._keep_proven(answer, value)
         if value == math.inf or self.bound == math.inf:
             self.bound = math.inf
             return None
-        step = float(abs(multipliers - self._latest).sum())  # each answer weighs as its step did
-        self._latest = multipliers
-        self._weight = MEMORY * self._weight + step
-        self.average += (step / self._weight if self._weight else 1.0) * (x - self.average)
-        slope = np.where(box.idle, 0.0, rows.entries @ x - rows.limit)
-        slope = np.append(priced.subgradient, slope)
-        return Evaluation(multipliers, value + priced.doubt, slope, proven=False)
+
+        self._add_to_average(multipliers, x)
+        excess = np.where(box.idle, 0.0, rows.entries @ x - rows.limit)
+        subgradient = np.append(answer.subgradient, excess)
+        return Evaluation(multipliers, value + answer.unproven, subgradient, proven=False)
 
     def repair(self, evaluation: Evaluation) -> None:
         """Plans come from the searches, between the slices."""
 
+    def _gap(self) -> float:
+        return min(self._run.objective - self.value, PARAMS.widest_gap * abs(self.value))
+
+    def _keep_proven(self, answer: DualAnswer, value: float) -> None:
+        rules_part = value - answer.value
+        if answer.branch is not None and value > self.bound:
+            self.branch = partial(answer.branch, rules_part)
+        self._record(value)
+        if value + answer.unproven > self._best_answer.value:
+            self._best_answer = _BestAnswer(value + answer.unproven, answer.proof, rules_part)
+
+    def _record(self, bound: float) -> None:
+        if bound > self._ceiling + CEILING_MARGIN * abs(self._ceiling) + SLACK:
+            self.bound = math.inf
+        else:
+            self.bound = max(self.bound, bound)
+
+    def _add_to_average(self, multipliers: Vector, x: Vector) -> None:
+        """Each answer weighs as much as the step that led to it was long."""
+        step = float(abs(multipliers - self._latest).sum())
+        self._latest = multipliers
+        self._weight = PARAMS.memory * self._weight + step
+        share = step / self._weight if self._weight else 1.0
+        self.average += share * (x - self.average)
+
     def _shrunk(self, multipliers: Vector) -> Vector:
-        """Shrink the prices that would make an unbounded variable pay to run off."""
+        """Shrink the rows' multipliers that would make it pay for an unbounded variable to run off.
+
+        Some rows push a variable towards its open end. Its own cost holds it back, and so do the
+        rows that pull the other way. As those may shrink too, the last pass does not count on them.
+        """
         rows = self._rows
-        box = self.box
-        prices = multipliers[self._first :].copy()
+        of_problem, of_rows = np.split(multipliers, [self._first_row])
         row, column = rows.entries.nonzero()
-        for remaining in range(SHRINKING_PASSES, -1, -1):
-            terms = rows.entries.data * prices[row]
-            share = np.ones(len(prices))
-            for way, loose in ((1.0, self._high < box.upper), (-1.0, self._low > box.lower)):
-                cover = way * (rows.matrix.cost - self._least_cost)
-                pushes, pulls = (
-                    np.bincount(column, np.maximum(s * way * terms, 0), len(cover)) for s in (-1, 1)
-                )
-                short = loose & (cover + pulls < pushes)
-                kept = np.clip((cover + pulls * (remaining > 0)) / pushes, 0, 1) * (1 - SLACK)
-                guilty = (short if remaining else loose & (cover < pushes))[column] & (
-                    way * terms < 0
-                )
-                if remaining or short.any():
-                    np.minimum.at(share, row[guilty], kept[column[guilty]])
-            prices *= share
-        return np.append(multipliers[: self._first], prices)
+        width = len(rows.matrix.cost)
+        open_ends = ((1.0, self._high_is_made_up), (-1.0, self._low_is_made_up))
+        for passes_left in range(PARAMS.shrinking_passes, -1, -1):
+            terms = rows.entries.data * of_rows[row]
+            share = np.ones(len(of_rows))
+            for direction, is_open in open_ends:
+                pushes = np.bincount(column, np.maximum(-direction * terms, 0), width)
+                pulls = np.bincount(column, np.maximum(direction * terms, 0), width)
+                holds = direction * (rows.matrix.cost - self._least_cost)
+                if not (is_open & (holds + pulls < pushes)).any():
+                    continue
+                if passes_left:
+                    holds = holds + pulls
+                runs_off = is_open & (holds < pushes)
+                kept = np.clip(holds / pushes, 0, 1) * (1 - SLACK)
+                pushing = runs_off[column] & (direction * terms < 0)
+                np.minimum.at(share, row[pushing], kept[column[pushing]])
+            of_rows = of_rows * share
+        return np.append(of_problem, of_rows)
+
+
+def _ceiling(decomposition: Decomposition, rows: Rows, box: Box) -> float:
+    """Return the most that a solution in the box can cost."""
+    cost = rows.matrix.cost
+    paid = cost != 0
+    dearest = np.where(cost > 0, box.upper, box.lower)
+    return decomposition.ceiling + dot(cost[paid], dearest[paid]) + rows.matrix.offset

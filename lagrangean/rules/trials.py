@@ -1,8 +1,7 @@
 """Searches for plans, each under one choice of the user's variables."""
 
-from collections.abc import Callable, Iterator
-from functools import partial
-from itertools import repeat
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,79 +9,100 @@ from ...core.errors import InvalidSolution
 from ...core.managed import ManagedRun
 from ...core.result import Solution
 from ...data.view import SLACK
-from ...models.rules.changes import Edits
 from ..steps.subgradient import dot
-from .branching import Node, Relax, dive, unsettled
+from .ascent import RuleAscent
+from .branching import dive
 from .completion import offer_plan
-from .decomposition import Decomposition
-from .relaxation import RulePrices
-from .rows import Box, Rows
+from .relaxation import RuleRelaxation
+from .rows import Box
 
-FIRST_SLICES = 4  # of the dual, before the first search
-TRIAL_STEPS = 6  # of a search under new choices, before it is judged
-NOISE = 0.15  # the most by which a dive misreads the average of a variable
-PATIENCE = 30  # trials without a better plan, before no more are begun
-LONGER_EVERY = 8  # trials, after which each gets that many steps more
+ENDLESS = 2**62  # iterations: a limit that keeps a search from reading the clock, and never comes
+
+
+@dataclass(frozen=True)
+class TrialParams:
+    """The tuning of the trials.
+
+    Attributes:
+        steps: Of a search under new choices before it is judged, and of the best one in between.
+        longer_every: Trials, after which each gets that many steps more.
+        patience: Trials without a better plan, before no more are begun.
+        most_noise: The largest spread by which a dive misreads the average of a variable.
+        least_aim: Of the way from the best plan's value to the relaxation's, that a costly
+            continuous variable must go.
+        unaimed_every: One in so many fruitless trials leaves those variables free.
+    """
+
+    steps: int = 6
+    longer_every: int = 8
+    patience: int = 30
+    most_noise: float = 0.15
+    least_aim: float = 0.2
+    unaimed_every: int = 3
+
+
+PARAMS = TrialParams()
 
 
 class Trial:
-    """One search, under the rules that a box leaves. It is `active` while it may still improve."""
+    """One search, under the rules that a box leaves. It is `active` while it may still improve.
+
+    Args:
+        ascent: Has the rules, their rows and the problem's decomposition.
+        relaxed: The dual whose multipliers guide the search.
+        box: The choice of the user's variables.
+        run: Gets the plans, with the cheapest values of those variables.
+    """
 
     def __init__(
-        self,
-        edits: Edits,
-        decomposition: Decomposition,
-        rows: Rows,
-        relaxed: RulePrices,
-        box: Box,
-        run: ManagedRun,
+        self, ascent: RuleAscent, relaxed: RuleRelaxation, box: Box, run: ManagedRun
     ) -> None:
-        self.relaxed = relaxed
+        rows = ascent.rows
         self.steps = 0
         self.active = True
-        self._edits = edits
+        self._user_rules = ascent.user_rules
+        self._relaxed = relaxed
         self._run = run
-        self._first = len(decomposition.floor)
-        self._rules, self._priced = rows.rules(box, relaxed.prices)
-        self._side = side = run.side_run(
+        self._rules, self._to_rules = rows.rules(box, relaxed.row_multipliers)
+        self._side = run.side_run(
             self._evaluate,
             seed=run.rng.integers(2**32),
-            max_iterations=run.max_iterations and 2**62,
+            max_iterations=None if run.max_iterations is None else ENDLESS,
         )
-        self._offered: Solution | None = None
-        if run.solution is None or not side.offer(run.solution):
-            side.draft = run.solution or run.draft
+        self._known: Solution | None = None  # the run's best plan after the latest step
+        if run.solution is None or not self._side.offer(run.solution):
+            self._side.draft = run.solution or run.draft
         # What the search's costs leave out, or count too much, near the relaxation's answer.
         x = relaxed.average
-        self._shift = (
-            dot(rows.matrix.cost, x) + rows.matrix.offset - dot(self._rules.cost, x[: rows.own])
-        )
-        with side.until(lambda: run.stopped):
-            self._search = decomposition.search(self._rules, side)
+        true_cost = dot(rows.matrix.cost, x) + rows.matrix.offset
+        self._left_out = true_cost - dot(self._rules.cost, x[: rows.own])
+        with self._side.until(lambda: run.stopped):
+            self._search = ascent.decomposition.search(self._rules, self._side)
 
     def step(self) -> bool:
         """Search for a slice; say whether the run got a better solution."""
         run = self._run
         side = self._side
-        relaxed = self.relaxed
-        if run.solution is not None and run.solution is not self._offered:
+        relaxed = self._relaxed
+        if run.solution is not None and run.solution is not self._known:
             side.offer(run.solution)
         before = side.solution
-        prices = np.maximum(self._priced @ relaxed.prices, 0.0)
-        floor = min(relaxed.value - self._shift, side.objective)
+        rule_multipliers = np.maximum(self._to_rules @ relaxed.row_multipliers, 0.0)
+        floor = min(relaxed.value - self._left_out, side.objective)
         with side.until(lambda: run.stopped):
-            self.active = self._search.step(relaxed.multipliers[: self._first], prices, floor)
+            self.active = self._search.step(relaxed.problem_multipliers, rule_multipliers, floor)
         self.steps += 1
         run.step()
-        fresh = side.solution is not None and (side.solution is not before or self.steps == 1)
-        better = fresh and side.solution is not None and offer_plan(self._edits, side.solution, run)
-        self._offered = run.solution
+        better = False
+        if side.solution is not None and (side.solution is not before or self.steps == 1):
+            better = offer_plan(self._user_rules, side.solution, run)
+        self._known = run.solution
         return better
 
     def _evaluate(self, plan: Solution) -> float:
         rules = self._rules
-        cost = self._edits.instance.evaluate(plan)
-        x = self._edits.values(plan)
+        cost = self._user_rules.instance.evaluate(plan)
+        x = self._user_rules.values(plan)
         noise = SLACK / 2 * (abs(rules.entries) @ x)
         within = (rules.lower <= x) & (x <= rules.upper * (1 + SLACK))
         if not within.all() or (rules.entries @ x > rules.limit + noise).any():
@@ -91,43 +111,27 @@ class Trial:
 
 
 class Trials:
-    """Tries choices of the user's variables, and between them goes on with the best so far."""
+    """Tries choices of the user's variables, and between them goes on with the best so far.
 
-    def __init__(
-        self,
-        edits: Edits,
-        decomposition: Decomposition,
-        rows: Rows,
-        root: RulePrices,
-        relax: Relax,
-        run: ManagedRun,
-    ) -> None:
-        self._begin = partial(Trial, edits, decomposition, rows, run=run)
-        self._rows = rows
-        self._root = root
-        self._relax = relax
+    The choices come from dives, which begin at the lowest node of `ascent`. `run` gets the plans.
+    """
+
+    def __init__(self, ascent: RuleAscent, run: ManagedRun) -> None:
+        self._ascent = ascent
+        self._rows = ascent.rows
         self._run = run
-        self._leader: Trial | None = None
+        self._leader: Trial | None = None  # the one that found the best plan
         self._tried: set[bytes] = set()
         self._fruitless = 0
 
-    def work(self, lowest: Callable[[], Node | None]) -> Iterator[None]:
-        """Yield after each slice of work. Dives begin at the `lowest` open node, if any."""
-        rows = self._rows
-        root = self._root
-        run = self._run
-        yield from repeat(None, FIRST_SLICES - 1)
+    def work(self) -> Iterator[None]:
+        """Yield after each slice of work."""
+        root = self._ascent.root
         yield from self._try(root)  # with all choices open, which is the quickest way to some plan
-        while (root.box.lower < root.box.upper)[rows.own :].any() and self._fruitless < PATIENCE:
-            relaxed: RulePrices | None = root
-            if len(unsettled(rows, root.box)):
-                node = lowest() or Node(root.bound, 0, root.box, root.multipliers, root.average)
-                noise = NOISE * run.rng.random() * (len(self._tried) > 1 or self._fruitless > 1)
-                relaxed = yield from dive(rows, node, self._relax, noise, run.rng)
-            self._fruitless += 1
-            if relaxed is not None and relaxed.bound < run.objective:
-                yield from self._try(relaxed)
-            for _ in range(TRIAL_STEPS):
+        has_choices = (root.box.lower < root.box.upper)[self._rows.own :].any()
+        while has_choices and self._fruitless < PARAMS.patience:
+            yield from self._try_another()
+            for _ in range(PARAMS.steps):
                 if self._leader is not None and self._leader.active:
                     self._leader.step()
                 yield
@@ -135,21 +139,41 @@ class Trials:
             self._leader.step()
             yield
 
-    def _try(self, relaxed: RulePrices) -> Iterator[None]:
+    def _try_another(self) -> Iterator[None]:
+        ascent = self._ascent
+        run = self._run
+        relaxed: RuleRelaxation | None = ascent.root
+        if len(self._rows.undecided(ascent.root.box)):
+            noise = PARAMS.most_noise * run.rng.random()
+            if len(self._tried) <= 1 and self._fruitless <= 1:  # the first dives trust the average
+                noise = 0.0
+            node = ascent.lowest_node()
+            relaxed = yield from dive(self._rows, node, ascent.relax, noise, run.rng)
+        self._fruitless += 1
+        if relaxed is not None and relaxed.bound < run.objective:
+            yield from self._try(relaxed)
+
+    def _try(self, relaxed: RuleRelaxation) -> Iterator[None]:
         box = self._aimed(relaxed)
-        if box is None or (key := np.append(box.lower, box.upper).tobytes()) in self._tried:
+        if box is None:
+            return
+        key = np.append(box.lower, box.upper).tobytes()
+        if key in self._tried:
             return
         self._tried.add(key)
-        trial = self._begin(relaxed, box)
-        steps = TRIAL_STEPS * (1 + len(self._tried) // LONGER_EVERY)
-        while trial.active and trial.steps < (1 if len(unsettled(self._rows, box)) else steps):
+        trial = Trial(self._ascent, relaxed, box, self._run)
+        steps = PARAMS.steps * (1 + len(self._tried) // PARAMS.longer_every)
+        if len(self._rows.undecided(box)):
+            steps = 1
+        while trial.active and trial.steps < steps:
             if trial.step():
                 self._leader = trial
                 self._fruitless = 0
             yield
-        self._leader = self._leader or trial
+        if self._leader is None:
+            self._leader = trial
 
-    def _aimed(self, relaxed: RulePrices) -> Box | None:
+    def _aimed(self, relaxed: RuleRelaxation) -> Box | None:
         """Hold the user's costly continuous variables between the relaxation's and the best plan's.
 
         Without that, the rules that they give way to would hold a search to nothing.
@@ -157,10 +181,11 @@ class Trials:
         rows = self._rows
         run = self._run
         box = relaxed.box
-        cost = rows.matrix.cost * (np.arange(len(box.lower)) >= rows.own) * (box.lower < box.upper)
-        if run.solution is None or not cost.any() or self._fruitless % 3 == 2:
+        cost = np.where(~rows.is_ours & (box.lower < box.upper), rows.matrix.cost, 0.0)
+        unaimed = (self._fruitless + 1) % PARAMS.unaimed_every == 0
+        if run.solution is None or not cost.any() or unaimed:
             return box
         best = np.append(np.zeros(rows.own), run.solution["own"])
-        aim = best + run.rng.uniform(0.2, 1.0) * (relaxed.average - best)
+        aim = best + run.rng.uniform(PARAMS.least_aim, 1.0) * (relaxed.average - best)
         aim = np.clip(aim, box.lower, box.upper)
         return rows.box(np.where(cost < 0, aim, box.lower), np.where(cost > 0, aim, box.upper))

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -12,10 +12,18 @@ from ..loop import Evaluation, Vector
 
 LARGEST_RADIUS = 1e12  # times the first; a dual that rises beyond it is unbounded
 FIRST_RISE = 0.1  # of the value: about what the first box lets the dual gain
-# after a failure, a gain at the edge, and a box with no gain
-SHRINK = 0.9
-GROW = 2
-WIDEN = 4
+SHRINK = 0.9  # the factor on the box after a step that gained nothing
+GROW = 2  # after a gain at its edge
+WIDEN = 4  # when the planes allow a gain, but none within it
+EDGE = 0.99  # of the radius: a longer move has reached the edge
+
+
+class _Plane(NamedTuple):
+    """A block's term of the dual function lies under height + slope @ multipliers."""
+
+    block: int
+    height: float
+    slope: Any  # one sparse row
 
 
 @dataclass
@@ -30,15 +38,15 @@ class Bundle:
     ceiling: float = field(default=math.inf, init=False)
     _centre: Evaluation | None = field(default=None, init=False)
     _radius: float = field(default=0.0, init=False)
-    _first: float = field(default=0.0, init=False)
-    _planes: dict[Any, tuple[int, float, Any]] = field(default_factory=dict, init=False)
+    _first_radius: float = field(default=0.0, init=False)
+    _planes: dict[Any, _Plane] = field(default_factory=dict, init=False)
 
     def __call__(self, evaluation: Evaluation, upper: float, floor: Vector) -> Vector | None:
         self._learn(evaluation)
         centre = self._centre
         assert centre is not None
         enough = self.tolerance * (abs(centre.value) or 1.0)
-        while self._radius < LARGEST_RADIUS * self._first:
+        while self._radius < LARGEST_RADIUS * self._first_radius:
             move, top = self._highest(centre, floor, self._radius)
             if move is not None and top > centre.value + enough / 2:
                 return np.asarray(centre.multipliers + move)
@@ -49,22 +57,25 @@ class Bundle:
         return None
 
     def _learn(self, evaluation: Evaluation) -> None:
-        point, value, slope = evaluation[:3]
+        point = evaluation.multipliers
+        value = evaluation.value
+        slope = evaluation.subgradient
         whole = np.array([value - slope @ point]), sparse.csr_array(slope[None])
         heights, slopes = evaluation.planes or whole
         for block, height in enumerate(heights.tolist()):
             row = slopes[[block]]
             key = block, row.indices.tobytes(), row.data.tobytes()
-            if key not in self._planes or height < self._planes[key][1]:
-                self._planes[key] = block, height, row
+            if key not in self._planes or height < self._planes[key].height:
+                self._planes[key] = _Plane(block, height, row)
         centre = self._centre
         if centre is None:
             rise = FIRST_RISE * (abs(value) or 1.0)
-            self._radius = self._first = rise / (abs(slope).sum() or 1.0)
+            self._radius = rise / (abs(slope).sum() or 1.0)
+            self._first_radius = self._radius
         elif value <= centre.value:
             self._radius *= SHRINK
             return
-        elif abs(point - centre.multipliers).max() > 0.99 * self._radius:
+        elif abs(point - centre.multipliers).max() > EDGE * self._radius:
             self._radius *= GROW
         self._centre = evaluation
 
@@ -72,11 +83,12 @@ class Bundle:
         self, centre: Evaluation, floor: Vector, radius: float
     ) -> tuple[Vector | None, float]:
         """Return the move to the planes' highest point within `radius`, and its height."""
-        from ..models.solver.highs import Highs
+        from ...models.solver.highs import Highs
 
-        owner, heights, rows = zip(*self._planes.values(), strict=True)
-        block = np.array(owner)
-        slopes = sparse.vstack(rows, format="csr")
+        planes = self._planes.values()
+        block = np.array([plane.block for plane in planes])
+        heights = np.array([plane.height for plane in planes])
+        slopes = sparse.vstack([plane.slope for plane in planes], format="csr")
         n = len(floor)
         at_centre = heights + slopes @ centre.multipliers
         count = int(block.max()) + 1

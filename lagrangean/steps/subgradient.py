@@ -1,4 +1,4 @@
-"""Step rules for the dual loop."""
+"""Step rules that go by the latest subgradient alone, and one that chains others."""
 
 import math
 from dataclasses import KW_ONLY, dataclass, field
@@ -14,20 +14,29 @@ PROGRESS = 0.05  # of the gap: a step that closes less counts as a failure
 
 
 def dot(a: Vector, b: Vector) -> float:
-    """An inner product that stays clear of BLAS, whose threads would compete with ours."""
+    """Return `a` @ `b` without BLAS, whose threads would compete with ours."""
     return float(np.einsum("i,i->", a, b))
 
 
 def feasible_direction(direction: Vector, multipliers: Vector, floor: Vector) -> Vector:
-    """Drop the components that push a multiplier through its floor."""
+    """Drop the components of `direction` that push one of the `multipliers` through its `floor`."""
     return np.where((multipliers <= floor) & (direction < 0), 0.0, direction)
 
 
 @dataclass
 class Polyak:
-    """The subgradient method: a step of `factor` times the one that would reach the objective.
+    """The subgradient method, with the step length of Polyak (1969).
 
-    After `patience` steps in which what it should `watch` has not improved, the factor shrinks.
+    Attributes:
+        factor: A step is this many times the one that would reach the target.
+        patience: Steps with no improvement, after which the factor shrinks.
+        shrink: What it is multiplied by then.
+        least_factor: It shrinks no further than this.
+        watch: Whether it is the "bound" or the "objective" that must improve.
+        reset: Whether an improvement restores the first factor.
+        overshoot: The target is this multiple of the best objective.
+        splits: Where the multipliers part into blocks, each with a step length of its own.
+        epsilon: It has converged once a step length or a squared norm is this small.
     """
 
     factor: float = 2.0
@@ -36,10 +45,10 @@ class Polyak:
     shrink: float = 0.5
     least_factor: float = 0.0
     watch: Literal["bound", "objective"] = "bound"
-    reset: bool = False  # whether an improvement restores the first factor
-    overshoot: float = 1.0  # the target is this multiple of the objective
-    splits: tuple[int, ...] = ()  # where the multipliers part into blocks with their own lengths
-    epsilon: float = 0.0  # it has converged once a step length or a squared norm is this small
+    reset: bool = False
+    overshoot: float = 1.0
+    splits: tuple[int, ...] = ()
+    epsilon: float = 0.0
     _share: float = field(default=1.0, init=False)
     _record: float = field(default=-math.inf, init=False)
     _best: float = field(default=-math.inf, init=False)
@@ -48,13 +57,14 @@ class Polyak:
     def __call__(self, evaluation: Evaluation, upper: float, floor: Vector) -> Vector | None:
         merit = evaluation.value if self.watch == "bound" else -upper
         self._best = max(self._best, evaluation.value)
-        self._failures = self._failures + 1
+        self._failures += 1
         if merit > self._record:
             self._record = merit
             self._failures = 0
-            self._share = 1.0 if self.reset else self._share
+            if self.reset:
+                self._share = 1.0
         elif self._failures >= self.patience:
-            self._share = self._share * self.shrink
+            self._share *= self.shrink
             self._failures = 0
         if not math.isfinite(upper):
             upper = self._best + STAND_IN * (abs(self._best) or 1.0)
@@ -76,19 +86,25 @@ class Resilient:
 
     A stride grows while its subgradient keeps its sign, and shrinks when the sign turns. Where
     the rows hardly interact, that is a bisection for each of them at once.
+
+    Attributes:
+        stride: The first move of each multiplier.
+        grow: The factor on a stride whose sign has stayed.
+        shrink: The factor on one whose sign has turned.
+        patience: Steps in a row that close little of the gap, before it gives up.
     """
 
     stride: Vector
     grow: float = 1.3
     shrink: float = 0.5
-    patience: int = 8  # failures in a row, before it gives up
+    patience: int = 8
     _sign: Vector | float = field(default=0.0, init=False)
     _goal: float = field(default=-math.inf, init=False)
     _failures: int = field(default=0, init=False)
 
     def __call__(self, evaluation: Evaluation, upper: float, floor: Vector) -> Vector | None:
         value = evaluation.value
-        self._failures = self._failures + 1
+        self._failures += 1
         if value > self._goal:
             self._goal = value + PROGRESS * min(upper - value, abs(value))
             self._failures = 0
@@ -96,7 +112,7 @@ class Resilient:
             return None
         sign = np.sign(feasible_direction(evaluation.subgradient, evaluation.multipliers, floor))
         turn = sign * self._sign
-        self.stride = self.stride * np.where(turn < 0, self.shrink, np.where(turn, self.grow, 1.0))
+        self.stride = self.stride * np.select([turn < 0, turn > 0], [self.shrink, self.grow], 1.0)
         self._sign = np.where(sign != 0, sign, self._sign)
         move = sign * self.stride
         return evaluation.multipliers + move if move.any() else None
@@ -104,7 +120,7 @@ class Resilient:
 
 @dataclass
 class InTurn:
-    """One rule after another, each from the best multipliers of those before it."""
+    """The `rules` one after another, each from the best multipliers of those before it."""
 
     rules: list[StepRule]
     _best: Evaluation | None = field(default=None, init=False)

@@ -21,16 +21,27 @@ class _Step(NamedTuple):
 
 @dataclass
 class Volume:
-    """Steps from the best point so far along an average of the subgradients."""
+    """Steps from the best point so far along an average of the subgradients.
 
-    factor: float = 0.1  # the step, as a share of the one that would reach the target
-    reach: float = 0.05  # the target is at most this share of the best value above it
-    most_weight: float = 0.1  # of the latest subgradient in the average
-    patience: int = 10  # failed steps before the factor shrinks
+    Attributes:
+        factor: The step, as a share of the one that would reach the target. It adapts.
+        reach: The target is the best objective, but at most this share above the best value.
+        most_weight: Of the latest subgradient in the average.
+        patience: Failed steps before the factor shrinks.
+        shrink: What it is multiplied by then.
+        grow: The same after a better value, beyond which the dual still rises.
+        least_factor: The dual has converged below this.
+        scale: How far each multiplier moves for a unit of its subgradient.
+    """
+
+    factor: float = 0.1
+    reach: float = 0.05
+    most_weight: float = 0.1
+    patience: int = 10
     shrink: float = 0.66
     grow: float = 1.1
-    least_factor: float = 1e-5  # the dual has converged below this
-    scale: Vector | float = 1.0  # how far each multiplier moves per unit of its subgradient
+    least_factor: float = 1e-5
+    scale: Vector | float = 1.0
     _centre: Evaluation | None = field(default=None, init=False)
     _failures: int = field(default=0, init=False)
 
@@ -44,11 +55,12 @@ class Volume:
             self._learn(evaluation, self._centre, floor)
         centre = self._centre
         direction = np.empty(len(floor))
-        given = (self._average, evaluation.subgradient, centre.multipliers, floor, self._scale)
-        slope = _direction(*given, direction)
+        slope = _direction(
+            self._average, evaluation.subgradient, centre.multipliers, floor, self._scale, direction
+        )
         if slope == 0 and not fresh:  # the average is spent: begin again from the centre
             self._centre = None
-            self.factor = self.factor * self.shrink
+            self.factor *= self.shrink
             return self(centre, upper, floor)
         if slope == 0 or self.factor < self.least_factor:
             return None
@@ -68,7 +80,7 @@ class Volume:
         else:
             self._failures += 1
             if self._failures >= self.patience:
-                self.factor = self.factor * self.shrink
+                self.factor *= self.shrink
                 self._failures = 0
 
 
@@ -83,10 +95,11 @@ def _mix(average: Floats, step: _Step, floor: Floats, scale: Floats, most: float
         lowest = 0.0 if centre[i] <= floor[i] else -np.inf
         held = max(average[i], lowest)
         change = max(slope[i], lowest) - held
-        along = along + held * scale[i] * change
-        length = length + change * scale[i] * change
+        along += held * scale[i] * change
+        length += change * scale[i] * change
         onward += slope[i] * (point[i] - centre[i])
-    weight = min(max(-along / length if length > 0 else 0.0, most / 10), most)
+    shortest_at = -along / length if length > 0 else 0.0
+    weight = min(max(shortest_at, most / 10), most)
     for i in range(len(average)):
         average[i] += weight * (slope[i] - average[i])
     return onward
@@ -102,6 +115,6 @@ def _direction(
     for i in range(len(average)):
         ascent = max(average[i], 0.0 if centre[i] <= floor[i] else -np.inf)
         direction[i] = scale[i] * ascent
-        rise = rise + direction[i] * ascent
-        latest = latest + scale[i] * slope[i] ** 2
+        rise += direction[i] * ascent
+        latest += scale[i] * slope[i] ** 2
     return rise if rise > SPENT * latest else 0.0

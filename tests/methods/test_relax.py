@@ -6,8 +6,8 @@ import pytest
 from scipy.optimize import linprog
 
 import flowbound as fb
-from flowbound.lagrangean.generic.plans import Plans
-from flowbound.lagrangean.generic.tuned import Course
+from flowbound.lagrangean.generic.plans import PlanSearches
+from flowbound.methods.relax_schedule import RelaxSchedule
 
 AGENTS, JOBS = 3, 8
 in_both_senses = pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])
@@ -68,8 +68,8 @@ def test_time_that_remains_closes_the_gap(seed, sense):
 @pytest.mark.parametrize("seed", range(4))
 def test_the_tree_alone_proves_the_optimum_of_either_sign(seed, sense, offset, monkeypatch):
     for search in ("cores", "neighbourhoods", "dives", "branchings"):
-        monkeypatch.setattr(Plans, search, lambda *_, **__: iter(()))
-    monkeypatch.setattr(Course, "_dual_steps", lambda _, loop: iter([loop.step()]))
+        monkeypatch.setattr(PlanSearches, search, lambda *_, **__: iter(()))
+    monkeypatch.setattr(RelaxSchedule, "_dual_steps", lambda self: iter([self.ascent.step()]))
     model, _, best = assignment(seed, sense)
     model.cost.expr += offset
     result = fb.relax(model, model.once, gap=0, time_limit=600)
@@ -81,8 +81,8 @@ def test_the_tree_alone_proves_the_optimum_of_either_sign(seed, sense, offset, m
 def test_the_tree_alone_proves_that_there_is_no_plan(sense, monkeypatch):
     """A day has room for one of the three jobs. The LP, which splits them, has a solution."""
     for search in ("cores", "neighbourhoods", "dives", "branchings"):
-        monkeypatch.setattr(Plans, search, lambda *_, **__: iter(()))
-    monkeypatch.setattr(Course, "_dual_steps", lambda _, loop: iter([loop.step()]))
+        monkeypatch.setattr(PlanSearches, search, lambda *_, **__: iter(()))
+    monkeypatch.setattr(RelaxSchedule, "_dual_steps", lambda self: iter([self.ascent.step()]))
     model = pyo.ConcreteModel()
     model.x = x = pyo.Var(range(2), range(3), within=pyo.Binary)
     model.cost = pyo.Objective(expr=sum(0.1 * (1 + i + j) * x[i, j] for i, j in x), sense=sense)

@@ -1,4 +1,4 @@
-"""The kernels for blocks, their penalties and the branching, against enumeration."""
+"""The kernels for blocks, their flip costs and the branching, against enumeration."""
 
 import itertools
 import math
@@ -10,8 +10,8 @@ from scipy.optimize import linprog
 
 from flowbound.core.errors import InvalidSolution
 from flowbound.core.managed import ManagedRun
-from flowbound.lagrangean.generic.relaxation import RowPrices
-from flowbound.lagrangean.generic.tree import Node, Tree, branchable
+from flowbound.lagrangean.generic.depth_first import DepthFirstSearch, Node, branchable
+from flowbound.lagrangean.generic.relaxation import RowRelaxation
 from flowbound.models.solver.matrix import Matrix
 
 INF = math.inf
@@ -51,13 +51,13 @@ def run_on(matrix):
     return ManagedRun(evaluate)
 
 
-def prices_of(matrix, relaxed=0, run=None):
+def relaxation_of(matrix, relaxed=0, run=None):
     chosen = np.arange(len(matrix.row_lower)) < relaxed
-    return RowPrices(matrix, chosen, run or ManagedRun(sum), derive=True)
+    return RowRelaxation(matrix, chosen, run or ManagedRun(sum), derive=True)
 
 
 @pytest.mark.parametrize("seed", range(60))
-def test_one_row_and_its_penalties_are_exact(seed):
+def test_one_row_and_its_flip_costs_are_exact(seed):
     rng = np.random.default_rng(seed)
     weight = (
         rng.integers(1, 9, 7) * rng.choice([1, 1, 1, -1], 7) ** (seed % 2) * [1, 0.25][seed % 2]
@@ -66,13 +66,13 @@ def test_one_row_and_its_penalties_are_exact(seed):
     matrix = matrix_of(
         rng.normal(size=7), [(weight, *[(-INF, side), (side, INF), (side, side)][seed // 20])]
     )
-    prices, points = prices_of(matrix), feasible_points(matrix)
-    assert not prices.shapes.others
-    priced, costs = prices.solve(np.zeros(0)), points @ matrix.cost + 3
-    assert priced.value == pytest.approx(costs.min(initial=INF))
+    relaxation, points = relaxation_of(matrix), feasible_points(matrix)
+    assert not relaxation.shapes.others
+    found, costs = relaxation.solve(np.zeros(0)), points @ matrix.cost + 3
+    assert found.value == pytest.approx(costs.min(initial=INF))
     if len(points):
-        flipped = [costs[points[:, j] != priced.x[j]].min(initial=INF) for j in range(7)]
-        assert priced.value + prices.penalties(priced) == pytest.approx(flipped)
+        flipped = [costs[points[:, j] != found.x[j]].min(initial=INF) for j in range(7)]
+        assert found.value + relaxation.flip_costs(found) == pytest.approx(flipped)
 
 
 @pytest.mark.parametrize("whole", [False, True])
@@ -85,14 +85,14 @@ def test_a_switched_block_is_solved_by_a_kernel(seed, whole):
     matrix = matrix_of(
         [*rng.normal(-1, 1, 5), rng.uniform(0, 3)], rows + [shared][: seed % 3], integer
     )
-    prices = prices_of(matrix)
-    assert not prices.shapes.others
+    relaxation = relaxation_of(matrix)
+    assert not relaxation.shapes.others
     best = linprog(
         matrix.cost, matrix.entries, matrix.row_upper, bounds=(0, 1), integrality=integer
     )
-    priced = prices.solve(np.zeros(0))
-    assert priced.value == pytest.approx(best.fun + 3, abs=1e-6)
-    assert matrix.cost @ priced.x + 3 == pytest.approx(priced.value)
+    found = relaxation.solve(np.zeros(0))
+    assert found.value == pytest.approx(best.fun + 3, abs=1e-6)
+    assert matrix.cost @ found.x + 3 == pytest.approx(found.value)
 
 
 def plants(seed, sites=3, customers=4):
@@ -109,19 +109,19 @@ def plants(seed, sites=3, customers=4):
 
 
 @pytest.mark.parametrize("seed", range(24))
-def test_no_bound_or_penalty_passes_a_solution(seed):
+def test_no_bound_or_flip_cost_passes_a_solution(seed):
     matrix, relaxed = plants(seed)
-    prices, points = prices_of(matrix, relaxed), feasible_points(matrix)
-    assert prices.switches.coupled == (seed % 2 == 0)
+    relaxation, points = relaxation_of(matrix, relaxed), feasible_points(matrix)
+    assert relaxation.switches.coupled == (seed % 2 == 0)
     costs, rng = points @ matrix.cost + 3, np.random.default_rng(seed)
     for multipliers in -rng.uniform(0, 40, (10, relaxed)):
-        priced = prices.solve(multipliers)
-        assert prices.rounded_up(priced.value) <= costs.min(initial=INF) + 1e-9
-        if priced.value < INF:
-            forced = np.where(points != priced.x, prices.penalties(priced), 0).max(
+        found = relaxation.solve(multipliers)
+        assert relaxation.rounded_up(found.value) <= costs.min(initial=INF) + 1e-9
+        if found.value < INF:
+            forced = np.where(points != found.x, relaxation.flip_costs(found), 0).max(
                 axis=1, initial=0
             )
-            assert (priced.value + forced <= costs + 1e-9).all()
+            assert (found.value + forced <= costs + 1e-9).all()
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -130,7 +130,11 @@ def test_the_tree_finds_the_optimum_under_any_cutoff_above_it(seed):
     best = (feasible_points(matrix) @ matrix.cost + 3).min(initial=INF)
     for cutoff in (best + 0.01, best + 30, best - 0.5) if best < INF else (500.0,):
         run = run_on(matrix)
-        prices = prices_of(matrix, relaxed, run)
-        assert branchable(prices)
-        list(Tree(prices, run).search(Node(prices.box.copy(), np.full(relaxed, -15.0)), cutoff))
+        relaxation = relaxation_of(matrix, relaxed, run)
+        assert branchable(relaxation)
+        list(
+            DepthFirstSearch(relaxation, run).search(
+                Node(relaxation.box.copy(), np.full(relaxed, -15.0)), cutoff
+            )
+        )
         assert run.objective == pytest.approx(best) or cutoff < best <= run.objective
