@@ -101,7 +101,7 @@ def vprp_auto(instance: VPRP) -> OwnMethod:
 
 
 def vprp_lagrangean(instance: VPRP) -> OwnMethod:
-    from ..lagrangean.vprp.tuned import lagrangean
+    from .vprp import lagrangean
 
     return lagrangean
 
@@ -131,9 +131,9 @@ def vprp_popular(instance: VPRP) -> OwnMethod:
 
 
 def vprp_decomposition(instance: VPRP) -> "type[Decomposition]":
-    from ..lagrangean.vprp.rules import Decomposition
+    from ..lagrangean.vprp.rules import VPRPDecomposition
 
-    return Decomposition
+    return VPRPDecomposition
 
 
 # CFA

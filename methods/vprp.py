@@ -1,39 +1,304 @@
-"""The method `auto` for VPRP."""
+"""The methods `lagrangean` and `auto` for VPRP: how the bound, the search and HiGHS share a run.
 
+While the dual ascent lasts, each of its iterations may be followed by a repair of the programs'
+answers and by a round of annealing. Either rests while it fails. Once the ascent has converged, the
+search goes on alone, from the answers to multipliers near the best.
+"""
+
+import logging
+import math
+from dataclasses import dataclass
 from functools import partial
+from typing import Any
+
+import numpy as np
 
 from ..core.managed import ManagedRun
+from ..core.run import Run
+from ..data.instance import view
+from ..data.vprp.bundles import bundled
 from ..data.vprp.instance import VPRP
-from ..heuristics.compiled import Flags3
+from ..data.vprp.prices import given_prices
+from ..heuristics.compiled import Flags3, Floats
+from ..heuristics.vprp.arrays import Arrays
+from ..heuristics.vprp.balance import Balance, is_large
+from ..heuristics.vprp.search import PlacementSearch, new_backoff
+from ..lagrangean.loop import Evaluation
+from ..lagrangean.vprp.ascent import CapacityAscent, mark_streams
 from ..lagrangean.vprp.fixing import usable_streams
-from ..lagrangean.vprp.tuned import Tuned
+from ..lagrangean.vprp.relaxation import CapacityRelaxation
+from ..models.table import formulations
+from ..models.vprp.linear import settled_prices
 from .auto import Model, combine, load_models
+from .schedule import Schedule, Task, is_timed
 
-PROBING_WORK = 3e7  # programs times nodes cubed; beyond this, fixing takes seconds
-PROVABLE = 12_000  # streams; beyond this HiGHS does not close a gap that the dual left
-RECOMBINABLE = 30_000  # streams; HiGHS only has to improve a solution there, not to prove it
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class PlacementMethodParams:
+    """The tuning of `PlacementMethod`, and of what `auto` hands to HiGHS.
+
+    Attributes:
+        patience: Rounds of the search alone without a better solution, before the method ends.
+        noise: The range of the spread of the logarithm of a perturbed multiplier.
+        large_noise: The share of that for a large library.
+        first_repair: Iterations before a large library's answers are repaired.
+        repair_growth: Each later repair waits for this many times as many.
+        last_chance: A last one begins when under this many times its duration is left.
+        huge: From so many programs on, the first plan is one of bundles of titles.
+        bundles: About how many those are.
+        bundle_iterations: The iterations that they get.
+        quick_steps: For each program, in the first evaluation after that.
+        streams_per_iteration: HiGHS needs about one iteration's time for so many.
+        probing_work: Programs times nodes cubed; beyond this, fixing takes seconds.
+        provable: Streams; beyond this HiGHS does not close a gap that the dual left.
+        recombinable: Streams; HiGHS only has to improve a solution there, not to prove it.
+    """
+
+    patience: int = 600
+    noise: tuple[float, float] = (0.05, 0.6)
+    large_noise: float = 0.01
+    first_repair: int = 8
+    repair_growth: float = 2.0
+    last_chance: float = 1.6
+    huge: int = 5000
+    bundles: int = 1000
+    bundle_iterations: int = 1
+    quick_steps: int = 25
+    streams_per_iteration: int = 60
+    probing_work: float = 3e7
+    provable: int = 12_000
+    recombinable: int = 30_000
+
+
+PARAMS = PlacementMethodParams()
+
+
+def lagrangean(instance: VPRP, run: Run) -> None:
+    """Find a placement of `instance` and prove a bound, until `run` stops or neither improves."""
+    method = PlacementMethod(instance, run)
+    while method.step():
+        pass
+    method.close()
 
 
 def auto(instance: VPRP, run: ManagedRun) -> None:
-    """Run `lagrangean`; HiGHS proves what reduced costs leave, or recombines the streams seen."""
-    tuned = Tuned(instance, run)
+    """Run `lagrangean` on `instance`, and give HiGHS a part of the `run`.
+
+    It proves what reduced costs leave, or recombines the streams that the programs chose.
+    """
+    method = PlacementMethod(instance, run)
 
     def model(allowed: Flags3 | None, most: int, whole: bool) -> Model | None:
-        source = tuned.search.source
-        if allowed is None or allowed.sum() > most or source is None:
+        source = method.search.source
+        if allowed is None or source is None:
+            return None
+        if allowed.sum() > most:
+            logger.debug("HiGHS is passed over: %d streams are more than %d", allowed.sum(), most)
             return None
         if not load_models(instance, run):
             return None
-        from ..models.vprp.model import Exact
-
-        tuned.mark(allowed, source)
-        return Model(partial(Exact, instance, allowed, whole), 4 * int(allowed.sum()))
+        mark_streams(allowed, source)
+        formulate = partial(formulations(instance).exact_model, instance, allowed, whole)
+        return Model(formulate, nonzeros=4 * int(allowed.sum()))
 
     def proof() -> Model | None:
-        best = tuned.dual.best
-        if best is None or len(instance.programs) * len(instance.nodes) ** 3 > PROBING_WORK:
+        best = method.ascent.best
+        if best is None or len(instance.programs) * len(instance.nodes) ** 3 > PARAMS.probing_work:
             return None
-        return model(usable_streams(tuned, best.multipliers, PROVABLE, run), PROVABLE, True)
+        allowed = usable_streams(method.relaxation, best.multipliers, PARAMS.provable, run)
+        return model(allowed, PARAMS.provable, whole=True)
 
-    combine(instance, run, tuned, proof, lambda: model(tuned.seen, RECOMBINABLE, False))
-    tuned.close()
+    def recombination() -> Model | None:
+        return model(method.ascent.seen, PARAMS.recombinable, whole=False)
+
+    combine(instance, run, method, proof, recombination)
+    method.close()
+
+
+class PlacementMethod:
+    """The method `lagrangean` for an `instance`, in steps, so that other work can come between.
+
+    Attributes:
+        relaxation: The dual function.
+        ascent: Raises it, and proves its bounds to the `run`.
+        search: Offers the `run` its placements.
+    """
+
+    def __init__(self, instance: VPRP, run: Run) -> None:
+        self._run = run
+        self._arrays = Arrays(instance)
+        self.relaxation = CapacityRelaxation(self._arrays, run)
+        self._answers = self.relaxation.programs.answers
+        self.search = PlacementSearch(self._arrays, run)
+        self._balance: Balance | None = None
+        start = self.relaxation.from_per_unit(self._first_multipliers())
+        self._latest = start  # the multipliers that the search is steered by
+        warm = self._balance is not None
+        self.ascent = CapacityAscent(
+            self.relaxation, start, run, warm=warm, heuristic=self._after_evaluation
+        )
+        if self.search.source is None:
+            self._repairs = new_backoff()
+            self._anneals = new_backoff(wait=1)
+        else:  # the start may do, once the bound has caught up
+            self._repairs = new_backoff(wait=2)
+            self._anneals = new_backoff(wait=2)
+        # A large library's repairs: the iteration of the next, and the end and length of the last.
+        self._repair_at = float(PARAMS.first_repair)
+        self._repaired = 0.0
+        self._repair_seconds = 0.0
+        self._fruitless = 0
+        self._linear_prices: dict[str, Any] | None = None
+        # The search comes first, so that it begins in the round after the ascent's last.
+        tasks = [
+            Task("the search alone", self._search_alone, ready=lambda: self.ascent.converged),
+            Task("the dual ascent, with repairs and annealing", self._ascend),
+        ]
+        self._schedule = Schedule(run, tasks)
+
+    @property
+    def settled(self) -> bool:
+        """Whether the dual has converged, or has had as long as HiGHS needs for so few streams."""
+        streams = self._arrays.programs * self._arrays.nodes**2
+        return self.ascent.converged or self._run.iteration * PARAMS.streams_per_iteration > streams
+
+    def step(self) -> bool:
+        """Do one iteration, and say whether there is more to do."""
+        self.search.adopt()
+        if self.settled:  # a run this long may go on until no time is left for them
+            self._settle_prices()
+        return self._schedule.step()
+
+    def close(self) -> None:
+        """Leave the best multipliers with the run, and the prices if they have settled."""
+        run = self._run
+        run.multipliers = run.multipliers | self.ascent.published()
+        self._settle_prices()
+        run.multipliers = run.multipliers | (self._linear_prices or {})
+
+    def _first_multipliers(self) -> Floats:
+        """Set the programs' first answers, and return first multipliers per unit of each resource.
+
+        Both come from an earlier result, from bundles of titles or from balancing the load.
+        """
+        arrays = self._arrays
+        run = self._run
+        source = self._answers.source
+        given = given_prices(view(arrays.instance), run.multipliers)
+        per_unit = np.append(given, 0.0)  # the last is for the pairs with no path
+        earlier = self.search.resume(arrays.multipliers(per_unit))
+        if earlier is not None:
+            source[:] = earlier
+        elif arrays.programs >= PARAMS.huge and not arrays.mesh and isinstance(run, ManagedRun):
+            logger.debug("Placing bundles of titles first, as there are %d", arrays.programs)
+            per_unit = self._place_bundles(run)
+        if not is_large(arrays):
+            return per_unit
+        balance = Balance(arrays, source, per_unit, run)
+        if earlier is None or not given.any():
+            logger.debug("Balancing the load, as %d programs are a large library", arrays.programs)
+            balance.converge()
+            per_unit = balance.per_unit
+            source[:] = balance.source
+        if per_unit.any():  # otherwise nothing binds that many programs share
+            self._balance = balance
+        return per_unit
+
+    def _place_bundles(self, run: ManagedRun) -> Floats:
+        """Take a plan from bundles of titles and a bound from their multipliers; return those."""
+        bundles, bundle_of = bundled(self._arrays.instance, PARAMS.bundles)
+        side = run.side_run(bundles.evaluate, max_iterations=PARAMS.bundle_iterations, gap=0.01)
+        with side.until(lambda: run.stopped):
+            inner = PlacementMethod(bundles, side)
+            while inner.step():
+                pass
+        if inner.search.source is None or inner.ascent.best is None:
+            return np.zeros(self._arrays.resources)
+        placement = inner.search.source[bundle_of]
+        self.search.offer(placement, side.objective)
+        per_unit = inner.relaxation.per_unit(inner.ascent.best.multipliers)
+        multipliers = self.relaxation.from_per_unit(per_unit)
+        self._answers.source[:] = placement
+        if found := self.relaxation.dual_function(multipliers, PARAMS.quick_steps):
+            run.prove(found.value)
+        self._answers.source[:] = placement  # it fits, and the answers of that evaluation need not
+        return per_unit
+
+    def _ascend(self) -> bool:
+        more = self.ascent.step()
+        if not more and self.ascent.best is not None:
+            self._latest = self.ascent.best.multipliers
+        return more
+
+    def _after_evaluation(self, evaluation: Evaluation) -> None:
+        """Make a placement from the programs' answers now and then, and improve the best."""
+        run = self._run
+        self._latest = evaluation.multipliers
+        if self._balance is None or self.search.source is None or run.iteration == 0:
+            self._improve(anneal=self._anneals.due())
+        elif run.iteration >= self._repair_at or self._is_last_chance():
+            # In a large library, iterations are cheap beside repairs, and good multipliers count.
+            self._repair_large_library()
+
+    def _search_alone(self) -> bool:
+        """Do a round from the answers to multipliers near the best; say whether to go on."""
+        run = self._run
+        before = run.objective
+        best = self.ascent.best
+        if self._repairs.wait < 1 and best is not None:  # a repair is about to be due
+            spread = run.rng.uniform(*PARAMS.noise)
+            if self._balance is not None:
+                spread *= PARAMS.large_noise
+            self._latest = best.multipliers * run.rng.lognormal(0, spread, len(best.multipliers))
+            self.relaxation.evaluate(self._latest)
+        self._improve(anneal=True)
+        self._fruitless = 0 if run.objective < before else self._fruitless + 1
+        run.step()
+        return self._fruitless < PARAMS.patience
+
+    def _improve(self, anneal: bool) -> None:
+        """Repair if that is due or there is no plan, and then `anneal` if asked."""
+        run = self._run
+        search = self.search
+        if not run.stopped and (self._repairs.due() or search.source is None):
+            before = search.cost
+            if self._balance is None or (self.ascent.converged and search.source is not None):
+                search.repair(self._answers.source, self.relaxation.unpack(self._latest))
+            else:
+                if run.iteration > 0:  # at first it is freshly balanced
+                    self._balance.sweep()
+                search.repair(self._balance.source, self._balance.multipliers)
+            self._repairs.record(search.cost < before)
+        if anneal and not run.stopped and run.gap < math.inf:
+            before = search.cost
+            multipliers = self.relaxation.unpack(self._latest)
+            search.anneal(multipliers, run.objective - run.bound, hint=self._answers.source)
+            self._anneals.record(search.cost < before)
+
+    def _repair_large_library(self) -> None:
+        run = self._run
+        search = self.search
+        began = run.seconds
+        before = search.cost
+        search.repair(self._answers.source, self.relaxation.unpack(self._latest))
+        self._repaired = run.seconds
+        self._repair_seconds = run.seconds - began
+        self._repair_at = max(run.iteration, PARAMS.first_repair) * PARAMS.repair_growth
+        if search.cost >= before and self._arrays.programs < PARAMS.huge:
+            self._improve(anneal=self._anneals.due())
+
+    def _is_last_chance(self) -> bool:
+        """Whether there is just time for one more repair, and the dual has had as long since."""
+        run = self._run
+        needed = self._repair_seconds
+        dual_has_moved = run.seconds > self._repaired + needed
+        just_fits = needed < run.remaining < PARAMS.last_chance * needed
+        return is_timed(run) and dual_has_moved and just_fits
+
+    def _settle_prices(self) -> None:
+        """Ask the linear relaxation for the prices, once there is a plan."""
+        run = self._run
+        if self._linear_prices is None and run.solution is not None and isinstance(run, ManagedRun):
+            self._linear_prices = settled_prices(self._arrays.instance, run)

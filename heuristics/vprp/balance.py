@@ -1,84 +1,141 @@
-"""For a large library: prices that follow the load while the programs are re-solved.
+"""For a large library: multipliers that follow the load while the programs are re-solved.
 
-This is the method of multipliers, taken a few programs at a time. Each program is small beside
-the disks and links, so it ends with a placement that nearly fits and prices near the dual's best.
+This is the method of multipliers (Hestenes, 1969), taken a few programs at a time. Each program is
+small beside the disks and links, so it ends with a placement that nearly fits, and with multipliers
+near the dual's best. They only steer: the bound comes from `lagrangean.vprp`.
 """
+
+import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from ...core.run import Run
-from ..compiled import Floats, Ints2
-from .arrays import Arrays
-from .moves import measure, new_plan, sweep
-from .terms import LocalPrices
+from ..compiled import Floats, Ints, Ints2
+from ..restarts import ANNEALERS
+from .arrays import Arrays, Multipliers
+from .moves import measure, new_state, sweep
+from .terms import new_local_multipliers
 
-LARGE = 150  # programs
-MOST_SWEEPS = 30  # prices that still move by then are left to the dual
-TIME_SHARE = 0.4  # of the time limit at most, so that a repair can follow
-IDLE = 0.3  # a resource with this share left free needs no price
-# two sweeps that leave this share of so little are the last
-STALL = 0.85
-LOW_IMBALANCE = 0.02
-HALVES = 2  # fixed, so that the answer does not depend on the number of threads
-PIECES = 40  # prices are renewed this often in one sweep
-STIFFNESS = 1.7  # a price rises by this many times its size for 100% of overload
-EXCESS = (-0.4, 2.0)  # the range of overload that moves a price, so that none swings wildly
-LEAST_PRICE = 0.15  # the size of a price that is still 0, in the cost of serving one node
+
+@dataclass(frozen=True)
+class BalanceParams:
+    """The tuning of `Balance`.
+
+    Attributes:
+        least_programs: A library of so many is large.
+        most_sweeps: Multipliers that still move by then are left to the dual.
+        time_share: Of the time limit at most, so that a repair can follow.
+        low_imbalance: Below this imbalance,
+        stalled_share: two sweeps that leave this share of it are the last.
+        idle_share: A resource with this share left free needs no multiplier.
+        pieces: The multipliers are renewed this often in one sweep.
+        stiffness: A multiplier rises by this many times its size for 100% of overload.
+        overloads: The range of overload that moves a multiplier, so that none swings wildly.
+        least_size: Of a multiplier that is still 0, in the cost of serving one node.
+    """
+
+    least_programs: int = 150
+    most_sweeps: int = 30
+    time_share: float = 0.4
+    low_imbalance: float = 0.02
+    stalled_share: float = 0.85
+    idle_share: float = 0.3
+    pieces: int = 40
+    stiffness: float = 1.7
+    overloads: tuple[float, float] = (-0.4, 2.0)
+    least_size: float = 0.15
+
+
+PARAMS = BalanceParams()
+
+
+def is_large(arrays: Arrays) -> bool:
+    """Whether the library in `arrays` has enough programs for `Balance`."""
+    return arrays.programs >= PARAMS.least_programs
 
 
 class Balance:
-    """`source` is the placement, `prices` the resources', and `imbalance` their mismatch."""
+    """Starts from copies of the placement `source` and of the multipliers `per_unit`.
 
-    def __init__(self, arrays: Arrays, source: Ints2, prices: Floats, run: Run) -> None:
+    Attributes:
+        source: The placement, which need not fit.
+        per_unit: By resource, its multiplier.
+        local: The multipliers of the rules within one program.
+        imbalance: What the load misses the capacities by, at the multipliers, over the cost.
+    """
+
+    def __init__(self, arrays: Arrays, source: Ints2, per_unit: Floats, run: Run) -> None:
         self._arrays = arrays
         self._run = run
+        data = arrays.data
         self.source = source.copy()
-        self.prices = prices.copy()
-        self.imbalance = np.inf
-        plans = (new_plan(arrays, run.rng) for _ in range(HALVES))
-        self.local = LocalPrices(*np.zeros((3, len(arrays.data.terms.local))))
-        self._plans = [plan._replace(source=self.source, local=self.local) for plan in plans]
-        self._residual = np.empty(len(prices))
-        self._size = np.maximum(abs(arrays.data.capacity), arrays.typical)
-        self._follows = np.ones(len(prices))
-        self._follows[arrays.nodes :] = not arrays.mesh  # a mesh's links hold too few streams
-        self._follows[arrays.data.first_rule :] = ~arrays.data.terms.local
-        self.cost = measure(arrays.data, self.source, self._residual, self.prices)
+        self.per_unit = per_unit.copy()
+        self.local = new_local_multipliers(data.terms)
+        self.imbalance = math.inf
+        # The states work on different programs, so they can share the placement.
+        self._states = [
+            new_state(arrays, run.rng)._replace(source=self.source, local=self.local)
+            for _ in range(ANNEALERS)
+        ]
+        self._size = np.maximum(abs(data.capacity), arrays.typical)
+        self._follows_load = np.ones(arrays.resources, np.bool_)
+        self._follows_load[arrays.nodes :] = not arrays.mesh  # a mesh's links hold too few streams
+        self._follows_load[data.first_rule :] = ~data.terms.local
+        self._ledger = arrays.new_ledger()
+        measure(data, self.source, self._ledger)
+
+    @property
+    def multipliers(self) -> Multipliers:
+        """The multipliers, as the kernels read them."""
+        return self._arrays.multipliers(self.per_unit)
 
     def converge(self) -> None:
         """Sweep until the imbalance is small beside the gap that is asked for, or stops falling."""
         run = self._run
-        history = [np.inf] * 2
-        end = TIME_SHARE * run.time_limit if run.max_iterations is None else np.inf
-        while not run.stopped and len(history) < MOST_SWEEPS and run.seconds < end:
+        history = [math.inf, math.inf]
+        end = PARAMS.time_share * run.time_limit if run.max_iterations is None else math.inf
+        while not run.stopped and len(history) < PARAMS.most_sweeps and run.seconds < end:
             self.sweep()
-            stuck = self.imbalance > STALL * history[-2] and self.imbalance < LOW_IMBALANCE
-            if stuck or self.imbalance < max(run.target_gap / 4, 1e-3):
+            stalled = PARAMS.stalled_share * history[-2] < self.imbalance < PARAMS.low_imbalance
+            if stalled or self.imbalance < max(run.target_gap / 4, 1e-3):
                 break
             history.append(self.imbalance)
-        self.prices[self._residual > IDLE * self._size] = 0.0
+        idle = -self._ledger.excess > PARAMS.idle_share * self._size
+        self.per_unit[idle] = 0.0
 
     def sweep(self) -> None:
-        """Re-solve every program once."""
+        """Re-solve every program once. The multipliers become the mean of those that were used."""
         arrays = self._arrays
         run = self._run
-        n = self._arrays.nodes
-        scale = self.prices + LEAST_PRICE * arrays.cost_unit / arrays.typical
-        scale[:n] = np.maximum(scale[:n], np.median(scale[:n]))
-        pieces = max(min(PIECES, arrays.programs // 10), arrays.programs // arrays.batch // HALVES)
-        pieces = max(pieces, 1)
-        mean = np.zeros(len(scale))
+        excess = self._ledger.excess
+        scale = self.per_unit + PARAMS.least_size * arrays.cost_unit / arrays.typical
+        disks = scale[: arrays.nodes]
+        disks[:] = np.maximum(disks, np.median(disks))
+        kernel_calls = arrays.programs // arrays.batch // ANNEALERS
+        pieces = max(min(PARAMS.pieces, arrays.programs // 10), kernel_calls, 1)
+        mean = np.zeros(arrays.resources)
         for piece in np.array_split(run.rng.permutation(arrays.programs), pieces):
             if run.stopped:
                 return
-            excess = np.clip(-self._residual / self._size, *EXCESS) * self._follows
-            now = arrays.prices(np.maximum(self.prices + STIFFNESS * scale * excess, 0.0))
-            mean += now.resource / pieces
-            for plan in self._plans:
-                plan.residual[:] = self._residual
-            halves = zip([now] * HALVES, self._plans, np.array_split(piece, HALVES), strict=True)
-            run.map(lambda half: sweep(arrays.data, half[0], 1.0, *half[1:]), halves)
-            self._residual += sum(plan.residual - self._residual for plan in self._plans)
-        self.prices = mean
-        self.cost = measure(arrays.data, self.source, self._residual, self.prices)
-        self.imbalance = float(self.prices @ np.abs(self._residual)) / (self.cost or 1.0)
+            overload = np.clip(excess / self._size, *PARAMS.overloads)
+            overload[~self._follows_load] = 0.0
+            per_unit = np.maximum(self.per_unit + PARAMS.stiffness * scale * overload, 0.0)
+            mean += per_unit / pieces
+            self._resolve(piece, arrays.multipliers(per_unit))
+        self.per_unit = mean
+        cost = measure(arrays.data, self.source, self._ledger)
+        self.imbalance = float(self.per_unit @ np.abs(excess)) / (cost or 1.0)
+
+    def _resolve(self, programs: Ints, multipliers: Multipliers) -> None:
+        """Let each state re-solve its part of the programs, and add up what they changed."""
+        excess = self._ledger.excess
+        parts = np.array_split(programs, len(self._states))
+
+        def work(number: int) -> Floats:
+            state = self._states[number]
+            state.ledger.excess[:] = excess
+            sweep(self._arrays.data, multipliers, 1.0, state, parts[number])
+            return state.ledger.excess - excess
+
+        excess += sum(self._run.map(work, range(len(parts))))

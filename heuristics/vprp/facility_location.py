@@ -1,4 +1,9 @@
-"""One program's uncapacitated facility location problem (UFL), and its local search."""
+"""One program's uncapacitated facility location problem (UFL), and its local search.
+
+A site is a node that may store the program. The search takes the best of all openings, closings and
+swaps. Each node's two cheapest open sites give the gains of all swaps with one site in a single
+pass, as in the fast interchange of Whitaker (1983).
+"""
 
 from typing import NamedTuple
 
@@ -6,11 +11,21 @@ import numpy as np
 
 from ..compiled import Flags, Floats, Floats2, Ints, subkernel
 
-GAIN = 1e-11  # a smaller relative gain is rounding
+LEAST_GAIN = 1e-11  # a smaller relative gain is rounding
 
 
 class Facilities(NamedTuple):
-    """Facility i opens at fixed[i] and serves node j at cost[i, j]. Workspace follows `stores`."""
+    """A location problem, and a solution of it.
+
+    Attributes:
+        fixed: By site, the cost of opening it.
+        cost: By site and node, the cost of serving the node from there.
+        stores: By site, whether it is open.
+        nearest: By node, the cost from its cheapest open site.
+        second: By node, the cost from its second cheapest.
+        owner: By node, its cheapest open site.
+        loss: Workspace: by site, what closing it would add.
+    """
 
     fixed: Floats
     cost: Floats2
@@ -21,12 +36,17 @@ class Facilities(NamedTuple):
     loss: Floats
 
 
-def new_facilities(n: int) -> Facilities:
-    """Return the workspace of one thread."""
-    nearest, second, loss = np.zeros((3, n))
-    stores = np.zeros(n, np.bool_)
-    owner = np.zeros(n, np.int64)
-    return Facilities(np.zeros(n), np.zeros((n, n)), stores, nearest, second, owner, loss)
+def new_facilities(nodes: int) -> Facilities:
+    """Return one thread's workspace for so many `nodes`."""
+    return Facilities(
+        fixed=np.zeros(nodes),
+        cost=np.zeros((nodes, nodes)),
+        stores=np.zeros(nodes, np.bool_),
+        nearest=np.zeros(nodes),
+        second=np.zeros(nodes),
+        owner=np.zeros(nodes, np.int64),
+        loss=np.zeros(nodes),
+    )
 
 
 @subkernel
@@ -59,7 +79,7 @@ def descend(ufl: Facilities) -> float:
     n = len(owner)
     while True:
         total = assign(ufl)
-        best = -GAIN * total
+        best = -LEAST_GAIN * total
         opened = -1
         closed = -1
         dearest = 0.0
@@ -84,17 +104,17 @@ def descend(ufl: Facilities) -> float:
                 best = change
                 opened = i
                 closed = -1
-            if change - dearest >= best:
+            if change - dearest >= best:  # no swap with site i can be better
                 continue
-            for r in range(n):
-                loss[r] = change - fixed[r]
+            for other in range(n):
+                loss[other] = change - fixed[other]
             for j in range(n):
                 loss[owner[j]] += min(row[j], second[j]) - min(row[j], nearest[j])
-            for r in range(n):
-                if stores[r] and loss[r] < best:
-                    best = loss[r]
+            for other in range(n):
+                if stores[other] and loss[other] < best:
+                    best = loss[other]
                     opened = i
-                    closed = r
+                    closed = other
         if opened < 0 and closed < 0:
             return total
         if opened >= 0:

@@ -1,40 +1,67 @@
 """The `local` method: repairs and annealing alone, with no bound."""
 
+import logging
+from dataclasses import dataclass
+
 import numpy as np
 
 from ...core.run import Run
 from ...data.vprp.instance import VPRP
+from ..restarts import log_uniform
 from .arrays import Arrays
-from .balance import LARGE, Balance
-from .search import Search
+from .balance import Balance, is_large
+from .search import PlacementSearch
 
-STALL_ROUNDS = 60  # rounds without a better solution
-MOVES = 40  # exchanges per program and round
-GAPS = (1e-4, 1e-1)  # with no bound, the range of guesses at the relative gap
-REPAIR_EVERY = 4  # rounds
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class LocalParams:
+    """The tuning of `local`.
+
+    Attributes:
+        patience: Rounds without a better solution, before it ends.
+        round_length: Of annealing, in the rounds that run beside a dual ascent.
+        gaps: With no bound, the range of its guesses at the relative gap.
+        repair_every: One round in so many repairs a random placement.
+    """
+
+    patience: int = 60
+    round_length: int = 10
+    gaps: tuple[float, float] = (1e-4, 1e-1)
+    repair_every: int = 4
+
+
+PARAMS = LocalParams()
 
 
 def local(instance: VPRP, run: Run) -> None:
-    """Repair random placements and anneal the best, until that no longer helps."""
+    """Repair random placements of `instance` and anneal the best, while that helps the `run`."""
     arrays = Arrays(instance)
-    search = Search(arrays, run)
-    prices = arrays.prices(np.zeros(len(arrays.typical)))
-    m = arrays.programs
-    n = arrays.nodes
-    rounds = fruitless = 0
-    earlier = search.resume(prices)
-    if m >= LARGE:
-        source = np.zeros((m, n), np.int64) if earlier is None else earlier
-        balance = Balance(arrays, source, prices.resource, run)
+    programs = arrays.programs
+    nodes = arrays.nodes
+    search = PlacementSearch(arrays, run)
+    multipliers = arrays.multipliers()
+    source = search.resume(multipliers)
+    if is_large(arrays):
+        logger.debug("Balancing the load first, as %d programs are a large library", programs)
+        if source is None:
+            source = np.zeros((programs, nodes), np.int64)
+        balance = Balance(arrays, source, multipliers.resource, run)
         balance.converge()
-        prices = arrays.prices(balance.prices)
-        search.repair(balance.source, prices)
-    while not run.stopped and fruitless < STALL_ROUNDS and search.cost > 0:
+        multipliers = balance.multipliers
+        search.repair(balance.source, multipliers)
+
+    rounds = 0
+    fruitless = 0
+    while not run.stopped and fruitless < PARAMS.patience and search.cost > 0:
         before = search.cost
-        if search.source is None or rounds % REPAIR_EVERY == 1:
-            search.repair(np.repeat(run.rng.integers(n, size=(m, 1)), n, axis=1), prices)
+        if search.source is None or rounds % PARAMS.repair_every == 1:
+            only_copy = run.rng.integers(nodes, size=(programs, 1))
+            search.repair(np.repeat(only_copy, nodes, axis=1), multipliers)
         else:
-            search.anneal(prices, MOVES * m, before * np.exp(run.rng.uniform(*np.log(GAPS))))
-        rounds = rounds + 1
+            gap = search.cost * log_uniform(run.rng, *PARAMS.gaps)
+            search.anneal(multipliers, gap, rounds=PARAMS.round_length)
+        rounds += 1
         fruitless = 0 if search.cost < before else fruitless + 1
         run.step()

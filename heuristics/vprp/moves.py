@@ -1,4 +1,8 @@
-"""Moves that re-solve whole programs against what the others leave of each resource."""
+"""Moves that re-solve whole programs against what the others leave of each resource.
+
+A *sweep* re-solves one program after another. An *exchange* is an ejection chain (Glover, 1996): a
+program takes what it wants, and those in its way are re-solved in turn.
+"""
 
 import math
 from typing import NamedTuple
@@ -6,205 +10,285 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiled import Floats, Ints, Ints2, kernel, subkernel
+from ..penalties import Ledger
 from ..random_numbers import below, new_stream, uniform
-from .arrays import Arrays, Data, Prices, Resources
+from .arrays import Arrays, Data, Multipliers
 from .costs import own_cost, place, serve, set_costs
 from .facility_location import Facilities, new_facilities
-from .terms import LocalPrices, descend_within_rules, program_in_the_way
+from .terms import (
+    ASK,
+    PUT,
+    TAKE,
+    LocalMultipliers,
+    descend_within_rules,
+    new_local_multipliers,
+    program_in_the_way,
+)
 
-DEPTH = 8  # programs in one exchange, which is an ejection chain
-CASCADE_SHARE = 0.4  # the share of exchanges in which those pushed away push others in turn
-HINTED = 0.3  # the share of the programs in an exchange that start from their hinted copies
-NOISE = 0.25  # the most by which an exchange misjudges a site's cost, as a share of it
-MOST_FADE = 1.2  # of the prices in an exchange: above 1, so that it also tries to spare resources
+
+class ExchangeParams(NamedTuple):
+    """How an exchange is drawn.
+
+    Attributes:
+        depth: The most re-solves in one exchange.
+        cascade_chance: That the programs which are pushed away may push others in turn.
+        hint_chance: That a program starts from its copies in the hint, and not from its own.
+        most_noise: The share by which the first program may misjudge a site's cost.
+        most_share: Of the multipliers. Above 1, some exchanges try to spare the resources.
+    """
+
+    depth: int = 8
+    cascade_chance: float = 0.4
+    hint_chance: float = 0.3
+    most_noise: float = 0.25
+    most_share: float = 1.2
 
 
-class Plan(NamedTuple):
-    """A placement under way. It owns everything here, so that plans can run side by side."""
+EXCHANGE = ExchangeParams()
+
+
+class PlacementState(NamedTuple):
+    """A placement under way. It owns everything here, so that several can run side by side.
+
+    Attributes:
+        source: By program and node, the node that serves it.
+        ledger: The resources' excess under `source`, and their penalties.
+        no_penalty: A 0 for each resource.
+        cascade_penalty: Workspace: the penalties that a program sees in a cascade.
+        ufl: Workspace: the location problem of the program that is being re-solved.
+        moved: The programs of the present exchange, in order.
+        former: Their sources before each re-solve.
+        stream: Its random numbers.
+        best: Where annealing copies its cheapest placement.
+        local: The multipliers of the rules within one program.
+    """
 
     source: Ints2
-    residual: Floats
-    penalty: Floats
-    free: Floats  # a penalty of 0 for each resource
-    ejection: Floats  # the penalties of a program that is pushed away
+    ledger: Ledger
+    no_penalty: Floats
+    cascade_penalty: Floats
     ufl: Facilities
-    undo: Ints2  # the former sources of the programs in an exchange, each followed by its number
+    moved: Ints
+    former: Ints2
     stream: Ints
-    best: Ints2  # where annealing copies its cheapest placement
-    local: LocalPrices
+    best: Ints2
+    local: LocalMultipliers
 
 
 class Move(NamedTuple):
-    """A re-solve from the copies in `like`, at the share `fade` of the prices and with `noise`."""
+    """The re-solve of one program.
 
-    slot: int  # the row of `undo` that keeps the former sources
-    like: Ints2
+    Attributes:
+        rank: Its place in the exchange, where `moved` and `former` note it.
+        start: The placement from whose copies it starts.
+        penalty: The penalties that it sees.
+        share: Of the multipliers, which it pays.
+        noise: The share by which it may misjudge a site's cost.
+    """
+
+    rank: int
+    start: Ints2
     penalty: Floats
-    fade: float
+    share: float
     noise: float
 
 
-def new_plan(arrays: Arrays, rng: np.random.Generator) -> Plan:
-    """Return a plan that has every program at the first node, and no penalties."""
-    m = arrays.programs
-    n = arrays.nodes
-    residual, penalty, free, ejection = np.zeros((4, len(arrays.typical)))
-    source = np.zeros((m, n), np.int64)
-    undo = np.zeros((DEPTH, n + 1), np.int64)
-    ufl = new_facilities(n)
-    stream = new_stream(rng)
-    local = LocalPrices(*np.zeros((3, len(arrays.data.terms.local))))
-    return Plan(source, residual, penalty, free, ejection, ufl, undo, stream, source, local)
+def new_state(arrays: Arrays, rng: np.random.Generator) -> PlacementState:
+    """Return a state for `arrays`, seeded by `rng`, that has every program at the first node."""
+    source = np.zeros((arrays.programs, arrays.nodes), np.int64)
+    return PlacementState(
+        source=source,
+        ledger=arrays.new_ledger(),
+        no_penalty=np.zeros(arrays.resources),
+        cascade_penalty=np.zeros(arrays.resources),
+        ufl=new_facilities(arrays.nodes),
+        moved=np.zeros(EXCHANGE.depth, np.int64),
+        former=np.zeros((EXCHANGE.depth, arrays.nodes), np.int64),
+        stream=new_stream(rng),
+        best=source,
+        local=new_local_multipliers(arrays.data.terms),
+    )
 
 
 @kernel
-def measure(data: Data, source: Ints2, residual: Floats, penalty: Floats) -> float:
-    """Work out the residual capacities that a placement leaves, and return its true cost."""
-    resources = Resources(residual, penalty)
+def measure(data: Data, source: Ints2, ledger: Ledger) -> float:
+    """Set the `ledger`'s excess to that of the placement `source`, and return its true cost."""
     total = 0.0
-    for r in range(len(residual)):
-        residual[r] = data.capacity[r]
+    for r in range(len(ledger.excess)):
+        ledger.excess[r] = -data.capacity[r]
     for k in range(len(source)):
-        place(data, k, source[k], 1.0, resources)
+        place(data, k, source[k], PUT, ledger)
         total += own_cost(data, k, source[k])
     return total
 
 
 @subkernel
-def insert(data: Data, plan: Plan, k: int, penalty: Floats) -> float:
-    """Put program k in at its open sites, and return its penalties.
+def insert(data: Data, state: PlacementState, k: int, seen: Ledger) -> float:
+    """Put program k in at the open sites of the `state`'s `ufl`, and return its penalties.
 
-    Its costs charged each node as if it were alone, so one that finds its path full looks again.
+    The location problem took each node as if it were alone. So a node that finds its path full
+    looks again, by the penalties in `seen`.
     """
-    ufl = plan.ufl
-    source = plan.source[k]
+    ufl = state.ufl
+    source = state.source[k]
     paid = 0.0
-    seen = Resources(plan.residual, penalty)
-    real = Resources(plan.residual, plan.penalty)
     for j in range(len(source)):
         best = j if ufl.stores[j] else ufl.owner[j]
-        if best != j and serve(data, k, best, j, 0.0, seen) > 0:
+        if best != j and serve(data, k, best, j, ASK, seen) > 0:
             least = np.inf
             for i in range(len(source)):
                 if ufl.stores[i] or i == j:
                     cost = ufl.fixed[j] if i == j else ufl.cost[i, j]
-                    cost += serve(data, k, i, j, 0.0, seen)
+                    cost += serve(data, k, i, j, ASK, seen)
                     if cost < least:
                         best = i
                         least = cost
         source[j] = best
-        paid += serve(data, k, best, j, 1.0, real)
+        paid += serve(data, k, best, j, PUT, state.ledger)
     return paid
 
 
 @subkernel
-def _restore(data: Data, plan: Plan, slot: int) -> None:
-    k = plan.undo[slot, -1]
-    resources = Resources(plan.residual, plan.penalty)
-    place(data, k, plan.source[k], -1.0, resources)
-    for j in range(plan.source.shape[1]):
-        plan.source[k, j] = plan.undo[slot, j]
-    place(data, k, plan.source[k], 1.0, resources)
+def _take_back(data: Data, state: PlacementState, rank: int) -> None:
+    k = state.moved[rank]
+    place(data, k, state.source[k], TAKE, state.ledger)
+    for j in range(state.source.shape[1]):
+        state.source[k, j] = state.former[rank, j]
+    place(data, k, state.source[k], PUT, state.ledger)
 
 
 @subkernel
-def _reoptimise(data: Data, prices: Prices, plan: Plan, k: int, move: Move) -> tuple[float, float]:
-    """Re-solve program k; return the change in cost, and in the plan's own penalties."""
-    (slot, like, penalty, fade, noise) = move
-    ufl = plan.ufl
-    source = plan.source[k]
-    cost = own_cost(data, k, source)
-    plan.undo[slot, -1] = k
-    paid = place(data, k, source, -1.0, Resources(plan.residual, plan.penalty))
-    set_costs(data, prices, fade, Resources(plan.residual, penalty), k, ufl)
+def _resolve(
+    data: Data, multipliers: Multipliers, state: PlacementState, k: int, move: Move
+) -> tuple[float, float]:
+    """Re-solve program k; return the change in cost, and in the state's own penalties."""
+    ufl = state.ufl
+    ledger = state.ledger
+    seen = Ledger(ledger.excess, move.penalty, ledger.grain)
+    source = state.source[k]
+    cost_before = own_cost(data, k, source)
+    paid_before = place(data, k, source, TAKE, ledger)
+    set_costs(data, multipliers, move.share, seen, k, ufl)
+    state.moved[move.rank] = k
     for j in range(len(source)):
-        plan.undo[slot, j] = source[j]
-        ufl.stores[j] = like[k, j] == j
-        if noise > 0:
-            ufl.fixed[j] *= 1 + noise * (2 * uniform(plan.stream) - 1)
-    descend_within_rules(data.terms, k, plan.residual[data.first_rule :], plan.local, ufl)
-    paid = insert(data, plan, k, penalty) - paid
-    return own_cost(data, k, source) - cost, paid
+        state.former[move.rank, j] = source[j]
+        ufl.stores[j] = move.start[k, j] == j
+        if move.noise > 0:
+            ufl.fixed[j] *= 1 + move.noise * (2 * uniform(state.stream) - 1)
+    descend_within_rules(data.terms, k, ledger.excess[data.first_rule :], state.local, ufl)
+    paid = insert(data, state, k, seen)
+    return own_cost(data, k, source) - cost_before, paid - paid_before
 
 
 @kernel
-def sweep(data: Data, prices: Prices, fade: float, plan: Plan, order: Ints) -> None:
-    """Re-solve the programs in `order`, one by one."""
-    move = Move(0, plan.source, plan.penalty, fade, 0.0)
+def sweep(
+    data: Data, multipliers: Multipliers, share: float, state: PlacementState, order: Ints
+) -> None:
+    """Re-solve the `state`'s programs in `order`, at this `share` of the `multipliers`."""
+    move = Move(0, state.source, state.ledger.penalty, share, 0.0)
     for k in order:
-        cost, paid = _reoptimise(data, prices, plan, k, move)
-        if cost + paid > 0 and (paid > 0 or fade == 0):  # its own streams got in each other's way
-            _restore(data, plan, 0)
+        cost, paid = _resolve(data, multipliers, state, k, move)
+        if cost + paid > 0 and (paid > 0 or share == 0):  # its own streams got in each other's way
+            _take_back(data, state, 0)
 
 
 @subkernel
-def _program_to_eject(data: Data, plan: Plan, k: int) -> int:
+def _program_to_eject(data: Data, state: PlacementState, k: int) -> int:
     """Draw another program on a resource that program k overloads; -1 if there is none."""
-    source = plan.source
-    (m, n) = plan.source.shape
-    for j in range(n):
+    source = state.source
+    excess = state.ledger.excess
+    (programs, nodes) = source.shape
+    for j in range(nodes):
         i = source[k, j]
-        pair = i * n + j
-        full = i == j and plan.residual[j] < 0
+        pair = i * nodes + j
+        overloaded = i == j and excess[j] > 0
         for position in range(data.pair_first[pair], data.pair_first[pair + 1]):
-            full |= plan.residual[data.crossed[position]] < 0
-        start = below(plan.stream, m) if full else 0
-        for step in range(m if full else 0):
-            other = (start + step) % m
+            overloaded |= excess[data.crossed[position]] > 0
+        if not overloaded:
+            continue
+        start = below(state.stream, programs)
+        for step in range(programs):
+            other = (start + step) % programs
             if other != k and source[other, j] == i:
                 return int(other)
-    return program_in_the_way(data.terms, k, source, plan.residual[data.first_rule :], plan.stream)
+    return program_in_the_way(data.terms, k, source, excess[data.first_rule :], state.stream)
+
+
+@subkernel
+def _set_cascade_penalties(state: PlacementState) -> None:
+    """Penalise the overloaded resources alone, so that a program may fill others."""
+    ledger = state.ledger
+    for r in range(len(ledger.excess)):
+        state.cascade_penalty[r] = ledger.penalty[r] if ledger.excess[r] > 0 else 0.0
 
 
 @kernel
-def exchange(data: Data, prices: Prices, plan: Plan, hint: Ints2, moves: int, temp: float) -> float:
-    """Anneal a feasible plan: a program takes what it wants, and pushes others out of its way.
+def exchange(
+    data: Data,
+    multipliers: Multipliers,
+    state: PlacementState,
+    hint: Ints2,
+    exchanges: int,
+    temperature: float,
+) -> float:
+    """Anneal a `state` that fits, by so many `exchanges` at one `temperature`.
 
-    A plan that is cheaper than ever is copied to its `best`. Returns the gain of that copy.
-    At the temperature `temp` = 0 the plan never gets dearer, so nothing is copied.
+    `hint` is another placement to borrow copies from. One that is cheaper than ever is copied to
+    the state's `best`, and the gain of that copy is returned. At the temperature 0 the state never
+    gets dearer, so nothing is copied.
     """
-    stream = plan.stream
-    best = plan.best
+    stream = state.stream
+    penalty = state.ledger.penalty
+    rounding = 1e-6 * penalty[0] * data.grain[0]  # far less than any overload pays
     drift = 0.0
     gain = 0.0
-    for _ in range(moves):
-        k = below(stream, len(plan.source))
-        fade = MOST_FADE * uniform(stream)
-        noise = NOISE * uniform(stream) ** 2
-        like = hint if uniform(stream) < HINTED else plan.source
-        change, paid = _reoptimise(data, prices, plan, k, Move(0, like, plan.free, fade, noise))
+    for _ in range(exchanges):
+        # One program takes what it wants.
+        k = below(stream, len(state.source))
+        share = EXCHANGE.most_share * uniform(stream)
+        noise = EXCHANGE.most_noise * uniform(stream) ** 2
+        start = hint if uniform(stream) < EXCHANGE.hint_chance else state.source
+        move = Move(0, start, state.no_penalty, share, noise)
+        change, paid = _resolve(data, multipliers, state, k, move)
         moved = 1
-        allowed = -temp * math.log(uniform(stream))
+        allowed = -temperature * math.log(uniform(stream))
+
+        # Each program of the chain pushes others out of its way.
+        cascade = uniform(stream) < EXCHANGE.cascade_chance
         ejector = 0
-        cascade = uniform(stream) < CASCADE_SHARE
-        while ejector < moved < DEPTH - 1:
-            other = _program_to_eject(data, plan, plan.undo[ejector, -1])
+        while ejector < moved < EXCHANGE.depth - 1:
+            other = _program_to_eject(data, state, state.moved[ejector])
             if other < 0:
                 ejector += 1
                 continue
-            like = hint if uniform(stream) < HINTED else plan.source
-            onward = cascade and moved < DEPTH // 2
-            for r in range(len(plan.residual) if onward else 0):  # it avoids only overloads
-                plan.ejection[r] = plan.penalty[r] if plan.residual[r] < 0 else 0.0
-            move = Move(moved, like, plan.ejection if onward else plan.penalty, fade * onward, 0.0)
-            cost, more = _reoptimise(data, prices, plan, other, move)
-            change = change + cost
-            paid = paid + more
-            moved = moved + 1
-        if change > 0 or _program_to_eject(data, plan, k) >= 0:
-            move = Move(moved, plan.source, plan.penalty, 0.0, 0.0)
-            cost, more = _reoptimise(data, prices, plan, k, move)
-            change = change + cost
-            paid = paid + more
-            moved = moved + 1
-        if change > allowed or paid > 1e-6 * plan.penalty[0] * data.grain[0]:
-            for slot in range(moved - 1, -1, -1):
-                _restore(data, plan, slot)
+            start = hint if uniform(stream) < EXCHANGE.hint_chance else state.source
+            if cascade and moved < EXCHANGE.depth // 2:
+                _set_cascade_penalties(state)
+                move = Move(moved, start, state.cascade_penalty, share, 0.0)
+            else:
+                move = Move(moved, start, penalty, 0.0, 0.0)
+            added_cost, added_penalty = _resolve(data, multipliers, state, other, move)
+            change += added_cost
+            paid += added_penalty
+            moved += 1
+
+        # The first program adapts to what the others have left.
+        if change > 0 or _program_to_eject(data, state, k) >= 0:
+            move = Move(moved, state.source, penalty, 0.0, 0.0)
+            added_cost, added_penalty = _resolve(data, multipliers, state, k, move)
+            change += added_cost
+            paid += added_penalty
+            moved += 1
+
+        if change > allowed or paid > rounding:
+            for rank in range(moved - 1, -1, -1):
+                _take_back(data, state, rank)
             continue
         drift += change
-        if drift < -gain - 1e-6 * temp:
+        if drift < -gain - 1e-6 * temperature:
             gain = -drift
-            for other in range(len(best) if temp > 0 else 0):
-                for j in range(best.shape[1]):
-                    best[other, j] = plan.source[other, j]
+            if temperature > 0:
+                for program in range(len(state.best)):
+                    for j in range(state.best.shape[1]):
+                        state.best[program, j] = state.source[program, j]
     return gain

@@ -6,11 +6,11 @@ from ...core.run import Run
 from ...data.instance import view
 from ...data.vprp.instance import VPRP
 from ..compiled import Flags2, Floats2, Ints, Ints2, kernel
-from .arrays import Arrays, Data, Prices, Resources
+from .arrays import Arrays, Data, Multipliers
 from .costs import set_costs
 from .facility_location import assign
-from .moves import Plan, insert, new_plan
-from .search import Search
+from .moves import PlacementState, insert, new_state
+from .search import PlacementSearch
 
 SHRINK = 0.98  # of the titles are kept everywhere, if the gaps on the disks take too few others
 
@@ -20,18 +20,12 @@ def popular(instance: VPRP, run: Run) -> None:
 
     A single copy goes to the cheapest disk with room. Each node is served by its nearest copy whose
     path has room. If that does not fit, titles are placed anew one by one until it does.
+    The placement of `instance` is offered to `run`.
     """
     arrays = Arrays(instance)
-    data = arrays.data
-    m = arrays.programs
-    order = np.argsort(-data.streams.sum(axis=1), kind="stable")
-    unit = np.broadcast_to(data.unit, (m, *data.unit.shape[1:]))
-    served = np.einsum("kij,kj->ki", unit, data.streams)
-    alone = data.storage_cost + data.scale[:, None] * served
-    disks = instance.storage_capacity
-    top = np.append(0.0, np.cumsum(instance.size[order]))
-    needed = np.minimum(top[:, None], disks).sum(axis=1) + top[-1] - top
-    everywhere = max(0, int(np.argmax(np.append(needed > disks.sum(), True))) - 1)
+    order = np.argsort(-arrays.data.streams.sum(axis=1), kind="stable")
+    alone = _cost_of_single_copies(arrays)
+    everywhere = _most_kept_everywhere(instance, order)
     stores = _stored(arrays, order, everywhere, alone)
     while stores is None and everywhere and not run.stopped:
         everywhere = int(everywhere * SHRINK)
@@ -44,54 +38,78 @@ def popular(instance: VPRP, run: Run) -> None:
     run.step()
 
 
+def _cost_of_single_copies(arrays: Arrays) -> Floats2:
+    """Return, by program and node, the program's cost if that node alone stores it."""
+    data = arrays.data
+    unit = np.broadcast_to(data.unit, (arrays.programs, arrays.nodes, arrays.nodes))
+    served = np.einsum("kij,kj->ki", unit, data.streams)
+    return np.asarray(data.storage_cost + data.scale[:, None] * served)
+
+
+def _most_kept_everywhere(instance: VPRP, order: Ints) -> int:
+    """Return how many of the first titles in `order` leave room in all for one of each other."""
+    disks = instance.storage_capacity
+    size_of_first = np.append(0.0, np.cumsum(instance.size[order]))
+    on_all_disks = np.minimum(size_of_first[:, None], disks).sum(axis=1)
+    needed = on_all_disks + size_of_first[-1] - size_of_first
+    too_many = np.flatnonzero(needed > disks.sum())
+    return max(int(too_many[0]) - 1, 0) if len(too_many) else len(order)
+
+
+def _stored(arrays: Arrays, order: Ints, everywhere: int, alone: Floats2) -> Flags2 | None:
+    """Return the copies by program and node, or None if a title finds no room."""
+    size = arrays.data.size
+    room = arrays.data.capacity[: arrays.nodes].copy()
+    stores = np.zeros(alone.shape, dtype=bool)
+    for rank, k in enumerate(order.tolist()):
+        fitting = size[k] <= room
+        if not fitting.any():
+            return None
+        nodes = fitting if rank < everywhere else np.argmin(np.where(fitting, alone[k], np.inf))
+        stores[k, nodes] = True
+        room[nodes] -= size[k]
+    return stores
+
+
+def _serve(arrays: Arrays, stores: Flags2, order: Ints, run: Run) -> Ints2:
+    """Serve each node from the copies in `stores`; offer the placement, and return it."""
+    data = arrays.data
+    state = new_state(arrays, run.rng)
+    state.ledger.penalty[:] = arrays.barrier
+    state.ledger.excess[:] = -data.capacity
+    state.ledger.excess[: arrays.nodes] += data.size @ stores
+    for low in range(0, arrays.programs, arrays.batch):
+        if run.stopped:
+            return state.source
+        _connect(data, arrays.multipliers(), state, stores, order[low : low + arrays.batch])
+    run.offer(view(arrays.instance).solution(state.source))
+    return state.source
+
+
 def _mend(arrays: Arrays, source: Ints2, run: Run) -> None:
-    search = Search(arrays, run)
-    free = arrays.prices(np.zeros(len(arrays.typical)))
-    source = search.fit(source, free)
+    search = PlacementSearch(arrays, run)
+    multipliers = arrays.multipliers()
+    source = search.fit(source, multipliers)
     if run.solution is None:
-        search.repair(source, free)
+        search.repair(source, multipliers)
     if run.solution is None:
         run.reason = "the most popular titles leave no placement that fits; try lagrangean"
     else:
         run.remark("Some titles were placed anew, since the most popular everywhere did not fit")
 
 
-def _stored(arrays: Arrays, order: Ints, everywhere: int, alone: Floats2) -> Flags2 | None:
-    size = arrays.data.size
-    residual = arrays.data.capacity[: arrays.nodes].copy()
-    stores = np.zeros(alone.shape, dtype=bool)
-    for rank, k in enumerate(order.tolist()):
-        fitting = size[k] <= residual
-        if not fitting.any():
-            return None
-        nodes = fitting if rank < everywhere else np.argmin(np.where(fitting, alone[k], np.inf))
-        stores[k, nodes] = True
-        residual[nodes] -= size[k]
-    return stores
-
-
-def _serve(arrays: Arrays, stores: Flags2, order: Ints, run: Run) -> Ints2:
-    data = arrays.data
-    plan = new_plan(arrays, run.rng)
-    plan.penalty[:] = arrays.barrier
-    plan.residual[:] = data.capacity
-    plan.residual[: arrays.nodes] -= data.size @ stores
-    for low in range(0, arrays.programs, arrays.batch):
-        if run.stopped:
-            return plan.source
-        _connect(data, arrays.prices(plan.free), plan, stores, order[low : low + arrays.batch])
-    run.offer(view(arrays.instance).solution(plan.source))
-    return plan.source
-
-
 @kernel
-def _connect(data: Data, prices: Prices, plan: Plan, stores: Flags2, order: Ints) -> None:
+def _connect(
+    data: Data, multipliers: Multipliers, state: PlacementState, stores: Flags2, order: Ints
+) -> None:
     """Serve the programs in `order` from given copies, whose disk space is already taken."""
-    ufl = plan.ufl
+    ufl = state.ufl
+    ledger = state.ledger
     for k in order:
         for j in range(len(ufl.stores)):
             ufl.stores[j] = stores[k, j]
-            plan.residual[j] += data.size[k] * stores[k, j]
-        set_costs(data, prices, 0.0, Resources(plan.residual, plan.penalty), k, ufl)
+            if stores[k, j]:  # `insert` takes this space again
+                ledger.excess[j] -= data.size[k]
+        set_costs(data, multipliers, 0.0, ledger, k, ufl)
         assign(ufl)
-        insert(data, plan, k, plan.penalty)
+        insert(data, state, k, ledger)

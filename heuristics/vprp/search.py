@@ -1,27 +1,66 @@
-"""The search for placements: repairs of overloaded ones, and annealing of the best."""
+"""The search for placements: repairs of overloaded ones, and annealing of the best.
+
+A repair is a Lagrangean heuristic. It starts from the programs' own answers to the multipliers, and
+sweeps while the penalties on overload rise. Once the placement fits, the multipliers fade, so that
+the programs use the room that is left. Annealing then goes on by ejection chains.
+"""
 
 import math
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...core.run import Run
 from ...data.instance import view
+from ..backoff import Backoff
 from ..compiled import Floats, Ints2
-from .arrays import Arrays, Prices
-from .moves import Plan, exchange, measure, new_plan, sweep
-
-PLANS = 2  # fixed, so that the answer does not depend on the number of threads
-FADES = (1.0, 0.7, 0.4, 0.0)  # the share of the prices in each sweep of a repair
-FIRST_PENALTY = 0.02  # for overloading by a typical item, in the cost of serving one node
-PENALTY_RISE = 2.0  # for each sweep that does not fit, and twice where the overload is
-MOST_SWEEPS = 30  # of one repair
-LARGEST_COPY = 20_000  # sources; a larger placement is only improved, so it need not be copied
-TEMPERATURES = (0.01, 5.0)  # the range of temperatures, in gaps per program
+from ..penalties import PenaltyParams, adapt, new_limits
+from ..restarts import ANNEALERS, CoolingParams, Restarts, Slice
+from .arrays import Arrays, Multipliers
+from .moves import PlacementState, exchange, measure, new_state, sweep
 
 
-class Search:
-    """`source` is the best placement so far, at the true `cost`."""
+@dataclass(frozen=True)
+class PlacementParams:
+    """The tuning of `PlacementSearch`.
+
+    Attributes:
+        shares: Of the multipliers, in a repair. Whenever the placement fits, it takes the next.
+        first_penalty: For overloading by a typical item, in the cost of serving one node.
+        penalties: Their factors after a sweep that does not fit. All rise, so that it soon does.
+        most_sweeps: Of one repair.
+        cooling: Each round of annealing is at one temperature, in gaps per program. Its work is
+            in exchanges per program.
+        largest_copy: In sources. A larger placement is only improved, so it need not be copied.
+        longest_rest: The most turns between two tries of repairs, or of annealing, that fail.
+    """
+
+    shares: tuple[float, ...] = (1.0, 0.7, 0.4, 0.0)
+    first_penalty: float = 0.02
+    penalties: PenaltyParams = PenaltyParams(broken=4.0, holding=1.0, waiting=2.0)  # noqa: RUF009
+    most_sweeps: int = 30
+    cooling: CoolingParams = CoolingParams(hot=(0.01, 5.0), first_work=4)  # noqa: RUF009
+    largest_copy: int = 20_000
+    longest_rest: int = 6
+
+
+PARAMS = PlacementParams()
+
+
+def new_backoff(wait: int = 0) -> Backoff:
+    """Return the rests of repairs or of annealing, which first sit out `wait` turns."""
+    return Backoff(longest=PARAMS.longest_rest, wait=wait)
+
+
+class PlacementSearch:
+    """Searches the instance in `arrays`, and offers its placements to `run`.
+
+    Attributes:
+        source: The best placement so far, or None: by program and node, the node that serves it.
+        cost: Its true cost.
+    """
 
     def __init__(self, arrays: Arrays, run: Run) -> None:
         self._arrays = arrays
@@ -29,122 +68,148 @@ class Search:
         self._run = run
         self.source: Ints2 | None = None
         self.cost = math.inf
-        self._plans = [new_plan(arrays, run.rng) for _ in range(PLANS)]
-        self._start_cost = math.inf  # the best cost when the plans were last set to it
+        self._states = [new_state(arrays, run.rng) for _ in range(ANNEALERS)]
+        self._restarts = Restarts(PARAMS.cooling, run)
+        self._penalty_limits = new_limits(np.zeros(arrays.resources), math.inf)
+        self._start_cost = math.inf  # the best cost when the states were last set to it
         self.adopt()
 
     def adopt(self) -> None:
         """Take over the run's solution, if a start or another method gave it a better one."""
         run = self._run
         if run.solution is not None and run.objective < self.cost:
-            shape = self._arrays.programs, self._arrays.nodes
+            shape = (self._arrays.programs, self._arrays.nodes)
             self.source = np.array(run.solution["source"], dtype=np.int64).reshape(shape)
             self.cost = run.objective
 
-    def set_local_prices(self, prices: Floats) -> None:
-        """Set the prices from which the plans tune those of the rules within one program."""
-        for plan in self._plans:
-            plan.local.price[:] = prices
-
-    def repair(self, source: Ints2, prices: Prices) -> None:
-        """Sweep a placement into the capacities while the prices fade and the penalties rise."""
-
-        def work(number: int) -> float:
-            plan = self._plans[number]
-            plan.source[:] = source
-            return self._repair(plan, prices, gentle=number == 0)
-
-        costs = self._run.map(work, range(PLANS))
-        self._start_cost = math.inf
-        self.offer(self._plans[int(np.argmin(costs))].source, min(costs))
-
-    def resume(self, prices: Prices) -> Ints2 | None:
-        """Fit the run's draft, unless there is a solution; return the placement reached."""
-        draft = self._run.draft
-        if self.source is not None or draft is None:
-            return self.source
-        return self.fit(draft["source"], prices, draft.get("fresh", ()))
-
-    def fit(self, source: Any, prices: Prices, fresh: Any = ()) -> Ints2:
-        """Re-solve the `fresh` programs, and others only until all fits; return the placement."""
-        arrays = self._arrays
-        data = self._data
-        plan = self._plans[0]
-        run = self._run
-        plan.source[:] = source
-        plan.penalty[:] = arrays.barrier
-        measure(data, plan.source, plan.residual, plan.penalty)
-        order = np.append(np.array(fresh, np.int64), run.rng.permutation(arrays.programs))
-        size = arrays.batch // 16 + 1
-        for low in range(0, len(order), size):
-            if run.stopped or (low >= len(fresh) and plan.residual.min() >= 0):
-                break
-            some = order[low : low + size]
-            if low >= len(fresh) and plan.residual[arrays.nodes :].min() >= 0:
-                stores = plan.source[some] == np.arange(arrays.nodes)
-                some = some[(stores & (plan.residual[: arrays.nodes] < 0)).any(axis=1)]
-            sweep(data, prices, 1.0, plan, some)
-        self.offer(plan.source, measure(data, plan.source, plan.residual, plan.penalty))
-        return plan.source.copy()
-
-    def anneal(self, prices: Prices, moves: int, gap: float, hint: Ints2 | None = None) -> None:
-        """Try about `moves` exchanges on each plan. `gap` is how much there may be to gain.
-
-        `hint` is another placement, which need not fit, to borrow copies from.
-        """
-        if self.source is None:
-            return
-        best = self.source
-        arrays = self._arrays
-        data = self._data
-        like = best if hint is None else hint
-        cold, hot = TEMPERATURES
-        temperatures = gap / arrays.programs * cold * (hot / cold) ** self._run.rng.random(PLANS)
-        temperatures *= best.size <= LARGEST_COPY
-        moves = min(moves, arrays.batch // 2 + 1)
-        restart = self._start_cost != self.cost
-
-        def work(number: int) -> tuple[float, Ints2]:
-            plan = self._plans[number]
-            if restart or number == 0:  # the others wander on
-                plan.source[:] = best
-            plan.penalty[:] = arrays.barrier
-            cost = measure(data, plan.source, plan.residual, plan.penalty)
-            found = plan.source.copy() if temperatures[number] else plan.source
-            plan = plan._replace(best=found)
-            return cost - exchange(data, prices, plan, like, moves, temperatures[number]), found
-
-        for cost, found in self._run.map(work, range(PLANS)):
-            self.offer(found, cost)
-        self._start_cost = self.cost
-
     def offer(self, source: Ints2, cost: float) -> None:
-        """Offer the run a placement, if its `cost` promises the best so far."""
+        """Offer the run the placement `source`, if its `cost` promises the best so far."""
         if cost < self.cost * (1 - 1e-12):
             self._run.offer(view(self._arrays.instance).solution(source.copy()))
             self.adopt()
 
-    def _repair(self, plan: Plan, prices: Prices, gentle: bool) -> float:
-        """Return the cost of the plan once it fits, or infinity."""
+    def set_local_multipliers(self, rule_multipliers: Floats) -> None:
+        """Tune the multipliers of the rules within one program from these `rule_multipliers`."""
+        for state in self._states:
+            state.local.multiplier[:] = rule_multipliers
+
+    def repair(self, source: Ints2, multipliers: Multipliers) -> None:
+        """Sweep the placement `source` into the capacities, from these `multipliers` down to none.
+
+        One state starts with low penalties, and the others with prohibitive ones.
+        """
+
+        def work(number: int) -> float:
+            state = self._states[number]
+            state.source[:] = source
+            return self._repair(state, multipliers, gentle=number == 0)
+
+        costs = self._run.map(work, range(ANNEALERS))
+        self._start_cost = math.inf
+        self.offer(self._states[int(np.argmin(costs))].source, min(costs))
+
+    def resume(self, multipliers: Multipliers) -> Ints2 | None:
+        """Fit the run's draft at these `multipliers`, unless there is a solution.
+
+        Returns the placement reached, or None if the run has neither.
+        """
+        draft = self._run.draft
+        if self.source is not None or draft is None:
+            return self.source
+        return self.fit(draft["source"], multipliers, draft.get("fresh", ()))
+
+    def fit(self, source: ArrayLike, multipliers: Multipliers, fresh: Sequence[int] = ()) -> Ints2:
+        """Change the placement `source` no more than it needs to fit, and return it.
+
+        The `fresh` programs are re-solved at the `multipliers`, and others only until all fits.
+        """
         arrays = self._arrays
-        data = self._data
-        rng = np.random.default_rng(abs(int(plan.stream[0])))
-        plan.stream[0] = rng.integers(1, 2**62)
-        measure(data, plan.source, plan.residual, plan.penalty)
-        first = FIRST_PENALTY * arrays.cost_unit / arrays.typical
-        plan.penalty[:] = first if gentle else arrays.barrier
-        fades = list(FADES)
-        for _ in range(MOST_SWEEPS):
-            if plan.residual.min() >= 0:
-                plan.penalty[:] = arrays.barrier
-                del fades[0]
-            else:
-                plan.penalty[:] *= np.where(plan.residual < 0, PENALTY_RISE**2, PENALTY_RISE)
-            order = rng.permutation(arrays.programs)
-            for low in range(0, arrays.programs if fades else 0, arrays.batch):
-                if not self._run.stopped:
-                    sweep(data, prices, fades[0], plan, order[low : low + arrays.batch])
-            cost = measure(data, plan.source, plan.residual, plan.penalty)
-            if not fades or self._run.stopped:
+        nodes = arrays.nodes
+        run = self._run
+        state = self._states[0]
+        state.source[:] = source
+        state.ledger.penalty[:] = arrays.barrier
+        measure(self._data, state.source, state.ledger)
+        excess = state.ledger.excess
+        order = np.append(np.array(fresh, np.int64), run.rng.permutation(arrays.programs))
+        size = arrays.batch // 16 + 1
+        for low in range(0, len(order), size):
+            optional = low >= len(fresh)
+            if run.stopped or (optional and excess.max() <= 0):
                 break
-        return cost if plan.residual.min() >= 0 else math.inf
+            some = order[low : low + size]
+            if optional and excess[nodes:].max() <= 0:  # only disks are overloaded
+                stores = state.source[some] == np.arange(nodes)
+                on_overloaded_disk = (stores & (excess[:nodes] > 0)).any(axis=1)
+                some = some[on_overloaded_disk]
+            sweep(self._data, multipliers, 1.0, state, some)
+        self.offer(state.source, measure(self._data, state.source, state.ledger))
+        return state.source.copy()
+
+    def anneal(
+        self, multipliers: Multipliers, gap: float, hint: Ints2 | None = None, rounds: int = 1
+    ) -> None:
+        """Do a round of annealing. One state starts from the best placement; the others wander on.
+
+        Args:
+            multipliers: They tempt the programs to spare what is scarce.
+            gap: How much there may be to gain, which sets the temperatures.
+            hint: Another placement, which need not fit, to borrow copies from.
+            rounds: The length of this round, in usual ones.
+        """
+        if self.source is None:
+            return
+        best = self.source
+        borrowed = best if hint is None else hint
+        arrays = self._arrays
+        best_is_new = self._start_cost != self.cost
+
+        def work(number: int, piece: Slice) -> tuple[float, Ints2]:
+            state = self._states[number]
+            if best_is_new or number == 0:
+                state.source[:] = best
+            state.ledger.penalty[:] = arrays.barrier
+            cost = measure(self._data, state.source, state.ledger)
+            found = state.source.copy() if piece.hot else state.source
+            state = state._replace(best=found)
+            gain = exchange(self._data, multipliers, state, borrowed, piece.work, piece.hot)
+            return cost - gain, found
+
+        restarts = self._restarts
+        unit = gap / arrays.programs if best.size <= PARAMS.largest_copy else 0.0
+        exchanges = restarts.work_for(rounds * arrays.programs)
+        restarts.begin(min(exchanges, arrays.batch // 2 + 1), restarts.draw_temperatures(unit))
+        for cost, found in restarts.advance(work):
+            self.offer(found, cost)
+        self._start_cost = self.cost
+
+    def _repair(self, state: PlacementState, multipliers: Multipliers, gentle: bool) -> float:
+        """Return the cost of the state's placement once it fits, or infinity."""
+        arrays = self._arrays
+        run = self._run
+        ledger = state.ledger
+        rng = np.random.default_rng(abs(int(state.stream[0])))  # a thread may not use the run's
+        state.stream[0] = rng.integers(1, 2**62)
+        if gentle:
+            ledger.penalty[:] = PARAMS.first_penalty * arrays.cost_unit / arrays.typical
+        else:
+            ledger.penalty[:] = arrays.barrier
+        cost = measure(self._data, state.source, ledger)
+        shares = list(PARAMS.shares)
+        for _ in range(PARAMS.most_sweeps):
+            fits = adapt(ledger, self._penalty_limits, PARAMS.penalties)
+            if fits:
+                ledger.penalty[:] = arrays.barrier
+                del shares[0]
+            if not shares:
+                break
+            order = rng.permutation(arrays.programs)
+            for low in range(0, arrays.programs, arrays.batch):
+                if not run.stopped:
+                    sweep(
+                        self._data, multipliers, shares[0], state, order[low : low + arrays.batch]
+                    )
+            cost = measure(self._data, state.source, ledger)
+            if run.stopped:
+                break
+        return cost if ledger.excess.max() <= 0 else math.inf

@@ -1,53 +1,110 @@
-"""Branch and bound for one program's location problem. docs/vprp.md proves its bound."""
+"""Branch and bound for one program's location problem.
 
-from typing import NamedTuple
+The rows "each node is served once" are relaxed with the *duals* v, as by Cornuejols, Fisher and
+Nemhauser (1977). With opening costs f and serving costs c, any v proves the bound
+
+    sum_j v_j + sum_i min(0, f_i + sum_j min(0, c_ij - v_j)).
+
+Deflected subgradient steps raise it. The inner sum is site i's reduced cost, which may fix the site
+open or closed. The search is depth first, on the site that is most in doubt.
+"""
+
+from typing import Annotated, NamedTuple, TypeAlias
 
 import numpy as np
 
 from ...heuristics.compiled import Floats, Floats2, Ints, Ints2, kernel, subkernel
+from ...heuristics.records import new_record, record_type
 from ...heuristics.vprp.facility_location import Facilities, descend
 
+# The states of a site in a branch.
 FREE = 0
 OPEN = 1
 CLOSED = -1
-# in Branches.value: the incumbent, and the least bound of what was cut off
-BEST = 0
-LOWEST = 1
-# in Branches.tally: the open nodes, and the subgradient steps so far
-DEPTH = 0
-STEPS = 1
-# a child starts from its parent's duals, so it needs fewer
-ROOT_STEPS = 60
-NODE_STEPS = 20
-FACTOR = 1.5  # the first step of a node, as a share of the one that would reach the incumbent
-AIM = 0.5  # branch on the site whose share of late is nearest to this
-MEMORY = 0.7  # the share of the last direction in the next
-SHARING_ROUNDS = 6  # the first duals may be rough, since the ascent mends them
-STALL_STEPS = 4  # steps with no better bound, before the step shrinks
-SMOOTHING = 0.1  # the weight of the latest step in how often a facility was open
-LEAST_SCALE = 1e-3  # added to a node's streams, so that the dual of one with none still moves
+
+
+class BranchParams(NamedTuple):
+    """The tuning of the branch and bound.
+
+    Attributes:
+        root_steps: Subgradient steps at the root.
+        branch_steps: At any other branch, which starts from its parent's duals.
+        first_factor: The first step, as a share of the one that would reach the incumbent.
+        patience: Steps with no better bound, before the factor halves.
+        deflection: The share of the last direction in the next.
+        smoothing: The weight of the latest step in how often a site was open.
+        sharing_rounds: For the first duals. They may be rough, since the steps mend them.
+        least_scale: Added to a node's streams, so that the dual of one with none still moves.
+    """
+
+    root_steps: int = 60
+    branch_steps: int = 20
+    first_factor: float = 1.5
+    patience: int = 4
+    deflection: float = 0.7
+    smoothing: float = 0.1
+    sharing_rounds: int = 6
+    least_scale: float = 1e-3
+
+
+BRANCHING = BranchParams()
+
+
+class Status:
+    """The numbers of a search that the kernels change."""
+
+    incumbent: float  # the cost of the best placement found
+    cut_off: float  # the least bound of what was cut off
+    depth: int  # how many branches are open
+    steps: int  # the subgradient steps so far
+
+
+StatusRecord: TypeAlias = Annotated[Status, record_type(Status)]
 
 
 class Branches(NamedTuple):
-    """A stack of nodes, each with its sites' states, its duals and a bound; then workspace."""
+    """The stack of open branches, and workspace.
+
+    Attributes:
+        state: By branch and site: FREE, OPEN or CLOSED.
+        dual: By branch and node, its best duals.
+        bound: By branch.
+        status: Where the search stands.
+        scale: By node, how fast its dual moves.
+        trial: By node, the duals that are being tried,
+        slope: their subgradient,
+        direction: and the direction of the last step.
+        reduced: By site, its reduced cost at the trial duals.
+        share: By site, how often it was open of late.
+    """
 
     state: Ints2
     dual: Floats2
     bound: Floats
-    value: Floats
-    counts: Ints
-    scale: Floats  # how fast each node's dual moves
+    status: StatusRecord
+    scale: Floats
     trial: Floats
     slope: Floats
     direction: Floats
     reduced: Floats
-    share: Floats  # how often each site was open of late
+    share: Floats
 
 
-def new_branches(n: int) -> Branches:
-    """Return the workspace of one thread."""
-    stack = np.zeros((n + 2, n), np.int64), np.zeros((n + 2, n)), np.zeros(n + 2)
-    return Branches(*stack, np.zeros(16), np.zeros(16, np.int64), *np.zeros((6, n)))
+def new_branches(nodes: int) -> Branches:
+    """Return one thread's workspace for so many `nodes`."""
+    deepest = nodes + 2
+    return Branches(
+        state=np.zeros((deepest, nodes), np.int64),
+        dual=np.zeros((deepest, nodes)),
+        bound=np.zeros(deepest),
+        status=new_record(Status),
+        scale=np.zeros(nodes),
+        trial=np.zeros(nodes),
+        slope=np.zeros(nodes),
+        direction=np.zeros(nodes),
+        reduced=np.zeros(nodes),
+        share=np.zeros(nodes),
+    )
 
 
 @subkernel
@@ -72,58 +129,59 @@ def _relaxed(ufl: Facilities, tree: Branches, state: Ints) -> float:
             reduced += min(row[j] - dual[j], 0.0)
         tree.reduced[i] = reduced
         if reduced < 0 or state[i] == OPEN:
-            bound = bound + reduced
-            cost = cost + ufl.fixed[i]
+            bound += reduced
+            cost += ufl.fixed[i]
             for j in range(n):
                 slope[j] -= 1.0 if row[j] < dual[j] else 0.0
                 nearest[j] = min(nearest[j], row[j])
     for j in range(n):
         cost += nearest[j]
         slope[j] = 0.0 if nearest[j] == dual[j] else slope[j]
-    if cost < tree.value[BEST] * (1 - 1e-12):
+    if cost < tree.status.incumbent * (1 - 1e-12):
         for i in range(n):
             ufl.stores[i] = state[i] == OPEN or (state[i] == FREE and tree.reduced[i] < 0)
-        tree.value[BEST] = descend(ufl)
+        tree.status.incumbent = descend(ufl)
     return bound
 
 
 @subkernel
-def _ascend(ufl: Facilities, tree: Branches, node: int, steps: int, tolerance: float) -> bool:
-    """Raise a node's bound and fix the sites that it can; say whether the node is fathomed."""
-    state = tree.state[node]
-    value = tree.value
+def _ascend(ufl: Facilities, tree: Branches, branch: int, steps: int, tolerance: float) -> bool:
+    """Raise a branch's bound and fix the sites that it can; say whether the branch is fathomed."""
+    state = tree.state[branch]
     trial = tree.trial
     direction = tree.direction
     n = len(state)
-    factor = FACTOR
+    smoothing = BRANCHING.smoothing
+    factor = BRANCHING.first_factor
     failures = 0
     best = -np.inf
     for j in range(n):
-        trial[j] = tree.dual[node, j]
+        trial[j] = tree.dual[branch, j]
         direction[j] = 0.0
         tree.share[j] = 0.0
     for _ in range(steps):
-        tree.counts[STEPS] += 1
+        tree.status.steps += 1
         bound = _relaxed(ufl, tree, state)
         failures += 1
         if bound > best:
             best = bound
             failures = 0
-            tree.bound[node] = max(bound, tree.bound[node])
+            tree.bound[branch] = max(bound, tree.bound[branch])
             for j in range(n):
-                tree.dual[node, j] = trial[j]
-        elif failures % STALL_STEPS == 0:
+                tree.dual[branch, j] = trial[j]
+        elif failures % BRANCHING.patience == 0:
             factor /= 2
-        enough = value[BEST] * (1 - tolerance)
-        free = 0
+        enough = tree.status.incumbent * (1 - tolerance)
         if bound >= enough:
-            value[LOWEST] = min(value[LOWEST], bound)
+            tree.status.cut_off = min(tree.status.cut_off, bound)
             return True
-        for i in range(n):
+        free = 0
+        for i in range(n):  # a site is fixed if its other state would pass the incumbent
             if state[i] == FREE:
-                tree.share[i] = (1 - SMOOTHING) * tree.share[i] + SMOOTHING * (tree.reduced[i] < 0)
+                is_open = 1.0 if tree.reduced[i] < 0 else 0.0
+                tree.share[i] = (1 - smoothing) * tree.share[i] + smoothing * is_open
                 if bound + abs(tree.reduced[i]) >= enough:
-                    value[LOWEST] = min(value[LOWEST], bound + abs(tree.reduced[i]))
+                    tree.status.cut_off = min(tree.status.cut_off, bound + abs(tree.reduced[i]))
                     state[i] = OPEN if tree.reduced[i] < 0 else CLOSED
                 else:
                     free += 1
@@ -131,11 +189,12 @@ def _ascend(ufl: Facilities, tree: Branches, node: int, steps: int, tolerance: f
             return True
         length = 0.0
         for j in range(n):
-            direction[j] = tree.slope[j] + MEMORY * direction[j]
+            direction[j] = tree.slope[j] + BRANCHING.deflection * direction[j]
             length += tree.scale[j] * direction[j] ** 2
-        step = factor * (value[BEST] - bound) / length if length > 0 else 0.0
+        step = factor * (tree.status.incumbent - bound) / length if length > 0 else 0.0
         for j in range(n):  # larger duals never help, and would drown the bound in rounding
-            trial[j] = min(max(trial[j] + step * tree.scale[j] * direction[j], 0.0), value[BEST])
+            stepped = trial[j] + step * tree.scale[j] * direction[j]
+            trial[j] = min(max(stepped, 0.0), tree.status.incumbent)
     return False
 
 
@@ -145,18 +204,20 @@ def _share_out(ufl: Facilities, tree: Branches) -> None:
 
     Each node pays up to one radius around its site, but never more than its second choice costs.
     """
+    # These three borrow arrays that `_ascend` sets afresh.
     radius = tree.direction
     paid = tree.slope
+    served = tree.share
     n = len(tree.trial)
     radius[:] = 0.0
     paid[:] = 0.0
-    tree.share[:] = 0.0
+    served[:] = 0.0
     for j in range(n):
-        tree.share[ufl.owner[j]] += tree.scale[j]
-    for _ in range(SHARING_ROUNDS):
+        served[ufl.owner[j]] += tree.scale[j]
+    for _ in range(BRANCHING.sharing_rounds):
         for i in range(n):
             if ufl.stores[i]:
-                radius[i] += max(ufl.fixed[i] - paid[i], 0.0) / tree.share[i]
+                radius[i] += max(ufl.fixed[i] - paid[i], 0.0) / served[i]
                 paid[i] = 0.0
         for j in range(n):
             i = ufl.owner[j]
@@ -166,9 +227,13 @@ def _share_out(ufl: Facilities, tree: Branches) -> None:
 
 @kernel
 def solve_root(ufl: Facilities, tree: Branches, dual: Floats, steps: int, tolerance: float) -> None:
-    """Begin from the open sites and from `dual`, if that is good; the root's duals replace it."""
-    tree.value[BEST] = descend(ufl)
-    tree.value[LOWEST] = np.inf
+    """Begin the `tree` of the location problem `ufl`, from its open sites.
+
+    The root takes at most so many `steps`, and is done within the relative `tolerance`. It starts
+    from `dual` if that is good, and its own duals replace that. A negative `dual` stands for none.
+    """
+    tree.status.incumbent = descend(ufl)
+    tree.status.cut_off = np.inf
     _share_out(ufl, tree)
     for j in range(len(dual)):
         tree.state[0, j] = FREE
@@ -181,37 +246,40 @@ def solve_root(ufl: Facilities, tree: Branches, dual: Floats, steps: int, tolera
             for j in range(len(dual)):
                 tree.dual[0, j] = dual[j]
     tree.bound[0] = 0.0
-    tree.counts[STEPS] = 0
-    tree.counts[DEPTH] = not _ascend(ufl, tree, 0, min(steps, ROOT_STEPS), tolerance)
+    tree.status.steps = 0
+    fathomed = _ascend(ufl, tree, 0, min(steps, BRANCHING.root_steps), tolerance)
+    tree.status.depth = 0 if fathomed else 1
     for j in range(len(dual)):
         dual[j] = tree.dual[0, j]
 
 
 @kernel
 def explore(ufl: Facilities, tree: Branches, steps: int, tolerance: float) -> float:
-    """Search depth first until done or `steps` are taken in all; return the proven bound.
+    """Search the `tree` of `ufl`, and return the proven bound.
 
-    It may be called again to go on.
+    It ends within the relative `tolerance`, or once so many `steps` are taken in all. It may then
+    be called again to go on.
     """
-    count = tree.counts
     state = tree.state
-    while count[DEPTH] > 0 and count[STEPS] < steps:
-        node = count[DEPTH] - 1
-        site = -1
-        if _ascend(ufl, tree, node, NODE_STEPS, tolerance):
-            count[DEPTH] -= 1
+    while tree.status.depth > 0 and tree.status.steps < steps:
+        branch = tree.status.depth - 1
+        if _ascend(ufl, tree, branch, BRANCHING.branch_steps, tolerance):
+            tree.status.depth -= 1
             continue
+        site = -1
+        least_certainty = np.inf
         for i in range(state.shape[1]):
-            state[node + 1, i] = state[node, i]
-            tree.dual[node + 1, i] = tree.dual[node, i]
-            doubt = abs(tree.share[i] - AIM)
-            if state[node, i] == FREE and (site < 0 or doubt < abs(tree.share[site] - AIM)):
+            state[branch + 1, i] = state[branch, i]
+            tree.dual[branch + 1, i] = tree.dual[branch, i]
+            certainty = abs(tree.share[i] - 0.5)
+            if state[branch, i] == FREE and certainty < least_certainty:
                 site = i
-        state[node, site] = CLOSED
-        state[node + 1, site] = OPEN
-        tree.bound[node + 1] = tree.bound[node]
-        count[DEPTH] += 1
-    bound = min(tree.value[BEST], tree.value[LOWEST])
-    for node in range(count[DEPTH]):
-        bound = min(bound, tree.bound[node])
+                least_certainty = certainty
+        state[branch, site] = CLOSED
+        state[branch + 1, site] = OPEN
+        tree.bound[branch + 1] = tree.bound[branch]
+        tree.status.depth += 1
+    bound = min(tree.status.incumbent, tree.status.cut_off)
+    for branch in range(tree.status.depth):
+        bound = min(bound, tree.bound[branch])
     return float(bound)

@@ -10,18 +10,26 @@ from ...heuristics.knapsack import pack
 def pack_all(
     profit: Floats2, weight: Floats2, capacity: Floats, used: Floats2, earned: Floats, work: Ints2
 ) -> None:
-    """Solve a knapsack for each row into `earned`, and subtract its choice from `used`.
+    """Solve each resource's knapsack.
 
-    Items of no profit that are in use fill what is left, so a resource that fits has no slope.
+    Args:
+        profit: By resource and program.
+        weight: By resource and program.
+        capacity: By resource.
+        used: By resource and program, 1 where the program's own answer uses it. The knapsack's
+            choice is subtracted, which leaves the subgradient. Items of no profit that are in use
+            fill what is left, so a resource that fits has no slope.
+        earned: By resource, gets the most that it can earn.
+        work: Workspace of three rows by programs.
     """
     chosen = work[2].view(np.float64)
-    for t in range(len(profit)):
-        earned[t] = pack(profit[t], weight[t], capacity[t], chosen, work)
-        residual = capacity[t]
+    for r in range(len(profit)):
+        earned[r] = pack(profit[r], weight[r], capacity[r], chosen, work)
+        room = capacity[r]
         for k in range(len(chosen)):
-            residual -= chosen[k] * weight[t, k]
+            room -= chosen[k] * weight[r, k]
         for k in range(len(chosen)):
-            if used[t, k] > chosen[k] and weight[t, k] <= residual:
+            if used[r, k] > chosen[k] and weight[r, k] <= room:
                 chosen[k] = 1.0
-                residual = residual - weight[t, k]
-            used[t, k] -= chosen[k]
+                room -= weight[r, k]
+            used[r, k] -= chosen[k]

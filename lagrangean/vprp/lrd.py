@@ -1,4 +1,9 @@
-"""Lagrangean relaxation and decomposition (Bektas, Oguz and Ouveysi, 2007)."""
+"""Lagrangean relaxation and decomposition (Bektas, Oguz and Ouveysi, 2007), as published.
+
+The multipliers beta of the disks and alpha of the links leave one integer subproblem
+F_k(beta, alpha) for each program (section 3). Each iteration of section 3.1 solves them all,
+repairs their answer in two stages (section 3.2), and takes a subgradient step of the length (7).
+"""
 
 import math
 from functools import partial
@@ -9,6 +14,7 @@ from msgspec import Meta
 
 from ...core.managed import ManagedRun
 from ...core.options import Count, NotNegative, Positive
+from ...data import bounds
 from ...data.instance import view
 from ...data.view import SLACK
 from ...data.vprp.instance import VPRP
@@ -24,7 +30,7 @@ from ..steps.subgradient import Polyak, dot
 MIP_GAP = 1e-4  # the default of the paper's solver; only proven bounds enter ours
 
 
-class Settings(NamedTuple):
+class LRDSettings(NamedTuple):
     """The options of `lrd`, and whether the subproblems are LPs."""
 
     relaxed: bool
@@ -35,59 +41,66 @@ class Settings(NamedTuple):
     by_size: bool
 
 
-class _Decomposition:
+class _PublishedRelaxation:
     """The multipliers are beta for each disk, then alpha for each link."""
 
-    def __init__(self, instance: VPRP, run: ManagedRun, settings: Settings) -> None:
+    def __init__(self, instance: VPRP, run: ManagedRun, settings: LRDSettings) -> None:
+        bounds.VPRP_DUAL.require(view(instance))
         self._instance = instance
         self._run = run
         self._settings = settings
         links = view(instance).delivery.capacity
         self._capacity = np.concatenate([instance.storage_capacity, links])
         self.floor = np.zeros(len(self._capacity))
-        self._parts: list[Subproblem] = []
-        while len(self._parts) < len(instance.programs) and not run.stopped:
-            self._parts.append(Subproblem(instance, len(self._parts), settings.relaxed))
-        self._wanted = np.zeros(instance.storage_cost.shape, dtype=bool)
+        self._subproblems: list[Subproblem] = []
+        while len(self._subproblems) < len(instance.programs) and not run.stopped:
+            self._subproblems.append(Subproblem(instance, len(self._subproblems), settings.relaxed))
+        self._stores = np.zeros(instance.storage_cost.shape, dtype=bool)
         self._seconds = 0.0
         self._first_gap = math.inf
 
     def evaluate(self, multipliers: Vector) -> Evaluation | None:
+        """Solve F(beta, alpha) at these `multipliers`; None if the run stopped."""
         instance = self._instance
         run = self._run
         n = len(self._instance.nodes)
         crosses = view(instance).delivery.crosses
         began = run.seconds
-        pair = (crosses @ multipliers[n:]).reshape(n, n)
+        beta, alpha = np.split(multipliers, [n])
+        alpha_by_pair = (crosses @ alpha).reshape(n, n)
         rate = instance.streams * instance.bandwidth[:, None]
 
         def solve(k: int) -> tuple[float, Any] | None:
-            charge = pair * rate[k] + np.diag(instance.size[k] * multipliers[:n])
-            return self._parts[k].solve(charge, MIP_GAP, run)
+            extra_cost = alpha_by_pair * rate[k] + np.diag(instance.size[k] * beta)
+            return self._subproblems[k].solve(extra_cost, MIP_GAP, run)
 
         value = 0.0
         stored = np.zeros(n)
         traffic = np.zeros((n, n))
-        for k, answer in enumerate(run.map(solve, range(len(self._parts)))):
+        for k, answer in enumerate(run.map(solve, range(len(self._subproblems)))):
             if answer is None:
                 return None
             bound, chosen = answer
-            value = value + bound
-            traffic = traffic + chosen * rate[k]
+            value += bound
+            traffic += chosen * rate[k]
             stored += instance.size[k] * chosen.diagonal()
-            self._wanted[k] = chosen.diagonal() >= 0.5 - SLACK
+            self._stores[k] = chosen.diagonal() >= 0.5 - SLACK
         self._seconds = run.seconds - began
         use = np.concatenate([stored, traffic.ravel() @ crosses])
         value -= dot(multipliers, self._capacity) * (1 + SLACK)
         return Evaluation(multipliers, value, use - self._capacity)
 
     def repair(self, evaluation: Evaluation) -> dict[str, float]:
-        """The two-stage procedure. Where FeasX has no solution, this iteration has none."""
+        """The two-stage procedure, from the copies in the latest `evaluation`.
+
+        Where FeasX has no solution, this iteration has none. Returns the columns of the paper's
+        table 1, for the trace.
+        """
         instance = self._instance
         run = self._run
         began = self._run.seconds
         dearest = float(instance.storage_cost.max(initial=0.0)) or 1.0
-        placement = feas_y(instance, self._wanted, self._settings.penalty * dearest)
+        placement = feas_y(instance, self._stores, self._settings.penalty * dearest)
         placed = solve_stage(placement, MIP_GAP, run)
         between = run.seconds
         if placed:
@@ -96,14 +109,18 @@ class _Decomposition:
                 run.offer(view(instance).solution(routing.sources()))
         if self._first_gap == math.inf:
             self._first_gap = run.gap
-        seconds = {"subproblem_seconds": self._seconds, "feas_y_seconds": between - began}
-        seconds["feas_x_seconds"] = run.seconds - between
-        return {"dual": evaluation.value, **seconds, "first_gap": self._first_gap}
+        return {
+            "dual": evaluation.value,
+            "subproblem_seconds": self._seconds,
+            "feas_y_seconds": between - began,
+            "feas_x_seconds": run.seconds - between,
+            "first_gap": self._first_gap,
+        }
 
 
-def _solve(instance: VPRP, settings: Settings, run: ManagedRun) -> None:
+def _solve(instance: VPRP, settings: LRDSettings, run: ManagedRun) -> None:
     start = given_prices(view(instance), run.multipliers)
-    loop = DualLoop(_Decomposition(instance, run, settings), settings.rule, start, run)
+    loop = DualLoop(_PublishedRelaxation(instance, run, settings), settings.rule, start, run)
     for _ in range(settings.iterations):
         more = loop.step()
         if loop.best is not None:
@@ -130,11 +147,28 @@ def lrd(
 ) -> None:
     """Section 3.1; if `relaxed`, the modified algorithm of section 4.1, with LP subproblems.
 
-    `link_load` is what FeasX counts against a link. It changes the plans, and never the relaxation.
+    Args:
+        instance: What to solve.
+        run: Gets the plans and bounds.
+        relaxed: Whether the subproblems are LPs.
+        factor: The first lambda in the step length (7).
+        shrink: Lambda is multiplied by this,
+        patience: after so many iterations without a better solution.
+        overshoot: The steps aim at this many times the best objective.
+        penalty: FeasY's R for moving a copy, in the dearest storage cost.
+        stop_gap: It ends below this relative gap,
+        iterations: or after so many.
+        link_load: What FeasX counts against a link. It changes the plans, and never the relaxation.
     """
-    schedule = partial(Polyak, patience=patience, shrink=shrink, overshoot=overshoot)
-    rule = schedule(factor, watch="objective", splits=(len(instance.nodes),))
-    settings = Settings(relaxed, rule, penalty, stop_gap, iterations, link_load == "size")
+    rule = Polyak(
+        factor,
+        patience=patience,
+        shrink=shrink,
+        overshoot=overshoot,
+        watch="objective",
+        splits=(len(instance.nodes),),  # the disks and the links each have their own step length
+    )
+    settings = LRDSettings(relaxed, rule, penalty, stop_gap, iterations, link_load == "size")
     require_memory(nonzeros(instance) // 2)  # only HiGHS keeps the subproblems
     guarded(partial(_solve, instance, settings), run, nonzeros(instance))
 

@@ -1,4 +1,4 @@
-"""Solving every program's location problem at given prices, on all threads."""
+"""Solving every program's location problem at given multipliers, on all threads."""
 
 import threading
 from itertools import pairwise
@@ -9,100 +9,134 @@ import numpy as np
 from ...core.run import Run
 from ...data.view import SLACK
 from ...heuristics.compiled import Floats, Floats2, Ints2, kernel
-from ...heuristics.vprp.arrays import Arrays, Data, Prices, Resources
+from ...heuristics.penalties import Ledger
+from ...heuristics.vprp.arrays import Arrays, Data, Multipliers
 from ...heuristics.vprp.costs import set_costs
 from ...heuristics.vprp.facility_location import Facilities, assign, new_facilities
-from .branch import BEST, DEPTH, LEAST_SCALE, STEPS, Branches, explore, new_branches, solve_root
+from .branch import BRANCHING, Branches, explore, new_branches, solve_root
 
-SLICE = 200_000_000  # entries of location problems in one kernel call: under a tenth of a second
+CALL_ENTRIES = 200_000_000  # of location problems in one kernel call: under a tenth of a second
 PIECES = 4  # for each thread, so that all end at about the same time
 SETUP_STEPS = 20  # subgradient steps that take as long as setting up a program
 
 
 class Answers(NamedTuple):
-    """For each program: its best sources at their priced cost, a bound on it, and its duals."""
+    """By program, what the latest solve found.
+
+    Attributes:
+        source: Its best sources.
+        cost: Their cost, with the multipliers.
+        bound: No sources cost less.
+        dual: The duals of its root, by node.
+        shift: By how much `cost` and `bound` are too high; see `set_costs`.
+        steps: The subgradient steps that it took.
+    """
 
     source: Ints2
     cost: Floats
     bound: Floats
     dual: Floats2
-    shift: Floats  # by which the cost and the bound are too high
-    steps: Floats  # that it took
+    shift: Floats
+    steps: Floats
 
 
-class Task(NamedTuple):
-    """A program gets `steps` subgradient steps, and ends within `tolerance` of its optimum."""
+class _Job(NamedTuple):
+    """The arguments of `Programs.solve`, and the steps that one kernel call may take."""
 
     data: Data
-    prices: Prices
-    resources: Resources
+    multipliers: Multipliers
+    ledger: Ledger
     answers: Answers
     steps: int
     tolerance: float
-    per_call: int
+    steps_per_call: int
+
+
+class _Workspace(threading.local):
+    """Each thread gets its own, when it first asks."""
+
+    def __init__(self, nodes: int) -> None:
+        self.ufl = new_facilities(nodes)
+        self.tree = new_branches(nodes)
 
 
 class Programs:
-    """Each solve starts from the sites and duals of the last."""
+    """The subproblems of the instance in `arrays`. Each solve starts from the last one's answers.
+
+    Attributes:
+        answers: Those of the latest solve.
+        capacity: By resource. A solution's check allows a little overload, so a bound must too.
+        ledger: That of the empty resources, so only an item that alone overloads one pays a
+            penalty. No solution holds such an item, so any penalty on it is sound.
+    """
 
     def __init__(self, arrays: Arrays, run: Run) -> None:
         self._arrays = arrays
         self._run = run
-        self._local = threading.local()
-        m = arrays.programs
-        n = arrays.nodes
-        source = np.zeros((m, n), np.int64)
-        dual = np.full((m, n), -1.0)
-        self.answers = Answers(source, np.zeros(m), np.zeros(m), dual, *np.zeros((2, m)))
-        # No solution holds an item that alone overloads a resource, so any penalty on it is sound.
-        penalty = 2 * (arrays.ceiling + arrays.cost_unit) / arrays.data.grain
-        # The check of a solution allows a little overload, so a bound must too.
-        self.resources = Resources(arrays.data.capacity * (1 + SLACK), penalty)
+        self._workspace = _Workspace(arrays.nodes)
+        programs = arrays.programs
+        self.answers = Answers(
+            source=np.zeros((programs, arrays.nodes), np.int64),
+            cost=np.zeros(programs),
+            bound=np.zeros(programs),
+            dual=np.full((programs, arrays.nodes), -1.0),
+            shift=np.zeros(programs),
+            steps=np.zeros(programs),
+        )
+        self.capacity = arrays.data.capacity * (1 + SLACK)
+        self.ledger = arrays.new_ledger()
+        self.ledger.excess[:] = -self.capacity
+        self.ledger.penalty[:] = 2 * (arrays.ceiling + arrays.cost_unit) / arrays.data.grain
 
-    def solve(self, prices: Prices, steps: int, tolerance: float) -> bool:
-        """Renew the answers, and say whether that was done before the run stopped."""
-        m = self._arrays.programs
-        n = self._arrays.nodes
+    def solve(self, multipliers: Multipliers, steps: int, tolerance: float) -> bool:
+        """Renew the answers at the `multipliers`; say whether that was done before the run stopped.
+
+        Each program ends within the relative `tolerance` of its optimum, or after so many `steps`.
+        """
+        arrays = self._arrays
         run = self._run
-        given = (self._arrays.data, prices, self.resources, self.answers)
-        task = Task(*given, steps, tolerance, max(1, SLICE // (n * n + 100)))
-        edges = np.linspace(0, m, min(m, PIECES * run.threads) + 1).astype(np.int64).tolist()
+        steps_per_call = max(1, CALL_ENTRIES // (arrays.nodes**2 + 100))
+        job = _Job(
+            arrays.data, multipliers, self.ledger, self.answers, steps, tolerance, steps_per_call
+        )
+        pieces = min(arrays.programs, PIECES * run.threads)
+        edges = np.linspace(0, arrays.programs, pieces + 1).astype(np.int64).tolist()
 
         def work(piece: tuple[int, int]) -> bool:
-            if not hasattr(self._local, "space"):
-                self._local.space = new_facilities(n), new_branches(n)
             (k, end) = piece
-            (ufl, tree) = self._local.space
-            tree.counts[DEPTH] = 0
+            workspace = self._workspace
+            workspace.tree.status.depth = 0  # a stop may have left branches open
             while k < end and not run.stopped:
-                k = _solve(task, ufl, tree, k, end)
+                k = _solve(job, workspace.ufl, workspace.tree, k, end)
             return k == end
 
         return all(run.map(work, pairwise(edges)))
 
 
 @kernel
-def _solve(task: Task, ufl: Facilities, tree: Branches, first: int, end: int) -> int:
+def _solve(job: _Job, ufl: Facilities, tree: Branches, first: int, end: int) -> int:
     """Solve programs from `first` on for one call's worth; return the one to go on with."""
-    (data, prices, resources, answers, steps, tolerance, left) = task
-    count = tree.counts
+    answers = job.answers
+    left = job.steps_per_call
     for k in range(first, end):
         if left <= 0:
             return k
         source = answers.source[k]
-        if count[DEPTH] == 0:
-            answers.shift[k] = set_costs(data, prices, 1.0, resources, k, ufl)
+        if tree.status.depth == 0:  # otherwise the last call left this program unfinished
+            answers.shift[k] = set_costs(job.data, job.multipliers, 1.0, job.ledger, k, ufl)
             for j in range(len(source)):
                 ufl.stores[j] = source[j] == j
-                tree.scale[j] = data.streams[k, j] + LEAST_SCALE
-            solve_root(ufl, tree, answers.dual[k], steps, tolerance)
-            left -= count[STEPS] + SETUP_STEPS
-        before = count[STEPS]
-        answers.bound[k] = explore(ufl, tree, min(steps, before + left), tolerance)
-        left -= count[STEPS] - before
-        if count[DEPTH] > 0 and count[STEPS] < steps:
+                tree.scale[j] = job.data.streams[k, j] + BRANCHING.least_scale
+            solve_root(ufl, tree, answers.dual[k], job.steps, job.tolerance)
+            left -= tree.status.steps + SETUP_STEPS
+        before = tree.status.steps
+        answers.bound[k] = explore(ufl, tree, min(job.steps, before + left), job.tolerance)
+        left -= tree.status.steps - before
+        if tree.status.depth > 0 and tree.status.steps < job.steps:
             return k
-        count[DEPTH], answers.cost[k], answers.steps[k] = 0, tree.value[BEST], count[STEPS]
+        tree.status.depth = 0
+        answers.cost[k] = tree.status.incumbent
+        answers.steps[k] = tree.status.steps
         assign(ufl)
         for j in range(len(source)):
             source[j] = j if ufl.stores[j] else ufl.owner[j]

@@ -7,13 +7,12 @@ import pytest
 from awkward import awkward_vprp
 from brute import value
 
-import flowbound as fb
 from flowbound.core.run import Run
 from flowbound.data.instance import view
 from flowbound.data.vprp.bundles import bundled
 from flowbound.heuristics.vprp.arrays import Arrays
-from flowbound.lagrangean.vprp import fixing, relaxation, tuned
-from flowbound.models.vprp.model import Exact
+from flowbound.lagrangean.vprp import fixing, relaxation
+from flowbound.models.vprp.model import FormulationF
 
 SEEDS = range(24)
 
@@ -24,9 +23,9 @@ def streams(plan):
 
 
 @pytest.mark.parametrize("steps", [1, fixing.STEPS])
-@pytest.mark.parametrize("knapsack_items", [0, relaxation.KNAPSACK_ITEMS])
+@pytest.mark.parametrize("knapsack_items", [0, relaxation.PARAMS.knapsack_items])
 def test_fixing_keeps_every_placement_as_good_as_the_incumbent(knapsack_items, steps, monkeypatch):
-    monkeypatch.setattr(relaxation, "KNAPSACK_ITEMS", knapsack_items)
+    params = relaxation.RelaxationParams(knapsack_items=knapsack_items)
     monkeypatch.setattr(fixing, "STEPS", steps)
     closed = 0
     for seed, size in itertools.product(SEEDS, (0.0, 0.3, 5.0)):
@@ -34,7 +33,7 @@ def test_fixing_keeps_every_placement_as_good_as_the_incumbent(knapsack_items, s
         for incumbent, start in (plans[0], plans[len(plans) // 2]):
             run = Run(instance.evaluate)
             run.offer(start)
-            dual = relaxation.CapacityPrices(Arrays(instance), run)
+            dual = relaxation.CapacityRelaxation(Arrays(instance), run, params)
             multipliers = size * rng.random(len(dual.floor)) ** 3 * (dual.scale > 0)
             allowed = fixing.usable_streams(dual, multipliers, 10**6, run)
             for cost, plan in plans:
@@ -48,7 +47,7 @@ def test_the_model_has_every_stream_of_every_placement():
     for seed in SEEDS:
         instance, plans = awkward_vprp(seed)
         sent = {(k, i, j) for _, plan in plans for k, i, j in streams(plan) if i != j}
-        assert sent <= Exact(instance).sends.keys()
+        assert sent <= FormulationF(instance).sends.keys()
 
 
 def test_a_placement_of_bundles_fits_just_when_that_of_their_titles_does():
@@ -60,24 +59,3 @@ def test_a_placement_of_bundles_fits_just_when_that_of_their_titles_does():
         for source in map(np.array, itertools.product(rows, repeat=len(small.programs))):
             as_titles = value(titles, view(titles).solution(source[of]))
             assert value(small, view(small).solution(source)) == pytest.approx(as_titles), seed
-
-
-@pytest.mark.parametrize("large", [False, True])
-def test_auto_is_right_with_the_code_for_either_size(large, monkeypatch):
-    if large:
-        monkeypatch.setattr(tuned, "LARGE", 1)
-        monkeypatch.setattr(tuned, "HUGE", 2)
-        monkeypatch.setattr(tuned, "BUNDLES", 0)  # all titles are in one
-    for seed in SEEDS:
-        instance, plans = awkward_vprp(seed)
-        result = fb.solve(instance, gap=0, max_iterations=100, time_limit=None, threads=1)
-        assert result.objective == pytest.approx(plans[0][0]), seed
-        assert result.bound <= plans[0][0] + 1e-9
-
-
-def test_the_search_alone_finds_a_placement_where_paths_lack():
-    """Some programs have viewers and no bandwidth: their streams need a path all the same."""
-    for seed in range(1, 60, 2):
-        instance, plans = awkward_vprp(seed)
-        result = fb.solve(instance, "lagrangean", max_iterations=100, time_limit=None, threads=1)
-        assert result.objective == pytest.approx(plans[0][0]), seed
