@@ -26,7 +26,7 @@ def advise(instance: Instance, run: ManagedRun) -> None:
     if soft is None or run.stop == "interrupted" or obstacle(soft):
         return
     peak = 0.0
-    if run.remaining > 0:
+    if run.remaining > 0 and table.supports(soft, "lagrangean"):
         with run.off_clock():
             method = table.load(soft, "lagrangean", {})
         seconds = min(run.remaining, SECONDS if run.max_iterations is None else math.inf)

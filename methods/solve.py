@@ -45,9 +45,13 @@ def solve(
 ) -> Result:
     """Solve an instance, and return a checked solution with whatever is proven about it.
 
+    `method` is one of the problem's, by name. It refuses an `instance` with a feature that it is
+    not declared for.
+
     The run ends at the proven relative `gap` (1e-4, or 0 for `exact` or a model), after
-    `time_limit` seconds or `max_iterations`, or on Ctrl-C. `threads` defaults to all cores. The
-    result is never worse than `start`, an earlier result or solution.
+    `time_limit` seconds or `max_iterations`, or on Ctrl-C. At an iteration limit, `seed` fixes the
+    answer. `threads` defaults to all cores. The result is never worse than `start`, an earlier
+    result or solution.
     `callback` gets a Progress at each improvement, and ends the run by returning True. `progress`
     shows the run on standard error. `options` are the method's own. A method of your own is a
     function of the instance and a Run.
@@ -112,13 +116,15 @@ class Task(Protocol):
 
 
 class _Unedited:
+    """An instance as it is, by a method from the table or a user's own."""
+
     sense: Sense = "min"
 
     def __init__(self, start: Start, method: object, function: table.Method) -> None:
         self.method = table.name_of(method)
         self._start = start
         self._function = function
-        self._users = callable(method)
+        self._is_users = callable(method)
 
     def evaluate(self, solution: Solution) -> float:
         return self._start.instance.evaluate(solution)
@@ -132,7 +138,7 @@ class _Unedited:
             logger.debug("%s is not run, as a quick check shows that there is no plan", self.method)
             run.prove_infeasible(reason)
         else:
-            with run.users_method() if self._users else nullcontext():
+            with run.users_method() if self._is_users else nullcontext():
                 self._function(instance, run)
         if run.solution is None:
             advise(instance, run)

@@ -110,22 +110,28 @@ def name_of(method: object) -> str:
     return str(getattr(getattr(method, "func", method), "__name__", method))
 
 
-def require(instance: Instance, method: str | Method, asked: Features = frozenset()) -> None:
-    """Refuse a `method` that is unknown, or not declared for all the features of the `instance`.
+def supports(instance: Instance, method: str, asked: Features = frozenset()) -> bool:
+    """Say whether one of our methods is declared for all the features of the `instance`.
 
-    `asked` holds the features that come from the arguments of `solve`. A user's own method is
-    given any instance, but none of those.
+    `asked` holds the features that come from the arguments of `solve`.
+    """
+    return view(instance).features | asked <= METHODS[instance.problem][method].features
+
+
+def require(instance: Instance, method: str | Method, asked: Features = frozenset()) -> None:
+    """Refuse a `method` that is unknown, or for which `supports` would say no.
+
+    A user's own method is given any `instance`, but nothing that is `asked`.
     """
     declared = METHODS[instance.problem]
-    needed = view(instance).features | asked
     if callable(method):
         missing = asked
     elif isinstance(method, str) and method in declared:
-        missing = needed - declared[method].features
+        missing = (view(instance).features | asked) - declared[method].features
     else:
         raise InputError(unknown(f"{instance.problem.upper()} method", method, declared))
     if missing:
-        able = [name for name, other in declared.items() if needed <= other.features]
+        able = [name for name in declared if supports(instance, name, asked)]
         remedy = f"use one of {listing(able, len(able))}" if able else "no method can"
         raise InputError(f"{name_of(method)} cannot honour {named(missing)}; {remedy}")
 

@@ -1,4 +1,4 @@
-"""The one table from a problem to its formulations. Pyomo is imported only when one is asked for."""
+"""The one table from a problem to its formulations, which import Pyomo only when asked for."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol

@@ -5,10 +5,11 @@ import itertools
 import numpy as np
 import pytest
 from brute import optimum
+from promises import assert_as_declared
 from tiny import tiny_afa, tiny_cfa, tiny_vprp
 
 import flowbound as fb
-from flowbound.heuristics.cfa import sizing
+from flowbound.heuristics.cfa.published_sizing import size_by_barrier, size_by_shares
 
 
 def both_ways(*edges, key="capacity"):
@@ -21,7 +22,7 @@ def test_lrh_is_never_worse_than_anbfd(seed, objective):
     instance = fb.generate("afa", nodes=12, replicas=2, load=0.6, objective=objective, seed=seed)
     plain, guided = fb.solve(instance, "anbfd"), fb.solve(instance, "lrh")
     assert plain.bound is None
-    assert guided.bound <= (guided.objective or np.inf) <= (plain.objective or np.inf)
+    assert 0 < guided.bound <= guided.objective <= plain.objective
 
 
 def test_anbfd_routes_what_the_closest_replica_cannot():
@@ -49,18 +50,12 @@ def test_anbfd_picks_the_replica_by_the_downstream_path_alone():
     assert optimum(instance) == 4
 
 
-@pytest.mark.parametrize("method", ["cr", "anbfd", "lrh"])
-def test_flow_deviation_refuses_an_objective_with_no_derivative(method):
-    with pytest.raises(fb.InputError, match=r"congestion.*lagrangean"):
-        fb.solve(tiny_afa(0, "congestion"), method)
-
-
 @pytest.mark.parametrize("candidates", [1, 3])
 @pytest.mark.parametrize("seed", range(8))
 def test_a_bound_holds_for_all_routes_even_with_candidates(seed, candidates):
     instance = tiny_afa(seed)
     result = fb.solve(instance, "lrh", options={"candidates": candidates})
-    assert (result.bound or 0) <= (optimum(instance) or np.inf) * (1 + 1e-9)
+    assert_as_declared(instance, "lrh", result, optimum(instance), may_give_up=True)
 
 
 def test_candidates_restrict_the_routes():
@@ -101,7 +96,7 @@ def test_an_infeasible_feas_x_does_not_end_the_run():
 def test_lp_subproblems_bound_no_higher_than_integer_ones():
     for seed in (1, 2, 4):
         whole, lp = (fb.solve(tiny_vprp(seed), m, max_iterations=1) for m in ("lrd", "lrd-lp"))
-        assert (lp.bound or 0) <= (whole.bound or 0) * (1 + 1e-4)
+        assert 0 < lp.bound <= whole.bound * (1 + 1e-4)
 
 
 def test_the_papers_cfa_figure_is_no_bound():
@@ -172,7 +167,7 @@ def test_dropping_rows_loses_nothing_and_equations_32_33_cost_more(instance):
     best = fb.solve(instance, "local", max_iterations=1)
     barrier, shares = (
         instance.evaluate(size(instance, best.solution["paths"], lambda: False))
-        for size in (sizing.size_by_barrier, sizing.size_by_shares)
+        for size in (size_by_barrier, size_by_shares)
     )
     assert barrier == pytest.approx(best.objective, rel=1e-8)
     assert shares >= barrier * (1 - 1e-9)

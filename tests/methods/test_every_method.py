@@ -1,15 +1,14 @@
 """What holds for every method in the table, checked against brute force."""
 
-import functools
+from functools import cache, partial
 
 import pytest
 from brute import optimum
+from promises import assert_as_declared
 from tiny import tiny_afa, tiny_cfa, tiny_lines, tiny_lumpy, tiny_vod, tiny_vprp
 
 import flowbound as fb
-from flowbound.data.check import check
-from flowbound.data.instance import view
-from flowbound.methods.table import METHODS
+from flowbound.methods.table import METHODS, supports
 
 TINY = {"afa": tiny_afa, "vprp": tiny_vprp, "cfa": tiny_cfa}
 SMALL = {
@@ -23,55 +22,37 @@ every_method = pytest.mark.parametrize(
 )
 
 
-def agrees_with_brute_force(instance, method):
-    best = optimum(instance)
-    result = fb.solve(instance, method, gap=0, max_iterations=None if method in OURS else 30)
-    if best is None:
-        assert result.status in ("infeasible", "unknown")
-        assert result.status == "infeasible" or method not in ("auto", "exact")
-        return
-    assert result.status != "infeasible"
-    assert result.bound is None or result.bound <= best * (1 + 1e-7) + 1e-12
-    if result.solution is not None:
-        assert check(instance, result) >= best * (1 - 1e-7)
-        soft = instance.problem == "afa" and view(instance).overloadable
-        assert soft or result.tables["links"]["utilisation"].between(0, 1 + 1e-9).all()
-    if method in OURS:
-        assert result.objective == pytest.approx(best, rel=2e-6)
-    if method in ("auto", "exact"):
-        assert result.status == "optimal"
+# Seeded instances with the awkward cases mixed in, and how many of each kind.
+KINDS = {
+    "afa": (tiny_afa, 8),
+    "afa-latency": (partial(tiny_afa, objective="latency"), 4),
+    "afa-flow": (partial(tiny_afa, objective="flow"), 4),
+    "afa-cost": (partial(tiny_afa, objective="cost"), 4),
+    "afa-congestion": (partial(tiny_afa, objective="congestion"), 4),
+    "afa-overload": (partial(tiny_lumpy, objective="overload"), 4),
+    "afa-overloaded": (lambda seed: tiny_lumpy(seed, "congestion").replace(allow_overload=True), 4),
+    "vprp": (tiny_vprp, 8),
+    "vprp-network": (tiny_vod, 12),
+    "cfa": (tiny_cfa, 8),
+    "cfa-sizes": (tiny_lines, 6),
+}
 
 
-@every_method
-def test_bound_optimum_and_objective_are_in_order(problem, method):
-    for seed in range(8):
-        agrees_with_brute_force(TINY[problem](seed), method)
+def declared_pairs():
+    for kind, (make, _) in KINDS.items():
+        instance = make(0)
+        for method in METHODS[instance.problem]:
+            if supports(instance, method):
+                yield kind, method
 
 
-@pytest.mark.parametrize("method", METHODS["vprp"])
-def test_a_library_over_a_network(method):
-    for seed in range(12):
-        agrees_with_brute_force(tiny_vod(seed), method)
-
-
-@pytest.mark.parametrize("method", [*OURS, "minhop", "round-up"])
-def test_links_that_come_in_sizes(method):
-    for seed in range(6):
-        agrees_with_brute_force(tiny_lines(seed), method)
-
-
-@pytest.mark.parametrize("objective", ["latency", "flow", "cost", "congestion"])
-@pytest.mark.parametrize("method", OURS)
-def test_every_afa_objective(objective, method):
-    for seed in range(4):
-        agrees_with_brute_force(tiny_afa(seed, objective), method)
-
-
-@pytest.mark.parametrize("aim", [{"objective": "overload"}, {"allow_overload": True}], ids=str)
-@pytest.mark.parametrize("method", [*OURS, "shortest"])
-def test_an_overloaded_network_gets_its_best_routing(aim, method):
-    for seed in range(4):
-        agrees_with_brute_force(tiny_lumpy(seed, "congestion").replace(**aim), method)
+@pytest.mark.parametrize(("kind", "method"), list(declared_pairs()))
+def test_bound_optimum_and_objective_are_in_order(kind, method):
+    make, count = KINDS[kind]
+    for seed in range(count):
+        instance = make(seed)
+        result = fb.solve(instance, method, gap=0, max_iterations=None if method in OURS else 30)
+        assert_as_declared(instance, method, result, optimum(instance), may_give_up=True)
 
 
 @every_method
@@ -86,7 +67,7 @@ def test_seed_and_iteration_limit_fix_the_answer_at_any_threads(problem, method)
     assert (first.solution, first.bound) == (second.solution, second.bound)
 
 
-@functools.cache
+@cache
 def good_start(problem):
     instance = fb.generate(problem, **SMALL[problem])
     return instance, fb.solve(instance, "lagrangean", gap=0.02, max_iterations=60)
