@@ -10,7 +10,7 @@ AGREEMENT = 1e-7  # relative, between a stated figure and the recomputed one
 
 
 def check(instance: Instance, result: Result) -> float:
-    """Return the true objective of a result, or raise InvalidSolution with its first fault.
+    """Return the true objective of a `result` for an `instance`, or raise InvalidSolution.
 
     A bound cannot be recomputed from a solution, so it is only checked for consistency.
     """

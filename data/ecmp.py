@@ -24,7 +24,10 @@ def positive(cost: Array) -> Array:
 
 
 def next_hops(network: Network, weight: Array, targets: NDArray[np.int64]) -> NDArray[np.bool_]:
-    """Return whether [target, link] lies on a shortest path. An infinite weight closes a link."""
+    """Return whether [target, link] lies on a shortest path in the `network` to the `targets`.
+
+    `weight` has a number for each link; an infinite one closes it.
+    """
     far = distances(network, weight, targets, inward=True)
     tight = np.zeros((len(targets), len(weight)), bool)
     step = max(1, BATCH // max(len(weight), 1))

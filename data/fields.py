@@ -1,4 +1,7 @@
-"""Checks that turn what a user passes into the validated fields of an instance."""
+"""Checks that turn what a user passes into the validated fields of an instance.
+
+Each takes the `place` of a value, such as "links[3].capacity", which an InputError then names.
+"""
 
 import re
 from collections import Counter
@@ -27,14 +30,17 @@ R = TypeVar("R", bound=Record)
 
 
 def sequence(place: str, value: Any) -> list[Any]:
-    """Return a list, from anything that is one in spirit."""
+    """Return the `value` at a `place` as a list, if it is any iterable but text or a mapping."""
     if isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable):
         raise InputError(f"{place} is {value!r:.60}; give a list")
     return list(value)
 
 
 def text(place: str, value: Any) -> str:
-    """Return a name. Whole numbers are names too, as networkx and spreadsheets have them."""
+    """Return the `value` at a `place` as a name.
+
+    Whole numbers are names too, as networkx and spreadsheets have them.
+    """
     if isinstance(value, bool) or not isinstance(value, str | int | np.integer) or value == "":
         raise InputError(f"{place} is {value!r:.60}; give a name as text")
     if not str(value).isascii() and re.search("[\ud800-\udfff]", str(value)):
@@ -43,7 +49,7 @@ def text(place: str, value: Any) -> str:
 
 
 def names(place: str, values: Any) -> tuple[str, ...]:
-    """Return a tuple of distinct names."""
+    """Return the `values` at a `place` as a tuple of distinct names."""
     found = tuple(text(f"{place}[{i}]", v) for i, v in enumerate(sequence(place, values)))
     for name, count in Counter(found).items():
         if count > 1:
@@ -52,7 +58,7 @@ def names(place: str, values: Any) -> tuple[str, ...]:
 
 
 def amount(place: str, value: Any, positive: bool = False) -> float:
-    """Return a finite number that is not negative."""
+    """Return the `value` at a `place` as a finite number: 0 or more, or above 0 if `positive`."""
     number = isinstance(value, int | float | np.integer | np.floating) and type(value) is not bool
     if not number or not 0 <= value <= LARGEST or (positive and value == 0):
         least = "above 0" if positive else "0 or more"
@@ -63,9 +69,10 @@ def amount(place: str, value: Any, positive: bool = False) -> float:
 
 
 def array(place: str, value: Any, shape: Mapping[str, int], mesh: bool = False) -> Array:
-    """Return a read-only array of amounts. `shape` names each axis and gives its length.
+    """Return the `value` at a `place` as a read-only array of amounts.
 
-    With `mesh`, the last two axes are [from][to], and the diagonal is ignored.
+    With `mesh`, the last two axes are [from][to], and the diagonal is ignored. `shape` names each
+    axis and gives its length.
     """
     lengths = tuple(shape.values())
     wanted = "give numbers as " + "".join(f"[{axis}: {size}]" for axis, size in shape.items())
@@ -91,11 +98,14 @@ def array(place: str, value: Any, shape: Mapping[str, int], mesh: bool = False) 
 def record(
     place: str, raw: Any, kind: type[R], nodes: Mapping[str, int], lists: Checks = NO_CHECKS
 ) -> R:
-    """Return a link or a demand from a dictionary with the keys of the file format.
+    """Return a link or a demand of a `kind`, from the `raw` dictionary at a `place`.
 
-    `lists` has a check for each key that holds neither a name nor an amount.
+    `lists` has a check for each key that holds neither a name nor an amount. The keys are those of
+    the file format, and any ends must be among the `nodes`.
     """
-    given = raw if type(raw) is dict else dict(raw) if isinstance(raw, Mapping) else plain(raw)
+    given = raw
+    if type(raw) is not dict:
+        given = dict(raw) if isinstance(raw, Mapping) else plain(raw)
     keys = kind.__struct_encode_fields__
     if not isinstance(given, dict):
         raise InputError(f"{place} is {raw!r:.60}; give an object with the keys {', '.join(keys)}")
@@ -109,8 +119,10 @@ def record(
             checked[key] = lists[key](f"{place}.{key}", value)
         elif key in ("from", "to", "source", "target", "client"):
             checked[key] = node(f"{place}.{key}", value, nodes)
+        elif key in ("name", "circuit"):
+            checked[key] = text(f"{place}.{key}", value)
         else:
-            checked[key] = (text if key in ("name", "circuit") else amount)(f"{place}.{key}", value)
+            checked[key] = amount(f"{place}.{key}", value)
     try:
         return msgspec.convert(checked, kind)
     except msgspec.ValidationError as error:
@@ -121,13 +133,13 @@ def record(
 def records(
     place: str, raws: Any, kind: type[R], nodes: Mapping[str, int], lists: Checks = NO_CHECKS
 ) -> tuple[R, ...]:
-    """Return the links or demands of an instance."""
+    """Return a `record` for each of the `raws` at a `place`, by `kind`, `nodes` and `lists`."""
     listed = enumerate(sequence(place, raws))
     return tuple(record(f"{place}[{i}]", raw, kind, nodes, lists) for i, raw in listed)
 
 
 def node(place: str, value: Any, nodes: Mapping[str, int], kind: str = "node") -> str:
-    """Return the name of a node, or of another `kind` of thing, that exists."""
+    """Return the `value` at a `place` as the name of one of the `nodes`, or things of a `kind`."""
     name = text(place, value)
     if name not in nodes:
         raise InputError(f"{place}: {unknown(kind, name, nodes)}")
@@ -143,7 +155,10 @@ def numbered(stem: str, taken: Container[str], first: int = 1) -> tuple[str, int
 
 
 def labels(place: str, given: Sequence[str | None], defaults: Iterable[str]) -> tuple[str, ...]:
-    """Name each item: by its given name, or else by its default and its order among equals."""
+    """Name each item: by its given name, or else by its default and its order among equals.
+
+    `given` has a name or None for each item of the list at `place`, and `defaults` a name for each.
+    """
     taken = set(names(place, [name for name in given if name is not None]))
     last: dict[str, int] = {}
     found = []

@@ -34,19 +34,24 @@ class Findings(NamedTuple):
 
 
 def money(value: float) -> str:
-    """Write a cost, with thousands separated."""
+    """Write a cost of this `value`, with thousands separated."""
     return f"{value:,.0f}" if 1e4 <= abs(value) < 1e15 else f"{value:,.6g}"
 
 
 def percentage(share: float) -> str:
-    """Write a utilisation. One below 1 is never rounded up to it."""
-    return f"{math.floor(share * 1e3) / 1e3 if 0.9995 <= share < 1 else share:.1%}"
+    """Write a utilisation. A `share` below 1 is never rounded up to 100%."""
+    if 0.9995 <= share < 1:
+        return "99.9%"
+    return f"{share:.1%}"
 
 
 def against(
     cost: float, theirs: float | None, practice: str, written: str | None = None
 ) -> list[str]:
-    """Compare a cost with that of today's practice, if that has a plan."""
+    """Compare a `cost` with `theirs`, that of today's `practice`, if that has a plan.
+
+    `written` is their cost as text, where it is no money.
+    """
     if theirs is None or math.isnan(theirs):
         return []
     if math.isclose(cost, theirs, rel_tol=1e-6):

@@ -13,7 +13,7 @@ from .view import View
 
 
 def solution_of(view: View, result: Result) -> Solution:
-    """Return the solution of a result, which must belong to the instance."""
+    """Return the solution of a `result`, which must belong to the instance with this `view`."""
     if result.solution is None:
         raise InputError(f"the result has no solution to tabulate; its status is {result.status}")
     if result.names and result.names != view.names:
@@ -32,13 +32,13 @@ def share(used: Any, capacity: Any) -> Array:
 
 
 def prices(result: Result, key: str, shape: tuple[int, ...]) -> Array:
-    """Return a result's multipliers of one kind, or NaN where its method has none."""
+    """Return a `result`'s multipliers under `key`, or NaN if it has none of this `shape`."""
     found = np.array(result.multipliers.get(key, np.nan), dtype=np.float64)
     return found if found.shape == shape else np.full(shape, np.nan)
 
 
 def link_table(network: Network, capacity: Any, flow: Any, **others: Any) -> pd.DataFrame:
-    """Return a row for each link, with its load."""
+    """Return a row for each link of the `network`: its `capacity`, `flow` and `others` by name."""
     columns = {
         "from": [link.source for link in network.links],
         "to": [link.target for link in network.links],

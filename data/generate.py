@@ -13,7 +13,11 @@ from .problems import problem_named
 
 @insulated
 def generate(problem: str, *, seed: int = 0, **settings: Any) -> Instance:
-    """Return a random instance of "afa", "vprp" or "cfa", by default at its paper's size."""
+    """Return a random instance of "afa", "vprp" or "cfa", by default at its paper's size.
+
+    `problem` is one of those names, and the same `seed` gives the same instance. `settings` are the
+    problem's own, such as `nodes`; its page in the manual lists them.
+    """
     recipe = problem_named(problem).generate
     if not isinstance(seed, int | np.integer) or seed < 0:
         raise InputError(f"seed is {seed!r}; give a whole number, 0 or more")

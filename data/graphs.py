@@ -60,13 +60,19 @@ def node_axis(key: str, matrix: Any, nodes: Any) -> Axis:
 
 
 def node_table(key: str, table: Any, nodes: Axis, *axes: str, mesh: bool = False) -> fields.Array:
-    """Return the table under `key`, each of whose `axes` runs over the nodes."""
+    """Return the table under `key`, each of whose `axes` runs over the nodes.
+
+    With `mesh`, its diagonal is ignored.
+    """
     ordered = in_order(key, table, [nodes] * len(axes))
     return fields.array(key, ordered, dict.fromkeys(axes, len(nodes.names)), mesh)
 
 
 def matrix_fields(key: str, matrix: Any, nodes: Axis) -> dict[str, Any]:
-    """Return nodes, and a link with the number `key` for each entry above 0 off the diagonal."""
+    """Return the `nodes`, and a link for each entry of the `matrix` above 0 off the diagonal.
+
+    The entry becomes the link's number under `key`.
+    """
     names = nodes.names
     values = node_table(key, matrix, nodes, "from", "to", mesh=True)
     links = [{"from": names[i], "to": names[j], key: values[i, j]} for i, j in np.argwhere(values)]
@@ -74,7 +80,10 @@ def matrix_fields(key: str, matrix: Any, nodes: Axis) -> dict[str, Any]:
 
 
 def matrix_demands(traffic: Any, nodes: Axis, **extras: Any) -> list[dict[str, Any]]:
-    """Return a demand for each entry above 0. Each extra key has one value, or a matrix of them."""
+    """Return a demand for each entry of `traffic` above 0, between `nodes`.
+
+    `extras` are further keys of the demands. Each has one value, or a matrix of them.
+    """
     names = nodes.names
     columns = {"rate": node_table("traffic", traffic, nodes, "from", "to")}
     for key, value in extras.items():
@@ -87,7 +96,10 @@ def matrix_demands(traffic: Any, nodes: Axis, **extras: Any) -> list[dict[str, A
 
 
 def mesh_fields(nodes: Sequence[str], links: Any, bandwidth: Any) -> dict[str, Any]:
-    """Return a VPRP mesh's tables from links with a capacity and a cost per Mbit/s."""
+    """Return a VPRP mesh's tables from links with a capacity and a cost per Mbit/s.
+
+    `links` join the named `nodes`, and `bandwidth` has each program's Mbit/s.
+    """
     mesh = network({name: i for i, name in enumerate(nodes)}, links, ("capacity", "cost"))
     if len({(link.source, link.target) for link in mesh.links}) < len(mesh.links):
         raise InputError("a full mesh has one link from each node to another; merge parallel edges")

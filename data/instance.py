@@ -120,7 +120,7 @@ class Instance(ABC):
         return document
 
     def write(self, path: PathLike) -> None:
-        """Write the instance as JSON."""
+        """Write the instance as JSON, to the file at `path`."""
         write_json(path, self._document())
 
     def _document(self) -> dict[str, Any]:
@@ -171,14 +171,14 @@ def fields_of(instance: Instance) -> dict[str, Any]:
 
 
 def stated_fields(instance: Instance) -> dict[str, Any]:
-    """Return the fields but for the optional ones that have their defaults."""
+    """Return an `instance`'s fields but for the optional ones that have their defaults."""
     kind = type(instance)
     given = fields_of(instance)
     return {k: v for k, v in given.items() if k not in kind.optional or v != getattr(kind, k)}
 
 
 def from_fields(kind: type[Kind], given: dict[str, Any]) -> Kind:
-    """Return an instance from the keys of its file, naming any that is unknown or missing."""
+    """Return an instance of a `kind` from the `given` keys, naming any unknown or missing one."""
     _check_keys(kind, given)
     for field in dataclasses.fields(kind):
         if field.default is dataclasses.MISSING and field.name not in given:

@@ -21,7 +21,7 @@ class Module(fields.Record, frozen=True):
 
 
 def modules(place: str, raws: Any) -> tuple[Module, ...]:
-    """Return validated modules."""
+    """Return validated modules, from the dictionaries `raws` at a `place` in the input."""
     found = fields.records(place, raws, Module, {})
     for i, module in enumerate(found):
         fields.amount(f"{place}[{i}].capacity", module.capacity, positive=True)
@@ -53,17 +53,20 @@ class Network(NamedTuple):
     head: NDArray[np.int64]
 
     def column(self, key: str) -> fields.Array:
-        """Return one number of every link."""
+        """Return every link's number under `key`; NaN where it has none."""
         return np.array([getattr(link, key) for link in self.links], dtype=np.float64)
 
     def visits(self, start: str, path: Sequence[int]) -> list[str]:
-        """Return the nodes along a path."""
+        """Return the nodes along a `path` from the node `start`."""
         return [start, *(self.links[a].target for a in path)]
 
     def carry(
         self, flow: list[float], path: Any, start: str, end: str, rate: float, owner: str
     ) -> None:
-        """Add `rate` to `flow` along `path`, which must lead from start to end with no loop."""
+        """Add `rate` to `flow` along `path`, which must lead from start to end with no loop.
+
+        Otherwise it raises InvalidSolution, which names the `owner` of the path.
+        """
         links = self.links
         count = len(links)
         at = start
@@ -90,7 +93,7 @@ class Network(NamedTuple):
 
 
 def network(nodes: dict[str, int], raw_links: Any, needed: Sequence[str]) -> Network:
-    """Validate links, each of which must have the numbers in `needed`."""
+    """Validate `raw_links` between the `nodes`. Each must have the numbers in `needed`."""
     links = fields.records(
         "links", raw_links, Link, nodes, {"modules": modules, "risks": fields.names}
     )

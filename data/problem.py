@@ -78,12 +78,12 @@ class Problem(ABC, Generic[Own]):
         return {}
 
     def placement(self, solution: Solution) -> Any:
-        """Return source[program, node]; None if the problem places nothing."""
+        """Return a `solution`'s source[program, node]; None if the problem places nothing."""
         return None
 
     @abstractmethod
     def findings(self, result: Result, tables: dict[str, Any], baseline: float | None) -> Findings:
-        """Say what a plan comes to, given its tables."""
+        """Say what a `result` comes to, given its `tables` and the `baseline`'s objective."""
 
     def forwarding(self, tables: dict[str, Any]) -> list[str]:
         """Say what a plan with these tables asks of the routers, and what happens without that."""
@@ -108,17 +108,23 @@ class Problem(ABC, Generic[Own]):
 
     @abstractmethod
     def carried_over(self, earlier: Solution, renaming: Renaming) -> Solution:
-        """Return an earlier solution in this instance's terms: a draft, which need not fit."""
+        """Return an `earlier` solution, matched by `renaming`, as a draft, which need not fit."""
 
     @abstractmethod
     def with_change_cost(self, draft: Solution, renaming: Renaming, price: float) -> Instance:
-        """Return the instance in which each change from the draft has this price."""
+        """Return the instance in which each change from the `draft` has this `price`.
+
+        `renaming` says what is new, and so free to choose.
+        """
 
     @abstractmethod
     def changes(
         self, earlier: Solution, draft: Solution, solution: Solution, renaming: Renaming
     ) -> Iterator[Change]:
-        """Yield what a solution does differently with the things that were there before."""
+        """Yield what a `solution` does differently with the things that were there before.
+
+        `draft` is what `renaming` made of the `earlier` solution.
+        """
 
     # What if
 
@@ -127,7 +133,7 @@ class Problem(ABC, Generic[Own]):
         return self.instance
 
     def as_built(self, solution: Solution) -> tuple[Instance, Solution]:
-        """Return the instance and the plan once its purchases are made, and changes are free."""
+        """Return the instance and the `solution` once its purchases are made, with free changes."""
         return self.without_change_cost(), solution
 
     def installed_worth(self) -> list[float]:
@@ -139,7 +145,7 @@ class Problem(ABC, Generic[Own]):
         return None
 
     def grown(self, factor: float) -> Instance:
-        """Return the instance with all traffic multiplied."""
+        """Return the instance with all traffic multiplied by a `factor`."""
         return self.varied(lambda shape: np.full(shape, factor))
 
     @abstractmethod
@@ -148,7 +154,7 @@ class Problem(ABC, Generic[Own]):
 
     @abstractmethod
     def failures(self, solution: Solution) -> Iterator[Failure]:
-        """Yield each single failure that is worth a look, given this plan."""
+        """Yield each single failure that is worth a look, given a `solution`."""
 
     @abstractmethod
     def after(self, failure: Failure) -> Remainder:
@@ -159,18 +165,24 @@ class Problem(ABC, Generic[Own]):
         return [], 0.0
 
     def wider_failures(self, kinds: Collection[str], own: Any = None) -> Iterator[Failure]:
-        """Yield the failures of "nodes", and of "groups": the links' risks, or `own` ones."""
+        """Yield the failures of some `kinds`: "nodes", and "groups".
+
+        The groups are the links' shared risks, unless `own` names the links of each.
+        """
         nodes = self.instance.nodes
-        (tail, head, names) = self._link_ends()
+        tail, head, names = self._link_ends()
         if "nodes" in kinds:
-            yield from (Failure("node", *pair) for pair in at_nodes(nodes, tail, head).items())
+            for node, links in at_nodes(nodes, tail, head).items():
+                yield Failure("node", node, links)
         if "groups" in kinds:
-            risks = {k: [names[a] for a in v] for k, v in shared_risks(self.links or ()).items()}
-            found = groups(risks if own is None else own, names, self._cables())
-            yield from (Failure("group", *pair) for pair in found.items())
+            if own is None:
+                risks = shared_risks(self.links or ())
+                own = {risk: [names[a] for a in links] for risk, links in risks.items()}
+            for group, links in groups(own, names, self._cables()).items():
+                yield Failure("group", group, links)
 
     def start_after(self, failure: Failure, solution: Solution) -> Solution:
-        """Return the plan as it is meant to run after a failure."""
+        """Return the `solution` as it is meant to run after a `failure`."""
         return solution
 
     @abstractmethod
@@ -183,11 +195,14 @@ class Problem(ABC, Generic[Own]):
 
     def _cables(self) -> dict[str, list[int]]:
         circuits = [link.circuit for link in self.links or ()]
-        return cables(self.instance.nodes, *self._link_ends()[:2], circuits)
+        tail, head, _ = self._link_ends()
+        return cables(self.instance.nodes, tail, head, circuits)
 
     def _link_failures(self, fails: Any) -> Iterator[Failure]:
         """The links of a cable fail together, if `fails` holds for any."""
-        return (Failure("link", *pair) for pair in self._cables().items() if fails[pair[1]].any())
+        for cable, links in self._cables().items():
+            if fails[links].any():
+                yield Failure("link", cable, links)
 
     def _named(self, kind: str, without: Iterable[int] = ()) -> list[dict[str, Any]]:
         """Return links or demands with their names spelt out, so that these survive a removal."""

@@ -14,7 +14,7 @@ from .network import Network
 def distances(
     network: Network, weight: Array, roots: NDArray[np.int64], inward: bool = False
 ) -> Array:
-    """Return distance[root, node], or from each node to the root if `inward`.
+    """Return distance[root, node] in the `network`, or from each node to the root if `inward`.
 
     A link of infinite weight is closed.
     """
@@ -44,7 +44,10 @@ def unreachable(
 def shortest_paths(
     network: Network, weight: Array, source: NDArray[np.int64], target: NDArray[np.int64]
 ) -> list[list[int]]:
-    """Return a lightest path from each source to its target; an empty one where there is none."""
+    """Return a path of least `weight` in the `network` from each `source` to its `target`.
+
+    The path is empty where there is none.
+    """
     roots, row = np.unique(source, return_inverse=True)
     before = dijkstra(_lightest(network, weight), indices=roots, return_predecessors=True)[1]
     order = np.argsort(weight, kind="stable")[::-1]
@@ -63,7 +66,7 @@ def shortest_paths(
 
 
 def cheapest_paths(network: Network, weight: Array) -> list[list[list[int] | None]]:
-    """Return path[from][to] as link indices, or None where there is none.
+    """Return the `network`'s path[from][to] of least `weight`, or None where there is none.
 
     Of equally cheap paths, the one with fewer links wins, and then the one whose links are listed
     first. Stored solutions rely on this rule.

@@ -10,7 +10,7 @@ from .problems import problem_named
 
 
 def from_dict(document: dict[str, Any]) -> Instance:
-    """Return the instance that a dictionary in the file format describes."""
+    """Return the instance that a `document`, a dictionary in the file format, describes."""
     check_format(document)
     given = {key: value for key, value in document.items() if key not in ("format", "problem")}
     problem = document.get("problem")
@@ -23,7 +23,7 @@ def from_dict(document: dict[str, Any]) -> Instance:
 
 
 def read(path: PathLike) -> Instance:
-    """Read an AFA, VPRP or CFA instance from its JSON file."""
+    """Read an AFA, VPRP or CFA instance from its JSON file at `path`."""
     if str(path).startswith("topohub:"):
         raise InputError(f"{path} is no instance's JSON file; {_how_to_import(path)}")
     try:

@@ -29,7 +29,7 @@ class Renaming:
         self.went = {kind: _positions(now.get(kind, []), names) for kind, names in then.items()}
 
     def table(self, values: Any, kinds: Sequence[str]) -> Any:
-        """Rearrange an earlier table whose axes are these kinds; what is new gets 0."""
+        """Rearrange earlier `values`, whose axes are these `kinds`; what is new gets 0."""
         table = np.array(values, dtype=np.float64)
         if table.shape != tuple(len(self.then[kind]) for kind in kinds):
             raise ValueError

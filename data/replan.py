@@ -37,7 +37,7 @@ class Earlier:
             ) from None
 
     def priced(self, change_price: float) -> Instance:
-        """Return the instance in which each change from the draft has this price."""
+        """Return the instance in which each change from the draft costs `change_price`."""
         if self.draft is None:
             raise InputError("change_price needs a start with a solution; give an earlier result")
         return self._problem.with_change_cost(self.draft, self._renaming, change_price)

@@ -11,7 +11,11 @@ from .network import Link
 def cables(
     nodes: Sequence[str], tail: Any, head: Any, circuits: Sequence[str | None] = ()
 ) -> dict[str, list[int]]:
-    """Name the links of each circuit. Of the others, the n-th each way between two nodes pair."""
+    """Name the links of each circuit. Of the others, the n-th each way between two nodes pair.
+
+    `tail` and `head` are the links' ends, as positions among the `nodes`. `circuits` has each
+    link's circuit or None, if any has one.
+    """
     ways: dict[tuple[int, int], int] = {}
     found: dict[Any, list[int]] = {}
     for a, (i, j) in enumerate(zip(tail.tolist(), head.tolist(), strict=True)):
@@ -21,17 +25,17 @@ def cables(
             key = min(i, j), max(i, j), ways[i, j]
         found.setdefault(key, []).append(a)
     given = [key if isinstance(key, str) else None for key in found]
-    defaults = (
-        key
-        if isinstance(key, str)
-        else f"{nodes[key[0]]} - {nodes[key[1]]}" + f" #{key[2]}" * (key[2] > 1)
-        for key in found
-    )
+    defaults = (key if isinstance(key, str) else _pair_name(nodes, *key) for key in found)
     return dict(zip(fields.labels("circuits", given, defaults), found.values(), strict=True))
 
 
+def _pair_name(nodes: Sequence[str], i: int, j: int, number: int) -> str:
+    name = f"{nodes[i]} - {nodes[j]}"
+    return name if number == 1 else f"{name} #{number}"
+
+
 def at_nodes(nodes: Sequence[str], tail: Any, head: Any) -> dict[str, list[int]]:
-    """Return the links of each node that has any."""
+    """Return the links at each of the `nodes` that has any, given their `tail` and `head`."""
     found: dict[str, list[int]] = {node: [] for node in nodes}
     for a, ends in enumerate(zip(tail.tolist(), head.tolist(), strict=True)):
         for v in set(ends):
@@ -51,7 +55,7 @@ def shared_risks(links: Sequence[Link]) -> dict[str, list[int]]:
 def groups(
     given: Any, links: Sequence[str], whole: Mapping[str, list[int]]
 ) -> dict[str, list[int]]:
-    """Return the links of each group, whose members are named as links or as `whole` cables."""
+    """Return the links of each `given` group, whose members name `links` or `whole` cables."""
     if not isinstance(given, Mapping):
         raise InputError(f"groups is {given!r:.60}; give each group's name with a list of circuits")
     known = {links[a]: members for members in whole.values() for a in members} | dict(whole)

@@ -30,7 +30,11 @@ class Routed(Instance):
 
     @classmethod
     def from_networkx(cls, graph: Any, demands: Sequence[Any], **others: Any) -> Self:
-        """Build an instance from a graph whose edges have a "capacity", or for CFA a "length"."""
+        """Build an instance from a graph whose edges have a "capacity", or for CFA a "length".
+
+        `demands` are dictionaries with the keys of the file format, and `others` any further fields
+        of the class.
+        """
         return from_fields(cls, graph_fields(graph) | {"demands": demands} | others)
 
     def flows(self, solution: Solution) -> list[float]:

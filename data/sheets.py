@@ -10,7 +10,7 @@ from ..core.result import Result
 def front_sheets(
     result: Result, findings: Sequence[str], assumptions: Sequence[str]
 ) -> dict[str, pd.DataFrame]:
-    """Return the "summary" of these `findings`, the "proof" with the gap, and the "assumptions"."""
+    """Return the "summary" of `findings`, the "proof" of the `result`, and the `assumptions`."""
     proof = pd.DataFrame(
         {
             "status": [result.status],

@@ -13,16 +13,16 @@ DIGITS = 4
 
 
 def in_units(value: float, kind: str) -> str:
-    """Write an amount in the largest unit of which it is at least one."""
+    """Write a `value` of a `kind` in SCALES, in the largest unit of which it is at least one."""
     scales = list(SCALES[kind].items())
-    unit, size = max(
-        (s for s in scales if s[1] <= (value or 1.0)), key=lambda s: s[1], default=scales[0]
-    )
-    return f"{float(f'{value / size:.{DIGITS}g}'):,.12g} {unit}"
+    reached = [(unit, size) for unit, size in scales if size <= (value or 1.0)]
+    unit, size = reached[-1] if reached else scales[0]
+    rounded = float(f"{value / size:.{DIGITS}g}")
+    return f"{rounded:,.12g} {unit}"
 
 
 def span(values: Iterable[float], kind: str) -> str:
-    """Write the range of some amounts."""
+    """Write the range of some `values` of a `kind` in SCALES."""
     listed = list(values)
     if not listed:
         return "none"

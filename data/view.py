@@ -21,7 +21,7 @@ def fits(used: Any, limit: Any) -> Any:
 
 
 def entries(solution: Any, key: str, count: int, per: str) -> Any:
-    """Return the list under `key` of a solution, which must have one entry `per` something."""
+    """Return the list under `key` of a `solution`, with `count` entries: one `per` something."""
     found = solution.get(key) if isinstance(solution, dict) else None
     if not isinstance(found, list | tuple | np.ndarray) or len(found) != count:
         raise InvalidSolution(f'the solution needs "{key}", with one entry per {per} ({count})')

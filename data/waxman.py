@@ -12,7 +12,10 @@ WAXMAN_REACH = 0.2  # BRITE's beta: the distance, as a share of the largest, ove
 
 
 def waxman(rng: np.random.Generator, nodes: int, links: int) -> tuple[dict[str, Any], Any]:
-    """Grow a connected network as BRITE's router model does; return its nodes and its edges."""
+    """Grow a connected network as BRITE's router model does; return its nodes and its edges.
+
+    It has so many `nodes`, and so many `links` in both directions together. `rng` draws them.
+    """
     least = 2 * (nodes - 1)
     most = nodes * (nodes - 1)
     if links % 2 or not least <= links <= most:

@@ -20,7 +20,7 @@ ENDINGS = {
 
 
 def no_plan(result: Result) -> str:
-    """Say why there is no plan."""
+    """Say why a `result` has no plan."""
     if result.status == "infeasible":
         return f"No plan exists: {result.reason}."
     why = f"Reason: {result.reason}." if result.reason else ENDINGS[result.stop]
@@ -54,7 +54,7 @@ def _proof(result: Result) -> str:
 
 
 def course(result: Result) -> str:
-    """Give the solver's own figures."""
+    """Give the solver's own figures for a `result`."""
     figures = "".join(
         f"; {name} {value:,.9g}"
         for name in ("objective", "bound")
@@ -67,7 +67,11 @@ def course(result: Result) -> str:
 def findings(
     instance: Instance, result: Result, tables: dict[str, Any], baseline: float | None
 ) -> Findings:
-    """Return what a result with a solution comes to. Its `worth` ends with the proof."""
+    """Return what a `result` with a solution comes to. Its `worth` ends with the proof.
+
+    `tables` are its tables for the `instance`, and `baseline` the objective of today's practice,
+    where that takes a method of its own.
+    """
     found = problem_of(instance).findings(result, tables, baseline)
     return found._replace(worth=[*found.worth, *_terms(instance, result, tables)])
 
@@ -80,20 +84,23 @@ def _terms(instance: Instance, result: Result, tables: dict[str, Any]) -> list[s
 
 @insulated
 def in_words(instance: Instance, result: Result) -> list[str]:
-    """Return the findings as sentences, for a notebook."""
+    """Return the findings of a `result` for an `instance` as sentences, for a notebook."""
     found = findings(instance, result, result.tables, None)
     return [found.decision, *found.worth, *filter(None, [found.bottleneck, found.advice])]
 
 
 @insulated
 def terms_in_words(instance: Instance, result: Result) -> list[str]:
-    """Return the sentences that also hold for an edited model, whose objective is its own."""
+    """Return what also holds for a `result` of an edited model of the `instance`."""
     return _terms(instance, result, result.tables)
 
 
 @insulated
 def sheets(instance: Instance, result: Result, lines: Sequence[str]) -> dict[str, Any]:
-    """Return the sheets that open a plan's workbook. `lines` are its findings as sentences."""
+    """Return the sheets that open the workbook of a `result` for an `instance`.
+
+    `lines` are its findings as sentences.
+    """
     from .sheets import front_sheets
 
     assumed = [*problem_of(instance).forwarding(result.tables), *instance.assumptions]

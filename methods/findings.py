@@ -17,7 +17,10 @@ BASELINE_SHARE = 0.2
 
 @insulated
 def findings(instance: Instance, result: Result, tables: dict[str, Any]) -> Findings:
-    """Return what a result with a solution comes to. Its `worth` ends with the proof."""
+    """Return what a `result` for an `instance` comes to, given its `tables`.
+
+    It must have a solution. The findings' `worth` ends with the proof.
+    """
     problem = problem_of(instance)
     baseline = None
     if problem.baseline not in (None, result.method):

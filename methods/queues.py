@@ -24,7 +24,7 @@ class _Route(NamedTuple):
     path: tuple[int, ...]
 
 
-class _Traffic(NamedTuple):
+class _Load(NamedTuple):
     """A link's normal Mbit/s and load, and its load in the state in which it is busiest."""
 
     flow: float
@@ -33,7 +33,7 @@ class _Traffic(NamedTuple):
 
 
 def buffered(planned: Design, shares: Array, limits: list[Translation]) -> Design:
-    """Add buffers and RED settings to a design with a plan, and predict what its users get.
+    """Add buffers and RED settings to a `planned` design, and predict what its users get.
 
     `shares` are those of the batches with 1, 2, ... segments, and `limits` each demand's targets.
     Every path and detour keeps to its loss target with each link at its peak load. A link loses
@@ -90,14 +90,14 @@ def buffered(planned: Design, shares: Array, limits: list[Translation]) -> Desig
     )
 
 
-def _traffic(plan: Plan) -> list[_Traffic]:
+def _traffic(plan: Plan) -> list[_Load]:
     """A scenario may use all that was bought, which can be more than the plan states."""
     flows = plan.state_flows
     supplied = np.array(plan.traffic.supplied(plan.solution))
     loads = _loads(flows[0], np.array(plan.solution["capacity"]))
     in_scenarios = _loads(flows[1:].max(axis=0, initial=0.0), supplied)
     rows = np.column_stack([flows[0], loads, np.maximum(loads, in_scenarios)])
-    return [_Traffic(*row) for row in rows.tolist()]
+    return [_Load(*row) for row in rows.tolist()]
 
 
 def _loads(flow: Array, capacity: Array) -> Array:
@@ -114,7 +114,7 @@ def _routes(plan: Plan) -> list[_Route]:
     return list(dict.fromkeys(routes))
 
 
-def _link(traffic: _Traffic, buffer: int, shares: Array, tcp: TCP) -> LinkDesign:
+def _link(traffic: _Load, buffer: int, shares: Array, tcp: TCP) -> LinkDesign:
     """RED is set for the peak load, since it drops less at the shorter queue of a lower one."""
     loss, present = _queue(shares, traffic.load, buffer)
     delay = present * tcp.packet / (traffic.flow * (1 - loss)) if traffic.flow else 0.0

@@ -28,7 +28,10 @@ LETTER = 7.2 / MAP_SIZE
 
 
 def chart(instance: Instance, tables: dict[str, pd.DataFrame]) -> dict[str, Any]:
-    """Width is capacity, and colour is utilisation. Each link's and node's row is its details."""
+    """Return the map of an `instance`, from a result's `tables`.
+
+    Width is capacity, and colour is utilisation. Each link's and node's row is its details.
+    """
     points = positions(instance) * (1, -1)
     span = np.ptp(points, axis=0).max() or 1
     points = (points - points.min(axis=0)) * MAP_SIZE / span + MAP_MARGIN
@@ -43,11 +46,9 @@ def chart(instance: Instance, tables: dict[str, pd.DataFrame]) -> dict[str, Any]
     ]
     top = min(100, 10 * math.ceil(10 * max(used)))
     widest = float(np.clip(130 / math.sqrt(len(links) or 1), 2.5, 11))
-    new = (
-        (links["cost"] > 0) & (links["installed"].any())
-        if "installed" in links
-        else links["flow"] < 0
-    )
+    new = np.zeros(len(links), bool)  # marks what is bought, where a network was there before
+    if "installed" in links and links["installed"].any():
+        new = links["cost"].to_numpy() > 0
     drawn = [
         {
             "path": "M{:.1f} {:.1f}L{:.1f} {:.1f}".format(*segment.ravel()),

@@ -17,7 +17,10 @@ STRESS_LAYOUT_NODES = 300  # beyond this the better layout is too slow
 
 
 def positions(instance: Instance) -> Array:
-    """Return each node's (x, y), in like units. One with none lies among its neighbours."""
+    """Return the (x, y) of each node of an `instance`, in like units.
+
+    One with no coordinates lies among its neighbours.
+    """
     index = view(instance).index
     graph = nx.Graph()
     graph.add_nodes_from(range(len(index)))
@@ -63,7 +66,8 @@ def _half_links(instance: Instance, points: Array, links: Any) -> Array:
         along = points[j] - points[i]
         aside = along[::-1] * (1, -1) / (np.hypot(*along) or 1.0) * FAN * span * np.sign(j - i)
         shift = aside * (2 * seen[i, j] + 1 - max(total[i, j], total[j, i]))
-        segments[row] = tail + shift, tail + shift + along * (0.5 if total[j, i] else 1.0)
+        drawn = 0.5 if total[j, i] else 1.0
+        segments[row] = tail + shift, tail + shift + along * drawn
         seen[i, j] += 1
     return segments
 
@@ -72,6 +76,7 @@ def drawn_links(instance: Instance, points: Array, links: Any) -> tuple[Any, Arr
     """Return the rows of a links table that a map shows, the busiest last, and their segments.
 
     A full mesh has too many: there, only the pairs of nodes with traffic either way are shown.
+    `points` are the positions of the `instance`'s nodes.
     """
     if problem_of(instance).links is None:
         pairs = [frozenset(ends) for ends in zip(links["from"], links["to"], strict=True)]
@@ -82,7 +87,10 @@ def drawn_links(instance: Instance, points: Array, links: Any) -> tuple[Any, Arr
 
 
 def widths(capacity: Any) -> Array:
-    """Return each link's width as a share of the widest. By the root, so that thin ones show."""
+    """Return each link's width as a share of the widest.
+
+    It goes by the root of its `capacity`, so that thin ones show.
+    """
     sizes = np.asarray(capacity, dtype=float)
     return np.asarray(np.sqrt(sizes / (sizes.max(initial=0.0) or 1.0)))
 
@@ -92,8 +100,8 @@ def label_sides(
 ) -> dict[int, int]:
     """Put each name above its node (1) or below it (-1), or leave it out where it would cover one.
 
-    The nodes in `first` choose first, and on a large network alone. `letter` is a letter's width
-    as a share of the picture's size.
+    The nodes in `first` choose first, and on a large network alone. `letter` is a letter's width as
+    a share of the picture's size. `points` are the positions of the `instance`'s nodes.
     """
     letter *= np.ptp(points, axis=0).max() or 1.0
     others = range(len(points)) if len(points) <= LABELLED_NODES else ()
@@ -113,5 +121,5 @@ def label_sides(
 
 
 def marked(instance: Instance) -> list[int]:
-    """Return the positions of the replicas."""
+    """Return the positions of an `instance`'s replicas."""
     return [view(instance).index[name] for name in problem_of(instance).marked_nodes]

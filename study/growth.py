@@ -12,6 +12,7 @@ from ..methods.solve import solve
 from .runner import Row
 
 ROUNDING = 1e-6  # of a link's worth: a solver may add this much to it for no reason
+MARGIN = 1e-8  # relative: keeps each side of the bracket clear of the checks' slack
 MOST_SOLVES = 14
 MOST_GROWTH = 1000.0
 PRECISION = 1.01  # the search ends once its two sides are this close
@@ -20,7 +21,8 @@ PRECISION = 1.01  # the search ends once its two sides are this close
 def largest_growth(instance: Instance, result: Result, settings: dict[str, Any]) -> Row:
     """Return "fits_up_to", a factor with a checked plan, and "fails_from", one proven to have none.
 
-    For CFA, to fit is to need no more capacity than `instance` has installed.
+    For CFA, to fit is to need no more capacity than `instance` has installed. Each solve starts
+    from the `result`, and takes the `settings` as its keywords.
     """
     problem = problem_of(problem_of(instance).without_change_cost())
     if (even := problem.least_congestion()) is not None:
@@ -37,7 +39,7 @@ def largest_growth(instance: Instance, result: Result, settings: dict[str, Any])
 
 
 def negligible(instance: Instance) -> float:
-    """Return the cost up to which a purchase is mere rounding, even on the smallest link."""
+    """Return the cost up to which a purchase is mere rounding, on an `instance`'s smallest link."""
     return ROUNDING * min(filter(None, problem_of(instance).installed_worth()), default=0.0)
 
 
@@ -45,9 +47,11 @@ def _by_congestion(even: Instance, result: Result, settings: dict[str, Any]) -> 
     """Routes with the congestion u carry up to 1 / u times the traffic, and a bound caps that."""
     longer = settings | {"time_limit": settings["time_limit"] * MOST_SOLVES / 2}
     found = solve(even, start=result.solution, **longer)
-    fits = (1 - 1e-8) / found.objective if found.objective else MOST_GROWTH
-    fits = fits if (found.objective or 0.0) > 1 + 1e-8 else max(fits, 1.0)
-    return fits, (1 + 1e-8) / found.bound if found.bound else math.inf
+    fits = (1 - MARGIN) / found.objective if found.objective else MOST_GROWTH
+    if (found.objective or 0.0) <= 1 + MARGIN:
+        fits = max(fits, 1.0)
+    fails = (1 + MARGIN) / found.bound if found.bound else math.inf
+    return fits, fails
 
 
 def _fits(instance: Instance, start: Result, settings: dict[str, Any]) -> bool | None:
@@ -74,10 +78,15 @@ def _by_bisection(fits: Callable[[float], bool | None]) -> tuple[float, float]:
         start, end = max(open_sides, key=lambda side: side[1] / side[0], default=(1, 1))
         if end / start <= PRECISION:
             break
-        factor = math.sqrt(start * end) if end < math.inf else min(max(1.25, start**3), MOST_GROWTH)
+        if end < math.inf:
+            factor = math.sqrt(start * end)
+        else:
+            factor = min(max(1.25, start**3), MOST_GROWTH)
         verdict = fits(factor)
         if verdict is None:
             unsure.append(factor)
-        low = factor if verdict else low
-        high = factor if verdict is False else high
+        elif verdict:
+            low = factor
+        else:
+            high = factor
     return low, high

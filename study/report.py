@@ -51,7 +51,7 @@ UTILISATIONS = ("peak_utilisation", "worst_utilisation", "utilisation")  # a tab
 def report(
     subject: Any, result: Result | PathLike | None = None, *, output: PathLike, whatif: Any = None
 ) -> None:
-    """Write one self-contained HTML page.
+    """Write one self-contained HTML page to the file `output`.
 
     `subject` is an instance with its `result`, a design, or a benchmark's rows; each may be given
     as its file. So may the rows of `whatif`, which add their outcome to a plan.
@@ -82,7 +82,7 @@ def _add_cases(page: Page, cases: pd.DataFrame, instance: Instance) -> None:
     page.lines += findings(cases)
     if "fingerprint" not in cases and problem_of(instance).without_change_cost() is not instance:
         page.lines.append(
-            "An older version made these cases, and counted fees for rerouting in those of "
+            "An older version made these cases, and counted change costs in those of "
             "growth. Run `whatif` again."
         )
     shown = cases.drop(
@@ -156,7 +156,9 @@ def _benchmark(runs: pd.DataFrame) -> Page:
     methods = runs["method"].nunique()
     instances = runs["instance"].nunique()
     counts = f"{len(runs)} runs of {methods} methods on {instances} instances."
-    page = Page("Benchmark", [counts, *compare.verdicts(runs), *[NOTE] * ("published" in runs)])
+    page = Page("Benchmark", [counts, *compare.verdicts(runs)])
+    if "published" in runs:
+        page.lines.append(NOTE)
     if runs["objective"].notna().any():
         page.draw("Time to the best known objective", plots.profile, runs, "seconds")
         page.draw("Proven gap", plots.profile, runs, "gap")

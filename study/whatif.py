@@ -60,13 +60,13 @@ def whatif(
     """Re-plan from `result` under each single failure and under growth; the worst cases first.
 
     `failures` are any of "links" (with replicas, disks and a CFA plan's scenarios), "nodes" and
-    "groups". Those are the links' shared risks, or else `groups` names each one's links.
-    `settings` are the factors of `growth`, and the `time_limit`, `gap` and `threads` of each solve.
-    The last row brackets the largest growth that fits. `jobs` and `scheduler` are as for `bench`.
-    Cases are saved to the CSV file `output` as they finish. Those found there for the same
-    instance, plan and settings are not run again; any others are dropped.
-    For CFA the plan's capacity counts as installed, and the objective is what more must be bought.
-    Change costs count neither in the plan's cost nor in a case's.
+    "groups". Those are the links' shared risks, or else `groups` names each one's links. `settings`
+    are the factors of `growth`, and the `time_limit`, `gap` and `threads` of each solve. The last
+    row brackets the largest growth that fits. `jobs` and `scheduler` are as for `bench`. Cases are
+    saved to the CSV file `output` as they finish. Those found there for the same instance, plan and
+    settings are not run again; any others are dropped. For CFA the plan's capacity counts as
+    installed, and the objective is what more must be bought. Change costs count neither in the
+    plan's cost nor in a case's. `progress` shows the cases as they finish.
     """
     if not isinstance(instance, Instance) or not isinstance(result, Result):
         raise InputError(
@@ -88,16 +88,12 @@ def whatif(
     problem = problem_of(instance)
     built, plan = problem.as_built(result.solution)
     start = with_tables(dataclasses.replace(result, trace=[], solution=plan), None)
-    kinds = (
-        [kind.strip() for kind in failures.split(",")] if isinstance(failures, str) else failures
-    )
-    for kind in (kind for kind in kinds if kind not in FAILURES):
-        raise InputError(f"failures: {unknown('kind', kind, FAILURES)}")
+    kinds = _kinds(failures)
     cases = [
         *(problem.failures(plan) if "links" in kinds else ()),
         *problem.wider_failures(kinds, groups),
     ]
-    cases += [*(Failure("growth", f"x {x:g}", x) for x in growth)]
+    cases += [Failure("growth", f"x {factor:g}", factor) for factor in growth]
     ready = partial(load, built, "auto", {})
     seconds = limits["time_limit"]
     work = [Job(ready, partial(_replan, case, built, start, limits), 2 * seconds) for case in cases]
@@ -108,6 +104,17 @@ def whatif(
     saved = SavedRows(output, read_cases, tabulate, ["key"], lambda row: row.get("key") in keys)
     saved.complete(list(zip(heads, work, strict=True)), jobs, scheduler, progress)
     return saved.finish(tabulate(saved.rows))
+
+
+def _kinds(failures: str | Sequence[str]) -> Sequence[str]:
+    """Return the kinds of failure, which may be given as one text with commas."""
+    kinds = failures
+    if isinstance(failures, str):
+        kinds = [kind.strip() for kind in failures.split(",")]
+    for kind in kinds:
+        if kind not in FAILURES:
+            raise InputError(f"failures: {unknown('kind', kind, FAILURES)}")
+    return kinds
 
 
 def _head(case: Failure, study: str) -> Row:
@@ -175,7 +182,8 @@ def _beside(table: pd.DataFrame, instance: Instance, solution: Solution) -> pd.D
     built = problem.as_built(solution)[0]
     if problem.buys_capacity:
         extra = table["objective"].mask(table["objective"] <= negligible(built), 0.0)
-        cost = cost if cost >= TOP_UP * sum(problem_of(built).installed_worth()) else 0.0
+        if cost < TOP_UP * sum(problem_of(built).installed_worth()):
+            cost = 0.0
     else:
         extra = table["objective"] - cost
     change = relative(extra, cost) if cost else math.nan
@@ -201,12 +209,15 @@ def _worst_first(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def read_cases(path: PathLike) -> pd.DataFrame:
-    """Read the CSV file of a what-if study."""
+    """Read the CSV file of a what-if study at `path`."""
     return read_csv(path, COLUMNS, "a what-if study")
 
 
 def own_cases(cases: pd.DataFrame | PathLike, instance: Instance, result: Result) -> pd.DataFrame:
-    """Return a study's rows, measured against this plan. Those of another instance are refused."""
+    """Return a study's `cases`, a table or its file, measured against a `result`'s plan.
+
+    Those of another plan or `instance` are refused.
+    """
     table = cases if isinstance(cases, pd.DataFrame) else read_cases(cases)
     solution = result.solution
     remedy = "run `whatif` on this instance and result"
@@ -218,9 +229,9 @@ def own_cases(cases: pd.DataFrame | PathLike, instance: Instance, result: Result
         known = {(case.kind, case.name) for case in problem_of(instance).failures(solution)}
         named = set(zip(failures(table)["kind"], failures(table)["name"], strict=True))
         if "fingerprint" in table:
-            own = {case for case in named if case[0] not in ("node", "group")} <= known and table[
-                "fingerprint"
-            ].eq(_fingerprint(instance, solution)).all()
+            single = {(kind, name) for kind, name in named if kind not in ("node", "group")}
+            same = table["fingerprint"].eq(_fingerprint(instance, solution)).all()
+            own = single <= known and same
         else:  # in older files, the names and the plan's cost are all there is to go by
             own = named == known and _rests_on(table, instance, instance.evaluate(solution))
         if not own:
@@ -236,17 +247,17 @@ def _rests_on(table: pd.DataFrame, instance: Instance, cost: float) -> bool:
 
 
 def failures(table: pd.DataFrame) -> pd.DataFrame:
-    """Return the rows of the single failures."""
+    """Return the rows of the single failures in a study's `table`."""
     return table[~table["kind"].isin(["growth", LIMIT])]
 
 
 def of_purchases(table: pd.DataFrame) -> bool:
-    """Whether the cases' objective is the cost of the capacity to buy."""
+    """Whether the objective in a study's `table` is the cost of the capacity to buy."""
     return any(PROBLEMS[name].buys_capacity for name in table.get("problem", ()))
 
 
 def findings(table: pd.DataFrame) -> list[str]:
-    """Say in words what the cases show."""
+    """Say in words what the cases in a study's `table` show."""
     failed = failures(table)
     purchases = of_purchases(table)
     failed = failed.assign(extra=failed.get("extra", failed["change"]))
@@ -262,8 +273,9 @@ def findings(table: pd.DataFrame) -> list[str]:
         "are proven to leave no plan": unplanned[unplanned["status"] == "infeasible"],
         "are undecided": unplanned[unplanned["status"] != "infeasible"],
     }
+    unbought = ", with nothing bought," if purchases else ""
     lines = [
-        f"All demands are still served{', with nothing bought,' * purchases} after "
+        f"All demands are still served{unbought} after "
         f"{len(planned) - len(buying)} of {len(failed)} single failures."
     ]
     if "cases_left" in table and (left := table["cases_left"].max()) > 0:
@@ -272,6 +284,11 @@ def findings(table: pd.DataFrame) -> list[str]:
     for what, rows in outcomes.items():
         if names := (rows["kind"] + " " + rows["name"]).tolist():
             lines.append(f"Failures that {what}: {listing(names)}.")
+    return [*lines, *_dearest(planned, purchases), *_fullest(failed), *_growth(table, purchases)]
+
+
+def _dearest(planned: pd.DataFrame, purchases: bool) -> list[str]:
+    lines = []
     for worst in planned[planned["extra"] > 0].nlargest(1, "extra").itertuples():
         if purchases:
             price = f"its plan buys capacity for {worst.extra:,.6g}"
@@ -281,6 +298,11 @@ def findings(table: pd.DataFrame) -> list[str]:
             price = f"it changes the objective by {worst.change:+.1%}"
         case = f"{worst.kind} {worst.name}"
         lines.append(f"The dearest with all demands in its plan is {case}: {price}.")
+    return lines
+
+
+def _fullest(failed: pd.DataFrame) -> list[str]:
+    lines = []
     if "peak_before" in failed and failed["peak_before"].notna().any():
         worst = failed.loc[failed["peak_before"].idxmax()]
         after = "" if pd.isna(worst["peak_after"]) else f", and {worst['peak_after']:.1%} after"
@@ -292,6 +314,11 @@ def findings(table: pd.DataFrame) -> list[str]:
         lines.append(
             f"The worst is {worst['kind']} {worst['name']}: it {before} before re-planning{after}."
         )
+    return lines
+
+
+def _growth(table: pd.DataFrame, purchases: bool) -> list[str]:
+    lines = []
     for limit in table[table["kind"] == LIMIT].dropna(subset="fits_up_to").itertuples():
         fits = math.floor(1000 * limit.fits_up_to + 1e-3) / 1000
         proof = "no limit is proven"

@@ -31,7 +31,7 @@ class Ends(NamedTuple):
 
 
 def by_rate(view: AFAView) -> Ends:
-    """Return those that must cross a link. A client at a replica need not."""
+    """Return a `view`'s connections that must cross a link. A client at a replica need not."""
     index: dict[Any, int] = {None: REPLICA} | dict(view.index)
     sites = {*view.replicas, None}
     found = [
@@ -47,14 +47,13 @@ def by_rate(view: AFAView) -> Ends:
 
 
 def fewest_hops(view: AFAView, count: int) -> Candidates:
-    """Return the `count` paths of fewest hops for each connection and each of its replicas."""
+    """Return the `count` paths of fewest hops for each connection of a `view`, by replica."""
     import networkx as nx
 
     graph = nx.DiGraph()
     graph.add_nodes_from(view.nodes)
-    for a, link in enumerate(
-        view.network.links
-    ):  # a link is a node here, so parallel ones stay apart
+    # A link is a node here, so that parallel ones stay apart.
+    for a, link in enumerate(view.network.links):
         nx.add_path(graph, (link.source, a, link.target))
 
     @cache

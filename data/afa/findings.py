@@ -15,19 +15,24 @@ DOMINATES = 10.0  # distance does, once its delay is this many times the queues'
 
 
 def findings(view: AFAView, result: Result, tables: dict[str, Any]) -> Findings:
-    """Say how the routes perform, beside shortest paths and equal-cost multipath."""
+    """Say how a `result`'s routes perform, beside shortest paths and equal-cost multipath.
+
+    `view` is its instance, and `tables` are its tables.
+    """
     links = tables["links"]
     flows = view.flows(result.solution or {})
     value = view.link_cost(flows)
     serving = tables["replicas"].query("demands > 0")
-    served = f" from {listing(serving.index.tolist())}" * bool(len(serving))
+    served = f" from {listing(serving.index.tolist())}" if len(serving) else ""
     decision = (
         f"Route {len(view.demands):,} demands, {in_units(view.traffic, 'rate')} in all{served}: "
         f"{_performance(view, value)}."
     )
     worth = _beside_practice(view, flows, value)
     advice = None
-    queueing, propagation = (view.mean_delay(flows, part) for part in view.link_delays(flows))
+    in_queue, in_fibre = view.link_delays(flows)
+    queueing = view.mean_delay(flows, in_queue)
+    propagation = view.mean_delay(flows, in_fibre)
     if propagation > 0 and np.isfinite(queueing):
         worth.append(
             f"On average a packet spends {in_units(queueing, 'time')} in queues and "
@@ -41,7 +46,8 @@ def findings(view: AFAView, result: Result, tables: dict[str, Any]) -> Findings:
     if links["flow"].any():
         name = links["utilisation"].idxmax()
         bottleneck = f"The busiest link is {name}, at {percentage(links.at[name, 'utilisation'])}."
-        bottleneck += f" {len(over):,} links are overloaded." * bool(len(over))
+        if len(over):
+            bottleneck += f" {len(over):,} links are overloaded."
     return Findings(decision, worth, [busiest(links)], bottleneck, advice)
 
 
@@ -54,9 +60,10 @@ def _performance(view: AFAView, value: float) -> str:
         return f"the mean latency is {in_units(value, 'time')} one way"
     if view.objective == "congestion":
         return f"no link is more than {percentage(value)} full"
-    if view.objective in ("flow", "overload"):
-        beyond = " beyond their capacity" * (view.objective == "overload")
-        return f"the links together carry {in_units(value, 'rate')}{beyond}"
+    if view.objective == "flow":
+        return f"the links together carry {in_units(value, 'rate')}"
+    if view.objective == "overload":
+        return f"the links together carry {in_units(value, 'rate')} beyond their capacity"
     return f"the routes cost {money(value)}"
 
 
@@ -66,7 +73,9 @@ def _beside_practice(view: AFAView, flows: list[float], value: float) -> list[st
         theirs = practice.plan().flows
     except InvalidSolution:  # costs too far apart to be added up
         return []
-    ours, single, split = map(practice.peak, (flows, theirs, practice.equal_cost_flows()))
+    ours = practice.peak(flows)
+    single = practice.peak(theirs)
+    split = practice.peak(practice.equal_cost_flows())
     lines = [
         f"Peak utilisation is {percentage(ours)}, against {percentage(single)} on shortest paths "
         f"by {'cost' if practice.by_cost else 'hops'} and {percentage(split)} with equal-cost "
@@ -78,8 +87,11 @@ def _beside_practice(view: AFAView, flows: list[float], value: float) -> list[st
         return [lines[0] + " So shortest paths do not fit."]
     if view.objective == "congestion":
         return lines
-    kind = {"delay": "time", "latency": "time", "flow": "rate", "overload": "rate"}.get(
-        view.objective_name
-    )
-    scale = view.packet if view.objective == "delay" else 1.0
-    return against(value, other, "shortest paths", kind and in_units(other * scale, kind)) + lines
+    written = None
+    if view.objective == "delay":
+        written = in_units(other * view.packet, "time")
+    elif view.objective == "latency":
+        written = in_units(other, "time")
+    elif view.objective in ("flow", "overload"):
+        written = in_units(other, "rate")
+    return against(value, other, "shortest paths", written) + lines

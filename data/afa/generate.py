@@ -28,7 +28,10 @@ def generate(
 ) -> AFA:
     """Walkowiak (2006): four links and ten demands per node, with a tenth as much upstream.
 
-    `load` is the traffic as a share of what the links out of the replicas can carry.
+    `load` is the traffic as a share of what the links out of the replicas can carry. `links` counts
+    both directions; it and `demands` follow the paper if they are 0. So many of the `nodes` are
+    `replicas`, each link has the same `capacity`, and `objective` is the instance's. `seed` fixes
+    the draw.
     """
     if replicas >= nodes:
         raise InputError(f"replicas is {replicas}; give fewer than the {nodes} nodes")

@@ -54,8 +54,11 @@ class AFA(Routed):
             raise InputError(f"allow_overload is {self.allow_overload!r:.40}; give true or false")
         if self.allow_overload and self.objective != "congestion":
             raise InputError('allow_overload goes with the objective "congestion" alone; drop it')
-        needed = ["capacity"] + ["cost"] * (self.objective == "cost")
-        needed += ["length"] * (self.objective == "latency")
+        needed = ["capacity"]
+        if self.objective == "cost":
+            needed.append("cost")
+        if self.objective == "latency":
+            needed.append("length")
         links = network(self._index, self.links, needed)
         replicas = fields.names("replicas", self.replicas)
         for i, replica in enumerate(replicas):
@@ -91,6 +94,7 @@ class AFA(Routed):
         """Build an instance from capacity[from, to], where 0 means no link.
 
         The demands are traffic[source, target] and, for anycast, down[client] and up[client].
+        `others` are any further fields of the class.
         """
         nodes = node_axis("capacity", capacity, others.pop("nodes", None))
         given = matrix_fields("capacity", capacity, nodes)

@@ -24,7 +24,7 @@ class Sampled(NamedTuple):
 
 
 def cost_at(function: LinkCost, flow: float, link: Link) -> float:
-    """Return the cost of a flow within the capacity. Dividing by zero counts as infinite."""
+    """Return a user's `function` of a `flow` on a `link`. Dividing by zero counts as infinite."""
     place = f"the link cost of {flow:g} on {link.source}->{link.target}"
     try:
         value = float(function(min(flow, link.capacity or 0.0), link))
@@ -38,13 +38,16 @@ def cost_at(function: LinkCost, flow: float, link: Link) -> float:
 
 
 def sample(function: LinkCost, link: Link, top: float, pieces: int) -> Sampled:
-    """Tabulate the cost up to `top`, and refuse it if it is seen to fall or to bend downwards."""
+    """Tabulate a `link`'s cost `function` up to the flow `top`, in so many `pieces`.
+
+    It is refused if it is seen to fall or to bend downwards.
+    """
     flows = np.linspace(0.0, top, pieces + 1)
     values = np.array([cost_at(function, flow, link) for flow in flows.tolist()])
     finite = int(np.isfinite(values).sum())
-    rises = (
-        np.diff(values[:finite], prepend=values[0]) if np.isfinite(values[:finite]).all() else None
-    )
+    rises = None
+    if np.isfinite(values[:finite]).all():
+        rises = np.diff(values[:finite], prepend=values[0])
     if rises is None or finite < 3 or (np.diff(rises) < -1e-9 * values[1:finite]).any():
         raise InputError(
             f"the link cost on {link.source}->{link.target} is not convex, rising and finite "
@@ -59,11 +62,16 @@ def sample(function: LinkCost, link: Link, top: float, pieces: int) -> Sampled:
 
 
 def support(function: LinkCost, link: Link, top: float, flow: float) -> tuple[float, float]:
-    """Return the slope and the intercept of a line that lies under the cost and all but touches."""
+    """Return the slope and the intercept of a line under a `link`'s cost `function`.
+
+    The line all but touches it at `flow`. `top` is the most that the link may carry.
+    """
     width = STEP * top
     if flow < 2 * width:
         return 0.0, cost_at(function, 0.0, link)
-    far, near, at = (cost_at(function, flow - k * width, link) for k in (2, 1, 0))
+    far = cost_at(function, flow - 2 * width, link)
+    near = cost_at(function, flow - width, link)
+    at = cost_at(function, flow, link)
     sag = max((at - near) - (near - far), 0.0) + 1e-15 * at / STEP  # the last term is for rounding
     slope = (at - near) / width
     return slope, at - sag - slope * flow

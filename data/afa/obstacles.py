@@ -17,7 +17,7 @@ FLOW_UNITS = 2**29  # scipy's maximum flow takes 32-bit integers; its cut is che
 
 
 def obstacle(view: AFAView) -> str | None:
-    """Name a demand with no way through, or a cut that cannot carry what must cross it."""
+    """Name a demand of a `view` with no way through, or a cut that is too thin for its traffic."""
     return _unreachable(view) or _thin_cut(view)
 
 
@@ -26,11 +26,15 @@ def _rates(demand: Anycast | Unicast) -> tuple[float, float]:
 
 
 def routable(view: AFAView, chosen: list[int], down: float, up: float) -> list[bool]:
-    """Say which of the chosen demands have a route over links that carry the given rates."""
+    """Say which `chosen` demands of a `view` have a route with room for some rates.
+
+    `down` is the rate from a replica, or of a unicast demand, and `up` that to a replica.
+    """
     network = view.network
     index = view.index
     capacity = network.column("capacity")
-    down_links, up_links = (np.where(view.admits(r, capacity), 1, np.inf) for r in (down, up))
+    down_links = np.where(view.admits(down, capacity), 1, np.inf)
+    up_links = np.where(view.admits(up, capacity), 1, np.inf)
     demands = [view.demands[d] for d in chosen]
     replicas = np.array([index[r] for r in view.replicas], dtype=np.int64)
     round_trip = distances(network, down_links, replicas)
@@ -101,7 +105,8 @@ def _thin_cut(view: AFAView) -> str | None:
     for way, wanted, far, near, far_end, near_end in sides:
         for inside in _regions(far, near, capacity, replicas, wanted):
             needed = math.fsum(rate[inside[near_end] & ~inside[far_end]])
-            needed += 0.0 if inside[replicas].any() else math.fsum(wanted[inside])
+            if not inside[replicas].any():
+                needed += math.fsum(wanted[inside])
             cut = np.flatnonzero(inside[near] & ~inside[far])
             if not view.admits(needed, math.fsum(capacity[cut])):
                 region = listing([view.nodes[v] for v in np.flatnonzero(inside).tolist()])

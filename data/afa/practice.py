@@ -17,13 +17,13 @@ CLOSED_LINK = 2.0  # times all other weights together: only a demand with no rat
 
 
 def by_cost(view: AFAView) -> bool:
-    """Whether the routers' weights are the links' costs. All must have one; or else hops count."""
+    """Whether a `view`'s weights are the links' costs. All must have one; or else hops count."""
     cost = view.network.column("cost")
     return bool(not np.isnan(cost).any() and cost.any())
 
 
 def ecmp_flows(view: AFAView, replicas: Sequence[str | None]) -> Array:
-    """Return the flows under equal-cost multipath, with each demand served by its replica here."""
+    """Return a `view`'s flows under equal-cost multipath, given each demand's `replicas`."""
     trips = view.connections
     ends = [[view.index[node] for node in c.ends(replicas[c.demand])] for c in trips]
     source, target = np.array(ends, np.int64).reshape(-1, 2).T

@@ -54,13 +54,16 @@ class AFAView(RoutedView):
         return self.objective in ("delay", "latency")
 
     def link_delays(self, flows: Sequence[float]) -> tuple[Any, Any]:
-        """Return a packet's seconds in each link's queue, and in its fibre (NaN with no length)."""
+        """Return a packet's seconds in each link's queue under `flows`, and in its fibre.
+
+        The latter is NaN for a link with no length.
+        """
         spare = self.network.column("capacity") - flows
         queue = np.divide(self.packet, spare, out=np.full(len(spare), np.inf), where=spare > 0)
         return queue, PROPAGATION * self.network.column("length")
 
     def mean_delay(self, flows: Sequence[float], delays: Any) -> float:
-        """Return the mean over the traffic of the links' delays."""
+        """Return the mean over the traffic of the links' `delays`, given their `flows`."""
         used = np.array(flows) > 0
         return float(np.array(flows)[used] @ delays[used] / (self.traffic or 1.0))
 

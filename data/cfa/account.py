@@ -10,7 +10,7 @@ MOST_LINES = 8  # of matrices, and of sizes
 
 
 def account(view: CFAView) -> Iterator[str]:
-    """Yield the circuits, what is installed, the traffic, the prices and the failures."""
+    """Yield a `view`'s circuits, what is installed, the traffic, the prices and the failures."""
     links = view.network.links
     circuits = [links[a] for a in view.circuits.first]
     lengths = span((link.length or 0.0 for link in circuits), "length")

@@ -24,19 +24,22 @@ class Circuits(NamedTuple):
         return np.bincount(self.of)[self.of]
 
     def largest(self, by_link: fields.Array) -> fields.Array:
-        """Return the largest of each circuit's amounts."""
+        """Return the largest of each circuit's amounts, which are given `by_link`."""
         found = np.zeros(len(self.first))
         np.maximum.at(found, self.of, by_link)
         return found
 
 
 def circuits(network: Network) -> Circuits:
-    """Group the links. Those of a circuit must agree in what is there and on sale."""
+    """Group a `network`'s links. Those of a circuit must agree in what is there and on sale."""
     first: dict[str | int, int] = {}
     for a, link in enumerate(network.links):
         b = first.setdefault(link.circuit or a, a)
-        for key in ("length", "installed", "modules") if a != b else ():
-            own, other = (getattr(network.links[i], key) for i in (a, b))
+        if a == b:
+            continue
+        for key in ("length", "installed", "modules"):
+            own = getattr(link, key)
+            other = getattr(network.links[b], key)
             if own != other and (key == "modules" or own or other):
                 raise InputError(
                     f'links[{b}] and links[{a}] share the circuit "{link.circuit}", but differ in '

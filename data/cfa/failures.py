@@ -10,7 +10,11 @@ KINDS = ("circuits", "nodes", "groups")
 
 
 def failure_scenarios(view: CFAView, failures: Any, most: float | None) -> list[dict[str, Any]]:
-    """Return a scenario for each circuit, node or group. A circuit fails as a whole."""
+    """Return a scenario for each circuit, node or group. A circuit fails as a whole.
+
+    `failures` is one of KINDS, or the members of each group by name, in the `view`. `most` is the
+    scenarios' own cap on utilisation, if any.
+    """
     nodes, links, names, tail, head = view.network
     whole = cables(nodes, tail, head, [link.circuit for link in links])
     if not isinstance(failures, str):
@@ -26,7 +30,11 @@ def failure_scenarios(view: CFAView, failures: Any, most: float | None) -> list[
         failing = whole if failures == "circuits" else at_nodes(nodes, tail, head)
     else:
         raise InputError(unknown("kind of failure", failures, KINDS))
-    stem = "node " * (failures == "nodes") + "group " * (failures not in KINDS[:2])
+    stem = "group "
+    if failures == "nodes":
+        stem = "node "
+    elif failures == "circuits":
+        stem = ""
     return [
         {"name": f"{stem}{name} down", "failed": failed, "max_utilisation": most}
         for name, failed in failing.items()

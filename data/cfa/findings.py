@@ -41,7 +41,8 @@ def findings(view: CFAView, result: Result, tables: dict[str, Any], sizer: Sizer
         lines = against(cost, shortest, "shortest paths, rounded up") or [
             "Shortest paths would not fit the links that cannot grow."
         ]
-    if (limited := tables["demands"].dropna(subset="rtt_limit"))["rtt"].any():
+    limited = tables["demands"].dropna(subset="rtt_limit")
+    if limited["rtt"].any():
         lines.append(
             f"Every RTT limit holds; the longest RTT is {in_units(limited['rtt'].max(), 'time')}."
         )
@@ -62,24 +63,28 @@ def _decision(view: CFAView, solution: Any, cost: float) -> str:
             else:
                 sizes[size] += count
     parts = [f"{sizes[size]:,} x {in_units(size, 'rate')}" for size in sorted(sizes, reverse=True)]
-    if not (parts := parts + [in_units(other, "rate")] * (other > 0)):
+    if other > 0:
+        parts.append(in_units(other, "rate"))
+    if not parts:
         return "Buy nothing: what is installed is enough."
     buying = sum(bool(to_buy(view, solution, a)) for a in first)
-    kind = "links"
-    kind = "circuits" if len(first) < len(view.tariffs) else kind
+    kind = "circuits" if len(first) < len(view.tariffs) else "links"
     return f"Buy {listing(parts)} on {buying:,} of {len(first):,} {kind}, for {money(cost)} in all."
 
 
 def _shopping_list(purchases: Any) -> Shown:
     worst = "worst_utilisation" in purchases
     bought = purchases[purchases["buy"] != ""].sort_values("cost", ascending=False, kind="stable")
-    rows = [
-        [name, in_units(row["installed"], "rate") if row["installed"] else "-", row["buy"]]
-        + [money(row["cost"]), percentage(row["utilisation"])]
-        + ([percentage(row["worst_utilisation"]), row["worst_scenario"]] if worst else [])
-        for name, row in bought.iterrows()
-    ]
-    header = ["Shopping list", "installed", "buy", "cost", "utilisation", *["worst", "in"] * worst]
+    header = ["Shopping list", "installed", "buy", "cost", "utilisation"]
+    if worst:
+        header += ["worst", "in"]
+    rows = []
+    for name, row in bought.iterrows():
+        installed = in_units(row["installed"], "rate") if row["installed"] else "-"
+        cells = [name, installed, row["buy"], money(row["cost"]), percentage(row["utilisation"])]
+        if worst:
+            cells += [percentage(row["worst_utilisation"]), row["worst_scenario"]]
+        rows.append(cells)
     total = ["total", "", "", money(purchases["cost"].sum()), *[""] * (len(header) - 4)]
     return Shown(header, [*rows, total] if rows else [])
 
@@ -99,7 +104,9 @@ def _survival(tables: dict[str, Any], result: Result, cost: float) -> list[str]:
             f"({listing(cutting.at[most, 'cut_off'].split(', '), 3)})."
         )
     if (plain := result.references.get("without_scenarios")) is not None:
-        added = f"{money(max(cost - plain, 0.0))}" + (f" ({cost / plain - 1:.1%})" if plain else "")
+        added = money(max(cost - plain, 0.0))
+        if plain:
+            added += f" ({cost / plain - 1:.1%})"
         lines.append(
             f"The scenarios add {added} to the {money(plain)} of the best plan found without them."
         )
@@ -110,5 +117,5 @@ def _bottleneck(view: CFAView, links: Any) -> str | None:
     if not links["flow"].any():
         return None
     name = links["utilisation"].idxmax()
-    cap = f", under a cap of {view.max_utilisation:.0%}" * (view.max_utilisation < 1)
+    cap = f", under a cap of {view.max_utilisation:.0%}" if view.max_utilisation < 1 else ""
     return f"The busiest link is {name}, at {percentage(links.at[name, 'utilisation'])}{cap}."

@@ -26,7 +26,9 @@ def generate(
 ) -> CFA:
     """Wille et al. (section 4.2): four links per node, and uniform traffic between all pairs.
 
-    `rate` is the mean for a pair. Lengths are uniform from `shortest` to `longest` km.
+    `rate` is the mean for a pair. Lengths are uniform from `shortest` to `longest` km. `links`
+    counts both directions, and follows the paper for so many `nodes` if it is 0. `rtt` is every
+    demand's limit in seconds. `seed` fixes the draw.
     """
     if shortest > longest:
         raise InputError(f"shortest is {shortest:g} and longest is {longest:g}; swap them")

@@ -83,7 +83,8 @@ class CFA(Routed):
         """Return the instance with a scenario for each single failure, under its own cap.
 
         `failures` is "circuits" or "nodes", or the names of the circuits or links in each group
-        that fails together.
+        that fails together. `max_utilisation` is the cap in these scenarios; by default the
+        instance's.
         """
         added = failure_scenarios(self._view, failures, max_utilisation)
         names = {scenario["name"] for scenario in added}
@@ -94,6 +95,7 @@ class CFA(Routed):
         """Build an instance from length[from, to], where 0 means no link.
 
         The demands are traffic[source, target]; `rtt` is one limit, a matrix of them, or None.
+        `others` are any further fields of the class.
         """
         nodes = node_axis("length", length, others.pop("nodes", None))
         given = matrix_fields("length", length, nodes)
@@ -101,7 +103,7 @@ class CFA(Routed):
         return from_fields(cls, given | {"demands": demands} | others)
 
     def rtts(self, solution: Solution) -> list[float]:
-        """Return each demand's round-trip time; it is infinite over a saturated link."""
+        """Return each demand's round-trip time in a `solution`; infinite over a saturated link."""
         return self._view.rtts(solution)
 
     def tables(self, result: Result) -> dict[str, pd.DataFrame]:

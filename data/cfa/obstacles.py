@@ -10,7 +10,7 @@ from .view import CFAView
 
 
 def obstacle(view: CFAView) -> str | None:
-    """Name a demand that no path serves within its RTT limit, whatever the capacities."""
+    """Name a demand of a `view` that no path serves within its RTT limit, at any capacities."""
     faults = list(unserved(view).values())
     if len(faults) > 1:
         return f"{faults[0]} ({len(faults)} demands cannot be served in all)"
@@ -18,7 +18,7 @@ def obstacle(view: CFAView) -> str | None:
 
 
 def unserved(view: CFAView) -> dict[str, str]:
-    """Return the name of each such demand, with the reason."""
+    """Return the name of each such demand of a `view`, with the reason."""
     network = view.network
     index = view.index
     roots, row = np.unique(view.ends[0], return_inverse=True)
@@ -41,10 +41,12 @@ def unserved(view: CFAView) -> dict[str, str]:
 
 
 def allowances(view: CFAView) -> Array:
-    """Return the seconds[demand, link] left for queueing on the shortest route over that link."""
+    """Return a `view`'s seconds[demand, link] left for queueing, going the shortest way via it."""
     network = view.network
     length = view.network.column("length")
-    (sources, row), (targets, column) = (np.unique(v, return_inverse=True) for v in view.ends)
+    source, target = view.ends
+    sources, row = np.unique(source, return_inverse=True)
+    targets, column = np.unique(target, return_inverse=True)
     km = distances(network, length, sources)[:, network.tail][row] + length
     km += distances(network, length, targets, inward=True)[:, network.head][column]
     left = view.limits[:, None] - view.k2 * np.nan_to_num(km, posinf=0.0)

@@ -75,10 +75,10 @@ class CFAProblem(RoutedProblem[CFA]):
 
     def varied(self, factors: Callable[[tuple[int, ...]], Any]) -> Instance:
         each = factors((len(self.instance.demands),))
-        scenarios = [
-            s | ({"rates": each * np.array(s["rates"])} if "rates" in s else {})
-            for s in plain(self.instance.scenarios)
-        ]
+        scenarios = plain(self.instance.scenarios)
+        for scenario in scenarios:
+            if "rates" in scenario:
+                scenario["rates"] = each * np.array(scenario["rates"])
         return super().varied(lambda shape: each).replace(scenarios=scenarios)
 
     def failures(self, solution: Solution) -> Iterator[Failure]:

@@ -22,14 +22,17 @@ class Scenario(fields.Record, frozen=True):
 
 
 def utilisation(place: str, value: Any) -> float:
-    """Return a cap on utilisation."""
+    """Return the `value` at a `place` in the input as a cap on utilisation."""
     if (share := fields.amount(place, value, positive=True)) > 1:
         raise InputError(f"{place} is {value!r}; give a share of at most 1, such as 0.8 for 80%")
     return share
 
 
 def scenarios(raws: Any, links: int, demand_names: Sequence[str]) -> tuple[Scenario, ...]:
-    """Return validated scenarios. Rates that have labels are matched with the demands' names."""
+    """Return validated scenarios from the dictionaries `raws`, for a network of so many `links`.
+
+    Rates that have labels are matched with the `demand_names`.
+    """
     demands = len(demand_names)
 
     def failed(place: str, given: Any) -> tuple[int, ...]:

@@ -116,11 +116,14 @@ def _demands(view: CFAView, plan: Plan, price: Array) -> pd.DataFrame:
 
 
 def to_buy(view: CFAView, solution: Solution, a: int) -> list[tuple[int, float]]:
-    """Return the count and the Mbit/s of each size that a link's circuit buys, largest first."""
+    """Return the count and the Mbit/s of each size that link `a`'s circuit buys, largest first.
+
+    `solution` is one for the `view`.
+    """
     installed, modules, _ = view.tariffs[a]
     if modules is None:
         added = solution["capacity"][a] - installed
-        return [(1, added)] * (added > 0)
+        return [(1, added)] if added > 0 else []
     mix = zip(solution["modules"][a] if modules else (), modules, strict=True)
     return sorted(((n, m.capacity) for n, m in mix if n), key=lambda pair: -pair[1])
 
@@ -138,9 +141,10 @@ def _purchases(
         return np.bincount(circuits.of, shares, len(first)).astype(float)
 
     def in_words(a: int) -> str:
-        counted = view.tariffs[a].modules is not None
         pieces = to_buy(view, solution, a)
-        return " + ".join(f"{n} x " * counted + in_units(size, "rate") for n, size in pieces)
+        if view.tariffs[a].modules is None:
+            return " + ".join(in_units(size, "rate") for _, size in pieces)
+        return " + ".join(f"{count} x {in_units(size, 'rate')}" for count, size in pieces)
 
     columns = {
         "from": [view.network.links[a].source for a in first],

@@ -39,7 +39,10 @@ class Tariff(NamedTuple):
         return self.modules == () and not self.installed
 
     def cost(self, name: str, capacity: float, counts: Any) -> float:
-        """Return the cost of a capacity, or raise InvalidSolution if the modules do not give it."""
+        """Return the cost of a `capacity`, given the `counts` of each module.
+
+        If those do not give it, InvalidSolution is raised with the link's `name`.
+        """
         if self.modules is None:
             return self.per * max(capacity - self.installed, 0.0)
         listed = isinstance(counts, list | tuple) and len(counts) == len(self.modules)
@@ -54,7 +57,7 @@ class Tariff(NamedTuple):
         return self.per * math.fsum(n * m.price for n, m in zip(counts, self.modules, strict=True))
 
     def supply(self, counts: Sequence[int]) -> float:
-        """Return the capacity with these many of each module."""
+        """Return the capacity with these `counts` of each module."""
         pairs = zip(counts, self.modules or (), strict=True)
         return self.installed + math.fsum(n * module.capacity for n, module in pairs)
 
@@ -116,6 +119,7 @@ def _cheapest_mixes(modules: tuple[Module, ...], top: float) -> tuple[list[tuple
         mix = list(mixes[below[t]])
         mix[t] += 1
         mixes.append(tuple(mix))
-        capacity[count] = reached = capacities.item(t)
+        reached = capacities.item(t)
+        capacity[count] = reached
         cost[count] = costs[t]
     return mixes, reached

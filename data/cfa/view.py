@@ -146,7 +146,7 @@ class CFAView(RoutedView):
         return np.array([tariff.closed for tariff in self.tariffs], dtype=bool)
 
     def supplied(self, solution: Solution) -> list[float]:
-        """Return all the capacity that each link has. A plan states less if it needs no more."""
+        """Return each link's whole capacity. A `solution` states less if it needs no more."""
         return [
             max(tariff.supply(solution["modules"][a] if tariff.modules else ()), stated)
             for a, (tariff, stated) in enumerate(
@@ -155,7 +155,7 @@ class CFAView(RoutedView):
         ]
 
     def link_costs(self, solution: Solution) -> list[float]:
-        """Return what each link's capacity costs. The links of a circuit share its cost evenly."""
+        """Return what each link costs in a `solution`. A circuit's links share its cost evenly."""
         counts = [()] * len(self.network.links)
         if any(tariff.modules for tariff in self.tariffs):
             counts = entries(solution, "modules", len(self.network.links), "link")

@@ -8,7 +8,7 @@ from .instance import VPRP
 
 
 def bundled(instance: VPRP, count: int) -> tuple[VPRP, NDArray[np.int64]]:
-    """Return about `count` bundles over the same network, and each title's bundle.
+    """Return about `count` bundles over the network of an `instance`, and each title's bundle.
 
     A placement of the bundles is one of the titles, at the same cost and the same loads. Titles go
     together by their traffic for a GB, and no bundle has much of the size or of the traffic.

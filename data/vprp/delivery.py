@@ -29,12 +29,12 @@ class Delivery(NamedTuple):
     paths: Sequence[Sequence[list[int] | None]] | None
 
     def stream_cost(self, k: Any, i: Any, j: Any) -> Any:
-        """Return the cost of one stream, for indices or arrays of them."""
+        """Return the cost of one stream of program `k` from node `i` to `j`, or of arrays."""
         return self.scale[k] * self.unit[k if self.paths is None else 0, i, j]
 
 
 def over_mesh(link_capacity: Array, transmission_cost: Array) -> Delivery:
-    """Each pair has a link of its own."""
+    """Give each pair a link of its own, with `link_capacity` and `transmission_cost`."""
     apart = ~np.eye(len(link_capacity), dtype=bool)
     tail, head = np.nonzero(apart)
     links = np.arange(len(tail))
@@ -51,7 +51,7 @@ def over_mesh(link_capacity: Array, transmission_cost: Array) -> Delivery:
 
 
 def over_network(network: Network, bandwidth: Array) -> Delivery:
-    """Each pair follows one cheapest path, and shares its links with other pairs."""
+    """Send each pair over one cheapest path in the `network`; `bandwidth` is each program's."""
     n = len(network.nodes)
     cost = network.column("cost")
     paths = cheapest_paths(network, cost)

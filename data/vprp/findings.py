@@ -7,8 +7,13 @@ from ..units import in_units
 
 
 def findings(tables: dict[str, Any], baseline: float | None) -> Findings:
-    """Say what to store, and what that costs beside storing the most popular titles."""
-    servers, links, programs = (tables[name] for name in ("servers", "links", "programs"))
+    """Say what to store, and what that costs beside storing the most popular titles.
+
+    `tables` are the result's, and `baseline` is the cost of that practice, if it is known.
+    """
+    servers = tables["servers"]
+    links = tables["links"]
+    programs = tables["programs"]
     storage = programs["storage_cost"].sum()
     sending = programs["transmission_cost"].sum()
     decision = (

@@ -20,7 +20,8 @@ def generate(
     """Bektas, Oguz and Ouveysi (2007, section 4). Each direction of a link is drawn apart.
 
     `storage` is a disk's share of the library, and `transmission` the most that a link carries, as
-    a share of all programs at once. Every link can carry any one of them.
+    a share of all programs at once. Every link can carry any one of them. `nodes` and `programs`
+    are counts, and `seed` fixes the draw.
     """
     # The costs are held twice: as drawn, and as the instance's own copy.
     require_room(nodes, numbers=2 * (programs + 1) * (nodes + 1) ** 2)

@@ -11,7 +11,7 @@ from .view import VPRPView
 
 
 def obstacle(view: VPRPView) -> str | None:
-    """Name a library, a program or a node that the disks and links cannot hold."""
+    """Name a library, a program or a node that a `view`'s disks and links cannot hold."""
     return _too_large(view) or _starved(view)
 
 

@@ -71,7 +71,8 @@ class VPRPProblem(Problem[VPRP]):
 
     def with_change_cost(self, draft: Solution, renaming: Renaming, price: float) -> Instance:
         new = ~self._copies(draft) & (renaming.was["programs"] >= 0)[:, None]
-        return self.instance.replace(storage_cost=self.instance.storage_cost + price * new)
+        change_cost = np.where(new, price, 0.0)
+        return self.instance.replace(storage_cost=self.instance.storage_cost + change_cost)
 
     def changes(
         self, earlier: Solution, draft: Solution, solution: Solution, renaming: Renaming
@@ -115,14 +116,15 @@ class VPRPProblem(Problem[VPRP]):
         far = np.where((hops > 0) | np.eye(n, dtype=bool).ravel(), hops, np.inf).reshape(n, n)
         far[inside.storage_capacity == 0] = np.inf
         traffic = np.zeros((n, n))
-        for k, row in enumerate(source.reshape(-1, n)):
-            copies = np.flatnonzero(row == np.arange(n))
-            each = np.arange(n)
-            if len(copies):
-                row = np.where(np.isfinite(far[row, each]), row, copies[far[copies].argmin(axis=0)])
-                traffic[row, each] += (
-                    np.isfinite(far[row, each]) * inside.bandwidth[k] * inside.streams[k]
-                )
+        each = np.arange(n)
+        for k, planned in enumerate(source.reshape(-1, n)):
+            copies = np.flatnonzero(planned == each)
+            if not len(copies):
+                continue
+            nearest = copies[far[copies].argmin(axis=0)]
+            sender = np.where(np.isfinite(far[planned, each]), planned, nearest)
+            rates = inside.bandwidth[k] * inside.streams[k]
+            traffic[sender, each] += np.where(np.isfinite(far[sender, each]), rates, 0.0)
         flow = traffic.ravel() @ delivery.crosses
         built = delivery.capacity > 0
         return float((flow[built] / delivery.capacity[built]).max(initial=0.0))
@@ -135,18 +137,19 @@ class VPRPProblem(Problem[VPRP]):
         lost = 0.0
         if failure.kind in ("server", "node"):
             j = instance.nodes.index(failure.name)
-            changes["storage_capacity"] = instance.storage_capacity * (
-                np.arange(len(instance.nodes)) != j
-            )
+            gone = np.arange(len(instance.nodes)) == j
+            changes["storage_capacity"] = np.where(gone, 0.0, instance.storage_capacity)
         if failure.kind == "node":
-            changes["demand"] = instance.streams * (np.arange(len(instance.nodes)) != j)
+            changes["demand"] = np.where(gone, 0.0, instance.streams)
             lost = float(instance.bandwidth @ instance.streams[:, j])
-            viewers = [failure.name] * (lost > 0)
+            if lost > 0:
+                viewers.append(failure.name)
         if failure.kind != "server" and instance.link_capacity is None:
             changes["links"] = self._named("links", without=failure.target)
         elif failure.kind != "server" and instance.link_capacity is not None:
-            changes["link_capacity"] = capacity = instance.link_capacity.copy()
+            capacity = instance.link_capacity.copy()
             capacity[delivery.tail[failure.target], delivery.head[failure.target]] = 0.0
+            changes["link_capacity"] = capacity
         return Remainder(instance.replace(**changes), viewers, lost)
 
     def _copies(self, solution: Solution) -> Any:

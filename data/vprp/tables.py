@@ -9,7 +9,10 @@ from .view import VPRPView
 
 
 def tables(view: VPRPView, result: Result) -> dict[str, pd.DataFrame]:
-    """Return "servers", "links", "programs", and "sources": who serves what to each node."""
+    """Return "servers", "links", "programs", and "sources": who serves what to each node.
+
+    They are those of a `result` for the `view`.
+    """
     source = view.sources(solution_of(view, result))
     n = len(view.nodes)
     nodes = pd.Index(view.nodes, name="node")

@@ -83,7 +83,7 @@ class VPRPView(View):
         return traffic
 
     def costs(self, source: NDArray[np.integer[Any]]) -> Array:
-        """Return what each node pays for each program, for its storage or its transmission."""
+        """Return what each node pays to store or receive each program, given its `source`."""
         k = np.arange(len(source))[:, None]
         j = np.arange(len(self.nodes))
         sent = self.delivery.stream_cost(k, source, j)

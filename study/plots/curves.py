@@ -20,7 +20,10 @@ PLAIN = FuncFormatter(lambda value, _: f"{value:,.9g}")
 
 @insulated
 def convergence(result: Result, ax: Any = None) -> Any:
-    """Draw the best objective and the proven bound over time."""
+    """Draw a `result`'s best objective and proven bound over time.
+
+    It is drawn on the matplotlib axes `ax`, or on new ones, and those are returned.
+    """
     ax = axes(ax)
     lines = {}
     trace = pd.DataFrame(result.trace, columns=["seconds", "objective", "bound"], dtype=float)
@@ -50,7 +53,11 @@ def convergence(result: Result, ax: Any = None) -> Any:
 
 @insulated
 def latency_cost(runs: Sequence[Design] | pd.DataFrame, ax: Any = None) -> Any:
-    """Draw cost and bound against the latency target, for designs or the suite cfa-latency."""
+    """Draw cost and bound against the latency target.
+
+    `runs` are designs, or the rows of the suite cfa-latency. It is drawn on the matplotlib axes
+    `ax`, or on new ones, and those are returned.
+    """
     if not isinstance(runs, pd.DataFrame):
         rows = [
             (design.tables["demands"]["latency_target"].min(), r.objective, r.bound, r.method)
@@ -79,7 +86,9 @@ def latency_cost(runs: Sequence[Design] | pd.DataFrame, ax: Any = None) -> Any:
 def profile(runs: pd.DataFrame, by: str = "seconds", ax: Any = None) -> Any:
     """Draw a performance profile (Dolan and Moré, 2002) of "seconds", "gap" or "objective".
 
-    For "seconds", only runs that reach the best known objective within 0.01% count.
+    For "seconds", only runs that reach the best known objective within 0.01% count. `by` names that
+    measure, and `runs` are the rows of `bench`. It is drawn on the matplotlib axes `ax`, or on new
+    ones, and those are returned.
     """
     if by not in FLOORS:
         raise InputError(unknown("measure", by, FLOORS))

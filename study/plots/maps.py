@@ -34,7 +34,11 @@ MAP_SIZE = (7.0, 7.0)
 
 @insulated
 def network(instance: Instance, result: Result | None = None, ax: Any = None) -> Any:
-    """Draw the network. The half of a link next to a node has the utilisation out of that node."""
+    """Draw the network of an `instance`, with the loads of any `result`.
+
+    The half of a link next to a node has the utilisation out of that node. It is drawn on the
+    matplotlib axes `ax`, or on new ones, and those are returned.
+    """
     ax = axes(ax, MAP_SIZE)
     points = positions(instance)
     if result is None:
@@ -66,7 +70,10 @@ def network(instance: Instance, result: Result | None = None, ax: Any = None) ->
 
 @insulated
 def route(instance: Instance, result: Result, demand: str, ax: Any = None) -> Any:
-    """Draw the paths of one demand, by its name."""
+    """Draw the links that carry one `demand`, by its name, in a `result` for an `instance`.
+
+    It is drawn on the matplotlib axes `ax`, or on new ones, and those are returned.
+    """
     if "demands" not in instance.names:
         raise InputError("only AFA and CFA have routes; draw a VPRP plan with placement()")
     names = instance.names["demands"]
@@ -99,11 +106,15 @@ def route(instance: Instance, result: Result, demand: str, ax: Any = None) -> An
 
 @insulated
 def placement(instance: Instance, result: Result, ax: Any = None) -> Any:
-    """Draw which node stores which program, and how many nodes each copy serves."""
+    """Draw which node stores which program, and how many nodes each copy serves.
+
+    `result` is one for the VPRP `instance`. It is drawn on the matplotlib axes `ax`, or on new
+    ones, and those are returned.
+    """
     source = problem_of(instance).placement(solution_of(view(instance), result))
     if source is None:
         raise InputError("only VPRP has a placement; draw this plan with network()")
-    (m, n) = source.shape
+    m, n = source.shape
     ax = axes(ax, (8.0, float(np.clip(0.16 * source.shape[1], 3, 8))))
     if m <= MOST_COLUMNS:
         served = np.bincount((source + n * np.arange(m)[:, None]).ravel(), minlength=m * n)

@@ -13,7 +13,7 @@ AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 
 def axes(ax: Any, size: tuple[float, float] = (6.4, 4.0)) -> Any:
-    """Return `ax`, or a new one."""
+    """Return `ax`, or new axes in a figure of this `size` in inches."""
     if ax is not None:
         return ax
     import matplotlib.pyplot as plt
@@ -22,7 +22,10 @@ def axes(ax: Any, size: tuple[float, float] = (6.4, 4.0)) -> Any:
 
 
 def legend(ax: Any, lines: dict[str, Any]) -> None:
-    """Add a legend whose labels stay text, even if they start with an underscore."""
+    """Add a legend of the `lines`, by label, to `ax`.
+
+    The labels stay text, even if they start with an underscore.
+    """
     box = ax.legend(list(lines.values()), [f" {label}" for label in lines], frameon=False)
     for label in box.get_texts():
         label.set(**AS_TEXT)
