@@ -1,25 +1,92 @@
-"""The method `auto` for CFA."""
+"""The methods `lagrangean` and `auto` for CFA: the tuned ones for queueing and circuits, in turns.
+
+Importing either of those compiles its kernels, so each is imported only if an instance needs it.
+"""
 
 from contextlib import closing
 from functools import partial
+from typing import TYPE_CHECKING
 
 from ..core.managed import ManagedRun
 from ..data.cfa.instance import CFA
-from ..lagrangean.cfa.method import Tuned
-from ..lagrangean.cfa.method import load_kernels as load_kernels
-from ..models.table import nonzeros
+from ..models.table import formulations, nonzeros
 from .auto import SMALL, Model, combine, load_models
+from .cfa_choice import needed_searches
+from .cfa_local import load_local_kernels
+from .schedule import Schedule, Stepwise, Task
+
+if TYPE_CHECKING:
+    from .circuits import CircuitMethod
+
+
+def load_kernels(instance: CFA) -> None:
+    """Compile what the tuned methods need for the `instance`."""
+    load_local_kernels(instance)
+    needed = needed_searches(instance)
+    if needed.queueing:
+        from ..lagrangean.cfa import tuned  # noqa: F401
+    if needed.circuits:
+        from . import circuits  # noqa: F401
+
+
+class CFAMethod:
+    """The tuned methods that an `instance` needs, with equal shares of a `run`.
+
+    It must be closed, since HiGHS may be at work beside it.
+    """
+
+    def __init__(self, instance: CFA, run: ManagedRun) -> None:
+        needed = needed_searches(instance)
+        needed.log()
+        self._methods: dict[str, Stepwise] = {}
+        self._circuits: CircuitMethod | None = None
+        if needed.queueing:
+            from ..lagrangean.cfa.tuned import Tuned
+
+            self._methods["The method for queueing"] = Tuned(instance, run)
+        if needed.circuits:
+            from . import circuits
+
+            self._circuits = circuits.CircuitMethod(instance, run)
+            self._methods["The method for circuits"] = self._circuits
+        tasks = [Task(name, method.step) for name, method in self._methods.items()]
+        self._schedule = Schedule(run, tasks, by_clock=len(tasks) > 1)
+
+    @property
+    def settled(self) -> bool:
+        """Whether more steps are unlikely to change much."""
+        return all(self._methods[task.name].settled for task in self._schedule.unfinished)
+
+    @property
+    def branching(self) -> bool:
+        """Whether HiGHS has yet to finish with the purchases, which proves more than the routes."""
+        return self._circuits is not None and not self._circuits.bounded
+
+    def step(self) -> bool:
+        """Give each method its turn, and say whether there is more to do."""
+        return self._schedule.step()
+
+    def close(self) -> None:
+        """End HiGHS, and offer what the search has not yet."""
+        if self._circuits is not None:
+            self._circuits.close()
+
+
+def lagrangean(instance: CFA, run: ManagedRun) -> None:
+    """Find a plan and a bound for the `instance`, until the `run` stops or neither improves."""
+    with closing(CFAMethod(instance, run)) as method:
+        while method.step():
+            pass
 
 
 def auto(instance: CFA, run: ManagedRun) -> None:
-    """Run `lagrangean`, and have HiGHS finish the proof of a small instance from its solution."""
+    """Begin the `run` as `lagrangean` does, and have HiGHS finish a small `instance`'s proof."""
 
     def proof() -> Model | None:
-        if nonzeros(instance) > SMALL or tuned.branching or not load_models(instance, run):
+        size = nonzeros(instance)
+        if size > SMALL or method.branching or not load_models(instance, run):
             return None
-        from ..models.cfa.model import Exact
+        return Model(partial(formulations(instance).exact_model, instance), size)
 
-        return Model(partial(Exact, instance), nonzeros(instance))
-
-    with closing(Tuned(instance, run)) as tuned:
-        combine(instance, run, tuned, proof)
+    with closing(CFAMethod(instance, run)) as method:
+        combine(instance, run, method, proof)

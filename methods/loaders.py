@@ -50,7 +50,7 @@ def afa_auto(instance: AFA) -> OwnMethod:
 
 
 def afa_lagrangean(instance: AFA) -> OwnMethod:
-    from ..lagrangean.afa.tuned import lagrangean
+    from .afa import lagrangean
 
     return lagrangean
 
@@ -86,9 +86,9 @@ def afa_lrh(instance: AFA) -> OwnMethod:
 
 
 def afa_decomposition(instance: AFA) -> "type[Decomposition]":
-    from ..lagrangean.afa.rules import Decomposition
+    from ..lagrangean.afa.rules import AFADecomposition
 
-    return Decomposition
+    return AFADecomposition
 
 
 # VPRP
@@ -147,16 +147,16 @@ def cfa_auto(instance: CFA) -> OwnMethod:
 
 
 def cfa_lagrangean(instance: CFA) -> OwnMethod:
-    from ..lagrangean.cfa.method import lagrangean, load_kernels
+    from .cfa import lagrangean, load_kernels
 
     load_kernels(instance)
     return lagrangean
 
 
 def cfa_local(instance: CFA) -> OwnMethod:
-    from ..heuristics.cfa.local import load_kernels, local
+    from .cfa_local import load_local_kernels, local
 
-    load_kernels(instance)
+    load_local_kernels(instance)
     return local
 
 
@@ -185,9 +185,9 @@ def cfa_shortest(instance: CFA) -> OwnMethod:
 
 
 def cfa_round_up(instance: CFA) -> OwnMethod:
-    from ..heuristics.cfa.roundup import load_kernels, round_up
+    from .cfa_local import load_round_up_kernels, round_up
 
-    load_kernels(instance)
+    load_round_up_kernels(instance)
     return round_up
 
 
@@ -199,10 +199,15 @@ def cfa_decomposition(instance: CFA) -> "type[Decomposition]":
 
 
 def cfa_before_pricing(instance: CFA) -> BeforePricing | None:
-    from ..lagrangean.cfa.method import for_edits, load_kernels
+    from .cfa import load_kernels
+    from .cfa_choice import needed_searches
 
     load_kernels(instance)
-    return for_edits(instance)
+    if not needed_searches(instance).circuits:
+        return None
+    from .circuit_rules import circuits_under_rules
+
+    return circuits_under_rules
 
 
 def cfa_last_step(instance: CFA) -> type[LastStep]:

@@ -7,7 +7,7 @@ from brute_circuits import optimum
 
 import flowbound as fb
 from flowbound.data.instance import view
-from flowbound.heuristics.cfa.loading.arrays import new_network
+from flowbound.heuristics.circuits.arrays import new_network
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")  # a contradicted bound
 

@@ -11,16 +11,18 @@ import pytest
 import flowbound as fb
 from flowbound.core.errors import InvalidSolution
 from flowbound.core.run import Run
-from flowbound.data.cfa.practice import rounded_up
 from flowbound.data.cfa.tariff import Tariff
 from flowbound.data.instance import view
 from flowbound.data.network import Module
-from flowbound.heuristics.cfa.loading.arrays import new_network
-from flowbound.heuristics.cfa.loading.search import Search
-from flowbound.heuristics.cfa.loading.store import IN_HAND, take_up
-from flowbound.lagrangean.cfa.loading.bound import Bound
+from flowbound.heuristics.cfa.shortest import rounded_up
+from flowbound.heuristics.circuits.arrays import new_network
+from flowbound.heuristics.circuits.search import CircuitSearch
+from flowbound.heuristics.circuits.store import IN_HAND, take_up
+from flowbound.heuristics.circuits.traffic import served_traffic
+from flowbound.models.circuits.bound import CircuitBound
+from flowbound.models.circuits.params import BoundParams
 
-SPARE_BYTES = "flowbound.heuristics.cfa.loading.store.SPARE_BYTES"
+SPARE_BYTES = "flowbound.heuristics.circuits.store.SPARE_BYTES"
 
 
 def wheel(size=9):
@@ -46,7 +48,7 @@ def test_the_search_keeps_to_its_quota_of_detours_and_to_true_flows(monkeypatch,
     instance = wheel().surviving("circuits")
     inside = view(instance)
     run = Run(instance.evaluate, max_iterations=20)
-    search = Search(inside, run, run.offer)
+    search = CircuitSearch(inside, run, run.offer)
     first = run.objective
     while search.step():
         pass
@@ -60,7 +62,9 @@ def test_the_search_keeps_to_its_quota_of_detours_and_to_true_flows(monkeypatch,
         assert store.moved.sum() <= store.first[s + 1] - store.first[s]
         flow = [0.0] * len(instance.links)
         for d, hops in enumerate(store.hops[IN_HAND]):
-            inside.carry(flow, d, store.path[IN_HAND, d, :hops][::-1])
+            demand = instance.demands[d]
+            path = store.path[IN_HAND, d, :hops][::-1]
+            inside.network.carry(flow, path, demand.source, demand.target, demand.rate, "it")
         assert routes.flow[s] * inside.mean_rate == pytest.approx(flow, abs=1e-9)
 
 
@@ -68,7 +72,7 @@ def test_the_search_keeps_to_its_quota_of_detours_and_to_true_flows(monkeypatch,
 def test_states_with_the_same_traffic_share_it(failures):
     instance = wheel().surviving(failures)
     run = Run(instance.evaluate)
-    network = Search(view(instance), run, run.offer).network
+    network = CircuitSearch(view(instance), run, run.offer).network
     assert len(network.rate) == (1 if failures == "circuits" else 1 + len(instance.nodes))
 
 
@@ -84,6 +88,8 @@ def test_the_demands_that_are_cut_off_are_those_with_no_path(seed):
     )
     lost = [not nx.has_path(graph, d.source, d.target) for d in instance.demands]
     assert view(instance).cut_off(1).tolist() == lost
+    served = [0 if is_lost else d.rate for d, is_lost in zip(instance.demands, lost, strict=True)]
+    assert served_traffic(view(instance)).of(1).tolist() == served
 
 
 def test_detours_checked_all_at_once_get_the_verdict_of_those_checked_one_by_one(monkeypatch):
@@ -93,7 +99,7 @@ def test_detours_checked_all_at_once_get_the_verdict_of_those_checked_one_by_one
     rng = random.Random(0)
 
     def verdict(solution, many):
-        monkeypatch.setattr("flowbound.data.cfa.view.MANY_DETOURS", many)
+        monkeypatch.setattr("flowbound.data.routing.detours.MANY_DETOURS", many)
         try:
             return inside.state_flows(solution).tolist()
         except InvalidSolution as fault:
@@ -185,13 +191,13 @@ def test_the_listed_mixes_are_all_those_that_nothing_cheaper_matches(seed):
     assert [terms(mix) for mix in tariff.mixes(40)[0]] == best
 
 
-def test_a_bound_with_no_flows_counts_each_link_that_traffic_crosses(monkeypatch):
-    monkeypatch.setattr("flowbound.lagrangean.cfa.loading.bound.MOST_FLOWS", 0)
-    monkeypatch.setattr("flowbound.lagrangean.cfa.loading.bound.SCENARIO_FLOWS", 0)
+def test_a_bound_with_no_flows_counts_each_link_that_traffic_crosses():
     instance = wheel()
     graph = nx.DiGraph((k.source, k.target, {"km": k.length}) for k in instance.links)
     km = dict(nx.all_pairs_dijkstra_path_length(graph, weight="km"))
     carried = sum(d.rate * km[d.source][d.target] for d in instance.demands)
-    bound = Bound(view(instance), new_network(view(instance)), np.random.default_rng(0))
+    inside = view(instance)
+    no_flows = BoundParams(most_flows=0, most_scenario_flows=0)
+    bound = CircuitBound(inside, new_network(inside), np.random.default_rng(0), params=no_flows)
     # The large size costs 3 for 40 Mbit/s, and serves both ways.
     assert bound.solve(np.inf).bound == pytest.approx(carried * 3 / 40 / 2)

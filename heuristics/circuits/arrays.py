@@ -5,15 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....data.cfa.practice import needed_spare
-from ....data.cfa.tariff import Tariff
-from ....data.cfa.view import CFAView
-from ...compiled import Flags2, Floats, Floats2, Ints
-from ...paths import Graph, new_graph
-
-# between the levels of a circuit of any capacity; the first, in rates
-FINE = 1.01
-LEAST_STEP = 0.02
+from ...data.cfa.practice import needed_spare
+from ...data.cfa.tariff import Tariff
+from ...data.cfa.view import CFAView
+from ..compiled import Flags2, Floats, Floats2, Ints
+from ..paths import Graph, new_graph
+from .params import PARAMS
+from .traffic import served_traffic
 
 
 class Network(NamedTuple):
@@ -35,9 +33,9 @@ class Network(NamedTuple):
     cap: Floats  # on the utilisation in each state
     shut: Flags2  # [state, link]: failed, or with no capacity to be had
     barred: Flags2  # [demand, link], in the normal state; may have no rows
-    propagation: Floats
-    limit: Floats  # infinite with none
-    k1: float
+    propagation: Floats  # each link's part of a round trip, in seconds
+    limit: Floats  # on each demand's RTT; infinite with none
+    k1: float  # over a link's spare capacity gives its queueing delay
     spare: float  # kept free on each link in the normal state, for the RTT limits; 0 with none
 
 
@@ -54,42 +52,45 @@ class Levels(NamedTuple):
     allowed: Floats
 
 
+class Choices(NamedTuple):
+    """The capacities of one circuit in Mbit/s, their costs, and counts[level, module]."""
+
+    capacity: Floats
+    cost: Floats
+    counts: np.ndarray
+
+
+class Restrictions(NamedTuple):
+    """What a modeller's rules make of the choices, and the links that they bar to each demand."""
+
+    choices: Sequence[Choices]
+    levels: Levels
+    barred: Flags2 | None  # as in `Network`; None where there are no rules at all
+
+
 def rate_unit(view: CFAView) -> float:
-    """Return the Mbit/s in one unit of these arrays."""
+    """Return the Mbit/s in one unit of the arrays for this `view`."""
     return view.mean_rate or 1.0
 
 
-def served_rates(view: CFAView) -> tuple[Floats2, Ints]:
-    """Return the distinct rows of Mbit/s by demand, 0 where cut off, and each state's row."""
-    rows: dict[bytes, int] = {}
-    traffic = []
-    for s, state in enumerate(view.states):
-        if s and state.rates is view.states[0].rates and view.cut_off(s) is view.cut_off(0):
-            traffic.append(0)
-        else:
-            served = state.rates * ~view.cut_off(s)
-            traffic.append(rows.setdefault(served.tobytes(), len(rows)))
-    return np.array([np.frombuffer(row) for row in rows]), np.array(traffic, np.int64)
-
-
 def new_network(view: CFAView, barred: Flags2 | None = None) -> Network:
-    """Return the links, the demands and the states."""
+    """Return the links, demands and states of a `view`, with any links `barred` to demands."""
     network = view.network
     unit = rate_unit(view)
-    (source, target) = view.ends
-    rate, traffic = served_rates(view)
-    rate /= unit
-    root, count = np.unique(source, return_counts=True)
+    source, target = view.ends
+    traffic = served_traffic(view)
+    rate = traffic.rates / unit
+    root, demands_by_root = np.unique(source, return_counts=True)
     return Network(
         graph=new_graph(len(view.nodes), network.tail, network.head),
         circuit=view.circuits.of.astype(np.int64),
         root=root,
-        first=np.append(0, np.cumsum(count)),
+        first=np.append(0, np.cumsum(demands_by_root)),
         member=np.lexsort((-rate[0], source)),
         source=source,
         target=target,
         rate=rate,
-        traffic=traffic,
+        traffic=traffic.row,
         cap=np.array([state.max_utilisation for state in view.states]),
         shut=np.array([state.failed | view.closed for state in view.states]),
         barred=np.zeros((0, len(network.links)), np.bool_) if barred is None else barred,
@@ -100,20 +101,16 @@ def new_network(view: CFAView, barred: Flags2 | None = None) -> Network:
     )
 
 
-class Choices(NamedTuple):
-    """The capacities of one circuit in Mbit/s, their costs, and counts[level, module]."""
-
-    capacity: Floats
-    cost: Floats
-    counts: np.ndarray
-
-
 def choices(view: CFAView, tariff: Tariff) -> Choices:
-    """Return what a circuit may buy."""
+    """Return what a circuit with this `tariff` may buy, up to what the `view` is likely to need.
+
+    Where any capacity is on sale, the steps between the levels grow geometrically.
+    """
     if tariff.modules is None:
-        least = LEAST_STEP * rate_unit(view)
-        steps = np.arange(np.log1p(view.most_capacity * (FINE - 1) / least) / np.log(FINE) + 1)
-        added = least * (FINE**steps - 1) / (FINE - 1)
+        first_step = PARAMS.first_step * rate_unit(view)
+        growth = PARAMS.step_growth
+        count = np.log1p(view.most_capacity * (growth - 1) / first_step) / np.log(growth) + 1
+        added = first_step * (growth ** np.arange(count) - 1) / (growth - 1)
         return Choices(tariff.installed + added, tariff.per * added, np.zeros((len(added), 0)))
     counts = np.array(tariff.mixes(view.most_capacity)[0], dtype=np.float64)
     size, price = np.array([(m.capacity, m.price) for m in tariff.modules]).reshape(-1, 2).T
@@ -121,7 +118,13 @@ def choices(view: CFAView, tariff: Tariff) -> Choices:
 
 
 def new_levels(view: CFAView, listed: Sequence[Choices]) -> Levels:
-    """Return the circuits' choices as one table, with no rules."""
-    first = np.cumsum([0, *(len(own.cost) for own in listed)], dtype=np.int64)
-    capacity, cost = (np.concatenate([np.zeros(0), *(own[i] for own in listed)]) for i in (0, 1))
-    return Levels(first, capacity / rate_unit(view), cost, np.zeros((len(cost), 0)), np.zeros(0))
+    """Return the `listed` choices of the circuits of a `view` as one table, with no rules."""
+    capacity = np.concatenate([np.zeros(0), *(own.capacity for own in listed)])
+    cost = np.concatenate([np.zeros(0), *(own.cost for own in listed)])
+    return Levels(
+        first=np.cumsum([0, *(len(own.cost) for own in listed)], dtype=np.int64),
+        capacity=capacity / rate_unit(view),
+        cost=cost,
+        usage=np.zeros((len(cost), 0)),
+        allowed=np.zeros(0),
+    )

@@ -1,1 +1,0 @@
-"""Network loading: the search for purchases, where capacity matters more than queueing."""

@@ -1,0 +1,56 @@
+"""The method for circuits on an edited model. It runs before the rules are priced."""
+
+import logging
+from contextlib import closing
+from functools import partial
+from typing import Any
+
+from ..core.managed import ManagedRun
+from ..data.instance import view
+from ..lagrangean.rules.completion import offer_plan
+from ..models.circuits.rules import on_purchases_alone, restrictions, with_rules
+from ..models.rules.user_rules import UserRules
+from .cfa_choice import needed_searches
+from .circuits import CircuitMethod, CircuitRules
+from .schedule import deadline
+
+logger = logging.getLogger(__name__)
+
+# The shares of the time that it gets, where another method follows.
+BEFORE_PRICING = 0.4
+BEFORE_WHOLE_MODEL = 0.7
+
+
+def circuits_under_rules(rules: UserRules, run: ManagedRun, can_price: bool) -> bool:
+    """Solve for circuits under a modeller's rules, and say whether to price those afterwards.
+
+    Args:
+        rules: What the modeller added to the model of a CFA instance.
+        run: Takes the plans and the bounds.
+        can_price: Whether the rules can be priced at all.
+    """
+    instance: Any = rules.instance
+    inside = view(instance)
+    all_known = on_purchases_alone(rules)
+    then_price = can_price and (needed_searches(instance).queueing or not all_known)
+    logger.debug(
+        "the search for circuits knows %s of the rules, and pricing %s",
+        "all" if all_known else "only some",
+        "follows" if then_price else "does not follow",
+    )
+    share = BEFORE_PRICING if then_price else BEFORE_WHOLE_MODEL
+    late = deadline(run, share, count_iterations=True)
+
+    def must_hand_over() -> bool:
+        return late() and (then_price or not all_known or run.solution is None)
+
+    with run.until(must_hand_over):
+        own = CircuitRules(
+            restrictions=restrictions(inside, rules),
+            extend=partial(with_rules, inside, rules),
+            offer=partial(offer_plan, rules, run=run),
+        )
+        with closing(CircuitMethod(instance, run, own)) as method:
+            while method.step():
+                pass
+    return then_price

@@ -1,0 +1,320 @@
+"""The tuned method for circuits: how the search, the cutting planes and HiGHS share a run.
+
+1. With scenarios, a short search finds what the network would cost without them.
+2. The LP gains rows round by round, with the search on the other core. They exchange rows.
+3. The search goes on alone until it has a good plan.
+4. HiGHS branches on the purchases from that plan, and the search routes HiGHS's answers.
+5. The search has what time is left.
+"""
+
+import logging
+import math
+from collections.abc import Callable, Generator, Iterator
+from dataclasses import dataclass
+from threading import Event
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..core.managed import ManagedRun
+from ..core.result import Solution
+from ..data.cfa.instance import CFA
+from ..data.fields import Array
+from ..data.instance import view
+from ..heuristics.circuits.arrays import Restrictions
+from ..heuristics.circuits.search import CircuitSearch
+from ..models.circuits.bound import CircuitBound, Round
+from ..models.solver.beside import Beside
+from ..models.solver.guard import Solver
+from ..models.solver.highs import Outcome
+from ..models.solver.matrix import Matrix
+from .schedule import in_steps, is_past, is_timed
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, kw_only=True)
+class CircuitMethodParams:
+    """How long each phase lasts. Shares are of the time limit, and efforts are as in the search."""
+
+    plain_share: float = 0.06  # for a plan without scenarios,
+    plain_seconds: float = 4.0  # and at most
+    lp_share: float = 0.4  # by which the rounds of the LP end
+    search_share: float = 0.08  # by which HiGHS branches, even if the search is still improving
+    lone_search_share: float = 0.4  # the same with one thread, where HiGHS then takes its place
+    good_plan: float = 0.2  # of its patience: a search that has spent this has a good plan
+    settled: float = 1 / 3  # and one that has spent this is unlikely to find a better
+
+    quick_effort: int = 60  # to refute an LP's purchase in the states that the LP lacks
+    thorough_effort: int = 800  # to route a purchase that may be the best
+    least_rise: float = 1e-3  # of the bound since one such refutation, for another
+    margins: tuple[float, ...] = (1e-9, 0.003, 0.01)  # on an LP's capacities, for single paths
+
+    few_purchases: int = 40  # up to here, HiGHS is too quick to be worth a process
+    most_columns: int = 5000  # beyond, its first LP takes too long to leave Ctrl-C unheard
+    nodes: int = 3000  # that it may take at an iteration limit
+    most_resolves: int = 30  # with no flows, each with the rows that refute the last answer
+    most_circuits: int = 70  # beyond, that gains less than HiGHS's own cuts on the flows
+
+
+PARAMS = CircuitMethodParams()
+
+# With a good start, HiGHS's time is better spent on the bound.
+NO_HEURISTICS: dict[str, Any] = {
+    "mip_heuristic_effort": 0.0,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
+
+
+class CircuitRules(NamedTuple):
+    """A modeller's rules: for the search, for the bound, and the way to offer a plan under them."""
+
+    restrictions: Restrictions
+    extend: Callable[[CircuitBound], Matrix]
+    offer: Callable[[Solution], object]
+
+
+class CircuitMethod:
+    """The method in steps. It must be closed, since HiGHS may be at work beside it.
+
+    Args:
+        instance: The one to solve.
+        run: Takes the plans and the bounds.
+        rules: Those of an edited model, if that is what the run solves.
+
+    Attributes:
+        bounded: Whether HiGHS can prove no more from the purchases.
+    """
+
+    def __init__(self, instance: CFA, run: ManagedRun, rules: CircuitRules | None = None) -> None:
+        self._instance = instance
+        self._view = view(instance)
+        self._run = run
+        self._rules = rules
+        self.bounded = False
+        if rules is None:
+            self._search = CircuitSearch(self._view, run, run.offer)
+            run.prove(0.0)
+        else:
+            self._search = CircuitSearch(self._view, run, rules.offer, rules.restrictions)
+        self._work = self._phases()
+        self._step = in_steps(self._work)
+
+    @property
+    def settled(self) -> bool:
+        """Whether the bound is done, and the plan has not moved of late."""
+        return self.bounded and self._search.stagnation >= PARAMS.settled
+
+    def step(self) -> bool:
+        """Do a fraction of a second's work, and say whether there is more to do."""
+        run = self._run
+        working = not run.stopped and self._step()
+        return working and not run.stopped
+
+    def close(self) -> None:
+        """End HiGHS, and offer what the search has not yet."""
+        self._work.close()
+        if self._run.stop != "interrupted":
+            self._search.report(now=True)
+
+    def _phases(self) -> Generator[None, None, None]:
+        """Do all the work, and yield after each moment of it."""
+        search = self._search
+        if not search.walkers:
+            self.bounded = True
+            return
+        if self._instance.scenarios and self._rules is None:
+            yield from self._cost_without_scenarios()
+        if len(self._instance.links) and search.network.rate.any():
+            yield from self._prove_gap()
+        self.bounded = True
+        logger.debug("the bound for circuits is done, and their search goes on alone")
+        while search.step():
+            yield
+
+    def _cost_without_scenarios(self) -> Iterator[None]:
+        """Find what the network would cost if nothing failed."""
+        run = self._run
+        logger.debug("searching without the scenarios, to tell what they add")
+        plain = self._instance.replace(scenarios=())
+        seconds = None
+        if is_timed(run):
+            seconds = min(PARAMS.plain_share * run.remaining, PARAMS.plain_seconds)
+        side = run.side_run(plain.evaluate, time_limit=seconds)
+        with side.until(lambda: run.stopped):
+            search = CircuitSearch(view(plain), side, side.offer)
+            while search.stagnation < PARAMS.good_plan and search.step():
+                yield
+        if side.solution is not None:
+            run.references["without_scenarios"] = side.objective
+
+    def _prove_gap(self) -> Iterator[None]:
+        run = self._run
+        search = self._search
+        rng = run.rng.spawn(1)[0]
+        self._bound = CircuitBound(self._view, search.network, rng, lambda: run.stopped)
+        if self._rules is not None:
+            self._bound.extend(self._rules.extend(self._bound))
+        yield from self._cutting_planes()
+        share = PARAMS.search_share if run.threads > 1 else PARAMS.lone_search_share
+        while search.stagnation < PARAMS.good_plan and not is_past(run, share) and search.step():
+            yield
+        yield  # a run that has stopped gets no further
+        if self._bound.sold.whole.any() or self._rules is not None:
+            yield from self._branch()
+
+    def _cutting_planes(self) -> Iterator[None]:
+        """Strengthen the LP. Where any capacity is on sale, route what it buys in the end."""
+        run = self._run
+        search = self._search
+        bound = self._bound
+        purchases = None
+        last_refuted = -math.inf
+        while not bound.converged and not is_past(run, PARAMS.lp_share):
+            found = self._round_beside_search()
+            if found.infeasible and self._rules is None:  # only the guarded solver's word is proof
+                solver = Solver(bound.matrix, relaxed=True)
+                self._take(solver.solve(seconds=run.remaining, stop=lambda: run.stopped))
+            purchases = found.purchases
+            if purchases is None:
+                return
+            run.prove(found.bound)
+            search.learn(bound.metrics())
+            yield
+            risen = found.bound > last_refuted + PARAMS.least_rise * abs(found.bound)
+            if bound.converged and risen and not bound.has_every_state:
+                # Routing the purchase in the other states may find rows that it breaks.
+                last_refuted = found.bound
+                bound.converged = False
+                search.attempt(bound.sold.capacity(purchases), None, PARAMS.quick_effort)
+        logger.debug("the LP for circuits %s", "converged" if bound.converged else "is out of time")
+        if purchases is not None and not bound.sold.whole.any():
+            for margin in PARAMS.margins:
+                capacity = bound.sold.capacity(purchases * (1 + margin))
+                search.attempt(capacity, None, PARAMS.thorough_effort)
+                yield
+
+    def _round_beside_search(self) -> Round:
+        """Solve and strengthen the LP once, while one walker works.
+
+        The walker does one slice or, with a core to itself and no iteration limit, as many as fit.
+        """
+        run = self._run
+        search = self._search
+        metrics = search.rows()
+        done = Event()
+        found = Round()
+
+        def solve() -> None:
+            nonlocal found
+            try:
+                found = self._bound.solve(run.remaining)
+                if found.purchases is not None and not run.stopped:
+                    self._bound.strengthen(metrics)
+            finally:
+                done.set()
+
+        def walk() -> None:
+            keeps_on = is_timed(run) and run.threads > 1
+            while True:
+                search.prepare()
+                search.work(0)
+                if not keeps_on or done.is_set() or run.stopped or search.stalled:
+                    return
+
+        run.map(lambda job: job(), [solve] if search.stalled else [solve, walk])
+        run.step()
+        search.report()
+        return found
+
+    def _branch(self) -> Iterator[None]:
+        """Branch on the purchases alone while rows refute HiGHS's answers; then with the flows."""
+        search = self._search
+        bound = self._bound
+        if len(bound.sold.installed) <= PARAMS.most_circuits or not bound.states:
+            logger.debug("HiGHS branches on the purchases alone")
+            answers = set[bytes]()
+            while len(answers) < PARAMS.most_resolves:
+                outcome = yield from self._solve(bound.without_flows(search.rows()))
+                if outcome.verdict != "optimal" or outcome.values is None:
+                    return
+                if outcome.values.tobytes() in answers:
+                    break
+                answers.add(outcome.values.tobytes())
+        if bound.states:
+            logger.debug("HiGHS branches with the flows, as the purchases alone prove too little")
+            yield from self._solve(bound.with_flows(search.rows()))
+
+    def _solve(self, matrix: Matrix) -> Generator[None, None, Outcome]:
+        """Have HiGHS solve a model: here, or in a process of its own while the search goes on."""
+        run = self._run
+        settings: dict[str, Any] = {"seconds": run.remaining, "gap": run.target_gap / 2}
+        options = {}
+        if run.solution is not None and self._rules is None:
+            settings |= {"start": self._start(run.solution, matrix), "magnitude": run.objective}
+            options |= NO_HEURISTICS
+        if not is_timed(run):
+            options["mip_max_nodes"] = PARAMS.nodes
+        tiny = len(self._bound.sold.size) <= PARAMS.few_purchases
+        alone = run.threads == 1 and len(matrix.cost) <= PARAMS.most_columns
+        if tiny or alone or not is_timed(run):
+            solver = Solver(matrix, **options)
+            outcome = solver.solve(stop=lambda: run.stopped, on_bound=self._prove, **settings)
+            run.step()
+        else:
+            beside = Beside()
+            with beside.solving(matrix, options, **settings):
+                while beside.outcome is None:
+                    if run.threads == 1 or not self._search.step(walkers=1):
+                        beside.wait()
+                    beside.collect(self._attempt, self._prove)
+                    yield
+            outcome = beside.outcome
+        self._take(outcome)
+        yield
+        return outcome
+
+    def _take(self, outcome: Outcome) -> None:
+        """Report what HiGHS proved, and route what it bought."""
+        run = self._run
+        if outcome.verdict == "infeasible":
+            run.prove_infeasible(self._why_infeasible())
+        self._prove(outcome.bound)
+        if outcome.values is not None and not run.stopped:
+            self._attempt(outcome.values)
+
+    def _why_infeasible(self) -> str:
+        reason = "the links that cannot grow do not carry the demands"
+        if self._instance.scenarios:
+            reason += " in every scenario"
+        if self._rules is not None:
+            reason += " under the model's rules"
+        remedy = "let more links grow, or raise the utilisation cap"
+        return f"{reason}, even split over many paths; {remedy}"
+
+    def _prove(self, bound: float) -> None:
+        self._run.prove(bound, by_solver=True)
+
+    def _attempt(self, values: Array) -> None:
+        """Route the purchase in one of HiGHS's solutions, if it may be the best."""
+        sold = self._bound.sold
+        x = np.maximum(values[: len(sold.size)], 0.0)
+        if self._rules is not None or sold.price @ x < self._run.objective * (1 - 1e-9):
+            modules = [
+                x[sold.whole & (sold.circuit == c)].astype(int).tolist()
+                for c in range(len(sold.installed))
+            ]
+            self._search.attempt(sold.capacity(x), modules, PARAMS.thorough_effort)
+
+    def _start(self, plan: Solution, matrix: Matrix) -> Array:
+        """Return a plan's purchases as a start. HiGHS works out any flows."""
+        values = list[float]()
+        for a in self._view.circuits.first.tolist():
+            tariff = self._view.tariffs[a]
+            if tariff.modules is None:
+                values.append(max(plan["capacity"][a] - tariff.installed, 0.0))
+            elif tariff.modules:
+                values += plan["modules"][a]
+        return np.pad(np.array(values, np.float64), (0, len(matrix.cost) - len(values)))

@@ -1,0 +1,19 @@
+"""The bound for circuits: an LP in which flows split, strengthened by cutting planes.
+
+This is a form of CFA, not a problem of its own. The literature calls it network loading (Magnanti,
+Mirchandani and Vachani, 1995). The LP itself is in models/cfa/splittable.py. It is a plain matrix,
+so nothing here but rules.py needs Pyomo. docs/circuits.md has the argument for each row.
+
+| file | holds |
+|---|---|
+| bound.py | the rounds of solving and strengthening, and the models that HiGHS branches on |
+| params.py | their tuning constants |
+| cutsets.py | cut-set rows |
+| metric.py | metric rows |
+| partitions.py | partition, spanning and forest rows |
+| linking.py | rows that tie one commodity's flow to the sizes |
+| rounding.py | mixed-integer rounding, which the first three use |
+| rules.py | a modeller's rules, for the bound and for the search |
+
+The search is in heuristics/circuits, and methods/circuits.py shares the time between the two.
+"""
