@@ -129,7 +129,7 @@ def test_a_report_takes_only_its_own_cases(topped_up, older, here):
         fb.report(other, fb.solve(other, "minhop"), whatif="cases.csv", output="other.html")
 
 
-def test_a_fee_for_rerouting_is_no_purchase():
+def test_a_change_cost_is_no_purchase():
     instance = fb.CFA(
         nodes=["a", "b"],
         links=[{"from": "a", "to": "b", "length": 100, "installed": size} for size in (30, 100)],

@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 import flowbound as fb
 
 EVIL = ["<script>document.title='hacked'</script>", r"$\frac$ & {{7*7}}", '"><img src=x>']
-NOTEBOOKS = sorted(Path(__file__).parents[2].glob("examples/*.ipynb"))
+NOTEBOOKS = sorted(Path(__file__).parents[3].glob("examples/*.ipynb"))
 PROBE = """
 const link = document.querySelector("svg path:last-of-type");
 link.dispatchEvent(new PointerEvent("pointermove", {bubbles: true}));
