@@ -1,4 +1,4 @@
-"""Today's spreadsheet: shortest paths in every state, with each circuit rounded up."""
+"""Today's spreadsheet: shortest paths in every state."""
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -10,9 +10,7 @@ from ...core.memory import shortage
 from ...core.result import Solution
 from ..fields import Array
 from ..reach import shortest_paths
-from .buying import Sized
 from .scenarios import crossings, users_of
-from .sizing import size_circuits
 from .view import CFAView
 
 BRIEF = 3e6  # states times demands and links, up to which a first plan takes no time to speak of
@@ -22,9 +20,12 @@ DETOUR_BYTES = 1200  # as lists: in a plan, in the run's copy of it, and in the 
 def shortest_routes(
     view: CFAView, paths: Sequence[Sequence[int]] | None = None, detours: bool = True
 ) -> Solution:
-    """Return these paths, or else the shortest, and shortest detours where a failure hits one."""
+    """Return these `paths`, or else the shortest in the `view`.
+
+    With `detours`, each demand whose path a failure hits gets a shortest path around it.
+    """
     network = view.network
-    (source, target) = view.ends
+    source, target = view.ends
     length = network.column("length")
     if paths is None:
         paths = shortest_paths(
@@ -70,15 +71,6 @@ def _detours(view: CFAView, paths: Sequence[Sequence[int]]) -> Iterator[list[lis
         weight = np.where(state.failed | view.closed, np.inf, length)
         found = shortest_paths(view.network, weight, *view.ends[:, hit])
         yield [[d, path or None] for d, path in zip(hit.tolist(), found, strict=True)]
-
-
-def rounded_up(view: CFAView, stopped: Callable[[], bool] = lambda: False) -> Sized | None:
-    """Return the plan of shortest paths.
-
-    It is None if links that cannot grow stand in its way, or if `stopped()` comes long before it.
-    """
-    routes = shortest_routes_until(view, stopped)
-    return None if routes is None else size_circuits(view, routes, None, stopped)
 
 
 def needed_spare(view: CFAView) -> Array:

@@ -8,7 +8,7 @@ from ...data.cfa.practice import if_large
 from ...data.instance import view
 from ..paths import routes
 from .arrays import to_arrays
-from .buying import size_and_price
+from .sizing import size_and_price
 
 
 def minhop(instance: CFA, run: Run, *, ties: Literal["length", "order"] = "length") -> None:

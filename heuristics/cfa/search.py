@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...core.run import Run
-from ...data.cfa.buying import Sized, covering
 from ...data.cfa.instance import CFA
 from ...data.instance import view
 from ..compiled import Floats
@@ -13,9 +12,9 @@ from ..paths import trees
 from .annealer import Annealer
 from .arrays import to_arrays
 from .bundling import bundled
-from .buying import size_and_price
+from .buying import Sized, covering
 from .levels import search_levels
-from .sizing import Paths
+from .sizing import Paths, size_and_price
 from .state import State, new_state
 
 ANNEALERS = 2  # fixed, so that the number of threads cannot change the answer

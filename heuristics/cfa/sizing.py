@@ -1,220 +1,222 @@
-"""The cheapest capacities for a given routing.
+"""The cheapest capacities for given routes: the capacity assignment problem of Wille et al.
 
-With w = 1 / (capacity - flow), the task is to minimise the sum of length / w while the w on each
-path add up to no more than its budget. That is convex, and an interior point method solves it in
-a few dozen steps, however many limits are nearly tight.
+The flows of each state, and what is installed, set a floor under each circuit. A demand that is too
+slow at those floors is *late*. With w = 1 / (capacity - flow), the w on its path must add up to no
+more than its *budget*: what propagation leaves of its RTT limit, over k1. `interior_point` finds the
+cheapest additions that give every late demand that, and `buying` rounds them up to modules.
 """
 
 from collections.abc import Callable, Sequence
-from itertools import chain, combinations
-from typing import TypeAlias
+from functools import partial
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from ...core.result import Solution
-from ...data.cfa.buying import Sized
 from ...data.cfa.instance import CFA
+from ...data.cfa.practice import shortest_routes_until
+from ...data.cfa.scenarios import crossings
+from ...data.cfa.view import CFAView
 from ...data.fields import Array
 from ...data.instance import view
+from ...data.view import SLACK
+from .buying import Modules, Sized, buy
+from .interior_point import START, Programme, minimise, minimise_roughly
 
-TOLERANCE = 1e-11  # the proven relative error in the cost of spare capacity
-FREE_SHARE = 1e-10  # of a path's budget goes to its links of length 0
-ENOUGH = 5e-10  # installed capacity that comes this near to a wait will do, within the check
-DOMINANT = 1e3  # installed capacity of this many times the purchase's cost hides that purchase
-MOST_STEPS = 200  # only rounding can keep the method from ending sooner
-MOST_FACTORED = 700  # links; with more, factorising takes seconds, and prices are rescaled instead
-# at most, and the proven relative error at which they end
-RESCALINGS = 4000
-ROUGH = 2e-5
-TO_BOUNDARY = 0.99  # a step goes this share of the way to the nearest limit
-# a short step calls for more of it
-CENTRING = 0.3
-LEAST_CENTRING = 0.03
-MOST_CENTRING = 0.5
+FREE_SHARE = 1e-10  # of a path's budget goes to its links that cost nothing
+ENOUGH = SLACK / 2  # a wait or a limit that is missed by this share passes the check
+DOMINANT = 1e3  # spare capacity that is worth this many times the purchase hides that purchase
+MOST_FACTORED = 700  # circuits; with more, factorising takes seconds, which a search cannot spare
 
 Paths: TypeAlias = Sequence[Sequence[int]]
 
 
-class _Budgets:
-    """A routing as crossings: demand owner[i] crosses link[i], and may wait budget[owner[i]].
+def _never() -> bool:
+    return False
 
-    Links whose capacity is `given` (not NaN) or free are fixed here, and left out.
+
+def size_routes(
+    inside: CFAView,
+    routes: Solution,
+    modules: Modules | None = None,
+    stopped: Callable[[], bool] = _never,
+    least: Array | float = 0.0,
+) -> Sized | None:
+    """Return the routes with capacities that serve them, or None if there are none.
+
+    Args:
+        inside: The instance's view.
+        routes: The "paths", and the "detours" if there are scenarios.
+        modules: What each link that comes in sizes buys. With None, those are the modules that
+            cover the cheapest continuous sizes.
+        stopped: Once this holds, dearer capacities will do.
+        least: A capacity that each link gets at least.
     """
-
-    def __init__(self, instance: CFA, paths: Paths, given: Array | None = None) -> None:
-        self._paths = paths
-        length = view(instance).network.column("length")
-        self._given = given = np.full(len(length), np.nan) if given is None else given
-        tariffs = [(t.unit_price, t.installed) for t in view(instance).tariffs]
-        self.price, self._installed = np.array(tariffs, dtype=float).reshape(-1, 2).T
-        hops = np.array([len(path) for path in paths], dtype=np.int64)
-        link = np.fromiter(chain.from_iterable(paths), np.int64)
-        owner = np.repeat(np.arange(len(paths)), hops)
-        rate, rtt = np.array([(d.rate, d.rtt) for d in instance.demands], float).reshape(-1, 2).T
-        budget = (rtt - np.bincount(owner, instance.k2 * length[link], len(paths))) / instance.k1
-        self._flow = np.bincount(link, rate[owner], len(length))
-        fixed = ~np.isnan(given[link])
-        waits = _wait(given - self._flow)[link[fixed]]
-        budget -= np.bincount(owner[fixed], waits, len(paths))
-        link = link[~fixed]
-        owner = owner[~fixed]
-        met = budget >= -1e-12 * rtt / instance.k1
-        self.possible = bool((budget[owner] > 0).all() and met.all())
-        self.wait = np.full(len(length), np.inf)  # at first, an even share of the tightest budget
-        np.minimum.at(self.wait, link, budget[owner] / hops[owner])
-        self.wait[self.price == 0] *= FREE_SHARE
-        self._free_wait = _wait(self._installed - self._flow)  # a longer wait saves nothing
-        self.wait = np.minimum(self.wait, self._free_wait)
-        free = self.price[link] == 0
-        self.budget = budget
-        if self.possible:
-            self.budget = budget - np.bincount(owner[free], self.wait[link[free]], len(paths))
-        self.link = link[~free]
-        self.owner = owner[~free]
-
-    def drop_redundant(self) -> None:
-        """Leave out each path that lies within a longer one whose budget is no larger."""
-        tightest: dict[tuple[int, ...], float] = {}
-        for path, budget in zip(map(tuple, self._paths), self.budget.tolist(), strict=True):
-            for start, end in combinations(range(len(path) + 1), 2):
-                if end - start < len(path) and budget < tightest.get(path[start:end], np.inf):
-                    tightest[path[start:end]] = budget
-        covered = np.array([tightest.get(tuple(path), np.inf) for path in self._paths])
-        kept = (self.budget < covered)[self.owner]
-        self.link = self.link[kept]
-        self.owner = self.owner[kept]
-
-    def optimise(self, stopped: Callable[[], bool]) -> Array:
-        """Set the cheapest waits, and return the price of each budget."""
-        prices = np.zeros(len(self.budget))
-        wait = self.wait
-        budget = self.budget
-        if len(self.link):
-            limited, row = np.unique(self.owner, return_inverse=True)
-            paid, column = np.unique(self.link, return_inverse=True)
-            cost = self.price[paid] / wait[paid]
-            rows = sparse.csr_array((wait[self.link] / budget[self.owner], (row, column)))
-            if (capped := np.isfinite(self._free_wait[paid])).any():
-                caps = sparse.diags_array(wait[paid] / self._free_wait[paid], format="csr")
-                rows = sparse.vstack([rows, caps[np.flatnonzero(capped)]], format="csr")
-            minimise = _minimise if len(paid) <= MOST_FACTORED else _rescale
-            stretch, dual = minimise(cost / cost.sum(), rows, stopped)
-            wait[paid] *= stretch
-            prices[limited] = dual[: len(limited)] * cost.sum() / budget[limited]
-        return prices
-
-    def fix_dominant(self, capacity: list[float]) -> Array | None:
-        """If the links that buy nothing hide the purchase in the tolerance, fix their capacity."""
-        bought = self.price * (capacity - self._installed) * np.isnan(self._given)
-        spare_cost = np.where(bought > 0, 0.0, self.price / self.wait)
-        dominant = (spare_cost > DOMINANT * bought.sum()) & np.isnan(self._given)
-        if not bought.any() or not dominant.any():
-            return None
-        return np.where(dominant, self._installed, self._given)
-
-    def solution(self) -> Solution:
-        """Return the routing with the capacities that give its waits."""
-        # Rounding up keeps a spare capacity that is tiny beside its flow.
-        capacity = np.nextafter(self._flow + 1 / self.wait, np.inf) * np.isfinite(self.wait)
-        capacity[self.wait >= self._free_wait * (1 - ENOUGH)] = 0.0
-        capacity = np.maximum(capacity, self._installed)
-        capacity = np.where(np.isnan(self._given), capacity, self._given)
-        routes = [list(map(int, path)) for path in self._paths]
-        return {"paths": routes, "capacity": capacity.tolist()}
+    sizing = Sizing(inside, routes, least)
+    return buy(inside, partial(sizing.around, stopped=stopped), modules)
 
 
-def _wait(spare: Array) -> Array:
+def size_and_price(
+    instance: CFA,
+    paths: Paths,
+    stopped: Callable[[], bool] = _never,
+    modules: Modules | None = None,
+) -> Sized | None:
+    """Size the normal `paths` of a search, as `size_routes` does with `stopped` and `modules`.
+
+    In a scenario, the demands that a failure hits take shortest paths, which the `modules` need not
+    fit; so those are then ignored. A large instance gives None if it is stopped before it has its
+    detours. A very large one is sized less exactly.
+    """
+    inside = view(instance)
+    routes = shortest_routes_until(inside, stopped, paths)
+    if routes is None:
+        return None
+    size = partial(Sizing(inside, routes).around, stopped=stopped, in_haste=True)
+    return buy(inside, size, None if inside.scenarios else modules)
+
+
+def waits_at(spare: Array) -> Array:
+    """Return the wait at each `spare` capacity; it is infinite where there is none."""
     return np.asarray(np.divide(1.0, spare, out=np.full(len(spare), np.inf), where=spare > 0))
 
 
-def size_around(
-    instance: CFA, paths: Paths, given: Array, stopped: Callable[[], bool]
-) -> Sized | None:
-    """Size the links whose capacity is not `given`, at their unit prices; None if none will do."""
-    budgets = _Budgets(instance, paths, given)
-    if not budgets.possible:
-        return None
-    prices = budgets.optimise(stopped) / instance.k1
-    sized = Sized(budgets.solution(), prices)
-    if (fixed := budgets.fix_dominant(sized.solution["capacity"])) is not None:
-        return size_around(instance, paths, fixed, stopped) or sized
-    return sized
+class _Waits(NamedTuple):
+    """By circuit, the wait of its busiest link; and by late demand, its budget's multiplier."""
+
+    wait: Array
+    multipliers: Array
 
 
-def size_by_barrier(instance: CFA, paths: Paths, stopped: Callable[[], bool]) -> Solution | None:
-    """Size a routing as Wille et al. do: the barrier method, after dropping redundant rows."""
-    budgets = _Budgets(instance, paths)
-    if not budgets.possible:
-        return None
-    budgets.drop_redundant()
-    budgets.optimise(stopped)
-    return budgets.solution()
+class Sizing:
+    """The task of sizing some `routes`, with a `least` capacity for each link.
 
+    Attributes:
+        flow: By link, in the normal state.
+        crossed: The sparse matrix [demand, link] of the normal paths.
+        budget: By demand; infinite where it has no limit.
+    """
 
-def size_by_shares(instance: CFA, paths: Paths, stopped: Callable[[], bool]) -> Solution | None:
-    """Equations 32-33 of Wille et al.: size each path alone, and give each link its least wait."""
-    budgets = _Budgets(instance, paths)
-    if not budgets.possible:
-        return None
-    link = budgets.link
-    owner = budgets.owner
-    root = np.sqrt(budgets.price[budgets.link])
-    budgets.wait[link] = np.inf
-    shares = budgets.budget[owner] * root / np.bincount(owner, root)[owner]
-    np.minimum.at(budgets.wait, link, shares)
-    return budgets.solution()
+    def __init__(self, inside: CFAView, routes: Solution, least: Array | float = 0.0) -> None:
+        self._view = inside
+        self._routes = routes
+        circuits = inside.circuits
+        length = inside.network.column("length")
+        self.crossed = crossings(routes["paths"], len(length))
+        if inside.scenarios:
+            flows = inside.state_flows(routes)
+        else:
+            flows = np.array([inside.states[0].rates @ self.crossed])
+        self.flow = flows[0]
+        self.budget = (inside.limits - inside.k2 * (self.crossed @ length)) / inside.k1
+        installed = np.array([tariff.installed for tariff in inside.tariffs], dtype=float)
+        needed = np.maximum(inside.needed(flows), least)
+        self._floor = circuits.largest(np.maximum(needed, installed))  # by circuit, as is _price
+        self._price = np.array([inside.tariffs[a].unit_price for a in circuits.first], dtype=float)
 
+    def around(
+        self, given: Array, stopped: Callable[[], bool], in_haste: bool = False
+    ) -> Sized | None:
+        """Size the links at their unit prices; return None if no capacities will do.
 
-def _minimise(
-    cost: Array, rows: sparse.csr_array, stopped: Callable[[], bool]
-) -> tuple[Array, Array]:
-    """Minimise sum(cost / u) subject to rows @ u <= 1; return u and the rows' multipliers."""
-    columns = rows.T.tocsr()
-    u = np.full(len(cost), 0.7)  # every row holds at 1, so this is well inside
-    slack = 1 - rows @ u
-    dual = np.full(rows.shape[0], 2 / rows.shape[0])
-    centring = CENTRING
-    for _ in range(MOST_STEPS):
-        wait_price = columns @ dual
-        value = (cost / u).sum()
-        bound = 2 * np.sqrt(cost * wait_price).sum() - dual.sum()
-        if value - bound <= TOLERANCE * value or stopped():
-            break
-        target = centring * max((slack * dual).sum(), 0.1 * (value - bound)) / len(dual)
-        normal = (columns * (dual / slack)) @ rows + sparse.diags_array(2 * wait_price / u)
-        try:
-            factors = splu(normal.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0)
-        except RuntimeError:  # singular by rounding: u is as good as it can get
-            break
-        du = factors.solve(cost / u**2 - columns @ (target / slack))
-        dslack = -(rows @ du)
-        ddual = (target - dual * dslack) / slack - dual
-        fall = max((-du / u).max(), (-dslack / slack).max(), (-ddual / dual).max())
-        step = TO_BOUNDARY / max(fall, TO_BOUNDARY)
-        u = u + step * du
-        slack = slack + step * dslack
-        dual = dual + step * ddual
-        centring = min(MOST_CENTRING, max(LEAST_CENTRING, 1 - step))
-    return u / (rows @ u).max(), dual
+        Args:
+            given: By link, a capacity to keep, or NaN for one to choose.
+            stopped: Once this holds, dearer capacities will do.
+            in_haste: Whether an error of 0.01% will do, where more would take seconds.
+        """
+        inside = self._view
+        circuits = inside.circuits
+        floor = self._floor[circuits.of]
+        if (floor > given * (1 + ENOUGH)).any():
+            return None
+        chosen = np.isnan(given)
+        capacity = np.where(chosen, floor, given)
+        wait = waits_at(capacity - self.flow)
+        prices = np.zeros(len(self.budget))
+        leeway = ENOUGH * inside.limits / inside.k1
+        late = np.flatnonzero(self.crossed @ wait > self.budget + leeway)
+        if not len(late):
+            return Sized(self._routes | {"capacity": capacity.tolist()}, prices)
 
+        left = self.budget[late] - self.crossed[late] @ np.where(chosen, 0.0, wait)
+        if (left <= 0).any():
+            return None
+        rows = sparse.csr_array(self.crossed[late] * chosen)
+        rows.eliminate_zeros()
+        waited_on = rows.sum(axis=0) > 0
+        busiest = circuits.largest(np.where(waited_on, self.flow, 0.0))
+        offset = np.where(waited_on, busiest[circuits.of] - self.flow, 0.0)
+        at_floor = waits_at(self._floor - busiest)
+        found = self._cheapest_waits(rows, left, offset, at_floor, stopped, in_haste)
+        prices[late] = found.multipliers / inside.k1
 
-def _rescale(
-    cost: Array, rows: sparse.csr_array, stopped: Callable[[], bool]
-) -> tuple[Array, Array]:
-    """The same, less exactly: multiply each row's price by the square of its activity."""
-    columns = rows.T.tocsr()
-    dual = np.full(rows.shape[0], 1 / rows.shape[0])
-    for done in range(RESCALINGS):
-        u = np.sqrt(cost / (columns @ dual))
-        activity = rows @ u
-        value = (cost / u).sum()
-        if done % 50 == 0 and (
-            value * activity.max() - 2 * value + dual.sum() <= ROUGH * value or stopped()
-        ):
-            break
-        dual = np.maximum(dual * activity**2, 1e-12 / len(dual))
-    worst = np.ones(len(cost))  # each link shrinks by what its most broken row needs
-    np.maximum.at(worst, rows.indices, np.repeat(activity, np.diff(rows.indptr)))
-    return u / worst, dual
+        grows = found.wait < at_floor * (1 - ENOUGH)
+        # Rounding up keeps a spare capacity that is tiny beside its flow.
+        grown = np.maximum(np.nextafter(busiest + 1 / found.wait, np.inf), self._floor)
+        size = np.where(grows, grown, self._floor)
+        capacity = np.where(chosen, size[circuits.of], given)
+        sized = Sized(self._routes | {"capacity": capacity.tolist()}, prices)
+
+        # The tolerance is a share of all spare capacity. If circuits that buy nothing have most of
+        # that, the purchase is found again without them.
+        purchase = (self._price * (size - self._floor)).sum()
+        dominant = ~grows & (self._price / found.wait > DOMINANT * purchase)
+        if purchase > 0 and dominant.any():
+            kept = np.where(dominant[circuits.of], floor, given)
+            return self.around(kept, stopped, in_haste) or sized
+        return sized
+
+    def _cheapest_waits(
+        self,
+        rows: sparse.csr_array,
+        budget: Array,
+        offset: Array,
+        at_floor: Array,
+        stopped: Callable[[], bool],
+        in_haste: bool,
+    ) -> _Waits:
+        """Return waits such that `rows` @ the links' waits <= `budget`; infinite if in no row.
+
+        A link has `offset` more to spare than its circuit's busiest, whose wait is at most `at_floor`.
+        """
+        circuits = self._view.circuits
+        price = self._price
+        # Begin with waits that give each link less than an even share of its tightest budget.
+        hops = np.diff(rows.indptr)
+        share = np.full(len(offset), np.inf)
+        np.minimum.at(share, rows.indices, np.repeat(budget / hops, hops))
+        free = price[circuits.of] == 0
+        share *= np.where(free, FREE_SHARE, START)
+        spare = circuits.largest(1 / share - offset)
+        longest = np.where(price > 0, START * at_floor, at_floor)
+        wait = np.where(spare > 0, np.minimum(waits_at(spare), longest), np.inf)
+
+        link_wait = waits_at(1 / wait[circuits.of] + offset)
+        budget = budget - rows @ np.where(free, link_wait, 0.0)
+        multipliers = np.zeros(len(budget))
+        links = np.flatnonzero(~free & np.isfinite(share))
+        if not len(links):
+            return _Waits(wait, multipliers)
+
+        paid, circuit = np.unique(circuits.of[links], return_inverse=True)
+        unit = wait[paid] / START
+        cost = price[paid] / unit
+        limits = sparse.csr_array(rows[:, links] * unit[circuit] / budget[:, None])
+        binding = np.flatnonzero(np.diff(limits.indptr))
+        # The floor is one more row, on the circuit's busiest link.
+        capped = np.flatnonzero((offset[links] == 0) & np.isfinite(at_floor[paid])[circuit])
+        floors = sparse.diags_array((unit / at_floor[paid])[circuit], format="csr")[capped]
+        programme = Programme(
+            cost=cost / cost.sum(),
+            rows=sparse.vstack([limits[binding], floors], format="csr"),
+            circuit=circuit,
+            offset=offset[links] * unit[circuit],
+        )
+        if in_haste and len(paid) > MOST_FACTORED and not programme.offset.any():
+            optimum = minimise_roughly(programme, stopped)
+        else:
+            optimum = minimise(programme, stopped)
+        wait[paid] = unit * optimum.u
+        multipliers[binding] = optimum.multipliers[: len(binding)] * cost.sum() / budget[binding]
+        return _Waits(wait, multipliers)

@@ -14,7 +14,8 @@ from ...data.cfa.instance import CFA
 from ...data.instance import view
 from ...data.view import SLACK
 from ...heuristics.cfa.arrays import Arrays, to_arrays
-from ...heuristics.cfa.sizing import Paths, size_by_barrier, size_by_shares
+from ...heuristics.cfa.published_sizing import size_by_barrier, size_by_shares
+from ...heuristics.cfa.sizing import Paths
 from ...heuristics.compiled import Flags, Floats2, Ints2, kernel
 from ...heuristics.paths import Graph, Tree, grow, new_tree, trace
 from ..loop import DualLoop, Evaluation, Vector

@@ -7,12 +7,12 @@ from scipy import sparse
 
 from ...core.result import Solution
 from ...core.run import Run
-from ...data.cfa.buying import Sized
 from ...data.cfa.instance import CFA
 from ...data.instance import view
 from ...data.rules import Rules
 from ...data.view import SLACK
 from ...heuristics.cfa.annealer import Annealer
+from ...heuristics.cfa.buying import Sized
 from ...heuristics.cfa.columns import ColumnIndex
 from ...heuristics.cfa.levels import joined, search_levels
 from ...heuristics.cfa.search import PATIENCE, ROUND_WORK, Search

@@ -8,9 +8,9 @@ import pytest
 from brute import simple_paths
 
 import flowbound as fb
-from flowbound.data.cfa.sizing import size_circuits
 from flowbound.data.instance import view
 from flowbound.heuristics.cfa.shortening import Shortening
+from flowbound.heuristics.cfa.sizing import size_routes
 
 DIRECT, AROUND = [0], [5, 3]  # from a to b
 
@@ -122,7 +122,7 @@ def wandering(seed):
             for s in instance.scenarios
         ],
     }
-    return instance, size_circuits(view(instance), routes).solution
+    return instance, size_routes(view(instance), routes).solution
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -8,8 +8,8 @@ import numpy as np
 
 import flowbound as fb
 from flowbound.data.cfa.practice import shortest_routes
-from flowbound.data.cfa.sizing import size_circuits
 from flowbound.data.instance import view
+from flowbound.heuristics.cfa.sizing import size_routes
 
 RANDOM_PLANS = 6
 
@@ -67,7 +67,7 @@ def varied_plans(instance, iterations):
     """Return the tuned method's best plan, and then those of shortest paths and of random trees."""
     rng, inside = np.random.default_rng(0), view(instance)
     routings = [None, *(_random_paths(instance, rng, i % 2) for i in range(RANDOM_PLANS))]
-    sized = (size_circuits(inside, shortest_routes(inside, paths)) for paths in routings)
+    sized = (size_routes(inside, shortest_routes(inside, paths)) for paths in routings)
     best = fb.solve(instance, "lagrangean", max_iterations=iterations, time_limit=None, threads=1)
     plans = [best.solution, *(found.solution for found in sized if found is not None)]
     for plan in plans:

@@ -9,7 +9,7 @@ import numpy as np
 from brute import optimum, simple_paths, value
 
 import flowbound as fb
-from flowbound.heuristics.cfa.buying import size_and_price
+from flowbound.heuristics.cfa.sizing import size_and_price
 
 
 class Numbers(random.Random):

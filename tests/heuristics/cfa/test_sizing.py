@@ -5,7 +5,7 @@ from brute import cfa_cost, simple_paths
 from tiny import tiny_cfa
 
 import flowbound as fb
-from flowbound.heuristics.cfa.buying import size_and_price
+from flowbound.heuristics.cfa.sizing import size_and_price
 
 
 def line(lengths, rate=5.0, rtt=0.032):
