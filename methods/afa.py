@@ -1,107 +1,306 @@
-"""The method `auto` for AFA."""
+"""The methods `lagrangean` and `auto` for AFA: how the dual, the search and HiGHS share time."""
 
+import logging
+import math
+from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING
 
 from ..core.managed import ManagedRun
+from ..core.run import Run
+from ..data import bounds
 from ..data.afa.instance import AFA
+from ..data.instance import view
+from ..heuristics.afa.arrays import SUM, Arrays
+from ..heuristics.afa.pool import Pool
+from ..heuristics.afa.router import Router
+from ..heuristics.afa.search import AFASearch
+from ..heuristics.afa.split import FIRST_ROUNDS
+from ..heuristics.afa.starts import RoundedStarts
+from ..heuristics.backoff import Backoff
+from ..heuristics.compiled import Ints2
+from ..lagrangean.afa.ascent import DualAscent
 from ..lagrangean.afa.fixing import usable_links
-from ..lagrangean.afa.tuned import Tuned
+from ..lagrangean.afa.packing import prove_by_packing
 from ..models.table import nonzeros
 from .auto import SEARCHABLE, Model, combine, load_models
+from .schedule import Schedule, Task
 
 if TYPE_CHECKING:
     from ..lagrangean.afa.largest import LargestFirst
 
-TINY = 3000  # nonzeros; up to here the whole model is solved as soon as a relaxation of it
-# of the tuned method, before and between those solves
-FIRST_STEPS = 50
-STEPS_BETWEEN = 12
-FRUITLESS = 4  # a rest this long follows two of them that proved nothing
-# the same by the clock: at first, and of a solve's time
-FIRST_SECONDS = 2.0
-SEARCH_SHARE = 0.7
-PROVABLE = 2500  # binary variables; beyond this HiGHS does not close a gap of single paths
-# a gap from which it still narrows one, with up to so many
-WIDE = 2e-3
-NARROWABLE = 8000
-RECOMBINABLE = 2000  # demands; beyond this the path form is too slow to improve a solution
+logger = logging.getLogger(__name__)
 
 
-class _Branching:
-    """The tuned method, in turns with HiGHS on the largest demands once the search has had a go."""
+@dataclass(frozen=True, kw_only=True)
+class LagrangeanParams:
+    """How the dual and the search share the time. Work is counted in tree nodes.
 
-    def __init__(self, instance: AFA, tuned: Tuned, run: ManagedRun) -> None:
-        self._instance = instance
-        self._tuned = tuned
+    Attributes:
+        dual_work: Between two slices of the search; it takes about as long as one.
+        demand_work: Of one demand's sweeps in the splittable flow.
+        least_rounds: Of the dual between two slices, whatever their work.
+        most_rounds: Likewise.
+        warm_rounds: Of the dual before the first slice, if a start already gives a good flow.
+        dual_share: The dual rests while it could close no more than this share of the gap,
+        widest_gap: which counts only up to this share of the bound.
+        stagnant: Of the search's patience. After that, HiGHS makes better use of the time.
+        pack_after: Slices with no plan, before packing tries to show that there is none.
+        settling_rounds: The most that the prices get to settle after the run,
+        settling_work: within this much work,
+        settling_share: and beyond those, this share of the rounds that the run itself took.
+    """
+
+    dual_work: int = 400_000
+    demand_work: int = 20
+    least_rounds: int = 4
+    most_rounds: int = 50
+    warm_rounds: int = 4
+    dual_share: float = 0.01
+    widest_gap: float = 0.01
+    stagnant: float = 0.05
+    pack_after: int = 6
+    settling_rounds: int = 300
+    settling_work: int = 1_200_000
+    settling_share: float = 0.2
+
+
+@dataclass(frozen=True, kw_only=True)
+class AutoParams:
+    """When `auto` turns to HiGHS.
+
+    Attributes:
+        tiny: Nonzeros. Up to here, the whole model is solved as soon as a relaxation of it.
+        first_steps: Of `lagrangean` before HiGHS first branches on the largest connections,
+        first_seconds: or this long, if that is sooner.
+        steps_between: Of `lagrangean` between two such solves,
+        search_share: or this share of the last one's time. A fruitless solve doubles both.
+        fruitless_solves: In a row, after which the branching counts as settled.
+        provable: Binary variables. Beyond this, HiGHS does not close a gap of single paths,
+        narrowable: but up to so many it still narrows
+        wide_gap: a gap of this share or more.
+        recombinable: Demands. Beyond this, the path form is too slow to improve a plan.
+        roundings: Of the splittable flow, for the path form: enough to show most paths that carry
+            a fair share of a demand.
+    """
+
+    tiny: int = 3000
+    first_steps: int = 50
+    first_seconds: float = 2.0
+    steps_between: int = 12
+    search_share: float = 0.7
+    fruitless_solves: int = 2
+    provable: int = 2500
+    narrowable: int = 8000
+    wide_gap: float = 2e-3
+    recombinable: int = 2000
+    roundings: int = 12
+
+
+LAGRANGEAN = LagrangeanParams()
+AUTO = AutoParams()
+
+
+class AFALagrangean:
+    """The method `lagrangean` on `instance`, in steps that report to `run`.
+
+    The splittable flow sets the multipliers, and annealing around it the routes.
+    """
+
+    def __init__(self, instance: AFA, run: Run) -> None:
+        params = LAGRANGEAN
+        self.pool = Pool(Arrays(instance))
+        router = Router(self.pool, run)
+        self.dual = DualAscent(self.pool, router, run, self._consider_cheapest)
+        starts = RoundedStarts(self.pool, router, self.dual.split, run)
+        self.search = AFASearch(self.pool, router, starts, run)
         self._run = run
-        self._largest: LargestFirst | None = None
-        self._steps = 0
-        self._due = FIRST_STEPS
-        self._more = True
-        self._working = True
-        # it rests longer while it proves nothing
-        self._due_at = FIRST_SECONDS
-        self._rest = 1
+        self._slices = 0
+        self._packed = False
+        self._first_rounds = params.warm_rounds if self.search.resume() else FIRST_ROUNDS
+        self._round_work = router.work + params.demand_work * len(instance.demands) + 1
+        rounds = params.dual_work // self._round_work
+        rounds = min(max(rounds, params.least_rounds), params.most_rounds)
+        tasks = [
+            Task("AFA's dual", self._raise_bound, share=rounds, ready=self._dual_matters),
+            Task("AFA's search", self._search_slice, ready=self._search_matters),
+        ]
+        self._schedule = Schedule(run, tasks)
+
+    @property
+    def active(self) -> bool:
+        """Whether there is more to do. A suggestion to a stalled search makes it so again."""
+        return self._schedule.active
 
     @property
     def settled(self) -> bool:
-        done = not self._wanted or nonzeros(self._instance) <= TINY
-        return self._tuned.settled if done else self._rest >= FRUITLESS
+        """Whether neither the bound nor the plan has moved much of late."""
+        return self.search.stagnation > LAGRANGEAN.stagnant and not self._dual_matters()
 
     def step(self) -> bool:
-        run = self._run
-        self._working = self._tuned.step()
-        self._steps = self._steps + 1
-        timed = run.max_iterations is None and run.seconds > self._due_at
-        if self._wanted and (self._steps >= self._due or timed or not self._working):
-            from ..lagrangean.afa.largest import LargestFirst
+        """Do a fraction of a second's work, and say whether there is more to do."""
+        more = self._schedule.step()
+        self.dual.publish_multipliers()
+        return more
 
-            self._largest = self._largest or LargestFirst(self._instance, run, self._tuned.search)
-            began = run.seconds
-            bound = run.bound
-            self._more = self._largest.step()
-            self._rest = 1 if run.bound > bound * (1 + run.target_gap) else 2 * self._rest
-            self._due = self._steps + STEPS_BETWEEN * self._rest
-            self._due_at = run.seconds + SEARCH_SHARE * self._rest * (run.seconds - began)
-        return not run.stopped and (self._working or self._wanted)
+    def close(self) -> None:
+        """Leave the best multipliers with the run, and the prices if they settle in a moment."""
+        params = LAGRANGEAN
+        rounds = min(params.settling_work // self._round_work, params.settling_rounds)
+        rounds += int(params.settling_share * self.dual.split.rounds)
+        self.dual.publish_multipliers()
+        self.dual.publish_prices(rounds)
+
+    def _consider_cheapest(self, routing: Ints2) -> None:
+        """On a lightly loaded network, the dual's own routing may be the answer."""
+        if self.search.cost == math.inf or not self.dual.split.rounds:
+            self.search.consider(routing)
+
+    def _raise_bound(self) -> bool:
+        return self.dual.loop.step() or self._run.stopped  # a stop may be only a pause
+
+    def _dual_matters(self) -> bool:
+        """Whether the splittable flow's cost shows that the bound may still rise by much."""
+        split = self.dual.split
+        bound = self.dual.rule.bound
+        if self.dual.loop.converged:
+            return False
+        if split.rounds < self._first_rounds:
+            return True
+        gap = min(self.search.cost - bound, LAGRANGEAN.widest_gap * bound)
+        share = 0.0 if self.search.stalled else LAGRANGEAN.dual_share
+        return abs(split.value - bound) > max(share * gap, 1e-7 * bound)
+
+    def _search_matters(self) -> bool:
+        rounds = self.dual.split.rounds
+        flow_is_ready = rounds >= self._first_rounds or (rounds > 0 and self.dual.loop.converged)
+        return flow_is_ready and not self.search.stalled
+
+    def _search_slice(self) -> bool:
+        run = self._run
+        arrays = self.pool.arrays
+        self._slices += 1
+        stuck = run.solution is None and self._slices > LAGRANGEAN.pack_after
+        if not self._packed and (stuck or arrays.measure != SUM):
+            logger.debug("Packing the cuts, as %s", "there is no plan" if stuck else "peaks count")
+            self._packed = True
+            prove_by_packing(view(arrays.instance), self.dual.rule.bound, run)
+        floor = self.dual.rule.bound
+        if self._packed:
+            floor = max(floor, run.bound / arrays.cost_unit)
+        return self.search.step(floor)
+
+
+def lagrangean(instance: AFA, run: Run) -> None:
+    """Find routes for `instance` and prove a bound, until `run` stops or neither improves."""
+    method = AFALagrangean(instance, run)
+    while method.step():
+        pass
+    method.close()
+
+
+class _WithBranching:
+    """`lagrangean` in turns with HiGHS on the largest connections, once the search has had a go."""
+
+    def __init__(self, instance: AFA, method: AFALagrangean, run: ManagedRun) -> None:
+        self._instance = instance
+        self._method = method
+        self._run = run
+        self._largest: LargestFirst | None = None
+        self._may_gain = bounds.AFA_LARGEST_FIRST.holds_for(view(instance))
+        self._fruitless = 0
+        self._due_at = AUTO.first_seconds
+        rest = AUTO.steps_between - 1
+        self._backoff = Backoff(
+            growth=2, relief=0, shortest=rest, rest=rest, wait=AUTO.first_steps - 1
+        )
+        branching = Task(
+            "HiGHS on the largest connections",
+            self._branch,
+            ready=self._branching_matters,
+            backoff=self._backoff,
+            overdue=lambda: run.seconds > self._due_at,
+        )
+        searching = Task("lagrangean", self._search, ready=lambda: method.active)
+        self._schedule = Schedule(run, [searching, branching])
 
     @property
-    def _wanted(self) -> bool:
-        """Under the delay it only matters while there is no plan."""
-        linear = self._tuned.pool.arrays.objective not in ("delay", "custom")
-        ready = self._tuned.split.rounds > 0
-        return self._more and ready and (linear or self._run.solution is None)
+    def settled(self) -> bool:
+        if self._branching_matters() and nonzeros(self._instance) > AUTO.tiny:
+            return self._fruitless >= AUTO.fruitless_solves
+        return self._method.settled
+
+    def step(self) -> bool:
+        return self._schedule.step()
+
+    def _search(self) -> bool:
+        self._method.step()
+        return True  # routes from HiGHS may wake it again
+
+    def _branching_matters(self) -> bool:
+        """Its model has no curved costs, so under those it only matters while there is no plan."""
+        is_linear = self._method.pool.arrays.objective not in ("delay", "custom")
+        has_flow = self._method.dual.split.rounds > 0
+        return self._may_gain and has_flow and (is_linear or self._run.solution is None)
+
+    def _branch(self) -> bool:
+        from ..lagrangean.afa.largest import LargestFirst  # late, as it loads HiGHS
+
+        run = self._run
+        method = self._method
+        if self._largest is None:
+            self._largest = LargestFirst(method.pool.arrays, method.dual.split, method.search, run)
+        began = run.seconds
+        bound = run.bound
+        self._may_gain = self._largest.step()
+        gained = run.bound > bound * (1 + run.target_gap)
+        self._backoff.record(gained)
+        self._fruitless = 0 if gained else self._fruitless + 1
+        rest = AUTO.search_share * 2**self._fruitless * (run.seconds - began)
+        self._due_at = run.seconds + rest
+        return self._may_gain
 
 
 def auto(instance: AFA, run: ManagedRun) -> None:
-    """Run `lagrangean`; HiGHS proves what reduced costs leave, or recombines the paths seen."""
-    tuned = Tuned(instance, run)
+    """Run `lagrangean` on `instance`, and report to `run`.
 
-    def proof() -> Model | None:
-        best = tuned.dual.best
-        if best is None or nonzeros(instance) > SEARCHABLE:
-            return None
-        allowed = usable_links(tuned.pool.arrays, best, run.objective)
-        allowed |= bool(instance.change_price)  # the reduced costs know no fees
-        if allowed.sum() > (PROVABLE if run.gap < WIDE else NARROWABLE) or not load_models(
-            instance, run
-        ):
-            return None
-        from ..models.afa.model import Exact
+    HiGHS branches on the largest connections, proves what the reduced costs leave, or recombines
+    the paths seen.
+    """
+    method = AFALagrangean(instance, run)
+    proof = partial(_reduced_model, instance, method, run)
+    recombination = partial(_model_of_seen_paths, instance, method, run)
+    combine(instance, run, _WithBranching(instance, method, run), proof, recombination)
+    method.close()
 
-        return Model(partial(Exact, instance, allowed), nonzeros(instance))
 
-    def recombination() -> Model | None:
-        if not tuned.split.rounds or len(instance.demands) > RECOMBINABLE:
-            return None
-        if not load_models(instance, run):
-            return None
-        from ..models.afa.paths import PathForm
+def _reduced_model(instance: AFA, method: AFALagrangean, run: ManagedRun) -> Model | None:
+    """Return the exact model without what reduced costs close, if HiGHS can then gain on it."""
+    best = method.dual.loop.best
+    if best is None or nonzeros(instance) > SEARCHABLE:
+        return None
+    allowed = usable_links(method.pool.arrays, best, run.objective)
+    most = AUTO.provable if run.gap < AUTO.wide_gap else AUTO.narrowable
+    if allowed.sum() > most:
+        logger.debug("No proof by HiGHS: %d binary variables are left", allowed.sum())
+        return None
+    if not load_models(instance, run):
+        return None
+    from ..models.afa.model import ArcForm
 
-        seen = tuned.pool.candidates(tuned.search.seen())
-        size = sum(len(path) + 1 for paths in seen.values() for _, path in paths)
-        return Model(partial(PathForm, instance, seen), size + 100 * len(instance.links))
+    return Model(partial(ArcForm, instance, allowed), nonzeros(instance))
 
-    combine(instance, run, _Branching(instance, tuned, run), proof, recombination)
-    tuned.close()
+
+def _model_of_seen_paths(instance: AFA, method: AFALagrangean, run: ManagedRun) -> Model | None:
+    """Return the path form over the search's routings and roundings of the splittable flow."""
+    split = method.dual.split
+    if not split.rounds or len(instance.demands) > AUTO.recombinable:
+        return None
+    if not load_models(instance, run):
+        return None
+    from ..models.afa.paths import PathForm
+
+    roundings = [split.rounded(run.rng) for _ in range(AUTO.roundings)]
+    seen = method.pool.candidates(method.search.routings() + roundings)
+    size = sum(len(path) + 1 for paths in seen.values() for _, path in paths)
+    return Model(partial(PathForm, instance, seen), size + 100 * len(instance.links))

@@ -192,10 +192,10 @@ def cfa_round_up(instance: CFA) -> OwnMethod:
 
 
 def cfa_decomposition(instance: CFA) -> "type[Decomposition]":
-    from ..lagrangean.cfa.rules import Decomposition, load_kernels
+    from ..lagrangean.cfa.rules import CFADecomposition, load_kernels
 
     load_kernels(instance)
-    return Decomposition
+    return CFADecomposition
 
 
 def cfa_before_pricing(instance: CFA) -> BeforePricing | None:

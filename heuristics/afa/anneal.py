@@ -1,4 +1,9 @@
-"""Simulated annealing over candidate paths."""
+"""Simulated annealing over candidate paths (Kirkpatrick, Gelatt and Vecchi, 1983).
+
+There are two moves. A *swap* exchanges the routes of two demands with the same ends. An *ejection
+chain* (Glover, 1996) moves one leg, and then pushes others out of its way. Links may be overloaded
+and a modeller's rows broken on the way, at penalties that adapt. Without rules the ledger is empty.
+"""
 
 import math
 from typing import NamedTuple
@@ -6,53 +11,43 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiled import Floats, Floats2, Ints, Ints2, kernel, subkernel
+from ..penalties import PenaltyLimits, adapt, adapted
 from ..random_numbers import below, new_stream, uniform
-from .arrays import EXCESS, Arrays, Demands
+from .arrays import DOWN, UP, Arrays, Demands
+from .candidates import Candidates
 from .costs import HUGE, KNEE, PENALTY, QUEUE, rise, slopes, true_cost
-from .pool import Paths, add_flow, fee, fees, load
-from .reduced_costs import Candidates
+from .parameters import MOVES, PENALTIES
+from .pool import Paths, add_flow, change_cost, change_costs, load
+from .rule_ledger import RuleLedger, RuleRows, book_move, has_rules
 
-SWAP_SHARE = 0.5  # the share of moves that exchange the routes of two demands of a group
-EJECTION_SHARE = 0.4  # the share of the other moves that may push further demands out of their way
-REVERT_SHARE = 0.3  # the share of a rerouted demand's moves that take it back to its previous route
-DEPTH = 4  # demands in one ejection chain
-USERS = 32  # legs remembered for each link, as candidates to push off it
-# of a penalty, so a contested link is overloaded about a sixth of the time
-RISE = 1.05
-FALL = 0.99
-OVERLOAD_PENALTIES = (
-    1.0,
-    4.0,
-)  # the most, where overload is the objective and some may have to stay
-MOST_PENALTY = 1e6  # times the least, so that a link that never fits keeps a finite cost
-
-
-class Annealer(NamedTuple):
-    """One search. It owns everything here, so that searches can run side by side."""
-
-    routing: Ints2
-    flow: Floats
-    curves: Floats2
-    least_penalty: Floats
-    capacity: Floats
-    measure: int
-    adaptation: Floats  # the factor on the penalty of a link that fits; the most, over the least
-    best: Ints2
-    best_cost: Floats  # one number: the true cost of `best`
-    users: Ints2  # 2 * demand + side of legs lately seen on each link
-    undo: Ints2  # the demands of the current chain, and their former paths
-    stream: Ints
+MOVED = 2  # the column of `Walk.undo` that has the demand; DOWN and UP have its former paths
 
 
 class Walk(NamedTuple):
-    """The part of an annealer that a move needs. A kernel's arguments are copied at each call."""
+    """What a move needs of an annealer. It is small, as each call copies a kernel's arguments."""
 
     routing: Ints2
     flow: Floats
     curves: Floats2
-    users: Ints2
-    undo: Ints2
+    rate: Floats2
+    users: Ints2  # 2 * demand + side of legs lately seen on each link
+    undo: Ints2  # a row for each step of the current chain
     stream: Ints
+
+
+class Annealer(NamedTuple):
+    """One annealer. It owns all that it writes, so that annealers can run side by side."""
+
+    walk: Walk
+    ledger: RuleLedger
+    row_limits: PenaltyLimits
+    capacity: Floats
+    measure: int
+    least_penalty: Floats  # by link
+    most_penalty: float  # times the least
+    relief: float  # the factor on the penalty of a link that fits
+    best: Ints2
+    best_cost: Floats  # one number: the true cost of `best`
 
 
 class Shift(NamedTuple):
@@ -64,28 +59,55 @@ class Shift(NamedTuple):
 
 
 def new_annealer(
-    arrays: Arrays, routing: Ints2, curves: Floats2, cost: float, rng: np.random.Generator
+    arrays: Arrays,
+    rules: RuleRows,
+    routing: Ints2,
+    curves: Floats2,
+    *,
+    cost_to_beat: float,
+    most_penalty: float,
+    rng: np.random.Generator,
 ) -> Annealer:
-    """Return a search that begins at `routing`, and keeps only what costs less than `cost`."""
-    links = np.zeros(arrays.links), curves, curves[:, PENALTY].copy(), arrays.capacity
-    adaptation = np.array(
-        [FALL, rng.choice(OVERLOAD_PENALTIES) if arrays.measure == EXCESS else MOST_PENALTY]
+    """Return an annealer. `rules.refresh` must enter its routing in its ledger before it moves.
+
+    Args:
+        arrays: The instance.
+        rules: The modeller's rows, or `no_rules`.
+        routing: Where it begins. It changes this table, and the next one.
+        curves: The links' costs, with their first and least penalties.
+        cost_to_beat: It keeps only a routing that costs less.
+        most_penalty: Of a link, times its least.
+        rng: Seeds its random numbers.
+    """
+    walk = Walk(
+        routing=routing,
+        flow=np.zeros(arrays.links),
+        curves=curves,
+        rate=arrays.demands.rate,
+        users=np.full((arrays.links, MOVES.remembered_legs), -1, np.int64),
+        undo=np.zeros((MOVES.chain + 8, 3), np.int64),  # padded: threads share no cache line
+        stream=new_stream(rng),
     )
-    best = routing.copy(), np.array([cost])
-    users = np.full((arrays.links, USERS), -1, np.int64)
-    undo = np.zeros((DEPTH + 8, 3), np.int64)  # padded, so that threads share no cache line
     return Annealer(
-        routing, *links, arrays.measure, adaptation, *best, users, undo, new_stream(rng)
+        walk=walk,
+        ledger=rules.new_ledger(),
+        row_limits=rules.limits(),
+        capacity=arrays.capacity,
+        measure=arrays.measure,
+        least_penalty=curves[:, PENALTY].copy(),
+        most_penalty=most_penalty,
+        relief=PENALTIES.holding,
+        best=routing.copy(),
+        best_cost=np.array([cost_to_beat]),
     )
 
 
 @subkernel
-def transfer(curves: Floats2, flow: Floats, start: Ints, links: Ints, shift: Shift) -> float:
+def _transfer(curves: Floats2, flow: Floats, start: Ints, links: Ints, shift: Shift) -> float:
     """Shift the flow, and return the change in cost."""
-    (old, new, rate) = shift
     change = 0.0
-    if old != new and rate != 0:
-        for p, amount in ((old, -rate), (new, rate)):
+    if shift.old != shift.new and shift.rate != 0:
+        for p, amount in ((shift.old, -shift.rate), (shift.new, shift.rate)):
             for i in range(start[p], start[p + 1]):
                 a = links[i]
                 change += rise(curves, a, flow[a], amount)
@@ -94,189 +116,231 @@ def transfer(curves: Floats2, flow: Floats, start: Ints, links: Ints, shift: Shi
 
 
 @subkernel
-def restore(flow: Floats, start: Ints, links: Ints, old: int, new: int, rate: float) -> None:
+def _restore(flow: Floats, start: Ints, links: Ints, shift: Shift) -> None:
     """Undo a transfer."""
-    if old != new:
-        add_flow(start, links, new, -rate, flow)
-        add_flow(start, links, old, rate, flow)
+    if shift.old != shift.new:
+        add_flow(start, links, shift.new, -shift.rate, flow)
+        add_flow(start, links, shift.old, shift.rate, flow)
 
 
 @subkernel
-def _swap(state: Walk, paths: Paths, demands: Demands, d: int, side: int, most: float) -> None:
-    """Exchange routes with another demand of the group: only the difference in rates moves."""
-    routing = state.routing
-    rate = demands.rate
-    g = demands.group[d]
-    first = demands.first[g]
-    end = demands.first[g + 1]
-    e = demands.member[first + below(state.stream, end - first)]
-    if routing[d, side] == routing[e, side]:
-        return
-    alone = paths.root[routing[d, side]] == paths.root[routing[e, side]]
-    low = side if alone else 0
-    high = side + 1 if alone else 2
+def _swap(
+    walk: Walk, ledger: RuleLedger, paths: Paths, d: int, e: int, side: int, most: float
+) -> None:
+    """Exchange the paths of demands d and e on one side, if that adds at most `most`.
+
+    The other side goes along if the roots differ. Only the difference in rates moves.
+    """
+    routing = walk.routing
+    rate = walk.rate
+    same_root = paths.root[routing[d, side]] == paths.root[routing[e, side]]
+    low = side if same_root else DOWN
+    high = side if same_root else UP
     change = 0.0
-    for s in range(low, high):
+    for s in range(low, high + 1):
         shift = Shift(routing[d, s], routing[e, s], rate[d, s] - rate[e, s])
-        change += transfer(state.curves, state.flow, paths.start, paths.links, shift)
-    if paths.fee > 0:
+        change += _transfer(walk.curves, walk.flow, paths.start, paths.links, shift)
+        if has_rules(ledger):
+            change += book_move(ledger, paths, d, s, rate[d, s], shift.old, shift.new)
+            change += book_move(ledger, paths, e, s, rate[e, s], shift.new, shift.old)
+    if paths.change_cost > 0:
         for one, other in ((d, e), (e, d)):
-            down = routing[other if low == 0 else one, 0]
-            up = routing[other if high == 2 else one, 1]
-            change += fee(paths, one, down, up) - fee(paths, one, routing[one, 0], routing[one, 1])
-    for s in range(low, high):
-        old = routing[d, s]
-        new = routing[e, s]
+            down = routing[other if low == DOWN else one, DOWN]
+            up = routing[other if high == UP else one, UP]
+            before = change_cost(paths, one, routing[one, DOWN], routing[one, UP])
+            change += change_cost(paths, one, down, up) - before
+    for s in range(low, high + 1):
+        shift = Shift(routing[d, s], routing[e, s], rate[d, s] - rate[e, s])
         if change <= most:
-            routing[d, s] = new
-            routing[e, s] = old
-        else:
-            restore(state.flow, paths.start, paths.links, old, new, rate[d, s] - rate[e, s])
+            routing[d, s] = shift.new
+            routing[e, s] = shift.old
+            continue
+        _restore(walk.flow, paths.start, paths.links, shift)
+        if has_rules(ledger):
+            book_move(ledger, paths, e, s, rate[e, s], shift.old, shift.new)
+            book_move(ledger, paths, d, s, rate[d, s], shift.new, shift.old)
 
 
 @subkernel
-def best_other(
+def _best_other(
     curves: Floats2, flow: Floats, paths: Paths, options: Ints, old: int, rate: float
 ) -> int:
-    """Return the path among `options`, other than `old`, on which a leg adds the least cost."""
+    """Return where in `options` the path is, other than `old`, that adds least; or -1."""
     start = paths.start
     links = paths.links
-    best = old
+    best = -1
     least = np.inf
     add_flow(start, links, old, -rate, flow)
     for position in range(len(options)):
         p = options[position]
-        added = 0.0
         if p == old:
             continue
+        added = 0.0
         for i in range(start[p], start[p + 1]):
             added += rise(curves, links[i], flow[links[i]], rate)
             if added >= least:
                 break
         if added < least:
-            best = p
+            best = position
             least = added
     add_flow(start, links, old, rate, flow)
     return best
 
 
 @subkernel
-def leg_to_eject(state: Walk, paths: Paths, prices: Floats, p: int) -> int:
-    """Return a leg on a link of path p that is dearer than its price, or -1."""
+def _leg_to_eject(walk: Walk, start: Ints, links: Ints, multipliers: Floats, p: int) -> int:
+    """Return a leg on a link of path p whose marginal cost exceeds its multiplier, or -1."""
     link = -1
     most = 0.0
-    for i in range(paths.start[p], paths.start[p + 1]):
-        a = paths.links[i]
-        excess = (slopes(state.curves, a, state.flow[a])[0] - prices[a]) * uniform(state.stream)
+    for i in range(start[p], start[p + 1]):
+        a = links[i]
+        marginal_cost, _ = slopes(walk.curves, a, walk.flow[a])
+        excess = (marginal_cost - multipliers[a]) * uniform(walk.stream)
         if excess > most:
             link = a
             most = excess
-    return -1 if link < 0 else int(state.users[link, below(state.stream, USERS)])
+    if link < 0:
+        return -1
+    return int(walk.users[link, below(walk.stream, MOVES.remembered_legs)])
 
 
 @subkernel
-def _eject(state: Walk, paths: Paths, candidates: Candidates, leg: int, most: float) -> None:
-    """An ejection chain: move a leg, then others out of its way, until it adds at most `most`."""
-    demands = candidates.demands
-    routing = state.routing
-    undo = state.undo
-    rate = demands.rate
-    flow = state.flow
-    depth = DEPTH if uniform(state.stream) < EJECTION_SHARE else 1
+def _eject(
+    walk: Walk, ledger: RuleLedger, paths: Paths, candidates: Candidates, leg: int, most: float
+) -> None:
+    """Move a leg, then others out of its way, until the chain adds at most `most`; or undo it."""
+    routing = walk.routing
+    undo = walk.undo
+    rate = walk.rate
+    flow = walk.flow
+    stream = walk.stream
+    start = paths.start
+    links = paths.links
+    longest = MOVES.chain if uniform(stream) < MOVES.ejection_share else 1
     moved = 0
     change = 0.0
     while leg >= 0:
-        d = leg >> 1
-        side = leg & 1
-        commodity = 2 * demands.group[d] + side
+        d = leg // 2
+        side = leg % 2
         old = routing[d, side]
-        first = candidates.first[commodity]
-        end = candidates.first[commodity + 1]
-        if moved == 0:
-            new = candidates.path[first + int(uniform(state.stream) ** 2 * (end - first))]
+        first = candidates.first[candidates.listing[d, side]]
+        end = candidates.first[candidates.listing[d, side] + 1]
+        if moved == 0:  # at random, and the cheap ones more often
+            rank = int(uniform(stream) ** 2 * (end - first))
         else:
             options = candidates.path[first:end]
-            new = best_other(state.curves, flow, paths, options, old, rate[d, side])
-        away = fee(paths, d, routing[d, 0], routing[d, 1])
-        reverting = away > 0 and moved == 0 and uniform(state.stream) < REVERT_SHARE
-        if new == old and not reverting:
+            rank = _best_other(walk.curves, flow, paths, options, old, rate[d, side])
+            if rank < 0:
+                break
+        new = candidates.path[first + rank]
+        other = routing[d, 1 - side]
+        if paths.root[new] != paths.root[old] or (
+            has_rules(ledger) and moved == 0 and uniform(stream) < MOVES.both_legs_share
+        ):
+            other = candidates.partner[first + rank]
+        paid = change_cost(paths, d, routing[d, DOWN], routing[d, UP])
+        if paid > 0 and moved == 0 and uniform(stream) < MOVES.revert_share:
+            new = paths.previous[d, side]
+            other = paths.previous[d, 1 - side]
+        if new == old and other == routing[d, 1 - side]:
             break
-        undo[moved, 0] = routing[d, 0]
-        undo[moved, 1] = routing[d, 1]
-        undo[moved, 2] = d
+
+        undo[moved, DOWN] = routing[d, DOWN]
+        undo[moved, UP] = routing[d, UP]
+        undo[moved, MOVED] = d
         routing[d, side] = new
-        if paths.root[new] != paths.root[old]:
-            routing[d, 1 - side] = candidates.partner[new]
-        if reverting:
-            routing[d, 0] = paths.previous[d, 0]
-            routing[d, 1] = paths.previous[d, 1]
-            new = routing[d, side]
-        change += fee(paths, d, routing[d, 0], routing[d, 1]) - away
+        routing[d, 1 - side] = other
+        change += change_cost(paths, d, routing[d, DOWN], routing[d, UP]) - paid
         for s in range(2):
             shift = Shift(undo[moved, s], routing[d, s], rate[d, s])
-            change += transfer(state.curves, flow, paths.start, paths.links, shift)
+            change += _transfer(walk.curves, flow, start, links, shift)
+            if has_rules(ledger):
+                change += book_move(ledger, paths, d, s, shift.rate, shift.old, shift.new)
         moved += 1
         if change <= most:
             return
-        if moved == depth or change > HUGE:  # a closed link would drown the sum in rounding
+        if moved == longest or change > HUGE:  # a closed link would drown the sum in rounding
             break
-        leg = leg_to_eject(state, paths, candidates.prices, new)
+
+        leg = _leg_to_eject(walk, start, links, candidates.multipliers, new)
         if leg < 0:
-            leg = leg_to_eject(state, paths, candidates.prices, routing[undo[0, 2], side])
-        if leg >> 1 == d:
+            first_path = routing[undo[0, MOVED], side]
+            leg = _leg_to_eject(walk, start, links, candidates.multipliers, first_path)
+        if leg // 2 == d:
             break
-    for k in range(moved - 1, -1, -1):
-        d = undo[k, 2]
+
+    for step in range(moved - 1, -1, -1):
+        d = undo[step, MOVED]
         for s in range(2):
-            restore(flow, paths.start, paths.links, undo[k, s], routing[d, s], rate[d, s])
-            routing[d, s] = undo[k, s]
+            shift = Shift(undo[step, s], routing[d, s], rate[d, s])
+            _restore(flow, start, links, shift)
+            if has_rules(ledger):
+                book_move(ledger, paths, d, s, shift.rate, shift.new, shift.old)
+            routing[d, s] = shift.old
 
 
 @subkernel
-def review(state: Annealer, paths: Paths, extra: float) -> None:
-    """Keep the routing if, with an `extra` cost, it is the best so far. Adapt the penalties."""
-    curves = state.curves
-    capacity = state.capacity
-    (fall, most) = state.adaptation
-    cost = true_cost(curves, capacity, state.measure, state.flow) + fees(paths, state.routing)
-    if cost + extra < state.best_cost[0]:
-        state.best_cost[0] = cost + extra
-        for d in range(len(state.best)):
-            state.best[d, 0] = state.routing[d, 0]
-            state.best[d, 1] = state.routing[d, 1]
-    for a in range(len(capacity)):
-        if curves[a, QUEUE] == 0:
-            over = state.flow[a] > curves[a, KNEE] * (1 + 1e-12)
-            penalty = curves[a, PENALTY] * (RISE if over else fall)
+def _review(state: Annealer, paths: Paths) -> None:
+    """Keep the routing if it is the best so far, and adapt the penalties."""
+    walk = state.walk
+    curves = walk.curves
+    rows_hold = adapt(state.ledger.rows, state.row_limits, PENALTIES)
+    if rows_hold:
+        cost = true_cost(curves, state.capacity, state.measure, walk.flow)
+        cost += change_costs(paths, walk.routing) + state.ledger.spent[0]
+        if cost < state.best_cost[0]:
+            state.best_cost[0] = cost
+            for d in range(len(state.best)):
+                state.best[d, DOWN] = walk.routing[d, DOWN]
+                state.best[d, UP] = walk.routing[d, UP]
+    for a in range(len(curves)):
+        if curves[a, QUEUE] == 0:  # a delay has its own barrier
+            overloaded = walk.flow[a] > curves[a, KNEE] * (1 + 1e-12)
+            factor = PENALTIES.broken if overloaded else state.relief
             least = state.least_penalty[a]
-            curves[a, PENALTY] = min(max(penalty, least), most * least)
+            most = state.most_penalty * least
+            curves[a, PENALTY] = adapted(curves[a, PENALTY], factor, least, most)
 
 
 @kernel
 def anneal(
-    state: Annealer, paths: Paths, candidates: Candidates, moves: int, hot: float, cold: float
+    state: Annealer,
+    paths: Paths,
+    demands: Demands,
+    candidates: Candidates,
+    moves: int,
+    hot: float,
+    cold: float,
 ) -> None:
-    """Try `moves` moves, while the temperature falls geometrically from `hot` to `cold`."""
-    demands = candidates.demands
-    stream = state.stream
-    walk = Walk(state.routing, state.flow, state.curves, state.users, state.undo, stream)
-    period = (len(state.routing) + len(state.flow)) // 2 + 1
-    load(paths.start, paths.links, demands.rate, state.routing, state.flow)
-    for done in range(0, moves if len(candidates.legs) else 0, period):
+    """Try about so many `moves`, while the temperature falls geometrically from `hot` to `cold`.
+
+    The annealer `state` moves the `demands` among their `candidates`, which are numbers of `paths`.
+    """
+    walk = state.walk
+    routing = walk.routing
+    stream = walk.stream
+    load(paths.start, paths.links, walk.rate, routing, walk.flow)
+    if len(candidates.legs) == 0:
+        return
+    period = (len(routing) + len(walk.flow)) // 2 + 1  # moves that take as long as a few reviews
+    for done in range(0, moves, period):
         temperature = hot * (cold / hot) ** (done / moves)
         for _ in range(period):
             leg = candidates.legs[below(stream, len(candidates.legs))]
-            kind = uniform(stream)
-            d = leg >> 1
-            side = leg & 1
-            allowed = -temperature * math.log(uniform(stream))
-            g = demands.group[d]
-            p = state.routing[d, side]
-            if kind < SWAP_SHARE and demands.first[g + 1] - demands.first[g] > 1:
-                _swap(walk, paths, demands, d, side, allowed)
+            d = leg // 2
+            side = leg % 2
+            swapping = uniform(stream) < MOVES.swap_share
+            allowed = -temperature * math.log(uniform(stream))  # Metropolis's rule, drawn ahead
+            first = demands.first[demands.group[d]]
+            size = demands.first[demands.group[d] + 1] - first
+            if swapping and size > 1:
+                e = demands.member[first + below(stream, size)]
+                if routing[d, side] != routing[e, side]:
+                    _swap(walk, state.ledger, paths, d, e, side, allowed)
                 continue
-            slot = below(stream, USERS)
+            p = routing[d, side]
+            slot = below(stream, MOVES.remembered_legs)
             for i in range(paths.start[p], paths.start[p + 1]):
-                state.users[paths.links[i], slot] = leg
-            _eject(walk, paths, candidates, leg, allowed)
-        review(state, paths, 0.0)
+                walk.users[paths.links[i], slot] = leg
+            _eject(walk, state.ledger, paths, candidates, leg, allowed)
+        _review(state, paths)

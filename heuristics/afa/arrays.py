@@ -20,9 +20,9 @@ UP = 1
 # How an objective is measured: as a sum over links that must fit, as the peak utilisation up to 1
 # or beyond, or as the sum of overloads.
 SUM, PEAK, ANY_PEAK, EXCESS = range(4)
-# of a user's cost: in all, and the range for one link
-SAMPLES = 300_000
-PIECES = (64, 2048)
+SAMPLES = 300_000  # of a user's own cost, over all links
+LEAST_PIECES = 64  # for one link
+MOST_PIECES = 2048
 
 
 class Demands(NamedTuple):
@@ -38,8 +38,26 @@ class Demands(NamedTuple):
     replicas: int  # the replicas come first among the roots, then the unicast sources
 
 
+class Samples(NamedTuple):
+    """A user's own cost, by link and sample."""
+
+    flows: Floats2  # evenly spaced from 0
+    values: Floats2
+    lower: Floats2  # straight lines through these stay below the cost
+
+
 class Arrays:
-    """Rates are in multiples of `unit` Mbit/s, and costs in multiples of `cost_unit`."""
+    """An `instance`, with rates in multiples of `unit` Mbit/s and costs in those of `cost_unit`.
+
+    Attributes:
+        objective: Its name, where "delay" stands for latency too, and "custom" for a user's own.
+        measure: SUM, PEAK, ANY_PEAK or EXCESS.
+        open: By link, whether it has any capacity.
+        limit: The most flow that a plan can put on each link.
+        top: The highest utilisation that a plan can have.
+        linear: The cost of a unit of flow on each link.
+        samples: Of a user's own cost.
+    """
 
     def __init__(self, instance: AFA) -> None:
         network = view(instance).network
@@ -57,16 +75,18 @@ class Arrays:
         self.capacity: Floats = network.column("capacity") / self.unit
         self.open = self.capacity > 0
         self.measure = {"congestion": PEAK, "overload": EXCESS}.get(self.objective, SUM)
-        self.measure = ANY_PEAK if instance.allow_overload else self.measure
-        # the most flow, and the highest utilisation
+        if instance.allow_overload:
+            self.measure = ANY_PEAK
         self.limit = self.capacity
         self.top = 1.0
         if view(instance).overloadable:
-            self.limit = self.open * np.maximum(self.capacity, self.demands.rate.sum())
+            self.limit = np.where(
+                self.open, np.maximum(self.capacity, self.demands.rate.sum()), 0.0
+            )
             self.top = float((self.limit[self.open] / self.capacity[self.open]).max(initial=1.0))
-        self.linear: Floats = np.zeros(self.links)  # the cost of a unit of flow
+        self.linear: Floats = np.zeros(self.links)
         self.cost_unit = 1.0
-        self.samples = np.zeros((3, self.links, 0))  # of a user's cost: flows, values, lower ones
+        self.samples = Samples(*np.zeros((3, self.links, 0)))
         if instance.objective == "latency":
             self.cost_unit = instance.packet / (instance.traffic or 1.0)
             self.linear = PROPAGATION * network.column("length") * self.unit / instance.packet
@@ -84,7 +104,7 @@ class Arrays:
 
     def _tabulate(self, cost: LinkCost) -> None:
         instance = self.instance
-        pieces = min(max(SAMPLES // max(self.links, 1), PIECES[0]), PIECES[1])
+        pieces = min(max(SAMPLES // max(self.links, 1), LEAST_PIECES), MOST_PIECES)
         tops = np.minimum(self.capacity * self.unit, instance.traffic).tolist()
         sampled = [sample(cost, *pair, pieces) for pair in zip(instance.links, tops, strict=True)]
         flows, values, lower = np.array(sampled).reshape(-1, 3, pieces + 1).transpose(1, 0, 2)
@@ -92,7 +112,7 @@ class Arrays:
         middle = flows[:, pieces // 2]
         slopes = risen[risen > 0] / middle[risen > 0]
         self.cost_unit = self.unit * (float(np.median(slopes)) if len(slopes) else 1.0)
-        self.samples = np.array([flows / self.unit, *np.divide([values, lower], self.cost_unit)])
+        self.samples = Samples(flows / self.unit, values / self.cost_unit, lower / self.cost_unit)
 
 
 def _demands(instance: AFA) -> Demands:
@@ -101,7 +121,9 @@ def _demands(instance: AFA) -> Demands:
     sources: dict[str, int] = {}
     groups: dict[tuple[int, int], int] = {}
     rates = []
-    rows = []
+    clients = []
+    choices = []
+    numbers = []
     for demand in instance.demands:
         if isinstance(demand, Anycast):
             client = index[demand.client]
@@ -113,13 +135,17 @@ def _demands(instance: AFA) -> Demands:
             client = index[demand.target]
             high = low + 1
             rates.append((demand.rate, 0.0))
-        rows.append((client, low, high, groups.setdefault((client, low), len(groups))))
-    table = np.array(rows, np.int64).reshape(-1, 4)
-    clients = table[:, 0].copy()
-    choices = table[:, 1:3].copy()
-    group = table[:, 3].copy()
-    rate = np.array(rates, np.float64).reshape(-1, 2)
-    first = np.append(0, np.cumsum(np.bincount(group)))
-    member = np.argsort(group, kind="stable")
-    root_node = np.array([index[name] for name in (*instance.replicas, *sources)], np.int64)
-    return Demands(rate, clients, choices, group, first, member, root_node, replicas)
+        clients.append(client)
+        choices.append((low, high))
+        numbers.append(groups.setdefault((client, low), len(groups)))
+    group = np.array(numbers, np.int64)
+    return Demands(
+        rate=np.array(rates, np.float64).reshape(-1, 2),
+        client=np.array(clients, np.int64),
+        choices=np.array(choices, np.int64).reshape(-1, 2),
+        group=group,
+        first=np.append(0, np.cumsum(np.bincount(group))),
+        member=np.argsort(group, kind="stable"),
+        root_node=np.array([index[name] for name in (*instance.replicas, *sources)], np.int64),
+        replicas=replicas,
+    )

@@ -1,17 +1,18 @@
-"""A router that keeps to candidate paths."""
+"""A router that keeps to candidate paths, as equation 16 of Walkowiak (2006) allows."""
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from ...data.afa.connections import fewest_hops
 from ...data.instance import view
-from ..compiled import Floats, Floats2, Ints2
+from ..compiled import Floats, Floats2
 from .arrays import DOWN, UP
 from .pool import Pool
+from .router import Cheapest
 
 
 class CandidateRouter:
-    """Chooses among the `count` paths of fewest hops of each connection and replica."""
+    """Chooses among the `count` paths of fewest hops of each connection and replica, in `pool`."""
 
     def __init__(self, pool: Pool, count: int) -> None:
         instance = pool.arrays.instance
@@ -24,22 +25,26 @@ class CandidateRouter:
         self._paths = np.full(shape, -1, np.int64)
         for g, d in enumerate(demands.member[demands.first[:-1]].tolist()):
             low = int(demands.choices[d, 0])
-            legs = [listed[d, "path"], [(None, ())]] if (d, "path") in listed else None
-            for side, options in enumerate(legs or [listed[d, "down"], listed[d, "up"]]):
+            if (d, "path") in listed:
+                legs = [listed[d, "path"], [(None, ())]]  # the leg up is empty
+            else:
+                legs = [listed[d, "down"], listed[d, "up"]]
+            for side, options in enumerate(legs):
                 for replica, path in options:
                     slot = 0 if replica is None else roots[replica]
                     ranks = self._paths[g, side, slot]
-                    ranks[np.argmax(ranks < 0)] = pool.add(path, g, side, low + slot)
+                    first_free = np.argmax(ranks < 0)
+                    ranks[first_free] = pool.add(path, g, side, low + slot)
         start = pool.paths.start[: len(pool) + 1].copy()
         links = pool.paths.links[: start[-1]].copy()
-        shape2 = (len(pool), pool.arrays.links)
-        self._crosses = csr_array((np.ones(len(links)), links, start), shape=shape2)
+        paths_by_links = (len(pool), pool.arrays.links)
+        self._crosses = csr_array((np.ones(len(links)), links, start), shape=paths_by_links)
 
-    def cheapest(self, prices: Floats, rate: Floats2 | None = None) -> tuple[Ints2, float]:
-        """Return the cheapest routing at `rate`, and its price. Every demand must have a route."""
+    def cheapest(self, multipliers: Floats, rate: Floats2 | None = None) -> Cheapest:
+        """As `Router.cheapest`, with its `multipliers` and `rate`. Each demand needs a route."""
         demands = self._demands
         rate = demands.rate if rate is None else rate
-        length = np.append(self._crosses @ prices, np.inf)[self._paths]
+        length = np.append(self._crosses @ multipliers, np.inf)[self._paths]
         rank = length.argmin(axis=3)[..., None]
         best = np.take_along_axis(self._paths, rank, axis=3)[demands.group, :, :, 0]
         length = length.min(axis=3)[demands.group]
@@ -49,4 +54,4 @@ class CandidateRouter:
         each = np.arange(len(paid))
         root = paid.argmin(axis=1)
         routing = np.column_stack([best[each, DOWN, root], best[each, UP, root]])
-        return routing, float(paid[each, root].sum())
+        return Cheapest(routing, float(paid[each, root].sum()))

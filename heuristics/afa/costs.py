@@ -3,6 +3,9 @@
 The searches minimise a convex curve that is finite everywhere, so they may overload a link on
 their way. Up to its knee the curve is the true cost. Beyond it, each unit of excess pays a penalty,
 and half the stiffness times its square. Beyond an excess of BEND the curve is straight again.
+
+The curves are one table, with a row for each link, so that a move finds a link's numbers side by
+side. Kernels take it with a link `a`. All else takes the instance as `arrays`.
 """
 
 import numpy as np
@@ -14,16 +17,16 @@ from .arrays import ANY_PEAK, EXCESS, PEAK, Arrays
 # The columns of a table of curves. QUEUE is the capacity where the cost is a delay, and else 0.
 # A user's own cost adds columns: from SAMPLED on, its values at flows that are SPACING apart.
 LINEAR, QUEUE, KNEE, PENALTY, STIFFNESS, BEND, SPACING, SAMPLED = range(8)
-CLOSED = 1e30  # the price without capacity: finite, as a leg of rate 0 may still use the link
-HUGE = 1e20  # a price or a cost above this comes from a closed link
+CLOSED = 1e30  # the cost without capacity: finite, as a leg of rate 0 may still use the link
+HUGE = 1e20  # a multiplier or a cost above this comes from a closed link
 LEAST_HEADROOM = 1e-8  # the knee of a delay curve stays this share below the capacity
 ROUNDING = 1e-10  # the share by which a sum of rates may pass a capacity that it fills exactly
 DETOUR = 1e-3  # what a link costs where only overload counts, so that paths stay short
-FIRST_PENALTY = 0.05  # above a link's price, so that an overload is never free
+FIRST_PENALTY = 0.05  # above a link's multiplier, so that an overload is never free
 
 
 def new_curves(arrays: Arrays) -> Floats2:
-    """Return the linear costs, or the user's own, alone."""
+    """Return curves with only the linear costs in `arrays`, or the user's own."""
     curves = np.zeros((arrays.links, SPACING))
     if arrays.objective == "custom":
         flows, values, _ = arrays.samples
@@ -36,7 +39,7 @@ def new_curves(arrays: Arrays) -> Floats2:
 
 
 def delay_curves(arrays: Arrays, headroom: Floats) -> Floats2:
-    """Return the delay, continued smoothly from the share `headroom` below each capacity."""
+    """Return the delay in `arrays`, continued smoothly from the share `headroom` below capacity."""
     curves = new_curves(arrays)
     capacity = arrays.capacity
     spare = np.where(arrays.open, capacity * np.maximum(headroom, LEAST_HEADROOM), 1.0)
@@ -47,42 +50,48 @@ def delay_curves(arrays: Arrays, headroom: Floats) -> Floats2:
     return curves
 
 
-def hinge_curves(arrays: Arrays, prices: Floats, level: float) -> Floats2:
-    """Charge for flow above the capacity or, for congestion, above the share `level` of it."""
+def hinge_curves(arrays: Arrays, multipliers: Floats, level: float) -> Floats2:
+    """Return curves for `arrays` with a penalty on flow above the capacity.
+
+    It begins above the links' `multipliers`. For congestion, it sets in at the share `level`.
+    """
     curves = new_curves(arrays)
-    prices = prices * arrays.open
-    curves[:, PENALTY] = np.maximum(prices - arrays.linear, 0) + FIRST_PENALTY
+    multipliers = np.where(arrays.open, multipliers, 0.0)
+    curves[:, PENALTY] = np.maximum(multipliers - arrays.linear, 0) + FIRST_PENALTY
     if arrays.objective == "congestion":
         curves[:, KNEE] *= level
         even = 1 / (arrays.links * np.where(arrays.open, arrays.capacity, 1.0))
-        curves[:, LINEAR] += prices + 0.01 * even
-        curves[:, PENALTY] = prices + even
+        curves[:, LINEAR] += multipliers + 0.01 * even
+        curves[:, PENALTY] = multipliers + even
     elif arrays.objective == "overload":
         curves[:, LINEAR] += DETOUR
         curves[:, PENALTY] = 1.0
     return curves
 
 
-def conjugate(arrays: Arrays, prices: Floats) -> tuple[float, Floats]:
-    """Return the most that price * flow - true cost can sum to within capacity, and those flows."""
+def conjugate(arrays: Arrays, multipliers: Floats) -> tuple[float, Floats]:
+    """Solve the subproblems of the links in `arrays` (Walkowiak, 2006, equations 13 and 15).
+
+    Return the most that `multipliers` * flow - true cost sums to within capacity, and those flows.
+    """
     capacity = arrays.capacity
     if arrays.objective == "delay":
-        root = np.sqrt(np.maximum((prices - arrays.linear) * capacity, 1))
+        root = np.sqrt(np.maximum((multipliers - arrays.linear) * capacity, 1))
         return float(np.sum((root - 1) ** 2)), capacity * (1 - 1 / root)
     if arrays.objective == "custom":
         flows, _, lower = arrays.samples
-        most = (prices[:, None] * flows * (1 + SLACK) - lower).max(axis=1).sum()
-        return float(most), flows[:, 1] * (prices[:, None] * flows - lower).argmax(axis=1)
+        most = (multipliers[:, None] * flows * (1 + SLACK) - lower).max(axis=1).sum()
+        return float(most), flows[:, 1] * (multipliers[:, None] * flows - lower).argmax(axis=1)
     if arrays.objective == "overload":
-        flow = np.where(prices > 1, arrays.limit, capacity)
-        return float(np.sum(prices * flow - (flow - capacity))) * (1 + 1e-13), flow
-    most = np.sum(np.maximum(prices - arrays.linear, 0) * capacity)
-    return float(most) * (1 + SLACK), capacity * (prices > arrays.linear)
+        flow = np.where(multipliers > 1, arrays.limit, capacity)
+        return float(np.sum(multipliers * flow - (flow - capacity))) * (1 + 1e-13), flow
+    most = np.sum(np.maximum(multipliers - arrays.linear, 0) * capacity)
+    return float(most) * (1 + SLACK), np.where(multipliers > arrays.linear, capacity, 0.0)
 
 
 @subkernel
 def sampled(curves: Floats2, a: int, flow: float) -> float:
-    """A user's cost, along straight lines between its samples and beyond the last."""
+    """A user's cost of `flow` on link `a`, along straight lines through the samples in `curves`."""
     steps = flow / curves[a, SPACING]
     at = SAMPLED + int(max(min(steps, curves.shape[1] - SAMPLED - 2), 0))
     return float(curves[a, at] + (steps + SAMPLED - at) * (curves[a, at + 1] - curves[a, at]))
@@ -90,7 +99,7 @@ def sampled(curves: Floats2, a: int, flow: float) -> float:
 
 @subkernel
 def nonlinear_cost(curves: Floats2, a: int, flow: float) -> float:
-    """The curve of link `a` without its linear part."""
+    """What `curves` make `flow` cost on link `a`, without the linear part."""
     excess = flow - curves[a, KNEE]
     cost = sampled(curves, a, flow) if curves.shape[1] > SPACING else 0.0
     if excess > 0:
@@ -104,14 +113,14 @@ def nonlinear_cost(curves: Floats2, a: int, flow: float) -> float:
 
 @kernel
 def rise(curves: Floats2, a: int, flow: float, rate: float) -> float:
-    """The change in cost when `rate`, of either sign, joins `flow`."""
+    """The change in cost by `curves` when `rate`, of either sign, joins `flow` on link `a`."""
     change = nonlinear_cost(curves, a, flow + rate) - nonlinear_cost(curves, a, flow)
     return float(curves[a, LINEAR] * rate + change)
 
 
 @kernel
 def slopes(curves: Floats2, a: int, flow: float) -> tuple[float, float]:
-    """The curve's first and second derivative."""
+    """The first and the second derivative of link `a`'s row of `curves`, at `flow`."""
     excess = flow - curves[a, KNEE]
     linear = curves[a, LINEAR]
     growth = 0.0
@@ -124,7 +133,9 @@ def slopes(curves: Floats2, a: int, flow: float) -> tuple[float, float]:
     if excess > 0:
         stiffness = curves[a, STIFFNESS]
         bent = min(excess, curves[a, BEND])
-        return linear + curves[a, PENALTY] + bent * stiffness, growth + stiffness * (bent == excess)
+        if bent == excess:
+            growth += stiffness
+        return linear + curves[a, PENALTY] + bent * stiffness, growth
     if curves[a, QUEUE] > 0:
         inverse = 1 / (curves[a, QUEUE] - flow)
         slope = curves[a, QUEUE] * inverse * inverse
@@ -133,11 +144,11 @@ def slopes(curves: Floats2, a: int, flow: float) -> tuple[float, float]:
 
 
 @kernel
-def marginal(curves: Floats2, flow: Floats, prices: Floats) -> float:
-    """Write each link's marginal cost into `prices`, and return the cost of the flow."""
+def marginal(curves: Floats2, flow: Floats, marginal_cost: Floats) -> float:
+    """Write each link's `marginal_cost` by `curves` at `flow`, and return the cost of that flow."""
     total = 0.0
     for a in range(len(flow)):
-        prices[a] = slopes(curves, a, flow[a])[0]
+        marginal_cost[a] = slopes(curves, a, flow[a])[0]
         if curves[a, LINEAR] < CLOSED:
             total += rise(curves, a, 0.0, flow[a])
     return total
@@ -145,7 +156,10 @@ def marginal(curves: Floats2, flow: Floats, prices: Floats) -> float:
 
 @kernel
 def true_cost(curves: Floats2, capacity: Floats, measure: int, flow: Floats) -> float:
-    """The objective of a flow, whatever the knees; infinite if it does not fit."""
+    """The objective of `flow` by `curves`, whatever their knees, under a `measure` of `Arrays`.
+
+    It is infinite if the flow does not fit the `capacity`.
+    """
     total = 0.0
     for a in range(len(flow)):
         if curves.shape[1] > SPACING:
@@ -154,7 +168,8 @@ def true_cost(curves: Floats2, capacity: Floats, measure: int, flow: Floats) -> 
             if flow[a] > ROUNDING:
                 return np.inf
         elif measure == EXCESS:
-            total += flow[a] - capacity[a] if flow[a] > capacity[a] * (1 + 1e-13) else 0.0
+            if flow[a] > capacity[a] * (1 + 1e-13):
+                total += flow[a] - capacity[a]
         elif flow[a] > capacity[a] * (1 + ROUNDING) and measure != ANY_PEAK:
             return np.inf
         elif measure in (PEAK, ANY_PEAK):

@@ -6,14 +6,17 @@ from ..compiled import Floats, Ints2
 from ..paths import grow, new_tree, trace
 from .arrays import DOWN, UP
 from .pool import Pool
-from .terms import Tolls
+from .rule_terms import RouteCosts
 
 NOISE = 0.5  # the spread of the logarithm of a weight, so that each try finds another way
 OTHER_ROOT = 0.4  # the share of tries that draw the replica anew
 
 
 class Detours:
-    """Greedy: the nearest of the links comes next, and no node is seen twice. That may fail."""
+    """Adds such paths to `pool`, with noise from `rng`.
+
+    It is greedy: the nearest of the links comes next, and no node is seen twice. That may fail.
+    """
 
     def __init__(self, pool: Pool, rng: np.random.Generator) -> None:
         self._pool = pool
@@ -22,24 +25,28 @@ class Detours:
         self._tree = new_tree(self._graph)
         self._draft = np.zeros(pool.arrays.nodes, np.int64)
 
-    def divert(self, routing: Ints2, tolls: Tolls, d: int, wanted: list[list[int]]) -> None:
-        """Lead each of demand d's legs through its `wanted` links and its held ones, if it can."""
+    def divert(self, routing: Ints2, costs: RouteCosts, d: int, wanted: list[list[int]]) -> None:
+        """Change `routing` so that demand `d` crosses some links cheaply by `costs`, if it can.
+
+        Each leg crosses its `wanted` links, by side, and those that it is held to.
+        """
         pool = self._pool
         rng = self._rng
         demands = self._pool.arrays.demands
-        t = tolls.table[d]
-        former = root = int(pool.paths.root[routing[d, DOWN]])
+        t = costs.table[d]
+        former = int(pool.paths.root[routing[d, DOWN]])
+        root = former
         anycast = root < demands.replicas
         if anycast and rng.random() < OTHER_ROOT:
-            root = int(rng.choice(np.flatnonzero(tolls.serves[d] < np.inf)))
+            root = int(rng.choice(np.flatnonzero(costs.serves[d] < np.inf)))
         ends = (int(demands.root_node[root]), int(demands.client[d]))
         route = routing[d].copy()
-        for side in (DOWN, UP)[: 1 + anycast]:
+        for side in (DOWN, UP) if anycast else (DOWN,):
             links = wanted[side]
-            weight = demands.rate[d, side] * tolls.prices
+            weight = demands.rate[d, side] * costs.links
             if t >= 0:
-                links = sorted({*links, *np.flatnonzero(tolls.held[t, side]).tolist()})
-                weight = np.maximum(weight + tolls.uses[t, side], 0.0)
+                links = sorted({*links, *np.flatnonzero(costs.held[t, side]).tolist()})
+                weight = np.maximum(weight + costs.uses[t, side], 0.0)
             if links or root != former:
                 weight = (weight + 1e-9) * rng.lognormal(0, NOISE, len(weight))
                 if (path := self._through(weight, ends[side], links, ends[1 - side])) is None:
@@ -48,11 +55,12 @@ class Detours:
         routing[d] = route
 
     def _through(self, weight: Floats, at: int, links: list[int], end: int) -> list[int] | None:
+        """Return a simple path from node `at` through all `links` to `end`, if it finds one."""
         graph = self._graph
         tree = self._tree
         left = list(links)
         closed = np.zeros(len(tree.via), np.bool_)
-        path = list[int]()
+        path: list[int] = []
         closed[graph.far[left]] = True
         while True:
             closed[at] = True

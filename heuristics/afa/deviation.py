@@ -1,4 +1,10 @@
-"""Non-bifurcated flow deviation: `anbfd` and `cr` (Walkowiak, 2005)."""
+"""Non-bifurcated flow deviation: the methods `anbfd` and `cr` (Walkowiak, 2005).
+
+ANBFD (section 2) measures each link by the derivative of the objective, and finds each demand's
+shortest paths (step 1). It moves the demands to them one by one, wherever that fits and lowers the
+cost (step 2), and repeats this until none moves (step 3). Its first plan comes from the initial
+phase of flow deviation (Fratta, Gerla and Kleinrock, 1973). CR (section 3) is its yardstick.
+"""
 
 import math
 from collections.abc import Callable
@@ -7,7 +13,6 @@ from typing import Annotated, TypeAlias
 import numpy as np
 from msgspec import Meta
 
-from ...core.errors import InputError
 from ...core.run import Run
 from ...data.afa.instance import AFA
 from ..compiled import Floats, Floats2, Ints2, kernel
@@ -26,12 +31,19 @@ NOT_FITTED = "the initial phase of flow deviation found no routing that fits; tr
 
 
 class Deviation:
-    """Moves demands to their shortest paths under the derivative of the objective."""
+    """Moves demands to their shortest paths under the derivative of the objective.
+
+    Args:
+        pool: The instance, and the paths seen so far.
+        router: Finds the shortest paths.
+        run: Is offered the plans.
+        kept: The share of the busiest link's headroom that the initial phase keeps free.
+        paired: Whether both directions of a demand move together or not at all.
+    """
 
     def __init__(
         self, pool: Pool, router: Router | CandidateRouter, run: Run, kept: float, paired: bool
     ) -> None:
-        """With `paired`, both directions of a demand move together or not at all."""
         self._pool = pool
         self._router = router
         self._run = run
@@ -39,26 +51,24 @@ class Deviation:
         arrays = pool.arrays
         self._kept = kept
         self._paired = paired
-        if arrays.measure != SUM:
-            raise InputError(
-                f"flow deviation needs a derivative, and the objective {arrays.objective} has "
-                "none; use the method lagrangean, or another objective"
-            )
         self._delay = costs.delay_curves(arrays, np.zeros(arrays.links))
         self._curves = self._delay if arrays.objective == "delay" else costs.new_curves(arrays)
         self._downstream = downstream_only(arrays)
 
     def metric(self, routing: Ints2 | None = None) -> Floats:
-        """Return the objective's derivative on each link, under a routing or with no flow."""
+        """Return the objective's derivative on each link, under a `routing` or with no flow."""
         flow = np.zeros(self._arrays.links) if routing is None else self._pool.flows(routing)
         return _derivative(self._curves, flow)
 
     def solve(self, routing: Ints2 | None, step: Callable[[], None] = lambda: None) -> Ints2 | None:
-        """Make a routing fit, improve it and offer it. With none, start from shortest paths."""
+        """Make a `routing` fit, improve it, offer it and return it; None if it does not fit.
+
+        With no routing, start from shortest paths. `step` is called after each pass that moved any.
+        """
         if routing is None:
             if (found := self._router.cheapest(self.metric(), self._downstream)) is None:
                 return None
-            routing = found[0]
+            routing = found.routing
         routing = routing.copy()
         if not self._fit(routing):
             return None
@@ -95,11 +105,11 @@ class Deviation:
             return False
         rate = scale * arrays.demands.rate
         state = Assignment(routing, flow, curves)
-        return _deviate(self._pool.paths, rate, arrays.capacity, self._paired, found[0], state)
+        return _deviate(self._pool.paths, rate, arrays.capacity, self._paired, found.routing, state)
 
 
 def downstream_only(arrays: Arrays) -> Floats2:
-    """Return the rates under which a router picks the replica by the downstream path alone."""
+    """Return rates for `arrays` under which a router picks the replica by the path down alone."""
     return np.tile([1.0, 0.0], (len(arrays.demands.rate), 1))
 
 
@@ -114,7 +124,9 @@ def _deviate(
     paths: Paths, rate: Floats2, capacity: Floats, paired: bool, shortest: Ints2, state: Assignment
 ) -> bool:
     """Move each demand whose shortest paths fit and lower the cost; say whether any moved."""
-    (routing, flow, curves) = state
+    routing = state.routing
+    flow = state.flow
+    curves = state.curves
     start = paths.start
     links = paths.links
     moved = False
@@ -144,7 +156,11 @@ def _deviate(
 
 
 def anbfd(instance: AFA, run: Run, *, kept_headroom: Share = KEPT_HEADROOM) -> None:
-    """Anycast non-bifurcated flow deviation, from the run's start if there is one."""
+    """Anycast non-bifurcated flow deviation on `instance`, from the `run`'s start if there is one.
+
+    While the demands do not fit, they are scaled down, and then up again step by step. Each step
+    leaves free the share `kept_headroom` of what the busiest link had left.
+    """
     pool = Pool(Arrays(instance))
     method = Deviation(pool, Router(pool, run), run, kept_headroom, paired=True)
     start = None if run.solution is None else pool.routing(run.solution)
@@ -153,12 +169,16 @@ def anbfd(instance: AFA, run: Run, *, kept_headroom: Share = KEPT_HEADROOM) -> N
 
 
 def cr(instance: AFA, run: Run, *, kept_headroom: Share = KEPT_HEADROOM) -> None:
-    """Tie each client to its closest replica by hops, and deviate each connection on its own."""
-    pool = Pool(arrays := Arrays(instance))
+    """Tie each client to its closest replica by hops, and deviate each connection on its own.
+
+    `instance`, `run` and `kept_headroom` are as in `anbfd`.
+    """
+    arrays = Arrays(instance)
+    pool = Pool(arrays)
     hops = np.where(arrays.open, 1.0, costs.CLOSED)
     found = Router(pool, run).cheapest(hops, downstream_only(arrays))
     if found is not None:
-        closest = pool.paths.root[found[0][:, DOWN]]
+        closest = pool.paths.root[found.routing[:, DOWN]]
         arrays.demands.choices[:] = np.column_stack([closest, closest + 1])
         method = Deviation(pool, Router(pool, run), run, kept_headroom, paired=False)
         if method.solve(None, run.step) is None and not run.stopped:

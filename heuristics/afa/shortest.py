@@ -7,7 +7,10 @@ from ...data.instance import view
 
 
 def shortest(instance: AFA, run: Run) -> None:
-    """Take shortest paths on the links' costs, or else by hops, from the nearest replica."""
+    """Offer `run` the shortest paths from the nearest replica in `instance`.
+
+    They are measured by the links' costs if all have one, and else by hops.
+    """
     practice = ShortestPaths(view(instance))
     solution = practice.solution()
     run.offer(solution)

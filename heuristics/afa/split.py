@@ -1,6 +1,8 @@
 """The splittable problem, by gradient projection over paths (Bertsekas and Gallager, 1992).
 
-Its marginal costs are the best link prices, and its flow is the place to look for solutions.
+Its marginal costs are the links' best multipliers, and its flow is the place to look for plans.
+The delay keeps a flow within the capacities by itself. Under the other objectives an augmented
+Lagrangean does (Hestenes, 1969), with multipliers of its own for the capacities.
 """
 
 import math
@@ -12,14 +14,14 @@ from ..compiled import Floats, Floats2, Ints, Ints2, Ints3, kernel, subkernel
 from . import costs
 from .arrays import DOWN, SUM, UP
 from .costs import BEND, KNEE, LINEAR, STIFFNESS, marginal, slopes
-from .pool import Paths, Pool, add_flow, fee, length
+from .pool import Paths, Pool, add_flow, change_cost, length
 
 WIDTH = 8  # routes that one demand may be split over
 SWEEPS = 8  # passes over the split demands between two rounds of shortest paths
 FIRST_HEADROOM = 0.1  # a low knee keeps the first, overloaded flows well conditioned
-PENALTY = 4.0  # the augmented Lagrangean's price of 100% overload, in typical link prices
-PENALTY_GROWTH = 1.02  # while a link stays overloaded; it makes an infeasibility show in the prices
-CONGESTION_PENALTY = 10.0  # the same where prices times capacities sum to 1
+PENALTY = 4.0  # the augmented Lagrangean's, at 100% overload, in typical multipliers
+PENALTY_GROWTH = 1.02  # while a link stays overloaded, so that an infeasibility shows
+CONGESTION_PENALTY = 10.0  # the same where multipliers times capacities sum to 1
 # congestion has no reason for short paths, so lend it a fading one
 TIE_BREAK = 0.1
 TIE_FADE = 0.9
@@ -40,42 +42,55 @@ class Shares(NamedTuple):
     share: Floats2
     rate: Floats2
     flow: Floats
-    prices: Floats
+    marginal_cost: Floats
     change: Floats  # workspace, all zero between calls
     touched: Ints
 
 
 class SplitFlow:
-    """A splittable flow. `prices` are its marginal costs, and `value` estimates its optimum."""
+    """A splittable flow over the paths of `pool`. Earlier `multipliers` give it a head start.
 
-    def __init__(self, pool: Pool, prices: Floats | None = None) -> None:
+    Attributes:
+        multipliers: Its marginal costs, by link.
+        value: An estimate of its optimum.
+        flow: By link.
+        headroom: Under the delay, the share of each capacity above the knee of its curve.
+        rounds: The calls of `advance` so far.
+    """
+
+    def __init__(self, pool: Pool, multipliers: Floats | None = None) -> None:
         self._pool = pool
         self._arrays = pool.arrays
         arrays = pool.arrays
-        count = len(pool.arrays.demands.group)
+        count = len(arrays.demands.group)
         self._capacity = np.where(arrays.open, arrays.capacity, 1.0)
         self.headroom = np.full(arrays.links, FIRST_HEADROOM)
         self._penalty = np.full(arrays.links, PENALTY)
-        self._multipliers = np.zeros(arrays.links)  # of the capacity rows
+        self._capacity_multipliers = np.zeros(arrays.links)
         self._level = 1.0  # the share of each capacity that the flow is held to
         self.rounds = 0
         self.value = math.inf
-        if prices is None:
-            linear = arrays.objective in ("flow", "cost", "custom")
-            prices = None if linear else arrays.linear + 1 / self._capacity
+        if multipliers is None:
+            multipliers = arrays.linear
+            if arrays.objective not in ("flow", "cost", "custom"):
+                multipliers = arrays.linear + 1 / self._capacity
         elif arrays.objective not in ("delay", "custom"):
-            self._multipliers = np.maximum(prices - arrays.linear, 0) * arrays.open
-        first = arrays.linear if prices is None else prices
-        self.prices = np.where(arrays.open, first, costs.CLOSED)
-        route = np.zeros((count, WIDTH, 2), np.int64)
-        share = np.zeros((count, WIDTH))
-        self.flow, marginals, change = np.zeros((3, arrays.links))
-        rate = arrays.demands.rate
-        touched = np.zeros(4 * arrays.nodes, np.int64)
-        self._shares = Shares(route, share, rate, self.flow, marginals, change, touched)
+            above_cost = np.maximum(multipliers - arrays.linear, 0)
+            self._capacity_multipliers = np.where(arrays.open, above_cost, 0.0)
+        self.multipliers = np.where(arrays.open, multipliers, costs.CLOSED)
+        self.flow = np.zeros(arrays.links)
+        self._shares = Shares(
+            route=np.zeros((count, WIDTH, 2), np.int64),
+            share=np.zeros((count, WIDTH)),
+            rate=arrays.demands.rate,
+            flow=self.flow,
+            marginal_cost=np.zeros(arrays.links),
+            change=np.zeros(arrays.links),
+            touched=np.zeros(4 * arrays.nodes, np.int64),
+        )
 
     def advance(self, cheapest: Ints2) -> None:
-        """Shift flow towards `cheapest`, the best routing at `prices`, and set new prices."""
+        """Shift flow towards `cheapest`, the best routing at `multipliers`, and set those anew."""
         shares = self._shares
         paths = self._pool.paths
         _admit(shares, paths, cheapest)
@@ -85,24 +100,24 @@ class SplitFlow:
         self.rounds += 1
         if self._arrays.objective == "congestion":
             curves = self._curves()
-        self.prices = np.empty(self._arrays.links)
-        self.value = marginal(curves, self.flow, self.prices)
-        if (
-            self._arrays.objective == "overload"
-        ):  # no bound gains from a price above that of overload
-            self.prices[self._arrays.open] = np.minimum(self.prices, 1.0)[self._arrays.open]
+        self.multipliers = np.empty(self._arrays.links)
+        self.value = marginal(curves, self.flow, self.multipliers)
+        if self._arrays.objective == "overload":  # no bound gains from a multiplier above 1
+            self.multipliers[self._arrays.open] = np.minimum(self.multipliers, 1.0)[
+                self._arrays.open
+            ]
         self._tighten(curves)
-        if paths.fee:
+        if paths.change_cost:
             away = (shares.route != paths.previous[:, None]).any(axis=2)
             away &= paths.previous[:, :1] >= 0
-            self.value += paths.fee * float((shares.share * away).sum())
+            self.value += paths.change_cost * float(shares.share[away].sum())
 
     def begin(self, routing: Ints2) -> None:
-        """Start from an earlier routing, in place of the first cheapest one."""
+        """Start from an earlier `routing`, in place of the first cheapest one."""
         _admit(self._shares, self._pool.paths, routing)
 
     def rounded(self, rng: np.random.Generator) -> Ints2:
-        """Give each demand one of its routes, at random in proportion to the shares."""
+        """Give each demand one of its routes, drawn from `rng` in proportion to the shares."""
         share = self._shares.share
         chosen = np.argmax(share / (rng.exponential(size=share.shape) + 1e-300), axis=1)
         return np.asarray(self._shares.route[np.arange(len(share)), chosen])
@@ -110,12 +125,17 @@ class SplitFlow:
     def rounded_in_order(self, rng: np.random.Generator) -> Ints2:
         """Round the largest split demands, let the others make up for that, and repeat.
 
-        The order matters most, as Lamothe, Rachelson, Hait, Baudoin and Dupe (2021) found.
+        The draws are from `rng`. The order matters most, as Lamothe, Rachelson, Hait,
+        Baudoin and Dupe (2021) found.
         """
         mine = self._shares
         paths = self._pool.paths
         curves = self._curves()
-        shares = mine._replace(share=mine.share.copy(), flow=0 * mine.flow, prices=0 * mine.flow)
+        shares = mine._replace(
+            share=mine.share.copy(),
+            flow=np.zeros_like(mine.flow),
+            marginal_cost=np.zeros_like(mine.flow),
+        )
         share = shares.share
         order = np.argsort(-shares.rate.sum(axis=1), kind="stable")
         each = np.arange(len(share))
@@ -139,13 +159,15 @@ class SplitFlow:
             use = self.flow / capacity
             penalty = CONGESTION_PENALTY / (math.sqrt(arrays.links) * (use.max() or 1.0))
             stiffness = penalty / capacity**2
-            self._level = _threshold(use + self._multipliers * capacity / penalty, 1 / penalty)
+            self._level = _threshold(
+                use + self._capacity_multipliers * capacity / penalty, 1 / penalty
+            )
             tie = TIE_BREAK * max(TIE_FADE**self.rounds, 1e-8) / arrays.links
             curves[:, LINEAR] += tie / capacity
         elif arrays.objective == "overload":
             curves[:, LINEAR] += TIE_BREAK * max(TIE_FADE**self.rounds, 1e-8)
             curves[:, BEND] = 1 / stiffness
-        curves[:, KNEE] = self._level * capacity - self._multipliers / stiffness
+        curves[:, KNEE] = self._level * capacity - self._capacity_multipliers / stiffness
         curves[:, STIFFNESS] = stiffness
         return curves
 
@@ -158,7 +180,7 @@ class SplitFlow:
             self.headroom[beyond] *= HEADROOM_SHRINK
             return
         excess = np.clip(self.flow - curves[:, KNEE], 0, curves[:, BEND])
-        self._multipliers = excess * curves[:, STIFFNESS] * arrays.open
+        self._capacity_multipliers = np.where(arrays.open, excess * curves[:, STIFFNESS], 0.0)
         if arrays.objective == "congestion":
             self.value = float(use.max())
             return
@@ -169,7 +191,9 @@ class SplitFlow:
         raised = np.minimum(self._penalty * PENALTY_GROWTH, 1e9)
         lowered = np.maximum(self._penalty / PENALTY_GROWTH, PENALTY)
         self._penalty = np.where(use > 1.001, raised, lowered)
-        self.value = float(np.sum(arrays.linear * self.flow + 2 * self._multipliers * overload))
+        self.value = float(
+            np.sum(arrays.linear * self.flow + 2 * self._capacity_multipliers * overload)
+        )
         if arrays.objective == "custom":
             self.value += costs.true_cost(curves, np.full(arrays.links, np.inf), SUM, self.flow)
 
@@ -204,9 +228,10 @@ def _admit(shares: Shares, paths: Paths, cheapest: Ints2) -> None:
         # A trace of a share keeps the route in the sweeps.
         share[d, place] = max(share[d, place], 1e-300) if total > 0 else 1.0
         for k in range(WIDTH):
-            for side in range(2 if share[d, k] > 0 else 0):
-                amount = share[d, k] * rate[d, side]
-                add_flow(paths.start, paths.links, route[d, k, side], amount, flow)
+            if share[d, k] > 0:
+                for side in range(2):
+                    amount = share[d, k] * rate[d, side]
+                    add_flow(paths.start, paths.links, route[d, k, side], amount, flow)
 
 
 @subkernel
@@ -222,14 +247,17 @@ def _line_search(shares: Shares, curves: Floats2, count: int, most: float, fixed
         for i in range(count):
             a = shares.touched[i]
             change = shares.change[a]
-            price, growth = slopes(curves, a, shares.flow[a] + step * change)
-            slope += change * price
+            marginal_cost, growth = slopes(curves, a, shares.flow[a] + step * change)
+            slope += change * marginal_cost
             curvature += change * change * growth
         if attempt == 0:
             first = slope
         if first >= 0 or abs(slope) < -FLAT * first or (slope < 0 and step == most):
             return step
-        low, high = (step, high) if slope < 0 else (low, step)
+        if slope < 0:
+            low = step
+        else:
+            high = step
         step = min(step - slope / (curvature + 1e-300), most)
         if not low < step < high:
             step = (low + min(high, most)) / 2
@@ -255,15 +283,15 @@ def _shift(shares: Shares, paths: Paths, curves: Floats2, d: int, old: int, new:
                     touched[count] = a
                     count += 1
                 change[a] += sign * rate[d, side]
-    fixed = fee(paths, d, route[new, DOWN], route[new, UP])
-    fixed -= fee(paths, d, route[old, DOWN], route[old, UP])
+    fixed = change_cost(paths, d, route[new, DOWN], route[new, UP])
+    fixed -= change_cost(paths, d, route[old, DOWN], route[old, UP])
     step = _line_search(shares, curves, count, shares.share[d, old], fixed)
     shares.share[d, old] -= step
     shares.share[d, new] += step
     for i in range(count):
         a = touched[i]
         shares.flow[a] += step * change[a]
-        shares.prices[a] = slopes(curves, a, shares.flow[a])[0]
+        shares.marginal_cost[a] = slopes(curves, a, shares.flow[a])[0]
         change[a] = 0.0
 
 
@@ -273,22 +301,25 @@ def _sweep(shares: Shares, paths: Paths, curves: Floats2) -> None:
     route = shares.route
     share = shares.share
     rate = shares.rate
-    marginal(curves, shares.flow, shares.prices)
+    marginal(curves, shares.flow, shares.marginal_cost)
     for d in range(len(share)):
         used = 0
+        for k in range(WIDTH):
+            if share[d, k] > 0:
+                used += 1
+        if used <= 1:
+            continue
         best = 0
         least = np.inf
         for k in range(WIDTH):
-            used += share[d, k] > 0
-        for k in range(WIDTH if used > 1 else 0):
             if share[d, k] > 0:
-                down = length(paths.start, paths.links, route[d, k, DOWN], shares.prices)
-                up = length(paths.start, paths.links, route[d, k, UP], shares.prices)
-                price = rate[d, DOWN] * down + rate[d, UP] * up
-                price += fee(paths, d, route[d, k, DOWN], route[d, k, UP])
-                if price < least:
+                down = length(paths.start, paths.links, route[d, k, DOWN], shares.marginal_cost)
+                up = length(paths.start, paths.links, route[d, k, UP], shares.marginal_cost)
+                cost = rate[d, DOWN] * down + rate[d, UP] * up
+                cost += change_cost(paths, d, route[d, k, DOWN], route[d, k, UP])
+                if cost < least:
                     best = k
-                    least = price
-        for k in range(WIDTH if used > 1 else 0):
+                    least = cost
+        for k in range(WIDTH):
             if k != best and share[d, k] > 0:
                 _shift(shares, paths, curves, d, k, best)

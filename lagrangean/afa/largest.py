@@ -6,22 +6,25 @@ import numpy as np
 
 from ...core.result import Solution
 from ...core.run import Run
+from ...data import bounds
 from ...data.afa.connections import REPLICA, by_rate
-from ...data.afa.instance import AFA
 from ...data.fields import Array
 from ...data.instance import view
-from ...heuristics.afa.search import Search
-from ...heuristics.paths import new_graph, routes
+from ...heuristics.afa.arrays import Arrays
+from ...heuristics.afa.costs import CLOSED
+from ...heuristics.afa.search import AFASearch
+from ...heuristics.afa.split import SplitFlow
+from ...heuristics.paths import routes
 from ...models.afa.lumpy import relaxation, size
 from ...models.solver.remote import open_solver
 
 FIRST_SINGLE = 10  # connections on single paths; twice as many each time that proves too little
 MOST_NONZEROS = 150_000
-# of the time left for one solve; or nodes, under an iteration limit
-SHARE = 0.25
-NODES = 2000
+SHARE = 0.25  # of the time left, for one solve
+NODES = 2000  # for one solve, in place of that share under an iteration limit
 FIRST_REACH = 0.9  # of the gap in congestion, that a solve tries to refute
-TELLING = 0.002  # prices that prove this much more than the split flow's will guide the search
+TELLING = 0.002  # multipliers that prove this much more than the split flow's guide the search
+EVEN_SHARE = 1e-3  # of those multipliers is spread over all links, so that none is free
 INFEASIBLE = (
     "the largest demands do not fit on single paths, even if all others are split, as HiGHS proved "
     "by search; add capacity, or split the largest demands"
@@ -29,13 +32,23 @@ INFEASIBLE = (
 
 
 class LargestFirst:
-    """Each `step()` is one solve. The search gets its prices, and the largest demands' routes."""
+    """Each `step` is one solve.
 
-    def __init__(self, instance: AFA, run: Run, search: Search) -> None:
-        self._view = view(instance)
+    Args:
+        arrays: The instance.
+        split: Its splittable flow, whose cost a solve must beat to be worth following.
+        search: Gets the routes of the largest demands, and for congestion the links' multipliers.
+        run: Gets the bounds.
+    """
+
+    def __init__(self, arrays: Arrays, split: SplitFlow, search: AFASearch, run: Run) -> None:
+        self._view = view(arrays.instance)
+        bounds.AFA_LARGEST_FIRST.require(self._view)
+        self._arrays = arrays
+        self._split = split
         self._run = run
         self._search = search
-        self._priced = instance.objective != "congestion"
+        self._lp_is_due = arrays.objective == "congestion"
         self._ends = by_rate(self._view)
         self._single = min(FIRST_SINGLE, len(self._ends.rate))
         self._reach = FIRST_REACH
@@ -50,12 +63,12 @@ class LargestFirst:
             return False
         if run.solution is not None and not linear:
             return False
-        if not self._priced and run.solution is not None:
-            self._priced = True
-            return self._price()
-        levels = self._levels()
+        if self._lp_is_due and run.solution is not None:
+            self._lp_is_due = False
+            return self._solve_lp()
+        least_peak, most_peak = self._levels()
         timed = run.max_iterations is None
-        matrix = relaxation(inside, self._ends, single, levels)
+        matrix = relaxation(inside, self._ends, single, (least_peak, most_peak))
         outcome = open_solver(matrix, **({} if timed else {"mip_max_nodes": NODES})).solve(
             seconds=run.remaining * (SHARE if timed else 1.0),
             gap=max(run.target_gap / 2, min(run.gap, 1.0) / 20),
@@ -66,7 +79,7 @@ class LargestFirst:
         if outcome.verdict == "infeasible" and run.solution is None and not inside.overloadable:
             run.prove_infeasible(INFEASIBLE)
         elif linear:
-            ceiling = levels[1] if inside.objective == "congestion" else math.inf
+            ceiling = most_peak if inside.objective == "congestion" else math.inf
             run.prove_with_cutoff(outcome.bound, ceiling, by_solver=True)
         if outcome.values is not None:
             self._search.suggest(self._routes(outcome.values))
@@ -75,11 +88,11 @@ class LargestFirst:
             return self._single > single
         if outcome.verdict == "infeasible":
             self._reach = (1 + self._reach) / 2 if run.gap > 0.01 else 1.0
-            return levels[1] > levels[0]
+            return most_peak > least_peak
         self._reach /= 2
         return inside.objective == "congestion" and self._reach > FIRST_REACH / 5
 
-    def _price(self) -> bool:
+    def _solve_lp(self) -> bool:
         """Let all connections split, but only over links that they would not overfill alone."""
         inside = self._view
         run = self._run
@@ -90,12 +103,20 @@ class LargestFirst:
             magnitude=peak,
             stop=lambda: run.stopped,
         )
-        if outcome.duals is not None and outcome.bound > self._search.split_value * (1 + TELLING):
-            prices = np.maximum(-outcome.duals[-2 * links : -links], 0.0)
-            if (prices * inside.network.column("capacity")).any():
-                self._search.guide(prices)
+        if outcome.duals is not None and outcome.bound > self._split.value * (1 + TELLING):
+            capacity_rows = slice(-2 * links, -links)
+            self._guide(np.maximum(-outcome.duals[capacity_rows], 0.0))
         run.prove_with_cutoff(outcome.bound, peak, by_solver=True)
         return True
+
+    def _guide(self, multipliers: Array) -> None:
+        """Hand the search these multipliers, scaled as the splittable flow's are."""
+        arrays = self._arrays
+        income = float((multipliers * arrays.capacity).sum())
+        if income > 0:
+            even = 1 / (arrays.links * np.where(arrays.open, arrays.capacity, 1.0))
+            scaled = multipliers / income + EVEN_SHARE * even
+            self._search.guide(np.where(arrays.open, scaled, CLOSED))
 
     def _levels(self) -> tuple[float, float]:
         """Return a bound on the peak utilisation, and the highest one to look at."""
@@ -108,11 +129,15 @@ class LargestFirst:
         return known, known + self._reach * (best - known)
 
     def _routes(self, values: Array) -> Solution:
+        """Return the routes of the unicast demands that the model kept on single paths."""
         network = self._view.network
-        graph = new_graph(len(network.nodes), network.tail, network.head)
+        graph = self._arrays.forward
+        ends = self._ends
         found: list[dict[str, list[int]] | None] = [None] * len(self._view.demands)
         uses = values[: self._single * len(network.links)].reshape(self._single, -1)
-        for d, source, target, used in zip(*self._ends[:3], uses, strict=False):
+        for d, source, target, used in zip(
+            ends.demand, ends.source, ends.target, uses, strict=False
+        ):
             if REPLICA not in (source, target):
                 weight = np.where(used > 0.5, 1.0, np.inf)
                 if path := routes(graph, weight, np.array([source]), np.array([target]))[0]:

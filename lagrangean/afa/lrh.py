@@ -1,4 +1,8 @@
-"""The Lagrangean relaxation heuristic of Walkowiak (2006)."""
+"""The Lagrangean relaxation heuristic LRH (Walkowiak, 2006, section 4).
+
+Step 0 is `lrh`. Steps 1 to 4 are the dual loop: `evaluate` is step 1, `repair` is step 2b, and
+`Polyak` has steps 2c and 3.
+"""
 
 import numpy as np
 
@@ -13,11 +17,11 @@ from ...heuristics.afa.pool import Pool
 from ...heuristics.afa.router import Router
 from ..loop import DualLoop, Evaluation, Vector
 from ..steps.subgradient import Polyak
-from .relaxation import LinkPrices, given_prices
+from .relaxation import LinkRelaxation, given_multipliers, in_users_units
 
 
-class _Heuristic(LinkPrices):
-    """Equations 13-18, with ANBFD from each dual solution."""
+class _PublishedRelaxation(LinkRelaxation):
+    """Equations 13 to 18, with ANBFD from each dual solution."""
 
     def __init__(self, pool: Pool, run: Run, candidates: int, kept_headroom: float) -> None:
         router = Router(pool, run)
@@ -31,8 +35,9 @@ class _Heuristic(LinkPrices):
         if evaluation is None or self._candidates is None:
             return evaluation
         self._run.prove(evaluation.value)
-        self.routing, paid = self._candidates.cheapest(multipliers)
-        return self.dual_function(multipliers, paid)._replace(proven=False)
+        cheapest = self._candidates.cheapest(multipliers)
+        self.routing = cheapest.routing
+        return self.dual_function(multipliers, cheapest.paid)._replace(proven=False)
 
     def repair(self, evaluation: Evaluation) -> dict[str, float]:
         self.anbfd.solve(self.routing)
@@ -50,14 +55,29 @@ def lrh(
     candidates: Whole = 0,
     kept_headroom: Share = KEPT_HEADROOM,
 ) -> None:
-    """Subgradient steps on the link prices, over all routes or `candidates` of fewest hops."""
-    pool = Pool(Arrays(instance))
-    method = _Heuristic(pool, run, candidates, kept_headroom)
-    first = method.anbfd.solve(None if run.solution is None else pool.routing(run.solution))
-    if (start := given_prices(pool, run)) is None:
-        start = np.minimum(method.anbfd.metric(first), method.floor + HUGE)
+    """Take subgradient steps on the links' multipliers, and run ANBFD from each dual solution.
+
+    Args:
+        instance: What to solve.
+        run: Gets the plans and the bounds. Its solution and multipliers, if any, are the start.
+        rho: The first factor of the step in equation 20.
+        rho_min: The least that it is halved to.
+        rho_patience: It is halved after more than so many iterations without a better bound.
+        iterations: The most.
+        candidates: The paths of fewest hops for each connection and replica; 0 for all paths.
+        kept_headroom: As in `anbfd`.
+    """
+    arrays = Arrays(instance)
+    pool = Pool(arrays)
+    relaxation = _PublishedRelaxation(pool, run, candidates, kept_headroom)
+    given = None if run.solution is None else pool.routing(run.solution)
+    first_plan = relaxation.anbfd.solve(given)
+    start = given_multipliers(arrays, run)
+    if start is None:
+        start = np.minimum(relaxation.anbfd.metric(first_plan), relaxation.floor + HUGE)
     rule = Polyak(rho, patience=rho_patience + 1, least_factor=rho_min)
-    if (best := DualLoop(method, rule, start, run).ascend(iterations)) is not None:
-        run.multipliers = {"links": method.published(best.multipliers)}
+    best = DualLoop(relaxation, rule, start, run).ascend(iterations)
+    if best is not None:
+        run.multipliers = {"links": in_users_units(arrays, best.multipliers)}
     if run.solution is None and not run.stopped:
         run.reason = NOT_FITTED

@@ -11,7 +11,8 @@ from ..loop import Evaluation, Vector
 class Momentum:
     """It goes on where single steps fail, and so follows a narrow ridge of the dual to its top.
 
-    A rule's price and the prices of the links that it relieves form such a ridge.
+    The multiplier of a modeller's row and those of the links that it relieves form such a ridge.
+    The step is Nesterov's (1983).
     """
 
     scale: Vector  # about the inverse of the dual's curvature along each multiplier
@@ -30,7 +31,9 @@ class Momentum:
     def __call__(self, evaluation: Evaluation, upper: float, floor: Vector) -> Vector | None:
         if self._best is None:
             self._begin(evaluation)
-        best = self._best = max(self._best or evaluation, evaluation, key=lambda e: e.value)
+        if self._best is None or evaluation.value > self._best.value:
+            self._best = evaluation
+        best = self._best
         if self._steps < self.period:
             return self._step(evaluation, floor)
         self._steps = 0
@@ -43,12 +46,13 @@ class Momentum:
         return self._point if self.factor >= self.least_factor else None
 
     def _begin(self, start: Evaluation) -> None:
-        self._point = self._average = start.multipliers
+        self._point = start.multipliers
+        self._average = start.multipliers
         self._direction = np.zeros(len(self.scale))
         self._latest = start.value
 
     def _step(self, evaluation: Evaluation, floor: Vector) -> Vector:
-        """Step as Nesterov does. Return the new point or, at the end of a period, the average."""
+        """Return the new point or, at the end of a period, the average."""
         pull = (1 - self.memory) * evaluation.subgradient
         direction = self.memory * self._direction + pull
         self._direction = np.where(self._point > floor, direction, np.maximum(direction, 0.0))

@@ -6,49 +6,84 @@ from typing import Any
 
 import numpy as np
 
+from ...core.run import Run
+from ...data import bounds
 from ...data.afa.connections import REPLICA, Ends, by_rate
 from ...data.afa.view import AFAView
 from ...data.reach import distances
+from .relaxation import MARGIN
 
-# the largest connections of a cut, and the search among them
-MOST_ITEMS = 14
-MOST_NODES = 3000
+MOST_ITEMS = 14  # the largest connections of a cut
+MOST_NODES = 3000  # of the search among them
 MOST_PAIRED = 400  # links; in a larger network, cuts around two neighbours are left out
-# connections whose widest paths are sought, and capacities told apart
-WIDEST = 200
-WIDTHS = 16
+WIDEST = 200  # connections whose widest paths are sought
+WIDTHS = 16  # capacities that are told apart for that
 ROUNDING = 1e-12
 
 
+def prove_by_packing(view: AFAView, dual_bound: float, run: Run) -> None:
+    """Bound the congestion or the overload of `view` for `run`, or show that it has no plan.
+
+    `dual_bound` is the objective's bound so far. The search passes over what cannot beat it.
+    """
+    if not bounds.AFA_PACKING.holds_for(view):
+        return
+    if view.objective == "overload":
+        run.prove(least_overload(view, lambda: run.stopped))
+        return
+    is_congestion = view.objective == "congestion"
+    known_peak = dual_bound if is_congestion and not view.change_price else 0.0
+    peak = least_congestion(view, known_peak, lambda: run.stopped)
+    if peak > 1 + MARGIN and not view.overloadable:
+        run.prove_infeasible(
+            "the largest demands cannot be packed into the links on single paths: at least "
+            f"{peak:.6g} times the capacity is needed"
+        )
+    elif is_congestion:
+        run.prove(peak)
+
+
 def least_congestion(view: AFAView, known: float, stop: Callable[[], bool]) -> float:
-    """Return a bound on the peak utilisation that is at least the `known` one."""
+    """Return a bound on the peak utilisation in `view` that is at least the `known` one.
+
+    Once `stop()` holds, no further cut is tried.
+    """
+    bounds.AFA_PACKING.require(view)
     ends = by_rate(view)
     network = view.network
     bound = max(known, _widest_paths(view, ends))
     nodes = np.arange(len(view.nodes))
     sites = np.isin(view.nodes, view.replicas)
-    pairs = {tuple(sorted(pair)) for pair in zip(network.tail, network.head, strict=True)}
-    regions = [*nodes[:, None], *sorted(pairs)[: MOST_PAIRED * (len(network.links) <= MOST_PAIRED)]]
+    regions: list[Any] = [[node] for node in nodes]
+    if len(network.links) <= MOST_PAIRED:
+        linked = zip(network.tail, network.head, strict=True)
+        regions += sorted({tuple(sorted(pair)) for pair in linked})
     for region in [*regions, nodes[sites]]:
         if stop():
             break
         inside = np.isin(nodes, region)
-        for rates, capacities in (_cut(view, ends, sites, side) for side in (inside, ~inside)):
+        for side in (inside, ~inside):
+            rates, capacities = _cut(view, ends, sites, side)
             bound = _packed(rates, capacities, _peak, bound)
     return max(known, bound * (1 - ROUNDING))
 
 
 def least_overload(view: AFAView, stop: Callable[[], bool]) -> float:
-    """Return a bound on the sum of overloads. No link leaves two nodes, or enters two."""
+    """Return a bound on the sum of overloads in `view`. Once `stop()` holds, no more is tried.
+
+    No link leaves two nodes, or enters two, so the nodes' least overloads add up either way.
+    """
+    bounds.AFA_PACKING.require(view)
     ends = by_rate(view)
     sites = np.isin(view.nodes, view.replicas)
-    totals = np.zeros(2)
+    leaving = 0.0
+    entering = 0.0
     for inside in np.eye(len(view.nodes), dtype=bool):
         if stop():
             break
-        cuts = (_cut(view, ends, sites, side) for side in (inside, ~inside))
-        totals += [_packed(rates, capacities, _overload, 0.0) for rates, capacities in cuts]
-    return max(float(totals.max()) - ROUNDING * view.traffic, 0.0)
+        leaving += _packed(*_cut(view, ends, sites, inside), _overload, 0.0)
+        entering += _packed(*_cut(view, ends, sites, ~inside), _overload, 0.0)
+    return max(max(leaving, entering) - ROUNDING * view.traffic, 0.0)
 
 
 def _peak(loads: list[float], capacities: list[float]) -> float:
@@ -88,7 +123,9 @@ def _packed(
     nodes = 0
 
     def placings(rate: float) -> Iterator[tuple[float, float, int]]:
-        for a in {(loads[a], c): a for a, c in enumerate(capacities)}.values():
+        """Yield the cost, the utilisation and the link, for one of each set of equal links."""
+        unequal = {(loads[a], capacity): a for a, capacity in enumerate(capacities)}
+        for a in unequal.values():
             before = loads[a]
             loads[a] = loads[a] + rate
             value = cost(loads, capacities)
@@ -128,12 +165,16 @@ def _widest_paths(view: AFAView, ends: Ends) -> float:
     bound = 0.0
     sizes = np.unique(capacity[capacity > 0])
     sites = np.isin(view.nodes, view.replicas)
-    _, source, target, rate = (column[:WIDEST] for column in ends)
+    source = ends.source[:WIDEST]
+    target = ends.target[:WIDEST]
+    rate = ends.rate[:WIDEST]
+    if not len(rate):
+        return 0.0
     roots, row = np.unique(np.append(source, np.flatnonzero(sites)), return_inverse=True)
-    for most in sizes[:: -max(1, len(sizes) // WIDTHS)].tolist() if len(rate) else ():
-        reach = np.isfinite(
-            distances(network, np.where(capacity > most, 1.0, np.inf), roots.clip(0))
-        )
+    stride = max(1, len(sizes) // WIDTHS)
+    for most in sizes[::-stride].tolist():
+        wider = np.where(capacity > most, 1.0, np.inf)
+        reach = np.isfinite(distances(network, wider, roots.clip(0)))
         reach[roots == REPLICA] = reach[row[len(source) :]].any(axis=0)
         reached = reach[row[: len(source)]]
         arrives = np.where(

@@ -9,7 +9,7 @@ from tiny import tiny_afa
 import flowbound as fb
 from flowbound.data.cfa import prices as cfa_prices
 from flowbound.data.instance import view
-from flowbound.lagrangean.afa import tuned as afa_tuned
+from flowbound.methods import afa as afa_methods
 from flowbound.models.vprp import linear
 
 RUN = {"time_limit": None, "max_iterations": 200, "threads": 1}
@@ -100,7 +100,7 @@ def test_link_prices_settle_however_early_the_gap_closes(method, objective):
 
 
 def test_link_prices_that_get_no_rounds_to_settle_are_empty(monkeypatch):
-    monkeypatch.setattr(afa_tuned, "SETTLING_ROUNDS", 0)
+    monkeypatch.setattr(afa_methods, "LAGRANGEAN", afa_methods.LagrangeanParams(settling_rounds=0))
     result = fb.solve(two_links("cost"), "lagrangean", gap=0.5, **RUN)
     assert result.tables["links"]["price"].isna().all()
     assert len(result.multipliers["links"]) == 3

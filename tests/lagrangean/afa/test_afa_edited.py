@@ -12,7 +12,7 @@ import pytest
 import flowbound as fb
 from flowbound.core.errors import InvalidSolution
 from flowbound.data.rules import Touched
-from flowbound.lagrangean.afa.rules import Decomposition
+from flowbound.lagrangean.afa.rules import AFADecomposition
 from flowbound.models.afa.variables import values
 
 ARCS = ["ab", "ba", "bc", "cb", "cd", "dc", "da", "ad", "ac"]
@@ -24,7 +24,7 @@ class Unlimited:
 
 
 def ring(seed, objective):
-    """Odd seeds close a link, and every third has a fee for changes."""
+    """Odd seeds close a link, and every third has a change cost."""
     rng = random.Random(seed)
     links = [
         {"from": a, "to": b, "capacity": rng.randint(4, 12), "cost": rng.randint(0, 4)}
@@ -89,7 +89,7 @@ def test_no_costs_bounds_or_multipliers_lift_the_value_above_a_plan(seed, object
             for plan, _ in listed
         ]
     )
-    dual, binary = Decomposition(instance, families, Unlimited()), np.arange(38) < 29
+    dual, binary = AFADecomposition(instance, families, Unlimited()), np.arange(38) < 29
     assert base.max() <= dual.ceiling
     assert (x <= dual.columns.most).all()
     weights, capacity = dual.knapsacks()

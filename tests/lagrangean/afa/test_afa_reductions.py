@@ -15,12 +15,12 @@ from flowbound.heuristics.afa.arrays import DOWN, UP, Arrays
 from flowbound.heuristics.afa.pool import Pool
 from flowbound.heuristics.afa.router import Router
 from flowbound.lagrangean.afa import packing
+from flowbound.lagrangean.afa.ascent import DualAscent
 from flowbound.lagrangean.afa.fixing import usable_links
-from flowbound.lagrangean.afa.relaxation import LinkPrices
-from flowbound.lagrangean.afa.tuned import Tuned
+from flowbound.lagrangean.afa.relaxation import LinkRelaxation
 from flowbound.methods import afa as auto_module
 from flowbound.models.afa.lumpy import relaxation
-from flowbound.models.afa.model import Exact
+from flowbound.models.afa.model import ArcForm
 from flowbound.models.solver.highs import Highs
 
 OBJECTIVES = ["delay", "latency", "flow", "cost", "congestion", "overload"]
@@ -34,14 +34,20 @@ def crossings(plan):
             yield from ((d, direction, a) for a in route[direction])
 
 
+def ascend(instance, iterations):
+    run = Run(instance.evaluate)
+    pool = Pool(Arrays(instance))
+    return DualAscent(pool, Router(pool, run), run).loop.ascend(iterations)
+
+
 def evaluations(instance, rng):
-    """Yield the dual at prices of all sizes, some of them 0, and at the tuned method's best."""
+    """Yield the dual at multipliers of all sizes, some of them 0, and at the ascent's best."""
     run, pool = Run(instance.evaluate), Pool(Arrays(instance))
-    dual = LinkPrices(pool, Router(pool, run), run)
+    dual = LinkRelaxation(pool, Router(pool, run), run)
     for size in (0.0, 0.1, 1.0, 10.0):
-        prices = size * rng.random(len(dual.floor)) * (rng.random(len(dual.floor)) < 0.7)
-        yield dual.evaluate(dual.floor + prices)
-    yield Tuned(instance, Run(instance.evaluate)).dual.ascend(25)
+        multipliers = size * rng.random(len(dual.floor)) * (rng.random(len(dual.floor)) < 0.7)
+        yield dual.evaluate(dual.floor + multipliers)
+    yield ascend(instance, 25)
 
 
 @pytest.mark.parametrize("objective", OBJECTIVES)
@@ -67,7 +73,7 @@ def test_the_model_prunes_no_link_of_any_plan(objective):
     for seed in range(6):
         instance, plans = awkward_afa(seed, objective)
         usable = {
-            (c.demand, c.direction, a) for c, own in Exact(instance).uses.items() for a in own
+            (c.demand, c.direction, a) for c, own in ArcForm(instance).uses.items() for a in own
         }
         assert {crossing for _, plan in plans for crossing in crossings(plan)} <= usable
 
@@ -96,8 +102,7 @@ def test_packing_only_some_connections_keeps_the_optimum(limits, monkeypatch):
 
 @pytest.mark.parametrize("objective", OBJECTIVES)
 def test_auto_is_right_with_the_code_for_large_instances(objective, monkeypatch):
-    monkeypatch.setattr(auto_module, "TINY", 0)
-    monkeypatch.setattr(auto_module, "FIRST_STEPS", 1)
+    monkeypatch.setattr(auto_module, "AUTO", auto_module.AutoParams(tiny=0, first_steps=1))
     for seed in range(3):
         instance, plans = awkward_afa(seed, objective)
         result = fb.solve(instance, gap=0, max_iterations=150, time_limit=None, threads=1)
@@ -118,7 +123,7 @@ def test_a_replica_that_cannot_be_reached_closes_no_link():
         demands=[{"client": "client", "down": 2, "up": 0}],
         objective="cost",
     )
-    dual = Tuned(instance, Run(instance.evaluate)).dual.ascend(1)
+    dual = ascend(instance, 1)
     allowed = usable_links(Arrays(instance), dual, 10.0)
     assert allowed[0, DOWN].tolist() == [True, False, False]
     assert allowed[0, UP, 1]

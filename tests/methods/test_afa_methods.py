@@ -6,7 +6,7 @@ from tiny import tiny_afa
 import flowbound as fb
 from flowbound.core.run import Run
 from flowbound.data.afa.instance import OBJECTIVES
-from flowbound.lagrangean.afa.tuned import Tuned
+from flowbound.methods.afa import AFALagrangean
 
 every_objective = pytest.mark.parametrize("objective", OBJECTIVES)
 
@@ -15,13 +15,18 @@ def solve(instance, **settings):
     return fb.solve(instance, "lagrangean", gap=0, **settings)
 
 
+def some_restarts(objective):
+    """Iterations that reach well into the search. Under the delay, the dual takes fewer of them."""
+    return 56 if objective in ("delay", "latency") else 80
+
+
 def link(a, b, capacity, cost=1):
     return {"from": a, "to": b, "capacity": capacity, "cost": cost, "length": cost}
 
 
 def dual_bound(instance):
     run = Run(instance.evaluate)
-    Tuned(instance, run).dual.ascend(1000)
+    AFALagrangean(instance, run).dual.loop.ascend(1000)
     return run.bound
 
 
@@ -57,11 +62,11 @@ def test_it_finds_the_optimum_above_its_bound(seed, objective):
 
 @every_objective
 @pytest.mark.parametrize("seed", range(12))
-def test_any_prices_give_a_true_bound(seed, objective):
+def test_any_multipliers_give_a_true_bound(seed, objective):
     instance, rng = tiny_afa(seed, objective), np.random.default_rng(seed)
-    best, method = optimum(instance), Tuned(instance, Run(instance.evaluate))
+    best, method = optimum(instance), AFALagrangean(instance, Run(instance.evaluate))
     for _ in range(30):
-        found = method.evaluate(rng.lognormal(0, 1.5, len(instance.links)))
+        found = method.dual.relaxation.evaluate(rng.lognormal(0, 1.5, len(instance.links)))
         assert best is None or found.value <= best * (1 + 1e-12)
 
 
@@ -76,12 +81,12 @@ def test_the_bound_reaches_the_splittable_optimum(objective, split):
 
 
 @pytest.mark.parametrize("objective", [name for name in OBJECTIVES if name != "overload"])
-def test_prices_prove_that_a_cut_is_too_thin(objective):
+def test_multipliers_prove_that_a_cut_is_too_thin(objective):
     links = [link("a", "b", 100), link("b", "c", 6), link("a", "c", 5), link("c", "d", 100)]
     demands = [{"source": a, "target": b, "rate": 3} for a in "ab" for b in "cd"]
     instance = fb.AFA(nodes=list("abcd"), links=links, demands=demands, objective=objective)
     run = Run(instance.evaluate, max_iterations=500)
-    method = Tuned(instance, run)
+    method = AFALagrangean(instance, run)
     while method.step():
         pass
     assert "b->c" in run.reason
@@ -108,7 +113,9 @@ def test_awkward_links_and_demands_work(objective):
 
 @every_objective
 def test_threads_do_not_change_the_answer(objective):
-    one, two = (solve(ring(objective), max_iterations=80, threads=n) for n in (1, 2))
+    one, two = (
+        solve(ring(objective), max_iterations=some_restarts(objective), threads=n) for n in (1, 2)
+    )
     assert one.solution is not None
     assert (one.solution, one.bound) == (two.solution, two.bound)
 
@@ -128,7 +135,7 @@ def test_units_do_not_change_the_bound(objective, scale):
 @every_objective
 def test_a_start_gives_its_bound_and_solution_at_once(objective):
     instance = ring(objective)
-    first = solve(instance, max_iterations=80)
+    first = solve(instance, max_iterations=some_restarts(objective))
     again = solve(instance, max_iterations=1, start=first)
     assert again.bound == pytest.approx(first.bound, rel=1e-9)
     assert again.objective <= first.objective
