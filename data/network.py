@@ -78,10 +78,10 @@ class Network(NamedTuple):
                 raise InvalidSolution(
                     f"the path of {owner} has {a!r:.40}, which is no link's index"
                 )
-            link = links[a]
+            link = links[a]  # type: ignore[index]  # numpy's integers index too
             if link.source != at:
                 raise InvalidSolution(
-                    f"the path of {owner} jumps from {at} to link {self.names[a]}"
+                    f"the path of {owner} jumps from {at} to link {self.names[int(a)]}"
                 )
             at = link.target
             if at in seen:
