@@ -17,11 +17,11 @@ from ..models.table import formulations
 
 if TYPE_CHECKING:
     from ..lagrangean.rules.decomposition import Decomposition
-    from ..models.rules.changes import Edits
+    from ..models.rules.user_rules import UserRules
 
 OwnMethod: TypeAlias = Callable[[Any, ManagedRun], object]
 # It gets the edits, the run and whether they can be priced, and says whether to price them too.
-BeforePricing: TypeAlias = Callable[["Edits", ManagedRun, bool], bool]
+BeforePricing: TypeAlias = Callable[["UserRules", ManagedRun, bool], bool]
 
 
 class LastStep(Protocol):

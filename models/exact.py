@@ -1,5 +1,10 @@
-"""The exact loop: solve the linear model, evaluate the truth, add tangents, and repeat."""
+"""The exact loop: solve the linear model, evaluate the truth, add tangents, and repeat.
 
+This is outer approximation (Duran and Grossmann, 1986). Each model is a relaxation, so its bound
+holds, and each round makes it exact at the solutions that it has just given.
+"""
+
+import logging
 import math
 from collections import defaultdict
 from collections.abc import Callable
@@ -23,6 +28,8 @@ from .solver.reading import Compiled, Contradiction, Stopped, compile_model
 from .solver.remote import open_solver
 from .solver.worker import grace, guarded
 
+logger = logging.getLogger(__name__)
+
 GAP_SHARE = 0.5  # HiGHS gets this share of the target gap, and the tangents' error the rest
 REFINED_PER_ROUND = 3  # the last few solutions of a round are those that the next could return
 MOST_CUT_OFF = 40  # choices of a wide model; more than these are too many to try one by one
@@ -39,9 +46,15 @@ def solve_exactly(
     infeasible: str | None,
     **options: Any,
 ) -> None:
-    """Build a model and close the gap on it, under HiGHS's `options`.
+    """Build a model and close the gap on it.
 
-    `infeasible` words HiGHS's proof that there is no solution; with None it proves nothing.
+    Args:
+        formulate: Builds the model. It must pickle, as a large model is built in a worker.
+        run: Takes the solutions and bounds.
+        nonzeros: An estimate of the model's size.
+        infeasible: The words for HiGHS's proof that there is no solution; None if that would prove
+            nothing of the instance.
+        options: HiGHS's own.
     """
     require_memory(nonzeros)
     guarded(partial(_build_and_close, formulate, infeasible, options), run, nonzeros)
@@ -71,13 +84,17 @@ def close(
 ) -> bool:
     """Refine and solve until the gap is closed or the run stops; False if the model is infeasible.
 
-    `solver` opens a solver on a matrix, under HiGHS's `options`.
+    Args:
+        formulation: The model.
+        run: Takes the solutions and bounds.
+        solver: Opens a solver on a matrix.
+        options: HiGHS's own.
     """
     return _Rounds(formulation, run, partial(solver, **options)).close()
 
 
 def leave_prices(formulation: Formulation, run: ManagedRun) -> None:
-    """Give the run the duals of the LP relaxation, if it has a moment to spare."""
+    """Give the `run` the duals of a `formulation`'s LP relaxation, if it has a moment to spare."""
     if run.solution is None or run.stop not in (None, "gap"):
         return
     seconds = min(run.remaining, grace(run.seconds))
@@ -122,6 +139,13 @@ class _Rounds:
                 break
             scaled_for = abs(run.objective - compiled.matrix.offset)
             outcome, seen = self._solve(compiled, self._prove)
+            logger.debug(
+                "%s with %d nonzeros: %s, bound %g",
+                type(formulation).__name__,
+                compiled.matrix.entries.nnz,
+                outcome.verdict,
+                outcome.bound,
+            )
             run.step()
             wide |= outcome.wide
             if outcome.verdict == "failed":
@@ -135,12 +159,13 @@ class _Rounds:
             # A model scaled for an objective far from its optimum may have left the proof short.
             size = abs(run.objective - compiled.matrix.offset)
             rescale = RESCALE * size < scaled_for and formulation.whole
-            if not (
+            worth_another_round = (
                 self._refine(compiled, seen)
                 or rescale
                 or self._ask_for_no_gap(compiled.matrix, outcome)
                 or self._set_apart(compiled, outcome)
-            ):
+            )
+            if not worth_another_round:
                 break
         if wide and run.gap > run.target_gap:
             run.remark(WIDE_MODEL)

@@ -46,7 +46,7 @@ def _safe(name: object) -> str:
 
 @insulated
 def export(instance: Instance, path: PathLike) -> bool:
-    """Write the exact model in the format of the path's ending; say whether it has tangents."""
+    """Write an `instance`'s exact model to an .lp or .mps `path`; say whether it has tangents."""
     ending = Path(path).suffix.lower()
     if ending not in (".lp", ".mps"):
         raise InputError(f"{path}: the ending chooses the format; use .lp or .mps")
@@ -73,5 +73,6 @@ def _write_mps(model: Any, path: Path) -> None:
         with draft.open("rb") as lines, path.open("wb") as file:
             for line in lines:
                 if endless := ENDLESS_BOUND.match(line):
-                    line = b" %s BOUND %s\n" % (b"MI" if endless[2] else b"PL", endless[1])
+                    name, minus = endless.groups()
+                    line = b" %s BOUND %s\n" % (b"MI" if minus else b"PL", name)
                 file.write(line)

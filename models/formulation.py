@@ -1,15 +1,34 @@
-"""What the exact loop needs from a Pyomo model, and what it needs once a user has edited it."""
+"""What the exact loop needs from a Pyomo model, and what it needs once a user has added rules."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..core.errors import InvalidSolution
 from ..core.result import Solution
 from .original import Original
 
 BUILT_BY = "flowbound_formulation"  # the attribute in which a model keeps its formulation
+
+Dual = Callable[[str, Any], float]  # from the name of a row's family, and its index, to its dual
+
+
+class Affine(NamedTuple):
+    """factor * variable + constant."""
+
+    variable: Any
+    factor: float = 1.0
+    constant: float = 0.0
+
+
+class Cone(NamedTuple):
+    """The nonlinear row first * second >= scale * squared ** 2."""
+
+    scale: float
+    first: Affine
+    second: Affine
+    squared: Affine
 
 
 class Formulation(ABC):
@@ -33,14 +52,15 @@ class Formulation(ABC):
     def refine(self) -> bool:
         """Add rows that make the model exact at the variables' values; say whether any is new."""
 
-    def prices(self, dual: Callable[[Any, Any], float]) -> dict[str, Any]:
-        """Return a result's multipliers, from the dual of a row by its family's name and index."""
+    def prices(self, dual: Dual) -> dict[str, Any]:
+        """Return a result's multipliers, from the `dual` of each row."""
         return {}
 
 
-class Editable(Formulation):
-    """After an edit the instance no longer tells what is feasible, so these go by the variables.
+class ProblemFormulation(Formulation):
+    """The model of one of our problems, on which a user may write rules.
 
+    Under rules the instance no longer tells what is feasible, so these methods go by the variables.
     `counted` holds the ids of the variables that the objective or a row other than a tangent has.
     """
 
@@ -48,13 +68,13 @@ class Editable(Formulation):
     reserved: tuple[str, ...] = ()  # names that it takes for its own, wherever a model has them
 
     def hand_over(self) -> Any:
-        """Return the model for its user to edit. It, and any clone, knows its formulation."""
+        """Return the model for its user to write on. It, and any clone, knows its formulation."""
         self.original = Original(self.model)
         setattr(self.model, BUILT_BY, self)
         return self.model
 
     def load_if_valid(self, solution: Solution) -> None:
-        """Load a solution, unless the edits have made it none of the instance's."""
+        """Load a `solution`, unless a user's changes have made it none of the instance's."""
         with suppress(InvalidSolution, ZeroDivisionError):
             self.load(solution)
 
@@ -70,11 +90,8 @@ class Editable(Formulation):
         """Give the nonlinear terms their true values; say whether those are finite."""
         return True
 
-    def cones(self) -> Iterable[Any]:
-        """Yield the nonlinear rows a * b >= scale * c ** 2, for a solver that takes them.
-
-        Each is the scale and then a, b and c: a variable, its factor, and a constant.
-        """
+    def cones(self) -> Iterable[Cone]:
+        """Yield the nonlinear rows that the tangents stand for, for a solver that takes them."""
         return ()
 
     def cycles(self) -> list[list[Any]]:
@@ -90,5 +107,5 @@ class Editable(Formulation):
 
 
 def formulation_of(model: Any) -> Any:
-    """Return the formulation that built a model or its original; None for a model of the user's."""
+    """Return the formulation that built a `model` or its original; None for the user's own."""
     return getattr(model, BUILT_BY, None)

@@ -5,17 +5,20 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.core.expr.numeric_expr import SumExpression
+from pyomo.core.expr import SumExpression
 
 from .solver.reading import the_objective, watched
 
 
-class Altered(Exception):
+class OriginalChanged(Exception):
     """Something of ours was taken away or loosened, so the model is no longer the problem's."""
 
 
 class Original:
-    """It holds the model's own objects, so a clone of the model gets a clone of this."""
+    """It holds the model's own objects, so a clone of the model gets a clone of this.
+
+    Its methods take the `model` as it is now, and `stop`, which ends a long look with Stopped.
+    """
 
     def __init__(self, model: Any) -> None:
         self.families = {v.local_name: v for v in model.component_objects(pyo.Var)}
@@ -26,15 +29,15 @@ class Original:
         self._terms = list(_terms(model.objective.expr))
 
     def adopt(self, name: str, known: int) -> None:
-        """Take the rows of a list from the `known`-th on as ours."""
+        """Take the rows of the list `name` from the `known`-th on as ours."""
         self._relations[name] |= dict(list(_relations(self._rows[name]).items())[known:])
 
     def rows_named(self, name: str) -> Any:
-        """Return our family of rows with this name; None if we made none."""
+        """Return our family of rows with this `name`; None if we made none."""
         return self._rows.get(name)
 
     def our_rows(self, name: str) -> list[Any]:
-        """Return those rows of one of our families that the user has not added or rewritten."""
+        """Return those rows of our family `name` that the user has not added or rewritten."""
         rows = self._rows[name]
         relations = self._relations[name]
         return [row for index, row in rows.items() if relations.get(index) is row.expr]
@@ -44,21 +47,24 @@ class Original:
         try:
             self.require_rows(model, stop)
             list(self.changed_variables(model, stop))
-        except Altered:
+        except OriginalChanged:
             return True
         return False
 
     def require_rows(self, model: Any, stop: Callable[[], bool]) -> None:
-        """Raise Altered if one of our rows is changed, deactivated or deleted."""
+        """Raise OriginalChanged if one of our rows is changed, deactivated or deleted."""
         for name, rows in self._rows.items():
             relations = self._relations[name]
             if model.component(name) is not rows:
-                raise Altered(f"{name} is deleted or replaced")
+                raise OriginalChanged(f"{name} is deleted or replaced")
             for index, relation in watched(relations.items(), stop):
                 if index not in rows:
-                    raise Altered(f"a row of {name} is deleted")
-                if not (row := rows[index]).active or row.expr is not relation:
-                    raise Altered(f"{row.name} is {'changed' if row.active else 'deactivated'}")
+                    raise OriginalChanged(f"a row of {name} is deleted")
+                row = rows[index]
+                if not row.active:
+                    raise OriginalChanged(f"{row.name} is deactivated")
+                if row.expr is not relation:
+                    raise OriginalChanged(f"{row.name} is changed")
 
     def added_rows(self, model: Any) -> Iterator[Any]:
         """Yield the active rows that are the user's."""
@@ -68,7 +74,7 @@ class Original:
             yield from (row for index, row in rows.items() if index not in ours and row.active)
 
     def added_cost(self, model: Any) -> Any:
-        """Return what was added to the objective. Raise Altered if ours is no longer all there."""
+        """Return what was added to the objective; raise OriginalChanged if ours is not whole."""
         objective = the_objective(model)
         missing = Counter(map(id, self._terms))
         added = []
@@ -78,21 +84,25 @@ class Original:
             else:
                 added.append(term)
         if missing.total() or not objective.is_minimizing():
-            raise Altered("the objective is replaced, and not only added to")
+            raise OriginalChanged("the objective is replaced, and not only added to")
         return pyo.quicksum(added)
 
     def changed_variables(self, model: Any, stop: Callable[[], bool]) -> Iterator[Any]:
-        """Yield our variables that are fixed or tightened. Raise Altered if one is loosened."""
+        """Yield our variables that are fixed or tightened; raise OriginalChanged if loosened."""
         closed = set(map(id, self.closed))
         for name, family in self.families.items():
             if model.component(name) is not family:
-                raise Altered(f"{name} is deleted or replaced")
+                raise OriginalChanged(f"{name} is deleted or replaced")
             domain = self._domains[name]
             for variable in watched(family.values(), stop):
                 low, high = variable.bounds
-                most = 0 if id(variable) in closed else 1 if domain is pyo.Binary else None
+                most = 1 if domain is pyo.Binary else None
+                if id(variable) in closed:
+                    most = 0
                 if variable.domain is not domain or (most is not None and high > most):
-                    raise Altered(f"the domain or a bound of {variable.name} is widened or changed")
+                    raise OriginalChanged(
+                        f"the domain or a bound of {variable.name} is widened or changed"
+                    )
                 if variable.fixed or low != 0 or high != most:
                     yield variable
 

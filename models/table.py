@@ -13,7 +13,7 @@ from . import afa, cfa, vprp
 from .solver.memory import require_memory
 
 if TYPE_CHECKING:
-    from .formulation import Editable
+    from .formulation import ProblemFormulation
 
 
 class Variables(Protocol):
@@ -43,7 +43,9 @@ class Variables(Protocol):
 class Formulations(NamedTuple):
     """The parts of a problem's package that need Pyomo."""
 
-    exact_model: Callable[..., "Editable"]  # from an instance, the `allowed` choices and `pruned`
+    exact_model: Callable[
+        ..., "ProblemFormulation"
+    ]  # from an instance, the `allowed` choices and `pruned`
     exact: Callable[[Any, ManagedRun], None]  # the method
     variables: Variables
 
@@ -59,25 +61,25 @@ class Package(NamedTuple):
 def _afa() -> Formulations:
     from .afa import variables
     from .afa.exact import exact
-    from .afa.model import Exact
+    from .afa.model import ArcForm
 
-    return Formulations(Exact, exact, variables)
+    return Formulations(ArcForm, exact, variables)
 
 
 def _vprp() -> Formulations:
     from .vprp import variables
     from .vprp.exact import exact
-    from .vprp.model import Exact
+    from .vprp.model import FormulationF
 
-    return Formulations(Exact, exact, variables)
+    return Formulations(FormulationF, exact, variables)
 
 
 def _cfa() -> Formulations:
     from .cfa import variables
     from .cfa.exact import exact
-    from .cfa.model import Exact
+    from .cfa.model import TangentForm
 
-    return Formulations(Exact, exact, variables)
+    return Formulations(TangentForm, exact, variables)
 
 
 PACKAGES = {
@@ -104,7 +106,7 @@ def nonzeros(instance: Instance) -> int:
     return PACKAGES[instance.problem].nonzeros(instance)
 
 
-def formulate(instance: Instance, pruned: bool = True) -> "Editable":
+def formulate(instance: Instance, pruned: bool = True) -> "ProblemFormulation":
     """Build the `instance`'s exact model. Unless `pruned`, no variable or row rests on another."""
     exact_model = formulations(instance).exact_model
     require_memory(nonzeros(instance))

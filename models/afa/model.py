@@ -1,77 +1,76 @@
-"""AFA in arc form: a binary variable for each connection and link."""
+"""AFA's exact model, in arc form: a binary variable for each connection and link."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import pyomo.environ as pyo
 
 from ...data.afa.connections import Connection
 from ...data.afa.instance import AFA
+from ..arcs import Arcs, cycles_among, only_loops, read_path
 from ..family import Family
-from ..rows import assign, chosen, cycle_among, net_outflow, path_within, rows
-from .links import Links
+from ..rows import assign, rows
+from . import paper
+from .links import AFAFormulation
+from .variables import SIDES
 
 
-class Exact(Links):
+class ArcForm(AFAFormulation):
     """`uses[demand, direction, link]` is 1 where a connection crosses a link."""
 
     def __init__(self, instance: AFA, allowed: Any = None, pruned: bool = True) -> None:
-        """allowed[demand, 0 or 1 for "up", link] closes links to connections."""
+        """Build the model.
+
+        Args:
+            instance: The instance.
+            allowed: [demand, 1 if up else 0, link], false where a link is closed to a connection.
+            pruned: Whether to close each link to the connections that alone would overfill it. A
+                model for a user is not pruned, as the user may lift a capacity.
+        """
         self._allowed = allowed
         self._pruned = pruned
         self.has_every_route = allowed is None
         super().__init__(instance)
 
-    def _route(self) -> None:
+    def _add_paths(self) -> None:
         model = self.model
-        network = self.network
         model.uses = Family(model.connections, model.links, within=pyo.Binary)
-        self.uses: dict[Connection, dict[int, Any]] = {c: {} for c in self.connections}
-        for c, usable in self.uses.items():
-            up = int(c.direction == "up")
-            for a, (link, name) in enumerate(zip(network.links, network.names, strict=True)):
-                variable = model.uses[c.name, c.direction, name]
-                looping = link.target in (link.source, c.source) or link.source == c.target
-                barred = self._allowed is not None and not self._allowed[c.demand, up, a]
-                if looping or barred or (self._pruned and not self.admits(name, c.rate)):
-                    variable.setub(0)
-                else:
-                    usable[a] = variable
-                    self.carriers[name].append((c.rate, variable))
-        model.conservation = rows(self._conservation())
+        self.uses = {c: self._usable_links(c) for c in self.connections}
+        model.conservation = rows(paper.conservation(model, self.network, self.uses))
 
-    def _conservation(self) -> Iterator[tuple[Any, Any]]:
-        model = self.model
-        for c, usable in self.uses.items():
-            for node, outflow in net_outflow(self.network, usable).items():
-                if c.direction != "path" and node in model.replicas:
-                    outflow += (1 if c.direction == "up" else -1) * model.serves[c.name, node]
-                yield (
-                    (c.name, c.direction, node),
-                    outflow == (node == c.source) - (node == c.target),
-                )
+    def _usable_links(self, c: Connection) -> Arcs:
+        """List a connection among the carriers of the links that it may use; close the others."""
+        usable = {}
+        for a, link in enumerate(self.network.names):
+            variable = self.model.uses[c.name, c.direction, link]
+            if self._may_use(c, a):
+                usable[a] = variable
+                self.carriers[link].append(paper.Carrier(c.rate, variable))
+            else:
+                variable.setub(0)
+        return usable
+
+    def _may_use(self, c: Connection, a: int) -> bool:
+        if only_loops(self.network.links[a], c.source, c.target):
+            return False
+        if self._allowed is not None and not self._allowed[c.demand, SIDES[c.direction], a]:
+            return False
+        return not self._pruned or self.tangents.admits(self.network.names[a], c.rate)
 
     def cycles(self) -> list[list[Any]]:
-        return [cycle for uses in self.uses.values() for cycle in cycle_among(self.network, uses)]
+        return cycles_among(self.network, self.uses.values())
 
     def _along(self, connection: Connection, route: dict[str, Any]) -> list[Any]:
-        names = self.network.names
-        uses = self.model.uses
-        return [
-            uses[connection.name, connection.direction, names[a]]
-            for a in route[connection.direction]
-        ]
+        links = [self.network.names[a] for a in route[connection.direction]]
+        return [self.model.uses[connection.name, connection.direction, link] for link in links]
 
     def _path(self, connection: Connection, replica: str | None) -> Sequence[int]:
-        used = [a for a, variable in self.uses[connection].items() if chosen(variable)]
-        previous = self.instance.previous[connection.demand] if self.instance.previous else None
-        if (
-            previous
-            and previous.get("replica") == replica
-            and {*used} >= {*previous[connection.direction]}
-        ):
-            used = previous[connection.direction]  # the rest are cycles
-        return path_within(self.network, used, *connection.ends(replica))
+        route = self.instance.previous[connection.demand] if self.instance.previous else None
+        earlier = None
+        if route and route.get("replica") == replica:
+            earlier = route[connection.direction]
+        start, end = connection.ends(replica)
+        return read_path(self.network, self.uses[connection], start, end, earlier)
 
     def _load_paths(self, routes: Sequence[dict[str, Any]]) -> None:
         crossings = {

@@ -1,6 +1,6 @@
-"""AFA in the published path form, over candidate routes (Walkowiak, 2006, equations 1-6)."""
+"""AFA in the published path form, over candidate paths."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import pyomo.environ as pyo
@@ -8,11 +8,12 @@ import pyomo.environ as pyo
 from ...data.afa.connections import Candidates, Connection
 from ...data.afa.instance import AFA
 from ..rows import assign, chosen, rows
-from .links import Links
+from . import paper
+from .links import AFAFormulation
 
 
-class PathForm(Links):
-    """`takes[demand, direction, i]` is x, and `one_path` is equation 3 for each replica.
+class PathForm(AFAFormulation):
+    """`takes[demand, direction, k]` is 1 where a connection takes its k-th candidate.
 
     A better route may lie outside the candidates, so no bound of this model is the instance's.
     """
@@ -20,56 +21,45 @@ class PathForm(Links):
     whole = False
 
     def __init__(self, instance: AFA, candidates: Candidates) -> None:
+        """Build the model of an `instance`, over each connection's `candidates`."""
         self.candidates = candidates
         super().__init__(instance)
 
-    def _options(self, c: Connection) -> Iterator[tuple[Any, str | None, Sequence[int]]]:
-        for i, (replica, path) in enumerate(self.candidates[c.demand, c.direction]):
-            yield (c.name, c.direction, i), replica, path
-
-    def _route(self) -> None:
+    def _add_paths(self) -> None:
         model = self.model
-        indices = [index for c in self.connections for index, _, _ in self._options(c)]
+        indices = [
+            (c.name, c.direction, k)
+            for c in self.connections
+            for k in range(len(self.candidates[c.demand, c.direction]))
+        ]
         model.takes = pyo.Var(indices, within=pyo.Binary)
-        model.absent = pyo.Var(
-            bounds=(0, 0), initialize=0
-        )  # stands for a path that is no candidate
-        for c in self.connections:
-            for index, _, path in self._options(c):
+        # This stands for a path that is no candidate.
+        model.absent = pyo.Var(bounds=(0, 0), initialize=0)
+        self._options: dict[Connection, list[paper.Option]] = {c: [] for c in self.connections}
+        for c, options in self._options.items():
+            for k, (replica, path) in enumerate(self.candidates[c.demand, c.direction]):
+                variable = model.takes[c.name, c.direction, k]
+                options.append(paper.Option(replica, path, variable))
                 for a in path:
-                    self.carriers[self.network.names[a]].append((c.rate, model.takes[index]))
-        model.one_path = rows(self._one_path())
+                    self.carriers[self.network.names[a]].append(paper.Carrier(c.rate, variable))
+        model.one_path = rows(paper.one_path(model, self._options))
 
-    def _one_path(self) -> Iterator[tuple[Any, Any]]:
-        model = self.model
-        for c in self.connections:
-            taken: dict[str | None, list[Any]] = {}
-            for index, replica, _ in self._options(c):
-                taken.setdefault(replica, []).append(model.takes[index])
-            if c.direction == "path":
-                yield (c.name, c.direction, c.source), pyo.quicksum(taken.get(None, ())) == 1
-                continue
-            for replica in model.replicas:
-                paths = pyo.quicksum(taken.get(replica, ()))
-                yield (c.name, c.direction, replica), paths - model.serves[c.name, replica] == 0
+    def _matching(self, connection: Connection, route: dict[str, Any]) -> list[Any]:
+        """Return the variables of the candidates that are a connection's path in a route."""
+        path = list(route[connection.direction])
+        return [
+            option.variable
+            for option in self._options[connection]
+            if option.replica == route.get("replica") and list(option.path) == path
+        ]
 
     def _along(self, connection: Connection, route: dict[str, Any]) -> list[Any]:
-        wanted = route.get("replica"), tuple(route[connection.direction])
-        found = [
-            i for i, replica, path in self._options(connection) if (replica, tuple(path)) == wanted
-        ]
-        return [self.model.takes[found[0]] if found else self.model.absent]
+        return self._matching(connection, route)[:1] or [self.model.absent]
 
     def _path(self, connection: Connection, replica: str | None) -> Sequence[int]:
-        options = self._options(connection)
-        return next((path for index, _, path in options if chosen(self.model.takes[index])), ())
+        options = self._options[connection]
+        return next((option.path for option in options if chosen(option.variable)), ())
 
     def _load_paths(self, routes: Sequence[dict[str, Any]]) -> None:
-        taken = {
-            index: 1
-            for c in self.connections
-            for index, replica, path in self._options(c)
-            if replica == routes[c.demand].get("replica")
-            and list(path) == list(routes[c.demand][c.direction])
-        }
-        assign(self.model.takes, taken)
+        taken = [x.index() for c in self.connections for x in self._matching(c, routes[c.demand])]
+        assign(self.model.takes, dict.fromkeys(taken, 1))

@@ -1,4 +1,7 @@
-"""AFA's variables as a modeller sees them: their sets, their positions, and their values."""
+"""AFA's variables as a modeller sees them: their sets, their positions, and their values.
+
+This module is the problem's `models.table.Variables`.
+"""
 
 from typing import Any
 
@@ -14,11 +17,17 @@ from ..rows import positions
 
 UNPRICED = ()  # of the families in `axes`
 DERIVED: dict[str, dict[str, float]] = {}
-SIDES = {"down": 0, "path": 0, "up": 1}
+SIDES = {"down": 0, "path": 0, "up": 1}  # a direction's position
+
+
+def capacities(instance: AFA) -> dict[str, float]:
+    """Return the capacity of each link of an `instance`, by its name."""
+    network = view(instance).network
+    return dict(zip(network.names, network.column("capacity").tolist(), strict=True))
 
 
 def declare_sets(model: Any, instance: AFA) -> None:
-    """Add the sets of the model."""
+    """Add the sets of an `instance` to its `model`."""
     inside = view(instance)
     legs = list(connections(inside))
     model.nodes = pyo.Set(initialize=instance.nodes)
@@ -30,7 +39,7 @@ def declare_sets(model: Any, instance: AFA) -> None:
 
 
 def declare_outline(model: Any, instance: AFA) -> None:
-    """Add the variables of an outline."""
+    """Add the variables of an `instance` to its outline, `model`."""
     model.serves = LazyFamily(model.anycast, model.replicas, within=pyo.Binary)
     model.uses = LazyFamily(model.connections, model.links, within=pyo.Binary)
     model.flow = LazyFamily(model.links, within=pyo.NonNegativeReals)
@@ -43,14 +52,15 @@ def declare_outline(model: Any, instance: AFA) -> None:
 
 
 def axes(instance: AFA) -> dict[str, list[Any]]:
-    """For each family that can be priced, the position of each name along each of its axes."""
-    demands, links = (positions(instance.names[kind]) for kind in ("demands", "links"))
+    """For each family of an `instance` that can be priced, the positions by name on each axis."""
+    demands = positions(instance.names["demands"])
+    links = positions(instance.names["links"])
     serves = [demands, positions(instance.replicas)]
     return {"serves": serves, "uses": [demands, SIDES, links], "flow": [links]}
 
 
 def values(instance: AFA, solution: Solution) -> dict[str, Any]:
-    """For each of those families, a function from arrays of positions to a solution's values."""
+    """For each family in the `instance`'s axes, a function from positions to its `solution`."""
     routes = solution["routes"]
     replicas = positions(instance.replicas)
     links = len(instance.links)
@@ -67,4 +77,7 @@ def values(instance: AFA, solution: Solution) -> dict[str, Any]:
         ]
         return np.isin((2 * d + side) * links + a, crossed)
 
-    return {"serves": serves, "uses": uses, "flow": lambda a: np.array(instance.flows(solution))[a]}
+    def flow(a: Any) -> Any:
+        return np.array(instance.flows(solution))[a]
+
+    return {"serves": serves, "uses": uses, "flow": flow}

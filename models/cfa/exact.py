@@ -6,7 +6,7 @@ from ...core.managed import ManagedRun
 from ...data.cfa.instance import CFA
 from ..exact import solve_exactly
 from . import nonzeros
-from .model import Exact
+from .model import TangentForm
 
 INFEASIBLE = (
     "no capacities carry the demands within their limits, as HiGHS proved by search; relax the "
@@ -15,5 +15,5 @@ INFEASIBLE = (
 
 
 def exact(instance: CFA, run: ManagedRun) -> None:
-    """Solve the linearised model, refining its tangents until the true cost is proven."""
-    solve_exactly(partial(Exact, instance), run, nonzeros(instance), INFEASIBLE)
+    """Solve an `instance`'s linear model, adding tangents until the `run` has its proof."""
+    solve_exactly(partial(TangentForm, instance), run, nonzeros(instance), INFEASIBLE)

@@ -1,4 +1,12 @@
-"""The part of the CFA model that pays for capacity."""
+"""Capacity that is installed, sold in sizes, or shared by the links of a circuit.
+
+The paper buys any amount on every link. Here, for each link,
+
+    capacity = installed + sum over i of size[i] * modules[link, i]   (supply, if sold in sizes)
+    capacity = installed + added[link]                                (supply, if any is on sale)
+
+and `same_circuit` makes each link's purchase that of its circuit's first link.
+"""
 
 import math
 from contextlib import suppress
@@ -12,58 +20,81 @@ from ...core.result import Solution
 from ...data.cfa.instance import CFA
 from ...data.cfa.view import CFAView
 from ...data.instance import view
-from ..rows import assign, rows
+from ..rows import Relations, assign, rows
+
+NOISE = 1e-7  # of a capacity, is a solver's error
+NOISE_OF_LARGEST = 1e-9  # of the most that any link could need, likewise
+ROUNDING = 1e-12  # of a capacity, is lost in arithmetic
 
 
 def declare_purchases(model: Any, instance: CFA, family: Any) -> None:
-    """Add `modules` and `added`, unless any capacity can be bought and none is installed."""
-    if not view(instance).as_published:
-        tariffs = list(zip(view(instance).network.names, view(instance).tariffs, strict=True))
-        kinds = [(a, i) for a, t in tariffs for i in range(len(t.modules or ()))]
-        topped = [a for a, t in tariffs if t.modules is None and t.installed]
-        model.modules = family(pyo.Set(dimen=2, initialize=kinds), within=pyo.NonNegativeIntegers)
-        model.added = family(pyo.Set(dimen=1, initialize=topped), within=pyo.NonNegativeReals)
+    """Add `modules` and `added` to a `model`, unless its `instance` is as published.
+
+    `family` is the class of the variables.
+    """
+    inside = view(instance)
+    if inside.as_published:
+        return
+    sizes = []
+    topped_up = []
+    for link, tariff in zip(inside.network.names, inside.tariffs, strict=True):
+        if tariff.modules is not None:
+            sizes += [(link, i) for i in range(len(tariff.modules))]
+        elif tariff.installed:
+            topped_up.append(link)
+    model.modules = family(pyo.Set(dimen=2, initialize=sizes), within=pyo.NonNegativeIntegers)
+    model.added = family(pyo.Set(dimen=1, initialize=topped_up), within=pyo.NonNegativeReals)
 
 
 class Purchases:
-    """`modules[link, i]` counts a link's i-th module, and `added[link]` is what goes on top of
-    installed capacity where any amount can be bought. `supply` ties both to `capacity`, and
-    `same_circuit` each link's purchase to that of its circuit's first link.
-    """
+    """The rows, the cost and the values of what is bought."""
 
-    def __init__(self, instance: CFA, model: Any) -> None:
+    def __init__(self, model: Any, instance: CFA) -> None:
+        """Add to a `model` those of the rows that its `instance` needs."""
+        inside = view(instance)
         self._model = model
-        self._tariffs = dict(zip(view(instance).network.names, view(instance).shares, strict=True))
-        terms = []
-        supply = []
-        for link, (installed, modules, per) in self._tariffs.items():
-            capacity = model.capacity[link]
-            if modules is not None:
-                bought = [(module, model.modules[link, i]) for i, module in enumerate(modules)]
-                terms += [per * module.price * count for module, count in bought]
-                supply.append(
-                    (link, capacity - sum(m.capacity * n for m, n in bought) == installed)
-                )
-            elif installed:
-                terms.append(per * model.added[link])
-                supply.append((link, capacity - model.added[link] == installed))
-            else:
-                terms.append(per * capacity)
-        if supply:
+        self._tariffs = dict(zip(inside.network.names, inside.shares, strict=True))
+        if supply := list(self._supply()):
             model.supply = rows(supply)
-        names = view(instance).network.names
-        circuits = view(instance).circuits
-        same = []
-        for link, a in zip(names, circuits.first[circuits.of].tolist(), strict=True):
-            if link != names[a] and (modules := self._tariffs[link].modules) is None:
-                same.append(((link, 0), model.capacity[link] == model.capacity[names[a]]))
-            elif link != names[a]:
-                counts = model.modules
-                sizes = range(len(modules or ()))
-                same += [((link, i), counts[link, i] == counts[names[a], i]) for i in sizes]
-        if same:
-            model.same_circuit = rows(same)
-        self.cost = pyo.quicksum(terms)
+        if same_circuit := list(self._same_circuit(inside)):
+            model.same_circuit = rows(same_circuit)
+
+    def _supply(self) -> Relations:
+        model = self._model
+        for link, tariff in self._tariffs.items():
+            if tariff.modules is not None:
+                sizes = enumerate(tariff.modules)
+                bought = sum(module.capacity * model.modules[link, i] for i, module in sizes)
+                yield link, model.capacity[link] - bought == tariff.installed
+            elif tariff.installed:
+                yield link, model.capacity[link] - model.added[link] == tariff.installed
+
+    def _same_circuit(self, inside: CFAView) -> Relations:
+        model = self._model
+        firsts = inside.circuits.first[inside.circuits.of].tolist()
+        for (link, tariff), a in zip(self._tariffs.items(), firsts, strict=True):
+            first = inside.network.names[a]
+            if link == first:
+                continue
+            if tariff.modules is None:
+                yield (link, 0), model.capacity[link] == model.capacity[first]
+            else:
+                for i in range(len(tariff.modules)):
+                    yield (link, i), model.modules[link, i] == model.modules[first, i]
+
+    def cost(self) -> Any:
+        """Return the cost of all that is bought, which takes the place of equation 1."""
+        model = self._model
+        terms = []
+        for link, tariff in self._tariffs.items():
+            if tariff.modules is not None:
+                for i, module in enumerate(tariff.modules):
+                    terms.append(tariff.per * module.price * model.modules[link, i])
+            elif tariff.installed:
+                terms.append(tariff.per * model.added[link])
+            else:
+                terms.append(tariff.per * model.capacity[link])
+        return pyo.quicksum(terms)
 
     def modules(self) -> list[list[int]] | None:
         """Return the count of each link's modules; None where no link has any."""
@@ -75,7 +106,7 @@ class Purchases:
         ]
 
     def load(self, solution: Solution) -> None:
-        """Give the variables their values in a solution."""
+        """Give the variables their values in a `solution`."""
         model = self._model
         if model.component("modules") is None:
             return
@@ -86,28 +117,28 @@ class Purchases:
 
 
 def without_noise(inside: CFAView, plan: Solution, modules: list[list[int]] | None) -> list[float]:
-    """Return a solver's capacities, equal within each circuit and up to the caps to the digit."""
+    """Return a solver's capacities, equal within each circuit and up to the caps to the digit.
+
+    Args:
+        inside: The instance.
+        plan: The solver's routes and capacities.
+        modules: Its count of each link's modules, if any are on sale.
+    """
     capacity = np.array(plan["capacity"])
-    circuits = inside.circuits
-    with suppress(InvalidSolution):  # the edits may have changed what a route is
+    least_noise = NOISE_OF_LARGEST * inside.most_capacity
+    with suppress(InvalidSolution):  # a user may have changed what a route is
         needed = inside.needed(inside.state_flows(plan))
-        capacity = np.where(
-            np.isclose(needed, capacity, 1e-7, 0), np.fmax(needed, capacity), capacity
-        )
+        at_cap = np.isclose(needed, capacity, rtol=NOISE, atol=0)
+        capacity = np.where(at_cap, np.fmax(needed, capacity), capacity)
     installed = np.array([tariff.installed for tariff in inside.tariffs], dtype=float)
-    capacity = np.where(np.isclose(installed, capacity, rtol=1e-12, atol=0), installed, capacity)
-    largest = circuits.largest(capacity)[circuits.of]
-    capacity = np.where(
-        np.isclose(largest, capacity, 1e-7, 1e-9 * inside.most_capacity), largest, capacity
-    )
-    for a, tariff in enumerate(inside.tariffs if modules else ()):
+    as_installed = np.isclose(installed, capacity, rtol=ROUNDING, atol=0)
+    capacity = np.where(as_installed, installed, capacity)
+    largest = inside.circuits.largest(capacity)[inside.circuits.of]
+    as_largest = np.isclose(largest, capacity, rtol=NOISE, atol=least_noise)
+    capacity = np.where(as_largest, largest, capacity)
+    for a, tariff in enumerate(inside.tariffs):
         if modules and tariff.modules is not None:
             supply = tariff.supply(modules[a])
-            capacity[a] = (
-                supply
-                if math.isclose(
-                    supply, capacity[a], rel_tol=1e-7, abs_tol=1e-9 * inside.most_capacity
-                )
-                else capacity[a]
-            )
+            if math.isclose(supply, capacity[a], rel_tol=NOISE, abs_tol=least_noise):
+                capacity[a] = supply
     return [float(c) for c in capacity]

@@ -1,4 +1,7 @@
-"""CFA's variables as a modeller sees them: their sets, their positions, and their values."""
+"""CFA's variables as a modeller sees them: their sets, their positions, and their values.
+
+This module is the problem's `models.table.Variables`.
+"""
 
 from typing import Any
 
@@ -10,6 +13,7 @@ from ...data.cfa.instance import CFA
 from ...data.instance import view
 from ..family import LazyFamily
 from ..rows import positions
+from .paper import declare_variables
 from .purchases import declare_purchases
 
 UNPRICED = ("modules", "added")  # the last of the families in `axes`
@@ -17,36 +21,32 @@ DERIVED = {"spare": {"capacity": 1.0, "flow": -1.0}}  # as a sum of others with 
 
 
 def declare_sets(model: Any, instance: CFA) -> None:
-    """Add the sets of the model."""
+    """Add the sets of an `instance` to its `model`."""
     model.nodes = pyo.Set(initialize=instance.nodes)
     model.links = pyo.Set(initialize=view(instance).network.names)
     model.demands = pyo.Set(initialize=view(instance).demand_names)
 
 
-def declare_outline(model: Any, instance: CFA, family: Any = LazyFamily) -> None:
-    """Add the variables of an outline or, with a `family` that is not lazy, of the whole model."""
-    model.uses = family(model.demands, model.links, within=pyo.Binary)
-    model.queueing = family(model.demands, model.links, within=pyo.NonNegativeReals)
-    model.flow = family(model.links, within=pyo.NonNegativeReals)
-    model.spare = family(model.links, within=pyo.NonNegativeReals)
-    model.capacity = family(model.links, within=pyo.NonNegativeReals)
-    declare_purchases(model, instance, family)
+def declare_outline(model: Any, instance: CFA) -> None:
+    """Add the variables of an `instance` to its outline, `model`."""
+    declare_variables(model, LazyFamily)
+    declare_purchases(model, instance, LazyFamily)
 
 
 def axes(instance: CFA) -> dict[str, list[Any]]:
-    """For each family that a plan decides, the position of each name along each of its axes."""
-    demands, links = (positions(instance.names[kind]) for kind in ("demands", "links"))
-    priced: dict[str, list[Any]] = {"uses": [demands, links], "flow": [links], "capacity": [links]}
-    most = max((len(tariff.modules or ()) for tariff in view(instance).tariffs), default=0)
-    bought: dict[str, list[Any]] = {
-        "modules": [links, {i: i for i in range(most)}],
-        "added": [links],
-    }
-    return priced if view(instance).as_published else priced | bought
+    """For each family that a plan of an `instance` decides, the positions by name on each axis."""
+    demands = positions(instance.names["demands"])
+    links = positions(instance.names["links"])
+    found: dict[str, list[Any]] = {"uses": [demands, links], "flow": [links], "capacity": [links]}
+    if not view(instance).as_published:
+        sizes = max((len(tariff.modules or ()) for tariff in view(instance).tariffs), default=0)
+        found["modules"] = [links, {i: i for i in range(sizes)}]
+        found["added"] = [links]
+    return found
 
 
 def values(instance: CFA, solution: Solution) -> dict[str, Any]:
-    """For each of those families, a function from arrays of positions to a solution's values.
+    """For each family in the `instance`'s axes, a function from positions to `solution`'s values.
 
     A link's capacity is all that it has, though a plan may state less where it needs no more.
     """

@@ -1,1 +1,11 @@
-"""Models that their users edit: the outline, finding what was changed, and solving exactly."""
+"""The rules that users write on our models. None of this is in the papers.
+
+outline.py     a model with our variables and none of our rows, to write rules on
+finding.py     tells the user's rules from the rest of an outline or a built model
+columns.py     puts their columns in the kernels' order
+user_rules.py  the rules as a matrix, which checks a plan (`UserRules`)
+copying.py     writes them into a fresh model (`CopiedRules`)
+exact.py       solves a whole model under rules (`ModelUnderRules`)
+noise.py       takes a solver's noise out of its values
+loading.py     gives the user's model the values of a result
+"""

@@ -1,4 +1,4 @@
-"""Solving a model that its user has edited.
+"""Solving a whole model under its user's rules.
 
 A solution meets the model's rows. Unless the user has loosened ours, its plan also passes the
 instance's own check.
@@ -15,49 +15,55 @@ from ...core.managed import ManagedRun
 from ...core.result import Solution
 from ...data.fields import Array
 from ..exact import close, leave_prices
-from ..formulation import Editable, Formulation
+from ..formulation import Dual, Formulation, ProblemFormulation
 from ..rows import forbid
 from ..solver.checker import Checker
 from ..solver.conflict import conflict
 from ..solver.reading import compile_model, require_model
-from .changes import require_one_model
+from .copying import CopiedRules
+from .finding import require_one_model
 from .noise import at_bounds, nearest
-from .transplant import Transplant
 
 MARGIN = 2e-7  # rows that hold nonlinear terms are tightened by this share, to hold in truth
 MOST_ROUNDS = 100  # of tangents for one choice of the integer variables
 
 
-class Edited(Formulation):
+class ModelUnderRules(Formulation):
     """Stands between the exact loop and a built model. Its solutions are a Checker's."""
 
     def __init__(
-        self, base: Editable, solver: Callable[..., Any], transplant: Transplant | None
+        self, base: ProblemFormulation, solver: Callable[..., Any], copied: CopiedRules | None
     ) -> None:
-        """`base` is the formulation of the user's own model, or that of a `transplant`."""
+        """Prepare to solve.
+
+        Args:
+            base: The formulation of the user's own built model, or of a fresh one.
+            solver: Opens a solver on a matrix.
+            copied: The rules in the fresh model; None for the user's own.
+        """
         self.model = base.model
         self.whole = base.whole
         self._base = base
         self._solver = solver
-        self._ours = set(transplant.ours if transplant else base.original.families)
-        self._origins = transplant.origins if transplant else None
+        self._ours = set(copied.ours if copied else base.original.families)
+        self._origins = copied.origins if copied else None
         self._counted: set[int] = set()
         self._users_rows = self._rules()  # before any cut or tangent joins them
-        self._loosened = transplant is not None and transplant.loosened
-        self._tangents = self.model.component("tangents") if transplant else self._own_tangents()
+        self._loosened = copied is not None and copied.loosened
+        self._tangents = self.model.component("tangents") if copied else self._own_tangents()
 
     def evaluate(self, solution: Solution) -> float:
-        """Return the edited model's objective. `read` has made its nonlinear terms true."""
+        """Return the objective of a `solution`, whose nonlinear terms `read` has made true."""
         return self._checker.evaluate(solution)
 
     def solve(self, run: ManagedRun, start: Solution | None) -> bool:
-        """Close the gap; say whether the start, if there is one, was of use."""
+        """Close the `run`'s gap; say whether the plan to `start` from, if any, was of use."""
         self._run = run
         model = self.model
         base = self._base
         fits = True
-        cuts = set(model.cuts)
-        tangents = len(self._tangents or ())
+        earlier_cuts = set(model.cuts)
+        earlier_tangents = len(self._tangents or ())
         require_model(model, lambda: run.stopped)
         if self._origins is None:
             self._loosened = base.original.is_loosened(model, lambda: run.stopped)
@@ -66,21 +72,27 @@ class Edited(Formulation):
             with self._checker.borrowing():
                 fits = start is None or self._begin_from(start)
                 if not close(self, run, self._solver) and self.whole:
-                    compiled = compile_model(model, lambda: run.stopped)
-                    rows = [(self._origins or {}).get(id(row), row) for row in compiled.constraints]
-                    run.prove_infeasible(conflict(compiled.matrix, rows, run))
+                    run.prove_infeasible(self._conflict(run))
                 if self.whole:
                     leave_prices(self, run)
         finally:
-            for index in set(model.cuts) - cuts:  # they rest on rows that the user may yet change
+            # The new cuts rest on rows that the user may yet change.
+            for index in set(model.cuts) - earlier_cuts:
                 del model.cuts[index]
             base.forget_cuts()
             if self._origins is None and self._tangents is not None:
-                base.original.adopt("tangents", tangents)
+                base.original.adopt("tangents", earlier_tangents)
         return fits
 
+    def _conflict(self, run: ManagedRun) -> str:
+        """Name rows that cannot all hold, as the user wrote them."""
+        compiled = compile_model(self.model, lambda: run.stopped)
+        origins = self._origins or {}
+        rows = [origins.get(id(row), row) for row in compiled.constraints]
+        return conflict(compiled.matrix, rows, run)
+
     def plan(self, solution: Solution) -> Solution:
-        """Load a solution's values into the model, and return it in the problem's terms."""
+        """Load a `solution`'s values into the model, and return it in the problem's terms."""
         self._checker.load(solution)
         return self._base.plan()
 
@@ -88,10 +100,12 @@ class Edited(Formulation):
         """Return the variables that the rows or the objective use, and that are not ours."""
         return [v for v in self._checker.compiled.variables if not self._owns(v)]
 
-    def prices(self, dual: Callable[[Any, Any], float]) -> dict[str, Any]:
+    def prices(self, dual: Dual) -> dict[str, Any]:
         rules: dict[str, float] = {}
         for row, origin in self._users_rows:
-            price = dual(row.parent_component().name, row.index()) * (-1 if origin.has_ub() else 1)
+            price = dual(row.parent_component().name, row.index())
+            if origin.has_ub():
+                price = -price
             rules[origin.name] = rules.get(origin.name, 0.0) + price
         return self._base.prices(dual) | {"rules": rules}
 
@@ -170,7 +184,8 @@ class Edited(Formulation):
         """
         base = self._base
         raw = self._checker.snapshot()
-        for cycle in (cycles := base.cycles()):
+        cycles = base.cycles()
+        for cycle in cycles:
             forbid(self.model.cuts, cycle)
         refined = base.add_tangents(self._counted)
         if cycles:

@@ -7,39 +7,49 @@ from ...core.result import Solution
 from ..family import LazyFamily
 from ..formulation import formulation_of
 from ..table import formulations
-from .changes import Edits
+from .copying import CopiedRules
 from .outline import BASE_COST, outline_of
-from .transplant import Transplant
+from .user_rules import UserRules
 
 
-def load_plan(model: Any, edits: Edits, solution: Solution) -> None:
-    """Load a plan and its "own" values. In an outline, our families that can be priced get them."""
-    values = [*edits.values(solution).tolist(), *solution["own"]]
-    for variable, value in zip(edits.variables, values, strict=True):
+def load_plan(model: Any, rules: UserRules, solution: Solution) -> None:
+    """Give a model the values of a plan. In an outline, the families that can be priced get them.
+
+    Args:
+        model: The user's outline or built model.
+        rules: The rules on it.
+        solution: A plan, with the values of the user's variables under the key "own".
+    """
+    values = [*rules.values(solution).tolist(), *solution["own"]]
+    for variable, value in zip(rules.variables, values, strict=True):
         variable.set_value(value, skip_validation=True)
     if outline_of(model) is None:
         formulation_of(model).load(solution)
         return
-    instance = edits.instance
-    described = formulations(edits.instance).variables
+    instance = rules.instance
+    described = formulations(rules.instance).variables
     model.component(BASE_COST).set_value(instance.evaluate(solution))
     axes = described.axes(instance)
     value_of = described.values(instance, solution)
 
     def value_at(parts: dict[str, float], index: Any) -> float:
         index = index if isinstance(index, tuple) else (index,)
-        terms = (x * value_of[name](*map(dict.get, axes[name], index)) for name, x in parts.items())
-        return float(sum(terms))
+        total = 0.0
+        for name, factor in parts.items():
+            position = [axis[key] for axis, key in zip(axes[name], index, strict=True)]
+            total += factor * value_of[name](*position)
+        return float(total)
 
-    loaded = set(map(id, edits.variables))
-    for name, parts in ({name: {name: 1.0} for name in axes} | described.DERIVED).items():
+    loaded = set(map(id, rules.variables))
+    sums = {name: {name: 1.0} for name in axes} | dict(described.DERIVED)
+    for name, parts in sums.items():
         model.component(name).follow(partial(value_at, parts), but=loaded)
 
 
-def load_transplant(outline: Any, edits: Edits, transplant: Transplant) -> None:
-    """Give an outline the values that its edits have in the whole model."""
-    formulation = transplant.formulation
-    for variable, term in zip(edits.variables, transplant.terms, strict=True):
+def load_copied(outline: Any, rules: UserRules, copied: CopiedRules) -> None:
+    """Give an `outline` the values of the whole model into which its `rules` were `copied`."""
+    formulation = copied.formulation
+    for variable, term in zip(rules.variables, copied.terms, strict=True):
         variable.set_value(term.value or 0, skip_validation=True)
     for name in outline_of(outline).families:
         family = outline.component(name)
@@ -48,8 +58,8 @@ def load_transplant(outline: Any, edits: Edits, transplant: Transplant) -> None:
             family.follow(partial(_value_in, whole))
         elif whole is not None:
             family.set_value(whole.value, skip_validation=True)
-    if edits.adds:
-        outline.component(BASE_COST).set_value(transplant.base_cost())
+    if rules.adds:
+        outline.component(BASE_COST).set_value(copied.base_cost())
 
 
 def _value_in(family: Any, index: Any) -> float:

@@ -13,7 +13,7 @@ NOISE = 1e-7  # of a variable's unit; above what a solver's tolerances allow
 
 
 def at_bounds(matrix: Matrix, values: Array) -> Array:
-    """Return the values within their bounds, and on a bound or 0 where only rounding is between."""
+    """Return `values` within the `matrix`'s bounds, and on a bound or 0 if all but there."""
     width = len(matrix.cost)
     columns = values[:width]
     for mark in (np.zeros(width), matrix.lower, matrix.upper):
@@ -22,9 +22,10 @@ def at_bounds(matrix: Matrix, values: Array) -> Array:
 
 
 def nearest(matrix: Matrix, values: Array, implied: Array) -> Array:
-    """Return the values that a plan implies wherever a solver's differ from them by noise alone.
+    """Return the values `implied` by a plan wherever a solver's `values` differ by noise alone.
 
-    A larger difference is meant: an edit may ask for more than the plan needs.
+    Noise goes by the units of the `matrix`. A larger difference is meant: a rule may ask for more
+    than the plan needs.
     """
     width = len(matrix.cost)
     columns = values[:width]

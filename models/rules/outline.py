@@ -31,7 +31,7 @@ class _Model(pyo.ConcreteModel):  # type: ignore[misc]
 
 
 def new_outline(instance: Instance) -> Any:
-    """Return the outline of an instance's model."""
+    """Return the outline of an `instance`'s model."""
     variables = formulations(instance).variables
     model = _Model(name=instance.problem)
     variables.declare_sets(model, instance)
@@ -45,5 +45,5 @@ def new_outline(instance: Instance) -> Any:
 
 
 def outline_of(model: Any) -> Any:
-    """Return what a model is the outline of; None if it is no outline."""
+    """Return what a `model` is the outline of; None if it is no outline."""
     return getattr(model, OUTLINE_OF, None)

@@ -39,18 +39,27 @@ class Beside:
     def collect(
         self, on_values: Callable[[Array], object], on_bound: Callable[[float], object]
     ) -> None:
-        """Hand on the solutions and bounds that have come since the last call."""
+        """Hand the new solutions to `on_values`, and the new bounds to `on_bound`."""
         while not self._found.empty():
             found = self._found.get()
             if isinstance(found, Exception):
                 raise found
-            (on_bound if isinstance(found, float) else on_values)(found)
+            if isinstance(found, float):
+                on_bound(found)
+            else:
+                on_values(found)
 
     @contextmanager
     def solving(
         self, matrix: Matrix, options: dict[str, Any] | None = None, **settings: Any
     ) -> Iterator[None]:
-        """Solve under the settings of `Highs.solve`, for no longer than the block lasts."""
+        """Solve for no longer than the block lasts.
+
+        Args:
+            matrix: The model.
+            options: Those of `Solver`.
+            settings: Those of `Highs.solve`.
+        """
         over = threading.Event()
         put = self._found.put
 
@@ -60,7 +69,8 @@ class Beside:
                     stop=over.is_set, on_values=put, on_bound=lambda b: put(float(b)), **settings
                 )
             except Exception as error:
-                return put(error)
+                put(error)
+                return
             if outcome.values is not None:
                 put(outcome.values)
             put(float(outcome.bound))

@@ -18,12 +18,12 @@ class Block(NamedTuple):
 
 
 def blocks(matrix: Matrix, kept: NDArray[np.bool_]) -> list[Block]:
-    """Return the blocks of the `kept` rows. The columns in none of them come last, as one."""
+    """Return the blocks of a `matrix`'s `kept` rows. The columns in none come last, as one."""
     rows = np.flatnonzero(kept)
-    entries: Any = matrix.entries[rows]
-    graph = sparse.block_array([[None, entries], [entries.T, None]]) if len(rows) else None
-    if graph is None:
+    entries = matrix.entries[rows]
+    if not len(rows):
         return [Block(rows, np.arange(entries.shape[1]))]
+    graph = sparse.block_array([[None, entries], [entries.T, None]])
     count, label = connected_components(graph, directed=False)
     of_row = label[: len(rows)]
     of_column = label[len(rows) :].copy()

@@ -25,24 +25,36 @@ def violation(
     exact: Any,
     strict: Any = False,
 ) -> str | None:
-    """Name the first bound or row that the values break.
+    """Name the first bound or row that some values break; None if they break none.
 
-    Values that are not `exact` carry a solver's tolerance, but not in the `strict` rows.
+    Args:
+        matrix: The bounds and rows.
+        x: The value of each column.
+        variables: What to name for each column.
+        rows: What to name for each row.
+        exact: For each column, whether its value is free of a solver's tolerance.
+        strict: For each row, whether it must hold without that tolerance.
     """
     tolerance = 2 * TOLERANCE * np.where(exact, 0.0, matrix.unit)
     sizes = abs(matrix.entries)
     noise = tolerance + SLACK * abs(x)
     within = (matrix.lower - noise <= x) & (x <= matrix.upper + noise)
-    for j in np.flatnonzero(~within | (matrix.integer & (x != np.round(x)))).tolist():
+    fractional = matrix.integer & (x != np.round(x))
+    outside = np.flatnonzero(~within | fractional)
+    if len(outside):
+        j = outside.item(0)
         return f"{variables[j].name} is {x[j]}, outside its domain"
     activity = matrix.entries @ x
     noise = sizes @ (SLACK / 2 * abs(x)) + np.where(strict, 0.0, sizes @ tolerance)
     holds = (matrix.row_lower - noise <= activity) & (activity <= matrix.row_upper + noise)
-    return next((f"{rows[i].name} does not hold" for i in np.flatnonzero(~holds).tolist()), None)
+    broken = np.flatnonzero(~holds)
+    if len(broken):
+        return f"{rows[broken.item(0)].name} does not hold"
+    return None
 
 
 def fixed_variables(model: Any) -> list[Any]:
-    """Return a model's fixed variables, which get no column but are part of every solution."""
+    """Return a `model`'s fixed variables, which get no column but are part of every solution."""
     return [variable for variable in model.component_data_objects(pyo.Var) if variable.fixed]
 
 
@@ -50,7 +62,10 @@ class Checker:
     """A solution is {"values": ...}, with a number for each of `variables`."""
 
     def __init__(self, model: Any, compiled: Compiled, strict: Iterable[Any] = ()) -> None:
-        """The rows in `strict` hold true values, and get no more than rounding to spare."""
+        """Check a `model` by its `compiled` form.
+
+        The rows in `strict` hold true values, and get no more than rounding to spare.
+        """
         self.compiled = compiled
         every = {id(v): v for v in model.component_data_objects(pyo.Var) if not v.fixed}
         for variable in compiled.variables:
@@ -65,14 +80,13 @@ class Checker:
         return {"values": np.array(values, dtype=np.float64)}
 
     def load(self, solution: Solution) -> None:
-        """Give the variables their values in a solution."""
-        for variable, value in zip(
-            self.variables, np.asarray(solution["values"]).tolist(), strict=False
-        ):
+        """Give the variables their values in a `solution`."""
+        values = np.asarray(solution["values"]).tolist()
+        for variable, value in zip(self.variables, values, strict=False):
             variable.set_value(value, skip_validation=True)
 
     def evaluate(self, solution: Solution) -> float:
-        """Return the objective, or raise InvalidSolution with the first row or bound that fails."""
+        """Return a `solution`'s objective, or raise InvalidSolution with what it breaks first."""
         matrix, variables, constraints, sense = self.compiled
         x: Array = np.asarray(solution["values"])[: len(variables)]
         if fault := violation(matrix, x, variables, constraints, matrix.integer, self._strict):

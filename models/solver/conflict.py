@@ -11,11 +11,17 @@ from .matrix import Matrix
 from .remote import open_solver
 
 MOST_SECONDS = 20.0  # then the set stays larger than it need be
-NAMED = 12
+NAMED = 12  # rows, at most
 
 
 def conflict(matrix: Matrix, constraints: Sequence[Any], run: Run) -> str:
-    """Name rows of an infeasible matrix that conflict. Later rows, the user's, come first."""
+    """Return a sentence that names rows in conflict. Later rows, the user's, come first.
+
+    Args:
+        matrix: An infeasible model.
+        constraints: What to name for each of its rows.
+        run: Limits the time.
+    """
     end = run.seconds + MOST_SECONDS
 
     def infeasible(rows: list[int], relaxed: bool) -> bool:
@@ -24,12 +30,11 @@ def conflict(matrix: Matrix, constraints: Sequence[Any], run: Run) -> str:
         part = matrix.part(np.array(rows, dtype=np.int64))
         solver = open_solver(part._replace(cost=0 * part.cost), relaxed=relaxed)
         seconds = min(run.remaining, end - run.seconds)
-        return bool(
-            solver.solve(seconds=max(seconds, 0.0), stop=lambda: run.stopped).verdict
-            == "infeasible"
-        )
+        outcome = solver.solve(seconds=max(seconds, 0.0), stop=lambda: run.stopped)
+        return bool(outcome.verdict == "infeasible")
 
     def needed(kept: list[int], grown: bool, others: list[int]) -> list[int]:
+        """Return those `others` that conflict with `kept`, which is tried alone if it has grown."""
         if run.stopped or run.seconds > end:
             return others
         if grown and infeasible(kept, relaxed):

@@ -9,7 +9,7 @@ from ...data.view import SLACK
 
 
 def bounds_of(variable: Any) -> tuple[float | None, float | None]:
-    """Return a variable's bounds, with None where it has none."""
+    """Return a `variable`'s bounds, with None where it has none."""
     try:
         bounds: tuple[float | None, float | None] = variable.bounds
     except (ValueError, ArithmeticError) as error:
@@ -19,8 +19,13 @@ def bounds_of(variable: Any) -> tuple[float | None, float | None]:
     return bounds
 
 
+def finite_or_none(limit: float) -> float | None:
+    """Return a `limit` as Pyomo takes it: None in place of an infinite one."""
+    return float(limit) if math.isfinite(limit) else None
+
+
 def require_variables(variables: Iterable[Any]) -> list[Any]:
-    """Refuse a domain with gaps, and a variable that is fixed at a value that it cannot take.
+    """Refuse `variables` whose domain has gaps, or that are fixed at a value outside it.
 
     Return the free variables whose bounds leave them no value.
     """
@@ -53,7 +58,7 @@ def require_variables(variables: Iterable[Any]) -> list[Any]:
 
 
 def nearest_allowed(variable: Any, wanted: float) -> float:
-    """Return the value nearest to `wanted` that a free variable's bounds and domain allow."""
+    """Return the value nearest to `wanted` that a free `variable`'s bounds and domain allow."""
     low, high = bounds_of(variable)
     if variable.is_integer():
         wanted = round(wanted)

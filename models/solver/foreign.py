@@ -12,10 +12,13 @@ import numpy as np
 
 from ...core.errors import InputError
 from ...data.fields import Array
+from .domains import finite_or_none
 from .guard import Solver
 from .highs import Highs, Outcome
 from .matrix import Matrix
 from .scaling import cost_scale, scaled_rows
+
+logger = logging.getLogger(__name__)
 
 FOREIGN_MARGIN = 2e-7  # relative; other solvers prune by about half of this
 WHAT_TO_GIVE = (
@@ -25,7 +28,7 @@ WHAT_TO_GIVE = (
 
 
 def foreign_solver(solver: Any) -> Callable[..., Any]:
-    """Return what opens a Pyomo solver, given as an object or by its name, on a matrix."""
+    """Return what opens a Pyomo `solver`, given as an object or by its name, on a matrix."""
     import pyomo.environ as pyo
 
     name = solver
@@ -36,16 +39,15 @@ def foreign_solver(solver: Any) -> Callable[..., Any]:
             solver = pyo.SolverFactory(solver)
         finally:
             logging.disable(level)
-    if not hasattr(solver, "available") or not hasattr(solver, "solve"):
-        raise InputError(f"solver is {name!r:.40}; {WHAT_TO_GIVE}")
     try:
-        available = solver.available(exception_flag=False)
-    except TypeError:
+        available = solver.available(exception_flag=False) and callable(solver.solve)
+    except (AttributeError, TypeError):
         raise InputError(f"solver is {name!r:.40}; {WHAT_TO_GIVE}") from None
     if not available:
         raise InputError(
             f"the solver {name!r:.40} is not installed, or Pyomo knows none of that name"
         )
+    logger.debug("solving with %s in place of HiGHS, as the caller asks", name)
     return partial(Solver, engine=partial(_Foreign, solver))
 
 
@@ -80,11 +82,13 @@ class _Foreign:
             model.solutions.load_from(results)
             found = np.array([x.value or 0.0 for x in model.x.values()]) * matrix.unit
             values = np.where(self._integer, np.round(found), found)
-        bound = results.problem.lower_bound if ending == "optimal" else None
-        bound = bound - FOREIGN_MARGIN * abs(bound) if isinstance(bound, int | float) else -math.inf
-        return Outcome(
-            "optimal" if ending == "optimal" else "stopped", values, bound / scale + matrix.offset
-        )
+        if ending != "optimal":
+            return Outcome("stopped", values, -math.inf)
+        bound = results.problem.lower_bound
+        if not isinstance(bound, int | float):
+            return Outcome("optimal", values, -math.inf)
+        bound -= FOREIGN_MARGIN * abs(bound)
+        return Outcome("optimal", values, bound / scale + matrix.offset)
 
     def _infeasible_or_unbounded(self, seconds: float) -> Outcome:
         """Tell the two apart by solving without costs, since nothing is then unbounded."""
@@ -98,24 +102,24 @@ class _Foreign:
     def _model(self, cost: Array) -> Any:
         import pyomo.environ as pyo
 
-        def finite(value: float) -> float | None:
-            return float(value) if math.isfinite(value) else None
-
         matrix = self._matrix
         model = pyo.ConcreteModel()
-        model.x = x = pyo.Var(range(len(cost)))
-        for j, (low, high) in enumerate(
-            zip(matrix.lower / matrix.unit, matrix.upper / matrix.unit, strict=True)
-        ):
+        x = pyo.Var(range(len(cost)))
+        model.x = x
+        bounds = zip(matrix.lower / matrix.unit, matrix.upper / matrix.unit, strict=True)
+        for j, (low, high) in enumerate(bounds):
             x[j].domain = pyo.Integers if self._integer[j] else pyo.Reals
-            x[j].bounds = finite(low), finite(high)
+            x[j].bounds = finite_or_none(low), finite_or_none(high)
         model.objective = pyo.Objective(
             expr=pyo.quicksum(c * x[j] for j, c in enumerate(cost.tolist()))
         )
-        entries, lower, upper, _ = scaled_rows(matrix)
+        scaled = scaled_rows(matrix)
         model.rows = pyo.ConstraintList()
-        table = entries.tolil()
-        for columns, factors, low, high in zip(table.rows, table.data, lower, upper, strict=True):
+        table = scaled.entries.tolil()
+        rows = zip(table.rows, table.data, scaled.lower, scaled.upper, strict=True)
+        for columns, factors, low, high in rows:
             body = pyo.quicksum(a * x[j] for j, a in zip(columns, factors, strict=True))
-            model.rows.add((finite(low), body if columns else 0 * x[0], finite(high)))
+            model.rows.add(
+                (finite_or_none(low), body if columns else 0 * x[0], finite_or_none(high))
+            )
         return model

@@ -1,5 +1,6 @@
 """When a solver's word counts as a proof, and how to get one when it does not."""
 
+import logging
 import math
 import time
 from collections.abc import Callable
@@ -20,9 +21,10 @@ from .narrowing import (
     without_far_limits,
 )
 
-# of the time, and the gap, in the search for a first solution
-SEARCH_SHARE = 0.5
-SEARCH_GAP = 0.01
+logger = logging.getLogger(__name__)
+
+SEARCH_SHARE = 0.5  # of the time goes to the search for a wide model's first solution
+SEARCH_GAP = 0.01  # at which that search stops
 ROOM = 2.0  # the relaxation keeps solutions this many times as dear as the best, above the floor
 RESCALE = 4.0  # a solution this many times cheaper is worth another relaxation, on its scale
 
@@ -43,8 +45,8 @@ class Solver:
         engine: Callable[..., Any] = Highs,
         **options: Any,
     ) -> None:
-        """`relaxed` drops integrality. `options` are the engine's own."""
-        self._matrix = matrix._replace(integer=matrix.integer & (not relaxed))
+        """Open a `matrix`, without its integrality if `relaxed`. `options` are the `engine`'s."""
+        self._matrix = matrix.relaxed() if relaxed else matrix
         self._engine = engine
         self._options = options
         self._wide_rows = wide_rows(matrix)
@@ -52,12 +54,12 @@ class Solver:
         self._direct = engine(self._unlimited or self._matrix, **options)
 
     def set_costs(self, cost: Array) -> None:
-        """Replace the objective's coefficients."""
+        """Replace the objective's coefficients by `cost`."""
         self._matrix = self._matrix._replace(cost=cost)
         self._direct.set_costs(cost)
 
     def solve(self, **settings: Any) -> Outcome:
-        """Solve under the settings of `Highs.solve`."""
+        """Solve under the `settings` of `Highs.solve`."""
         if not self._is_wide(settings.get("magnitude", 0.0)):
             began = time.perf_counter()
             outcome: Outcome = self._direct.solve(**settings)
@@ -69,6 +71,7 @@ class Solver:
         if self._unlimited is not None:
             self._direct = self._engine(self._matrix, **self._options)
             self._unlimited = None
+        logger.debug("the numbers span too much, so the bound comes from a narrowed relaxation")
         return self._solve_wide(**settings)._replace(wide=True)
 
     def _is_wide(self, magnitude: float) -> bool:
@@ -127,7 +130,8 @@ class Solver:
             outcome = self._solve_below(cutoff, best, end, gap, on_bound, **watchers)
             bound = max(bound, outcome.bound)
             if outcome.values is not None:
-                found = best = outcome.values
+                found = outcome.values
+                best = outcome.values
             elif outcome.verdict == "optimal" and suggestion is not None and best is suggestion:
                 # it was cheaper than any true solution
                 found = None
@@ -170,10 +174,9 @@ class Solver:
             if start is None:
                 return outcome
             # The claim is checked against the start, which lies below the cutoff.
-            refuted = _holds(self._matrix, start)
-            return (
-                Outcome("failed", None, -math.inf) if refuted else Outcome("optimal", None, ceiling)
-            )
+            if _holds(self._matrix, start):
+                return Outcome("failed", None, -math.inf)
+            return Outcome("optimal", None, ceiling)
         values = None if outcome.values is None else self._whole(part.outward(outcome.values))
         return Outcome(outcome.verdict, values, min(floor + outcome.bound, ceiling))
 
@@ -184,9 +187,7 @@ class Solver:
         """Keep the whole numbers, and find the other values under the model's own rows."""
         matrix = self._matrix
         held = matrix.holding(np.where(matrix.integer, values, np.nan))
-        outcome = self._engine(held._replace(integer=matrix.integer & False)).solve(
-            seconds=max(end - time.perf_counter(), 0.0)
-        )
+        outcome = self._engine(held.relaxed()).solve(seconds=max(end - time.perf_counter(), 0.0))
         return values if outcome.values is None else self._whole(outcome.values)
 
 

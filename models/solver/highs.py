@@ -49,10 +49,10 @@ class Highs:
     """
 
     def __init__(self, matrix: Matrix, *, relaxed: bool = False, **options: Any) -> None:
-        """`relaxed` drops integrality. `options` are HiGHS's own."""
+        """Hold a `matrix`, without its integrality if `relaxed`. `options` are HiGHS's own."""
         self._matrix = matrix
         self._cost = matrix.cost
-        self._integer = matrix.integer & (not relaxed)
+        self._integer = matrix.relaxed().integer if relaxed else matrix.integer
         self._highs = highspy.Highs()
         self._set(
             output_flag=False,
@@ -67,11 +67,14 @@ class Highs:
         self._row_scale = self._pass_model()
 
     def set_costs(self, cost: Array) -> None:
-        """Replace the objective's coefficients."""
+        """Replace the objective's coefficients by `cost`."""
         self._cost = cost
 
     def change_rows(self, matrix: Matrix, kept: Any) -> None:
-        """Keep some of the rows, and add those that follow them in `matrix`. The basis stays."""
+        """Keep the rows where `kept` holds, and add the later ones of `matrix`.
+
+        The basis stays.
+        """
         gone = np.flatnonzero(~kept).astype(np.int32)
         self._highs.deleteRows(len(gone), gone)
         added = matrix.part(np.arange(kept.sum(), len(matrix.row_lower)))
@@ -93,10 +96,16 @@ class Highs:
         on_values: Callable[[Array], object] | None = None,
         on_bound: Callable[[float], object] | None = None,
     ) -> Outcome:
-        """Solve to a relative `gap`, or until `seconds` pass or `stop()` holds.
+        """Solve the matrix as it stands.
 
-        `magnitude` is the size of the optimum, if it is roughly known. `on_values` receives each
-        improving solution of a MIP, and `on_bound` its bounds.
+        Args:
+            seconds: The time limit.
+            gap: The relative gap at which a MIP may stop.
+            start: Values from which a MIP may start.
+            magnitude: About the size of the optimum; 0 if that is unknown.
+            stop: Asked often; the solve ends once it holds.
+            on_values: Receives each improving solution of a MIP.
+            on_bound: Receives a MIP's bounds.
         """
         highs = self._highs
         matrix = self._matrix

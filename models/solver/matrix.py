@@ -28,7 +28,7 @@ class Matrix(NamedTuple):
     row_upper: Array
 
     def part(self, rows: NDArray[np.int64], columns: Any = slice(None)) -> "Matrix":
-        """Return some rows and columns, with no offset."""
+        """Return some `rows` and `columns`, by position, with no offset."""
         return Matrix(
             cost=self.cost[columns],
             offset=0.0,
@@ -42,7 +42,10 @@ class Matrix(NamedTuple):
         )
 
     def with_rows(self, entries: Any, lower: Array, upper: Array) -> "Matrix":
-        """Return the matrix with more rows, which may leave out its last columns."""
+        """Return the matrix with the further rows `lower` <= `entries` @ x <= `upper`.
+
+        Their entries may leave out the last columns.
+        """
         entries = sparse.csr_array(entries, copy=True)
         entries.resize(entries.shape[0], len(self.cost))
         return self._replace(
@@ -52,25 +55,28 @@ class Matrix(NamedTuple):
         )
 
     def dual_bound(self, duals: Array) -> float:
-        """Return the bound that any prices on the rows prove, with no trust in a solver."""
+        """Return the bound that any `duals` on the rows prove, with no trust in a solver."""
         side = np.where(duals > 0, self.row_lower, self.row_upper)
-        duals, side = np.where(np.isfinite(side), [duals, side], 0.0)
+        duals = np.where(np.isfinite(side), duals, 0.0)
+        side = np.where(np.isfinite(side), side, 0.0)
         reduced = self.cost - duals @ self.entries
         at = np.where(reduced > 0, self.lower, np.where(reduced < 0, self.upper, 0.0))
+        if not np.isfinite(at).all():
+            return -np.inf
         terms = np.append(duals * side, reduced * at)
         sizes = abs(terms).sum() + (abs(duals) @ abs(self.entries) * abs(at))[at != 0].sum()
-        return (
-            float(terms.sum() - ROUNDING * sizes + self.offset)
-            if np.isfinite(at).all()
-            else -np.inf
-        )
+        return float(terms.sum() - ROUNDING * sizes + self.offset)
+
+    def relaxed(self) -> "Matrix":
+        """Return the matrix with fractions allowed."""
+        return self._replace(integer=np.zeros_like(self.integer))
 
     def holding(self, values: Array) -> "Matrix":
-        """Return the matrix with each variable held at its value, unless that is NaN."""
+        """Return the matrix with the variables held at their `values`, but for those of NaN."""
         return self._replace(lower=np.fmax(self.lower, values), upper=np.fmin(self.upper, values))
 
     def without(self, values: Array) -> "Matrix":
-        """Return the matrix over the variables whose value is NaN, with the others put in.
+        """Return the matrix over the variables whose `values` are NaN, with the others put in.
 
         Rows that are left with no variable are dropped, whether they hold or not.
         """

@@ -31,19 +31,19 @@ class Narrowed(NamedTuple):
     span: Array
 
     def inward(self, values: Array) -> Array:
-        """Return the y of the model's values."""
+        """Return the y of the model's `values`."""
         return (values - self.origin) / np.where(self.span != 0, self.span, np.inf)
 
     def outward(self, values: Array) -> Array:
-        """Return the model's values at y."""
+        """Return the model's values at the y in `values`."""
         return self.origin + self.span * values
 
 
 def wide_rows(matrix: Matrix) -> bool:
-    """Whether a row's coefficients lie far apart, or it forces values far above their units."""
+    """Whether a `matrix` has a row of far-apart coefficients, or forces values far above units."""
     entries = matrix.entries
     movable = (matrix.lower != 0) | (matrix.upper != 0)
-    size = abs(entries.data) * (matrix.unit * movable)[entries.indices]
+    size = abs(entries.data) * np.where(movable, matrix.unit, 0.0)[entries.indices]
     row = _row_numbers(entries)
     largest = _largest(row, size, entries.shape[0])
     forced = np.maximum(matrix.row_lower, -matrix.row_upper)
@@ -55,35 +55,39 @@ def wide_rows(matrix: Matrix) -> bool:
 
 
 def without_far_limits(matrix: Matrix) -> Matrix | None:
-    """Drop the sides and bounds that lie far beyond their terms' units; None if there is none.
+    """Drop a `matrix`'s sides and bounds that lie far beyond their units; None if it has none.
 
     HiGHS moves a free variable out to such a limit, where rounding swamps the rest of its rows.
     """
     entries = matrix.entries
     size = abs(entries.data) * matrix.unit[entries.indices]
     reach = RANGE * _largest(_row_numbers(entries), size, entries.shape[0])
-    limits = {
-        "lower": (-1, RANGE * matrix.unit),
-        "upper": (1, RANGE * matrix.unit),
-        "row_lower": (-1, reach),
-        "row_upper": (1, reach),
-    }
-    dropped: dict[str, Any] = {}
-    for name, (sign, most) in limits.items():
-        limit = getattr(matrix, name)
-        if (far := np.isfinite(limit) & (sign * limit > most)).any():
-            dropped[name] = np.where(far, sign * np.inf, limit)
-    return matrix._replace(**dropped) if dropped else None
+    far_lower = _far(-matrix.lower, RANGE * matrix.unit)
+    far_upper = _far(matrix.upper, RANGE * matrix.unit)
+    far_row_lower = _far(-matrix.row_lower, reach)
+    far_row_upper = _far(matrix.row_upper, reach)
+    if not any(far.any() for far in (far_lower, far_upper, far_row_lower, far_row_upper)):
+        return None
+    return matrix._replace(
+        lower=np.where(far_lower, -np.inf, matrix.lower),
+        upper=np.where(far_upper, np.inf, matrix.upper),
+        row_lower=np.where(far_row_lower, -np.inf, matrix.row_lower),
+        row_upper=np.where(far_row_upper, np.inf, matrix.row_upper),
+    )
+
+
+def _far(limit: Array, most: Array) -> Any:
+    return np.isfinite(limit) & (limit > most)
 
 
 def wide_costs(matrix: Matrix, magnitude: float) -> bool:
-    """Whether one variable can cost far more than `magnitude` or, if that is 0, than is typical."""
+    """Whether a `matrix` has a cost far above `magnitude` or, if that is 0, above the median."""
     size = abs(matrix.cost * matrix.unit)[(matrix.cost != 0) & (matrix.lower < matrix.upper)]
     return bool(len(size) and size.max() > WIDE * (abs(magnitude) or np.median(size)))
 
 
 def hidden_gains(matrix: Matrix, magnitude: float) -> bool:
-    """Whether a gain too small for a solver to see could add up over a variable's range.
+    """Whether a gain too small for a solver to see could add up over a range in a `matrix`.
 
     Either the variable's own cost is faint, or it pays to move it very far, so that a faint
     difference between its cost and another's counts. `magnitude` is as in `cost_scale`.
@@ -109,28 +113,30 @@ def hidden_gains(matrix: Matrix, magnitude: float) -> bool:
 
 
 def least_cost(cost: Array, lower: Array, upper: Array) -> float:
-    """Return the least objective that the variables' own bounds allow."""
+    """Return the least `cost` @ x with `lower` <= x <= `upper`."""
     paid = cost != 0
     return float((cost[paid] * np.where(cost > 0, lower, upper)[paid]).sum())
 
 
 def narrowed(matrix: Matrix, cutoff: float) -> Narrowed | None:
-    """Relax the part of a model where cost @ x <= cutoff; None if that is seen to be empty."""
+    """Relax the part of a `matrix` where cost @ x <= `cutoff`; None if that is seen to be empty."""
     matrix = _loosened(matrix, SLACK)
     box = implied_bounds(matrix, cutoff, slack=0.0)
     if box is None:
         return None
     lower, upper = box
     width = upper - lower
-    boxed = np.isfinite(upper - lower)
+    boxed = np.isfinite(width)
     integer = matrix.integer & (width <= RANGE)
     # Each variable starts from its cheapest end, so that no cost is negative.
     falling = np.where(matrix.cost != 0, matrix.cost < 0, np.isinf(lower))
     origin = np.where(falling, upper, lower)
     origin = np.where(np.isfinite(origin), origin, 0.0)
-    span = np.where(integer, width > 0, np.where(boxed, width, 0.0)) * np.where(falling, -1, 1)
-    top = np.where(integer, width, 1.0) * (span != 0)
+    step = np.where(integer, np.sign(width), np.where(boxed, width, 0.0))
+    span = np.where(falling, -step, step)
+    top = np.where(span != 0, np.where(integer, width, 1.0), 0.0)
 
+    # Terms too small to be seen are taken out, and each row is widened by what they could add.
     entries = matrix.entries
     height = entries.shape[0]
     row = _row_numbers(entries)
@@ -146,11 +152,14 @@ def narrowed(matrix: Matrix, cutoff: float) -> Narrowed | None:
     low = (matrix.row_lower - np.bincount(row, most, height) - error) * scale
     high = (matrix.row_upper - np.bincount(row, least, height) + error) * scale
     data = np.where(kept, effect, 0.0) * scale[row]
-    reach = [np.bincount(row, pick(data, 0) * top[column], height) for pick in (np.fmin, np.fmax)]
-    if ((low > reach[1] + 1 / RANGE) | (high < reach[0] - 1 / RANGE)).any():
+
+    # A side that cannot be met leaves nothing, and one that cannot be broken is dropped.
+    lowest = np.bincount(row, np.fmin(data, 0) * top[column], height)
+    highest = np.bincount(row, np.fmax(data, 0) * top[column], height)
+    if ((low > highest + 1 / RANGE) | (high < lowest - 1 / RANGE)).any():
         return None
-    low = np.where(low > reach[0], low, -np.inf)
-    high = np.where(high < reach[1], high, np.inf)
+    low = np.where(low > lowest, low, -np.inf)
+    high = np.where(high < highest, high, np.inf)
     binding = np.flatnonzero((largest > 0) & (np.isfinite(low) | np.isfinite(high)))
     table = sparse.csr_array((data, column, entries.indptr), shape=entries.shape)[binding]
     table.eliminate_zeros()
@@ -176,7 +185,7 @@ def narrowed(matrix: Matrix, cutoff: float) -> Narrowed | None:
 
 def _loosened(matrix: Matrix, slack: float) -> Matrix:
     """Widen the inequalities by a share of their sides, as the check of a solution does."""
-    loose = slack * (matrix.row_lower < matrix.row_upper)
+    loose = np.where(matrix.row_lower < matrix.row_upper, slack, 0.0)
     return matrix._replace(
         row_lower=matrix.row_lower * (1 - loose * np.sign(matrix.row_lower)),
         row_upper=matrix.row_upper * (1 + loose * np.sign(matrix.row_upper)),
@@ -188,7 +197,12 @@ def implied_bounds(
 ) -> tuple[Array, Array] | None:
     """Tighten each variable's bounds by what the rest of each row leaves it; None if nothing.
 
-    The objective counts as a row, with the limit `cutoff`.
+    This is the bound propagation of any presolve (Savelsbergh, 1994).
+
+    Args:
+        matrix: The model.
+        cutoff: The limit on the objective, which counts as a row.
+        slack: The share of its side by which each inequality is widened first.
     """
     matrix = _loosened(matrix, slack)
     rows = sparse.vstack([matrix.entries, -matrix.entries, sparse.csr_array(matrix.cost[None])])
@@ -206,9 +220,11 @@ def implied_bounds(
         least = factor * np.where(rising, lower[column], upper[column])
         endless = np.isinf(least)
         least[endless] = 0.0
-        total, size, loose = (np.bincount(row, x, len(limit)) for x in (least, abs(least), endless))
+        total = np.bincount(row, least, len(limit))
+        size = np.bincount(row, abs(least), len(limit))
+        endless_terms = np.bincount(row, endless, len(limit))
         left = (limit - total + ROUNDING * (size + abs(limit)))[row] + least
-        implied = np.where(loose[row] > endless, np.inf, left) / factor
+        implied = np.where(endless_terms[row] > endless, np.inf, left) / factor
         before = lower.copy(), upper.copy()
         np.minimum.at(upper, column[rising], implied[rising])
         np.maximum.at(lower, column[~rising], implied[~rising])

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.errors import InvalidConstraintError
-from pyomo.core.expr.numeric_expr import SumExpression
+from pyomo.core.expr import NegationExpression, NumericValue, ProductExpression, SumExpression
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
@@ -49,7 +49,7 @@ class Compiled(NamedTuple):
         return np.array([variable.value or 0.0 for variable in self.variables], dtype=np.float64)
 
     def store(self, values: Array) -> None:
-        """Load values into the variables."""
+        """Load `values` into the variables."""
         for variable, value in zip(self.variables, values.tolist(), strict=True):
             variable.set_value(value, skip_validation=True)
 
@@ -68,16 +68,24 @@ class Stopped(Exception):
     """The run ended while a model was being read."""
 
 
+def never() -> bool:
+    """The `stop` of a reading that nothing stops."""
+    return False
+
+
 def watched(items: Iterable[Item], stop: Callable[[], bool]) -> Iterator[Item]:
-    """Yield the items, and raise Stopped soon after `stop()` holds."""
+    """Yield the `items`, and raise Stopped soon after `stop()` holds."""
     for number, item in enumerate(items, 1):
         if number % BETWEEN_LOOKS == 0 and stop():
             raise Stopped
         yield item
 
 
-def compile_model(model: Any, stop: Callable[[], bool] = bool) -> Compiled:
-    """Turn a linear Pyomo model into arrays. Fixed and unused variables get no column."""
+def compile_model(model: Any, stop: Callable[[], bool] = never) -> Compiled:
+    """Turn a linear Pyomo `model` into arrays. Fixed and unused variables get no column.
+
+    Stopped is raised soon after `stop()` holds.
+    """
     objective = the_objective(model)
     rows = model.component_data_objects(pyo.Constraint, True)
     sign = 1.0 if objective.is_minimizing() else -1.0
@@ -93,9 +101,17 @@ def compile_rows(
     order: Callable[[list[Any]], list[Any]],
     stop: Callable[[], bool],
 ) -> Compiled:
-    """Turn an expression and some rows into arrays. `order` makes columns of their variables.
+    """Turn an expression and some rows into arrays.
 
     A range becomes two rows, so that each row is an equation or has one side.
+
+    Args:
+        model: The model to which they belong.
+        objective: The expression.
+        sign: 1 to minimise it, or -1 to maximise.
+        rows: The constraints.
+        order: From the variable of every term to the columns: each of those once, and any others.
+        stop: Asked now and then; once it holds, Stopped is raised.
     """
     paid = linear(objective, the_objective(model), stop)
     constraints = []
@@ -114,13 +130,12 @@ def compile_rows(
         if not form.linear_vars:
             _require_holding(row, low, form.constant, high)
             continue
-        for side in [(low, high)] if low == high else [(-math.inf, high), (low, math.inf)]:
-            if side != (-math.inf, math.inf):
-                constraints.append(row)
-                sides.append((side[0] - form.constant, side[1] - form.constant))
-                terms += form.linear_vars
-                factors += form.linear_coefs
-                starts.append(len(factors))
+        for least, most in _one_sided(low, high):
+            constraints.append(row)
+            sides.append((least - form.constant, most - form.constant))
+            terms += form.linear_vars
+            factors += form.linear_coefs
+            starts.append(len(factors))
     variables = order(terms)
     position = {id(variable): j for j, variable in enumerate(variables)}
     columns = np.array([position[id(variable)] for variable in terms], dtype=np.int64)
@@ -128,17 +143,15 @@ def compile_rows(
     cost = np.zeros(len(variables))
     shape = (len(sides), len(variables))
     cost[costed] = paid.linear_coefs
-    bounds = np.array(
-        [(v.value,) * 2 if v.fixed else bounds_of(v) for v in watched(variables, stop)],
-        dtype=np.float64,
-    ).reshape(-1, 2)
+    bounds = [(v.value, v.value) if v.fixed else bounds_of(v) for v in watched(variables, stop)]
+    lower, upper = np.array(bounds, dtype=np.float64).reshape(-1, 2).T  # None becomes NaN
     integer = np.array([v.is_integer() for v in watched(variables, stop)], dtype=bool)
     row_lower, row_upper = np.array(sides, dtype=np.float64).reshape(-1, 2).T
     matrix = Matrix(
         cost=sign * cost,
         offset=sign * float(paid.constant),
-        lower=np.where(np.isnan(bounds[:, 0]), -np.inf, bounds[:, 0]),
-        upper=np.where(np.isnan(bounds[:, 1]), np.inf, bounds[:, 1]),
+        lower=np.where(np.isnan(lower), -np.inf, lower),
+        upper=np.where(np.isnan(upper), np.inf, upper),
         integer=integer,
         unit=np.where(integer, 1.0, _units(model, variables)),
         entries=sparse.csr_array((np.array(factors, np.float64), columns, starts), shape=shape),
@@ -149,16 +162,28 @@ def compile_rows(
     return Compiled(matrix, variables, constraints, "min" if sign > 0 else "max")
 
 
+def _one_sided(low: float, high: float) -> list[tuple[float, float]]:
+    """Split a row's limits into those of an equation, or of a row for each finite side."""
+    if low == high:
+        return [(low, high)]
+    sides = []
+    if high != math.inf:
+        sides.append((-math.inf, high))
+    if low != -math.inf:
+        sides.append((low, math.inf))
+    return sides
+
+
 def the_objective(model: Any) -> Any:
-    """Return the one active objective."""
+    """Return a `model`'s one active objective."""
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
     if len(objectives) != 1:
         raise InputError(f"the model has {len(objectives)} active objectives; leave exactly one")
     return objectives[0]
 
 
-def linear(expression: Any, owner: Any, stop: Callable[[], bool] = bool) -> Any:
-    """Return an expression's `constant`, `linear_vars` and `linear_coefs`.
+def linear(expression: Any, owner: Any, stop: Callable[[], bool] = never) -> Any:
+    """Return an `expression`'s `constant`, `linear_vars` and `linear_coefs`.
 
     `owner` is the row or objective to name in an error. A long sum is read in pieces, and raises
     Stopped once `stop()` holds.
@@ -220,10 +245,11 @@ def _sides(row: Any) -> tuple[float, Any, float]:
     return -math.inf if low is None else low, body, math.inf if high is None else high
 
 
-def require_model(model: Any, stop: Callable[[], bool] = bool) -> None:
-    """Refuse a model that says something that its rows and bounds do not.
+def require_model(model: Any, stop: Callable[[], bool] = never) -> None:
+    """Refuse a `model` that says something that its rows and bounds do not.
 
-    Raise Contradiction if a variable has no value, even one that is in no row.
+    Raise Contradiction if a variable has no value, even one that is in no row; and Stopped soon
+    after `stop()` holds.
     """
     require_components(model)
     declared = model.component_data_objects(pyo.Var, active=True)
@@ -233,7 +259,7 @@ def require_model(model: Any, stop: Callable[[], bool] = bool) -> None:
 
 
 def require_components(model: Any) -> None:
-    """Refuse what is no concrete model, or has parts that are neither rows nor variables."""
+    """Refuse a `model` that is not concrete, or has parts that are neither rows nor variables."""
     if not isinstance(model, pyo.Block) or not model.is_constructed():
         raise InputError(f"model is {model!r:.60}; give a Pyomo ConcreteModel")
     if model.is_indexed():
@@ -262,10 +288,10 @@ def _require_holding(row: Any, low: float, value: float, high: float) -> None:
 
 def _magnitude(expression: Any) -> float:
     """Return the size of an expression's terms, were none to cancel another."""
-    name = expression.getname() if hasattr(expression, "args") else ""
-    if name in ("sum", "neg") or getattr(expression, "is_named_expression_type", bool)():
+    named = isinstance(expression, NumericValue) and expression.is_named_expression_type()
+    if named or isinstance(expression, SumExpression | NegationExpression):
         return sum(map(_magnitude, expression.args))
-    if name in ("prod", "mon"):
+    if isinstance(expression, ProductExpression):
         return math.prod(map(_magnitude, expression.args))
     return float(abs(pyo.value(expression)))
 
@@ -287,10 +313,12 @@ def _units(model: Any, variables: Sequence[Any]) -> Array:
     """
     ours = model.component(UNITS)
     theirs = model.component("scaling_factor")
-    unit = (
-        np.ones(len(variables)) if ours is None else np.array([ours.get(v, 1.0) for v in variables])
-    )
-    for j, variable in enumerate(variables if isinstance(theirs, pyo.Suffix) and theirs else ()):
+    unit = np.ones(len(variables))
+    if ours is not None:
+        unit[:] = [ours.get(variable, 1.0) for variable in variables]
+    if not isinstance(theirs, pyo.Suffix) or not theirs:
+        return unit
+    for j, variable in enumerate(variables):
         factor = theirs.get(variable)
         if isinstance(factor, int | float) and 0 < abs(factor) < math.inf:
             unit[j] = min(unit[j], 1 / abs(factor))

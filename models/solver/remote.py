@@ -15,10 +15,10 @@ from .worker import SMALL_MODEL, apart
 
 
 def open_solver(matrix: Matrix, **options: Any) -> Any:
-    """Return a `Solver`; for a large matrix, one that keeps its time limit by using a worker."""
-    return (
-        Solver(matrix, **options) if matrix.entries.nnz <= SMALL_MODEL else Apart(matrix, options)
-    )
+    """Return a `Solver` of a `matrix`, with its `options`; for a large one, in a worker."""
+    if matrix.entries.nnz <= SMALL_MODEL:
+        return Solver(matrix, **options)
+    return Apart(matrix, options)
 
 
 class Apart:
@@ -29,6 +29,7 @@ class Apart:
         self._options = options
 
     def set_costs(self, cost: Array) -> None:
+        """Replace the objective's coefficients by `cost`."""
         self._matrix = self._matrix._replace(cost=cost)
 
     def solve(
@@ -40,6 +41,7 @@ class Apart:
         on_bound: Callable[[float], object] = lambda bound: None,
         **settings: Any,
     ) -> Outcome:
+        """Solve under the settings of `Highs.solve`."""
         best = Outcome("stopped", None, -math.inf)
 
         def receive(message: Solution) -> float:
@@ -73,7 +75,9 @@ def _serve(
     def prove(bound: float) -> None:
         nonlocal highest
         if bound > highest:
-            send(bound=(highest := bound))
+            highest = bound
+            send(bound=bound)
 
     solver = Solver(matrix, **options)
-    send(**solver.solve(on_values=lambda x: send(values=x), on_bound=prove, **settings)._asdict())
+    outcome = solver.solve(on_values=lambda x: send(values=x), on_bound=prove, **settings)
+    send(**outcome._asdict())

@@ -4,6 +4,7 @@ Neither Pyomo's model building nor HiGHS keeps to a time limit on a large model.
 relays everything that it is told, so ending the worker loses nothing.
 """
 
+import logging
 import math
 import pickle
 import queue
@@ -17,21 +18,30 @@ from ...core.managed import ManagedRun
 from ...core.process import POLL_SECONDS, child, parent
 from ...core.result import Solution
 
+logger = logging.getLogger(__name__)
+
 SMALL_MODEL = 40_000  # nonzeros; up to here, building is quick and HiGHS stops when it is told
 
 
 def grace(seconds: float) -> float:
-    """Return the time that prices may add to a solve of this length."""
+    """Return the time that prices may add to a solve of so many `seconds`."""
     return 0.5 + 0.1 * seconds
 
 
 def guarded(method: Callable[[ManagedRun], object], run: ManagedRun, nonzeros: int) -> None:
-    """Run a method here if its model is small, and in a worker if not. It must pickle."""
+    """Run a method here if its model is small, and in a worker if not.
+
+    Args:
+        method: A function of a run. It must pickle.
+        run: The run to which it reports.
+        nonzeros: An estimate of the size of its model.
+    """
     if run.stopped:
         return
     if nonzeros <= SMALL_MODEL:
         method(run)
     else:
+        logger.debug("a model of about %d nonzeros goes to a worker, to keep the limits", nonzeros)
         apart(method, run)
 
 
@@ -130,7 +140,8 @@ def _portable(error: Exception) -> Exception:
 
 
 def _serve() -> None:
-    (method, evaluate, settings, solution, bound, multipliers), send = parent()
+    job, send = parent()
+    method, evaluate, settings, solution, bound, multipliers = job
     run = _Relay(evaluate, **settings)
     run.send = send
     run.multipliers = multipliers

@@ -20,7 +20,7 @@ NUDGE = 1e-4
 
 
 def settled_prices(instance: VPRP, run: ManagedRun) -> dict[str, Any]:
-    """Return the settled entries of the run's `multipliers`.
+    """Return the settled entries of the multipliers of a `run` on an `instance`.
 
     There are none for a large instance, or if the run has no plan or no time left.
     """
@@ -41,7 +41,7 @@ def settled_prices(instance: VPRP, run: ManagedRun) -> dict[str, Any]:
 
 
 def relaxation(inside: VPRPView) -> Matrix:
-    """Return the LP. Its first rows are the disks, and then the links.
+    """Return the LP of the instance `inside`. Its first rows are the disks, and then the links.
 
     A column is the share of a program that one node serves to another, or stores itself.
     """
@@ -80,6 +80,8 @@ def relaxation(inside: VPRPView) -> Matrix:
         integer=np.zeros(columns, dtype=bool),
         unit=np.ones(columns),
         entries=sparse.vstack([loads, served, sends_stored], format="csr"),
-        row_lower=np.concatenate([np.full(len(capacity), -np.inf), ones, zeros - np.inf]),
+        row_lower=np.concatenate(
+            [np.full(len(capacity), -np.inf), ones, np.full_like(zeros, -np.inf)]
+        ),
         row_upper=np.concatenate([capacity, ones, zeros]),
     )

@@ -10,11 +10,12 @@ from ...data.vprp.instance import VPRP
 from ..rows import rows
 from ..solver.highs import Highs
 from ..solver.reading import Contradiction, compile_model
-from .model import Placement
+from . import paper
+from .placement import Placement
 
 
 def solve_stage(stage: Placement, gap: float, run: Run) -> bool:
-    """Solve a repair model into its variables, and say whether it has a solution."""
+    """Solve a `stage` into its variables, to a `gap` and within the `run`; say if it has any."""
     try:
         compiled = compile_model(stage.model)
     except Contradiction:
@@ -26,10 +27,19 @@ def solve_stage(stage: Placement, gap: float, run: Run) -> bool:
 
 
 def feas_y(instance: VPRP, wanted: Any, penalty: float) -> Placement:
-    """FeasY: the placement that fits the disks and stays closest to wanted[program, node].
+    """FeasY: the placement that fits the disks and stays closest to the one that is wanted.
 
-    `moved` is the paper's m, continuous by its Proposition 2, and `penalty` is R. The objective is
-    equation 8, `kept` is 9 and `stored_somewhere` is 10.
+        minimise   the storage cost + R * sum of moved[k, j]       (8)
+        such that  the copies fit the disks                        (2) storage_capacity
+                   y[k, j] + moved[k, j] >= 1 for each wanted copy (9) kept
+                   sum over j of y[k, j] >= 1                      (10) stored_somewhere
+
+    `moved` is the paper's m, which may be continuous by its Proposition 2.
+
+    Args:
+        instance: The instance.
+        wanted: [program, node], the copies in the relaxation's solution.
+        penalty: R, for each of those that is given up.
     """
     stage = Placement(instance, "feas_y")
     model = stage.model
@@ -37,8 +47,8 @@ def feas_y(instance: VPRP, wanted: Any, penalty: float) -> Placement:
     copies = [stage.stores[k, j] for k, j in np.argwhere(wanted).tolist()]
     model.moved = pyo.Var([y.index() for y in copies], bounds=(0, 1))
     moving = penalty * pyo.quicksum(model.moved.values())
-    model.objective = pyo.Objective(expr=stage.storage_cost() + moving)
-    stage.add_storage_capacity()
+    model.objective = pyo.Objective(expr=paper.storage_cost(stage) + moving)
+    model.storage_capacity = rows(paper.storage_capacity(stage))
     model.kept = rows((y.index(), y + model.moved[y.index()] >= 1) for y in copies)
     model.stored_somewhere = rows(
         (k, pyo.quicksum(model.stores[k, j] for j in model.nodes) >= 1) for k in model.programs
@@ -47,17 +57,23 @@ def feas_y(instance: VPRP, wanted: Any, penalty: float) -> Placement:
 
 
 def feas_x(instance: VPRP, stored: Any, by_size: bool = False) -> Placement:
-    """FeasX: the cheapest way to serve every node from stored[program, node]; it may have none.
+    """FeasX: the cheapest way to serve every node from given copies. There may be none.
 
-    The objective is equation 12, `link_capacity` is 13 and `served` is 14. Equation 13 is printed
-    with a program's size in place of its bandwidth. `by_size` follows that wherever it is the
-    stricter limit, so that a solution always fits the true links.
+        minimise   the transmission cost                           (12)
+        such that  the streams fit the links                       (13) link_capacity
+                   each node without a copy is sent the program    (14) served
+
+    Args:
+        instance: The instance.
+        stored: [program, node], the copies.
+        by_size: Equation 13 is printed with a program's size in place of its bandwidth. This
+            follows that wherever it is the stricter limit, so that a solution fits the true links.
     """
     stage = Placement(instance, "feas_x")
     if by_size:
         stage.rate = np.maximum(stage.rate, instance.streams * instance.size[:, None])
     stage.add_sends(stored[:, :, None] & ~stored[:, None, :])
-    stage.model.objective = pyo.Objective(expr=stage.transmission_cost())
-    stage.add_link_capacity()
-    stage.add_served(~stored)
+    stage.model.objective = pyo.Objective(expr=paper.transmission_cost(stage))
+    stage.model.link_capacity = rows(paper.link_capacity(stage))
+    stage.model.served = rows(paper.served(stage, wanted=np.argwhere(~stored).tolist()))
     return stage

@@ -1,4 +1,7 @@
-"""VPRP's variables as a modeller sees them: their sets, their positions, and their values."""
+"""VPRP's variables as a modeller sees them: their sets, their positions, and their values.
+
+This module is the problem's `models.table.Variables`.
+"""
 
 from itertools import permutations
 from typing import Any
@@ -15,26 +18,26 @@ DERIVED: dict[str, dict[str, float]] = {}
 
 
 def declare_sets(model: Any, instance: VPRP) -> None:
-    """Add the sets of the model."""
+    """Add the sets of an `instance` to its `model`."""
     model.programs = pyo.Set(initialize=instance.programs)
     model.nodes = pyo.Set(initialize=instance.nodes)
 
 
 def declare_outline(model: Any, instance: VPRP) -> None:
-    """Add the variables of an outline."""
+    """Add the variables of an `instance` to its outline, `model`."""
     model.stores = LazyFamily(model.programs, model.nodes, within=pyo.Binary)
     pairs = pyo.Set(dimen=2, initialize=list(permutations(instance.nodes, 2)))
     model.sends = LazyFamily(model.programs, pairs, within=pyo.Binary)
 
 
 def axes(instance: VPRP) -> dict[str, list[Any]]:
-    """For each family that can be priced, the position of each name along each of its axes."""
+    """For each family of an `instance` that can be priced, the positions by name on each axis."""
     programs = {name: k for k, name in enumerate(instance.programs)}
     nodes = view(instance).index
     return {"stores": [programs, nodes], "sends": [programs, nodes, nodes]}
 
 
 def values(instance: VPRP, solution: Solution) -> dict[str, Any]:
-    """For each of those families, a function from arrays of positions to a solution's values."""
+    """For each family in the `instance`'s axes, a function from positions to its `solution`."""
     source = view(instance).sources(solution)
     return {"stores": lambda k, j: source[k, j] == j, "sends": lambda k, i, j: source[k, j] == i}

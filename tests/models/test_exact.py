@@ -4,7 +4,7 @@ from brute import afa_routes, optimum
 from tiny import tiny_afa, tiny_cfa, tiny_vprp
 
 import flowbound as fb
-from flowbound.models.solver import memory, worker
+from flowbound.models.solver import worker
 from flowbound.models.solver.guard import Solver
 from flowbound.models.solver.reading import compile_model
 from flowbound.models.vprp.stages import feas_x, feas_y
@@ -116,7 +116,7 @@ def test_ending_a_worker_keeps_its_incumbent():
 
 
 def test_a_model_too_large_for_memory_is_refused(monkeypatch):
-    monkeypatch.setattr(memory, "memory", lambda: 1000)
+    monkeypatch.setattr("flowbound.core.memory.memory_left", lambda: 1000)
     with pytest.raises(fb.InputError, match=r"GB of memory.*lagrangean"):
         fb.solve(tiny_vprp(1), "exact")
 

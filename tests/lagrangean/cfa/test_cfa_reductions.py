@@ -8,21 +8,21 @@ from awkward import awkward_cfa
 from brute import simple_paths
 
 from flowbound.core.run import Run
-from flowbound.data.cfa.sizing import size_circuits
 from flowbound.data.instance import view
-from flowbound.heuristics.cfa.search import Search
+from flowbound.heuristics.cfa.arrays import lay_out
+from flowbound.heuristics.cfa.sizing import size_routes
 from flowbound.lagrangean.cfa import relaxation as relaxation_module
 from flowbound.lagrangean.loop import DualLoop
 from flowbound.lagrangean.steps.volume import Volume
 from flowbound.models.cfa import splittable
-from flowbound.models.cfa.model import Exact
+from flowbound.models.cfa.model import TangentForm
 from flowbound.models.solver.highs import Highs
 
 
 def plans_of(instance):
     """Return a checked plan, with its cost, for each routing that has one; the best first."""
     choices = (simple_paths(instance.links, d.source, d.target) for d in instance.demands)
-    sized = (size_circuits(view(instance), {"paths": [*p]}) for p in itertools.product(*choices))
+    sized = (size_routes(view(instance), {"paths": [*p]}) for p in itertools.product(*choices))
     plans = [(instance.evaluate(found.solution), found.solution) for found in sized if found]
     return sorted(plans, key=lambda pair: pair[0])
 
@@ -37,7 +37,7 @@ def cases():
 
 def test_the_model_closes_no_link_of_any_plan(cases):
     for instance, plans in cases:
-        usable = Exact(instance).uses
+        usable = TangentForm(instance).uses
         for _, plan in plans:
             assert all({*path} <= usable[d].keys() for d, path in enumerate(plan["paths"]))
 
@@ -82,14 +82,14 @@ def test_no_box_that_holds_a_plan_is_closed_or_bounded_above_it(cases, limits, m
     limited = [case for case in cases if all(d.rtt is not None for d in case[0].demands)]
     assert limited
     for instance, plans in limited:
-        search = Search(instance, Run(instance.evaluate))
+        layout = lay_out(instance)
         for cost, plan in (plans[0], plans[-1]):
             run = Run(instance.evaluate)
-            relaxation = relaxation_module.LinkRelaxation(instance, search, cost or 1.0, run)
+            relaxation = relaxation_module.LinkRelaxation(instance, layout, cost or 1.0, run)
             spare = np.array(plan["capacity"]) - instance.flows(plan)
             wait = np.divide(1, spare, out=np.full(len(spare), np.inf), where=spare > 0)
             from_below, from_above = rng.random((2, len(wait))) < 0.6
-            least = np.where(from_below & (search.arrays.length > 0), np.minimum(wait, 1.0), 0.0)
+            least = np.where(from_below & (layout.arrays.length > 0), np.minimum(wait, 1.0), 0.0)
             assert relaxation.restrict(0.99 * least, np.where(from_above, 1.01 * wait, np.inf))
             start = np.zeros(len(relaxation.scale))
             best = DualLoop(relaxation, Volume(0.1, scale=relaxation.scale), start, run).ascend(40)

@@ -1,4 +1,4 @@
-"""Edits that could be misread, the time for building a model, and the table of rules."""
+"""Rules that could be misread, the time for building a model, and the table of rules."""
 
 import gc
 import json
@@ -8,7 +8,7 @@ import pytest
 from tiny import tiny_afa, tiny_circuits
 
 import flowbound as fb
-from flowbound.methods import rules as edited
+from flowbound.methods import priced_rules
 from flowbound.models import rows
 from flowbound.models.export import export
 from flowbound.models.solver import reading
@@ -102,8 +102,8 @@ def test_building_ends_when_it_is_told_to(monkeypatch):
 
 
 def test_a_model_that_cannot_be_built_in_time_is_not_begun(monkeypatch):
-    monkeypatch.setattr(edited, "SMALL_MODEL", 0)
-    monkeypatch.setattr(edited, "LEAST_SECONDS", 1e9)
+    monkeypatch.setattr(priced_rules, "SMALL_MODEL", 0)
+    monkeypatch.setattr(priced_rules, "LEAST_SECONDS", 1e9)
     result = fb.solve(library(), "exact", model=licensed(fb.models.outline), time_limit=1e6)
     assert result.status == "unknown"
     assert "allow more time" in result.reason
