@@ -24,7 +24,9 @@ def load_kernels(instance: CFA) -> None:
     load_local_kernels(instance)
     needed = needed_searches(instance)
     if needed.queueing:
-        from ..lagrangean.cfa import tuned  # noqa: F401
+        from . import queueing
+
+        queueing.load_kernels(instance)
     if needed.circuits:
         from . import circuits  # noqa: F401
 
@@ -41,9 +43,9 @@ class CFAMethod:
         self._methods: dict[str, Stepwise] = {}
         self._circuits: CircuitMethod | None = None
         if needed.queueing:
-            from ..lagrangean.cfa.tuned import Tuned
+            from .queueing import QueueingMethod
 
-            self._methods["The method for queueing"] = Tuned(instance, run)
+            self._methods["The method for queueing"] = QueueingMethod(instance, run)
         if needed.circuits:
             from . import circuits
 

@@ -16,11 +16,13 @@ def _searches(instance: CFA) -> list[Callable[[Run], Task]]:
     needed = needed_searches(instance)
     starters: list[Callable[[Run], Task]] = []
     if needed.queueing:
-        from ..heuristics.cfa.search import Search
+        from ..heuristics.cfa.search import RoutingSearch, load_kernels
 
-        if not view(instance).as_published:
-            from ..heuristics.cfa import modular  # noqa: F401
-        starters.append(lambda run: Task("The search for queueing", Search(instance, run).step))
+        def start_queueing(run: Run) -> Task:
+            return Task("The search for queueing", RoutingSearch(instance, run).step)
+
+        load_kernels(instance)
+        starters.append(start_queueing)
     if needed.circuits:
         from ..heuristics.circuits.search import CircuitSearch
 

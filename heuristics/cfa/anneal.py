@@ -1,39 +1,47 @@
-"""Simulated annealing over routings. A move reroutes one demand, or many around a link or node."""
+"""Simulated annealing over routings, where any capacity can be bought.
+
+A move reroutes one demand, or many around a link that it closes, opens or swaps. It is judged with
+the capacities sized anew, by the dual ascent of `routing`, and accepted by the rule of Metropolis
+(Kirkpatrick, Gelatt and Vecchi, 1983). One kernel serves with and without a modeller's rules.
+"""
 
 import numpy as np
 
 from ..compiled import Floats, kernel, subkernel
 from ..paths import Graph
 from ..random_numbers import below, uniform
+from .annealer import Annealer
 from .arrays import change_cost
+from .params import MOVES, RULES
 from .reroute import commit, reroute, undo
-from .routing import MOVED, PRICED, WORK, Routing, optimise_prices, refresh, sweep
+from .routing import Routing, ascend, refresh, sweep
 from .state import State, copy_paths, neighbour, shuffle_in
+from .steering import set_link_costs, steer
+from .terms import Terms, adapt, book, book_all, holds, rebook, resize
 
-WIDE_WORK = 0.5  # the share of the work that goes to moves of many demands
-MOST_MOVED = 400  # demands in one move, which keeps a move short on any instance
-ERROR = 0.01  # of the temperature: how closely a move is judged
-# refusals in a row, which hint at a value that is too low
-RECHECK_FIRST = 8
-RECHECK_EVERY = 64
-DETOUR = 1.3  # a demand looks at an opened link if that stretches its path by less than this
-TIGHT = 0.95  # of its limit: a demand with this much delay is likely to set its links' sizes
-# a draw below these opens a built link, or swaps it; above, it closes
-OPEN = 0.2
-SWAP = 0.5
-OPEN_UNBUILT = 0.4  # the chance that an unbuilt link opens with no neighbour closing for it
-VARIANT = 0.3  # the chance of each narrower form of a move, so that the plain form prevails
-SECOND_PASS = 0.7  # the chance of rerouting again: the first to move saw little of the rest
-PICK_PRICED = 0.15  # the chance of drawing among the few demands whose limits bind
+
+class ContinuousAnnealer(Annealer):
+    """The annealer for the paper's problem, in which the capacities follow from the routing."""
+
+    def anneal(self, temperature: float, work: int) -> None:
+        terms = self._terms
+        if terms.rows.stiffness.any():  # a record at other multipliers says little
+            self.record = np.inf
+        parts = RULES.adaptations if terms.in_force else 1
+        for _ in range(parts):
+            self.record = _anneal(
+                self._state, terms, temperature, work // parts, self.record, self._best
+            )
+            adapt(terms)
 
 
 @subkernel
-def _close_link(graph: Graph, penalty: Floats, link: int, both_ways: bool) -> None:
-    penalty[link] = np.inf
+def _close_link(graph: Graph, closing: Floats, link: int, both_ways: bool) -> None:
+    closing[link] = np.inf
     far = graph.far[link]
     for a in graph.link[graph.first[far] : graph.first[far + 1]]:
         if both_ways and graph.far[a] == graph.near[link]:
-            penalty[a] = np.inf
+            closing[a] = np.inf
 
 
 @subkernel
@@ -44,141 +52,269 @@ def _choose_demands(state: State, opened: int, only_tight: bool) -> int:
     routing = state.routing
     count = 0
     for d in range(len(routing.hops)):
-        penalty = 0.0
+        closing = 0.0
         delay = arrays.km_delay * routing.km[d]
         for a in routing.path[d, : routing.hops[d]]:
-            penalty += state.penalty[a]
+            closing += state.closing[a]
             delay += routing.wait[a]
-        wanted = penalty > 0 and not (only_tight and delay < TIGHT * arrays.limit[d])
+        wanted = closing > 0
+        if only_tight and delay < MOVES.tight * arrays.limit[d]:
+            wanted = False
         if opened >= 0 and not wanted:
             km = arrays.outward[arrays.row[d], graph.near[opened]] + arrays.length[opened]
             km += arrays.inward[arrays.column[d], graph.far[opened]]
-            wanted = km < routing.km[d] * (DETOUR if routing.price[d] > 0 else 1.0)
+            stretch = MOVES.stretch if routing.multiplier[d] > 0 else 1.0
+            wanted = km < routing.km[d] * stretch
         if wanted:
             count = shuffle_in(state.chosen, count, d, state.stream)
-    routing.counters[WORK] += 6 * len(routing.hops)
-    return min(count, MOST_MOVED)
+    routing.counts.work += 6 * len(routing.hops)
+    return min(count, MOVES.most_moved)
 
 
 @subkernel
-def disturb(state: State) -> int:
+def _disturb(state: State) -> int:
     """Close a link, relieve it of its tight users, open it at no cost, or swap it for another.
 
     Returns how many demands are `chosen` to be rerouted.
     """
     graph = state.graph
-    routing = state.routing
     stream = state.stream
-    prices = routing.wait_price
-    link = below(stream, len(prices))
+    multiplier = state.routing.link_multiplier
+    link = below(stream, len(multiplier))
     kind = uniform(stream)
     opened = -1
-    if prices[link] == 0 or kind < OPEN:
+    if multiplier[link] == 0 or kind < MOVES.open_below:
         opened = link
-        if kind > OPEN_UNBUILT:
+        if kind > MOVES.open_alone:
             other = neighbour(graph, link, stream)
-            _close_link(graph, state.penalty, other, uniform(stream) < VARIANT)
+            _close_link(graph, state.closing, other, uniform(stream) < MOVES.variant)
     else:
-        _close_link(graph, state.penalty, link, uniform(stream) < VARIANT)
-        if kind < SWAP:
+        _close_link(graph, state.closing, link, uniform(stream) < MOVES.variant)
+        if kind < MOVES.swap_below:
             opened = neighbour(graph, link, stream)
-    count = _choose_demands(state, opened, uniform(stream) < VARIANT)
-    if opened >= 0:  # a price that no demand pays makes the link look well built
-        extra = 2 * uniform(stream) * max(prices[opened], prices[neighbour(graph, opened, stream)])
-        prices[opened] += extra
+    count = _choose_demands(state, opened, uniform(stream) < MOVES.variant)
+    if opened >= 0:  # a multiplier that no demand pays makes the link look well built
+        factor = 2 * uniform(stream)
+        other = neighbour(graph, opened, stream)
+        multiplier[opened] += factor * max(multiplier[opened], multiplier[other])
     return count
 
 
 @subkernel
-def _move_many(state: State) -> None:
-    """Disturb a link, and reroute the demands around it."""
+def _reroute(state: State, terms: Terms, d: int, release: bool) -> None:
+    """Reroute a demand around the move's closed links, and keep the rules' books."""
     routing = state.routing
-    stream = state.stream
-    count = disturb(state)
-    release = uniform(stream) < 0.5
-    for d in state.chosen[:count]:
-        reroute(state, d, release)
-    refresh(state.arrays, routing)
-    if routing.counters[MOVED] > 0 and uniform(stream) < SECOND_PASS:
-        sweep(state.arrays, routing, False)
-        sweep(state.arrays, routing, False)
-        for d in state.moved[: min(routing.counters[MOVED], MOST_MOVED)]:
-            reroute(state, d, release)
-    state.penalty.fill(0.0)
+    rate = state.arrays.rate
+    if not terms.in_force:
+        reroute(state, d, state.closing, release)
+        return
+    steered = False
+    for _ in range(RULES.attempts):
+        book(terms, rate, routing, d, -1.0)
+        set_link_costs(state, terms, d, routing.path[d, : routing.hops[d]])
+        for a, closing in enumerate(state.closing):
+            terms.link_cost[a] += closing
+        reroute(state, d, terms.link_cost, release)
+        book(terms, rate, routing, d, 1.0)
+        if not steer(terms, d, routing.path[d, : routing.hops[d]]):
+            break
+        steered = True
+    if steered:
+        terms.rows.steering.fill(0.0)
 
 
 @subkernel
-def _move_one(state: State) -> None:
-    """Reroute one demand; if its limit binds, perhaps around one of its links."""
+def _move_many(state: State, terms: Terms) -> None:
+    """Disturb a link, and reroute the demands around it."""
+    routing = state.routing
+    stream = state.stream
+    count = _disturb(state)
+    release = uniform(stream) < 0.5
+    for d in state.chosen[:count]:
+        _reroute(state, terms, d, release)
+    refresh(state.arrays, routing)
+    if routing.counts.moved > 0 and uniform(stream) < MOVES.second_pass:
+        sweep(state.arrays, routing, False)
+        sweep(state.arrays, routing, False)
+        for d in state.moved[: min(routing.counts.moved, MOVES.most_moved)]:
+            _reroute(state, terms, d, release)
+    state.closing.fill(0.0)
+
+
+@subkernel
+def _draw_demand(state: State, under_rules: bool) -> int:
+    """Draw a demand to move alone; return -1 if it is as well off as it can be."""
     arrays = state.arrays
     routing = state.routing
     stream = state.stream
     d = below(stream, len(routing.hops))
-    if routing.counters[PRICED] > 0 and uniform(stream) < PICK_PRICED:
-        d = routing.priced[below(stream, routing.counters[PRICED])]
-    routing.counters[WORK] += 5
+    if routing.counts.binding > 0 and uniform(stream) < MOVES.pick_binding:
+        d = routing.binding[below(stream, routing.counts.binding)]
+    routing.counts.work += 5
     path = routing.path[d, : routing.hops[d]]
-    cheapest = routing.price[d] == 0 and routing.km[d] <= arrays.shortest[d]
-    if len(path) == 0 or (cheapest and change_cost(arrays, d, path) == 0):
-        return
-    link = path[below(stream, len(path))]
-    if routing.price[d] > 0 and uniform(stream) < VARIANT:
-        state.penalty[link] = np.inf
-    reroute(state, d, True)
-    state.penalty[link] = 0.0
+    if len(path) == 0:
+        return -1
+    if routing.multiplier[d] > 0 or routing.km[d] > arrays.shortest[d]:
+        return d
+    if change_cost(arrays, d, path) > 0:
+        return d
+    if under_rules and uniform(stream) >= RULES.leave_alone:
+        return d
+    return -1
 
 
-@kernel
-def anneal(state: State, temperature: float, work: int, record: float, best: Routing) -> float:
-    """Do about `work` units of moves. Keep any routing that beats `record`; return the record."""
+@subkernel
+def _move_one(state: State, terms: Terms, d: int) -> None:
+    """Reroute a demand; if its limit or a rule may bind, perhaps around one of its links."""
+    routing = state.routing
+    link = routing.path[d, below(state.stream, routing.hops[d])]
+    may_bind = routing.multiplier[d] > 0 or terms.in_force
+    if may_bind and uniform(state.stream) < MOVES.variant:
+        state.closing[link] = np.inf
+    _reroute(state, terms, d, True)
+    state.closing[link] = 0.0
+
+
+@subkernel
+def _top_up(terms: Terms, a: int, length: float) -> None:
+    """Add the spare capacity to link a that saves the elastic rows more than it costs."""
+    entries = terms.table.entries
+    rows = terms.rows
+    j = len(terms.size) + a
+    least = terms.size[a]
+    for _ in range(RULES.top_ups):
+        slope = length + terms.column_cost[j]
+        curvature = 0.0
+        for entry in range(entries.first[j], entries.first[j + 1]):
+            i = entries.row[entry]
+            coefficient = entries.amount[entry]
+            pull = rows.stiffness[i] * rows.ledger.excess[i]
+            slope += coefficient * max(pull, -rows.multiplier[i])
+            if pull > -rows.multiplier[i]:
+                curvature += rows.stiffness[i] * coefficient**2
+        if curvature == 0 or (slope >= 0 and terms.size[a] == least):
+            return
+        resize(terms, a, max(least, terms.size[a] - slope / curvature))
+
+
+@subkernel
+def _book_spares(state: State, terms: Terms) -> float:
+    """Book the spare capacities; return what the rules add to the value of sizing the routing."""
     arrays = state.arrays
     routing = state.routing
-    old = state.old
-    counters = routing.counters
-    error = ERROR * temperature
+    added = 0.0
+    for a in terms.table.sized:
+        spare = 1 / routing.wait[a] if routing.wait[a] > 0 else 0.0
+        resize(terms, a, spare)
+        added -= arrays.price[a] * spare
+    for a in terms.table.sized:
+        _top_up(terms, a, arrays.length[a])
+        added += arrays.length[a] * terms.size[a]
+    routing.counts.work += 8 * len(terms.table.sized)
+    return float(added + terms.total.linear + terms.total.squares)
+
+
+@subkernel
+def _value(state: State, terms: Terms, carrying: float, ceiling: float, error: float) -> float:
+    """Return the routing's value with the rules, or infinity once it is seen to pass `ceiling`."""
+    known = terms.total.linear
+    for a in terms.table.sized:
+        known -= terms.column_cost[len(terms.size) + a] * terms.size[a]
+    reached = ascend(state.arrays, state.routing, carrying, ceiling - known, error)
+    if reached > ceiling - known:
+        return np.inf
+    return reached + _book_spares(state, terms)
+
+
+@subkernel
+def _begin(state: State, terms: Terms) -> float:
+    """Book the routing and price the links; return what carrying the demands costs."""
+    arrays = state.arrays
+    routing = state.routing
+    if terms.in_force:
+        book_all(terms, arrays.rate, routing)
+    for a in terms.table.sized:
+        length = arrays.length[a]
+        least = RULES.least_price * length if length > 0 else RULES.free_price
+        arrays.price[a] = max(length + terms.column_cost[len(terms.size) + a], least)
     carrying = 0.0
     for d in range(len(routing.hops)):
         path = routing.path[d, : routing.hops[d]]
         carrying += arrays.rate[d] * routing.km[d] + change_cost(arrays, d, path)
-    counters[WORK] = 0
+    routing.counts.work = 0
+    refresh(arrays, routing)
+    return carrying
+
+
+@subkernel
+def _carrying_after(state: State, carrying: float) -> float:
+    """Return what carrying the demands costs after the move, given that before it."""
+    arrays = state.arrays
+    routing = state.routing
+    old = state.old
+    for d in state.moved[: routing.counts.moved]:
+        carrying += arrays.rate[d] * (routing.km[d] - old.km[d])
+        carrying += change_cost(arrays, d, routing.path[d, : routing.hops[d]])
+        carrying -= change_cost(arrays, d, old.path[d, : old.hops[d]])
+    return carrying
+
+
+@kernel
+def _anneal(
+    state: State, terms: Terms, temperature: float, work: int, record: float, best: Routing
+) -> float:
+    """Do about `work` units of moves. Keep in `best` what beats `record`; return the record."""
+    arrays = state.arrays
+    routing = state.routing
+    counts = routing.counts
+    error = MOVES.error * temperature
+    carrying = _begin(state, terms)
+    current = _value(state, terms, carrying, np.inf, error)
+    commit(state)
     wide_work = 0
     refused = 0
     unsaved = True
-    refresh(arrays, routing)
-    current = optimise_prices(arrays, routing, carrying, np.inf, error)
-    commit(state)
-    while counters[WORK] < work:
-        before = counters[WORK]
-        wide = wide_work < WIDE_WORK * before
+    while counts.work < work:
+        before = counts.work
+        wide = wide_work < MOVES.wide_share * before
         if wide:
-            _move_many(state)
+            _move_many(state, terms)
         else:
-            _move_one(state)
-        if counters[MOVED] > 0:
-            after = carrying
-            for d in state.moved[: counters[MOVED]]:
-                after += arrays.rate[d] * (routing.km[d] - old.km[d])
-                after += change_cost(arrays, d, routing.path[d, : routing.hops[d]])
-                after -= change_cost(arrays, d, old.path[d, : old.hops[d]])
+            d = _draw_demand(state, terms.in_force)
+            if d >= 0:
+                _move_one(state, terms, d)
+
+        moved = counts.moved > 0
+        recheck = False
+        if moved:
+            after = _carrying_after(state, carrying)
             ceiling = current - temperature * np.log(uniform(state.stream))
-            reached = optimise_prices(arrays, routing, after, ceiling, error)
+            reached = _value(state, terms, after, ceiling, error)
             if reached <= ceiling:
                 current = reached
                 carrying = after
                 refused = 0
                 unsaved = True
             else:
+                if terms.in_force:
+                    rebook(terms, arrays.rate, state.moved[: counts.moved], routing, state.old)
                 undo(state)
                 refused += 1
+                if reached < np.inf:
+                    _book_spares(state, terms)
             # A value that was judged too kindly would refuse every move, so look at it again.
-            if refused == RECHECK_FIRST or (refused + 1) % RECHECK_EVERY == 0:
-                refresh(arrays, routing)
-                current = optimise_prices(arrays, routing, carrying, np.inf, error / 10)
-                if unsaved and current < record:
-                    record = current
-                    unsaved = False
-                    copy_paths(routing, best)
+            recheck = refused == MOVES.recheck_first or (refused + 1) % MOVES.recheck_every == 0
+        if terms.in_force and counts.work >= work:  # the penalties are about to change
+            recheck = True
+        if recheck:
+            refresh(arrays, routing)
+            current = _value(state, terms, carrying, np.inf, error / 10)
+            if unsaved and current < record and holds(terms.rows):
+                record = current
+                unsaved = False
+                copy_paths(routing, best)
+        if moved:
             commit(state)
         if wide:
-            wide_work += counters[WORK] - before
+            wide_work += counts.work - before
     return record

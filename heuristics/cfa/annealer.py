@@ -1,49 +1,51 @@
-"""One annealer over routings."""
+"""What the search asks of an annealer, whether links have any capacity or come in levels."""
 
+from abc import ABC, abstractmethod
 from itertools import chain
 
 import numpy as np
 
-from ...core.result import Solution
 from ..compiled import Floats
-from .anneal import anneal
-from .routing import PRICED, new_routing
+from .routing import new_routing
 from .sizing import Paths
 from .state import State
+from .terms import Terms
 
-LAST_TEMPERATURE = 0.03  # as a share of the first: cold enough to end in a local optimum
 
+class Annealer(ABC):
+    """One sequence of coolings on its own `state`, under the rules in `terms`.
 
-class Annealer:
-    """One sequence of coolings, with its own random numbers."""
+    Attributes:
+        record: About the cost of `paths()`, with the rules' costs and a guess at those of the rows
+            that sizing has yet to meet.
+    """
 
-    def __init__(self, state: State) -> None:
+    def __init__(self, state: State, terms: Terms) -> None:
         self._state = state
+        self._terms = terms
         self._best = new_routing(state.arrays, state.routing.path.shape[1])
-        self.record = np.inf  # about the cost of `paths()`, and no more than it
-        self._first_temperature = 0.0
+        self.record = np.inf
 
-    def restart(self, paths: Paths, price: Floats, temperature: float, _: Solution | None) -> None:
-        """Begin a cooling from `paths`, with a guess at the prices."""
+    def restart(self, paths: Paths, multipliers: Floats, capacities: Floats | None) -> None:
+        """Begin a cooling from `paths`.
+
+        `multipliers` is a guess at those of the RTT limits. `capacities` go with the paths, if
+        they are known.
+        """
         routing = self._state.routing
         routing.hops[:] = [len(path) for path in paths]
         taken = np.arange(routing.path.shape[1]) < routing.hops[:, None]
         routing.path[taken] = np.fromiter(chain.from_iterable(map(reversed, paths)), np.int64)
         routing.km[:] = self._state.arrays.length[routing.path].sum(axis=1, where=taken)
-        routing.price[:] = price
+        routing.multiplier[:] = multipliers
         routing.listed[:] = True
-        routing.priced[:] = np.arange(len(paths))
-        routing.counters[PRICED] = len(paths)
+        routing.binding[:] = np.arange(len(paths))
+        routing.counts.binding = len(paths)
         self.record = np.inf
-        self._first_temperature = temperature
 
-    def cool(self, progress: float, work: int) -> None:
-        """Anneal at the temperature for this share of the cooling."""
-        temperature = float(self._first_temperature * LAST_TEMPERATURE**progress)
-        self.record = self._anneal(temperature, work)
-
-    def _anneal(self, temperature: float, work: int) -> float:
-        return anneal(self._state, temperature, work, self.record, self._best)
+    @abstractmethod
+    def anneal(self, temperature: float, work: int) -> None:
+        """Do about `work` units of moves at a `temperature`, and keep the best routing."""
 
     def paths(self) -> list[list[int]]:
         """Return the best routing of this cooling."""

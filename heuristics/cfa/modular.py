@@ -1,20 +1,25 @@
-"""Annealing where links come in levels: lower one, and reroute the demands that no longer fit."""
+"""Annealing where links come in levels: lower one, and reroute the demands that no longer fit.
+
+That is ruin and recreate (Schrimpf, Schneider, Stamm-Wilbrandt and Dueck, 2000). Every plan that it
+keeps meets the RTT limits. One kernel serves with and without a modeller's rules.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from ...core.result import Solution
 from ...data.cfa.circuits import Circuits
 from ..compiled import Floats, kernel, subkernel
 from ..random_numbers import below, uniform
 from .annealer import Annealer
 from .arrays import change_cost
 from .capacities import (
-    CONGESTION,
     FULL,
     Capacities,
     add_flow,
     insert,
     measure,
+    new_capacities,
     price_links,
     raise_levels,
     share,
@@ -22,54 +27,46 @@ from .capacities import (
     wait_at,
 )
 from .levels import Levels
-from .routing import MOVED, WORK, Routing
+from .params import LEVELS
+from .routing import Routing
 from .sizing import Paths
 from .state import State, clear_moved, copy, copy_path, copy_paths, neighbour, save_path, shuffle_in
-
-MOST_REMOVED = 6  # demands taken off a link that keeps its level, to free capacity for others
-MOST_EXTRA = 2  # demands taken off a lowered link whether they fit or not, for variety
-REDRAW_UNUSED = 0.9  # the chance of passing over a link that no demand uses
-# the chances of lowering a link, which is what saves; and by more
-LOWER = 0.75
-LOWER_FAR = 0.4
-# the chances of making a neighbour fit to stand in
-RAISE_OTHER = 0.3
-RELIEVE_OTHER = 0.5
+from .steering import fade_steering, set_link_costs, steer
+from .terms import Terms, adapt, book, book_all, holds, rebook, resize, shift
 
 
 class ModularAnnealer(Annealer):
-    """An annealer that also chooses each link's level."""
+    """An annealer that also chooses among the `levels` of each of the `circuits`."""
 
-    def __init__(self, state: State, levels: Levels, circuits: Circuits) -> None:
-        super().__init__(state)
-        links = len(state.arrays.length)
-        demands = len(state.arrays.rate)
-        by_link = *np.zeros((5, links), np.int64), *np.zeros((2, links))
-        order = np.argsort(circuits.of, kind="stable")
-        twin = circuits.first[circuits.of]
-        within = np.flatnonzero(np.diff(circuits.of[order]) == 0)
-        twin[order[within]] = order[within + 1]
-        self._links = Capacities._make(
-            (levels, *by_link, np.zeros(demands), twin, circuits.sharers)
+    def __init__(self, state: State, terms: Terms, levels: Levels, circuits: Circuits) -> None:
+        super().__init__(state, terms)
+        self._links = new_capacities(levels, circuits, len(state.arrays.rate))
+
+    def restart(self, paths: Paths, multipliers: Floats, capacities: Floats | None) -> None:
+        super().restart(paths, multipliers, capacities)
+        levels = self._links.levels
+        self._links.level[:] = levels.first[:-1]
+        if capacities is None:
+            return
+        for a, needed in enumerate(capacities):
+            below_highest = levels.capacity[levels.first[a] : levels.first[a + 1] - 1]
+            self._links.level[a] += np.count_nonzero(below_highest < needed * (1 - 1e-9))
+
+    def anneal(self, temperature: float, work: int) -> None:
+        self.record = _anneal(
+            self._state, self._links, self._terms, temperature, work, self.record, self._best
         )
-
-    def restart(
-        self, paths: Paths, price: Floats, temperature: float, best: Solution | None
-    ) -> None:
-        """Begin from `paths`, with the capacities of `best` if they are its paths."""
-        super().restart(paths, price, temperature, best)
-        first, capacity = self._links.levels[:2]
-        self._links.level[:] = first[:-1]
-        if best is not None and best["paths"] is paths:
-            for a, needed in enumerate(best["capacity"]):
-                too_small = capacity[first[a] : first[a + 1] - 1] < needed * (1 - 1e-9)
-                self._links.level[a] += np.count_nonzero(too_small)
-
-    def _anneal(self, temperature: float, work: int) -> float:
-        return _anneal(self._state, self._links, temperature, work, self.record, self._best)
+        adapt(self._terms)
 
     def capacities(self) -> Floats | None:
         return self._links.levels.capacity[self._links.best_level]
+
+
+class _Costs(NamedTuple):
+    """A plan's true cost, and that with congestion, which guides the moves that buy nothing."""
+
+    true: float
+    guiding: float
 
 
 @subkernel
@@ -91,7 +88,7 @@ def _remove_users(state: State, links: Capacities, link: int, least: int) -> Non
         for i in range(routing.hops[d]):
             if routing.path[d, i] == link:
                 count = shuffle_in(state.chosen, count, d, state.stream)
-    routing.counters[WORK] += 2 * len(routing.hops)
+    routing.counts.work += 2 * len(routing.hops)
     for rank in range(count):
         d = state.chosen[rank]
         now = wait_at(links.levels, links.level[link], links.flow[link])
@@ -100,42 +97,44 @@ def _remove_users(state: State, links: Capacities, link: int, least: int) -> Non
 
 
 @subkernel
-def ruin(state: State, links: Capacities) -> None:
+def _ruin(state: State, links: Capacities) -> None:
     """Lower a link, perhaps raise a neighbour in its place, and remove demands from both."""
     stream = state.stream
     level = links.level
     link = below(stream, len(level))
-    while links.least_slack[link] == np.inf and uniform(stream) < REDRAW_UNUSED:
+    while links.least_slack[link] == np.inf and uniform(stream) < LEVELS.redraw_unused:
         link = below(stream, len(level))
     other = neighbour(state.graph, link, stream)
     bought = level[link] - links.levels.first[link]
-    if bought > 0 and uniform(stream) < LOWER:
-        level[link] -= 1 + below(stream, bought) * (uniform(stream) < LOWER_FAR)
+    if bought > 0 and uniform(stream) < LEVELS.lower:
+        level[link] -= 1
+        further = below(stream, bought)
+        if uniform(stream) < LEVELS.lower_far:
+            level[link] -= further
         links.ceiling[link] = level[link]
         share(links.levels.first, links.twin, level, link)
         share(links.levels.first, links.twin, links.ceiling, link)
         for _ in range(links.sharers[link]):
-            _remove_users(state, links, link, below(stream, MOST_EXTRA + 1))
+            _remove_users(state, links, link, below(stream, LEVELS.most_extra + 1))
             link = links.twin[link]
     else:
-        _remove_users(state, links, link, 1 + below(stream, MOST_REMOVED))
-    if other != link and uniform(stream) < RAISE_OTHER:
+        _remove_users(state, links, link, 1 + below(stream, LEVELS.most_removed))
+    if other != link and uniform(stream) < LEVELS.raise_neighbour:
         level[other] = min(level[other] + 1, links.ceiling[other])
         share(links.levels.first, links.twin, level, other)
-    if other != link and uniform(stream) < RELIEVE_OTHER:
-        _remove_users(state, links, other, 1 + below(stream, MOST_REMOVED))
+    if other != link and uniform(stream) < LEVELS.relieve_neighbour:
+        _remove_users(state, links, other, 1 + below(stream, LEVELS.most_removed))
 
 
 @subkernel
-def remove_all(state: State, links: Capacities) -> None:
-    """Take every demand off its path."""
+def _remove_all(state: State, links: Capacities) -> None:
     for d in range(len(state.routing.hops)):
         if state.routing.hops[d] > 0:
             _remove(state, links.flow, d)
 
 
 @subkernel
-def begin_move(state: State, links: Capacities) -> None:
+def _begin_move(state: State, links: Capacities) -> None:
     """Note the levels to return to, and allow any."""
     clear_moved(state)
     for a in range(len(links.level)):
@@ -144,38 +143,80 @@ def begin_move(state: State, links: Capacities) -> None:
 
 
 @subkernel
-def next_removed(state: State, rank: int) -> int:
+def _next_removed(state: State, rank: int) -> int:
     """Draw the removed demand that is routed after `rank` others, a large one sooner."""
     rate = state.arrays.rate
     removed = state.moved
-    left = state.routing.counters[MOVED] - rank
+    left = state.routing.counts.moved - rank
     one = rank + below(state.stream, left)
     two = rank + below(state.stream, left)
     pick = one if rate[removed[one]] > rate[removed[two]] else two
-    removed[rank], removed[pick] = removed[pick], removed[rank]
-    return int(removed[rank])
+    d = removed[pick]
+    removed[pick] = removed[rank]
+    removed[rank] = d
+    return int(d)
 
 
 @subkernel
-def _recreate(state: State, links: Capacities) -> bool:
-    """Route the removed demands anew; say whether every limit holds."""
+def _book_levels(links: Capacities, terms: Terms) -> None:
+    for a in terms.table.sized:
+        resize(terms, a, links.levels.capacity[links.level[a]])
+
+
+@subkernel
+def _top_up(links: Capacities, terms: Terms) -> None:
+    """Raise each level while that saves the rules more than it costs."""
+    levels = links.levels
+    level = links.level
+    _book_levels(links, terms)
+    for a in terms.table.sized:
+        while level[a] + 1 < levels.first[a + 1]:
+            larger = levels.capacity[level[a] + 1]
+            added = (levels.cost[level[a] + 1] - levels.cost[level[a]]) * links.sharers[a]
+            if added + shift(terms, len(level) + a, larger - terms.size[a], False) >= 0:
+                break
+            level[a] += 1
+            resize(terms, a, larger)
+        share(levels.first, links.twin, level, a)
+    _book_levels(links, terms)
+
+
+@subkernel
+def _recreate(state: State, links: Capacities, terms: Terms) -> bool:
+    """Route the removed demands anew; say whether every RTT limit holds."""
     arrays = state.arrays
     routing = state.routing
+    old = state.old
+    if terms.in_force:
+        for d in state.moved[: routing.counts.moved]:
+            book(terms, arrays.rate, old, d, -1.0)
     if not raise_levels(arrays, routing, links):
         return False
-    for rank in range(routing.counters[MOVED]):
-        d = next_removed(state, rank)
+    for rank in range(routing.counts.moved):
+        d = _next_removed(state, rank)
+        if terms.in_force:
+            set_link_costs(state, terms, d, old.path[d, : old.hops[d]])
         price_links(state, links, d)
-        if not insert(state, links, d):
+        if terms.in_force:
+            for a, cost in enumerate(terms.link_cost):
+                links.insertion_cost[a] = max(links.insertion_cost[a] + cost, 0.0)
+        fits = insert(state, links, d)
+        if terms.in_force:
+            book(terms, arrays.rate, routing, d, 1.0)
+            steer(terms, d, routing.path[d, : routing.hops[d]])
+        if not fits:
             return False
     trim(arrays, routing, links, state.stream)
+    if len(terms.table.sized):
+        _top_up(links, terms)
+        measure(arrays, routing, links)
     return True
 
 
 @subkernel
-def take_back(state: State, links: Capacities) -> None:
+def _take_back(state: State, links: Capacities) -> None:
     """Return to the plan before the move."""
-    for d in state.moved[: state.routing.counters[MOVED]]:
+    for d in state.moved[: state.routing.counts.moved]:
         add_flow(state.routing, d, -state.arrays.rate[d], links.flow)
         copy_path(state.old, d, state.routing)
         add_flow(state.routing, d, state.arrays.rate[d], links.flow)
@@ -184,47 +225,63 @@ def take_back(state: State, links: Capacities) -> None:
 
 
 @subkernel
-def costs(state: State, links: Capacities) -> tuple[float, float]:
-    """Return the true cost, and that with congestion, which guides moves that buy nothing."""
+def _costs(state: State, links: Capacities, of_rules: float) -> _Costs:
     arrays = state.arrays
     routing = state.routing
     cost = 0.0
     congestion = 0.0
     for a in range(len(links.level)):
         cost += links.levels.cost[links.level[a]]
-        congestion += CONGESTION * arrays.price[a] * links.flow[a]
-    for d in range(len(routing.hops) if arrays.change_price > 0 else 0):
-        cost += change_cost(arrays, d, routing.path[d, : routing.hops[d]])
-    return cost, cost + congestion
+        congestion += LEVELS.congestion * arrays.price[a] * links.flow[a]
+    if arrays.change_price > 0:
+        for d in range(len(routing.hops)):
+            cost += change_cost(arrays, d, routing.path[d, : routing.hops[d]])
+    return _Costs(cost + of_rules, cost + congestion + of_rules)
 
 
 @kernel
 def _anneal(
-    state: State, links: Capacities, temperature: float, work: int, record: float, best: Routing
+    state: State,
+    links: Capacities,
+    terms: Terms,
+    temperature: float,
+    work: int,
+    record: float,
+    best: Routing,
 ) -> float:
-    """Do about `work` units of moves. Keep any plan that beats `record`; return the record."""
+    """Do about `work` units of moves. Keep in `best` what beats `record`; return the record."""
     routing = state.routing
-    current = np.inf
+    counts = routing.counts
+    rate = state.arrays.rate
     links.flow.fill(0.0)
-    for d in range(len(routing.hops)):
-        add_flow(routing, d, state.arrays.rate[d], links.flow)
-    routing.counters[WORK] = 0
+    for d in range(len(rate)):
+        add_flow(routing, d, rate[d], links.flow)
+    if terms.in_force:
+        book_all(terms, rate, routing)
+    counts.work = 0
+    current = np.inf
     first = True
-    while routing.counters[WORK] < work:
-        begin_move(state, links)
+    while counts.work < work:
+        _begin_move(state, links)
         if current < np.inf:
-            ruin(state, links)
+            _ruin(state, links)
         elif not first:  # the start fits no levels, so all is routed anew
-            remove_all(state, links)
+            _remove_all(state, links)
         first = False
-        fits = _recreate(state, links)
-        cost, guide = costs(state, links)
-        if fits and cost < record:
-            record = cost
+        fits = _recreate(state, links, terms)
+        costs = _costs(state, links, terms.total.linear)
+        if fits and costs.true < record and holds(terms.rows):
+            record = costs.true
             copy(links.level, len(links.level), links.best_level)
             copy_paths(routing, best)
-        if fits and guide <= current - temperature * np.log(uniform(state.stream)):
-            current = guide
+        if fits and costs.guiding <= current - temperature * np.log(uniform(state.stream)):
+            current = costs.guiding
         else:
-            take_back(state, links)
+            if terms.in_force:
+                rebook(terms, rate, state.moved[: counts.moved], routing, state.old)
+            _take_back(state, links)
+            _book_levels(links, terms)
+        if terms.in_force:
+            fade_steering(terms.rows)
+            counts.work += len(terms.rows.limit) // 4
     return record

@@ -1,5 +1,9 @@
-"""The search for routings: a fixed number of annealers that restart from the best."""
+"""The search for routings: a few annealers that restart from the best plan, with or without rules.
 
+The annealers only estimate a routing's cost. A promising one is sized exactly, and then offered.
+"""
+
+import logging
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,160 +12,225 @@ from ...core.run import Run
 from ...data.cfa.instance import CFA
 from ...data.instance import view
 from ..compiled import Floats
-from ..paths import trees
+from ..restarts import ANNEALERS, Restarts, Slice
 from .annealer import Annealer
-from .arrays import to_arrays
+from .arrays import lay_out
 from .bundling import bundled
 from .buying import Sized, covering
 from .levels import search_levels
+from .params import SEARCH
+from .rules import RoutingRules
 from .sizing import Paths, size_and_price
-from .state import State, new_state
+from .state import new_state
+from .terms import no_terms
 
-ANNEALERS = 2  # fixed, so that the number of threads cannot change the answer
-ROUND_WORK = 30_000_000  # the most work in one kernel call; a unit is a few nanoseconds
-STAGES = 8  # the fewest rounds in a cooling
-COOLING_WORK = 400  # per demand and link, in the first cooling
-LEAST_LEVEL_WORK = 1_500_000  # in a cooling with levels, whose moves are dearer
-GROWTH = 1.3  # each cooling is this much longer than the last
-MOST_GROWTH = 30.0  # so that restarts from the best solution keep coming
-EXTRA_HOPS = 12  # paths longer than this, plus twice the longest at the start, hardly ever pay
-TEMPERATURES = (0.05, 1.0)  # the range of the first one, in spare capacity's cost per demand
-LEVEL_TEMPERATURE = 0.15  # with levels, the same unit is this share of a link's cost
-COARSE = 1.1  # levels may overstate by this much what a link of any capacity needs
-HUGE = 5_000_000  # demands times links, beyond which there is only time for short, cool searches
-HUGE_WORK = 600_000_000
-HUGE_CHILL = 0.1
-QUEUEING_MATTERS = 0.8  # if carrying the traffic is less than this share of the cost
-PATIENCE = 12  # coolings of each annealer without a better solution, before the search gives up
-PROGRESS = 1e-9  # a smaller relative gain is rounding
+logger = logging.getLogger(__name__)
 
 
-class Search:
-    """Offers the run a first solution at once, and better ones as `step` is called."""
+def load_kernels(instance: CFA) -> None:
+    """Compile the one annealer that the `instance` needs."""
+    if view(instance).as_published:
+        from . import anneal  # noqa: F401
+    else:
+        from . import modular  # noqa: F401
 
-    def __init__(self, instance: CFA, run: Run) -> None:
+
+class RoutingSearch:
+    """Offers the `run` a first plan for the `instance` at once, and better ones in each `step`.
+
+    With `rules`, the run checks those and adds their costs.
+
+    Attributes:
+        layout: The instance's.
+        restarts: Where the search stands in its coolings.
+        work: That of each annealer in the latest step.
+    """
+
+    def __init__(self, instance: CFA, run: Run, rules: RoutingRules | None = None) -> None:
         self._instance = instance
         self._run = run
-        graph, arrays, shortest = to_arrays(instance)
-        self.graph = graph
-        self.arrays = arrays
-        self.shortest = shortest = self._first_paths(shortest)
-        tariffs = view(instance).shares
+        self._rules = rules
+        self.layout = lay_out(instance)
+        self.restarts = Restarts(SEARCH.cooling, run)
+        self.work = 0
+        arrays = self.layout.arrays
         self._has_levels = not view(instance).as_published
-        self.outward = arrays.outward  # the least cost of a Mbit/s from each source to each node
-        if self._has_levels:
-            self.outward = trees(graph, arrays.price, np.unique(arrays.source))[0]
-        carrying = float(arrays.rate @ self.outward[arrays.row, arrays.target])
-        installed = float(arrays.price @ [tariff.installed for tariff in tariffs])
-        self.floor = max(carrying - installed, 0.0)  # no plan costs less
-        self.prices = np.zeros(len(shortest))  # of the best solution's limits, in cost per second
-        stepped = self._has_levels and any(tariff.modules is None for tariff in tariffs)
-        self._overstatement = COARSE if stepped else 1.0
-        self._suggested: list[Paths] = []
-        self._round = self._rounds = self.work = self._coolings = self.stalls = 0
-        earlier = [(run.solution or run.draft or {}).get("paths"), instance.previous]
-        starts = [self._completed(paths) for paths in earlier if paths] + [shortest]
-        for paths in starts:
-            self.offer(paths)
-        self._huge = len(arrays.rate) * len(arrays.length) > HUGE
-        if self._huge and len(starts) == 1 and self.floor < QUEUEING_MATTERS * run.objective:
-            starts.append(bundled(graph, arrays, shortest, lambda: run.stopped))
-            self.offer(self._completed(starts[-1]))
+        self._huge = len(arrays.rate) * len(arrays.length) > SEARCH.huge
+        self._shortest = self.layout.shortest if rules is None else rules.shortest_paths()
+        self._prices = np.zeros(len(arrays.rate))  # of the best plan's limits, in cost per second
+        self._suggested: Paths | None = None
+        starts = self._offer_starts()
         longest = max((len(path) for paths in starts for path in paths), default=0)
-        width = min(len(instance.nodes), 2 * longest + EXTRA_HOPS)
+        width = min(len(instance.nodes), 2 * longest + SEARCH.extra_hops)
         self._width = max(width, arrays.previous.shape[1])
-        states = [new_state(graph, arrays, self._width, run.rng) for _ in range(ANNEALERS)]
-        self._annealers = self._new_annealers(states)
+        self._annealers = self._new_annealers()
 
-    def _first_paths(self, shortest: list[list[int]]) -> list[list[int]]:
-        return shortest
-
-    def _new_annealers(self, states: list[State]) -> list[Annealer]:
-        if not self._has_levels:
-            return [Annealer(state) for state in states]
-        from .modular import ModularAnnealer  # solve() has compiled it, off the clock
-
-        levels = search_levels(self._instance, self.arrays)
-        return [ModularAnnealer(state, levels, view(self._instance).circuits) for state in states]
+    @property
+    def stalls(self) -> int:
+        """The coolings since the last better plan."""
+        return self.restarts.fruitless.coolings
 
     @property
     def stalled(self) -> bool:
         """Whether more steps are unlikely to help."""
-        return self._run.objective <= self.floor or self.stalls >= PATIENCE
+        if self.stalls >= SEARCH.patience:
+            return True
+        if self._rules is None:
+            return self._run.objective <= self.layout.floor
+        return not any(self._shortest)  # rules may pay a plan, so the floor says nothing
 
-    def offer(self, paths: Paths, capacities: Floats | None = None) -> None:
-        """Size a routing, with the modules that give `capacities` if any, and offer it."""
-        run = self._run
-        before = self._run.objective
-        sized = self._size(paths, capacities)
-        if sized is not None and (run.offer(sized.solution) or not self.prices.any()):
-            self.prices = sized.prices
-            run.multipliers = run.multipliers | {"demands": sized.prices}
-        if run.objective < before * (1 - PROGRESS):
-            self.stalls = 0
-
-    def _size(self, paths: Paths, capacities: Floats | None) -> Sized | None:
-        modules = None if capacities is None else covering(view(self._instance), capacities)
-        return size_and_price(self._instance, paths, lambda: self._run.stopped, modules)
+    @property
+    def best_paths(self) -> Paths:
+        """Those of the run's best plan, or the shortest while it has none."""
+        solution = self._run.solution
+        return self._shortest if solution is None else solution["paths"]
 
     def suggest(self, paths: Paths) -> None:
-        """Have the next cooling start from `paths`, where they can meet their limits."""
+        """Have the first annealer's next cooling start from `paths`, where they are of use."""
         fitting = [path if len(path) <= self._width else None for path in paths]
-        self._suggested = [self._completed(fitting)]
-
-    def _completed(self, paths: Sequence[Sequence[int] | None]) -> Paths:
-        """Put a shortest path in place of each that is missing, or too long for its limit."""
-        km_delay = self.arrays.km_delay
-        length = self.arrays.length.tolist()
-        return [
-            path if path and km_delay * sum(length[a] for a in path) < limit else fallback
-            for path, fallback, limit in zip(paths, self.shortest, self.arrays.limit, strict=True)
-        ]
+        self._suggested = self._completed(fitting)
 
     def step(self) -> bool:
-        """Do one round on every annealer, and say whether there is more to do."""
+        """Do one slice on every annealer, and say whether there is more to do."""
         run = self._run
+        restarts = self.restarts
         if run.stopped or self.stalled:
             return False
-        if self._round == self._rounds:
+        if restarts.due:
             self._restart()
-        progress = self._round / (self._rounds - 1)
-        run.map(lambda annealer: annealer.cool(progress, self.work), self._annealers)
-        self._round += 1
-        self.stalls += self._round == self._rounds
+        restarts.advance(self._anneal)
         best = min(self._annealers, key=lambda annealer: annealer.record)
-        # Sizing takes about as long as a round, so it waits for a cooling's end or a large gain.
-        due = self._round == self._rounds or self._round % STAGES == 1 or run.stopped
+        due = restarts.due or restarts.slices % SEARCH.size_every == 1 or run.stopped
         if due and self._promising(best.record):
-            self.offer(best.paths(), best.capacities())
+            self._offer(best.paths(), best.capacities())
         run.step()
         return not (run.stopped or self.stalled)
 
+    def _anneal(self, number: int, part: Slice) -> None:
+        self.work = min(part.work, SEARCH.cooling.slice_work)
+        self._annealers[number].anneal(part.hot, self.work)
+
+    def _offer_starts(self) -> list[Paths]:
+        """Offer the routings that cost no search, and return them."""
+        run = self._run
+        layout = self.layout
+        given = run.solution or run.draft or {}
+        earlier = [paths for paths in (given.get("paths"), self._instance.previous) if paths]
+        starts = [self._completed(paths) for paths in earlier]
+        starts.append(self._shortest)
+        for paths in starts:
+            self._offer(paths)
+        if self._huge and not earlier and layout.floor < SEARCH.bundle_below * run.objective:
+            logger.debug("the instance is huge and queueing is dear, so demands are bundled first")
+            starts.append(bundled(layout.graph, layout.arrays, self._shortest, lambda: run.stopped))
+            self._offer(self._completed(starts[-1]))
+        return starts
+
+    def _new_annealers(self) -> list[Annealer]:
+        """Return annealers of the kind that `load_kernels` has compiled, off the clock."""
+        layout = self.layout
+        rules = self._rules
+        parts = []
+        for _ in range(ANNEALERS):
+            state = new_state(layout.graph, layout.arrays, self._width, self._run.rng)
+            parts.append((state, no_terms(layout) if rules is None else rules.new_terms()))
+        if not self._has_levels:
+            from .anneal import ContinuousAnnealer
+
+            logger.debug("annealing over routings alone, as any capacity can be bought")
+            return [ContinuousAnnealer(state, terms) for state, terms in parts]
+        from .modular import ModularAnnealer
+
+        logger.debug("annealing over routings and levels, as capacity is not simply leased")
+        most = None if rules is None else rules.most_capacity()
+        levels = search_levels(self._instance, layout.arrays, most)
+        circuits = view(self._instance).circuits
+        return [ModularAnnealer(state, terms, levels, circuits) for state, terms in parts]
+
+    def _offer(self, paths: Paths, capacities: Floats | None = None) -> None:
+        """Size a routing, with the modules that give `capacities` if any, and offer it."""
+        run = self._run
+        before = run.objective
+        sized = self._size(paths, capacities)
+        if sized is not None:
+            taken = run.offer(sized.solution)
+            if taken or not self._prices.any():
+                self._prices = sized.prices
+                run.multipliers = run.multipliers | {"demands": sized.prices}
+        if before - run.objective > SEARCH.least_gain * abs(run.objective):
+            self.restarts.improved()
+
+    def _size(self, paths: Paths, capacities: Floats | None) -> Sized | None:
+        run = self._run
+        rules = self._rules
+        if rules is not None and rules.refuse(paths):
+            return None
+        modules = None if capacities is None else covering(view(self._instance), capacities)
+        sized = size_and_price(self._instance, paths, lambda: run.stopped, modules)
+        if sized is None or rules is None:
+            return sized
+        return rules.resized(sized, run)
+
+    def _completed(self, paths: Sequence[Sequence[int] | None]) -> Paths:
+        """Put a shortest path in place of each that is missing, closed, or too long."""
+        arrays = self.layout.arrays
+        length = arrays.length.tolist()
+        completed: list[Sequence[int]] = list(self._shortest)
+        for d, (path, limit) in enumerate(zip(paths, arrays.limit, strict=True)):
+            if not path or arrays.km_delay * sum(length[a] for a in path) >= limit:
+                continue
+            if self._rules is None or self._rules.is_open(d, path):
+                completed[d] = path
+        return completed
+
     def _promising(self, record: float) -> bool:
-        return record < self._run.objective * (1 - PROGRESS) * self._overstatement
+        """Say whether an annealer's routing with this `record` is worth sizing."""
+        run = self._run
+        if self._rules is None:
+            to_beat = run.objective * (1 - SEARCH.least_gain)
+            tariffs = view(self._instance).tariffs
+            if self._has_levels and any(tariff.modules is None for tariff in tariffs):
+                to_beat *= SEARCH.level_overstatement
+            return record < to_beat
+        doubt = 0.0
+        if self._has_levels or self._rules.limit_capacities:
+            doubt = SEARCH.record_doubt * self._own_cost()
+        if self.restarts.due or run.solution is None or run.stopped:
+            return record < run.objective + doubt
+        return record < run.objective - doubt / 4  # in mid-cooling, only a clear gain
 
     def _own_cost(self) -> float:
         """Return about what a good plan pays for capacity and changes."""
-        return self._run.objective
+        if self._rules is None:
+            return self._run.objective
+        return self.layout.floor + self._rules.spare
 
     def _restart(self) -> None:
-        run = self._run
-        arrays = self.arrays
-        growth = min(GROWTH**self._coolings, MOST_GROWTH)
-        work = int(COOLING_WORK * growth * len(arrays.rate) * len(arrays.length))
-        work = max(work, LEAST_LEVEL_WORK) if self._has_levels else work
-        work = min(work, int(HUGE_WORK * growth)) if self._huge else work
-        self._rounds = max(STAGES, work // ROUND_WORK)
-        self._round = 0
-        self.work = min(ROUND_WORK, work // self._rounds)
-        self._coolings += 1
-        unit = min(self._own_cost() - self.floor, 1e9 * arrays.demand_cost) / len(arrays.rate)
+        restarts = self.restarts
+        arrays = self.layout.arrays
+        work = restarts.work_for(len(arrays.rate) * len(arrays.length))
         if self._has_levels:
-            cost = min(self._own_cost(), arrays.demand_cost * len(arrays.rate))
-            unit = cost / len(arrays.length) * LEVEL_TEMPERATURE
-        unit *= HUGE_CHILL if self._huge else 1.0
-        best = self.shortest if run.solution is None else run.solution["paths"]
+            work = max(work, SEARCH.least_level_work)
+        if self._huge:
+            work = min(work, int(SEARCH.huge_work * restarts.growth))
+        restarts.begin(work, restarts.draw_temperatures(self._temperature_unit()))
+        multipliers = self._prices * self._instance.k1
+        solution = self._run.solution
+        capacities = None if solution is None else np.array(solution["capacity"], dtype=float)
         for annealer in self._annealers:
-            paths = self._suggested.pop() if self._suggested else best
-            temperature = unit * np.exp(run.rng.uniform(*np.log(TEMPERATURES)))
-            annealer.restart(paths, self.prices * self._instance.k1, temperature, run.solution)
+            if self._suggested is None:
+                annealer.restart(self.best_paths, multipliers, capacities)
+            else:
+                annealer.restart(self._suggested, multipliers, None)
+                self._suggested = None
+
+    def _temperature_unit(self) -> float:
+        """Return about what one move can gain or lose. It is finite even with no plan yet."""
+        arrays = self.layout.arrays
+        demands = len(arrays.rate)
+        if self._has_levels:
+            cost = min(self._own_cost(), arrays.demand_cost * demands)
+            unit = cost / len(arrays.length) * SEARCH.level_temperature
+        else:
+            unit = min(self._own_cost() - self.layout.floor, 1e9 * arrays.demand_cost) / demands
+        return unit * SEARCH.huge_temperature if self._huge else unit

@@ -1,42 +1,45 @@
 """A modeller's rules as an annealer sees them: extra costs, and penalties on the rows' excess.
 
-A row that sizing can help to meet is elastic, and gets an augmented Lagrangean term: a price, which
-enters the links' prices, and a square for what resizing would cost. Any other row pays a fine for
-each unit of its excess.
+A row that sizing can help to meet is *elastic*, and gets an augmented Lagrangean term (Hestenes,
+1969; Powell, 1969): a multiplier, which enters the links' prices, and a square for what resizing
+would cost. Any other row pays a penalty for each unit of its excess. Without rules, the annealers
+take `no_terms`.
 """
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import sparse
 
 from ...data.rules import Rules
 from ...data.view import SLACK
+from .. import penalties
 from ..compiled import Flags, Flags2, Floats, Ints, Ints2, subkernel
-from .arrays import Arrays
+from ..penalties import Entries, Ledger, added_breach
+from ..records import new_record, record_type
+from .arrays import Arrays, Layout
 from .columns import ColumnIndex, Openings
+from .params import RULES
 from .routing import Routing
 
-FIRST_FINE = 2.0  # times what moving one demand is about worth
-# for a row that is broken, and one that holds
-FINE_RISE = 1.6
-FINE_FALL = 0.93
-FINE_RANGE = (0.03, 1e6)  # in first fines
-PRICE_STEP = 0.5  # of Newton's step, since the routing answers to a price as well
-CHEAP = 0.1  # a link that costs less than this share of the mean is as stiff as if it cost that
-LINEAR, SQUARES = range(2)  # the places in Terms.total
+
+class _Total:
+    """What the rules add to the cost of what is booked."""
+
+    squares: float  # of the elastic rows
+    linear: float  # all the rest
+
+
+Total: TypeAlias = Annotated[_Total, record_type(_Total)]
 
 
 class Table(NamedTuple):
-    """Column j has the entries first[j]:first[j + 1].
+    """The columns. Link a's flow is column a, its size is column links + a, and `uses` follow.
 
-    Link a's flow is column a, its size is column links + a, and `uses` follow. A size is the spare
-    capacity, or with levels the whole capacity.
+    A size is the spare capacity, or with levels the whole capacity.
     """
 
-    first: Ints
-    row: Ints
-    coefficient: Floats
+    entries: Entries
     cost: Floats
     slot: Ints  # by demand, or -1
     column: Ints2  # [slot, link], or -1
@@ -45,117 +48,159 @@ class Table(NamedTuple):
     sized: Ints  # the links whose size is touched
 
 
-class Penalties(NamedTuple):
+class Rows(NamedTuple):
     """By row."""
 
     limit: Floats
-    noise: Floats  # an excess of this much is rounding
+    tolerance: Floats  # an excess of this much is rounding
     hard: Flags  # whether only the routing can meet it
     own: Flags  # whether it lies within one demand
-    unit: Floats  # the first fine
-    fine: Floats
-    stiffness: Floats  # 0 unless it is elastic
-    price: Floats
-    lead: Floats  # a price that steers one demand's next path, and is no cost
-    excess: Floats
+    first_penalty: Floats
+    ledger: Ledger  # an elastic row's penalty is 0
+    stiffness: Floats  # 0 unless it is elastic, as is the next
+    multiplier: Floats
+    steering: Floats  # a multiplier that steers one demand's next path, and is no cost
 
 
 class Terms(NamedTuple):
-    """One annealer's rules. After `total` comes workspace."""
+    """One annealer's rules."""
 
+    in_force: bool  # if not, nothing is booked
     table: Table
-    rows: Penalties
-    charge: Floats  # by column: its cost, with the elastic rows' prices
+    rows: Rows
+    column_cost: Floats  # with the elastic rows' multipliers
     size: Floats  # by link, as booked
-    total: Floats
-    toll: Floats
-    closing: Floats
+    total: Total
+    link_cost: Floats  # what each link would add, for the demand that seeks a path
 
 
 def new_terms(
     arrays: Arrays, index: ColumnIndex, rules: Rules, openings: Openings, spare: float, levels: bool
 ) -> Terms:
-    """Return terms with nothing booked. `spare` is about what the spare capacity costs in all."""
+    """Return terms with nothing booked.
+
+    Args:
+        arrays: The instance's.
+        index: The columns of the `rules`.
+        rules: What a plan must meet and pay.
+        openings: The links that the rules leave to each demand.
+        spare: About what the spare capacity costs in all.
+        levels: Whether the annealer chooses capacities itself, so that no row is elastic.
+    """
     links = index.links
-    count = len(rules.limit)
     flow = index.flow if levels else index.flow + index.capacity
     uses = sparse.eye_array(index.count, format="csc")[:, index.uses]
     ours = sparse.hstack([flow, index.capacity, uses], format="csr")
     entries = sparse.csc_array(rules.entries @ ours)
-    cost = rules.cost @ ours
     entries.eliminate_zeros()
+    cost = rules.cost @ ours
     column = np.full(openings.closed.shape, -1)
     column[index.slot[index.demand], index.link] = 2 * links + np.arange(len(index.uses))
     sizes = entries[:, links : 2 * links]
-    sized = np.flatnonzero(np.diff(sizes.indptr) + abs(cost[links : 2 * links]))
-    layout = entries.indptr.astype(np.int64), entries.indices.astype(np.int64), entries.data
-    table = Table(*layout, cost, index.slot, column, *openings, sized)
-
-    price = np.maximum(arrays.price, CHEAP * (arrays.price.sum() / (links or 1) or 1.0))
-    typical = spare / (price.sum() or 1.0)
-    give = sizes.power(2) @ (typical / price)  # how far a row's activity answers to its price
-    stiffness = np.divide(1.0, give, out=np.zeros(count), where=(give > 0) & (not levels))
-    rate = arrays.rate.sum() / (len(arrays.rate) or 1) or typical
-    step = np.where(abs(entries[:, : 2 * links]).sum(axis=1) > 0, rate, 1.0)
-    unit = FIRST_FINE * (arrays.demand_cost + spare / (len(arrays.rate) or 1)) / step
-    kinds = (
-        SLACK / 4 * np.maximum(abs(rules.limit), step),
-        give == 0,
-        index.owners(rules.entries) >= 0,
+    table = Table(
+        entries=penalties.new_entries(entries),
+        cost=cost,
+        slot=index.slot,
+        column=column,
+        closed=openings.closed,
+        room=openings.room,
+        sized=np.flatnonzero((np.diff(sizes.indptr) > 0) | (cost[links : 2 * links] != 0)),
     )
-    fines = unit, unit * (stiffness == 0), stiffness
-    rows = Penalties._make((rules.limit.copy(), *kinds, *fines, *np.zeros((3, count))))
-    size, toll, closing = np.zeros((3, links))
-    return Terms(table, rows, cost.copy(), size, np.zeros(16), toll, closing)
+
+    mean_price = arrays.price.sum() / max(links, 1) or 1.0
+    price = np.maximum(arrays.price, RULES.cheap_link * mean_price)
+    typical_spare = spare / (price.sum() or 1.0)
+    response = sizes.power(2) @ (typical_spare / price)  # of a row's activity to its multiplier
+    count = len(rules.limit)
+    stiffness = np.zeros(count)
+    if not levels:
+        np.divide(1.0, response, out=stiffness, where=response > 0)
+    demands = max(len(arrays.rate), 1)
+    typical_rate = arrays.rate.sum() / demands or typical_spare
+    # About what moving one demand does to each row.
+    step = np.where(abs(entries[:, : 2 * links]).sum(axis=1) > 0, typical_rate, 1.0)
+    first_penalty = RULES.first_penalty * (arrays.demand_cost + spare / demands) / step
+    rows = Rows(
+        limit=rules.limit.copy(),
+        tolerance=SLACK / 4 * np.maximum(abs(rules.limit), step),
+        hard=response == 0,
+        own=index.owners(rules.entries) >= 0,
+        first_penalty=first_penalty,
+        ledger=penalties.new_ledger(np.where(stiffness == 0, first_penalty, 0.0)),
+        stiffness=stiffness,
+        multiplier=np.zeros(count),
+        steering=np.zeros(count),
+    )
+    return Terms(
+        in_force=True,
+        table=table,
+        rows=rows,
+        column_cost=cost.copy(),
+        size=np.zeros(links),
+        total=new_record(_Total),
+        link_cost=np.zeros(links),
+    )
+
+
+def no_terms(layout: Layout) -> Terms:
+    """Return the terms for an instance with this `layout` and no rules."""
+    index = ColumnIndex(layout.graph, layout.arrays, {})
+    empty = np.zeros(0)
+    rules = Rules(empty, empty, empty, sparse.csr_array((0, 0)), empty)
+    terms = new_terms(layout.arrays, index, rules, index.openings(empty), 1.0, levels=False)
+    return terms._replace(in_force=False)
 
 
 def adapt(terms: Terms) -> None:
-    """Raise the fines and prices of the rows that are broken, and lower the others."""
+    """Raise the penalties and multipliers of the rows that are broken, and lower the others."""
     rows = terms.rows
-    fine = rows.fine * np.where(rows.excess > rows.noise, FINE_RISE, FINE_FALL)
-    rows.fine[:] = np.clip(fine, *(end * rows.unit for end in FINE_RANGE)) * (rows.stiffness == 0)
-    rows.price[:] = np.maximum(rows.price + PRICE_STEP * rows.stiffness * rows.excess, 0.0)
+    unit = np.where(rows.stiffness == 0, rows.first_penalty, 0.0)
+    limits = penalties.new_limits(
+        RULES.least_penalty * unit, RULES.most_penalty * unit, rows.tolerance
+    )
+    penalties.adapt(rows.ledger, limits, RULES.adaptation)
+    step = RULES.multiplier_step * rows.stiffness * rows.ledger.excess
+    rows.multiplier[:] = np.maximum(rows.multiplier + step, 0.0)
 
 
 @subkernel
-def _square(stiffness: float, price: float, excess: float) -> float:
-    """An elastic row's augmented Lagrangean term, less price * excess. It is never negative."""
-    held = max(excess, -price / stiffness)
-    return stiffness * held * held / 2 + price * (held - excess)
+def _square(stiffness: float, multiplier: float, excess: float) -> float:
+    """An elastic row's augmented term, less multiplier * excess. It is never negative."""
+    held = max(excess, -multiplier / stiffness)
+    return stiffness * held * held / 2 + multiplier * (held - excess)
 
 
 @subkernel
 def shift(terms: Terms, j: int, amount: float, booking: bool) -> float:
-    """Return what it costs to add to column j, and with `booking` add it."""
-    table = terms.table
+    """Return what it costs to add an `amount` to column `j`, and with `booking` add it."""
+    entries = terms.table.entries
     rows = terms.rows
-    linear = terms.charge[j] * amount
+    ledger = rows.ledger
+    linear = terms.column_cost[j] * amount
     squares = 0.0
-    lead = 0.0
-    for entry in range(table.first[j], table.first[j + 1]):
-        i = table.row[entry]
-        change = table.coefficient[entry] * amount
-        before = rows.excess[i]
+    steering = 0.0
+    for entry in range(entries.first[j], entries.first[j + 1]):
+        i = entries.row[entry]
+        change = entries.amount[entry] * amount
+        before = ledger.excess[i]
         stiffness = rows.stiffness[i]
-        price = rows.price[i]
         if stiffness > 0:
-            squares += _square(stiffness, price, before + change) - _square(
-                stiffness, price, before
-            )
+            after = _square(stiffness, rows.multiplier[i], before + change)
+            squares += after - _square(stiffness, rows.multiplier[i], before)
         else:
-            linear += rows.fine[i] * (max(before + change, 0.0) - max(before, 0.0))
-            lead += rows.lead[i] * change
+            linear += ledger.penalty[i] * added_breach(before, change, 0.0)
+            steering += rows.steering[i] * change
         if booking:
-            rows.excess[i] = before + change
+            ledger.excess[i] = before + change
     if booking:
-        terms.total[LINEAR] += linear
-        terms.total[SQUARES] += squares
-    return float(linear + squares + lead)
+        terms.total.linear += linear
+        terms.total.squares += squares
+    return float(linear + squares + steering)
 
 
 @subkernel
 def book(terms: Terms, rate: Floats, routing: Routing, d: int, sign: float) -> None:
-    """Put demand d's path in the rows, or with a `sign` of -1 take it out."""
+    """Put demand `d`'s path in the rows at its `rate`, or with a `sign` of -1 take it out."""
     slot = terms.table.slot[d]
     for a in routing.path[d, : routing.hops[d]]:
         shift(terms, a, sign * rate[d], True)
@@ -164,8 +209,16 @@ def book(terms: Terms, rate: Floats, routing: Routing, d: int, sign: float) -> N
 
 
 @subkernel
+def rebook(terms: Terms, rate: Floats, demands: Ints, booked: Routing, wanted: Routing) -> None:
+    """Replace the `booked` paths of some `demands` by the `wanted` ones, each at its `rate`."""
+    for d in demands:
+        book(terms, rate, booked, d, -1.0)
+        book(terms, rate, wanted, d, 1.0)
+
+
+@subkernel
 def resize(terms: Terms, a: int, size: float) -> None:
-    """Book a new size for link a."""
+    """Book a new `size` for link `a`."""
     if size != terms.size[a]:
         shift(terms, len(terms.size) + a, size - terms.size[a], True)
         terms.size[a] = size
@@ -173,29 +226,30 @@ def resize(terms: Terms, a: int, size: float) -> None:
 
 @subkernel
 def book_all(terms: Terms, rate: Floats, routing: Routing) -> None:
-    """Book a routing afresh, at the present fines and prices, with every size at 0."""
-    table = terms.table
+    """Book a `routing` afresh, at the present penalties and multipliers, with every size at 0."""
+    entries = terms.table.entries
     rows = terms.rows
     total = terms.total
-    total.fill(0.0)
+    total.linear = 0.0
+    total.squares = 0.0
     terms.size.fill(0.0)
-    for j in range(len(table.cost)):
-        terms.charge[j] = table.cost[j]
-        for entry in range(table.first[j], table.first[j + 1]):
-            terms.charge[j] += rows.price[table.row[entry]] * table.coefficient[entry]
+    for j, cost in enumerate(terms.table.cost):
+        terms.column_cost[j] = cost
+        for entry in range(entries.first[j], entries.first[j + 1]):
+            terms.column_cost[j] += rows.multiplier[entries.row[entry]] * entries.amount[entry]
     for i, limit in enumerate(rows.limit):
-        rows.excess[i] = -limit
-        total[LINEAR] += rows.fine[i] * max(-limit, 0.0) - rows.price[i] * limit
+        rows.ledger.excess[i] = -limit
+        total.linear += rows.ledger.penalty[i] * max(-limit, 0.0) - rows.multiplier[i] * limit
         if rows.stiffness[i] > 0:
-            total[SQUARES] += _square(rows.stiffness[i], rows.price[i], -limit)
+            total.squares += _square(rows.stiffness[i], rows.multiplier[i], -limit)
     for d in range(len(rate)):
         book(terms, rate, routing, d, 1.0)
 
 
 @subkernel
-def holds(rows: Penalties) -> bool:
-    """Whether the routing meets every row that no sizing could mend."""
+def holds(rows: Rows) -> bool:
+    """Say whether the booked routing meets each of the `rows` that no sizing could mend."""
     broken = False
-    for i in range(len(rows.excess)):
-        broken |= rows.hard[i] & (rows.excess[i] > rows.noise[i])
+    for i, excess in enumerate(rows.ledger.excess):
+        broken |= rows.hard[i] & (excess > rows.tolerance[i])
     return not broken

@@ -1,4 +1,9 @@
-"""The subproblem of one link: its capacity, which demands it takes, and how long they wait."""
+"""The subproblem of one link: its capacity, which demands it takes, and how long they wait.
+
+With any capacity on sale it is solved exactly, by trying each prefix of one order of the demands.
+With levels, a multiplier on the link's capacity turns it into that case, and each multiplier that
+is tried bounds every level. docs/cfa.md has the arguments.
+"""
 
 from typing import NamedTuple
 
@@ -9,12 +14,11 @@ from ...heuristics.cfa.levels import Levels
 from ...heuristics.compiled import Floats, Floats2, Ints, kernel, subkernel
 
 TRIALS = 8  # prices of capacity that are tried for a link with levels
-# factors between those, until two bracket the right one
+# The factors between those, until two bracket the right one.
 PRICE_RISE = 3
 PRICE_FALL = 4
 NEAR = 0.01  # a price within this share of one that was tried would teach little
 IMPOSSIBLE = 1e100  # the value of a level that has none of the spare capacity asked for
-PRICE, VALUE, USED = range(3)  # the columns of the table of those trials
 
 
 class Links(NamedTuple):
@@ -25,7 +29,7 @@ class Links(NamedTuple):
     length: Floats
     km_delay: float
     rate: Floats
-    discount: Floats2  # [link, demand]: for staying on its previous path; may have no rows
+    discount: Floats2  # [link, demand]: off the cost of taking the demand; may have no rows
     levels: Levels
     unit_price: Floats  # the price of a Mbit/s above a level; infinite if that cannot be bought
     first_price: Floats  # where the next search for the price of capacity begins
@@ -34,44 +38,71 @@ class Links(NamedTuple):
     most_wait: Floats  # infinite where the link may stay unbuilt
 
 
-class Subproblem(NamedTuple):
+class Answers(NamedTuple):
+    """By link, what it chose. All but `level` are weighted sums over the answers so far."""
+
+    use: Floats2  # [link, demand]: 1 if it took the demand
+    weight: Floats
+    spare: Floats
+    spare_squared: Floats
+    level: Ints  # the latest, where it has levels
+
+
+class Trials(NamedTuple):
+    """The prices of capacity tried for one link, its value at each, and the capacity used."""
+
+    price: Floats
+    value: Floats
+    used: Floats
+
+
+class Workspace(NamedTuple):
+    """One thread's. `surplus` and `delay` hold the sums over its links."""
+
+    surplus: Floats2  # [node, demand]: flow out less flow in
+    delay: Floats  # by demand
+    reduced: Floats  # by demand: what the link pays to take it, before waiting and capacity
+    candidates: Ints
+    break_even: Floats
+    order: Ints
+    trials: Trials
+
+
+class _Subproblem(NamedTuple):
     """One link at the present multipliers."""
 
     link: int
     candidates: Ints  # the demands that may lower its value
-    price: Floats  # of each demand's delay
-    weight: float  # of this answer in the averages
+    multiplier: Floats  # on each demand's delay
+    weight: float  # of this answer in the sums
 
 
-class Choice(NamedTuple):
-    """What the links chose. After `level` comes workspace."""
-
-    surplus: Floats2  # [node, demand]: flow out less flow in
-    delay: Floats  # by demand
-    use: Floats2  # [link, demand]: the sum of the weights of the choices that had it
-    spare: Floats2  # [link]: the weighted sums of 1, of its spare capacity and of the square
-    level: Ints  # by link: the latest choice, where it has levels
-    reduced: Floats
-    candidates: Ints
-    break_even: Floats
-    order: Ints
-    trials: Floats2
+def new_answers(links: int, demands: int) -> Answers:
+    """Return empty sums for so many `links` and priced `demands`."""
+    return Answers(
+        use=np.zeros((links, demands)),
+        weight=np.zeros(links),
+        spare=np.zeros(links),
+        spare_squared=np.zeros(links),
+        level=np.zeros(links, np.int64),
+    )
 
 
-def new_choice(nodes: int, links: int, demands: int) -> Choice:
-    """Return an empty choice."""
-    delay, reduced, break_even = np.zeros((3, demands))
-    candidates, order = np.zeros((2, demands), np.int64)
-    surplus = np.zeros((nodes, demands))
-    use = np.zeros((links, demands))
-    spare = np.zeros((links, 3))
-    trials = np.zeros((TRIALS, 3))
-    workspace = reduced, candidates, break_even, order, trials
-    return Choice(surplus, delay, use, spare, np.zeros(links, np.int64), *workspace)
+def new_workspace(nodes: int, demands: int) -> Workspace:
+    """Return a workspace for so many `nodes` and priced `demands`."""
+    return Workspace(
+        surplus=np.zeros((nodes, demands)),
+        delay=np.zeros(demands),
+        reduced=np.zeros(demands),
+        candidates=np.zeros(demands, np.int64),
+        break_even=np.zeros(demands),
+        order=np.zeros(demands, np.int64),
+        trials=Trials(np.zeros(TRIALS), np.zeros(TRIALS), np.zeros(TRIALS)),
+    )
 
 
 @subkernel
-def sort_down(key: Floats, order: Ints, count: int) -> None:
+def _sort_down(key: Floats, order: Ints, count: int) -> None:
     """Shell sort the first `count` keys, largest first, and `order` with them."""
     gap = 1
     while gap < count // 4:
@@ -92,64 +123,80 @@ def sort_down(key: Floats, order: Ints, count: int) -> None:
 
 @subkernel
 def _best_prefix(
-    links: Links, sub: Subproblem, capacity_price: float, share: float, choice: Choice
+    links: Links,
+    sub: _Subproblem,
+    capacity_price: float,
+    share: float,
+    space: Workspace,
+    answers: Answers,
 ) -> tuple[float, float]:
     """Return the link's least value at this price for a Mbit/s, and the capacity that it uses.
 
     A demand lowers the value while the wait is below its `break_even` one. So at any wait the best
     set is a prefix of the demands in that order, and trying each prefix is exact. The `share` of
-    that answer is added to `choice`.
+    that answer is added to the sums in `space` and `answers`.
     """
-    a, candidates, price, weight = sub
-    break_even = choice.break_even
-    order = choice.order
-    count = 0
+    a = sub.link
+    multiplier = sub.multiplier
+    break_even = space.break_even
+    order = space.order
     least = links.least_wait[a]
     most = links.most_wait[a]
-    for d in candidates:
-        gain = choice.reduced[d] + capacity_price * links.rate[d]
-        if gain + price[d] * least < 0:
-            break_even[count] = min(links.allowance[a, d], -gain / price[d], most)
+    count = 0
+    for d in sub.candidates:
+        cost = space.reduced[d] + capacity_price * links.rate[d]
+        if cost + multiplier[d] * least < 0:
+            break_even[count] = min(links.allowance[a, d], -cost / multiplier[d], most)
             order[count] = d
-            count = count + 1
-    sort_down(break_even, order, count)
+            count += 1
+    _sort_down(break_even, order, count)
+
     best = capacity_price / most
     taken = 0
     chosen_wait = most
     chosen_flow = 0.0
-    gain = 0.0
-    wait_price = 0.0
+    reduced = 0.0
+    link_multiplier = 0.0
     flow = 0.0
     for i in range(count):
         d = order[i]
-        gain = gain + choice.reduced[d]
-        flow = flow + links.rate[d]
-        wait_price += price[d]
-        wait = min(max(best_wait(capacity_price, wait_price), least), break_even[i])
+        reduced += space.reduced[d]
+        flow += links.rate[d]
+        link_multiplier += multiplier[d]
+        wait = min(max(best_wait(capacity_price, link_multiplier), least), break_even[i])
         bought = capacity_price * (flow + 1 / wait) if capacity_price > 0 else 0.0
-        cost = gain + wait_price * wait + bought
-        if cost < best:
-            best = cost
+        value = reduced + link_multiplier * wait + bought
+        if value < best:
+            best = value
             taken = i + 1
             chosen_wait = wait
             chosen_flow = flow
+
     spare = 1 / chosen_wait if capacity_price > 0 else 0.0
     if share > 0:
-        for power in range(3):
-            choice.spare[a, power] += share * weight * spare**power
+        weight = share * sub.weight
+        answers.weight[a] += weight
+        answers.spare[a] += weight * spare
+        answers.spare_squared[a] += weight * spare**2
         for d in order[:taken]:
-            choice.surplus[links.tail[a], d] += share
-            choice.surplus[links.head[a], d] -= share
-            choice.delay[d] += share * (chosen_wait + links.km_delay * links.length[a])
-            choice.use[a, d] += share * weight
+            space.surplus[links.tail[a], d] += share
+            space.surplus[links.head[a], d] -= share
+            space.delay[d] += share * (chosen_wait + links.km_delay * links.length[a])
+            answers.use[a, d] += weight
     return best, chosen_flow + spare
 
 
 @subkernel
-def _cheapest_level(links: Links, a: int, trials: Floats2, floor: float) -> tuple[int, float]:
-    """Each trial bounds each level: its cost, plus the trial's value less the capacity's price."""
+def _cheapest_level(
+    links: Links, a: int, trials: Trials, count: int, floor: float
+) -> tuple[int, float]:
+    """Return the level of link a with the least bound, and that bound.
+
+    Each of `count` trials bounds each level: its cost, plus the trial's value less the price of its
+    capacity. The demands' terms are also at least `floor`.
+    """
     levels = links.levels
-    best = links.levels.first[a]
+    best = levels.first[a]
     least = np.inf
     for level in range(levels.first[a], levels.first[a + 1]):
         capacity = levels.capacity[level]
@@ -158,8 +205,8 @@ def _cheapest_level(links: Links, a: int, trials: Floats2, floor: float) -> tupl
             break
         if capacity == 0 and links.unit_price[a] == np.inf:  # nobody can pass
             value = 0.0 if links.most_wait[a] == np.inf else IMPOSSIBLE
-        for k in range(len(trials)):
-            value = max(value, trials[k, VALUE] - trials[k, PRICE] * capacity)
+        for k in range(count):
+            value = max(value, trials.value[k] - trials.price[k] * capacity)
         if levels.cost[level] + value < least:
             best = level
             least = levels.cost[level] + value
@@ -167,89 +214,113 @@ def _cheapest_level(links: Links, a: int, trials: Floats2, floor: float) -> tupl
 
 
 @subkernel
-def _with_levels(links: Links, sub: Subproblem, choice: Choice) -> float:
+def _bracket(trials: Trials, count: int, capacity: float) -> tuple[int, int]:
+    """Return the nearest of `count` trials that use more than `capacity`, and no more; or -1."""
+    over = -1
+    under = -1
+    for k in range(count):
+        if trials.used[k] > capacity:
+            if over < 0 or trials.price[k] > trials.price[over]:
+                over = k
+        elif under < 0 or trials.price[k] < trials.price[under]:
+            under = k
+    return over, under
+
+
+@subkernel
+def _with_levels(links: Links, sub: _Subproblem, space: Workspace, answers: Answers) -> float:
     """Bound a link whose capacity comes in levels, by seeking the price that fills the best one."""
     a = sub.link
-    trials = choice.trials
+    trials = space.trials
     floor = 0.0
-    capacity_price = min(links.first_price[a], links.unit_price[a])
     for d in sub.candidates:
-        floor += choice.reduced[d]
+        floor += space.reduced[d]
+    price = min(links.first_price[a], links.unit_price[a])
     over = -1
     under = -1
     capacity = 0.0
     least = floor
-    for count in range(1, TRIALS + 1):
-        value, used = _best_prefix(links, sub, capacity_price, 0.0, choice)
-        trial = trials[count - 1]
-        trial[PRICE] = capacity_price
-        trial[VALUE] = value
-        trial[USED] = used
-        level, least = _cheapest_level(links, a, trials[:count], floor)
-        over = -1
-        under = -1
+    for k in range(TRIALS):
+        value, used = _best_prefix(links, sub, price, 0.0, space, answers)
+        trials.price[k] = price
+        trials.value[k] = value
+        trials.used[k] = used
+        level, least = _cheapest_level(links, a, trials, k + 1, floor)
         capacity = links.levels.capacity[level]
-        choice.level[a] = level
+        answers.level[a] = level
         if capacity == 0:
-            choice.spare[a, 0] += sub.weight
+            answers.weight[a] += sub.weight
             return least
-        for k in range(count):  # the nearest trials that use more than the level has, and less
-            if trials[k, USED] > capacity:
-                over = k if over < 0 or trials[k, PRICE] > trials[over, PRICE] else over
-            elif under < 0 or trials[k, PRICE] < trials[under, PRICE]:
-                under = k
+        over, under = _bracket(trials, k + 1, capacity)
         if over < 0:
-            capacity_price = trials[under, PRICE] / PRICE_FALL
+            price = trials.price[under] / PRICE_FALL
         elif under < 0:
-            capacity_price = min(PRICE_RISE * trials[over, PRICE], links.unit_price[a])
+            price = min(PRICE_RISE * trials.price[over], links.unit_price[a])
         else:  # where their tangents meet
-            rise = trials[under, VALUE] - trials[under, PRICE] * trials[under, USED]
-            rise -= trials[over, VALUE] - trials[over, PRICE] * trials[over, USED]
-            capacity_price = rise / (trials[over, USED] - trials[under, USED])
-        if over >= 0 and capacity_price <= (1 + NEAR) * trials[over, PRICE]:
+            rise = trials.value[under] - trials.price[under] * trials.used[under]
+            rise -= trials.value[over] - trials.price[over] * trials.used[over]
+            price = rise / (trials.used[over] - trials.used[under])
+        if over >= 0 and price <= (1 + NEAR) * trials.price[over]:
             break
-        if under >= 0 and capacity_price >= (1 - NEAR) * trials[under, PRICE]:
+        if under >= 0 and price >= (1 - NEAR) * trials.price[under]:
             break
+
+    # The answer is the mix of the two trials that just fills the level.
     share = 1.0 if under < 0 else 0.0
     if over >= 0 and under >= 0:
-        share = (capacity - trials[under, USED]) / (trials[over, USED] - trials[under, USED])
-        links.first_price[a] = trials[under, PRICE]
-    for k, part in ((over, share), (under, 1 - share)):
-        if part > 0:
-            _best_prefix(links, sub, trials[k, PRICE], part, choice)
+        share = (capacity - trials.used[under]) / (trials.used[over] - trials.used[under])
+        links.first_price[a] = trials.price[under]
+    if share > 0:
+        _best_prefix(links, sub, trials.price[over], share, space, answers)
+    if share < 1:
+        _best_prefix(links, sub, trials.price[under], 1 - share, space, answers)
     return least
 
 
 @kernel
 def choose(
-    links: Links, some: Ints, potential: Floats2, price: Floats, weight: float, choice: Choice
+    links: Links,
+    some: Ints,
+    potential: Floats2,
+    multiplier: Floats,
+    weight: float,
+    space: Workspace,
+    answers: Answers,
 ) -> float:
-    """Solve the subproblems of `some` links into `choice`, and return their total value."""
-    reduced = choice.reduced
-    candidates = choice.candidates
+    """Solve the subproblems of `some` of the `links`, and return their total value.
+
+    `potential` is by node and demand, and `multiplier` is on each demand's delay. The flows and
+    delays go into `space`, and the choices join the `answers` with this `weight`.
+    """
+    reduced = space.reduced
+    candidates = space.candidates
     total = 0.0
-    choice.delay.fill(0.0)
-    choice.surplus.fill(0.0)
+    space.delay.fill(0.0)
+    space.surplus.fill(0.0)
     for a in some:
         behind = potential[links.tail[a]]
         ahead = potential[links.head[a]]
         delay = links.km_delay * links.length[a]
         allowance = links.allowance[a]
         least = links.least_wait[a]
+        unit_price = links.unit_price[a]
+        installed = links.levels.capacity[links.levels.first[a]]
+        by_the_unit = unit_price == 0 or (unit_price < np.inf and installed == 0)
+        capacity_price = unit_price if by_the_unit else 0.0
+        for d in range(len(multiplier)):
+            reduced[d] = multiplier[d] * delay + behind[d] - ahead[d]
+        if len(links.discount):
+            for d in range(len(multiplier)):
+                reduced[d] -= links.discount[a, d]
         count = 0
-        plain = links.unit_price[a] < np.inf and links.levels.capacity[links.levels.first[a]] == 0
-        capacity_price = links.unit_price[a] if plain or links.unit_price[a] == 0 else 0.0
-        for d in range(len(price)):
-            reduced[d] = price[d] * delay + behind[d] - ahead[d]
-        for d in range(len(price) if len(links.discount) else 0):
-            reduced[d] -= links.discount[a, d]
-        for d in range(len(price)):
+        for d in range(len(multiplier)):  # the dual's innermost loop, so it has no branch
             candidates[count] = d
-            gain = reduced[d] + capacity_price * links.rate[d] + price[d] * least
-            count += (gain < 0) & (allowance[d] > least)
-        sub = Subproblem(a, candidates[:count], price, weight)
-        if plain or links.unit_price[a] == 0:
-            total += _best_prefix(links, sub, capacity_price, 1.0, choice)[0]
+            cost = reduced[d] + capacity_price * links.rate[d] + multiplier[d] * least
+            count += (cost < 0) & (allowance[d] > least)
+        sub = _Subproblem(a, candidates[:count], multiplier, weight)
+        if by_the_unit:
+            value, _ = _best_prefix(links, sub, capacity_price, 1.0, space, answers)
         else:
-            total += _with_levels(links, sub, choice)
+            value = _with_levels(links, sub, space, answers)
+        total += value
     return total

@@ -1,4 +1,9 @@
-"""The Lagrangean heuristic of Wille, Mellia, Leonardi and Ajmone Marsan (section 3)."""
+"""The Lagrangean heuristic of Wille, Mellia, Leonardi and Ajmone Marsan (section 3).
+
+Rows 17 and 18 are dualised. That leaves shortest paths (subproblem L1, equation 21) and a wait for
+each link (L2, equations 22 to 24). L2 charges every link, used or not, so the paper's figure is no
+bound. It steers the subgradient steps and is traced as "estimate"; only L1's part is proven.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -10,13 +15,14 @@ from ...core.errors import InputError
 from ...core.options import Count, NotNegative, Positive
 from ...core.result import Solution
 from ...core.run import Run
+from ...data import bounds
 from ...data.cfa.instance import CFA
 from ...data.instance import view
 from ...data.view import SLACK
-from ...heuristics.cfa.arrays import Arrays, to_arrays
+from ...heuristics.cfa.arrays import Arrays, lay_out
 from ...heuristics.cfa.published_sizing import size_by_barrier, size_by_shares
 from ...heuristics.cfa.sizing import Paths
-from ...heuristics.compiled import Flags, Floats2, Ints2, kernel
+from ...heuristics.compiled import Flags, Floats2, Ints, Ints2, kernel
 from ...heuristics.paths import Graph, Tree, grow, new_tree, trace
 from ..loop import DualLoop, Evaluation, Vector
 from ..steps.subgradient import Polyak, dot
@@ -26,18 +32,22 @@ Sizer: TypeAlias = Callable[[CFA, Paths, Callable[[], bool]], Solution | None]
 MOST_MULTIPLIERS = 20_000_000  # with more, an iteration takes too long to stop in time
 
 
-class _Relaxation:
+class _PublishedRelaxation:
     """The multipliers are alpha[demand, link], then beta[demand]: equation 20."""
 
     def __init__(self, instance: CFA, run: Run, sizer: Sizer) -> None:
         self._instance = instance
         self._run = run
         self._sizer = sizer
-        self._graph, self._arrays, shortest = to_arrays(instance)
-        arrays = self._arrays
-        self._shape = len(arrays.rate), len(arrays.length)
-        self.floor = np.zeros(self._shape[0] * (self._shape[1] + 1))
-        self._paths: Paths = shortest
+        layout = lay_out(instance)
+        arrays = layout.arrays
+        self._graph = layout.graph
+        self._arrays = arrays
+        demands = len(arrays.rate)
+        links = len(arrays.length)
+        self._shape = (demands, links)
+        self.floor = np.zeros(demands * links + demands)
+        self._paths: Paths = layout.shortest
         self._tried: set[int] = set()
         run.prove(dot(arrays.rate, arrays.shortest) * (1 - 1e-12))  # the valid bound at 0
 
@@ -46,7 +56,7 @@ class _Relaxation:
         arrays = self._arrays
         k1 = self._instance.k1
         k2 = self._instance.k2
-        (demands, links) = self._shape
+        demands, links = self._shape
         length = arrays.length
         most = arrays.limit[:, None]
         beta = multipliers[demands * links :]
@@ -58,10 +68,11 @@ class _Relaxation:
         valid = float((cost * uses).sum()) - dot(beta, arrays.limit) * k1 * (1 + SLACK)
         self._run.prove(valid * (1 - 1e-12))
 
-        price = alpha + k1 * beta[:, None]
+        # Subproblem L2: each link's wait is that of the demand which pays least for it.
+        wait_cost = alpha + k1 * beta[:, None]
         each = np.arange(links)
-        user = np.argmin(np.where(most > 0, price, np.inf), axis=0)
-        least = price[user, each]
+        user = np.argmin(np.where(most > 0, wait_cost, np.inf), axis=0)
+        least = wait_cost[user, each]
         longest = arrays.limit[user]
         with np.errstate(divide="ignore", invalid="ignore"):
             wait = np.fmin(np.sqrt(length / least), longest)  # equation 24
@@ -79,12 +90,13 @@ class _Relaxation:
         arrays = self._arrays
         uses = np.zeros(self._shape)
         nodes = len(graph.first) - 1
-        path = np.zeros((len(uses), nodes + 1), np.int64)
+        path = np.zeros((len(uses), nodes), np.int64)
+        hops = np.zeros(len(uses), np.int64)
         goal = np.zeros(nodes, np.bool_)
-        _shortest(graph, arrays, cost, goal, new_tree(graph), path)
-        demand, hop = np.nonzero(np.arange(nodes) < path[:, -1:])
+        _shortest(graph, arrays, cost, goal, new_tree(graph), path, hops)
+        demand, hop = np.nonzero(np.arange(nodes) < hops[:, None])
         uses[demand, path[demand, hop]] = 1.0
-        self._paths = [row[: row[-1]][::-1] for row in path.tolist()]
+        self._paths = [row[:count][::-1] for row, count in zip(path.tolist(), hops, strict=True)]
         return uses
 
     def repair(self, evaluation: Evaluation) -> dict[str, float]:
@@ -100,14 +112,14 @@ class _Relaxation:
 
 @kernel
 def _shortest(
-    graph: Graph, arrays: Arrays, cost: Floats2, goal: Flags, tree: Tree, path: Ints2
+    graph: Graph, arrays: Arrays, cost: Floats2, goal: Flags, tree: Tree, path: Ints2, hops: Ints
 ) -> None:
-    """Each row of `path` gets its demand's links from the target back, and ends in their count."""
+    """Each row of `path` gets its demand's links from the target back, and `hops` their count."""
     for d, target in enumerate(arrays.target):
         goal[target] = True
         grow(graph, cost[d], arrays.source[d], goal, 1, tree)
         goal[target] = False
-        path[d, -1] = trace(graph, tree.via, target, path[d])
+        hops[d] = trace(graph, tree.via, target, path[d])
 
 
 def lrh(
@@ -122,12 +134,20 @@ def lrh(
     least_start: NotNegative = 0.1,
     most_start: NotNegative = 10.0,
 ) -> None:
-    """Subgradient steps from random multipliers (section 3.3), sizing each routing by `sizer`."""
-    if not view(instance).as_published:
-        raise InputError(
-            "lrh knows neither line rates nor installed capacity, circuits, caps or scenarios, and "
-            "needs every RTT limit; use lagrangean"
-        )
+    """Take subgradient steps from random multipliers (section 3.3), and size each routing.
+
+    Args:
+        instance: One of the paper's problem.
+        run: Is offered the plans and the valid part of the bound.
+        sizer: Finds a routing's capacities.
+        factor: The first factor of the step's length (equation 27).
+        patience: Iterations without a gain, after which that factor is halved.
+        iterations: The most that are done.
+        epsilon: The steps end once one's length, or its direction's squared norm, is this small.
+        least_start: Each multiplier starts at a uniform draw from this,
+        most_start: to this.
+    """
+    bounds.CFA_PUBLISHED_DUAL.require(view(instance))
     count = len(instance.demands) * len(instance.links)
     if count > MOST_MULTIPLIERS:
         raise InputError(
@@ -136,14 +156,14 @@ def lrh(
         )
     if all(demand.source == demand.target for demand in instance.demands):
         run.offer({"paths": [[] for _ in instance.demands], "capacity": [0] * len(instance.links)})
-        return run.prove(0.0)
-    relaxation = _Relaxation(instance, run, sizer)
+        run.prove(0.0)
+        return
+    relaxation = _PublishedRelaxation(instance, run, sizer)
     start = least_start + (most_start - least_start) * run.rng.random(len(relaxation.floor))
     rule = Polyak(factor, patience=patience, reset=True, epsilon=epsilon)
     DualLoop(relaxation, rule, start, run).ascend(iterations)
     if run.solution is None and not run.stopped:
         run.reason = "each routing had a path too long for its RTT limit; try lagrangean"
-    return None
 
 
 lrh_approx = partial(lrh, sizer=size_by_shares)

@@ -1,23 +1,27 @@
-"""CFA with flow conservation and the RTT limits priced out. docs/cfa.md proves the bound."""
+"""CFA with flow conservation and the RTT limits dualised. docs/cfa.md proves the bound.
 
-from functools import partial
+What is left falls apart by link, and `links` solves those parts. Branching and a modeller's rules
+use this same relaxation: they only change the data of the links' subproblems.
+"""
+
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...core.run import Run
+from ...data import bounds
 from ...data.cfa.instance import CFA
-from ...data.cfa.scenarios import crossings
 from ...data.instance import view
-from ...heuristics.cfa.arrays import NO_LIMIT, Arrays
+from ...data.routing.crossings import crossings
+from ...heuristics.cfa.arrays import NO_LIMIT, Arrays, Layout
 from ...heuristics.cfa.levels import bound_levels
-from ...heuristics.cfa.search import Search
 from ...heuristics.cfa.sizing import Paths
 from ...heuristics.compiled import Floats, Floats2, Ints, kernel
 from ...heuristics.paths import grow, new_graph, new_tree, trace, trees
 from ..loop import Evaluation, Vector
 from ..steps.subgradient import dot
-from .links import Choice, Links, choose, new_choice
+from .links import Links, Workspace, choose, new_answers, new_workspace
+from .params import DUAL
 from .splittable import installed_prices
 
 PER_LINK = 8  # demands are priced for each link, if there are too many to price them all
@@ -25,12 +29,11 @@ ENTRIES = 1_500_000, 6_000_000  # the range of those times links or nodes, for m
 SHARED_ENTRIES = 50_000  # from here on, the links are split into two halves for the threads
 ROUNDING = 2e-9  # limits are widened by this share: the check's tolerance, and rounding
 CANCELLATION = 1e-15  # of each potential may be lost on each link, so the bound gives that up
-PRICE_SCALE = 10.0  # how fast prices move beside potentials
 USE_MARGIN = 1.05  # keeps a weight on the most used links, so that paths stay short
 
 
 class _Demands(NamedTuple):
-    """The priced demands. A potential is its multiplier + carrying + drift * price."""
+    """The priced demands. A potential is its offset + carrying + drift * the limit's multiplier."""
 
     source: Ints
     target: Ints
@@ -39,160 +42,242 @@ class _Demands(NamedTuple):
     drift: Floats2
 
 
-class LinkRelaxation:
-    """The multipliers are a potential for each node and demand, then a price for each demand.
+class _Part(NamedTuple):
+    """The links that one thread solves."""
 
-    Potentials are held as offsets from the cost of the shortest path at the demand's price, so
-    that a change of price does not throw them out of step.
+    links: Ints
+    space: Workspace
+
+
+class LinkRelaxation:
+    """A `Relaxation` for the dual loop. Any multipliers at or above `floor` give a true bound.
+
+    The multipliers are a potential for each node and demand, then one for each demand's RTT limit.
+    Potentials are held as offsets from the cost of the shortest path at the limit's multiplier, so
+    that a change of that does not throw them out of step.
+
+    Args:
+        instance: What to bound.
+        layout: Its layout.
+        spare: About what the spare capacity of a good plan costs. It only sets `scale`.
+        run: Lends its threads, and is told the splittable bound where capacity is installed.
+        wanted: If only some demands can be priced, these come first.
+
+    Attributes:
+        priced: The demands that have multipliers.
+        entries: Those times the links: the work of an evaluation.
+        limit: Their RTT limits, widened for rounding.
+        scale: How far each multiplier should move for a unit of its subgradient.
+        whole: The links' subproblems for the whole instance.
+        answers: The links' answers since the last `adopt`; the later ones weigh more.
     """
 
     def __init__(
-        self, instance: CFA, search: Search, spare: float, run: Run, wanted: Ints | None = None
+        self, instance: CFA, layout: Layout, spare: float, run: Run, wanted: Ints | None = None
     ) -> None:
-        """`spare` is about what the spare capacity of a good solution costs.
-
-        If only some demands can be priced, the `wanted` ones come first.
-        """
-        graph = search.graph
-        arrays = search.arrays
-        tariffs = view(instance).shares
-        self._graph = graph
-        self._arrays = arrays
-        self._run = run
+        inside = view(instance)
+        bounds.CFA_QUEUEING_DUAL.require(inside)
+        graph = layout.graph
+        arrays = layout.arrays
         nodes = len(graph.first) - 1
         links = len(graph.link)
+        self.layout = layout
+        self._run = run
         self._backward = new_graph(nodes, graph.far, graph.near)
-        most = int(np.clip(PER_LINK * links, *np.divide(ENTRIES, max(nodes, links, 1)))) or 1
-        self._priced = priced = _hardest(arrays, search.shortest, most, wanted)
+        fewest, most = np.divide(ENTRIES, max(nodes, links, 1))
+        count = max(int(np.clip(PER_LINK * links, fewest, most)), 1)
+        priced = _hardest(arrays, layout.shortest, count, wanted)
+        self.priced = priced
         self.entries = len(priced) * links
-        source = arrays.source[priced]
-        target = arrays.target[priced]
-        rate = arrays.rate[priced]
-        shortest = arrays.shortest[priced]
-        limit = arrays.limit[priced] * (1 + ROUNDING)
-        self._constant = 0.0  # with levels, unpriced demands may ride on what is bought anyway
-        if view(instance).as_published:
-            self._constant = dot(arrays.rate, arrays.shortest) - dot(rate, shortest)
-        discount = np.zeros((links if arrays.change_price else 0, len(priced)))
-        for i, d in enumerate(priced.tolist() if arrays.change_price else ()):
-            if (hops := arrays.previous_hops[d]) > 0:  # whoever leaves misses some of its links
+
+        # The other demands pay their shortest paths. With levels, they may ride on what is bought.
+        self._constant = 0.0
+        if inside.as_published:
+            own = dot(arrays.rate[priced], arrays.shortest[priced])
+            self._constant = dot(arrays.rate, arrays.shortest) - own
+        discount = np.zeros((0, len(priced)))
+        if arrays.change_price:
+            discount = self._charge_changes()
+
+        cheapest = layout.cheapest
+        first_price = np.where(arrays.price > 0, arrays.price, arrays.price.max(initial=0) or 1.0)
+        installed = any(tariff.installed for tariff in inside.tariffs)
+        if len(priced) and installed and bounds.CFA_SPLITTABLE.holds_for(inside):
+            prices = installed_prices(instance, graph, arrays, run)
+            cheapest, _ = trees(graph, prices, np.unique(arrays.source))
+            first_price[prices > 0] = prices[prices > 0]
+        self._demands = _priced_demands(arrays, priced, cheapest)
+        self.limit = self._demands.limit
+
+        self._potential = np.empty((nodes, len(priced)))
+        potentials = self._potential.size
+        share = spare / max(len(priced), 1)
+        budget = self.limit - arrays.km_delay * arrays.shortest[priced]
+        self.floor = np.repeat([-np.inf, 0.0], [potentials, len(priced)])
+        self.scale = np.append(np.full(potentials, share), DUAL.rtt_scale * share / budget**2)
+
+        halves = 2 if self.entries >= SHARED_ENTRIES else 1
+        self._parts = [
+            _Part(some, new_workspace(nodes, len(priced)))
+            for some in np.array_split(np.arange(links), halves)
+        ]
+        self.answers = new_answers(links, len(priced))
+        least_wait = np.zeros(links)
+        self.whole = Links(
+            tail=graph.near,
+            head=graph.far,
+            length=arrays.length,
+            km_delay=arrays.km_delay,
+            rate=arrays.rate[priced],
+            discount=discount,
+            levels=bound_levels(instance),
+            unit_price=np.array([t.per if t.modules is None else np.inf for t in inside.shares]),
+            first_price=first_price,
+            allowance=self._allowance(least_wait)[0],
+            least_wait=least_wait,
+            most_wait=np.full(links, np.inf),
+        )
+        self.adopt(self.whole)
+
+    def _charge_changes(self) -> Floats2:
+        """Charge each change cost, and return discounts that refund it along the previous path.
+
+        Whoever leaves that path misses some of its links, and so pays a part of the cost.
+        """
+        arrays = self.layout.arrays
+        discount = np.zeros((len(arrays.length), len(self.priced)))
+        for i, d in enumerate(self.priced.tolist()):
+            hops = arrays.previous_hops[d]
+            if hops > 0:
                 discount[arrays.previous[d, :hops], i] = arrays.change_price / hops
                 self._constant += arrays.change_price
+        return discount
 
-        outward = search.outward
-        first_price = np.where(arrays.price > 0, arrays.price, arrays.price.max(initial=0) or 1.0)
-        if len(priced) and any(tariff.installed for tariff in tariffs):
-            prices = installed_prices(instance, graph, arrays, run)
-            outward = trees(graph, prices, np.unique(arrays.source))[0]
-            first_price[prices > 0] = prices[prices > 0]
-        carried = outward[arrays.row[priced]].T
-        carried = np.minimum(carried, carried[target, np.arange(len(priced))])
-        km = np.ascontiguousarray(np.minimum(arrays.outward[arrays.row[priced]].T, shortest))
-        budget = limit - arrays.km_delay * shortest
-        # A demand pays for its waits about in proportion to its km.
-        drift = km * (arrays.km_delay + budget / np.where(shortest, shortest, np.inf))
-        drift *= limit < NO_LIMIT
-        self._demands = _Demands(source, target, limit, np.ascontiguousarray(carried * rate), drift)
-        self._potential = np.empty(km.shape)
-        share = spare / max(len(priced), 1)
-        self.floor = np.repeat([-np.inf, 0.0], [km.size, len(priced)])
-        self.scale = np.concatenate([np.full(km.size, share), PRICE_SCALE * share / budget**2])
+    def adopt(self, links: Links) -> None:
+        """Solve the subproblems of these `links` from now on, and forget the answers so far."""
+        self._links = links
+        self._evaluations = 0
+        answers = self.answers
+        for sums in (answers.use, answers.weight, answers.spare, answers.spare_squared):
+            sums.fill(0.0)
 
-        unit_price = np.array([t.per if t.modules is None else np.inf for t in tariffs])
-        network = graph.near, graph.far, arrays.length, arrays.km_delay, rate
-        pricing = discount, bound_levels(instance), unit_price, first_price
-        self._restricted_links = partial(Links, *network, *pricing)
-        tail = graph.near[:, None]
-        head = graph.far[:, None]
-        self._useful = (tail != head) & (head != source) & (tail != target)
-        halves = 2 if self.entries >= SHARED_ENTRIES else 1
-        self._choice, *others = (new_choice(nodes, links, len(priced)) for _ in range(halves))
-        use = self._choice.use
-        spares = self._choice.spare
-        level = self._choice.level
-        others = [c._replace(use=use, spare=spares, level=level) for c in others]
-        shares = np.array_split(np.arange(links), halves)
-        self._parts = list(zip(shares, [self._choice, *others], strict=True))
-        self.restrict(np.zeros(links), np.full(links, np.inf))
+    def within(self, least_wait: Floats, most_wait: Floats) -> Links | None:
+        """Return the subproblems with each link's wait from `least_wait` to `most_wait`.
+
+        Returns None if that leaves some demand no path.
+        """
+        allowance, possible = self._allowance(least_wait)
+        if not possible:
+            return None
+        return self.whole._replace(allowance=allowance, least_wait=least_wait, most_wait=most_wait)
 
     def restrict(self, least_wait: Floats, most_wait: Floats) -> bool:
-        """Hold each link's wait to a range, and say whether each demand still has a path."""
-        graph = self._graph
-        (source, target, limit, _, _) = self._demands
-        delay = self._arrays.km_delay * self._arrays.length
+        """Adopt the subproblems `within` this `least_wait` and `most_wait`; say if any exist."""
+        links = self.within(least_wait, most_wait)
+        if links is not None:
+            self.adopt(links)
+        return links is not None
+
+    def _allowance(self, least_wait: Floats) -> tuple[Floats2, bool]:
+        """Return the wait that each demand can afford on each link, and whether all have a path."""
+        graph = self.layout.graph
+        arrays = self.layout.arrays
+        source = self._demands.source
+        target = self._demands.target
+        delay = arrays.km_delay * arrays.length
         sources, row = np.unique(source, return_inverse=True)
         targets, column = np.unique(target, return_inverse=True)
         before = trees(graph, delay + least_wait, sources)[0][row].T
         after = trees(self._backward, delay + least_wait, targets)[0][column].T
-        allowance = limit - (before[graph.near] + delay[:, None] + after[graph.far])
-        allowance = np.ascontiguousarray(np.where(self._useful, np.maximum(allowance, 0.0), 0.0))
-        self._links = self._restricted_links(allowance, least_wait, most_wait)
-        self._whole = not least_wait.any() and bool(np.isinf(most_wait).all())
-        self._evaluations = 0
-        self._choice.use.fill(0.0)
-        self._choice.spare.fill(0.0)
-        return bool((before[target, np.arange(len(row))] <= limit).all())
+        left = self.limit - (before[graph.near] + delay[:, None] + after[graph.far])
+        tail = graph.near[:, None]
+        head = graph.far[:, None]
+        useful = (tail != head) & (head != source) & (tail != target)
+        allowance = np.ascontiguousarray(np.where(useful, np.maximum(left, 0.0), 0.0))
+        fastest = before[target, np.arange(len(target))]
+        return allowance, bool((fastest <= self.limit).all())
 
     def evaluate(self, multipliers: Vector) -> Evaluation:
-        """Solve the links' subproblems. Under a restriction the value is no bound for the whole."""
-        choice = self._choice
+        """Solve the adopted subproblems at these `multipliers`. Only `whole` gives a proof."""
         potential = self._potential
-        price = np.abs(multipliers[potential.size :])  # -0.0 would turn a quotient's sign
-        _potentials(multipliers, self._demands, price, potential)
+        on_limits = np.abs(multipliers[potential.size :])  # -0.0 would turn a quotient's sign
+        _potentials(multipliers, self._demands, on_limits, potential)
         self._evaluations += 1
-        given = potential, price, float(self._evaluations) ** 2
-        if len(self._parts) == 1:
-            value = choose(self._links, self._parts[0][0], *given, choice)
-        else:
-            values = self._run.map(lambda p: choose(self._links, p[0], *given, p[1]), self._parts)
-            value = sum(values)
-            other = self._parts[1][1]
-            np.add(choice.surplus, other.surplus, out=choice.surplus)
-            np.add(choice.delay, other.delay, out=choice.delay)
+        weight = float(self._evaluations) ** 2
+
+        def solve(part: _Part) -> float:
+            return choose(
+                self._links, part.links, potential, on_limits, weight, part.space, self.answers
+            )
+
+        first, *others = self._parts
+        value = sum(self._run.map(solve, self._parts)) if others else solve(first)
+        space = first.space
+        for other in others:
+            np.add(space.surplus, other.space.surplus, out=space.surplus)
+            np.add(space.delay, other.space.delay, out=space.delay)
         slope = np.empty(len(multipliers))
-        value += _right_hand_sides(self._demands, potential, price, choice, slope)
-        value -= CANCELLATION * len(self._arrays.length) * float(np.abs(potential).sum())
-        return Evaluation(multipliers, value + self._constant, slope, self._whole)
+        value += _right_hand_sides(self._demands, potential, on_limits, space, slope)
+        value -= CANCELLATION * len(self.whole.length) * float(np.abs(potential).sum())
+        proven = self._links is self.whole
+        return Evaluation(multipliers, value + self._constant, slope, proven)
 
     def repair(self, evaluation: Evaluation) -> None:
-        """One evaluation says little about paths; `paths` draws on all of them."""
+        """One `evaluation` says little about paths; `paths` draws on all of them."""
 
     def published(self, multipliers: Vector) -> dict[str, Any]:
-        """Return the multipliers by demand, for a later run to start from."""
-        table = np.zeros((len(self._arrays.rate), len(self._potential) + 1))
-        table[self._priced] = multipliers.reshape(table.shape[1], len(self._priced)).T
+        """Return the `multipliers` by demand, for a later run; nothing if they are too many."""
+        if len(multipliers) > DUAL.most_published:
+            return {}
+        table = np.zeros((len(self.layout.arrays.rate), len(self._potential) + 1))
+        table[self.priced] = multipliers.reshape(table.shape[1], len(self.priced)).T
         table = table.astype(np.float32)  # a start needs few digits
         return {"potentials": table[:, :-1], "dual_prices": table[:, -1]}
 
     def given(self, multipliers: dict[str, Any]) -> Vector | None:
-        """Return the multipliers that an earlier run published, if there are any."""
+        """Return what an earlier run published among its `multipliers`, if anything."""
         if not {"potentials", "dual_prices"} <= multipliers.keys():
             return None
         table = np.column_stack([multipliers["potentials"], multipliers["dual_prices"]])
-        return np.asarray(np.nan_to_num(table[self._priced].T.ravel(), posinf=0, neginf=0))
+        return np.asarray(np.nan_to_num(table[self.priced].T.ravel(), posinf=0, neginf=0))
 
-    @property
-    def spare_moments(self) -> Floats2:
-        """By link: the weight of the answers so far, and their sums of spare and of its square."""
-        return self._choice.spare
+    def paths(self, others: Paths, use: Floats2) -> Paths:
+        """Route each priced demand over the links that took it most; the rest as in `others`.
 
-    def paths(self, others: list[list[int]]) -> list[list[int]]:
-        """Route each priced demand over the links that took it most; the rest as in `others`."""
-        graph = self._graph
+        `use[link, demand]` is a weight of answers, beside which 1 is negligible.
+        """
+        graph = self.layout.graph
         paths = list(others)
-        use = self._use()
         source = self._demands.source
         target = self._demands.target
         weights = -np.log((use + 1) / (use.max(axis=0, initial=0) * USE_MARGIN + 2)).T.copy()
         tree = new_tree(graph)
         path = np.empty(len(graph.first), np.int64)
-        for i, d in enumerate(self._priced):
+        for i, d in enumerate(self.priced):
             grow(graph, weights[i], source[i], np.zeros(0, np.bool_), 0, tree)
-            paths[d] = path[: trace(graph, tree.via, target[i], path)][::-1].tolist()
+            hops = trace(graph, tree.via, target[i], path)
+            paths[d] = path[:hops][::-1].tolist()
         return paths
 
-    def _use(self) -> Floats2:
-        return self._choice.use
+
+def _priced_demands(arrays: Arrays, priced: Ints, cheapest: Floats2) -> _Demands:
+    """Return the `priced` demands, with potentials that follow the `cheapest` paths."""
+    target = arrays.target[priced]
+    shortest = arrays.shortest[priced]
+    limit = arrays.limit[priced] * (1 + ROUNDING)
+    carried = cheapest[arrays.row[priced]].T
+    carried = np.minimum(carried, carried[target, np.arange(len(priced))])
+    km = np.minimum(arrays.outward[arrays.row[priced]].T, shortest)
+    budget = limit - arrays.km_delay * shortest
+    # A demand pays for its waits about in proportion to its km.
+    drift = km * (arrays.km_delay + budget / np.where(shortest > 0, shortest, np.inf))
+    return _Demands(
+        source=arrays.source[priced],
+        target=target,
+        limit=limit,
+        carrying=np.ascontiguousarray(carried * arrays.rate[priced]),
+        drift=np.ascontiguousarray(np.where(limit < NO_LIMIT, drift, 0.0)),
+    )
 
 
 def _hardest(arrays: Arrays, paths: Paths, most: int, wanted: Ints | None) -> Ints:
@@ -203,46 +288,49 @@ def _hardest(arrays: Arrays, paths: Paths, most: int, wanted: Ints | None) -> In
     """
     km = arrays.shortest
     crossed = crossings(paths, len(arrays.length))
-    ease = (arrays.limit - arrays.km_delay * km) / np.maximum(km, np.finfo(float).eps)
+    budget_per_km = (arrays.limit - arrays.km_delay * km) / np.maximum(km, np.finfo(float).eps)
     link = crossed.indices
     owner = np.repeat(np.arange(len(km)), np.diff(crossed.indptr))
-    order = np.lexsort((ease[owner], link))
+    order = np.lexsort((budget_per_km[owner], link))
+    place_on_link = np.arange(len(link)) - np.searchsorted(link[order], link[order])
     rank = np.full(len(km), np.inf)
-    np.minimum.at(
-        rank, owner[order], np.arange(len(link)) - np.searchsorted(link[order], link[order])
-    )
+    np.minimum.at(rank, owner[order], place_on_link)
     if wanted is not None:
         rank[wanted] = -1
     asking = (arrays.rate > 0) | (arrays.limit < NO_LIMIT)
     routed = np.flatnonzero((arrays.source != arrays.target) & asking)
-    return np.sort(routed[np.lexsort((ease[routed], rank[routed]))[:most]])
+    return np.sort(routed[np.lexsort((budget_per_km[routed], rank[routed]))[:most]])
 
 
 @kernel
-def _potentials(offset: Floats, demands: _Demands, price: Floats, potential: Floats2) -> None:
+def _potentials(offset: Floats, demands: _Demands, on_limits: Floats, potential: Floats2) -> None:
     carrying = demands.carrying
     drift = demands.drift
+    count = len(on_limits)
     for v in range(len(potential)):
-        for d in range(len(price)):
-            potential[v, d] = offset[v * len(price) + d] + carrying[v, d] + drift[v, d] * price[d]
+        for d in range(count):
+            potential[v, d] = offset[v * count + d] + carrying[v, d] + drift[v, d] * on_limits[d]
 
 
 @kernel
 def _right_hand_sides(
-    demands: _Demands, potential: Floats2, price: Floats, choice: Choice, slope: Floats
+    demands: _Demands, potential: Floats2, on_limits: Floats, space: Workspace, slope: Floats
 ) -> float:
     """Return what the right-hand sides add to the dual function, and write its slope."""
-    source, target, limit, _, drift = demands
-    total = 0.0
-    surplus = choice.surplus
+    source = demands.source
+    target = demands.target
+    limit = demands.limit
+    count = len(on_limits)
+    surplus = space.surplus
     excess = slope[potential.size :]
-    for d in range(len(price)):
-        total += potential[target[d], d] - potential[source[d], d] - price[d] * limit[d]
+    total = 0.0
+    for d in range(count):
+        total += potential[target[d], d] - potential[source[d], d] - on_limits[d] * limit[d]
         surplus[source[d], d] -= 1
         surplus[target[d], d] += 1
-        excess[d] = choice.delay[d] - limit[d]
+        excess[d] = space.delay[d] - limit[d]
     for v in range(len(potential)):
-        for d in range(len(price)):
-            slope[v * len(price) + d] = surplus[v, d]
-            excess[d] += drift[v, d] * surplus[v, d]
+        for d in range(count):
+            slope[v * count + d] = surplus[v, d]
+            excess[d] += demands.drift[v, d] * surplus[v, d]
     return total

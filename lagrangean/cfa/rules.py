@@ -1,8 +1,8 @@
-"""CFA under a modeller's rules: their prices are extra costs in the links' subproblems."""
+"""CFA under a modeller's rules: their multipliers are extra costs in the links' subproblems."""
 
-import importlib
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -11,120 +11,154 @@ from scipy import sparse
 
 from ...core.managed import ManagedRun
 from ...core.result import Solution
+from ...data import bounds
 from ...data.cfa.instance import CFA
 from ...data.instance import view
 from ...data.rules import Rules, Touched
 from ...heuristics.cfa.columns import ColumnIndex
-from ...heuristics.cfa.search import Search
+from ...heuristics.cfa.rules import RoutingRules
+from ...heuristics.cfa.search import RoutingSearch
+from ...heuristics.cfa.search import load_kernels as load_kernels
 from ...heuristics.compiled import Flags2
 from ..loop import StepRule, Vector
-from ..rules.decomposition import Columns, Priced
-from ..steps.volume import Volume
-from .charged import ChargedRelaxation
-from .ruled import RuledSearch
-from .tuned import (
-    COLD_FACTOR,
-    DUAL_PATIENCE,
-    DUAL_WORK,
-    ITERATION_WORK,
-    LEAST_FACTOR,
-    MOST_PUBLISHED,
-    WARM_FACTOR,
-)
-from .waits import HeldPrices
-
-MOST_ITERATIONS = 50  # in a slice, so that the search gets its turns on a small instance
-SEEN = 0.01  # a link that took a demand this often of late may be on its path
-# How readily a use, a flow and a capacity answer to their prices, beside a potential.
-USES_RESPONSE = 0.1
-FLOW_RESPONSE = 0.1
-TYPICAL = 3.0  # times the mean load is about the most that a link gets
+from ..rules.decomposition import Columns, DualAnswer, SearchUnderRules
+from .ascent import iterations_per_step, volume_rule
+from .branch import Branching, ascend_nearby
+from .extra_costs import ExtraCosts, HeldCosts
+from .relaxation import LinkRelaxation
+from .resizing import resized_plans
 
 
-def load_kernels(instance: CFA) -> None:
-    """Compile the annealer that the instance needs."""
-    name = "ruled" if view(instance).as_published else "ruled_modular"
-    importlib.import_module(f"...heuristics.cfa.{name}", __package__)
+@dataclass(frozen=True)
+class DecompositionParams:
+    """The tuning of the bound and the search under rules.
+
+    Attributes:
+        most_iterations: Of the dual in a step, so that the search gets turns on a small instance.
+        search_work: Of each annealer in a step.
+        seen: A link that took a demand this often of late may be on its path.
+        answers: The average use of a link counts as this weight of answers, in suggested paths.
+        uses_response: How readily a use answers to its cost, beside a potential.
+        flow_response: The same for a flow and a capacity.
+        typical_load: Times the mean load is about the most that a link gets.
+    """
+
+    most_iterations: int = 50
+    search_work: int = 7_500_000
+    seen: float = 0.01
+    answers: float = 1e4
+    uses_response: float = 0.1
+    flow_response: float = 0.1
+    typical_load: float = 3.0
 
 
-class Decomposition:
-    """`lagrangean.rules.decomposition` says what each member is for."""
+PARAMS = DecompositionParams()
+
+
+class CFADecomposition:
+    """`lagrangean.rules.decomposition` says what each member and parameter is for."""
 
     def __init__(self, instance: CFA, families: Mapping[str, Touched], run: ManagedRun) -> None:
+        bounds.CFA_QUEUEING_DUAL.require(view(instance), rules=True)
         self._instance = instance
         self._run = run
-        self.ceiling = math.inf
         # A plan and a bound without the rules give the scales, and say nothing of this model.
         plain = run.side_run(instance.evaluate, time_limit=run.remaining)
         with plain.until(lambda: run.stopped):
-            search = Search(instance, plain)
-        arrays = search.arrays
-        spare = plain.objective - search.floor
-        if not 0 < spare < math.inf:
-            spare = arrays.demand_cost * max(len(arrays.rate), 1)
-        self._spare = spare
-        self._index = ColumnIndex(search.graph, arrays, families)
-        index = self._index
-        self._price = arrays.price
-        self._relaxation = relaxation = ChargedRelaxation(instance, search, index, spare, plain)
-        self.floor = relaxation.floor
-        self.scale = relaxation.scale
-        self.iterations = int(
-            np.clip(DUAL_WORK // (relaxation.entries + ITERATION_WORK), 2, MOST_ITERATIONS)
-        )
+            layout = RoutingSearch(instance, plain).layout
+        self._layout = layout
+        self._spare = plain.objective - layout.floor
+        if not 0 < self._spare < math.inf:
+            self._spare = layout.arrays.demand_cost * max(len(instance.demands), 1)
+        self._index = ColumnIndex(layout.graph, layout.arrays, families)
+        self._relaxation = LinkRelaxation(instance, layout, self._spare, plain, self._index.touched)
+        self._extra_costs = ExtraCosts(instance, self._relaxation, self._index, self._spare)
+        inside = view(instance)
+        self._branches = inside.as_published and bounds.CFA_BRANCHING.holds_for(inside, rules=True)
+        self.floor = self._relaxation.floor
+        self.scale = self._relaxation.scale
+        self.ceiling = math.inf
+        self.iterations = min(iterations_per_step(self._relaxation), PARAMS.most_iterations)
+        self.columns = self._columns()
 
-        share = spare / max(len(relaxation.priced), 1)
-        links = max(index.links, 1)
-        size = spare / (arrays.price.sum() or math.inf) or 1 / arrays.limit.max(initial=1e-9)
-        on_flow, on_capacity = (
-            family @ np.ones(index.links) for family in (index.flow, index.capacity)
-        )
-        uses = 1 - on_flow - on_capacity
+    def _columns(self) -> Columns:
+        arrays = self._layout.arrays
+        index = self._index
+        is_flow = index.flow @ np.ones(index.links) > 0
+        is_capacity = index.capacity @ np.ones(index.links) > 0
+        kinds = [is_flow, is_capacity]  # the other columns are `uses`
+        size = self._spare / (arrays.price.sum() or math.inf)  # the spare capacity of a link
+        size = size or 1 / arrays.limit.max(initial=1e-9)
+        hops = math.sqrt(len(self._instance.nodes))
+        load = PARAMS.typical_load * (arrays.rate.sum() * hops / max(index.links, 1) + size)
+        most = np.select(kinds, [arrays.rate.sum(), np.inf], 1.0)
+
+        # A Mbit/s that can be bought must not come to cost less than nothing.
+        growing = np.array([t.modules != () for t in view(self._instance).tariffs], dtype=bool)
+        least_on_capacity = index.capacity @ np.where(growing, -arrays.price, -np.inf)
         squares = float(arrays.rate @ arrays.rate) or size**2
-        response = USES_RESPONSE * uses + FLOW_RESPONSE * (
-            squares * (1 - uses) + size**2 * on_capacity
-        )
-        load = TYPICAL * (arrays.rate.sum() * math.sqrt(len(instance.nodes)) / links + size)
-        growing = np.array([tariff.modules != () for tariff in view(instance).tariffs], dtype=bool)
-        least_cost = np.where(
-            on_capacity, index.capacity @ np.where(growing, -arrays.price, -np.inf), -np.inf
-        )
-        most = np.where(on_capacity, np.inf, uses + on_flow * arrays.rate.sum())
-        self.columns = Columns(
-            most, np.minimum(most, np.where(uses, 1.0, load)), least_cost, response / share
+        of_amounts = [PARAMS.flow_response * squares, PARAMS.flow_response * (squares + size**2)]
+        share = self._spare / max(len(self._relaxation.priced), 1)
+        return Columns(
+            most=most,
+            typical=np.minimum(most, np.where(is_flow | is_capacity, load, 1.0)),
+            least_cost=np.where(is_capacity, least_on_capacity, -np.inf),
+            response=np.select(kinds, of_amounts, PARAMS.uses_response) / share,
         )
 
     @property
     def seen(self) -> Flags2 | None:
-        relaxation = self._relaxation
-        shape = (len(self._instance.demands), self._index.links)
-        if not relaxation.complete:
+        if not self._extra_costs.complete:
             return None
-        seen = np.zeros(shape, np.bool_)
-        seen[relaxation.priced] = relaxation.average.T > SEEN
+        seen = np.zeros((len(self._instance.demands), self._index.links), np.bool_)
+        seen[self._relaxation.priced] = np.greater(self._extra_costs.average.T, PARAMS.seen)
         return seen
 
     def start(self, rules: Rules) -> tuple[Vector, Vector]:
-        self._relaxation.ruled_out = self._index.ruled_out(rules)
-        given = self._relaxation.given(self._run.multipliers)
-        return 0 * self.scale if given is None else given, np.zeros(len(rules.limit))
+        self._extra_costs.ruled_out = self._index.ruled_out(rules)
+        own = self._relaxation.given(self._run.multipliers)
+        if own is None:
+            own = np.zeros(len(self.scale))
+        return own, np.zeros(len(rules.limit))
 
     def step_rule(self, scale: Vector, warm: bool) -> StepRule:
-        factor = WARM_FACTOR if warm else COLD_FACTOR
-        return Volume(factor, patience=DUAL_PATIENCE, least_factor=LEAST_FACTOR, scale=scale)
+        return volume_rule(scale, warm)
 
     def evaluate(
         self, multipliers: Vector, cost: Vector, lower: Vector, upper: Vector
-    ) -> Priced | None:
-        priced = self._relaxation.charged(multipliers, cost, lower, upper)
-        if not view(self._instance).as_published:
-            return priced
-        held = HeldPrices(self._relaxation, cost, lower, upper)
-        return priced._replace(branch=partial(held.branch, multipliers, self._price, self._run))
+    ) -> DualAnswer | None:
+        answer = self._extra_costs.evaluate(multipliers, cost, lower, upper)
+        if not self._branches:
+            return answer
+        return answer._replace(branch=partial(self._branch, multipliers, cost, lower, upper))
 
-    def search(self, rules: Rules, run: ManagedRun) -> "_Steps":
-        given = self._instance, self._index, self._relaxation, rules, self._spare
-        return _Steps(RuledSearch(*given, run))
+    def _branch(
+        self, start: Vector, cost: Vector, lower: Vector, upper: Vector, rest: float
+    ) -> Iterator[None]:
+        """Prove bounds by branching on waits, and yield after each split."""
+        held = HeldCosts(self._extra_costs, cost, lower, upper, rest)
+        whole = self._relaxation.whole
+        if not held.restrict(whole.least_wait, whole.most_wait):
+            return
+        root = ascend_nearby(held, start, self._run)
+        if root is None:
+            return
+        branching = Branching(held, root, self._layout.arrays.price, self._run)
+        while branching.step():
+            yield
+
+    def search(self, rules: Rules, run: ManagedRun) -> SearchUnderRules:
+        routing_rules = RoutingRules(
+            self._instance,
+            self._layout,
+            self._index,
+            rules,
+            ruled_out=self._extra_costs.ruled_out,
+            spare=self._spare,
+            resize=partial(resized_plans, self._instance, self._layout.arrays),
+        )
+        search = RoutingSearch(self._instance, run, routing_rules)
+        return _GuidedSearch(search, routing_rules, self._extra_costs)
 
     def knapsacks(self) -> tuple[Any, Vector]:
         return sparse.csr_array((0, self._index.count)), np.zeros(0)
@@ -136,14 +170,26 @@ class Decomposition:
         return used
 
     def published(self, multipliers: Vector) -> dict[str, Any]:
-        return self._relaxation.published(multipliers) if len(multipliers) <= MOST_PUBLISHED else {}
+        return self._relaxation.published(multipliers)
 
 
-class _Steps:
-    """The search as the general method calls it. It takes routes from the dual, not potentials."""
+class _GuidedSearch:
+    """The search, with the dual's routes and multipliers for one annealer in each cooling."""
 
-    def __init__(self, search: RuledSearch) -> None:
+    def __init__(self, search: RoutingSearch, rules: RoutingRules, dual: ExtraCosts) -> None:
         self._search = search
+        self._rules = rules
+        self._dual = dual
 
-    def step(self, multipliers: Vector, prices: Vector, floor: float) -> bool:
-        return self._search.advance(prices)
+    def step(self, multipliers: Vector, rule_multipliers: Vector, floor: float) -> bool:
+        search = self._search
+        if search.restarts.due:
+            use = PARAMS.answers * self._dual.average
+            search.suggest(self._dual.relaxation.paths(search.best_paths, use))
+            self._rules.guide(rule_multipliers)
+        done = 0
+        while search.step():
+            done += search.work
+            if done >= PARAMS.search_work or search.restarts.due:
+                break
+        return not search.stalled

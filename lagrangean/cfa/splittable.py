@@ -23,7 +23,10 @@ TIME_SHARE = 0.2  # of the time left
 
 
 def installed_prices(instance: CFA, graph: Graph, arrays: Arrays, run: Run) -> Floats:
-    """Prove the splittable bound, and return its price for a Mbit/s on each link."""
+    """Prove the splittable bound to the `run`, and return its price for a Mbit/s on each link.
+
+    `graph` and `arrays` are the `instance`'s. The prices are 0 if the LP is too large or too slow.
+    """
     tariffs = view(instance).shares
     sources = np.unique(arrays.source)
     installed = np.array([tariff.installed for tariff in tariffs]) * (1 + SLACK)

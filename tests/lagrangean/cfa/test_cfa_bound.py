@@ -6,7 +6,7 @@ from tiny import tiny_cfa
 import flowbound as fb
 from flowbound.core.run import Run
 from flowbound.data.problems import problem_of
-from flowbound.heuristics.cfa.search import Search
+from flowbound.heuristics.cfa.arrays import lay_out
 from flowbound.lagrangean.cfa import relaxation as module
 from flowbound.lagrangean.loop import DualLoop
 from flowbound.lagrangean.steps.volume import Volume
@@ -21,9 +21,9 @@ def test_a_box_around_the_optimum_is_never_bounded_above_it(seed):
     spare = np.array(best["capacity"]) - instance.flows(best)
     wait = np.divide(1, spare, out=np.full(len(spare), np.inf), where=spare > 0)
     run = Run(instance.evaluate)
-    search = Search(instance, Run(instance.evaluate))
-    arrays = search.arrays
-    relaxation = module.LinkRelaxation(instance, search, optimum(instance), run)
+    layout = lay_out(instance)
+    arrays = layout.arrays
+    relaxation = module.LinkRelaxation(instance, layout, optimum(instance), run)
     for held in (0.0, 0.4, 1.0):
         least, most = rng.random((2, len(wait))) < held
         least = np.where(least & (arrays.length > 0), np.minimum(0.99 * wait, 1.0), 0.0)
