@@ -13,6 +13,7 @@ class Feature(Enum):
     """Something that a method must know of to be right. Its value is its name in users' words."""
 
     SINGLE_PATHS = "routing on single paths"
+    UNDECLARED_ROUTING = "another way of routing"  # that of a `Plan` that names no feature
     CHANGE_COSTS = "change costs"
 
     ANYCAST = "anycast demands"
@@ -68,8 +69,7 @@ def _has_circuits(view: Any) -> bool:
 
 
 _ROUTED = {
-    # Today's only way of routing. Many bounds rest on it, so a second way must turn it off.
-    Feature.SINGLE_PATHS: Switch((), lambda view: True),
+    Feature.SINGLE_PATHS: Switch((), lambda view: view.routing.feature is Feature.SINGLE_PATHS),
     Feature.CHANGE_COSTS: Switch(
         ("previous", "change_price"), lambda view: bool(view.change_price)
     ),

@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from ..core.result import Solution
+from .features import Features, features_of
 from .fields import Array
 from .routing.plan import Plan
 from .routing.traffic import Traffic
@@ -21,6 +23,11 @@ class RoutedView(Traffic):
     routing: type[Plan]
     previous: Sequence[Any] | None = None
     change_price: float | None = None
+
+    @cached_property
+    def features(self) -> Features:
+        """The way of routing is always one of them."""
+        return features_of(self.problem, self) | {self.routing.feature}
 
     def plan(self, solution: Solution) -> Plan:
         """Return a `solution` as a plan, which knows where its traffic goes."""

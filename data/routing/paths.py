@@ -8,6 +8,7 @@ from typing import Any, Self
 
 from ...core.errors import InvalidSolution
 from ...core.result import Solution
+from ..features import Feature
 from ..findings import percentage
 from ..network import Network
 from ..renaming import Change, Renaming
@@ -18,6 +19,8 @@ from .traffic import Traffic
 
 class ExplicitPaths(Plan):
     """What AFA's and CFA's plans share. They differ in how a route is written down."""
+
+    feature = Feature.SINGLE_PATHS
 
     @staticmethod
     @abstractmethod

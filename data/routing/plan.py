@@ -8,6 +8,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from ...core.result import Solution
+from ..features import Feature
 from ..fields import Array
 from ..findings import Heading
 from ..renaming import Change, Renaming
@@ -51,6 +52,8 @@ class Plan(ABC):
     A *draft* is a solution with None for each route that is new or broken.
     """
 
+    # Only the methods and bounds that list this feature are used under the routing.
+    feature: ClassVar[Feature] = Feature.UNDECLARED_ROUTING
     key: ClassVar[str]  # under which a solution has a route for each demand
     headings: ClassVar[Mapping[str, Heading]] = {}  # of its own `tables`, in a report's order
 

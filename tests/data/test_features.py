@@ -86,7 +86,7 @@ def test_keys_without_effect_have_none(problem):
 
 
 def test_every_feature_can_be_switched_on():
-    assert {*ARGUMENTS}.union(*SWITCHES.values()) == set(Feature)
+    assert {*ARGUMENTS}.union(*SWITCHES.values()) == set(Feature) - {Feature.UNDECLARED_ROUTING}
 
 
 @pytest.mark.parametrize("objective", OBJECTIVES)

@@ -1,5 +1,6 @@
 """Every method with every feature: brute force's answer if it is declared, and else a refusal."""
 
+import dataclasses
 import logging
 
 import pytest
@@ -9,8 +10,9 @@ from promises import assert_as_declared
 
 import flowbound as fb
 from flowbound.data import bounds
-from flowbound.data.features import ARGUMENTS, SWITCHES, Feature, Switch
+from flowbound.data.features import ARGUMENTS, SWITCHES, Feature
 from flowbound.data.instance import view
+from flowbound.data.routing.plan import Plan
 from flowbound.methods.start import OBSTACLES
 from flowbound.methods.table import METHODS, OWN_METHODS, Gives
 from flowbound.models.table import PACKAGES
@@ -70,18 +72,20 @@ def test_each_sample_has_its_feature_and_an_optimum_of_its_own(problem):
     assert len(set(optima.values())) == len(optima)
 
 
-@pytest.fixture(params=["afa", "cfa"])
-def routed_otherwise(request, monkeypatch):
-    """An instance whose way of routing nothing has declared. Another problem's stands in for it."""
-    switches = SWITCHES[request.param]
-    monkeypatch.setitem(switches, Feature.SINGLE_PATHS, Switch((), lambda view: False))
-    monkeypatch.setitem(switches, Feature.NETWORK, Switch((), lambda view: True))
-    return SAMPLES[request.param][Feature.SINGLE_PATHS].instance.replace()
+class NewRouting(Plan):
+    """A way of routing of which no method or bound has heard."""
 
 
-def test_a_new_way_of_routing_is_refused_by_everything(routed_otherwise, caplog):
-    instance = routed_otherwise
-    name = Feature.NETWORK.value
+def routed_otherwise(problem, **changes):
+    instance = SAMPLES[problem][Feature.SINGLE_PATHS].instance.replace(**changes)
+    object.__setattr__(instance, "_view", dataclasses.replace(view(instance), routing=NewRouting))
+    return instance
+
+
+@pytest.mark.parametrize("problem", ["afa", "cfa"])
+def test_a_new_way_of_routing_is_refused_by_everything(problem, caplog):
+    instance = routed_otherwise(problem)
+    name = Feature.UNDECLARED_ROUTING.value
     for method in METHODS[instance.problem]:
         with pytest.raises(fb.InputError, match=f"{name}; no method can"):
             fb.solve(instance, method)
@@ -96,8 +100,9 @@ def test_a_new_way_of_routing_is_refused_by_everything(routed_otherwise, caplog)
             bound.require(view(instance))
 
 
-def test_a_users_method_gets_any_instance_but_no_undeclared_proof(routed_otherwise):
-    cut_off = routed_otherwise.replace(links=[])
+@pytest.mark.parametrize("problem", ["afa", "cfa"])
+def test_a_users_method_gets_any_instance_but_no_undeclared_proof(problem):
+    cut_off = routed_otherwise(problem, links=[])
     given = []
     result = fb.solve(cut_off, lambda instance, run: given.append(instance))
     assert given == [cut_off]
