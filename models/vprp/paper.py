@@ -24,7 +24,7 @@ Each function takes a `placement`, which has the variables. F, a program's subpr
 FeasX are each made of some of these functions.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -60,7 +60,7 @@ def link_capacity(placement: Placement) -> Relations:
     return _within_capacity(placement.links())
 
 
-def served(placement: Placement, wanted: Iterable[tuple[int, int]]) -> Relations:
+def served(placement: Placement, wanted: Iterable[Sequence[int]]) -> Relations:
     """Equation 4: for each `wanted` (program, node), the node stores it or is sent it once."""
     instance = placement.instance
     ways: dict[tuple[int, int], list[Any]] = {(k, j): [] for k, j in wanted}

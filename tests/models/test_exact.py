@@ -116,6 +116,7 @@ def test_ending_a_worker_keeps_its_incumbent():
 
 
 def test_a_model_too_large_for_memory_is_refused(monkeypatch):
+    monkeypatch.setattr("flowbound.core.memory.UNCHECKED", 0)
     monkeypatch.setattr("flowbound.core.memory.memory_left", lambda: 1000)
     with pytest.raises(fb.InputError, match=r"GB of memory.*lagrangean"):
         fb.solve(tiny_vprp(1), "exact")
