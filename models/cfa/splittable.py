@@ -10,6 +10,7 @@ from ...data.cfa.obstacles import allowances
 from ...data.cfa.view import CFAView
 from ...data.fields import Array
 from ...data.view import SLACK
+from ...heuristics.circuits.traffic import served_traffic
 from ..flows import FlowRows, flow_rows, supplies
 from ..solver.matrix import Matrix
 
@@ -149,7 +150,7 @@ def _commodities(view: CFAView, s: int) -> tuple[Array, Any]:
     """Return supply[commodity, node] and usable[commodity, link]: by source, or else by demand."""
     network = view.network
     source, target = view.ends
-    rate = np.where(view.cut_off(s) | (source == target), 0.0, view.states[s].rates)
+    rate = np.where(source == target, 0.0, served_traffic(view).of(s))
     some = np.flatnonzero(rate)
     alive = ~(view.states[s].failed | view.closed)
     roots, commodity = np.unique(source[some], return_inverse=True)
