@@ -4,16 +4,42 @@ A placement may overload a resource on its way, at the penalty in its ledger. A 
 name, for each node, the node that serves it. A node that stores the program is its own source.
 """
 
-from ..compiled import Ints, kernel, subkernel
+from typing import NamedTuple
+
+from ..compiled import Floats, Ints, kernel, subkernel
 from ..penalties import Ledger, added_breach
 from .arrays import Data, Multipliers
 from .facility_location import Facilities
 from .terms import add_terms, enter, serve_term, terms_cost
 
 
+class Load(NamedTuple):
+    """What one program takes of the disks and links; see `Data`.
+
+    A call copies its arguments, and `serve` is called for every node: all of `Data` would cost more
+    than the work itself.
+    """
+
+    size: float
+    bandwidth: float
+    streams: Floats
+    pair_first: Ints
+    crossed: Ints
+    no_path: int  # the resource that the pairs with no path cross
+
+
 @subkernel
-def _rules_part(data: Data, ledger: Ledger) -> Ledger:
-    """Return the part of a ledger that holds the rows of a modeller's rules."""
+def load_of(data: Data, k: int) -> Load:
+    """Return the load of program k in `data`."""
+    no_path = data.first_rule - 1
+    return Load(
+        data.size[k], data.bandwidth[k], data.streams[k], data.pair_first, data.crossed, no_path
+    )
+
+
+@subkernel
+def rules_part(data: Data, ledger: Ledger) -> Ledger:
+    """Return the part of a `ledger` that holds the rows of the rules in `data`."""
     first = data.first_rule
     return Ledger(ledger.excess[first:], ledger.penalty[first:], ledger.grain[first:])
 
@@ -70,7 +96,7 @@ def set_costs(
             ufl.cost[i, j] += extra
 
     rule_multipliers = multipliers.resource[data.first_rule :]
-    return add_terms(data.terms, k, rule_multipliers, _rules_part(data, ledger), share, ufl)
+    return add_terms(data.terms, k, rule_multipliers, rules_part(data, ledger), share, ufl)
 
 
 @subkernel
@@ -87,31 +113,33 @@ def own_cost(data: Data, k: int, source: Ints) -> float:
 
 
 @subkernel
-def serve(data: Data, k: int, i: int, j: int, sign: float, ledger: Ledger) -> float:
-    """Enter in the `ledger` that i serves program k to j; return the penalties that this bears.
+def serve(load: Load, i: int, j: int, sign: float, ledger: Ledger) -> float:
+    """Enter that i serves a program's `load` to j; return the penalties of the disks and links.
 
-    `sign` is PUT, TAKE or ASK.
+    `sign` is PUT, TAKE or ASK. For the rest of the `ledger`, see `serve_term`.
     """
-    paid = 0.0
-    if len(ledger.excess) > data.first_rule:
-        paid = serve_term(data.terms, k, i, j, sign, _rules_part(data, ledger))
     if i == j:
-        return float(paid + ledger.penalty[j] * enter(ledger, j, data.size[k], sign))
-    amount = data.streams[k, j] * data.bandwidth[k]
-    if data.streams[k, j] > 0:
-        pair = i * data.streams.shape[1] + j
-        for position in range(data.pair_first[pair], data.pair_first[pair + 1]):
-            r = data.crossed[position]
-            if amount == 0 and r == data.first_rule - 1:  # even such a stream needs a path
-                amount = data.grain[r]
+        return float(ledger.penalty[j] * enter(ledger, j, load.size, sign))
+    paid = 0.0
+    amount = load.streams[j] * load.bandwidth
+    if load.streams[j] > 0:
+        pair = i * len(load.streams) + j
+        for position in range(load.pair_first[pair], load.pair_first[pair + 1]):
+            r = load.crossed[position]
+            if amount == 0 and r == load.no_path:  # even such a stream needs a path
+                amount = ledger.grain[r]
             paid += ledger.penalty[r] * enter(ledger, r, amount, sign)
     return paid
 
 
 @subkernel
 def place(data: Data, k: int, source: Ints, sign: float, ledger: Ledger) -> float:
-    """As `serve`, for all the sources of program k."""
+    """Enter program k's sources in the whole `ledger`, with a `sign`; return their penalties."""
+    load = load_of(data, k)
+    rules = rules_part(data, ledger)
     paid = 0.0
     for j in range(len(source)):
-        paid += serve(data, k, source[j], j, sign, ledger)
+        paid += serve(load, source[j], j, sign, ledger)
+        if len(rules.excess) > 0:
+            paid += serve_term(data.terms, k, source[j], j, sign, rules)
     return paid

@@ -13,7 +13,7 @@ from ..compiled import Floats, Ints, Ints2, kernel, subkernel
 from ..penalties import Ledger
 from ..random_numbers import below, new_stream, uniform
 from .arrays import Arrays, Data, Multipliers
-from .costs import own_cost, place, serve, set_costs
+from .costs import load_of, own_cost, place, rules_part, serve, set_costs
 from .facility_location import Facilities, new_facilities
 from .terms import (
     ASK,
@@ -23,6 +23,7 @@ from .terms import (
     descend_within_rules,
     new_local_multipliers,
     program_in_the_way,
+    serve_term,
 )
 
 
@@ -131,20 +132,33 @@ def insert(data: Data, state: PlacementState, k: int, seen: Ledger) -> float:
     """
     ufl = state.ufl
     source = state.source[k]
+    load = load_of(data, k)
+    rules = rules_part(data, state.ledger)
+    rules_seen = rules_part(data, seen)
+    has_rules = len(rules.excess) > 0
     paid = 0.0
     for j in range(len(source)):
         best = j if ufl.stores[j] else ufl.owner[j]
-        if best != j and serve(data, k, best, j, ASK, seen) > 0:
+        blocked = 0.0
+        if best != j:
+            blocked = serve(load, best, j, ASK, seen)
+            if has_rules:
+                blocked += serve_term(data.terms, k, best, j, ASK, rules_seen)
+        if blocked > 0:
             least = np.inf
             for i in range(len(source)):
                 if ufl.stores[i] or i == j:
                     cost = ufl.fixed[j] if i == j else ufl.cost[i, j]
-                    cost += serve(data, k, i, j, ASK, seen)
+                    cost += serve(load, i, j, ASK, seen)
+                    if has_rules:
+                        cost += serve_term(data.terms, k, i, j, ASK, rules_seen)
                     if cost < least:
                         best = i
                         least = cost
         source[j] = best
-        paid += serve(data, k, best, j, PUT, state.ledger)
+        paid += serve(load, best, j, PUT, state.ledger)
+        if has_rules:
+            paid += serve_term(data.terms, k, best, j, PUT, rules)
     return paid
 
 
