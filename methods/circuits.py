@@ -251,7 +251,7 @@ class CircuitMethod:
         """Have HiGHS solve a model: here, or in a process of its own while the search goes on."""
         run = self._run
         settings: dict[str, Any] = {"seconds": run.remaining, "gap": run.target_gap / 2}
-        options = {}
+        options: dict[str, Any] = {}
         if run.solution is not None and self._rules is None:
             settings |= {"start": self._start(run.solution, matrix), "magnitude": run.objective}
             options |= NO_HEURISTICS

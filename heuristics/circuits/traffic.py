@@ -1,7 +1,7 @@
 """The traffic that each state must carry: all but the demands that its failures cut off.
 
-The checker decides that too, in `CFAView.cut_off`. This shares no code with it, so that a slip in
-either shows as a refused plan.
+The checker decides that too, in `CFAView.cut_off`. The search and the bound for circuits ask here,
+so that a slip in the checker is not theirs too.
 """
 
 from typing import NamedTuple
@@ -38,38 +38,45 @@ def served_traffic(view: CFAView) -> Traffic:
 
 def _served_traffic(view: CFAView) -> Traffic:
     network = view.network
+    source, target = view.ends
     forward = new_graph(len(view.nodes), network.tail, network.head)
     backward = new_graph(len(view.nodes), network.head, network.tail)
     rows: dict[bytes, int] = {}
     row_of_state = []
     for state in view.states:
         weight = np.where(state.failed | view.closed, np.inf, 0.0)
-        served = state.rates * _connected(forward, backward, weight, *view.ends)
+        components = _strong_components(forward, backward, weight)
+        if rows and state.rates is view.states[0].rates and len(components) == 1:
+            row_of_state.append(0)  # the usual failure, which needs no look at each demand
+            continue
+        connected = np.zeros(len(source), np.bool_)
+        for component in components:
+            connected |= component.members[source] & component.reached[target]
+        served = np.where(connected, state.rates, 0.0)
         row_of_state.append(rows.setdefault(served.tobytes(), len(rows)))
     rates = np.array([np.frombuffer(row) for row in rows])
     rates.flags.writeable = False
     return Traffic(rates, np.array(row_of_state, np.int64))
 
 
-def _connected(
-    forward: Graph, backward: Graph, weight: Floats, source: Ints, target: Ints
-) -> Flags:
-    """Say for each source whether links of finite `weight` lead to its target.
+class _Component(NamedTuple):
+    """Nodes that all reach each other, and the nodes that they reach."""
 
-    Nodes that reach each other reach the same nodes, so two searches settle a whole component.
-    """
-    connected = np.zeros(len(source), np.bool_)
-    waiting = np.zeros(len(forward.first) - 1, np.bool_)
-    waiting[source] = True
+    members: Flags
+    reached: Flags
+
+
+def _strong_components(forward: Graph, backward: Graph, weight: Floats) -> list[_Component]:
+    """Return those of the links of finite weight. Each takes a search forward and one backward."""
+    components = []
+    waiting = np.ones(len(forward.first) - 1, np.bool_)
     while waiting.any():
         root = int(np.argmax(waiting))
         reached = _reached(forward, weight, root)
-        component = reached & _reached(backward, weight, root)
-        if component.all():
-            return np.ones(len(source), np.bool_)
-        connected |= component[source] & reached[target]
-        waiting &= ~component
-    return connected
+        members = reached & _reached(backward, weight, root)
+        components.append(_Component(members, reached))
+        waiting &= ~members
+    return components
 
 
 def _reached(graph: Graph, weight: Floats, root: int) -> Flags:

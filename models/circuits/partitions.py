@@ -79,7 +79,8 @@ def partition_rows(sold: Purchases, network: Contracted, sizes: Array) -> list[R
     def cuts(link_end: Numbers, demand_end: Numbers) -> Rows:
         weight = np.zeros((network.parts, len(sold.installed)))
         np.add.at(weight, (link_end, network.circuit), 1.0)
-        return on_purchases(sold, weight, np.bincount(demand_end, network.needed, network.parts))
+        needed = np.bincount(demand_end, network.needed, network.parts).astype(np.float64)
+        return on_purchases(sold, weight, needed)
 
     leaving = cuts(network.tail, network.source)
     entering = cuts(network.head, network.target)

@@ -30,28 +30,30 @@ def ring(**more):
     return fb.CFA(**{"nodes": list("abc"), "links": links, "demands": demands} | more)
 
 
-@pytest.mark.parametrize(
-    "method", ["auto", "exact", "lagrangean", "local", "shortest", "minhop", "round-up"]
-)
+def check_against_optimum(instance, method, best):
+    proves = method in ("auto", "exact")
+    result = fb.solve(instance, method, gap=0, max_iterations=None if proves else 150)
+    if best is None:
+        assert result.status == "infeasible" or not proves
+        assert result.solution is None
+        return
+    assert result.status != "infeasible"
+    assert result.bound is None or result.bound <= best * (1 + 1e-6) + 1e-9
+    if result.solution is not None or method in ("lagrangean", "local"):
+        assert check(instance, result) >= best * (1 - 1e-6)
+        assert result.tables["purchases"]["cost"].sum() == pytest.approx(result.objective)
+    if proves:
+        assert (result.status, result.objective) == ("optimal", pytest.approx(best, rel=3e-6))
+
+
+@pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("kind", KINDS)
-def test_bound_optimum_and_objective_are_in_order(kind, method):
-    for seed in range(6):
-        instance = tiny_circuits(seed, **KINDS[kind])
-        best = optimum(instance)
-        result = fb.solve(
-            instance, method, gap=0, max_iterations=None if method in ("auto", "exact") else 150
-        )
-        if best is None:
-            assert result.status == "infeasible" or method not in ("auto", "exact")
-            assert result.solution is None
-            continue
-        assert result.status != "infeasible"
-        assert result.bound is None or result.bound <= best * (1 + 1e-6) + 1e-9
-        if result.solution is not None or method in ("lagrangean", "local"):
-            assert check(instance, result) >= best * (1 - 1e-6)
-            assert result.tables["purchases"]["cost"].sum() == pytest.approx(result.objective)
-        if method in ("auto", "exact"):
-            assert (result.status, result.objective) == ("optimal", pytest.approx(best, rel=3e-6))
+def test_bound_optimum_and_objective_are_in_order(kind, seed):
+    """One test has all the methods, so that no two test processes seek the same optimum."""
+    instance = tiny_circuits(seed, **KINDS[kind])
+    best = optimum(instance)
+    for method in ("auto", "exact", "lagrangean", "local", "shortest", "minhop", "round-up"):
+        check_against_optimum(instance, method, best)
 
 
 def test_a_circuit_is_paid_once_and_its_cap_holds():

@@ -23,6 +23,7 @@ def _routings(instance, rates, failed, may_drop):
         yield paths, flow
 
 
+@functools.cache
 def _options(link, least):
     """The capacities on sale that are at least this, with their costs; None for any."""
     if link.modules is None:
