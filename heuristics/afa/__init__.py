@@ -15,6 +15,7 @@ What every method stands on:
     arrays.py         the instance as arrays
     costs.py          the cost curves of the links
     pool.py           the paths seen so far
+    client_trees.py   shortest paths for one demand alone
 
 Our own search, which docs/afa.md describes:
 

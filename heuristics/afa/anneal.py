@@ -18,7 +18,7 @@ from .candidates import Candidates
 from .costs import HUGE, KNEE, PENALTY, QUEUE, rise, slopes, true_cost
 from .parameters import MOVES, PENALTIES
 from .pool import Paths, add_flow, change_cost, change_costs, load
-from .rule_ledger import RuleLedger, RuleRows, book_move, has_rules
+from .rule_ledger import RuleLedger, RuleRows, book_move, sides_to_book
 
 MOVED = 2  # the column of `Walk.undo` that has the demand; DOWN and UP have its former paths
 
@@ -136,11 +136,12 @@ def _swap(
     same_root = paths.root[routing[d, side]] == paths.root[routing[e, side]]
     low = side if same_root else DOWN
     high = side if same_root else UP
+    booked = sides_to_book(ledger, not same_root)
     change = 0.0
     for s in range(low, high + 1):
         shift = Shift(routing[d, s], routing[e, s], rate[d, s] - rate[e, s])
         change += _transfer(walk.curves, walk.flow, paths.start, paths.links, shift)
-        if has_rules(ledger):
+        if s < booked:
             change += book_move(ledger, paths, d, s, rate[d, s], shift.old, shift.new)
             change += book_move(ledger, paths, e, s, rate[e, s], shift.new, shift.old)
     if paths.change_cost > 0:
@@ -156,7 +157,7 @@ def _swap(
             routing[e, s] = shift.old
             continue
         _restore(walk.flow, paths.start, paths.links, shift)
-        if has_rules(ledger):
+        if s < booked:
             book_move(ledger, paths, e, s, rate[e, s], shift.old, shift.new)
             book_move(ledger, paths, d, s, rate[d, s], shift.new, shift.old)
 
@@ -235,7 +236,7 @@ def _eject(
         new = candidates.path[first + rank]
         other = routing[d, 1 - side]
         if paths.root[new] != paths.root[old] or (
-            has_rules(ledger) and moved == 0 and uniform(stream) < MOVES.both_legs_share
+            ledger.on_links and moved == 0 and uniform(stream) < MOVES.both_legs_share
         ):
             other = candidates.partner[first + rank]
         paid = change_cost(paths, d, routing[d, DOWN], routing[d, UP])
@@ -251,10 +252,11 @@ def _eject(
         routing[d, side] = new
         routing[d, 1 - side] = other
         change += change_cost(paths, d, routing[d, DOWN], routing[d, UP]) - paid
+        booked = sides_to_book(ledger, paths.root[new] != paths.root[old])
         for s in range(2):
             shift = Shift(undo[moved, s], routing[d, s], rate[d, s])
             change += _transfer(walk.curves, flow, start, links, shift)
-            if has_rules(ledger):
+            if s < booked and shift.old != shift.new:
                 change += book_move(ledger, paths, d, s, shift.rate, shift.old, shift.new)
         moved += 1
         if change <= most:
@@ -271,10 +273,11 @@ def _eject(
 
     for step in range(moved - 1, -1, -1):
         d = undo[step, MOVED]
+        booked = sides_to_book(ledger, paths.root[undo[step, DOWN]] != paths.root[routing[d, DOWN]])
         for s in range(2):
             shift = Shift(undo[step, s], routing[d, s], rate[d, s])
             _restore(flow, start, links, shift)
-            if has_rules(ledger):
+            if s < booked and shift.old != shift.new:
                 book_move(ledger, paths, d, s, shift.rate, shift.new, shift.old)
             routing[d, s] = shift.old
 

@@ -15,8 +15,8 @@ class MoveParams(NamedTuple):
         swap_share: Of all moves, those that exchange the routes of two demands of a group.
         ejection_share: Of the other moves, those that may push further demands out of their way.
         revert_share: Of a rerouted demand's moves, those that take it back to its previous route.
-        both_legs_share: Under rules, of the moves within one root, those that move the other leg
-            too. A rule may tie the two together.
+        both_legs_share: Under rules on links, of the moves within one root, those that move the
+            other leg too. A rule may tie the two together.
         chain: The most demands in one ejection chain.
         remembered_legs: For each link, as candidates to push off it.
     """

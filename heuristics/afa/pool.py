@@ -196,7 +196,7 @@ def change_cost(paths: Paths, d: int, down: int, up: int) -> float:
 
 @kernel
 def change_costs(paths: Paths, routing: Ints2) -> float:
-    """What all demands pay for leaving their previous routes under `routing`."""
+    """What all demands pay for leaving their previous routes under a `routing` over `paths`."""
     total = 0.0
     if paths.change_cost > 0:
         for d in range(len(routing)):
@@ -222,7 +222,10 @@ def length(start: Ints, links: Ints, p: int, weight: Floats) -> float:
 
 @kernel
 def load(start: Ints, links: Ints, rate: Floats2, routing: Ints2, flow: Floats) -> None:
-    """Write into `flow` what the links carry if each leg sends its `rate` by `routing`."""
+    """Write into `flow` what the links carry if each leg sends its `rate` by `routing`.
+
+    `start` and `links` are those of `Paths`.
+    """
     flow[:] = 0.0
     for d in range(len(routing)):
         for side in range(2):

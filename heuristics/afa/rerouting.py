@@ -15,7 +15,7 @@ from .client_trees import ClientTrees, add_leg, client_tree, new_client_trees
 from .costs import CLOSED, KNEE, LINEAR, PENALTY, rise
 from .pool import Assignment, Paths, Pool, add_flow, has_space, length
 from .router import Router, route_cost
-from .rule_ledger import RuleLedger, RuleRows, book_leg, book_move, has_rules, quote
+from .rule_ledger import NO_PATH, RuleLedger, RuleRows, book_move, has_rules, quote
 
 PENALTY_GROWTH = 1.3  # for an overloaded link or a broken row, in each round
 HISTORY = 0.02  # of its first penalty joins such a link's cost, so that others learn to keep away
@@ -97,11 +97,11 @@ def _blame(
                 to_blame[d] = True
             if has_rules(ledger):
                 spent = ledger.spent[0]
-                change = book_leg(ledger, paths, d, side, rate[d, side], p, -1.0)
+                change = book_move(ledger, paths, d, side, rate[d, side], p, NO_PATH)
                 change_in_spent = ledger.spent[0] - spent
                 if change - change_in_spent < -1e-9 * abs(spent):
                     to_blame[d] = True
-                book_leg(ledger, paths, d, side, rate[d, side], p, 1.0)
+                book_move(ledger, paths, d, side, rate[d, side], NO_PATH, p)
 
 
 @subkernel
@@ -171,7 +171,7 @@ def _descend(
         change = 0.0
         for side in range(sides):
             add_flow(paths.start, paths.links, old[side], -rate[d, side], state.flow)
-            change += book_leg(ledger, paths, d, side, rate[d, side], old[side], -1.0)
+            change += book_move(ledger, paths, d, side, rate[d, side], old[side], NO_PATH)
         for side in range(sides):
             _weigh(trees.weight, state, ledger, d, side, rate[d, side])
             graph = trees.forward if side == UP else trees.backward
@@ -180,7 +180,7 @@ def _descend(
         for side in range(sides):
             new = add_leg(trees, demands, paths, d, side, root)
             routing[d, side] = new
-            change += book_leg(ledger, paths, d, side, rate[d, side], new, 1.0)
+            change += book_move(ledger, paths, d, side, rate[d, side], NO_PATH, new)
             change += _link_cost(state, paths, new, rate[d, side])
             change -= _link_cost(state, paths, old[side], rate[d, side])
         # Weights know neither a reward nor a row over several links, so the old route may win.

@@ -16,7 +16,6 @@ from ..penalties import (
     Ledger,
     PenaltyLimits,
     added_breach,
-    book,
     new_entries,
     new_ledger,
     new_limits,
@@ -31,6 +30,7 @@ MOST_PENALTY = 1e7
 LEAST_LOCAL_PENALTY = 3.0  # of a row within one demand, as no other demand can make up for it
 GRAIN = 0.02  # of a typical demand's part in a row, so that a slight breach is not nearly free
 TOLERANCE = 1e-11  # of a row's size: the drift of its running sum
+NO_PATH = -1  # where a leg is while it is being rerouted
 
 
 class RuleLedger(NamedTuple):
@@ -109,7 +109,7 @@ class RuleRows:
         return self._spent(self.index.values(paths, routing))
 
     def checked_cost(self, paths: Paths, routing: Ints2) -> float:
-        """The same as `extra_cost`, but infinite if a row is broken."""
+        """The `extra_cost` of a `routing` over `paths`, but infinite if a row is broken."""
         values = self.index.values(paths, routing)
         return math.inf if (self._matrix @ values > self._limit).any() else self._spent(values)
 
@@ -173,44 +173,52 @@ def quote(ledger: RuleLedger, column: int, size: float) -> float:
 
 
 @subkernel
-def book_leg(
-    ledger: RuleLedger, paths: Paths, d: int, side: int, rate: float, p: int, sign: float
-) -> float:
-    """Put that `side` of demand `d`, at its `rate`, on path `p` (`sign` 1), or take it off (-1).
+def sides_to_book(ledger: RuleLedger, root_changes: bool) -> int:
+    """How many of a demand's sides, from DOWN on, the `ledger` must be told of if its route moves.
 
-    Return the change in the `ledger`'s extra costs and penalties.
+    Rules on replicas alone care only whether the `root_changes`. Asking this first spares a move
+    the copying of `book_move`'s arguments.
     """
-    terms = ledger.terms
-    spent = 0.0
-    penalties = 0.0
-    root = paths.root[p]
-    if side == DOWN and root < terms.serves.shape[1] and terms.serves[d, root] >= 0:
-        column = terms.serves[d, root]
-        spent += sign * ledger.cost[column]
-        penalties += book(ledger.rows, ledger.entries, column, sign)
     if ledger.on_links:
-        table = terms.table[d]
-        for i in range(paths.start[p], paths.start[p + 1]):
-            column = terms.flow[paths.links[i]]
-            if column >= 0:
-                spent += sign * rate * ledger.cost[column]
-                penalties += book(ledger.rows, ledger.entries, column, sign * rate)
-            column = terms.uses[table, side, paths.links[i]] if table >= 0 else -1
-            if column >= 0:
-                spent += sign * ledger.cost[column]
-                penalties += book(ledger.rows, ledger.entries, column, sign)
-    ledger.spent[0] += spent
-    return spent + penalties
+        return 2
+    return 1 if root_changes and has_rules(ledger) else 0
 
 
 @subkernel
 def book_move(
     ledger: RuleLedger, paths: Paths, d: int, side: int, rate: float, old: int, new: int
 ) -> float:
-    """Like `book_leg`, for a leg that leaves the path `old` for the path `new`."""
-    if old == new:
-        return 0.0
-    if not ledger.on_links and (side != DOWN or paths.root[old] == paths.root[new]):
-        return 0.0
-    change = book_leg(ledger, paths, d, side, rate, old, -1.0)
-    return change + book_leg(ledger, paths, d, side, rate, new, 1.0)
+    """Move that `side` of demand `d`, at its `rate`, between two `paths`: from `old` to `new`.
+
+    Either may be NO_PATH. Return the change in the `ledger`'s extra costs and penalties.
+    """
+    terms = ledger.terms
+    entries = ledger.entries
+    rows = ledger.rows
+
+    def enter(column: int, size: float) -> float:
+        """As `penalties.book`, with the extra cost. A call to that would halve the speed."""
+        if column < 0:
+            return 0.0
+        added = size * ledger.cost[column]
+        ledger.spent[0] += added
+        for e in range(entries.first[column], entries.first[column + 1]):
+            r = entries.row[e]
+            amount = size * entries.amount[e]
+            added += rows.penalty[r] * added_breach(rows.excess[r], amount, rows.grain[r])
+            rows.excess[r] += amount
+        return float(added)
+
+    change = 0.0
+    table = terms.table[d]
+    for p, sign in ((old, -1.0), (new, 1.0)):
+        if p == NO_PATH or old == new:
+            continue
+        if side == DOWN and paths.root[p] < terms.serves.shape[1]:
+            change += enter(terms.serves[d, paths.root[p]], sign)
+        if ledger.on_links:
+            for i in range(paths.start[p], paths.start[p + 1]):
+                change += enter(terms.flow[paths.links[i]], sign * rate)
+                if table >= 0:
+                    change += enter(terms.uses[table, side, paths.links[i]], sign)
+    return change

@@ -86,7 +86,7 @@ class RoundedStarts:
         return self._split.rounded(self._rng)
 
     def complete(self, earlier: Solution) -> Ints2 | None:
-        """The splittable flow then starts from that routing too."""
+        """The splittable flow then starts from the `earlier` plan too."""
         cheapest = self._router.cheapest(self._split.multipliers)
         if cheapest is None or cheapest.paid == math.inf:
             return None
