@@ -76,7 +76,6 @@ class Decomposition(Protocol):
         columns: What is known of the touched variables.
         ceiling: No plan costs more, without extra costs; infinite if that is unknown.
         iterations: Of the dual loop in one slice, which takes about a twentieth of a second.
-        seen: What the latest answers used, in the form of `used`; None if that is too large.
     """
 
     floor: Vector
@@ -84,10 +83,13 @@ class Decomposition(Protocol):
     columns: Columns
     ceiling: float
     iterations: int
-    seen: NDArray[np.bool_] | None
 
     def __init__(self, instance: Any, families: Mapping[str, Touched], run: ManagedRun) -> None:
         """`families` has the touched variables of `instance`, by the name of their family."""
+
+    @property
+    def seen(self) -> NDArray[np.bool_] | None:
+        """What the latest answers used, in the form of `used`; None if that is too large."""
 
     def start(self, rules: Rules) -> tuple[Vector, Vector]:
         """Return first multipliers for the problem's own rows, and for these `rules`."""
