@@ -7,9 +7,10 @@ import numpy as np
 from ...core.result import Solution
 from ...core.run import Run
 from ...data import bounds
-from ...data.afa.connections import REPLICA, by_rate
+from ...data.afa.connections import by_rate
 from ...data.fields import Array
 from ...data.instance import view
+from ...data.routing.traffic import REPLICA
 from ...heuristics.afa.arrays import Arrays
 from ...heuristics.afa.costs import CLOSED
 from ...heuristics.afa.search import AFASearch

@@ -8,9 +8,10 @@ import numpy as np
 
 from ...core.run import Run
 from ...data import bounds
-from ...data.afa.connections import REPLICA, Ends, by_rate
+from ...data.afa.connections import Ends, by_rate
 from ...data.afa.view import AFAView
 from ...data.reach import distances
+from ...data.routing.traffic import REPLICA
 from .relaxation import MARGIN
 
 MOST_ITEMS = 14  # the largest connections of a cut
