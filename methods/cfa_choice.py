@@ -14,6 +14,7 @@ from ..data.cfa.instance import CFA
 from ..data.cfa.practice import needed_spare, shortest_routes
 from ..data.features import CFA_AS_PUBLISHED, Feature, named
 from ..data.instance import view
+from ..data.routing.cfa_paths import CFAPaths
 from ..data.routing.crossings import crossings
 
 logger = logging.getLogger(__name__)
@@ -41,7 +42,8 @@ def needed_searches(instance: CFA) -> Searches:
     if inside.features <= QUEUEING_ALONE:
         return Searches(queueing=True, circuits=False, reason="only queueing needs capacity")
     has = f"the instance has {named(inside.features - QUEUEING_ALONE)}"
-    crossed = crossings(shortest_routes(inside, detours=False)["paths"], len(instance.links))
+    shortest = CFAPaths(inside, shortest_routes(inside, detours=False))
+    crossed = crossings(shortest.routes, len(instance.links))
     if (crossed @ inside.closed).any():
         reason = f"{has}, and a demand must cross a link that can have no capacity"
         return Searches(queueing=False, circuits=True, reason=reason)

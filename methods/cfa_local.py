@@ -69,5 +69,7 @@ def round_up(instance: CFA, run: ManagedRun) -> None:
     with inner.until(lambda: run.stopped):
         local(ideal, inner)
     run.step()
-    if inner.solution is not None and (sized := size_and_price(instance, inner.solution["paths"])):
+    if inner.solution is None:
+        return
+    if sized := size_and_price(instance, view(ideal).plan(inner.solution).routes):
         run.offer(sized.solution)

@@ -7,8 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..routing.traffic import REPLICA as REPLICA
-from ..routing.traffic import Connection as Connection
+from ..routing.traffic import REPLICA, Connection
 from .view import AFAView
 
 Path: TypeAlias = tuple[int, ...]

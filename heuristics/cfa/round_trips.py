@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...data.cfa.scenarios import crossings
 from ...data.cfa.view import CFAView
+from ...data.routing.crossings import crossings
 from ...data.view import SLACK
 from ..compiled import Flags, Floats
 

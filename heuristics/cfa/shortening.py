@@ -11,8 +11,8 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from ...core.result import Solution
-from ...data.cfa.scenarios import crossings
 from ...data.cfa.view import CFAView
+from ...data.routing.crossings import crossings
 from ...data.view import SLACK
 from ..compiled import Flags, Flags2, Floats
 from ..paths import grow, new_graph, new_tree, trace, trees

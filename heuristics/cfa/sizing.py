@@ -16,10 +16,10 @@ from scipy import sparse
 from ...core.result import Solution
 from ...data.cfa.instance import CFA
 from ...data.cfa.practice import shortest_routes_until
-from ...data.cfa.scenarios import crossings
 from ...data.cfa.view import CFAView
 from ...data.fields import Array
 from ...data.instance import view
+from ...data.routing.crossings import crossings
 from ...data.view import SLACK
 from .buying import Modules, Sized, buy
 from .interior_point import START, Programme, minimise, minimise_roughly

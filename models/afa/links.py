@@ -8,10 +8,11 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ...core.result import Solution
-from ...data.afa.connections import Connection, connections
+from ...data.afa.connections import connections
 from ...data.afa.instance import AFA
 from ...data.instance import view
 from ...data.prices import as_settled
+from ...data.routing.traffic import Connection
 from ..change_costs import Kept, add_change_costs, load_changes
 from ..family import Family
 from ..formulation import Cone, Dual, ProblemFormulation

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ...data.afa.connections import REPLICA, Ends
+from ...data.afa.connections import Ends
 from ...data.afa.view import AFAView
 from ...data.fields import Array
+from ...data.routing.traffic import REPLICA
 from ...data.view import SLACK
 from ..flows import Mask, flow_rows, supplies
 from ..solver.matrix import Matrix

@@ -5,8 +5,8 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from ...data.afa.connections import Connection
 from ...data.afa.instance import AFA
+from ...data.routing.traffic import Connection
 from ..arcs import Arcs, cycles_among, only_loops, read_path
 from ..family import Family
 from ..rows import assign, rows

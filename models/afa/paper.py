@@ -32,8 +32,8 @@ from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 
-from ...data.afa.connections import Connection
 from ...data.network import Network
+from ...data.routing.traffic import Connection
 from ..arcs import Arcs, net_outflow, net_supply
 from ..rows import Relations
 

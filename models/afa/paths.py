@@ -5,8 +5,9 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from ...data.afa.connections import Candidates, Connection
+from ...data.afa.connections import Candidates
 from ...data.afa.instance import AFA
+from ...data.routing.traffic import Connection
 from ..rows import assign, chosen, rows
 from . import paper
 from .links import AFAFormulation
