@@ -81,6 +81,7 @@ class PricedRules:
         self._run = run
         self._size = nonzeros(user_rules.instance)
         self._fruitless = 0  # restricted models since the last better plan
+        self._all_tried_at: float | None = None  # the objective when one last allowed everything
 
     def solve(self, decomposition: Decomposition, whole: bool) -> None:
         """Run to the end, on the problem's `decomposition`. If `whole`, HiGHS may end the proof."""
@@ -116,13 +117,15 @@ class PricedRules:
             "The bound under the rules",
             in_steps(ascent.work(on_stall=prices.price_fixings)),
             work=lambda: 1 if ascent.promising else PARAMS.slow_tree_work,
+            ready=lambda: not prices.needs_refining,
         )
+        refining = Task("Refining the dual", prices.refine, ready=lambda: prices.needs_refining)
         searches = Task(
             "The search under the rules",
             in_steps(Trials(ascent, run).work()),
             backoff=Backoff(wait=PARAMS.first_slices - 1),
         )
-        tuned = Schedule(run, [bound, searches])
+        tuned = Schedule(run, [bound, refining, searches])
 
         def needs_highs() -> bool:
             if whole and small and ascent.has_stalled:
@@ -133,6 +136,10 @@ class PricedRules:
             stuck = run.solution is None or not tuned.active
             return stuck and self._fruitless < PARAMS.restricted_patience
 
+        def one_round() -> bool:
+            tuned.step()
+            return True  # a first plan from HiGHS may give it more to do
+
         tuned.work(until=needs_highs)
         if whole and small:
             self.solve_whole("it is small")
@@ -141,7 +148,12 @@ class PricedRules:
             partial(self._solve_restricted, ascent.decomposition),
             ready=restricting_may_help,
         )
-        rest = Task("The tuned method under the rules", tuned.step, share=PARAMS.rounds_between)
+        rest = Task(
+            "The tuned method under the rules",
+            one_round,
+            share=PARAMS.rounds_between,
+            ready=lambda: tuned.active,
+        )
         Schedule(run, [restricted, rest]).work()
         time_is_left = is_timed(run) and run.time_limit < math.inf
         if whole and not small and (run.solution is None or time_is_left):
@@ -162,6 +174,10 @@ class PricedRules:
         free_blocks = max(0, int(room // max(block_size, 1)))
         allowed[run.rng.permutation(len(allowed))[:free_blocks]] = True
         before = run.objective
+        if allowed.all():
+            if self._all_tried_at == before:  # the same model from the same start
+                return True
+            self._all_tried_at = before
         self._hand_over(allowed, PARAMS.restricted_share, mip_max_nodes=PARAMS.restricted_nodes)
         if run.objective < before:
             self._fruitless = 0

@@ -109,6 +109,16 @@ class RuleAscent:
                 yield from root.branch()
                 return
 
+    def prove(self, bound: float) -> None:
+        """Give the run a `bound` of the whole model. An infinite one proves it infeasible."""
+        if bound < math.inf:
+            self._run.prove(bound)
+        else:
+            self._run.prove_infeasible(
+                f"no plan meets the problem's own limits together with {self.weightiest_rules()}; "
+                "relax or deactivate one"
+            )
+
     def weightiest_rules(self) -> str:
         """Name the rows whose multipliers weigh most."""
         rows = self.rows
@@ -133,24 +143,15 @@ class RuleAscent:
             if done > proof_due or root.stalled(least_slices):
                 proof_due = PARAMS.proof_spacing * done
                 root.prove()
-                self._prove(root.bound)
+                self.prove(root.bound)
             if done and root.stalled(least_slices):  # a proof may have undone the stall
                 return
             root.ascend()
-            self._prove(root.bound)
+            self.prove(root.bound)
             yield
 
     def _branch(self) -> Iterator[None]:
         self._branching = RuleBranching(self.rows, self.root, self.relax, self._run)
         for _ in self._branching.grow():
-            self._prove(self._branching.tree.bound)
+            self.prove(self._branching.tree.bound)
             yield
-
-    def _prove(self, bound: float) -> None:
-        if bound < math.inf:
-            self._run.prove(bound)
-        else:
-            self._run.prove_infeasible(
-                f"no plan meets the problem's own limits together with {self.weightiest_rules()}; "
-                "relax or deactivate one"
-            )

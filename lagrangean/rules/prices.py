@@ -12,6 +12,7 @@ from ...core.managed import ManagedRun
 from ...core.result import OPTIMAL_GAP, relative_gap
 from ...data.prices import as_settled
 from ..loop import Vector
+from ..steps.subgradient import Resilient
 from .ascent import PARAMS as ASCENT
 from .ascent import RuleAscent
 from .rows import Box
@@ -27,12 +28,27 @@ class SettlingParams:
 
     Attributes:
         most_slices: Of the dual, once the gap is closed.
+        bisection_stride: Of each multiplier: its first move in a refinement.
+        bisection_patience: Steps in a row that gain little, after which the bisection ends.
+        turn_iterations: Of a refinement, between two turns of the searches.
+        check_turns: In the first check of whether the multipliers stay put. Each check that fails
+            makes the next one longer by as much.
+        most_movement: Of their sum, by which they may move in a check that passes.
+        most_rise: Of all that the refinement has gained, which such a check may add.
+        most_checks: After these, a refinement gives up.
         first_stride: Of the dual's value: the first price that is tried for a row that fixes.
         stride_growth: The factor from each such stride to the next.
         most_strides: After these, the row's price is unknown.
     """
 
     most_slices: int = 64
+    bisection_stride: float = 0.05
+    bisection_patience: int = 8
+    turn_iterations: int = 4
+    check_turns: int = 4
+    most_movement: float = 0.01
+    most_rise: float = 0.02
+    most_checks: int = 8
     first_stride: float = 1e-5
     stride_growth: float = 1.6
     most_strides: int = 24
@@ -50,24 +66,37 @@ class RulePrices:
         self._rows = ascent.rows
         self._run = run
         self._of_fixings: Vector | None = None  # until they are sought at settled multipliers
+        self._refinement = self._refine()
+        self._refining = True  # until that has ended
+        self._refined = False  # whether it ended with multipliers that stay put
+
+    @property
+    def needs_refining(self) -> bool:
+        """Whether the dual has stalled on inexact answers, and there is a plan to steer by."""
+        has_plan = self._run.solution is not None
+        return self._root.is_hard and self._ascent.has_stalled and has_plan and self._refining
+
+    def refine(self) -> bool:
+        """Do a turn of the work that `needs_refining` asks for, and say whether there is more."""
+        self._refining = next(self._refinement, False)
+        return self._refining
 
     def settle(self) -> None:
         """Go on with the dual if the gap closed before it stalled, up to the run's limits."""
         run = self._run
-        root = self._root
         if run.solution is None or run.stop not in (None, "gap"):
             return
-        if self._of_fixings is not None or not self._ascent.user_rules.rows:
+        if not self._ascent.user_rules.rows or (self._of_fixings is not None and self._settled()):
             return
         logger.debug("The rules' dual goes on for the prices alone, as they have not settled")
         with _past_the_gap(run):
             for _ in range(PARAMS.most_slices):
-                if not run.stopped:
-                    root.prove()  # a value that is overstated stalls the dual too soon
-                if run.stopped or self._settled():
+                if self._root.is_hard or run.stopped or self._settled():
                     break
-                root.ascend()
-            if not run.stopped and self._settled():
+                self._root.ascend()
+            while self._root.is_hard and self._refining and not (run.stopped or self._settled()):
+                self.refine()
+            if not run.stopped and self._settled() and self._of_fixings is None:
                 self.price_fixings()
 
     def price_fixings(self) -> None:
@@ -114,13 +143,54 @@ class RulePrices:
         resources = {kind: published[kind] for kind in PRICED_RESOURCES if kind in published}
         self._run.multipliers = published | as_settled(resources) | {"rules": known}
 
+    def _refine(self) -> Iterator[bool]:
+        """Settle a dual whose subproblems are hard, in few evaluations. Yield True after each turn.
+
+        An inexact answer overstates the dual's value, so that no later one seems better, and the
+        steps stall far from the best multipliers. So those values are forgotten. As most rows
+        hardly interact near the optimum, each multiplier is then bisected on its own. Last, the
+        problem's step rule moves them together, until they stay put.
+        """
+        root = self._root
+        root.prove()
+        first_bound = root.bound
+        stride = PARAMS.bisection_stride * abs(root.multipliers)
+        root.begin_anew(Resilient(stride, patience=PARAMS.bisection_patience))
+        while not root.ended:
+            yield from self._turn()
+        for checks in range(1, PARAMS.most_checks + 1):
+            if root.ended:
+                root.restart()
+            value = root.value
+            multipliers = root.row_multipliers
+            for _ in range(checks * PARAMS.check_turns):
+                yield from self._turn()
+            root.prove()
+            self._ascent.prove(root.bound)
+            moved = abs(root.row_multipliers - multipliers).sum()
+            stay_put = moved <= PARAMS.most_movement * abs(multipliers).sum()
+            level = root.value - value <= PARAMS.most_rise * (root.value - first_bound)
+            if stay_put and level:
+                self._refined = True
+                self._of_fixings = None  # any earlier ones belong to other multipliers
+                self.price_fixings()
+                return
+
+    def _turn(self) -> Iterator[bool]:
+        self._root.ascend(PARAMS.turn_iterations)
+        self._ascent.prove(self._root.bound)
+        yield True
+
     def _settled(self) -> bool:
-        """Whether the dual has stalled or reached the plan, so that its multipliers stay put."""
+        """Whether the dual has reached the plan or stalled, so that its multipliers stay put."""
         root = self._root
         if not math.isfinite(root.value):
             return False
-        reached = relative_gap(self._run.objective, root.bound) <= OPTIMAL_GAP
-        return self._ascent.has_stalled or reached or root.stalled(ASCENT.least_slices)
+        if relative_gap(self._run.objective, root.bound) <= OPTIMAL_GAP:
+            return True
+        if root.is_hard:
+            return self._refined
+        return self._ascent.has_stalled or root.stalled(ASCENT.least_slices)
 
 
 @contextmanager

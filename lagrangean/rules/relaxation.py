@@ -10,7 +10,7 @@ import numpy as np
 
 from ...core.run import Run
 from ...data.view import SLACK
-from ..loop import DualLoop, Evaluation, Vector
+from ..loop import DualLoop, Evaluation, StepRule, Vector
 from ..steps.subgradient import dot
 from .decomposition import Decomposition, DualAnswer
 from .rows import Box, Rows
@@ -67,6 +67,7 @@ class RuleRelaxation:
         bound: Holds for every solution in the box, and is infinite if there is none.
         average: Of each column, over the answers of late.
         branch: The problem's own branching at the multipliers of the bound, if it has any.
+        is_hard: Whether any answer has come from subproblems that were not solved to the end.
     """
 
     def __init__(
@@ -83,6 +84,7 @@ class RuleRelaxation:
         self.bound = -math.inf
         self.average = np.clip(0.0, box.lower, box.upper)
         self.branch: Callable[[], Iterator[None]] | None = None
+        self.is_hard = False
         self.floor = np.append(decomposition.floor, np.where(rows.equation, -np.inf, 0.0))
         self._decomposition = decomposition
         self._rows = rows
@@ -129,19 +131,24 @@ class RuleRelaxation:
         best = self._loop.best
         return self.bound if best is None else max(self.bound, best.value)
 
+    @property
+    def ended(self) -> bool:
+        """Whether the step rule has converged, or the box holds no better plan than the best."""
+        return self._loop.converged or self.value >= self._run.objective or self.bound == math.inf
+
     def stalled(self, slices: int) -> bool:
         """Whether more iterations are unlikely to help. Slowness counts after so many `slices`."""
-        if self._loop.converged or self.value >= self._run.objective or self.bound == math.inf:
+        if self.ended:
             return True
         if len(self._values) < slices:
             return False
         half_way = self._values[(len(self._values) - 1) // 2]
         return self.value - half_way <= PARAMS.least_progress * self._gap()
 
-    def ascend(self) -> None:
-        """Do a slice of iterations."""
+    def ascend(self, iterations: int | None = None) -> None:
+        """Do a slice of iterations: the problem's usual number, unless `iterations` is given."""
         before = self._loop.best
-        for _ in range(self._decomposition.iterations):
+        for _ in range(iterations or self._decomposition.iterations):
             if self.value >= self._run.objective or not self._loop.step():
                 break
         self._values.append(self.value)
@@ -169,6 +176,12 @@ class RuleRelaxation:
         """Go on from the best multipliers with a fresh step rule."""
         self._loop.restart(self._decomposition.step_rule(self._scale, warm=True))
 
+    def begin_anew(self, rule: StepRule) -> None:
+        """Go on from the best multipliers under `rule`, and forget every value but the bound."""
+        self._start = self.multipliers
+        self._loop = DualLoop(self, rule, self._start, self._run)
+        self._values = []
+
     def evaluate(self, multipliers: Vector) -> Evaluation | None:
         """Return the dual function at `multipliers`, as unproven: `bound` keeps what is proven."""
         rows = self._rows
@@ -182,6 +195,8 @@ class RuleRelaxation:
         )
         if answer is None:
             return None
+        if answer.proof is not None:
+            self.is_hard = True
 
         # What the subproblems did not take of a cost is paid at the variable's cheapest end.
         rest = np.append(cost[:own] - extra_cost, cost[own:])

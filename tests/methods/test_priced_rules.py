@@ -1,5 +1,7 @@
 """The tuned method on edited models, against the exact one on the whole model."""
 
+from functools import cache
+
 import pyomo.environ as pyo
 import pytest
 from rules import random_rules
@@ -27,10 +29,17 @@ def assert_meets_rules(model, result):
     assert pyo.value(model.objective) == pytest.approx(result.objective, rel=1e-7, abs=1e-9)
 
 
-def agree(instance, seed, method):
-    """Return the exact result and the method's, once they are seen to agree."""
+@cache
+def reference(kind, seed):
+    """Return an instance, what adds random rules to its model, and the exact result under them."""
+    instance = KINDS[kind](seed)
     edit = random_rules(instance, seed)
-    exact = fb.solve(instance, "exact", model=edit(fb.models.build(instance)))
+    return instance, edit, fb.solve(instance, "exact", model=edit(fb.models.build(instance)))
+
+
+def agree(kind, seed, method):
+    """Return the exact result and the method's, once they are seen to agree."""
+    instance, edit, exact = reference(kind, seed)
     model = edit((fb.models.outline if seed % 3 else fb.models.build)(instance))
     result = fb.solve(
         instance, method, model=model, max_iterations=1500 if method == "lagrangean" else None
@@ -52,7 +61,7 @@ def agree(instance, seed, method):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_random_rules_keep_the_bound_and_the_plan_true(kind):
-    pairs = [agree(KINDS[kind](seed), seed, "lagrangean") for seed in range(6)]
+    pairs = [agree(kind, seed, "lagrangean") for seed in range(6)]
     solvable = [result for exact, result in pairs if exact.solution]
     assert sum(r.solution is not None and r.bound is not None for r in solvable) > len(solvable) / 2
 
@@ -61,4 +70,4 @@ def test_random_rules_keep_the_bound_and_the_plan_true(kind):
 @pytest.mark.parametrize("kind", KINDS)
 def test_random_rules_are_solved_to_the_end(kind, method):
     for seed in (10, 11):
-        agree(KINDS[kind](seed), seed, method)
+        agree(kind, seed, method)
