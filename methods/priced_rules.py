@@ -183,7 +183,7 @@ class PricedRules:
             self._fruitless = 0
         return True
 
-    def _hand_over(self, allowed: Any, share: float, **options: int) -> None:
+    def _hand_over(self, allowed: Any, share: float, **options: Any) -> None:
         """Solve a model with the user's rows in it. Only the whole one proves anything."""
         user_rules = self._user_rules
         run = self._run

@@ -340,7 +340,7 @@ class PlanSearches:
             chosen[self._run.rng.choice(count, p=odds / odds.sum())] = True
             rows_in_use = touches @ (chosen[owner] & used) > 0
             competes = rows_in_use @ touches > 0
-            pull = np.bincount(owner, np.where(competes, appeal, 0.0), count) ** 2
+            pull = np.bincount(owner, np.where(competes, appeal, 0.0), count).astype(float) ** 2
             pull[differences > 0] *= 2
         return chosen
 
