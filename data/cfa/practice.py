@@ -10,7 +10,7 @@ from ...core.memory import shortage
 from ...core.result import Solution
 from ..fields import Array
 from ..reach import shortest_paths
-from .scenarios import crossings, users_of
+from ..routing.crossings import crossings, users_of
 from .view import CFAView
 
 BRIEF = 3e6  # states times demands and links, up to which a first plan takes no time to speak of
@@ -40,7 +40,10 @@ def shortest_routes(
 def shortest_routes_until(
     view: CFAView, stopped: Callable[[], bool], paths: Sequence[Sequence[int]] | None = None
 ) -> Solution | None:
-    """Return `shortest_routes`, or None if the instance is large and `stopped()` comes first."""
+    """Return `shortest_routes` for a `view` and any `paths`.
+
+    It is None if the instance is large and `stopped()` comes first.
+    """
     routes = shortest_routes(view, paths, detours=False)
     stopped = if_large(view, stopped)
     for own in _detours(view, routes["paths"]) if view.scenarios else ():
@@ -51,7 +54,7 @@ def shortest_routes_until(
 
 
 def if_large(view: CFAView, stopped: Callable[[], bool]) -> Callable[[], bool]:
-    """Return `stopped` for work on a plan. That on a small instance is always finished."""
+    """Return `stopped` for work on a plan, or never if the `view` is of a small instance."""
     size = len(view.scenarios) * (len(view.demands) + len(view.nodes) * len(view.network.links))
     return stopped if size > BRIEF else lambda: False
 
@@ -74,7 +77,7 @@ def _detours(view: CFAView, paths: Sequence[Sequence[int]]) -> Iterator[list[lis
 
 
 def needed_spare(view: CFAView) -> Array:
-    """Return about the Mbit/s that each demand needs to spare on every link of its path."""
+    """Return about the Mbit/s that each demand in a `view` needs to spare on each of its links."""
     length = view.network.column("length")
     limited = np.flatnonzero(np.isfinite(view.limits))
     paths = shortest_paths(
@@ -84,5 +87,6 @@ def needed_spare(view: CFAView) -> Array:
     spare = np.zeros(len(view.demands))
     hops = np.diff(crossed.indptr)
     budget = view.limits[limited] - view.k2 * (crossed @ length)
-    spare[limited] = view.k1 * (hops + 1) * (hops > 0) / np.where(budget > 0, budget, np.inf)
+    shares = np.where(hops > 0, hops + 1, 0)  # of the budget; one is left for a detour
+    spare[limited] = view.k1 * shares / np.where(budget > 0, budget, np.inf)
     return spare

@@ -3,6 +3,7 @@
 A move reroutes one demand, or many around a link that it closes, opens or swaps. It is judged with
 the capacities sized anew, by the dual ascent of `routing`, and accepted by the rule of Metropolis
 (Kirkpatrick, Gelatt and Vecchi, 1983). One kernel serves with and without a modeller's rules.
+It asks `terms.in_force` before a frequent call, not inside it, since passing the terms takes time.
 """
 
 import numpy as np
@@ -101,13 +102,10 @@ def _disturb(state: State) -> int:
 
 
 @subkernel
-def _reroute(state: State, terms: Terms, d: int, release: bool) -> None:
+def _reroute_under_rules(state: State, terms: Terms, d: int, release: bool) -> None:
     """Reroute a demand around the move's closed links, and keep the rules' books."""
     routing = state.routing
     rate = state.arrays.rate
-    if not terms.in_force:
-        reroute(state, d, state.closing, release)
-        return
     steered = False
     for _ in range(RULES.attempts):
         book(terms, rate, routing, d, -1.0)
@@ -131,19 +129,28 @@ def _move_many(state: State, terms: Terms) -> None:
     count = _disturb(state)
     release = uniform(stream) < 0.5
     for d in state.chosen[:count]:
-        _reroute(state, terms, d, release)
+        if terms.in_force:
+            _reroute_under_rules(state, terms, d, release)
+        else:
+            reroute(state, d, state.closing, release)
     refresh(state.arrays, routing)
     if routing.counts.moved > 0 and uniform(stream) < MOVES.second_pass:
         sweep(state.arrays, routing, False)
         sweep(state.arrays, routing, False)
         for d in state.moved[: min(routing.counts.moved, MOVES.most_moved)]:
-            _reroute(state, terms, d, release)
+            if terms.in_force:
+                _reroute_under_rules(state, terms, d, release)
+            else:
+                reroute(state, d, state.closing, release)
     state.closing.fill(0.0)
 
 
 @subkernel
-def _draw_demand(state: State, under_rules: bool) -> int:
-    """Draw a demand to move alone; return -1 if it is as well off as it can be."""
+def _draw_demand(state: State, under_rules: bool) -> tuple[int, int]:
+    """Draw a demand to move alone, and one of its links; -1 if it is as well off as it can be.
+
+    If its limit or a rule may bind, that link is sometimes closed.
+    """
     arrays = state.arrays
     routing = state.routing
     stream = state.stream
@@ -153,26 +160,17 @@ def _draw_demand(state: State, under_rules: bool) -> int:
     routing.counts.work += 5
     path = routing.path[d, : routing.hops[d]]
     if len(path) == 0:
-        return -1
-    if routing.multiplier[d] > 0 or routing.km[d] > arrays.shortest[d]:
-        return d
-    if change_cost(arrays, d, path) > 0:
-        return d
-    if under_rules and uniform(stream) >= RULES.leave_alone:
-        return d
-    return -1
-
-
-@subkernel
-def _move_one(state: State, terms: Terms, d: int) -> None:
-    """Reroute a demand; if its limit or a rule may bind, perhaps around one of its links."""
-    routing = state.routing
-    link = routing.path[d, below(state.stream, routing.hops[d])]
-    may_bind = routing.multiplier[d] > 0 or terms.in_force
-    if may_bind and uniform(state.stream) < MOVES.variant:
+        return -1, -1
+    binds = routing.multiplier[d] > 0
+    content = (
+        not binds and routing.km[d] <= arrays.shortest[d] and change_cost(arrays, d, path) == 0
+    )
+    if content and (not under_rules or uniform(stream) < RULES.leave_alone):
+        return -1, -1
+    link = path[below(stream, len(path))]
+    if (binds or under_rules) and uniform(stream) < MOVES.variant:
         state.closing[link] = np.inf
-    _reroute(state, terms, d, True)
-    state.closing[link] = 0.0
+    return d, link
 
 
 @subkernel
@@ -280,16 +278,23 @@ def _anneal(
         if wide:
             _move_many(state, terms)
         else:
-            d = _draw_demand(state, terms.in_force)
+            d, link = _draw_demand(state, terms.in_force)
             if d >= 0:
-                _move_one(state, terms, d)
+                if terms.in_force:
+                    _reroute_under_rules(state, terms, d, True)
+                else:
+                    reroute(state, d, state.closing, True)
+                state.closing[link] = 0.0
 
         moved = counts.moved > 0
         recheck = False
         if moved:
             after = _carrying_after(state, carrying)
             ceiling = current - temperature * np.log(uniform(state.stream))
-            reached = _value(state, terms, after, ceiling, error)
+            if terms.in_force:
+                reached = _value(state, terms, after, ceiling, error)
+            else:
+                reached = ascend(arrays, routing, after, ceiling, error)
             if reached <= ceiling:
                 current = reached
                 carrying = after
@@ -300,7 +305,7 @@ def _anneal(
                     rebook(terms, arrays.rate, state.moved[: counts.moved], routing, state.old)
                 undo(state)
                 refused += 1
-                if reached < np.inf:
+                if terms.in_force and reached < np.inf:
                     _book_spares(state, terms)
             # A value that was judged too kindly would refuse every move, so look at it again.
             recheck = refused == MOVES.recheck_first or (refused + 1) % MOVES.recheck_every == 0

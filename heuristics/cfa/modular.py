@@ -182,32 +182,35 @@ def _top_up(links: Capacities, terms: Terms) -> None:
 
 
 @subkernel
-def _recreate(state: State, links: Capacities, terms: Terms) -> bool:
-    """Route the removed demands anew; say whether every RTT limit holds."""
+def _recreate(state: State, links: Capacities, terms: Terms, under_rules: bool) -> bool:
+    """Route the removed demands anew; say whether every RTT limit holds.
+
+    `under_rules` is `terms.in_force`.
+    """
     arrays = state.arrays
     routing = state.routing
     old = state.old
-    if terms.in_force:
+    if under_rules:
         for d in state.moved[: routing.counts.moved]:
             book(terms, arrays.rate, old, d, -1.0)
     if not raise_levels(arrays, routing, links):
         return False
     for rank in range(routing.counts.moved):
         d = _next_removed(state, rank)
-        if terms.in_force:
+        if under_rules:
             set_link_costs(state, terms, d, old.path[d, : old.hops[d]])
         price_links(state, links, d)
-        if terms.in_force:
+        if under_rules:
             for a, cost in enumerate(terms.link_cost):
                 links.insertion_cost[a] = max(links.insertion_cost[a] + cost, 0.0)
         fits = insert(state, links, d)
-        if terms.in_force:
+        if under_rules:
             book(terms, arrays.rate, routing, d, 1.0)
             steer(terms, d, routing.path[d, : routing.hops[d]])
         if not fits:
             return False
     trim(arrays, routing, links, state.stream)
-    if len(terms.table.sized):
+    if under_rules and len(terms.table.sized):
         _top_up(links, terms)
         measure(arrays, routing, links)
     return True
@@ -268,7 +271,11 @@ def _anneal(
         elif not first:  # the start fits no levels, so all is routed anew
             _remove_all(state, links)
         first = False
-        fits = _recreate(state, links, terms)
+        # A constant lets the compiler drop the rules' code, which would cost 30% of the speed.
+        if terms.in_force:
+            fits = _recreate(state, links, terms, True)
+        else:
+            fits = _recreate(state, links, terms, False)
         costs = _costs(state, links, terms.total.linear)
         if fits and costs.true < record and holds(terms.rows):
             record = costs.true

@@ -59,7 +59,7 @@ class _Chords:
         self._rules = rules
         self._tariffs = inside.shares
         self._top = inside.most_capacity
-        self._routes = {key: plan[key] for key in ("paths", "detours") if key in plan}
+        self._routes: Solution = {key: plan[key] for key in ("paths", "detours") if key in plan}
         self._leader = inside.circuits.first[inside.circuits.of]
         self._floor = inside.needed(inside.state_flows(self._routes))
         limited = zip(plan["paths"], arrays.limit < NO_LIMIT, strict=True)
