@@ -8,8 +8,6 @@ import numpy as np
 from ...core.errors import InputError
 from .. import fields
 from ..labelled import Axis, in_order
-from ..routing.crossings import crossings as crossings
-from ..routing.crossings import users_of as users_of
 
 
 class Scenario(fields.Record, frozen=True):
