@@ -93,8 +93,8 @@ class Arrays:
         self.instance = instance
         delivery = view(instance).delivery
         programs, nodes = instance.storage_cost.shape
-        self.programs = programs
-        self.nodes = nodes
+        self.programs: int = programs
+        self.nodes: int = nodes
         self.mesh = instance.links is None
 
         on_disks = sparse.csr_array((nodes * nodes, nodes))

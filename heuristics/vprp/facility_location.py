@@ -12,6 +12,7 @@ import numpy as np
 from ..compiled import Flags, Floats, Floats2, Ints, subkernel
 
 LEAST_GAIN = 1e-11  # a smaller relative gain is rounding
+SPACING = 64  # numbers: more than one pass of a vectorised loop takes
 
 
 class Facilities(NamedTuple):
@@ -36,16 +37,27 @@ class Facilities(NamedTuple):
     loss: Floats
 
 
+def spaced_zeros(rows: int, length: int) -> Floats2:
+    """Return so many `rows` of zeros of this `length`, in one block that is far from others.
+
+    A compiled loop over two arrays is vectorised only if they lie far enough apart, and it then
+    sums in another order. Without the space, a bound's last bit would hang on where they landed.
+    """
+    return np.zeros(rows * length + 2 * SPACING)[SPACING:-SPACING].reshape(rows, length)
+
+
 def new_facilities(nodes: int) -> Facilities:
     """Return one thread's workspace for so many `nodes`."""
+    (fixed,) = spaced_zeros(1, nodes)
+    nearest, second, loss = spaced_zeros(3, nodes)
     return Facilities(
-        fixed=np.zeros(nodes),
-        cost=np.zeros((nodes, nodes)),
+        fixed=fixed,
+        cost=spaced_zeros(nodes, nodes),
         stores=np.zeros(nodes, np.bool_),
-        nearest=np.zeros(nodes),
-        second=np.zeros(nodes),
+        nearest=nearest,
+        second=second,
         owner=np.zeros(nodes, np.int64),
-        loss=np.zeros(nodes),
+        loss=loss,
     )
 
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from ...heuristics.compiled import Floats, Floats2, Ints, Ints2, kernel, subkernel
 from ...heuristics.records import new_record, record_type
-from ...heuristics.vprp.facility_location import Facilities, descend
+from ...heuristics.vprp.facility_location import Facilities, descend, spaced_zeros
 
 # The states of a site in a branch.
 FREE = 0
@@ -93,17 +93,18 @@ class Branches(NamedTuple):
 def new_branches(nodes: int) -> Branches:
     """Return one thread's workspace for so many `nodes`."""
     deepest = nodes + 2
+    scale, trial, slope, direction, reduced, share = spaced_zeros(6, nodes)
     return Branches(
         state=np.zeros((deepest, nodes), np.int64),
         dual=np.zeros((deepest, nodes)),
         bound=np.zeros(deepest),
         status=new_record(Status),
-        scale=np.zeros(nodes),
-        trial=np.zeros(nodes),
-        slope=np.zeros(nodes),
-        direction=np.zeros(nodes),
-        reduced=np.zeros(nodes),
-        share=np.zeros(nodes),
+        scale=scale,
+        trial=trial,
+        slope=slope,
+        direction=direction,
+        reduced=reduced,
+        share=share,
     )
 
 
