@@ -122,14 +122,14 @@ def _reroute_under_rules(state: State, terms: Terms, d: int, release: bool) -> N
 
 
 @subkernel
-def _move_many(state: State, terms: Terms) -> None:
-    """Disturb a link, and reroute the demands around it."""
+def _move_many(state: State, terms: Terms, under_rules: bool) -> None:
+    """Disturb a link, and reroute the demands around it. `under_rules` is `terms.in_force`."""
     routing = state.routing
     stream = state.stream
     count = _disturb(state)
     release = uniform(stream) < 0.5
     for d in state.chosen[:count]:
-        if terms.in_force:
+        if under_rules:
             _reroute_under_rules(state, terms, d, release)
         else:
             reroute(state, d, state.closing, release)
@@ -138,7 +138,7 @@ def _move_many(state: State, terms: Terms) -> None:
         sweep(state.arrays, routing, False)
         sweep(state.arrays, routing, False)
         for d in state.moved[: min(routing.counts.moved, MOVES.most_moved)]:
-            if terms.in_force:
+            if under_rules:
                 _reroute_under_rules(state, terms, d, release)
             else:
                 reroute(state, d, state.closing, release)
@@ -275,8 +275,10 @@ def _anneal(
     while counts.work < work:
         before = counts.work
         wide = wide_work < MOVES.wide_share * before
-        if wide:
-            _move_many(state, terms)
+        if wide and terms.in_force:
+            _move_many(state, terms, True)
+        elif wide:  # a constant lets the compiler drop the rules' code
+            _move_many(state, terms, False)
         else:
             d, link = _draw_demand(state, terms.in_force)
             if d >= 0:

@@ -30,7 +30,7 @@ TO_BOUNDARY = 0.99  # a step goes this share of the way to the nearest limit
 FIRST_CENTRING = 0.3
 LEAST_CENTRING = 0.03
 MOST_CENTRING = 0.5
-# For `minimise_roughly`: its most steps, how often it measures its error, and the error that ends it.
+# For `minimise_roughly`: its most steps, how often it measures its error, and its tolerance.
 MOST_RESCALINGS = 4000
 MEASURE_EVERY = 50
 ROUGH_TOLERANCE = 2e-5

@@ -2,8 +2,8 @@
 
 The flows of each state, and what is installed, set a floor under each circuit. A demand that is too
 slow at those floors is *late*. With w = 1 / (capacity - flow), the w on its path must add up to no
-more than its *budget*: what propagation leaves of its RTT limit, over k1. `interior_point` finds the
-cheapest additions that give every late demand that, and `buying` rounds them up to modules.
+more than its *budget*: what propagation leaves of its RTT limit, over k1. `interior_point` finds
+the cheapest additions that give every late demand that, and `buying` rounds them up to modules.
 """
 
 from collections.abc import Callable, Sequence
@@ -178,7 +178,8 @@ class Sizing:
     ) -> _Waits:
         """Return waits such that `rows` @ the links' waits <= `budget`; infinite if in no row.
 
-        A link has `offset` more to spare than its circuit's busiest, whose wait is at most `at_floor`.
+        A link has `offset` more to spare than its circuit's busiest, whose wait is at most
+        `at_floor`.
         """
         circuits = self._view.circuits
         price = self._price
