@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from .study import plots as plots
     from .study.bench import bench as bench
     from .study.report import report as report
+    from .study.summary import summary as summary
     from .study.whatif import whatif as whatif
 
 _HOMES = {
@@ -53,6 +54,7 @@ _HOMES = {
     "report": "study.report",
     "simulate": "qos.simulate",
     "solve": "methods.solve",
+    "summary": "study.summary",
     "whatif": "study.whatif",
 }
 _MODULES = {"models": "models", "plots": "study.plots", "qos": "qos", "steps": "lagrangean.steps"}

@@ -15,6 +15,13 @@ Jobs = Annotated[int, typer.Option(min=1, metavar="N", help="Runs side by side o
 Scheduler = Annotated[str | None, flag("ADDRESS", "Run on this Dask cluster.")]
 Csv = Annotated[Path | None, flags.output("Save the rows here, and resume from them.", "FILE.csv")]
 Growth = Annotated[str | None, flag("X,Y", "Such as 1.4 or 40%.  [default: 1.1,1.25,1.5]")]
+Methods = Annotated[
+    str | None,
+    flag("A,B", "Each is [LABEL=]METHOD[:KEY=VALUE]...  [default: auto,exact, or the suite's]"),
+]
+Seeds = Annotated[
+    str | None, flag("N|A,B", "A count of seeds, or a list such as 3,5.  [default: 1]")
+]
 
 
 def _show(table: Any, print_rows: Callable[[Any], None], quiet: bool) -> None:
@@ -30,11 +37,12 @@ def _show(table: Any, print_rows: Callable[[Any], None], quiet: bool) -> None:
 def bench(
     context: typer.Context,
     instances: Annotated[list[Path] | None, typer.Argument(metavar="INSTANCE...")] = None,
-    methods: Annotated[str, flag("A,B", "The methods to compare.")] = "auto,exact",
+    methods: Methods = None,
     time_limit: Annotated[float | None, flags.seconds("For each run.  [default: 60]")] = None,
     gap: Annotated[float | None, flags.share("Stop each run at this proven gap.")] = None,
     max_iterations: Annotated[int | None, flag("N", "Stop each run after this many.")] = None,
-    seeds: Annotated[int | None, flag("N", "Runs of each method.  [default: 1]")] = None,
+    seeds: Seeds = None,
+    target: Annotated[float | None, flags.share("For seconds_to_target.  [default: 1%]")] = None,
     threads: Annotated[int | None, flag("N", "For each run.  [default: cores / jobs]")] = None,
     suite: Annotated[str | None, flag("NAME", "A paper's experiment, such as vprp-1.")] = None,
     quick: Annotated[bool, flags.switch("--quick", "Only a few runs of the suite.")] = False,
@@ -42,6 +50,7 @@ def bench(
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
     output: Csv = None,
+    results: Annotated[Path | None, flag("DIR", "Keep each run's result in this folder.")] = None,
     quiet: flags.Quiet = False,
 ) -> None:
     """Compare methods. Run it again after an interruption, and it does only what is missing."""
@@ -49,7 +58,10 @@ def bench(
     from .comparisons import print_benchmark
 
     protect(output, *instances or ())
-    runs = bench(**given(context, "quiet"), output=output, progress=not quiet)
+    settings = given(context, "quiet")
+    if seeds is not None and "," in seeds:
+        settings["seeds"] = [seed.strip() for seed in seeds.removesuffix(",").split(",")]
+    runs = bench(**settings, output=output, progress=not quiet)
     _show(runs, print_benchmark, quiet)
     if runs["conflict"].any():
         raise typer.Exit(Exit.FAULT)
@@ -89,10 +101,14 @@ def report(
     output: flags.Output,
     result: Annotated[Path | None, typer.Argument(metavar="[RESULT]")] = None,
     whatif: Annotated[Path | None, flag("FILE.csv", "Add the outcome of `whatif`.")] = None,
+    against: Annotated[str | None, flag("METHOD", "Test a benchmark's others against it.")] = None,
 ) -> None:
-    """Write one self-contained HTML page, with the answer, its proof, a map and tables."""
+    """Write one self-contained HTML page, with the answer, its proof, a map and tables.
+
+    For a benchmark, -o FILE.tex writes its summary as a LaTeX table.
+    """
     from ..study.report import report
 
     protect(output, subject, result, whatif)
-    report(subject, result, output=output, whatif=whatif)
+    report(subject, result, output=output, whatif=whatif, against=against)
     print(f"wrote {output}")

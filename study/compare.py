@@ -1,13 +1,16 @@
 """What a benchmark's rows say when they are put side by side."""
 
+import math
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..core.result import OPTIMAL_GAP
+from .improvements import from_cell, primal_integral, seconds_to_target
 
 TEXT = ["instance", "problem", "method", "status", "stop", "reason", "versions", "content", "key"]
+# The columns that every benchmark's file has.
 COLUMNS = {
     name: str if name in TEXT else float
     for name in (
@@ -16,6 +19,7 @@ COLUMNS = {
         *("iterations", "peak_mb", "time_limit", "threads", "reason", "versions", "content", "key"),
     )
 } | {"seed": int, "best_proven": bool, "conflict": bool}
+DERIVED = ("primal_integral", "seconds_to_target")
 # Each shift is about the smallest difference that matters.
 SHIFTS = {"distance": 1e-4, "gap": 1e-4, "seconds": 1.0}
 MOST_RELATIVE = 9.0  # beyond this a figure is ten times its base, which is then next to nothing
@@ -39,21 +43,56 @@ def compared(runs: pd.DataFrame) -> pd.DataFrame:
     """Add each run's distance from the best known objective, and flag claims that one refutes.
 
     Rows that were compared before, perhaps with others that are not here, keep what they learnt.
+    A reference objective counts as a checked solution, and a reference bound as a proof.
     """
-    runs = runs.reindex(columns=[*COLUMNS, *(c for c in runs.columns if c not in COLUMNS)])
+    runs = runs.reindex(columns=list(dict.fromkeys([*COLUMNS, *DERIVED, *runs.columns])))
     runs = runs.astype({name: kind for name, kind in COLUMNS.items() if kind is float})
-    best = runs[["objective", "best_known"]].min(axis=1).groupby(runs["content"]).transform("min")
+    content = runs["content"]
+    objectives = runs.reindex(columns=["objective", "best_known", "reference_objective"])
+    best = objectives.astype(float).min(axis=1).groupby(content).transform("min")
     size = best.abs().replace(0.0, 1.0)
+    tolerance = OPTIMAL_GAP * size
+    bounds = runs.reindex(columns=["bound", "best_bound", "reference_bound"]).astype(float)
+    refuted = bounds.sub(best, axis=0).gt(tolerance, axis=0)
+    standing = bounds.mask(refuted).groupby(content).transform("max")
+    proven_before = runs["best_proven"].eq(True) & (runs["best_known"] - best <= tolerance)
     called_infeasible = (runs["status"] == "infeasible") & best.notna()
-    refuted = (runs["bound"] - best > OPTIMAL_GAP * size) | called_infeasible
-    bound = runs["bound"].mask(refuted).groupby(runs["content"]).transform("max")
-    proven_before = runs["best_proven"].eq(True) & (runs["best_known"] - best <= OPTIMAL_GAP * size)
-    return runs.assign(
+    below_reference = bounds["reference_bound"] - runs["objective"] > tolerance
+    runs = runs.assign(
         best_known=best,
-        best_proven=(best - bound <= OPTIMAL_GAP * size)
-        | proven_before.groupby(runs["content"]).transform("any"),
+        best_bound=standing["best_bound"],
+        best_proven=(best - standing.max(axis=1) <= tolerance)
+        | proven_before.groupby(content).transform("any"),
         distance=(runs["objective"] - best) / size,
-        conflict=refuted,
+        conflict=refuted["bound"] | called_infeasible | below_reference,
+    )
+    return _with_measures_over_time(runs)
+
+
+def _proven_infeasible(runs: pd.DataFrame) -> Any:
+    """Say for each run whether some run has proven that its instance has no solution."""
+    settled = (runs["status"] == "infeasible") & ~runs["conflict"]
+    return settled.groupby(runs["content"]).transform("any")
+
+
+def _with_measures_over_time(runs: pd.DataFrame) -> pd.DataFrame:
+    """They hang on the best known objective, so they are computed anew whenever it is."""
+    needed = runs.reindex(
+        columns=["improvements", "objective", "best_known", "time_limit", "target"]
+    )
+    integrals = []
+    arrivals = []
+    for run in needed.itertuples():
+        found = [] if math.isnan(run.objective) else from_cell(run.improvements)
+        if found is None:  # the file did not keep them
+            integrals.append(math.nan)
+            arrivals.append(math.nan)
+        else:
+            integrals.append(primal_integral(found, run.best_known, run.time_limit))
+            arrivals.append(seconds_to_target(found, run.best_known, run.target))
+    return runs.assign(
+        primal_integral=np.where(_proven_infeasible(runs), math.nan, integrals),
+        seconds_to_target=np.array(arrivals, dtype=float),
     )
 
 
@@ -71,7 +110,7 @@ def summary(runs: pd.DataFrame) -> pd.DataFrame:
     """
     settled = (runs["status"] == "infeasible") & ~runs["conflict"]
     failed = runs["objective"].isna() & ~settled
-    infeasible = settled.groupby(runs["content"]).transform("any")
+    infeasible = _proven_infeasible(runs)
     counted = runs.assign(
         solved=~failed,
         optimal=runs["status"] == "optimal",
@@ -79,12 +118,14 @@ def summary(runs: pd.DataFrame) -> pd.DataFrame:
         distance=runs["distance"].fillna(1.0).mask(infeasible),
         gap=runs["gap"].mask(runs["conflict"]).fillna(1.0).mask(infeasible),
         seconds=runs["seconds"].mask(failed, runs[["seconds", "time_limit"]].max(axis=1)),
+        has_integral=runs["primal_integral"].notna() | infeasible,
     )
     groups = counted.groupby(["problem", "method"], sort=False)
     table = groups[["solved", "optimal", "best"]].sum()
     table.insert(0, "runs", groups.size())
     for column, shift in SHIFTS.items():
         table[column] = groups[column].agg(shifted_mean, shift)
+    table["primal_integral"] = groups["primal_integral"].mean().where(groups["has_integral"].all())
     coarse = [(table[c] / SHIFTS[c]).round() for c in ("gap", "distance")]
     problems = table.index.get_level_values(0)
     return table.iloc[np.lexsort((table["seconds"], -table["solved"], *coarse, problems))]
@@ -110,6 +151,16 @@ def _verdict(table: pd.DataFrame) -> str:
     return f"{verdict}."
 
 
+def _conflict(run: Any) -> str:
+    if run.objective < getattr(run, "reference_bound", math.nan) and not run.bound > run.best_known:
+        return (
+            f"has a checked solution that costs {run.objective:.9g}, "
+            f"but the reference bound is {run.reference_bound:.9g}"
+        )
+    claim = "infeasibility" if run.status == "infeasible" else f"the bound {run.bound:.9g}"
+    return f"claims {claim}, but a checked solution costs {run.best_known:.9g}"
+
+
 def verdicts(runs: pd.DataFrame) -> list[str]:
     """Say who wins each problem, and what is amiss."""
     lines = [
@@ -118,11 +169,7 @@ def verdicts(runs: pd.DataFrame) -> list[str]:
         if len(table) > 1 and table["solved"].any()
     ]
     for run in runs[runs["conflict"]].itertuples():
-        claim = "infeasibility" if run.status == "infeasible" else f"the bound {run.bound:.9g}"
-        lines.append(
-            f"CONFLICT: on {run.instance}, {run.method} claims {claim}, "
-            f"but a checked solution costs {run.best_known:.9g}."
-        )
+        lines.append(f"CONFLICT: on {run.instance}, {run.method} {_conflict(run)}.")
     for run in runs[runs["status"].isin(["crashed", "overrun", "refused"])].itertuples():
         lines.append(f"{run.method} on {run.instance}: {run.status}; {run.reason}")
     return lines

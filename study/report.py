@@ -1,4 +1,4 @@
-"""A page that a planner can send on: for a plan, a design or a benchmark."""
+"""A page that a planner can send on, for a plan, a design or a benchmark; or a paper's table."""
 
 import os
 from collections.abc import Mapping
@@ -19,11 +19,12 @@ from ..data.read import read
 from ..data.wording import course, no_plan
 from ..methods.findings import findings as plan_findings
 from ..qos.design import Design, outlook
-from . import compare, plots
-from .bench import read_runs
+from . import compare, latex, plots
 from .chart import chart
 from .page import Page
+from .saved_runs import read_runs
 from .suites import NOTE
+from .summary import summary
 from .whatif import findings, of_purchases, own_cases
 
 # The titles of a plan's tables, in the order of the page. "sources" is too large for one.
@@ -49,12 +50,20 @@ UTILISATIONS = ("peak_utilisation", "worst_utilisation", "utilisation")  # a tab
 
 @insulated
 def report(
-    subject: Any, result: Result | PathLike | None = None, *, output: PathLike, whatif: Any = None
+    subject: Any,
+    result: Result | PathLike | None = None,
+    *,
+    output: PathLike,
+    whatif: Any = None,
+    against: str | None = None,
 ) -> None:
     """Write one self-contained HTML page to the file `output`.
 
     `subject` is an instance with its `result`, a design, or a benchmark's rows; each may be given
     as its file. So may the rows of `whatif`, which add their outcome to a plan.
+
+    For a benchmark, an `output` named *.tex gets its summary as a LaTeX table. `against` names the
+    method that the others are tested against, as in `summary`.
     """
     if isinstance(subject, str | os.PathLike):
         subject = _opened(subject)
@@ -66,13 +75,21 @@ def report(
         result = design.result
     if whatif is not None and not (isinstance(subject, Instance) and result is not None):
         raise InputError("what-if cases go with a plan; give its instance and its result")
+    is_benchmark = isinstance(subject, pd.DataFrame) and set(compare.COLUMNS) <= set(subject)
+    if against is not None and not is_benchmark:
+        raise InputError("against names a method of a benchmark; give its runs, or leave it out")
+    if str(output).lower().endswith(".tex"):
+        if not is_benchmark:
+            raise InputError(f"{output}: only a benchmark is written as LaTeX; name an HTML file")
+        latex.write_table(compare.for_reading(summary(subject, against)), output)
+        return
     if isinstance(subject, Instance) and result is not None:
         result = result if isinstance(result, Result) else Result.read(result)
         page = _plan(subject, result, design, whatif)
     elif design is not None:
         page = Page("Network design", [f"The targets cannot be met: {design.reason}."])
-    elif isinstance(subject, pd.DataFrame) and set(compare.COLUMNS) <= set(subject):
-        page = _benchmark(subject)
+    elif is_benchmark:
+        page = _benchmark(subject, against)
     else:
         raise InputError(f"{subject!r:.60} is no instance, design or benchmark; give one of them")
     page.write(output)
@@ -151,8 +168,9 @@ def _add_tables(
         page.tabulate(heading.title, table, folded=name not in ("purchases", "changes"))
 
 
-def _benchmark(runs: pd.DataFrame) -> Page:
-    runs = compare.compared(runs)
+def _benchmark(runs: pd.DataFrame, against: str | None) -> Page:
+    means = compare.for_reading(summary(runs, against))
+    runs = compare.compared(runs.reset_index(drop=True))
     methods = runs["method"].nunique()
     instances = runs["instance"].nunique()
     counts = f"{len(runs)} runs of {methods} methods on {instances} instances."
@@ -164,7 +182,10 @@ def _benchmark(runs: pd.DataFrame) -> Page:
         page.draw("Proven gap", plots.profile, runs, "gap")
     if "latency" in runs:
         page.draw("Cost against the latency target", plots.latency_cost, runs)
-    summary = compare.for_reading(compare.summary(runs))
-    page.tabulate("Summary", summary, "Distance, gap and seconds are shifted geometric means.")
-    page.tabulate("Runs", compare.for_reading(runs).drop(columns=["key", "content"]), folded=True)
+    note = "Distance, gap and seconds are shifted geometric means."
+    if against is not None:
+        note += f" The p value is that of Wilcoxon's signed-rank test against {against}."
+    page.tabulate("Summary", means, note)
+    shown = runs.drop(columns=["key", "content", "improvements"], errors="ignore")
+    page.tabulate("Runs", compare.for_reading(shown), folded=True)
     return page

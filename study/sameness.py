@@ -17,6 +17,7 @@ from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..core.spreadsheet import digest
 from ..data.instance import Instance, stated_fields
@@ -27,6 +28,7 @@ LIBRARIES = {
     *("operator", "random", "statistics", "time", "typing", "_bisect", "_functools", "_heapq"),
     *("_operator", "flowbound", "networkx", "numba", "numpy", "pandas", "pyomo", "scipy"),
 }
+STEP_RULES = "flowbound.lagrangean.steps."  # an object from here is its class and its attributes
 # Names that lead to files, to other programs, or to code that is not named in the function.
 REACHES_OUTSIDE = re.compile(
     r"open\w*|read|read_\w+|\w*load(s|txt|mat|_npz)?|mmread|fromfile|fromregex|genfromtxt|memmap"
@@ -75,6 +77,8 @@ def _described(value: Any, seen: dict[int, int]) -> Any:
         return ["slice", _described([value.start, value.stop, value.step], seen)]
     if (kind is np.ndarray or isinstance(value, np.generic)) and not value.dtype.hasobject:
         return [str(value.dtype), value.shape, hashlib.sha256(value.tobytes()).hexdigest()]
+    if kind is pd.Series:
+        return ["series", _described([list(value.index), value.to_numpy()], seen)]
     if kind is partial:
         return ["partial", _described([value.func, value.args, value.keywords], seen)]
     if isinstance(value, Instance):
@@ -88,6 +92,8 @@ def _described(value: Any, seen: dict[int, int]) -> Any:
     if id(value) in seen:
         return ["again", seen[id(value)]]
     seen[id(value)] = len(seen)
+    if kind.__module__.startswith(STEP_RULES) and hasattr(value, "__dict__"):
+        return ["step rule", _described([kind, vars(value)], seen)]
     if kind is FunctionType:
         return _function(value, seen)
     if kind.__module__.startswith("numba.") and hasattr(value, "py_func"):

@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -27,7 +28,8 @@ LOCK_SECONDS = 10  # the longest wait for another study's write
 class SavedRows:
     """A study's finished rows, and their CSV file if there is one.
 
-    Each row has a "key", which changes with anything that could change its outcome.
+    Each row has a "key", which changes with anything that could change its outcome. A study with
+    more to keep than its rows overrides `resumed`, `received` and `replaced`.
     """
 
     def __init__(
@@ -64,26 +66,49 @@ class SavedRows:
     @property
     def rows(self) -> list[Row]:
         """This call's rows, and the others in the file."""
-        rows = [*self._found, *self._own]
-        return list({tuple(row[name] for name in self._identity): row for row in rows}.values())
+        latest: dict[tuple[Any, ...], Row] = {}
+        for row in (*self._found, *self._own):
+            identity = self._identity_of(row)
+            latest[identity] = self.replaced(latest[identity], row) if identity in latest else row
+        return list(latest.values())
 
     def complete(
         self, work: Sequence[tuple[Row, Job]], jobs: int, scheduler: str | None, progress: bool
     ) -> None:
         """Do the jobs that have no row yet. Each comes with the columns known beforehand."""
-        done = {row["key"]: row for row in self.rows if row["status"] not in TRIED_AGAIN}
-        self._own += [done[head["key"]] for head, _ in work if head["key"] in done]
-        missing = [(head, job) for head, job in work if head["key"] not in done]
+        done = {self._identity_of(row): row for row in self.rows}
+        missing = []
+        for head, job in work:
+            row = done.get(self._identity_of(head))
+            valid = row and row["key"] == head["key"] and row["status"] not in TRIED_AGAIN
+            kept = self.resumed(head, row) if row and valid else None
+            if kept is None:
+                missing.append((head, job))
+            else:
+                self._own.append(kept)
+                self._behind |= kept != row
         finished = run_jobs([job for _, job in missing], jobs, scheduler, progress)
         with closing(finished):
             for position, row in finished:
                 self._behind = True
-                self._own.append(missing[position][0] | row)
+                self._own.append(self.received(missing[position][0] | row))
                 try:
                     self._save_unless_streamed()
                 except KeyboardInterrupt:
                     self._save_unless_streamed()
                     raise
+
+    def resumed(self, head: Row, row: Row) -> Row | None:
+        """Return what to keep of the saved `row` for this `head`; None to do its job again."""
+        return row
+
+    def received(self, row: Row) -> Row:
+        """Return what to keep of a `row` that has just been finished."""
+        return row
+
+    def replaced(self, earlier: Row, row: Row) -> Row:
+        """Return what to keep when a `row` takes the place of an `earlier` one."""
+        return row
 
     def finish(self, table: pd.DataFrame) -> pd.DataFrame:
         """Bring the file up to date. Return `table`, marked as UNSAVED if that failed."""
@@ -92,6 +117,9 @@ class SavedRows:
         if self._failure is not None:
             table.attrs[UNSAVED] = self._failure
         return table
+
+    def _identity_of(self, row: Row) -> tuple[Any, ...]:
+        return tuple(row[name] for name in self._identity)
 
     def _save_unless_streamed(self) -> None:
         """A pipe or a device cannot be written again, so it gets the table once, at the end."""

@@ -1,54 +1,19 @@
-"""Pictures of runs."""
+"""Pictures of a benchmark's runs, and of designs side by side."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.ticker import FuncFormatter, LogLocator
 
 from ...core.errors import InputError, unknown
 from ...core.host import insulated
-from ...core.result import OPTIMAL_GAP, Result
+from ...core.result import OPTIMAL_GAP
 from ...data.problems import PROBLEMS
 from ...qos.design import Design
-from .style import BLUE, COLOURS, DASHES, RED, axes, legend
+from .style import COLOURS, DASHES, PLAIN, axes, finished
 
 FLOORS = {"seconds": 0.01, "gap": OPTIMAL_GAP, "objective": 1e-300}  # below these, all are equal
-PLAIN = FuncFormatter(lambda value, _: f"{value:,.9g}")
-
-
-@insulated
-def convergence(result: Result, ax: Any = None) -> Any:
-    """Draw a `result`'s best objective and proven bound over time.
-
-    It is drawn on the matplotlib axes `ax`, or on new ones, and those are returned.
-    """
-    ax = axes(ax)
-    lines = {}
-    trace = pd.DataFrame(result.trace, columns=["seconds", "objective", "bound"], dtype=float)
-    curves = ("objective", "best solution", BLUE, "-"), ("bound", "proven bound", RED, "--")
-    for column, label, colour, dash in curves:
-        if len(known := trace.dropna(subset=column)):
-            style = {"color": colour, "ls": dash, "marker": "o", "markevery": [-1]}
-            lines[label] = ax.step(known["seconds"], known[column], where="post", **style)[0]
-    if result.objective is not None and result.bound is not None:
-        # The first figures are often far off, and would flatten all that follows.
-        ends = sorted((result.objective, result.bound))
-        first = trace[["objective", "bound"]]
-        reach = max(8 * (ends[1] - ends[0]), 2e-3 * abs(ends[1]))
-        low = max(first.min().min(), ends[0] - reach)
-        high = min(first.max().max(), ends[1] + reach)
-        if high > low:
-            ax.set_ylim(low - 0.05 * (high - low), high + 0.05 * (high - low))
-    label = PROBLEMS[result.problem].objective_label if result.problem in PROBLEMS else "objective"
-    ax.set(xlabel="time (s)", ylabel=label, xscale="log")
-    ax.xaxis.set_major_formatter(PLAIN)
-    if np.ptp(np.log10(ax.get_xlim())) < 3:
-        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-    ax.xaxis.set_minor_formatter("")
-    ax.yaxis.set_major_formatter(PLAIN)
-    return _finished(ax, lines)
 
 
 @insulated
@@ -79,7 +44,7 @@ def latency_cost(runs: Sequence[Design] | pd.DataFrame, ax: Any = None) -> Any:
     lines["proven bound"] = ax.plot(bound, color="black", ls="--")[0]
     ax.set(xlabel="latency target (s)", ylabel=PROBLEMS["cfa"].objective_label)
     ax.yaxis.set_major_formatter(PLAIN)
-    return _finished(ax, lines)
+    return finished(ax, lines)
 
 
 @insulated
@@ -108,10 +73,4 @@ def profile(runs: pd.DataFrame, by: str = "seconds", ax: Any = None) -> Any:
     ax.set(xlabel=f"{what} (times the best method's)", ylabel="runs (%)", ylim=(-3, 103))
     ax.set_xscale("log" if widest > 10 else "linear")
     ax.xaxis.set_major_formatter(PLAIN)
-    return _finished(ax, lines)
-
-
-def _finished(ax: Any, lines: dict[str, Any]) -> Any:
-    ax.grid(alpha=0.3)
-    legend(ax, lines)
-    return ax
+    return finished(ax, lines)

@@ -3,7 +3,6 @@
 import os
 import subprocess
 import sys
-import tempfile
 import time
 from pathlib import Path
 
@@ -11,39 +10,11 @@ import pandas as pd
 import psutil
 import pytest
 from command import flowbound
+from studies import homes, stored_at
 
 import flowbound as fb
 from flowbound.study import compare, runner, saving, whatif
 from flowbound.study.bench import read_runs
-
-
-def homes(**changes):
-    """The one program costs 1 at a, and 2 at b."""
-    links = [{"from": x, "to": y, "capacity": 10, "cost": 0} for x, y in ("ab", "ba")]
-    sizes = {"size": [1], "bandwidth": [1], "storage_capacity": [1, 1], "storage_cost": [[1, 2]]}
-    return fb.VPRP(nodes=["a", "b"], programs=["p"], **{"links": links, **sizes, **changes})
-
-
-def stored_at(node):
-    def mine(instance, run):
-        run.offer({"source": [[node, node]]})
-
-    return mine
-
-
-@pytest.fixture
-def done(here, monkeypatch):
-    """The jobs that were done. Each runs in this process, and in the calling thread."""
-    jobs = []
-
-    def in_turn(work, _):
-        for position, job in enumerate(work):
-            jobs.append(job)
-            yield position, job.work()
-
-    monkeypatch.setattr(runner, "_here", in_turn)
-    monkeypatch.setattr(tempfile, "tempdir", str(here))
-    return jobs
 
 
 def test_a_function_runs_again_only_when_it_has_changed(done):
