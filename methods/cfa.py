@@ -9,6 +9,9 @@ from typing import TYPE_CHECKING
 
 from ..core.managed import ManagedRun
 from ..data.cfa.instance import CFA
+from ..data.features import CFA_QUEUEING_ALONE, named
+from ..data.instance import view
+from ..lagrangean.options import DEFAULT_OPTIONS, LoopOptions, StartMultipliers, Step
 from ..models.table import formulations, nonzeros
 from .auto import SMALL, Model, combine, load_models
 from .cfa_choice import needed_searches
@@ -34,18 +37,23 @@ def load_kernels(instance: CFA) -> None:
 class CFAMethod:
     """The tuned methods that an `instance` needs, with equal shares of a `run`.
 
-    It must be closed, since HiGHS may be at work beside it.
+    It must be closed, since HiGHS may be at work beside it. The `options` are the user's, for the
+    dual loop.
     """
 
-    def __init__(self, instance: CFA, run: ManagedRun) -> None:
+    def __init__(
+        self, instance: CFA, run: ManagedRun, options: LoopOptions = DEFAULT_OPTIONS
+    ) -> None:
         needed = needed_searches(instance)
         needed.log()
+        if needed.circuits:
+            options.refuse(named(view(instance).features - CFA_QUEUEING_ALONE))
         self._methods: dict[str, Stepwise] = {}
         self._circuits: CircuitMethod | None = None
         if needed.queueing:
             from .queueing import QueueingMethod
 
-            self._methods["The method for queueing"] = QueueingMethod(instance, run)
+            self._methods["The method for queueing"] = QueueingMethod(instance, run, options)
         if needed.circuits:
             from . import circuits
 
@@ -74,9 +82,25 @@ class CFAMethod:
             self._circuits.close()
 
 
-def lagrangean(instance: CFA, run: ManagedRun) -> None:
-    """Find a plan and a bound for the `instance`, until the `run` stops or neither improves."""
-    with closing(CFAMethod(instance, run)) as method:
+def lagrangean(
+    instance: CFA,
+    run: ManagedRun,
+    *,
+    step: Step = None,
+    multipliers: StartMultipliers = None,
+    record: bool = False,
+) -> None:
+    """Find a plan and a bound, until the run stops or neither improves.
+
+    Args:
+        instance: What to solve. If its bound comes from the circuits' LP, the options are refused.
+        run: Is offered the plans and the bounds.
+        step: A step rule in place of ours. No branching follows it.
+        multipliers: Where the dual starts, in the order and units of `flowbound.relaxation`.
+        record: Keep the multipliers of each iteration.
+    """
+    options = LoopOptions(step, multipliers, record)
+    with closing(CFAMethod(instance, run, options)) as method:
         while method.step():
             pass
 

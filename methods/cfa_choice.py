@@ -12,14 +12,13 @@ import numpy as np
 
 from ..data.cfa.instance import CFA
 from ..data.cfa.practice import needed_spare, shortest_routes
-from ..data.features import CFA_AS_PUBLISHED, Feature, named
+from ..data.features import CFA_QUEUEING_ALONE, Feature, named
 from ..data.instance import view
 from ..data.routing.cfa_paths import CFAPaths
 from ..data.routing.crossings import crossings
 
 logger = logging.getLogger(__name__)
 
-QUEUEING_ALONE = CFA_AS_PUBLISHED | {Feature.INSTALLED, Feature.FIXED_LINKS}
 QUEUEING_MATTERS = 0.01  # if the spare capacity that it needs adds this share to the cost
 
 
@@ -39,9 +38,9 @@ class Searches(NamedTuple):
 def needed_searches(instance: CFA) -> Searches:
     """Choose by the features of the `instance`, and by what queueing costs on shortest paths."""
     inside = view(instance)
-    if inside.features <= QUEUEING_ALONE:
+    if inside.features <= CFA_QUEUEING_ALONE:
         return Searches(queueing=True, circuits=False, reason="only queueing needs capacity")
-    has = f"the instance has {named(inside.features - QUEUEING_ALONE)}"
+    has = f"the instance has {named(inside.features - CFA_QUEUEING_ALONE)}"
     shortest = CFAPaths(inside, shortest_routes(inside, detours=False))
     crossed = crossings(shortest.routes, len(instance.links))
     if (crossed @ inside.closed).any():

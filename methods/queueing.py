@@ -12,6 +12,7 @@ from ..heuristics.cfa.search import RoutingSearch
 from ..heuristics.cfa.search import load_kernels as load_kernels
 from ..lagrangean.cfa.ascent import QueueingBound
 from ..lagrangean.cfa.relaxation import LinkRelaxation
+from ..lagrangean.options import DEFAULT_OPTIONS, LoopOptions
 from .schedule import Schedule, Task
 
 logger = logging.getLogger(__name__)
@@ -40,9 +41,12 @@ PARAMS = QueueingParams()
 
 
 class QueueingMethod:
-    """Solves an `instance` for the `run` in steps, so that other work can come between them."""
+    """Solves an `instance` for the `run` in steps, so that other work can come between them.
 
-    def __init__(self, instance: CFA, run: Run) -> None:
+    The `options` are the user's, for the dual loop.
+    """
+
+    def __init__(self, instance: CFA, run: Run, options: LoopOptions = DEFAULT_OPTIONS) -> None:
         bounds.CFA_QUEUEING_DUAL.require(view(instance))
         search = RoutingSearch(instance, run)
         floor = search.layout.floor
@@ -51,11 +55,14 @@ class QueueingMethod:
         self._search = search
         self._bound: QueueingBound | None = None  # None once it can rise no more
         tasks = []
-        if run.stopped or search.stalled or run.solution is None:
+        promising = not (run.stopped or search.stalled or run.solution is None)
+        if not (promising or options.given):
             logger.debug("no queueing dual: the run has ended, or has no plan to scale its steps")
         else:
-            relaxation = LinkRelaxation(instance, search.layout, run.objective - floor, run)
-            self._bound = QueueingBound(instance, relaxation, run)
+            spare = run.objective - floor if promising else None
+            precise = options.rule is not None
+            relaxation = LinkRelaxation(instance, search.layout, spare, run, precise=precise)
+            self._bound = QueueingBound(instance, relaxation, run, options)
             tasks.append(Task("the queueing bound", self._raise_bound))
         tasks.append(
             Task(

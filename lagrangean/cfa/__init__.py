@@ -11,6 +11,8 @@ That relaxation gives no bound on the spare capacity. Ours does, and docs/cfa.md
 
     the relaxation, and one link's subproblem    relaxation.py, links.py
     its ascent, and that ascent's tuning         ascent.py, params.py
+    its rows, in the user's names and units      rows.py
+    the same as `flowbound.relaxation`           dual_function.py
     branching on the links' waits                branch.py
     a start where capacity is installed          splittable.py
     a modeller's rules, as the relaxation's      rules.py, extra_costs.py, supplies.py

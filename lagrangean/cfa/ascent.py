@@ -11,11 +11,13 @@ from ...core.run import Run
 from ...data import bounds
 from ...data.cfa.instance import CFA
 from ...data.instance import view
-from ..loop import DualLoop, StepRule, Vector
+from ..loop import StepRule, Vector
+from ..options import DEFAULT_OPTIONS, LoopOptions
 from ..steps.volume import Volume
 from .branch import Branching
 from .params import DUAL
 from .relaxation import LinkRelaxation
+from .rows import QueueingRows
 
 logger = logging.getLogger(__name__)
 
@@ -34,26 +36,33 @@ def iterations_per_step(relaxation: LinkRelaxation) -> int:
 class QueueingBound:
     """Proves ever higher bounds on an `instance` to the `run`, by its `relaxation`.
 
-    The ascent starts from the run's multipliers, if it has any. Its step `rule` is the volume
-    algorithm (Barahona and Anbil, 2000), unless another is given.
+    The ascent starts from the run's multipliers, if it has any, and steps by the volume algorithm
+    (Barahona and Anbil, 2000). The user's `options` may replace either. No branching follows a
+    user's step rule, so that the bound is that rule's own.
 
     Attributes:
         iterations: Of the dual loop, in one step.
     """
 
     def __init__(
-        self, instance: CFA, relaxation: LinkRelaxation, run: Run, rule: StepRule | None = None
+        self,
+        instance: CFA,
+        relaxation: LinkRelaxation,
+        run: Run,
+        options: LoopOptions = DEFAULT_OPTIONS,
     ) -> None:
         self._instance = instance
         self._run = run
         self.relaxation = relaxation
         self.iterations = iterations_per_step(relaxation)
         start = relaxation.given(run.multipliers)
-        if rule is None:
-            rule = volume_rule(relaxation.scale, warm=start is not None)
+        warm = start is not None or options.multipliers is not None
+        rule = volume_rule(relaxation.scale, warm)
         if start is None:
             start = np.zeros(len(relaxation.scale))
-        self._loop = DualLoop(relaxation, rule, start, run)
+        rows = QueueingRows(instance, relaxation)
+        self._loop = options.loop(relaxation, rows, rule, start, run)
+        self._may_branch = options.rule is None
         self._branching: Branching | None = None
 
     @property
@@ -70,7 +79,7 @@ class QueueingBound:
                 run.multipliers = run.multipliers | self.relaxation.published(best.multipliers)
             return True
         if self._branching is None:
-            return self._begin_branching()
+            return self._may_branch and self._begin_branching()
         until = run.iteration + self.iterations
         while run.iteration < until:
             if not self._branching.step():

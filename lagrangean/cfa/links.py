@@ -18,6 +18,9 @@ TRIALS = 8  # prices of capacity that are tried for a link with levels
 PRICE_RISE = 3
 PRICE_FALL = 4
 NEAR = 0.01  # a price within this share of one that was tried would teach little
+# The same two where the best price is needed, so that the answer is a true subgradient.
+PRECISE_TRIALS = 100
+PRECISE_NEAR = 1e-10
 IMPOSSIBLE = 1e100  # the value of a level that has none of the spare capacity asked for
 
 
@@ -54,6 +57,7 @@ class Trials(NamedTuple):
     price: Floats
     value: Floats
     used: Floats
+    near: float  # the search ends at a price within this share of one that was tried
 
 
 class Workspace(NamedTuple):
@@ -88,8 +92,13 @@ def new_answers(links: int, demands: int) -> Answers:
     )
 
 
-def new_workspace(nodes: int, demands: int) -> Workspace:
-    """Return a workspace for so many `nodes` and priced `demands`."""
+def new_workspace(nodes: int, demands: int, precise: bool = False) -> Workspace:
+    """Return a workspace for so many `nodes` and priced `demands`.
+
+    If `precise`, the price of a link's capacity is sought until only rounding is left.
+    """
+    trials = PRECISE_TRIALS if precise else TRIALS
+    near = PRECISE_NEAR if precise else NEAR
     return Workspace(
         surplus=np.zeros((nodes, demands)),
         delay=np.zeros(demands),
@@ -97,7 +106,7 @@ def new_workspace(nodes: int, demands: int) -> Workspace:
         candidates=np.zeros(demands, np.int64),
         break_even=np.zeros(demands),
         order=np.zeros(demands, np.int64),
-        trials=Trials(np.zeros(TRIALS), np.zeros(TRIALS), np.zeros(TRIALS)),
+        trials=Trials(np.zeros(trials), np.zeros(trials), np.zeros(trials), near),
     )
 
 
@@ -240,7 +249,7 @@ def _with_levels(links: Links, sub: _Subproblem, space: Workspace, answers: Answ
     under = -1
     capacity = 0.0
     least = floor
-    for k in range(TRIALS):
+    for k in range(len(trials.price)):
         value, used = _best_prefix(links, sub, price, 0.0, space, answers)
         trials.price[k] = price
         trials.value[k] = value
@@ -260,9 +269,9 @@ def _with_levels(links: Links, sub: _Subproblem, space: Workspace, answers: Answ
             rise = trials.value[under] - trials.price[under] * trials.used[under]
             rise -= trials.value[over] - trials.price[over] * trials.used[over]
             price = rise / (trials.used[over] - trials.used[under])
-        if over >= 0 and price <= (1 + NEAR) * trials.price[over]:
+        if over >= 0 and price <= (1 + trials.near) * trials.price[over]:
             break
-        if under >= 0 and price >= (1 - NEAR) * trials.price[under]:
+        if under >= 0 and price >= (1 - trials.near) * trials.price[under]:
             break
 
     # The answer is the mix of the two trials that just fills the level.

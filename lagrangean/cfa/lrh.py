@@ -2,7 +2,8 @@
 
 Rows 17 and 18 are dualised. That leaves shortest paths (subproblem L1, equation 21) and a wait for
 each link (L2, equations 22 to 24). L2 charges every link, used or not, so the paper's figure is no
-bound. It steers the subgradient steps and is traced as "estimate"; only L1's part is proven.
+bound. It steers the subgradient steps and is traced as "estimate"; only L1's part is proven,
+and that is traced as "dual".
 """
 
 from collections.abc import Callable
@@ -24,12 +25,15 @@ from ...heuristics.cfa.published_sizing import size_by_barrier, size_by_shares
 from ...heuristics.cfa.sizing import Paths
 from ...heuristics.compiled import Flags, Floats2, Ints, Ints2, kernel
 from ...heuristics.paths import Graph, Tree, grow, new_tree, trace
-from ..loop import DualLoop, Evaluation, Vector
+from ..loop import Evaluation, Vector
+from ..options import LoopOptions, StartMultipliers, Step
+from ..priced_rows import PricedRows, row_name
 from ..steps.subgradient import Polyak, dot
 
 Sizer: TypeAlias = Callable[[CFA, Paths, Callable[[], bool]], Solution | None]
 
 MOST_MULTIPLIERS = 20_000_000  # with more, an iteration takes too long to stop in time
+LARGEST = 1e100  # a multiplier is held below this, so that no cost of a path overflows
 
 
 class _PublishedRelaxation:
@@ -49,7 +53,16 @@ class _PublishedRelaxation:
         self.floor = np.zeros(demands * links + demands)
         self._paths: Paths = layout.shortest
         self._tried: set[int] = set()
+        self._proven = 0.0  # by the latest evaluation
         run.prove(dot(arrays.rate, arrays.shortest) * (1 - 1e-12))  # the valid bound at 0
+
+    def row_names(self) -> list[str]:
+        """Name rows 17, in seconds for each Mbit, and rows 18, in seconds."""
+        inside = view(self._instance)
+        demands = inside.demand_names
+        links = inside.network.names
+        waits = [row_name("wait_if_used", demand, link) for demand in demands for link in links]
+        return waits + [row_name("rtt_limit", demand) for demand in demands]
 
     def evaluate(self, multipliers: Vector) -> Evaluation:
         """The value is the paper's figure, which is no bound. The valid part of it is proven."""
@@ -59,14 +72,15 @@ class _PublishedRelaxation:
         demands, links = self._shape
         length = arrays.length
         most = arrays.limit[:, None]
-        beta = multipliers[demands * links :]
+        beta = np.minimum(multipliers[demands * links :], LARGEST)
         plain = np.outer(arrays.rate + k2 * beta, length)
         alpha = multipliers[: demands * links].reshape(self._shape)
         alpha = np.minimum(alpha, plain / np.where(most > 0, most, np.inf))  # no negative cycles
         cost = np.maximum(plain - most * alpha, 0.0)
         uses = self._route(cost)
         valid = float((cost * uses).sum()) - dot(beta, arrays.limit) * k1 * (1 + SLACK)
-        self._run.prove(valid * (1 - 1e-12))
+        self._proven = valid * (1 - 1e-12)
+        self._run.prove(self._proven)
 
         # Subproblem L2: each link's wait is that of the demand which pays least for it.
         wait_cost = alpha + k1 * beta[:, None]
@@ -107,7 +121,7 @@ class _PublishedRelaxation:
             solution = self._sizer(self._instance, self._paths, lambda: self._run.stopped)
             if solution is not None:
                 self._run.offer(solution)
-        return {"estimate": evaluation.value}
+        return {"dual": self._proven, "estimate": evaluation.value}
 
 
 @kernel
@@ -133,6 +147,9 @@ def lrh(
     epsilon: NotNegative = 1e-3,
     least_start: NotNegative = 0.1,
     most_start: NotNegative = 10.0,
+    step: Step = None,
+    multipliers: StartMultipliers = None,
+    record: bool = False,
 ) -> None:
     """Take subgradient steps from random multipliers (section 3.3), and size each routing.
 
@@ -146,7 +163,13 @@ def lrh(
         epsilon: The steps end once one's length, or its direction's squared norm, is this small.
         least_start: Each multiplier starts at a uniform draw from this,
         most_start: to this.
+        step: A step rule in place of the paper's, to which `factor`, `patience` and `epsilon`
+            belong. The value that it sees is the paper's figure.
+        multipliers: A start in place of the random one: for rows 17 by demand and link, and then
+            for rows 18 by demand.
+        record: Keep the multipliers of each iteration.
     """
+    options = LoopOptions(step, multipliers, record)
     bounds.CFA_PUBLISHED_DUAL.require(view(instance))
     count = len(instance.demands) * len(instance.links)
     if count > MOST_MULTIPLIERS:
@@ -154,14 +177,16 @@ def lrh(
             f"lrh needs {count:,} multipliers here, and takes {MOST_MULTIPLIERS:,} at most; "
             "use the method lagrangean"
         )
+    relaxation = _PublishedRelaxation(instance, run, sizer)
+    rows = PricedRows(relaxation.row_names, relaxation.floor)
+    start = least_start + (most_start - least_start) * run.rng.random(len(relaxation.floor))
+    rule = Polyak(factor, patience=patience, reset=True, epsilon=epsilon)
+    loop = options.loop(relaxation, rows, rule, start, run, trace_all=True)
     if all(demand.source == demand.target for demand in instance.demands):
         run.offer({"paths": [[] for _ in instance.demands], "capacity": [0] * len(instance.links)})
         run.prove(0.0)
         return
-    relaxation = _PublishedRelaxation(instance, run, sizer)
-    start = least_start + (most_start - least_start) * run.rng.random(len(relaxation.floor))
-    rule = Polyak(factor, patience=patience, reset=True, epsilon=epsilon)
-    DualLoop(relaxation, rule, start, run).ascend(iterations)
+    loop.ascend(iterations)
     if run.solution is None and not run.stopped:
         run.reason = "each routing had a path too long for its RTT limit; try lagrangean"
 

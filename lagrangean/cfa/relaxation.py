@@ -32,7 +32,7 @@ CANCELLATION = 1e-15  # of each potential may be lost on each link, so the bound
 USE_MARGIN = 1.05  # keeps a weight on the most used links, so that paths stay short
 
 
-class _Demands(NamedTuple):
+class PricedDemands(NamedTuple):
     """The priced demands. A potential is its offset + carrying + drift * the limit's multiplier."""
 
     source: Ints
@@ -59,13 +59,18 @@ class LinkRelaxation:
     Args:
         instance: What to bound.
         layout: Its layout.
-        spare: About what the spare capacity of a good plan costs. It only sets `scale`.
+        spare: About what the spare capacity of a good plan costs, if known. It only sets `scale`.
         run: Lends its threads, and is told the splittable bound where capacity is installed.
         wanted: If only some demands can be priced, these come first.
+        precise: Solve the links that have installed capacity to the end, and each time afresh.
+            That is slower, and makes the value one concave function with a true subgradient.
 
     Attributes:
         priced: The demands that have multipliers.
-        entries: Those times the links: the work of an evaluation.
+        demands: Their data.
+        useful: By link and priced demand, whether a simple path could have the link.
+        potential: By node and priced demand, at the latest evaluation.
+        entries: The priced demands times the links: the work of an evaluation.
         limit: Their RTT limits, widened for rounding.
         scale: How far each multiplier should move for a unit of its subgradient.
         whole: The links' subproblems for the whole instance.
@@ -73,7 +78,13 @@ class LinkRelaxation:
     """
 
     def __init__(
-        self, instance: CFA, layout: Layout, spare: float, run: Run, wanted: Ints | None = None
+        self,
+        instance: CFA,
+        layout: Layout,
+        spare: float | None,
+        run: Run,
+        wanted: Ints | None = None,
+        precise: bool = False,
     ) -> None:
         inside = view(instance)
         bounds.CFA_QUEUEING_DUAL.require(inside)
@@ -93,8 +104,8 @@ class LinkRelaxation:
         # The other demands pay their shortest paths. With levels, they may ride on what is bought.
         self._constant = 0.0
         if inside.as_published:
-            own = dot(arrays.rate[priced], arrays.shortest[priced])
-            self._constant = dot(arrays.rate, arrays.shortest) - own
+            km = _finite(arrays.shortest)
+            self._constant = dot(arrays.rate, km) - dot(arrays.rate[priced], km[priced])
         discount = np.zeros((0, len(priced)))
         if arrays.change_price:
             discount = self._charge_changes()
@@ -106,19 +117,23 @@ class LinkRelaxation:
             prices = installed_prices(instance, graph, arrays, run)
             cheapest, _ = trees(graph, prices, np.unique(arrays.source))
             first_price[prices > 0] = prices[prices > 0]
-        self._demands = _priced_demands(arrays, priced, cheapest)
-        self.limit = self._demands.limit
+        self.demands = _priced_demands(arrays, priced, cheapest)
+        self.limit = self.demands.limit
+        self._fixed_first_price = first_price.copy() if precise else None
+        tail = graph.near[:, None]
+        head = graph.far[:, None]
+        self.useful = (tail != head) & (head != self.demands.source) & (tail != self.demands.target)
 
-        self._potential = np.empty((nodes, len(priced)))
-        potentials = self._potential.size
-        share = spare / max(len(priced), 1)
+        self.potential = np.empty((nodes, len(priced)))
+        potentials = self.potential.size
+        share = arrays.demand_cost if spare is None else spare / max(len(priced), 1)
         budget = self.limit - arrays.km_delay * arrays.shortest[priced]
         self.floor = np.repeat([-np.inf, 0.0], [potentials, len(priced)])
         self.scale = np.append(np.full(potentials, share), DUAL.rtt_scale * share / budget**2)
 
         halves = 2 if self.entries >= SHARED_ENTRIES else 1
         self._parts = [
-            _Part(some, new_workspace(nodes, len(priced)))
+            _Part(some, new_workspace(nodes, len(priced), precise))
             for some in np.array_split(np.arange(links), halves)
         ]
         self.answers = new_answers(links, len(priced))
@@ -182,26 +197,25 @@ class LinkRelaxation:
         """Return the wait that each demand can afford on each link, and whether all have a path."""
         graph = self.layout.graph
         arrays = self.layout.arrays
-        source = self._demands.source
-        target = self._demands.target
+        source = self.demands.source
+        target = self.demands.target
         delay = arrays.km_delay * arrays.length
         sources, row = np.unique(source, return_inverse=True)
         targets, column = np.unique(target, return_inverse=True)
         before = trees(graph, delay + least_wait, sources)[0][row].T
         after = trees(self._backward, delay + least_wait, targets)[0][column].T
         left = self.limit - (before[graph.near] + delay[:, None] + after[graph.far])
-        tail = graph.near[:, None]
-        head = graph.far[:, None]
-        useful = (tail != head) & (head != source) & (tail != target)
-        allowance = np.ascontiguousarray(np.where(useful, np.maximum(left, 0.0), 0.0))
+        allowance = np.ascontiguousarray(np.where(self.useful, np.maximum(left, 0.0), 0.0))
         fastest = before[target, np.arange(len(target))]
         return allowance, bool((fastest <= self.limit).all())
 
     def evaluate(self, multipliers: Vector) -> Evaluation:
         """Solve the adopted subproblems at these `multipliers`. Only `whole` gives a proof."""
-        potential = self._potential
+        potential = self.potential
         on_limits = np.abs(multipliers[potential.size :])  # -0.0 would turn a quotient's sign
-        _potentials(multipliers, self._demands, on_limits, potential)
+        _potentials(multipliers, self.demands, on_limits, potential)
+        if self._fixed_first_price is not None:
+            np.copyto(self._links.first_price, self._fixed_first_price)
         self._evaluations += 1
         weight = float(self._evaluations) ** 2
 
@@ -217,7 +231,7 @@ class LinkRelaxation:
             np.add(space.surplus, other.space.surplus, out=space.surplus)
             np.add(space.delay, other.space.delay, out=space.delay)
         slope = np.empty(len(multipliers))
-        value += _right_hand_sides(self._demands, potential, on_limits, space, slope)
+        value += _right_hand_sides(self.demands, potential, on_limits, space, slope)
         value -= CANCELLATION * len(self.whole.length) * float(np.abs(potential).sum())
         proven = self._links is self.whole
         return Evaluation(multipliers, value + self._constant, slope, proven)
@@ -229,7 +243,7 @@ class LinkRelaxation:
         """Return the `multipliers` by demand, for a later run; nothing if they are too many."""
         if len(multipliers) > DUAL.most_published:
             return {}
-        table = np.zeros((len(self.layout.arrays.rate), len(self._potential) + 1))
+        table = np.zeros((len(self.layout.arrays.rate), len(self.potential) + 1))
         table[self.priced] = multipliers.reshape(table.shape[1], len(self.priced)).T
         table = table.astype(np.float32)  # a start needs few digits
         return {"potentials": table[:, :-1], "dual_prices": table[:, -1]}
@@ -248,8 +262,8 @@ class LinkRelaxation:
         """
         graph = self.layout.graph
         paths = list(others)
-        source = self._demands.source
-        target = self._demands.target
+        source = self.demands.source
+        target = self.demands.target
         weights = -np.log((use + 1) / (use.max(axis=0, initial=0) * USE_MARGIN + 2)).T.copy()
         tree = new_tree(graph)
         path = np.empty(len(graph.first), np.int64)
@@ -260,7 +274,7 @@ class LinkRelaxation:
         return paths
 
 
-def _priced_demands(arrays: Arrays, priced: Ints, cheapest: Floats2) -> _Demands:
+def _priced_demands(arrays: Arrays, priced: Ints, cheapest: Floats2) -> PricedDemands:
     """Return the `priced` demands, with potentials that follow the `cheapest` paths."""
     target = arrays.target[priced]
     shortest = arrays.shortest[priced]
@@ -271,13 +285,18 @@ def _priced_demands(arrays: Arrays, priced: Ints, cheapest: Floats2) -> _Demands
     budget = limit - arrays.km_delay * shortest
     # A demand pays for its waits about in proportion to its km.
     drift = km * (arrays.km_delay + budget / np.where(shortest > 0, shortest, np.inf))
-    return _Demands(
+    return PricedDemands(
         source=arrays.source[priced],
         target=target,
         limit=limit,
-        carrying=np.ascontiguousarray(carried * arrays.rate[priced]),
-        drift=np.ascontiguousarray(np.where(limit < NO_LIMIT, drift, 0.0)),
+        carrying=_finite(carried * arrays.rate[priced]),
+        drift=_finite(np.where(limit < NO_LIMIT, drift, 0.0)),
     )
+
+
+def _finite(values: Floats) -> Floats:
+    """Return `values` with 0 for a demand that has no path, as in an infeasible instance."""
+    return np.ascontiguousarray(np.where(np.isfinite(values), values, 0.0))
 
 
 def _hardest(arrays: Arrays, paths: Paths, most: int, wanted: Ints | None) -> Ints:
@@ -303,7 +322,9 @@ def _hardest(arrays: Arrays, paths: Paths, most: int, wanted: Ints | None) -> In
 
 
 @kernel
-def _potentials(offset: Floats, demands: _Demands, on_limits: Floats, potential: Floats2) -> None:
+def _potentials(
+    offset: Floats, demands: PricedDemands, on_limits: Floats, potential: Floats2
+) -> None:
     carrying = demands.carrying
     drift = demands.drift
     count = len(on_limits)
@@ -314,7 +335,7 @@ def _potentials(offset: Floats, demands: _Demands, on_limits: Floats, potential:
 
 @kernel
 def _right_hand_sides(
-    demands: _Demands, potential: Floats2, on_limits: Floats, space: Workspace, slope: Floats
+    demands: PricedDemands, potential: Floats2, on_limits: Floats, space: Workspace, slope: Floats
 ) -> float:
     """Return what the right-hand sides add to the dual function, and write its slope."""
     source = demands.source

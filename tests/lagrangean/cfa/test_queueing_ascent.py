@@ -11,6 +11,7 @@ from flowbound.heuristics.cfa.arrays import lay_out
 from flowbound.heuristics.cfa.sizing import size_and_price
 from flowbound.lagrangean.cfa.ascent import QueueingBound
 from flowbound.lagrangean.cfa.relaxation import LinkRelaxation
+from flowbound.lagrangean.options import LoopOptions
 
 FEASIBLE = [seed for seed in range(8) if problem_of(tiny_cfa(seed)).obstacle() is None]
 
@@ -53,13 +54,13 @@ def test_another_step_rule_steers_the_ascent():
 
     def five_small_steps(evaluation, upper, floor):
         seen.append(evaluation.value)
-        step = 0.01 * relaxation.scale * evaluation.subgradient
-        return evaluation.multipliers + step if len(seen) < 5 else None
+        return evaluation.multipliers + 0.01 * evaluation.subgradient if len(seen) < 5 else None
 
-    bound = QueueingBound(instance, relaxation, run, five_small_steps)
+    bound = QueueingBound(instance, relaxation, run, LoopOptions(five_small_steps, None, False))
     bound.step()
     assert len(seen) == 5
     assert not bound.ascending
+    assert not bound.step()
     assert run.bound == max(seen)
 
 
