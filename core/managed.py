@@ -1,5 +1,6 @@
 """The side of a Run that its owner sees, and a method of the user's does not."""
 
+import math
 import signal
 import threading
 import time
@@ -11,6 +12,7 @@ from typing import Any
 from .files import plain
 from .host import as_host, insulation
 from .progress import display
+from .provenance import versions
 from .result import OPTIMAL_GAP, Result, Solution, Status, Stop
 from .run import Run
 
@@ -131,8 +133,20 @@ class ManagedRun(Run):
             },
             multipliers=plain(self.multipliers),
             trace=[*self._trace, now._asdict()],
+            versions=dict(versions()),
+            limits=self._limits(),
+            _record=self.record,
             **description,
         )
+
+    def _limits(self) -> dict[str, Any]:
+        limits = {
+            "time_limit": self.time_limit,
+            "gap": self._asked_gap,
+            "max_iterations": self.max_iterations,
+            "threads": self.threads,
+        }
+        return {name: None if limit == math.inf else plain(limit) for name, limit in limits.items()}
 
     def _interrupt(self, *_: object) -> None:
         if self._interrupted:  # a second Ctrl-C does not wait for the method

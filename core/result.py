@@ -21,6 +21,8 @@ from .workbook import is_workbook
 if TYPE_CHECKING:
     import pandas as pd
 
+    from .record import Record
+
 OPTIMAL_GAP = 1e-6
 
 Solution: TypeAlias = dict[str, Any]
@@ -89,6 +91,9 @@ class _Stored:
     solution: Solution | None = None
     multipliers: dict[str, Any] = field(default_factory=dict)
     trace: list[dict[str, Any]] = field(default_factory=list)
+    versions: dict[str, str] = field(default_factory=dict)
+    options: dict[str, Any] = field(default_factory=dict)
+    limits: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -99,19 +104,25 @@ class Result(_Stored, Writable):
     `reason` says why an instance is infeasible, or why nothing was found; beside a solution, it
     holds any remarks on the run. After a `start`, `changes` lists what differs from it, and
     `change_cost` is what they add to the objective. `references` has the objective of the best
-    plan found for an easier case, such as "without_scenarios".
+    plan found for an easier case, such as "without_scenarios". `versions`, `options` and `limits`
+    say how the run was made.
     """
 
     _tabulate: Tabulate | None = field(default=None, compare=False)
     _describe: Callable[[Result], list[str]] | None = field(default=None, compare=False)
     _introduce: Introduce | None = field(default=None, compare=False)
+    _record: Record | None = field(default=None, compare=False)
 
     @cached_property
     @insulated
     def tables(self) -> dict[str, pd.DataFrame]:
-        """The solution as data frames in the user's own names; empty with no solution."""
+        """The solution as data frames in the user's own names; none of them with no solution.
+
+        After the option `record`, "multipliers" has those of each iteration in either case.
+        """
+        recorded = {} if self._record is None else {"multipliers": self._record.frame()}
         if self.solution is None:
-            return {}
+            return recorded
         if self._tabulate is None:
             raise InputError("a result read from a file has no tables; use instance.tables(result)")
         tables = self._tabulate(self)
@@ -122,7 +133,7 @@ class Result(_Stored, Writable):
         if self.changes is not None:
             columns = ["change", "name", "before", "after"]
             tables["changes"] = pd.DataFrame(self.changes, columns=columns).set_index("change")
-        return tables
+        return tables | recorded
 
     def to_dict(self) -> dict[str, Any]:
         """Return the content of the result's file."""

@@ -18,6 +18,7 @@ from .files import plain
 from .host import as_host
 from .process import cores
 from .progress import Progress
+from .record import Record
 from .result import OPTIMAL_GAP, Sense, Solution, Stop, relative_gap
 
 TRACE_SPACING = 1.02  # improvements closer in time than this ratio share a row of the trace
@@ -85,6 +86,7 @@ class Run:
             _check_number("max_iterations", max_iterations, 1, whole=True)
         self.sense = sense
         self.target_gap = max(gap, OPTIMAL_GAP)
+        self._asked_gap = gap
         self.max_iterations = max_iterations
         self.seed = int(seed)
         self.rng = np.random.default_rng(seed)
@@ -92,6 +94,7 @@ class Run:
         self.multipliers: dict[str, Any] = {}  # a start's at first; a method leaves its own here
         self.draft: Solution | None = None  # a start that need not fit, for a method to repair
         self.references: dict[str, float] = {}  # the objectives of other plans, to compare with
+        self.record: Record | None = None  # the dual loop's multipliers, if they are asked for
         self.reason: str | None = None
         self._remarks: list[str] = []
         self._rejection: str | None = None

@@ -1,5 +1,6 @@
 """Writing tables as CSV, so that users' text stays text."""
 
+import csv
 import hashlib
 import io
 from collections.abc import Mapping
@@ -50,12 +51,20 @@ def write_tables(tables: Mapping[str, Any], folder: PathLike) -> None:
     paths = {name: Path(folder, f"{name}.csv") for name in tables}
     for name, path in paths.items():
         if path.is_file():
-            ours = ",".join([tables[name].index.name, as_text(tables[name].columns[0])])
+            ours = _header_start(tables[name])
             with path.open("rb") as file:
                 if not file.read(1000).startswith(ours.encode(ENCODING)):
                     raise InputError(f"{path} is not a table of a result; choose another folder")
     for name, path in paths.items():
         write_csv(tables[name].reset_index(allow_duplicates=True), path)
+
+
+def _header_start(table: Any) -> str:
+    """Return the first two cells of a table's file, quoted as they are there."""
+    line = io.StringIO()
+    cells = [table.index.name, *map(as_text, table.columns[:1])]
+    csv.writer(line).writerow(cells)
+    return line.getvalue().removesuffix("\r\n")
 
 
 def read_csv(path: PathLike, columns: Mapping[str, type], what: str) -> Any:

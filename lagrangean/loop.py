@@ -3,8 +3,8 @@
 The loop maximises a concave dual function. The problem is always a minimisation, as its Run is.
 """
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple, Protocol, TypeAlias
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, Protocol, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,18 +14,43 @@ from ..core.run import Run
 Vector: TypeAlias = NDArray[np.float64]
 
 
-class Evaluation(NamedTuple):
-    """The dual function at one vector of multipliers.
-
-    `value` steers the step rule and is a proven bound, unless `proven` is False. `planes` may
-    split the function into a sum: each term lies under height + sparse slope @ multipliers.
-    """
-
+class _Figures(NamedTuple):
     multipliers: Vector
     value: float
     subgradient: Vector
     proven: bool = True
     planes: tuple[Vector, Any] | None = None
+
+
+class Evaluation(_Figures):
+    """The dual function at one vector of multipliers.
+
+    `value` steers the step rule and is a proven bound, unless `proven` is False. `planes` may
+    split the function into a sum: each term lies under height + sparse slope @ multipliers.
+    `solution` may hold the subproblems' own choice, which need not fit. It lies beside the tuple,
+    which unpacks into the other five.
+    """
+
+    solution: Any = None
+
+    def __new__(
+        cls,
+        multipliers: Vector,
+        value: float,
+        subgradient: Vector,
+        proven: bool = True,
+        planes: tuple[Vector, Any] | None = None,
+        solution: Any = None,
+    ) -> Self:
+        evaluation = tuple.__new__(cls, (multipliers, value, subgradient, proven, planes))
+        if solution is not None:
+            evaluation.solution = solution
+        return evaluation
+
+    def _replace(self, **changes: Any) -> Self:  # type: ignore[override]
+        """Return a copy with some `changes`, which keeps the solution."""
+        fields = self._asdict() | {"solution": self.solution}
+        return type(self)(**(fields | changes))
 
 
 class Relaxation(Protocol):
@@ -63,18 +88,27 @@ class DualLoop:
         rule: Chooses each next vector of multipliers.
         start: The first. Like every later one, it is lifted to the relaxation's floor.
         run: Gets the proven values as bounds, and counts the iterations.
+        observe: Returns columns for the trace from each evaluation. The repair's overrule them.
 
     Attributes:
         best: The evaluation with the highest value.
         converged: Whether the rule has no further step.
     """
 
-    def __init__(self, relaxation: Relaxation, rule: StepRule, start: Vector, run: Run) -> None:
+    def __init__(
+        self,
+        relaxation: Relaxation,
+        rule: StepRule,
+        start: Vector,
+        run: Run,
+        observe: Callable[[Evaluation], Mapping[str, float]] | None = None,
+    ) -> None:
         self.best: Evaluation | None = None
         self.converged = False
         self._relaxation = relaxation
         self._rule = rule
         self._run = run
+        self._observe = observe
         self._multipliers = np.maximum(start, relaxation.floor)
 
     def step(self) -> bool:
@@ -90,7 +124,10 @@ class DualLoop:
             self.best = evaluation
         if evaluation.proven:
             run.prove(evaluation.value)
-        run.step(**(relaxation.repair(evaluation) or {}))
+        columns = relaxation.repair(evaluation) or {}
+        if self._observe is not None:
+            columns = {**self._observe(evaluation), **columns}
+        run.step(**columns)
         if run.stopped:
             return False
         following = self._rule(evaluation, run.objective, relaxation.floor)

@@ -3,13 +3,16 @@
 import logging
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
+from dataclasses import replace
 from functools import partial
 from typing import Any, Protocol
 
-from ..core.errors import InputError
+from ..core.errors import InputError, listing
 from ..core.host import insulated
 from ..core.managed import ManagedRun
 from ..core.progress import Progress
+from ..core.provenance import recorded_options
+from ..core.record import Record
 from ..core.result import Result, Sense, Solution, with_tables
 from ..data.features import Feature, named
 from ..data.instance import Instance, view
@@ -120,11 +123,16 @@ class _Unedited:
 
     sense: Sense = "min"
 
-    def __init__(self, start: Start, method: object, function: table.Method) -> None:
+    def __init__(
+        self, start: Start, method: str | table.Method, function: table.Method, options: Mapping[str, Any]
+    ) -> None:
         self.method = table.name_of(method)
         self._start = start
         self._function = function
         self._is_users = callable(method)
+        self._seeks_plan = table.seeks_plan(start.instance, method)
+        converted = getattr(function, "keywords", options)
+        self._options = recorded_options({name: converted[name] for name in options})
 
     def evaluate(self, solution: Solution) -> float:
         return self._start.instance.evaluate(solution)
@@ -140,11 +148,13 @@ class _Unedited:
         else:
             with run.users_method() if self._is_users else nullcontext():
                 self._function(instance, run)
-        if run.solution is None:
+        if run.solution is None and self._seeks_plan:
             advise(instance, run)
+        if self._options.get("record") and run.record is None and not self._is_users:
+            run.record = Record([])  # the run ended before its dual loop was made
 
     def described(self, result: Result) -> Result:
-        return result
+        return replace(result, options=self._options)
 
 
 def _task(
@@ -152,12 +162,15 @@ def _task(
 ) -> Task:
     instance = start.instance
     if model is None and solver is None:
-        return _Unedited(start, method, table.load(instance, method, options, announce))
+        return _Unedited(start, method, table.load(instance, method, options, announce), options)
     given = {Feature.RULES: model, Feature.OTHER_SOLVER: solver}
     asked = frozenset(feature for feature, argument in given.items() if argument is not None)
     table.require(instance, method, asked)
     if options:
-        raise InputError(f"{method} with options cannot honour {named(asked)}; give no options")
+        raise InputError(
+            f"{method} with options cannot honour {named(asked)}; "
+            f"leave out {listing(list(options))}"
+        )
     from ..models import build
     from .rules import EditedTask
 

@@ -1,15 +1,16 @@
-"""The step rules that `relax` takes, and what a rule of your own receives.
+"""The step rules of the dual loop, and what a rule of your own receives.
 
 | file | holds |
 |---|---|
-| `subgradient.py` | the subgradient method (Polyak, 1969), as the three papers use it; Rprop |
+| `subgradient.py` | the subgradient method (Polyak, 1969), as in the papers; deflected; Rprop |
 | `volume.py` | the volume algorithm (Barahona and Anbil, 2000) |
 | `bundle.py` | the boxstep method (Marsten, Hogan and Blankenship, 1975) |
+| `named.py` | those that the option `step` takes by name |
 """
 
 from ..loop import Evaluation
 from .bundle import Bundle
-from .subgradient import Polyak
+from .subgradient import Deflected, Polyak
 from .volume import Volume
 
-__all__ = ["Bundle", "Evaluation", "Polyak", "Volume"]
+__all__ = ["Bundle", "Deflected", "Evaluation", "Polyak", "Volume"]

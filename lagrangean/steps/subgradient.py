@@ -1,4 +1,4 @@
-"""Step rules that go by the latest subgradient alone, and one that chains others."""
+"""Step rules that go by the latest subgradient or two, and one that chains others."""
 
 import math
 from dataclasses import KW_ONLY, dataclass, field
@@ -9,6 +9,7 @@ import numpy as np
 from ..loop import Evaluation, StepRule, Vector
 
 STAND_IN = 0.1  # with no solution yet, the target lies this share above the best value
+NEAR_ZERO = 0.01  # of a first value below zero: the least that a value's size is taken to be
 SPENT = 1e-7  # a step factor that has shrunk to this share of the first can do no more
 PROGRESS = 0.05  # of the gap: a step that closes less counts as a failure
 
@@ -21,6 +22,14 @@ def dot(a: Vector, b: Vector) -> float:
 def feasible_direction(direction: Vector, multipliers: Vector, floor: Vector) -> Vector:
     """Drop the components of `direction` that push one of the `multipliers` through its `floor`."""
     return np.where((multipliers <= floor) & (direction < 0), 0.0, direction)
+
+
+def magnitude(value: float, first: float) -> float:
+    """Return the size of the dual's `value`, by which a rule sets its target.
+
+    A dual whose `first` value was negative would never pass zero by shares of its own size.
+    """
+    return max(abs(value), -NEAR_ZERO * first)
 
 
 @dataclass
@@ -52,10 +61,13 @@ class Polyak:
     _share: float = field(default=1.0, init=False)
     _record: float = field(default=-math.inf, init=False)
     _best: float = field(default=-math.inf, init=False)
+    _first: float = field(default=0.0, init=False)
     _failures: int = field(default=0, init=False)
 
     def __call__(self, evaluation: Evaluation, upper: float, floor: Vector) -> Vector | None:
         merit = evaluation.value if self.watch == "bound" else -upper
+        if self._best == -math.inf:
+            self._first = evaluation.value
         self._best = max(self._best, evaluation.value)
         self._failures += 1
         if merit > self._record:
@@ -67,7 +79,7 @@ class Polyak:
             self._share *= self.shrink
             self._failures = 0
         if not math.isfinite(upper):
-            upper = self._best + STAND_IN * (abs(self._best) or 1.0)
+            upper = self._best + STAND_IN * (magnitude(self._best, self._first) or 1.0)
         rise = upper + (self.overshoot - 1) * abs(upper) - evaluation.value
         factor = max(self._share * self.factor, self.least_factor)
         moves = []
@@ -78,6 +90,43 @@ class Polyak:
         following = np.maximum(evaluation.multipliers + np.concatenate(moves), floor)
         moved = (following != evaluation.multipliers).any()
         return following if moved and self._share > SPENT else None
+
+
+@dataclass
+class Deflected(Polyak):
+    """The deflected subgradient method (Camerini, Fratta and Maffioli, 1975).
+
+    Where the subgradient g turns against the last direction d, the next direction is
+    g - deflection * (g @ d) / (d @ d) * d, which damps the zigzag. The step's length, and the other
+    attributes, are those of `Polyak`.
+
+    Attributes:
+        deflection: From 0 to 2. With 1, a direction is at right angles to the last; the paper
+            advises 1.5.
+    """
+
+    factor: float = 1.0
+    _: KW_ONLY
+    deflection: float = 1.5
+    patience: int = 20
+    _direction: Vector | None = field(default=None, init=False)
+
+    def __call__(self, evaluation: Evaluation, upper: float, floor: Vector) -> Vector | None:
+        direction = feasible_direction(evaluation.subgradient, evaluation.multipliers, floor)
+        if self._direction is not None:
+            last = feasible_direction(self._direction, evaluation.multipliers, floor)
+            direction = self._deflected(direction, last)
+        self._direction = direction
+        return super().__call__(evaluation._replace(subgradient=direction), upper, floor)
+
+    def _deflected(self, subgradient: Vector, last: Vector) -> Vector:
+        along = dot(subgradient, last)
+        length = dot(last, last)
+        if along >= 0 or length == 0:
+            return subgradient
+        direction = subgradient - self.deflection * along / length * last
+        cancelled = dot(direction, direction) <= SPENT * dot(subgradient, subgradient)
+        return subgradient if cancelled else direction
 
 
 @dataclass

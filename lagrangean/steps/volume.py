@@ -8,6 +8,7 @@ import numpy as np
 
 from ...heuristics.compiled import Floats, kernel
 from ..loop import Evaluation, Vector
+from .subgradient import magnitude
 
 SPENT = 1e-18  # an average this small beside the subgradient, in squares, is only rounding
 MOST_FACTOR = 2.0  # a longer step would overshoot the target by more than it gains
@@ -44,8 +45,11 @@ class Volume:
     scale: Vector | float = 1.0
     _centre: Evaluation | None = field(default=None, init=False)
     _failures: int = field(default=0, init=False)
+    _first: float | None = field(default=None, init=False)
 
     def __call__(self, evaluation: Evaluation, upper: float, floor: Vector) -> Vector | None:
+        if self._first is None:
+            self._first = evaluation.value
         fresh = self._centre is None
         if self._centre is None:
             self._centre = evaluation
@@ -64,7 +68,9 @@ class Volume:
             return self(centre, upper, floor)
         if slope == 0 or self.factor < self.least_factor:
             return None
-        size = abs(centre.value) or (abs(upper) if math.isfinite(upper) else 1.0)
+        size = magnitude(centre.value, self._first)
+        if size == 0:
+            size = abs(upper) if math.isfinite(upper) else 1.0
         direction *= self.factor * min(upper - centre.value, self.reach * size) / slope
         direction += centre.multipliers
         return direction
