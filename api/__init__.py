@@ -8,6 +8,7 @@ from .data.cfa import sizer as _sizer
 if TYPE_CHECKING:
     from . import models as models
     from . import qos as qos
+    from . import steps as steps
     from .core.errors import InputError as InputError
     from .core.errors import InputWarning as InputWarning
     from .core.errors import InvalidSolution as InvalidSolution
@@ -21,9 +22,9 @@ if TYPE_CHECKING:
     from .data.read import from_dict as from_dict
     from .data.read import read as read
     from .data.vprp.instance import VPRP as VPRP
-    from .lagrangean import steps as steps
     from .methods.pipeline import design as design
     from .methods.relax import relax as relax
+    from .methods.relaxation import relaxation as relaxation
     from .methods.solve import solve as solve
     from .qos.design import Design as Design
     from .qos.simulate import simulate as simulate
@@ -51,13 +52,14 @@ _HOMES = {
     "import_network": "data.inputs.importer",
     "read": "data.read",
     "relax": "methods.relax",
+    "relaxation": "methods.relaxation",
     "report": "study.report",
     "simulate": "qos.simulate",
     "solve": "methods.solve",
     "summary": "study.summary",
     "whatif": "study.whatif",
 }
-_MODULES = {"models": "models", "plots": "study.plots", "qos": "qos", "steps": "lagrangean.steps"}
+_MODULES = {"models": "models", "plots": "study.plots", "qos": "qos", "steps": "steps"}
 
 __all__ = [*_HOMES, *_MODULES]
 

@@ -16,10 +16,12 @@ from ..data.vprp.instance import VPRP
 from ..models.table import formulations
 
 if TYPE_CHECKING:
+    from ..lagrangean.priced_rows import DualFunction
     from ..lagrangean.rules.decomposition import Decomposition
     from ..models.rules.user_rules import UserRules
 
 OwnMethod: TypeAlias = Callable[[Any, ManagedRun], object]
+MakeDualFunction: TypeAlias = Callable[[Any, ManagedRun], "DualFunction"]
 # It gets the edits, the run and whether they can be priced, and says whether to price them too.
 BeforePricing: TypeAlias = Callable[["UserRules", ManagedRun, bool], bool]
 
@@ -38,6 +40,13 @@ class LastStep(Protocol):
 
 def exact(instance: Instance) -> OwnMethod:
     return formulations(instance).exact
+
+
+def lp(instance: Instance) -> OwnMethod:
+    from .lp import lp
+
+    formulations(instance)
+    return lp
 
 
 # AFA
@@ -85,6 +94,12 @@ def afa_lrh(instance: AFA) -> OwnMethod:
     return lrh
 
 
+def afa_dual_function(instance: AFA) -> MakeDualFunction:
+    from ..lagrangean.afa.dual_function import AFADualFunction
+
+    return AFADualFunction
+
+
 def afa_decomposition(instance: AFA) -> "type[Decomposition]":
     from ..lagrangean.afa.rules import AFADecomposition
 
@@ -128,6 +143,12 @@ def vprp_popular(instance: VPRP) -> OwnMethod:
     from ..heuristics.vprp.popular import popular
 
     return popular
+
+
+def vprp_dual_function(instance: VPRP) -> MakeDualFunction:
+    from ..lagrangean.vprp.dual_function import VPRPDualFunction
+
+    return VPRPDualFunction
 
 
 def vprp_decomposition(instance: VPRP) -> "type[Decomposition]":
@@ -189,6 +210,12 @@ def cfa_round_up(instance: CFA) -> OwnMethod:
 
     load_round_up_kernels(instance)
     return round_up
+
+
+def cfa_dual_function(instance: CFA) -> MakeDualFunction:
+    from ..lagrangean.cfa.dual_function import CFADualFunction
+
+    return CFADualFunction
 
 
 def cfa_decomposition(instance: CFA) -> "type[Decomposition]":

@@ -41,6 +41,7 @@ class Gives(Enum):
     OPTIMUM = "optimum"  # proven, or a proof that there is no plan
     BOUND = "plan, bound"
     PLAN = "plan"
+    BOUND_ALONE = "bound"
 
 
 class Declaration(NamedTuple):
@@ -60,6 +61,7 @@ METHODS: dict[str, dict[str, Declaration]] = {
         "lagrangean": Declaration(loaders.afa_lagrangean, Gives.BOUND, AFA_ON_PATHS | _RULES),
         "local": Declaration(loaders.afa_local, Gives.PLAN, AFA_ON_PATHS),
         "exact": Declaration(loaders.exact, Gives.OPTIMUM, AFA_ON_PATHS | _EDITED),
+        "lp": Declaration(loaders.lp, Gives.BOUND_ALONE, AFA_ON_PATHS),
         "shortest": Declaration(loaders.afa_shortest, Gives.PLAN, AFA_ON_PATHS),
         # Flow deviation needs the objective's derivative.
         "cr": Declaration(loaders.afa_cr, Gives.PLAN, AFA_AS_PUBLISHED),
@@ -73,6 +75,7 @@ METHODS: dict[str, dict[str, Declaration]] = {
         ),
         "local": Declaration(loaders.vprp_local, Gives.PLAN, VPRP_ON_FIXED_PATHS),
         "exact": Declaration(loaders.exact, Gives.OPTIMUM, VPRP_ON_FIXED_PATHS | _EDITED),
+        "lp": Declaration(loaders.lp, Gives.BOUND_ALONE, VPRP_ON_FIXED_PATHS),
         "lrd": Declaration(loaders.vprp_lrd, Gives.BOUND, VPRP_ON_FIXED_PATHS),
         "lrd-lp": Declaration(loaders.vprp_lrd_lp, Gives.BOUND, VPRP_ON_FIXED_PATHS),
         "popular": Declaration(loaders.vprp_popular, Gives.PLAN, VPRP_ON_FIXED_PATHS),
@@ -82,12 +85,20 @@ METHODS: dict[str, dict[str, Declaration]] = {
         "lagrangean": Declaration(loaders.cfa_lagrangean, Gives.BOUND, CFA_ON_PATHS | _RULES),
         "local": Declaration(loaders.cfa_local, Gives.PLAN, CFA_ON_PATHS),
         "exact": Declaration(loaders.exact, Gives.OPTIMUM, CFA_ON_PATHS | _EDITED),
+        "lp": Declaration(loaders.lp, Gives.BOUND_ALONE, CFA_ON_PATHS),
         "minhop": Declaration(loaders.cfa_minhop, Gives.PLAN, CFA_ON_PATHS),
         "lrh": Declaration(loaders.cfa_lrh, Gives.BOUND, CFA_AS_PUBLISHED),
         "lrh-approx": Declaration(loaders.cfa_lrh_approx, Gives.BOUND, CFA_AS_PUBLISHED),
         "shortest": Declaration(loaders.cfa_shortest, Gives.PLAN, CFA_ON_PATHS),
         "round-up": Declaration(loaders.cfa_round_up, Gives.PLAN, CFA_ON_PATHS),
     },
+}
+
+# What `flowbound.relaxation` evaluates.
+DUAL_FUNCTIONS: dict[str, Callable[[Any], loaders.MakeDualFunction]] = {
+    "afa": loaders.afa_dual_function,
+    "vprp": loaders.vprp_dual_function,
+    "cfa": loaders.cfa_dual_function,
 }
 
 # Each tuned method's form for an edited model, and what goes before that.
@@ -116,6 +127,11 @@ def supports(instance: Instance, method: str, asked: Features = frozenset()) -> 
     `asked` holds the features that come from the arguments of `solve`.
     """
     return view(instance).features | asked <= METHODS[instance.problem][method].features
+
+
+def seeks_plan(instance: Instance, method: str | Method) -> bool:
+    """Say whether a `method` looks for a plan of the `instance`, as any of a user's may."""
+    return callable(method) or METHODS[instance.problem][method].gives is not Gives.BOUND_ALONE
 
 
 def require(instance: Instance, method: str | Method, asked: Features = frozenset()) -> None:
@@ -159,6 +175,12 @@ def last_step(
     if method not in OWN_METHODS or instance.problem not in LAST_STEPS:
         return None
     return _loaded(LAST_STEPS[instance.problem], instance, announce)
+
+
+@insulated
+def dual_function(instance: Instance) -> loaders.MakeDualFunction:
+    """Return the class of the `instance`'s dual function, which refuses what it does not cover."""
+    return _loaded(DUAL_FUNCTIONS[instance.problem], instance, announce=False)
 
 
 @insulated
