@@ -24,7 +24,9 @@ from ..heuristics.vprp.arrays import Arrays
 from ..heuristics.vprp.balance import Balance, is_large
 from ..heuristics.vprp.search import PlacementSearch, new_backoff
 from ..lagrangean.loop import Evaluation
+from ..lagrangean.options import DEFAULT_OPTIONS, LoopOptions, StartMultipliers, Step
 from ..lagrangean.vprp.ascent import CapacityAscent, mark_streams
+from ..lagrangean.vprp.dual_function import PerUnitRelaxation
 from ..lagrangean.vprp.fixing import usable_streams
 from ..lagrangean.vprp.relaxation import CapacityRelaxation
 from ..models.table import formulations
@@ -75,9 +77,26 @@ class PlacementMethodParams:
 PARAMS = PlacementMethodParams()
 
 
-def lagrangean(instance: VPRP, run: Run) -> None:
-    """Find a placement of `instance` and prove a bound, until `run` stops or neither improves."""
-    method = PlacementMethod(instance, run)
+def lagrangean(
+    instance: VPRP,
+    run: Run,
+    *,
+    step: Step = None,
+    multipliers: StartMultipliers = None,
+    record: bool = False,
+) -> None:
+    """Find a placement and prove a bound, until the run stops or neither improves.
+
+    With `step` or `multipliers`, the dual function is that of `flowbound.relaxation`.
+
+    Args:
+        instance: What to solve.
+        run: Gets the plans and bounds.
+        step: A step rule in place of ours.
+        multipliers: Where the dual starts, in the order of `flowbound.relaxation(instance).rows`.
+        record: Whether the result keeps each iteration's multipliers.
+    """
+    method = PlacementMethod(instance, run, LoopOptions(step, multipliers, record))
     while method.step():
         pass
     method.close()
@@ -120,24 +139,33 @@ def auto(instance: VPRP, run: ManagedRun) -> None:
 class PlacementMethod:
     """The method `lagrangean` for an `instance`, in steps, so that other work can come between.
 
+    `options` are the user's, for the dual loop.
+
     Attributes:
         relaxation: The dual function.
         ascent: Raises it, and proves its bounds to the `run`.
         search: Offers the `run` its placements.
     """
 
-    def __init__(self, instance: VPRP, run: Run) -> None:
+    def __init__(self, instance: VPRP, run: Run, options: LoopOptions = DEFAULT_OPTIONS) -> None:
         self._run = run
         self._arrays = Arrays(instance)
-        self.relaxation = CapacityRelaxation(self._arrays, run)
+        self._user_steers = options.rule is not None or options.multipliers is not None
+        relaxation = PerUnitRelaxation if self._user_steers else CapacityRelaxation
+        self.relaxation: CapacityRelaxation = relaxation(self._arrays, run)
         self._answers = self.relaxation.programs.answers
         self.search = PlacementSearch(self._arrays, run)
         self._balance: Balance | None = None
         start = self.relaxation.from_per_unit(self._first_multipliers())
         self._latest = start  # the multipliers that the search is steered by
-        warm = self._balance is not None
+        warm = self._balance is not None and options.multipliers is None
         self.ascent = CapacityAscent(
-            self.relaxation, start, run, warm=warm, heuristic=self._after_evaluation
+            self.relaxation,
+            start,
+            run,
+            warm=warm,
+            heuristic=self._after_evaluation,
+            options=options,
         )
         if self.search.source is None:
             self._repairs = new_backoff()
@@ -219,8 +247,10 @@ class PlacementMethod:
         placement = inner.search.source[bundle_of]
         self.search.offer(placement, side.objective)
         per_unit = inner.relaxation.per_unit(inner.ascent.best.multipliers)
-        multipliers = self.relaxation.from_per_unit(per_unit)
         self._answers.source[:] = placement
+        if self._user_steers:  # then every bound comes from the loop
+            return per_unit
+        multipliers = self.relaxation.from_per_unit(per_unit)
         if found := self.relaxation.dual_function(multipliers, PARAMS.quick_steps):
             run.prove(found.value)
         self._answers.source[:] = placement  # it fits, and the answers of that evaluation need not

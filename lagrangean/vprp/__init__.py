@@ -8,6 +8,7 @@ Their algorithm as published, with HiGHS for every subproblem:
 
     lrd         the subgradient method (section 3.1), the two-stage repair (3.2; its models FeasY
                 and FeasX are in `models.vprp`), and the variant with LP subproblems (4.1)
+    repair      a user's repair in place of those stages
 
 Ours, on compiled kernels. `methods.vprp` shares the time between it and the search.
 
@@ -19,4 +20,9 @@ Ours, on compiled kernels. `methods.vprp` shares the time between it and the sea
     settling    whether the multipliers are fit to report as prices
     fixing      reduced-cost fixing, for `auto`
     rules       the relaxation and the search under a modeller's rules
+
+For a user's multipliers and step rules:
+
+    dual_function   F(beta, alpha) as published, on those kernels
+    capacity_rows   the names and the order of its multipliers
 """

@@ -18,9 +18,11 @@ from ...data.prices import as_settled
 from ...data.vprp.prices import publish
 from ...heuristics.compiled import Flags3, Ints2
 from ...heuristics.vprp.arrays import Arrays
-from ..loop import DualLoop, Evaluation, StepRule, Vector
+from ..loop import Evaluation, StepRule, Vector
+from ..options import DEFAULT_OPTIONS, LoopOptions
 from ..steps.subgradient import Resilient
 from ..steps.volume import Volume
+from .capacity_rows import CapacityRows
 from .relaxation import CapacityRelaxation
 from .settling import Settling
 
@@ -71,6 +73,8 @@ class CapacityAscent:
         run: Each step is one of its iterations.
         warm: Whether `start` is near the best.
         heuristic: Is called with each evaluation, to make plans from it. The ascent needs none.
+        options: The user's. A step rule of theirs has the only turn. With that or with their
+            multipliers, the `relaxation` must have no knapsacks.
 
     Attributes:
         converged: Whether more steps are unlikely to raise the bound.
@@ -85,6 +89,7 @@ class CapacityAscent:
         *,
         warm: bool = False,
         heuristic: Callable[[Evaluation], None] | None = None,
+        options: LoopOptions = DEFAULT_OPTIONS,
     ) -> None:
         self._relaxation = relaxation
         self._run = run
@@ -95,7 +100,15 @@ class CapacityAscent:
         self._settling = Settling(relaxation.arrays)
         self._bounds = [-math.inf]  # at the start, and at the end of each turn
         rule = PARAMS.volume(relaxation.scale, warm=True) if warm else Resilient(relaxation.stride)
-        self._loop = DualLoop(self, rule, start, run)
+        self._takes_turns = options.rule is None
+        per_unit = relaxation.per_unit if relaxation.has_knapsacks else None
+        rows = CapacityRows(relaxation.arrays, len(self.floor), per_unit=per_unit)
+        self._loop = options.loop(self, rows, rule, start, run)
+        if options.record and relaxation.has_knapsacks:
+            run.remark(
+                "Some disks or links have a multiplier for each program, and the record has what "
+                "they earn for each unit; give step or multipliers to price the paper's rows alone"
+            )
 
     @property
     def best(self) -> Evaluation | None:
@@ -106,7 +119,10 @@ class CapacityAscent:
         """Do one iteration, and say whether the ascent has yet to converge."""
         self._loop.step()
         if self._loop.converged and not self.converged:
-            self._end_turn()
+            if self._takes_turns:
+                self._end_turn()
+            else:
+                self.converged = True
         return not self.converged
 
     def evaluate(self, multipliers: Vector) -> Evaluation | None:

@@ -22,6 +22,8 @@ FREE = 0
 OPEN = 1
 CLOSED = -1
 
+LARGEST_DUAL = 1e3  # in incumbents; beyond that, rounding could make a bound false
+
 
 class BranchParams(NamedTuple):
     """The tuning of the branch and bound.
@@ -146,6 +148,20 @@ def _relaxed(ufl: Facilities, tree: Branches, state: Ints) -> float:
 
 
 @subkernel
+def _lower_duals(trial: Floats, incumbent: float) -> bool:
+    """Lower the `trial` duals that dwarf the `incumbent`, and say whether there were any.
+
+    They are left from far higher multipliers, or from a far dearer incumbent.
+    """
+    lowered = False
+    for j in range(len(trial)):
+        if trial[j] > LARGEST_DUAL * incumbent:
+            trial[j] = incumbent
+            lowered = True
+    return lowered
+
+
+@subkernel
 def _ascend(ufl: Facilities, tree: Branches, branch: int, steps: int, tolerance: float) -> bool:
     """Raise a branch's bound and fix the sites that it can; say whether the branch is fathomed."""
     state = tree.state[branch]
@@ -156,6 +172,7 @@ def _ascend(ufl: Facilities, tree: Branches, branch: int, steps: int, tolerance:
     factor = BRANCHING.first_factor
     failures = 0
     best = -np.inf
+    checked = np.inf  # the incumbent with which the duals were last compared
     for j in range(n):
         trial[j] = tree.dual[branch, j]
         direction[j] = 0.0
@@ -163,6 +180,13 @@ def _ascend(ufl: Facilities, tree: Branches, branch: int, steps: int, tolerance:
     for _ in range(steps):
         tree.status.steps += 1
         bound = _relaxed(ufl, tree, state)
+        if tree.status.incumbent < checked:
+            checked = tree.status.incumbent
+            if _lower_duals(trial, checked):
+                for above in range(branch + 1):  # no bound from such duals counts
+                    tree.bound[above] = 0.0
+                best = -np.inf
+                continue
         failures += 1
         if bound > best:
             best = bound

@@ -6,6 +6,7 @@ repairs their answer in two stages (section 3.2), and takes a subgradient step o
 """
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import Annotated, Any, Literal, NamedTuple
 
@@ -13,19 +14,25 @@ import numpy as np
 from msgspec import Meta
 
 from ...core.managed import ManagedRun
-from ...core.options import Count, NotNegative, Positive
+from ...core.options import AS_GIVEN, Count, NotNegative, Positive
+from ...core.result import Solution
 from ...data import bounds
 from ...data.instance import view
 from ...data.view import SLACK
 from ...data.vprp.instance import VPRP
 from ...data.vprp.prices import given_prices, publish
+from ...heuristics.compiled import Flags2
+from ...heuristics.vprp.arrays import Arrays
 from ...models.solver.memory import require_memory
 from ...models.solver.worker import guarded
 from ...models.vprp import nonzeros
-from ...models.vprp.stages import feas_x, feas_y, solve_stage
+from ...models.vprp.stages import PENALTY, feas_x, feas_y, moving_cost, solve_stage
 from ...models.vprp.subproblem import Subproblem
-from ..loop import DualLoop, Evaluation, Vector
+from ..loop import Evaluation, Vector
+from ..options import LoopOptions, StartMultipliers, Step
 from ..steps.subgradient import Polyak, dot
+from .capacity_rows import CapacityRows
+from .repair import UsersRepair
 
 MIP_GAP = 1e-4  # the default of the paper's solver; only proven bounds enter ours
 
@@ -39,6 +46,8 @@ class LRDSettings(NamedTuple):
     stop_gap: float
     iterations: int
     by_size: bool
+    options: LoopOptions
+    repair: UsersRepair | None
 
 
 class _PublishedRelaxation:
@@ -96,31 +105,43 @@ class _PublishedRelaxation:
         Where FeasX has no solution, this iteration has none. Returns the columns of the paper's
         table 1, for the trace.
         """
-        instance = self._instance
         run = self._run
-        began = self._run.seconds
-        dearest = float(instance.storage_cost.max(initial=0.0)) or 1.0
-        placement = feas_y(instance, self._stores, self._settings.penalty * dearest)
-        placed = solve_stage(placement, MIP_GAP, run)
+        users = self._settings.repair
+        began = run.seconds
+        stored = self._place() if users is None else users.stored(self._stores)
         between = run.seconds
-        if placed:
-            routing = feas_x(instance, placement.stored(), self._settings.by_size)
-            if solve_stage(routing, MIP_GAP, run):
-                run.offer(view(instance).solution(routing.sources()))
+        if stored is not None and (solution := self._serve(stored)) is not None:
+            offer = run.offer if users is None else users.offer
+            offer(solution)
         if self._first_gap == math.inf:
             self._first_gap = run.gap
         return {
-            "dual": evaluation.value,
             "subproblem_seconds": self._seconds,
             "feas_y_seconds": between - began,
             "feas_x_seconds": run.seconds - between,
             "first_gap": self._first_gap,
         }
 
+    def _place(self) -> Flags2 | None:
+        """Return the copies that FeasY makes of the subproblems' own, if it has a solution."""
+        instance = self._instance
+        placement = feas_y(instance, self._stores, moving_cost(instance, self._settings.penalty))
+        return placement.stored() if solve_stage(placement, MIP_GAP, self._run) else None
+
+    def _serve(self, stored: Flags2) -> Solution | None:
+        """Return the solution that FeasX makes of the `stored` copies, if it has one."""
+        routing = feas_x(self._instance, stored, self._settings.by_size)
+        if not solve_stage(routing, MIP_GAP, self._run):
+            return None
+        return view(self._instance).solution(routing.sources())
+
 
 def _solve(instance: VPRP, settings: LRDSettings, run: ManagedRun) -> None:
     start = given_prices(view(instance), run.multipliers)
-    loop = DualLoop(_PublishedRelaxation(instance, run, settings), settings.rule, start, run)
+    arrays = Arrays(instance)
+    rows = CapacityRows(arrays, len(start), largest=arrays.barrier[: len(start)])
+    relaxation = _PublishedRelaxation(instance, run, settings)
+    loop = settings.options.loop(relaxation, rows, settings.rule, start, run, trace_all=True)
     for _ in range(settings.iterations):
         more = loop.step()
         if loop.best is not None:
@@ -128,7 +149,8 @@ def _solve(instance: VPRP, settings: LRDSettings, run: ManagedRun) -> None:
         if not more or run.gap < settings.stop_gap:
             break
     if run.solution is None and not run.stopped:
-        run.reason = "the two-stage repair found no placement that fits; try lagrangean"
+        repair = "the two-stage repair" if settings.repair is None else settings.repair.name
+        run.reason = f"{repair} found no placement that fits; try lagrangean"
 
 
 def lrd(
@@ -140,10 +162,14 @@ def lrd(
     shrink: Annotated[float, Meta(gt=0, le=1)] = 0.87,
     patience: Count = 5,
     overshoot: Annotated[float, Meta(ge=1)] = 1.05,
-    penalty: NotNegative = 10.0,
+    penalty: NotNegative = PENALTY,
     stop_gap: NotNegative = 0.01,
     iterations: Count = 100,
     link_load: Literal["bandwidth", "size"] = "bandwidth",
+    step: Step = None,
+    multipliers: StartMultipliers = None,
+    record: bool = False,
+    repair: Annotated[Callable[..., Any] | None, AS_GIVEN] = None,
 ) -> None:
     """Section 3.1; if `relaxed`, the modified algorithm of section 4.1, with LP subproblems.
 
@@ -159,6 +185,11 @@ def lrd(
         stop_gap: It ends below this relative gap,
         iterations: or after so many.
         link_load: What FeasX counts against a link. It changes the plans, and never the relaxation.
+        step: A step rule in place of (7) and its four options.
+        multipliers: Where the dual starts, in the order of `flowbound.relaxation(instance).rows`.
+        record: Whether the result keeps each iteration's multipliers.
+        repair: A function of the instance and the wanted copies, in place of FeasY. It returns the
+            copies for FeasX to serve from, or a whole solution, or None.
     """
     rule = Polyak(
         factor,
@@ -168,9 +199,21 @@ def lrd(
         watch="objective",
         splits=(len(instance.nodes),),  # the disks and the links each have their own step length
     )
-    settings = LRDSettings(relaxed, rule, penalty, stop_gap, iterations, link_load == "size")
+    settings = LRDSettings(
+        relaxed=relaxed,
+        rule=rule,
+        penalty=penalty,
+        stop_gap=stop_gap,
+        iterations=iterations,
+        by_size=link_load == "size",
+        options=LoopOptions(step, multipliers, record),
+        repair=None if repair is None else UsersRepair(repair, instance, run),
+    )
     require_memory(nonzeros(instance) // 2)  # only HiGHS keeps the subproblems
-    guarded(partial(_solve, instance, settings), run, nonzeros(instance))
+    if settings.options.given or repair is not None:  # these cannot cross to a worker
+        _solve(instance, settings, run)
+    else:
+        guarded(partial(_solve, instance, settings), run, nonzeros(instance))
 
 
 lrd_lp = partial(lrd, relaxed=True)

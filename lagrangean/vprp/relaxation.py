@@ -117,6 +117,11 @@ class CapacityRelaxation:
             return None
         return found
 
+    @property
+    def has_knapsacks(self) -> bool:
+        """Whether some resource has a multiplier for each program."""
+        return len(self._knapsack) > 0
+
     def repair(self, evaluation: Evaluation) -> None:
         """Offer no plan for the `evaluation`: on its own, the relaxation only proves bounds."""
 

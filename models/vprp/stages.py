@@ -13,6 +13,13 @@ from ..solver.reading import Contradiction, compile_model
 from . import paper
 from .placement import Placement
 
+PENALTY = 10.0  # the paper's R, in the dearest storage cost
+
+
+def moving_cost(instance: VPRP, penalty: float = PENALTY) -> float:
+    """Return FeasY's R for an `instance`: `penalty` times its dearest storage cost."""
+    return penalty * (float(instance.storage_cost.max(initial=0.0)) or 1.0)
+
 
 def solve_stage(stage: Placement, gap: float, run: Run) -> bool:
     """Solve a `stage` into its variables, to a `gap` and within the `run`; say if it has any."""
