@@ -47,7 +47,7 @@ class Evaluation(_Figures):
             evaluation.solution = solution
         return evaluation
 
-    def _replace(self, **changes: Any) -> Self:  # type: ignore[override]
+    def _replace(self, **changes: Any) -> Self:
         """Return a copy with some `changes`, which keeps the solution."""
         fields = self._asdict() | {"solution": self.solution}
         return type(self)(**(fields | changes))

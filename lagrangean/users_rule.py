@@ -4,7 +4,7 @@ import copy
 import inspect
 from contextlib import nullcontext
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -22,7 +22,6 @@ def chosen_rule(step: Any, copy_rule: bool = True) -> StepRule:
 
     With `copy_rule` an object is copied, so that what it learns in one run stays out of the next.
     """
-    rule: StepRule
     if isinstance(step, str):
         if step not in STEP_RULES:
             raise InputError(unknown("step rule", step, STEP_RULES))
@@ -35,16 +34,14 @@ def chosen_rule(step: Any, copy_rule: bool = True) -> StepRule:
     function = step.func if isinstance(step, partial) else step
     is_class = isinstance(function, type)
     if not is_class and (not copy_rule or inspect.isroutine(function)):
-        rule = step
-        return rule
+        return cast(StepRule, step)
     try:
-        rule = step() if is_class else copy.deepcopy(step)
+        return cast(StepRule, step() if is_class else copy.deepcopy(step))
     except Exception as error:
         raise InputError(
             f"the step rule {function_name(step)} cannot be made afresh for this run "
             f"({described(error)}); give a plain function that calls it"
         ) from error
-    return rule
 
 
 class UsersRule:
