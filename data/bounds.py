@@ -57,6 +57,7 @@ _EDITED = frozenset({Feature.RULES, Feature.OTHER_SOLVER})
 
 AFA_OBSTACLES = Bound("the quick checks", AFA_ON_PATHS | _RULES)
 AFA_MODEL = Bound("the exact model", AFA_ON_PATHS | _EDITED)
+AFA_LP = Bound("the LP relaxation", AFA_ON_PATHS)
 AFA_DUAL = Bound("the Lagrangean dual", AFA_ON_PATHS | _RULES)
 AFA_PACKING = Bound("packing", AFA_ON_PATHS)
 AFA_LARGEST_FIRST = Bound("branching on the largest connections", AFA_ON_PATHS)
@@ -65,11 +66,13 @@ AFA_FIXING = Bound("reduced-cost fixing", AFA_ON_PATHS - {Feature.CHANGE_COSTS})
 
 VPRP_OBSTACLES = Bound("the quick checks", VPRP_ON_FIXED_PATHS | _RULES)
 VPRP_MODEL = Bound("the exact model", VPRP_ON_FIXED_PATHS | _EDITED)
+VPRP_LP = Bound("the LP relaxation", VPRP_ON_FIXED_PATHS)
 VPRP_DUAL = Bound("the Lagrangean dual", VPRP_ON_FIXED_PATHS | _RULES)
 VPRP_FIXING = Bound("reduced-cost fixing", VPRP_ON_FIXED_PATHS)
 
 CFA_OBSTACLES = Bound("the quick checks", CFA_ON_PATHS | _RULES)
 CFA_MODEL = Bound("the exact model", CFA_ON_PATHS | _EDITED)
+CFA_LP = Bound("the LP relaxation", CFA_ON_PATHS)
 CFA_QUEUEING_DUAL = Bound("the queueing dual", CFA_ON_PATHS | _RULES)
 CFA_BRANCHING = Bound("branching on waits", CFA_ON_PATHS | _RULES)
 CFA_SPLITTABLE = Bound("the splittable flow", CFA_ON_PATHS)
@@ -77,11 +80,20 @@ CFA_CUTS = Bound("the circuits' cuts", CFA_ON_PATHS | _RULES)
 CFA_PUBLISHED_DUAL = Bound("the published dual", CFA_AS_PUBLISHED)
 
 BOUNDS = {
-    "afa": (AFA_OBSTACLES, AFA_MODEL, AFA_DUAL, AFA_PACKING, AFA_LARGEST_FIRST, AFA_FIXING),
-    "vprp": (VPRP_OBSTACLES, VPRP_MODEL, VPRP_DUAL, VPRP_FIXING),
+    "afa": (
+        AFA_OBSTACLES,
+        AFA_MODEL,
+        AFA_LP,
+        AFA_DUAL,
+        AFA_PACKING,
+        AFA_LARGEST_FIRST,
+        AFA_FIXING,
+    ),
+    "vprp": (VPRP_OBSTACLES, VPRP_MODEL, VPRP_LP, VPRP_DUAL, VPRP_FIXING),
     "cfa": (
         CFA_OBSTACLES,
         CFA_MODEL,
+        CFA_LP,
         CFA_QUEUEING_DUAL,
         CFA_BRANCHING,
         CFA_SPLITTABLE,

@@ -24,6 +24,8 @@ def no_plan(result: Result) -> str:
     if result.status == "infeasible":
         return f"No plan exists: {result.reason}."
     why = f"Reason: {result.reason}." if result.reason else ENDINGS[result.stop]
+    if result.method == "lp" and result.bound is not None:
+        return f"No plan has an objective below {result.bound:,.9g}. {why}"
     return f"No plan was found, which does not prove that there is none. {why}"
 
 

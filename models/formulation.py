@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from typing import Any, NamedTuple
 
 from ..core.errors import InvalidSolution
@@ -85,6 +85,14 @@ class ProblemFormulation(Formulation):
     def add_tangents(self, counted: set[int]) -> bool:
         """Add tangents at the variables' values; say whether any is new."""
         return False
+
+    def add_tangents_at_fractions(self) -> bool:
+        """Add tangents where an LP's values understate a convex term; say whether any is new."""
+        return False
+
+    def temporary_tangents(self) -> AbstractContextManager[None]:
+        """Return a block after which the tangents that it has added are taken out again."""
+        return nullcontext()
 
     def set_true_values(self, counted: set[int]) -> bool:
         """Give the nonlinear terms their true values; say whether those are finite."""

@@ -67,6 +67,17 @@ def forbid(cuts: Any, together: Sequence[Any]) -> None:
     cuts.add(pyo.quicksum(together) <= len(together) - 1)
 
 
+@contextmanager
+def temporary_rows(listed: Any) -> Iterator[None]:
+    """After the block, delete the rows that it has added to the list `listed`."""
+    earlier = set(listed)
+    try:
+        yield
+    finally:
+        for index in set(listed) - earlier:
+            del listed[index]
+
+
 def positions(names: Sequence[str]) -> dict[str, int]:
     """Return the position of each of the `names`."""
     return {name: i for i, name in enumerate(names)}

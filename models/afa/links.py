@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
@@ -131,6 +132,12 @@ class AFAFormulation(ProblemFormulation):
 
     def add_tangents(self, counted: set[int]) -> bool:
         return self.tangents.add_at_values(counted)
+
+    def add_tangents_at_fractions(self) -> bool:
+        return self.tangents.add_at_fractions()
+
+    def temporary_tangents(self) -> AbstractContextManager[None]:
+        return self.tangents.temporary()
 
     def set_true_values(self, counted: set[int]) -> bool:
         return self.tangents.set_true_values(counted)

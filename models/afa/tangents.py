@@ -11,6 +11,7 @@ the set of connections on the link: they may not all cross it, or `queue` is the
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from ...data.afa.instance import AFA
 from ...data.afa.link_cost import cost_at, support
 from ...data.instance import view
 from ..formulation import Affine, Cone
-from ..rows import chosen, forbid
+from ..rows import chosen, forbid, temporary_rows
 from .paper import Carrier
 from .variables import capacities
 
@@ -30,6 +31,7 @@ FIRST_SUPPORTS = 32  # tangents of a user's own cost
 STEEPEST_TANGENT = 0.999  # beyond it a tangent's slope drowns the row in rounding error
 FULL = 1 - 1e-13  # a utilisation that only rounding tells from 1
 DIGITS = 12  # two utilisations that agree in so many have the same tangent
+UNDERSTATED = 1e-6  # of its true value; a queue that an LP puts lower gets a tangent
 NOISE = 1e-7  # of a flow, is a solver's error
 
 
@@ -96,6 +98,30 @@ class Tangents:
             if flow > 0 and self._capacity[link]:
                 self._make_exact(link, flow)
         return self._count() > before
+
+    def add_at_fractions(self) -> bool:
+        """Add tangents, and no cuts, where an LP understates a queue; say whether any is new."""
+        before = self._count()
+        for link, queue in (self._model.component("queue") or {}).items():
+            flow = self._model.flow[link].value or 0.0
+            if view(self._instance).queues or not self.admits(link, flow):
+                flow = min(flow, STEEPEST_TANGENT * self._capacity[link])
+            if flow <= 0:
+                continue
+            true = self.true_queue(link, flow)
+            if true < math.inf and (queue.value or 0.0) < (1 - UNDERSTATED) * true:
+                self._add_at_flow(link, flow)
+        return self._count() > before
+
+    @contextmanager
+    def temporary(self) -> Iterator[None]:
+        """After the block, take out the tangents that it has added."""
+        points = set(self._points)
+        try:
+            with temporary_rows(self._model.component("tangents") or {}):
+                yield
+        finally:
+            self._points = points
 
     def set_true_values(self, counted: set[int]) -> bool:
         """Give the `counted` queues their true values; say whether all can have them."""

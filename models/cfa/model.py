@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from contextlib import AbstractContextManager
 from typing import Any
 
 import pyomo.environ as pyo
@@ -158,6 +159,12 @@ class TangentForm(ProblemFormulation):
 
     def add_tangents(self, counted: set[int]) -> bool:
         return self._tangents.add_at_values(counted)
+
+    def add_tangents_at_fractions(self) -> bool:
+        return self._tangents.add_at_fractions()
+
+    def temporary_tangents(self) -> AbstractContextManager[None]:
+        return self._tangents.temporary()
 
     def set_true_values(self, counted: set[int]) -> bool:
         return self._tangents.set_true_values(counted)

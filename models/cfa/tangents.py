@@ -10,6 +10,7 @@ for any w. This is the perspective cut of Frangioni and Gentile (2006), and need
 
 import math
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,13 +20,14 @@ from ...core.result import Solution
 from ...data.cfa.instance import CFA
 from ...data.instance import view
 from ..formulation import Affine, Cone
-from ..rows import chosen
+from ..rows import chosen, temporary_rows
 from .pruning import Crossing, UsableLinks
 
 # The first tangents, as shares of a demand's whole allowance for queueing spent on one link.
 FIRST_TANGENTS = np.geomspace(1, 0.1, 8).tolist()
 TANGENT_RANGE = 1e12  # between the waits of one curve's tangents; steeper ones end in overflow
 SAME_TANGENT = 1e-4  # a tangent this near to another, relatively, gains about its square
+UNDERSTATED = 1e-6  # of its allowance; a wait that an LP puts lower by more gets a tangent
 STEEPENING = 4  # a new tangent's w is at most so many times the largest so far
 
 
@@ -78,10 +80,53 @@ class Tangents:
         added = False
         for crossing, queueing, true in self._waits(counted):
             if true > (queueing.value or 0.0) * (1 + SAME_TANGENT**2):
-                points = self._points[crossing.demand, crossing.link]
-                steepest = min(STEEPENING * max(points), TANGENT_RANGE * min(points))
-                added |= self._add(crossing, min(true / self._instance.k1, steepest))
+                added |= self._add_towards(crossing, true / self._instance.k1)
         return added
+
+    def add_at_fractions(self) -> bool:
+        """Add tangents where an LP's wait lies under k1 x^2 / s; say whether any is new.
+
+        A demand that keeps its RTT limit with the true waits needs none.
+        """
+        instance = self._instance
+        inside = view(instance)
+        lengths = inside.network.column("length").tolist()
+        added = False
+        for d in self._usable.limited:
+            shares = {a: x.value for a, x in self._usable.uses[d].items() if (x.value or 0) > 0}
+            waits = [self._wait_at_fraction(self._usable.crossing(d, a)) for a in shares]
+            length = sum(lengths[a] * share for a, share in shares.items())
+            if instance.k2 * length + sum(wait.true for wait in waits) <= inside.limits[d]:
+                continue
+            for crossing, queueing, true in waits:
+                if true > (queueing.value or 0.0) + UNDERSTATED * crossing.allowance:
+                    added |= self._add_towards(crossing, true / (instance.k1 * crossing.uses.value))
+        return added
+
+    def _wait_at_fraction(self, crossing: Crossing) -> _Wait:
+        queueing = self._model.queueing[crossing.demand, crossing.link]
+        share = crossing.uses.value
+        spare = self._model.spare[crossing.link].value or 0.0
+        if share < UNDERSTATED:
+            return _Wait(crossing, queueing, 0.0)
+        true = self._instance.k1 * share**2 / spare if spare > 0 else math.inf
+        return _Wait(crossing, queueing, true)
+
+    def _add_towards(self, crossing: Crossing, w: float) -> bool:
+        """Add the tangent at w, or the steepest that may come next; say whether it was added."""
+        points = self._points[crossing.demand, crossing.link]
+        steepest = min(STEEPENING * max(points), TANGENT_RANGE * min(points))
+        return self._add(crossing, min(w, steepest))
+
+    @contextmanager
+    def temporary(self) -> Iterator[None]:
+        """After the block, take out the tangents that it has added."""
+        points = {index: list(listed) for index, listed in self._points.items()}
+        try:
+            with temporary_rows(self._model.tangents):
+                yield
+        finally:
+            self._points = points
 
     def set_true_values(self, counted: set[int]) -> bool:
         """Give the `counted` variables their true waits; say whether all can have them."""

@@ -8,7 +8,7 @@ from promises import assert_as_declared
 from tiny import tiny_afa, tiny_cfa, tiny_lines, tiny_lumpy, tiny_vod, tiny_vprp
 
 import flowbound as fb
-from flowbound.methods.table import METHODS, supports
+from flowbound.methods.table import METHODS, seeks_plan, supports
 
 TINY = {"afa": tiny_afa, "vprp": tiny_vprp, "cfa": tiny_cfa}
 SMALL = {
@@ -89,6 +89,9 @@ def test_nothing_to_plan_costs_nothing(problem, method):
     else:
         empty = instance.replace(demands=[])
     result = fb.solve(empty, method)
+    if not seeks_plan(empty, method):
+        assert result.bound == 0
+        return
     assert result.objective == 0
     assert result.tables
 

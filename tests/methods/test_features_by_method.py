@@ -55,7 +55,7 @@ def test_a_method_is_right_or_refuses(problem, method, feature, asked):
     iterations = ITERATIONS.get(method) if method in OWN_METHODS else PUBLISHED_ITERATIONS
     result = fb.solve(sample.instance, method, gap=0, max_iterations=iterations, **arguments)
     assert_as_declared(sample.instance, method, result, sample.optimum)
-    if declared.gives is Gives.BOUND:
+    if declared.gives in (Gives.BOUND, Gives.BOUND_ALONE):
         always = {OBSTACLES[problem], PACKAGES[problem].bound}
         assert set(asked) - always, "its bound never asked whether it holds"
 

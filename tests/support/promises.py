@@ -23,8 +23,10 @@ def assert_as_declared(instance, method, result, best, may_give_up=False):
     else:
         assert result.bound is not None
         assert result.bound <= best * (1 + 1e-7) + 1e-12
+    if gives is Gives.BOUND_ALONE:
+        assert result.solution is None
     if result.solution is None:
-        assert may_give_up
+        assert may_give_up or gives is Gives.BOUND_ALONE
         assert method not in OWN_METHODS
         assert result.status == "unknown"
         assert result.reason
