@@ -16,7 +16,8 @@ def solution_of(view: View, result: Result) -> Solution:
     """Return the solution of a `result`, which must belong to the instance with this `view`."""
     if result.solution is None:
         raise InputError(f"the result has no solution to tabulate; its status is {result.status}")
-    if result.names and result.names != view.names:
+    # A result of `relax` also names its rows and blocks.
+    if result.names and not view.names.items() <= result.names.items():
         raise InputError(
             "the result has other names than the instance; give the one that it solves"
         )

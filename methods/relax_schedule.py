@@ -7,14 +7,10 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from itertools import islice
 
-import numpy as np
-from numpy.typing import NDArray
-
 from ..core.run import Run
-from ..lagrangean.generic.ascent import ModelAscent
+from ..lagrangean.generic.ascent import ModelAscent, Request
 from ..lagrangean.generic.depth_first import DepthFirstSearch, branchable
 from ..lagrangean.generic.plans import PlanSearches
-from ..lagrangean.loop import StepRule, Vector
 from ..models.solver.beside import Beside
 from ..models.solver.reading import Compiled
 from .schedule import Schedule, Task, in_steps, is_past, is_timed
@@ -70,10 +66,9 @@ class RelaxSchedule:
 
     Args:
         compiled: The model.
-        relaxed: Which of its rows are relaxed.
-        run: Gets the solutions and the bounds.
-        rule: The step rule; None for the one that suits the blocks.
-        repair: The user's, which is given each of the blocks' solutions.
+        request: The rows to relax, and how. It takes the solutions.
+        run: Gets the bounds.
+        finish: Closes the gap that the matrix's optimum leaves, where the matrix relaxes the truth.
 
     Attributes:
         ascent: The dual.
@@ -83,17 +78,18 @@ class RelaxSchedule:
     def __init__(
         self,
         compiled: Compiled,
-        relaxed: NDArray[np.bool_],
+        request: Request,
         run: Run,
-        rule: StepRule | None,
-        repair: Callable[[Vector], None] | None,
+        finish: Callable[[], None] | None,
     ) -> None:
         self._run = run
         self._whole = compiled.matrix
-        self._has_repair = repair is not None
-        self._closing = repair is None and is_timed(run) and run.time_limit < math.inf
+        self._offer = request.offer
+        self._finish = finish
+        self._has_repair = request.repair is not None
+        self._closing = not self._has_repair and is_timed(run) and run.time_limit < math.inf
         self._beside = Beside()
-        self.ascent = ModelAscent(compiled, relaxed, run, rule, repair, closing=self._closing)
+        self.ascent = ModelAscent(compiled, request, run, closing=self._closing)
         self.cut_short = False
 
     def solve(self) -> None:
@@ -108,14 +104,16 @@ class RelaxSchedule:
                     self._beside.solving(self._whole, seconds=run.remaining, gap=gap)
                 )
             self.ascent.begin()
-            plans = PlanSearches(self.ascent.relaxation, self.ascent.dual, run, self._collect)
+            ascent = self.ascent
+            plans = PlanSearches(ascent.relaxation, ascent.dual, run, self._offer, self._collect)
             if self._has_repair:
                 Schedule(run, [Task("The dual with the user's repair", self.ascent.step)]).work()
             elif self._closing:
                 self._close_gap(plans)
             else:
                 self._ascend(plans)
-        self._collect()
+        if not self._collect() and self._closing and self._finish is not None:
+            self._finish()
 
     def _ascend(self, plans: PlanSearches) -> None:
         """Raise the dual, and look for a plan ever less often."""
@@ -158,24 +156,33 @@ class RelaxSchedule:
         first = Schedule(run, [Task("The dual alone", in_steps(dual_steps))])
         first.work(until=lambda: self._collect() or has_had_its_start())
         dual = self._rewarded("The dual", dual_steps, PARAMS.slow_dual_share if slow_blocks else 1)
-        Schedule(run, self._tasks(plans, dual), by_clock=True).work(until=self._collect)
+        highs_share = PARAMS.weak_share if self._branches() else 1.0
+        cores = self._rewarded("HiGHS on cores", plans.cores(), highs_share)
+        schedule = Schedule(run, self._tasks(plans, [cores, dual], highs_share), by_clock=True)
 
-    def _tasks(self, plans: PlanSearches, dual: Task) -> list[Task]:
-        """Return the searches that suit the model, with the dual among them."""
-        relaxation = self.ascent.relaxation
+        def is_time_to_finish() -> bool:
+            matrix_is_solved = self._beside.settled or cores not in schedule.unfinished
+            return matrix_is_solved and self._finish is not None
+
+        schedule.work(until=lambda: self._collect() or is_time_to_finish())
+
+    def _branches(self) -> bool:
+        """Whether the searches by the dual's bound suit the model."""
+        return branchable(self.ascent.relaxation) and self.ascent.dual.best is not None
+
+    def _tasks(self, plans: PlanSearches, always: list[Task], highs_share: float) -> list[Task]:
+        """Return the searches that suit the model, with those among them that `always` do."""
         integer = self._whole.integer
-        branching = branchable(relaxation) and self.ascent.dual.best is not None
-        highs_share = PARAMS.weak_share if branching else 1.0
-        tasks = [self._rewarded("HiGHS on cores", plans.cores(), highs_share), dual]
+        tasks = list(always)
         if integer.any():
             near = plans.neighbourhoods(rigid=True)
             tasks.append(self._rewarded("HiGHS on neighbourhoods", near, highs_share))
         if integer.any() and not integer.all():
             near = plans.neighbourhoods(rigid=False)
             tasks.append(self._rewarded("HiGHS on loose neighbourhoods", near, highs_share))
-        if not branching:
+        if not self._branches():
             return tasks
-        search = DepthFirstSearch(relaxation, self._run)
+        search = DepthFirstSearch(self.ascent.relaxation, self._run, self._offer)
         return [
             self._rewarded("Diving", plans.dives(search), PARAMS.dives_share),
             self._rewarded("Local branching", plans.branchings(search), PARAMS.branchings_share),
@@ -221,7 +228,7 @@ class RelaxSchedule:
         """Take what HiGHS has found beside us, and say whether the run has stopped."""
         run = self._run
         beside = self._beside
-        beside.collect(lambda values: run.offer({"values": values}), self._prove_rounded)
+        beside.collect(self._offer, self._prove_rounded)
         if beside.settled and beside.outcome and beside.outcome.verdict == "infeasible":
             beside.outcome = None
             if run.solution is None:

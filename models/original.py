@@ -32,6 +32,10 @@ class Original:
         """Take the rows of the list `name` from the `known`-th on as ours."""
         self._relations[name] |= dict(list(_relations(self._rows[name]).items())[known:])
 
+    def domain_of(self, name: str) -> Any:
+        """Return the domain that we gave our family of variables with this `name`."""
+        return self._domains[name]
+
     def rows_named(self, name: str) -> Any:
         """Return our family of rows with this `name`; None if we made none."""
         return self._rows.get(name)

@@ -11,6 +11,7 @@ It follows Geoffrion (1974) and Fisher (1981); docs/relax.md proves its bounds.
 | `subproblems.py` | all other blocks, by HiGHS |
 | `relaxation.py` | the dual function, and what it costs to leave its solution |
 | `dual.py`, `ascent.py` | the dual's start from the LP; its loop and step rule |
+| `named_rows.py` | the multipliers in the user's names and units |
 | `mixture.py` | the master LP of Dantzig and Wolfe (1960) |
 | `depth_first.py` | branch and bound with the dual as its bound |
 | `plans.py` | cores, neighbourhoods, dives and proofs |

@@ -2,18 +2,21 @@
 
 import logging
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...core.run import Run
 from ...models.solver.narrowing import implied_bounds
 from ...models.solver.reading import Compiled
 from ..loop import DualLoop, StepRule, Vector
+from ..options import LoopOptions
 from ..steps.bundle import Bundle
 from ..steps.volume import Volume
+from ..users_rule import UsersRule
 from .dual import ModelDual, Unbounded
+from .named_rows import NamedRows, ScaledRows
 from .relaxation import RowRelaxation
 
 logger = logging.getLogger(__name__)
@@ -21,32 +24,42 @@ logger = logging.getLogger(__name__)
 VOLUME_PATIENCE = 15  # failed steps before they shrink; each is cheap where kernels solve it
 
 
+class Request(NamedTuple):
+    """What the caller of `relax` asks of the dual.
+
+    Attributes:
+        rows: The Pyomo constraints to relax.
+        rule: The step rule; None for the one that suits the blocks.
+        options: The first multipliers, and whether to record them all.
+        offer: Takes the values of the columns, which may or may not be a solution.
+        repair: The user's, which is given each of the blocks' solutions.
+    """
+
+    rows: Sequence[Any]
+    rule: StepRule | None
+    options: LoopOptions
+    offer: Callable[[Vector], None]
+    repair: Callable[[Vector], None] | None
+
+
 class ModelAscent:
     """Raises the dual of a linear model, one iteration at a time.
 
     Args:
         compiled: The model.
-        relaxed: Which of its rows are relaxed.
-        run: Gets the bounds, and the blocks' solutions where those are feasible.
-        rule: The step rule; None for the one that suits the blocks.
-        repair: The user's, which is given each of the blocks' solutions.
+        request: The rows to relax, and how.
+        run: Gets the bounds.
         closing: Whether searches will go on to close the gap. The dual need not converge then, and
             may rest on a row that the relaxed ones imply.
     """
 
-    def __init__(
-        self,
-        compiled: Compiled,
-        relaxed: NDArray[np.bool_],
-        run: Run,
-        rule: StepRule | None,
-        repair: Callable[[Vector], None] | None,
-        *,
-        closing: bool,
-    ) -> None:
+    def __init__(self, compiled: Compiled, request: Request, run: Run, *, closing: bool) -> None:
         compiled = _with_implied_bounds(compiled)
+        ids = set(map(id, request.rows))
+        relaxed = np.array([id(row) in ids for row in compiled.constraints], dtype=bool)
         self.relaxation = RowRelaxation(compiled.matrix, relaxed, run, derive=closing)
         slow_blocks = len(self.relaxation.shapes.others)
+        rule = request.rule
         if rule is None:
             rule = Volume(patience=VOLUME_PATIENCE) if closing and not slow_blocks else Bundle()
         logger.debug(
@@ -56,16 +69,21 @@ class ModelAscent:
             len(self.relaxation.blocks),
         )
         planes = type(rule) is not Volume
-        self.dual = ModelDual(compiled, self.relaxation, run, repair, planes=planes)
+        self.dual = ModelDual(compiled, self.relaxation, run, request.offer, request.repair, planes)
+        if request.rule is not None:
+            rule = UsersRule(rule, ScaledRows(compiled, self.relaxation))
+        self._rows = NamedRows(request.rows, compiled, self.relaxation)
+        self._options = request.options
         self._run = run
         self._rule = rule
         self._start = np.zeros(len(self.relaxation.rows))
         self._loop: DualLoop | None = None
 
     def begin(self) -> None:
-        """Solve the LP, whose duals are the first multipliers."""
-        self._start = self.dual.start()
-        self._loop = DualLoop(self.dual, self._rule, self._start, self._run)
+        """Solve the LP, whose duals are the first multipliers, unless the user gave those."""
+        if self._options.multipliers is None:
+            self._start = self.dual.start()
+        self._loop = self._options.loop(self.dual, self._rows, self._rule, self._start, self._run)
 
     def step(self) -> bool:
         """Do one iteration, and say whether there is more to do.
@@ -81,12 +99,11 @@ class ModelAscent:
             self._run.remark(f"The dual ended early, since {fault}")
             return False
 
-    def row_multipliers(self) -> dict[int, float]:
-        """Return the best multipliers by the matrix's rows, in those rows' own units."""
+    def row_multipliers(self) -> dict[str, float]:
+        """Return the best multipliers by the names of their rows, in those rows' own units."""
         best = self.dual.best
-        multipliers = self._start if best is None else best.multipliers
-        unscaled = multipliers * self.relaxation.factor
-        return dict(zip(self.relaxation.rows.tolist(), unscaled.tolist(), strict=True))
+        multipliers = np.maximum(self._start, self.dual.floor) if best is None else best.multipliers
+        return dict(zip(self._rows.names, self._rows.of_user(multipliers).tolist(), strict=True))
 
 
 def _with_implied_bounds(compiled: Compiled) -> Compiled:

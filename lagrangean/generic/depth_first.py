@@ -6,7 +6,7 @@ nodes, so it is a stack and not the tree of `lagrangean/tree.py`.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -95,15 +95,17 @@ def branchable(relaxation: RowRelaxation) -> bool:
 
 
 class _NodeDual:
-    """The dual within one box, for the dual loop. It offers the run any answer that is feasible."""
+    """The dual within one box, for the dual loop. It offers any answer that is feasible."""
 
-    def __init__(self, relaxation: RowRelaxation, box: Ints2, run: Run) -> None:
+    def __init__(
+        self, relaxation: RowRelaxation, box: Ints2, offer: Callable[[Vector], None]
+    ) -> None:
         self.floor = relaxation.floor
         self.best: BlockSolution | None = None
         self.average = np.zeros(len(relaxation.matrix.cost))  # later answers weigh more
         self._relaxation = relaxation
         self._box = box
-        self._run = run
+        self._offer = offer
         self._rounds = 0
 
     def evaluate(self, multipliers: Vector) -> Evaluation:
@@ -116,7 +118,7 @@ class _NodeDual:
         slope = self._relaxation.slope(found.x)
         violation = np.where(self.floor < 0, abs(slope), slope)
         if violation.max(initial=0.0) <= SLACK:
-            self._run.offer({"values": found.x})
+            self._offer(found.x)
         return Evaluation(multipliers, found.value, slope, proven=False)
 
     def repair(self, evaluation: Evaluation) -> None:
@@ -124,11 +126,14 @@ class _NodeDual:
 
 
 class DepthFirstSearch:
-    """Looks for solutions of a `branchable` relaxation, and offers them to `run`."""
+    """Looks for solutions of a `branchable` relaxation, which reach `run` through `offer`."""
 
-    def __init__(self, relaxation: RowRelaxation, run: Run) -> None:
+    def __init__(
+        self, relaxation: RowRelaxation, run: Run, offer: Callable[[Vector], None]
+    ) -> None:
         self._relaxation = relaxation
         self._run = run
+        self._offer = offer
         self._rows = _one_sided(relaxation.matrix)
         self._rivals = _rivals(relaxation)
         self._weight = _branching_weights(relaxation)
@@ -156,7 +161,7 @@ class DepthFirstSearch:
         box = node.box
         if not _propagate(self._rows, box):
             return None
-        dual = _NodeDual(self._relaxation, box, self._run)
+        dual = _NodeDual(self._relaxation, box, self._offer)
         volume = Volume(
             PARAMS.factor, reach=math.inf, most_weight=PARAMS.most_weight, patience=PARAMS.patience
         )
@@ -182,7 +187,7 @@ class DepthFirstSearch:
         if not _propagate(self._rows, box):
             return None
         if not free_in(box).any():
-            self._run.offer({"values": box[LOWER].astype(float)})
+            self._offer(box[LOWER].astype(float))
             return None
         return Node(box, best.multipliers, PARAMS.child_rise * rise * volume.factor, dual.average)
 

@@ -18,9 +18,10 @@ from ...models.solver.remote import open_solver
 from ..loop import Evaluation, Vector
 from ..steps.subgradient import dot
 from .mixture import mixture
-from .relaxation import BlockSolution, RowRelaxation
+from .relaxation import ROUNDING, BlockSolution, RowRelaxation
 from .subproblems import Unsolvable
 
+HUGE = 1e6  # times the largest cost: beside such multipliers, rounding may swallow the costs
 CEILING_MARGIN = 1e-6  # of the terms in a bound: one that passes the ceiling by more leaves nothing
 
 
@@ -54,7 +55,8 @@ class ModelDual:
     Args:
         compiled: The model.
         relaxation: Its dual function.
-        run: Gets the LP's bound, the blocks' solutions, and any proof that there is none.
+        run: Gets the LP's bound, and any proof that there is no solution.
+        offer: Gets each of the blocks' solutions.
         repair: The user's, which is given each of the blocks' solutions.
         planes: Whether the step rule wants a plane for each block.
 
@@ -69,6 +71,7 @@ class ModelDual:
         compiled: Compiled,
         relaxation: RowRelaxation,
         run: Run,
+        offer: Callable[[Vector], None],
         repair: Callable[[Vector], None] | None,
         planes: bool,
     ) -> None:
@@ -80,7 +83,9 @@ class ModelDual:
         self._compiled = compiled
         self._relaxation = relaxation
         self._run = run
+        self._offer = offer
         self._users_repair = repair
+        self._huge = HUGE * abs(matrix.cost).max(initial=0.0)
         self._planes = planes
         paid = matrix.cost != 0
         dearest = np.where(matrix.cost > 0, matrix.upper, matrix.lower)[paid]
@@ -121,6 +126,8 @@ class ModelDual:
             return None
         if found is None or found.value == -math.inf:
             return None
+        if abs(multipliers).max(initial=0.0) > self._huge:
+            found = found._replace(value=found.value - self._rounding(found))
         size = abs(self._ceiling) + abs(multipliers * relaxation.limit).sum()
         noise = CEILING_MARGIN * size + SLACK
         if found.value == math.inf or found.value > self._ceiling + noise:
@@ -138,7 +145,7 @@ class ModelDual:
     def repair(self, evaluation: Evaluation) -> dict[str, float]:
         """Offer the blocks' solution of `evaluation`, and what the user's repair makes of it."""
         latest = self._seen[-1]
-        self._run.offer({"values": latest})
+        self._offer(latest)
         if self._users_repair is not None:
             self._users_repair(latest)
         return {"dual": evaluation.value}
@@ -164,6 +171,13 @@ class ModelDual:
         """Report that the model is infeasible, with the rows that make it so."""
         compiled = self._compiled
         self._run.prove_infeasible(conflict(compiled.matrix, compiled.constraints, self._run))
+
+    def _rounding(self, found: BlockSolution) -> float:
+        """Return the most that rounding the reduced costs can have added to the blocks' value."""
+        matrix = self._compiled.matrix
+        reach = np.maximum(abs(matrix.lower), abs(matrix.upper))
+        reach = np.where(np.isfinite(reach), reach, np.maximum(abs(found.x), matrix.unit))
+        return ROUNDING * dot(abs(found.multipliers) @ abs(self._relaxation.entries), reach)
 
     def _unbounded(self, fault: Unsolvable, multipliers: Vector) -> Unbounded:
         matrix = self._compiled.matrix

@@ -93,16 +93,23 @@ class PlanSearches:
     Args:
         relaxation: The model and its blocks.
         dual: Has the best multipliers, and the blocks' solutions so far.
-        run: Gets the solutions and the bounds.
+        run: Gets the bounds.
+        offer: Gets the solutions.
         tick: Is called often while HiGHS works, and says whether to stop.
     """
 
     def __init__(
-        self, relaxation: RowRelaxation, dual: ModelDual, run: Run, tick: Callable[[], bool]
+        self,
+        relaxation: RowRelaxation,
+        dual: ModelDual,
+        run: Run,
+        offer: Callable[[Vector], None],
+        tick: Callable[[], bool],
     ) -> None:
         self._relaxation = relaxation
         self._dual = dual
         self._run = run
+        self._offer = offer
         self._tick = tick
         self._matrix = relaxation.matrix
         self._whole = np.flatnonzero(relaxation.matrix.integer)
@@ -358,7 +365,7 @@ class PlanSearches:
         def offer(values: Vector) -> None:
             whole = held.copy()
             whole[free] = values
-            run.offer({"values": whole})
+            self._offer(whole)
 
         seconds = share * run.time_limit if run.max_iterations is None else math.inf
         solver = open_solver(self._matrix.without(held), mip_max_nodes=min(nodes, MOST_NODES))

@@ -5,9 +5,11 @@ instance's own check.
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+import pyomo.environ as pyo
 
 from ...core.errors import InputError, InvalidSolution
 from ...core.host import collector_paused
@@ -16,10 +18,10 @@ from ...core.result import Solution
 from ...data.fields import Array
 from ..exact import close, leave_prices
 from ..formulation import Dual, Formulation, ProblemFormulation
-from ..rows import forbid
+from ..rows import forbid, temporary_rows
 from ..solver.checker import Checker
 from ..solver.conflict import conflict
-from ..solver.reading import compile_model, require_model
+from ..solver.reading import Compiled, compile_model, compile_rows, require_model, the_objective
 from .copying import CopiedRules
 from .finding import require_one_model
 from .noise import at_bounds, nearest
@@ -58,31 +60,58 @@ class ModelUnderRules(Formulation):
 
     def solve(self, run: ManagedRun, start: Solution | None) -> bool:
         """Close the `run`'s gap; say whether the plan to `start` from, if any, was of use."""
+        with self.opened(run):
+            fits = start is None or self._begin_from(start)
+            self.close_gap()
+            if self.whole:
+                leave_prices(self, run)
+        return fits
+
+    @contextmanager
+    def opened(self, run: ManagedRun) -> Iterator[Checker]:
+        """Read the model for a `run`, and yield its checker. The block leaves no value or cut."""
         self._run = run
         model = self.model
         base = self._base
-        fits = True
-        earlier_cuts = set(model.cuts)
         earlier_tangents = len(self._tangents or ())
         require_model(model, lambda: run.stopped)
         if self._origins is None:
             self._loosened = base.original.is_loosened(model, lambda: run.stopped)
         try:
             self._compile_checker()
-            with self._checker.borrowing():
-                fits = start is None or self._begin_from(start)
-                if not close(self, run, self._solver) and self.whole:
-                    run.prove_infeasible(self._conflict(run))
-                if self.whole:
-                    leave_prices(self, run)
-        finally:
             # The new cuts rest on rows that the user may yet change.
-            for index in set(model.cuts) - earlier_cuts:
-                del model.cuts[index]
+            with temporary_rows(model.cuts), self._checker.borrowing():
+                yield self._checker
+        finally:
             base.forget_cuts()
             if self._origins is None and self._tangents is not None:
                 base.original.adopt("tangents", earlier_tangents)
-        return fits
+
+    def close_gap(self) -> None:
+        """Run the exact loop on the opened model."""
+        run = self._run
+        if not close(self, run, self._solver) and self.whole:
+            run.prove_infeasible(self._conflict(run))
+
+    def with_tangents(self) -> Compiled:
+        """Return the opened model with all its rows. Its columns are the checker's first variables.
+
+        Those that only tangents have move up among them, so ask before there is any solution.
+        """
+        checker = self._checker
+        if not self._tangents:
+            return checker.compiled
+
+        def columns(terms: list[Any]) -> list[Any]:
+            used = self._counted | set(map(id, terms))
+            checker.variables.sort(key=lambda variable: id(variable) not in used)
+            return checker.variables[: len(used)]
+
+        objective = the_objective(self.model)
+        sign = 1.0 if objective.is_minimizing() else -1.0
+        rows = self.model.component_data_objects(pyo.Constraint, active=True)
+        run = self._run
+        return compile_rows(self.model, objective.expr, sign, rows, columns, lambda: run.stopped)
 
     def _conflict(self, run: ManagedRun) -> str:
         """Name rows that cannot all hold, as the user wrote them."""
@@ -141,13 +170,16 @@ class ModelUnderRules(Formulation):
 
     def read(self) -> Solution | None:
         """Return the first reading of the variables' values that passes the checks."""
+        return next(self.checked_readings(), None)
+
+    def checked_readings(self) -> Iterator[Solution]:
+        """Yield each reading that passes the checks. After the last, the values are as before."""
         raw = self._checker.snapshot()
         for values in self._readings(raw["values"]):
             self._checker.load({"values": values})
             if (found := self._checked()) is not None:
-                return found
+                yield found
         self._checker.load(raw)
-        return None
 
     def _readings(self, raw: Array) -> Iterator[Array]:
         """Yield the values without a solver's noise; with it; and with the best sizes for them."""

@@ -97,10 +97,10 @@ class Checker:
     @contextmanager
     def borrowing(self) -> Iterator[None]:
         """Put the variables' values back after the block."""
-        before = [(v.value, v.stale) for v in self.variables]
+        before = [(v, v.value, v.stale) for v in self.variables]
         try:
             yield
         finally:
-            for variable, (value, stale) in zip(self.variables, before, strict=True):
+            for variable, value, stale in before:
                 variable.set_value(value, skip_validation=True)
                 variable.stale = stale

@@ -172,12 +172,6 @@ def test_two_families_are_chosen_where_one_does_not_split():
     assert len(result.names["blocks"]) == AGENTS
 
 
-@pytest.mark.parametrize("problem", ["afa", "cfa"])
-def test_a_model_with_tangents_is_sent_to_solve(problem):
-    with pytest.raises(fb.InputError, match=r"solve\(instance, model=model\)"):
-        fb.relax(fb.models.build(fb.generate(problem, nodes=6)))
-
-
 def halving(evaluation, upper, floor):
     return evaluation.multipliers + 0.5 * evaluation.subgradient
 

@@ -133,7 +133,7 @@ def test_the_tree_finds_the_optimum_under_any_cutoff_above_it(seed):
         relaxation = relaxation_of(matrix, relaxed, run)
         assert branchable(relaxation)
         list(
-            DepthFirstSearch(relaxation, run).search(
+            DepthFirstSearch(relaxation, run, lambda x, run=run: run.offer({"values": x})).search(
                 Node(relaxation.box.copy(), np.full(relaxed, -15.0)), cutoff
             )
         )
