@@ -28,6 +28,8 @@ def _shown(value: float, column: str) -> str:
 def print_benchmark(runs: Any) -> None:
     """Print the runs if they are few or have published figures, and then who wins."""
     columns = ["objective", "gap", "distance", "seconds"]
+    if compare.bound_only(runs).any():
+        columns.insert(1, "bound")
     published = "published" in runs
     if len(runs) <= SHOWN_RUNS or published:
         paper = [f"published {runs['figure'].iloc[0]}"] if published else []

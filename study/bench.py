@@ -157,8 +157,9 @@ def _timed(case: Case, saved: list[Row]) -> Case:
 
 def _head(case: Case, content: str, method: Any) -> Row:
     """What is known of a run beforehand. Its key changes with anything that could change it."""
-    settings = {k: table.name_of(v) if callable(v) else v for k, v in case.settings.items()}
-    settings.pop("start", None)
+    settings: dict[str, Any] = {
+        k: table.name_of(v) if callable(v) else v for k, v in case.settings.items() if k != "start"
+    }
     if "options" in settings:
         settings["options"] = {k: _described_option(v) for k, v in settings["options"].items()}
     key = [case.label, content, method, sorted(settings.items()), version("flowbound")]
@@ -169,6 +170,8 @@ def _head(case: Case, content: str, method: Any) -> Row:
     extra = dict(case.extra)
     if "best_known" in extra:  # a run may improve on it
         extra["reference_objective"] = extra.pop("best_known")
+    if not table.seeks_plan(case.instance, case.method):
+        extra["bound_only"] = True
     return {
         "instance": case.label,
         "problem": case.instance.problem,

@@ -69,6 +69,11 @@ def compared(runs: pd.DataFrame) -> pd.DataFrame:
     return _with_measures_over_time(runs)
 
 
+def bound_only(runs: pd.DataFrame) -> Any:
+    """Say for each of the `runs` whether its method seeks no solution, as `lp` does not."""
+    return runs.reindex(columns=["bound_only"])["bound_only"].eq(True)
+
+
 def _proven_infeasible(runs: pd.DataFrame) -> Any:
     """Say for each run whether some run has proven that its instance has no solution."""
     settled = (runs["status"] == "infeasible") & ~runs["conflict"]
@@ -91,7 +96,7 @@ def _with_measures_over_time(runs: pd.DataFrame) -> pd.DataFrame:
             integrals.append(primal_integral(found, run.best_known, run.time_limit))
             arrivals.append(seconds_to_target(found, run.best_known, run.target))
     return runs.assign(
-        primal_integral=np.where(_proven_infeasible(runs), math.nan, integrals),
+        primal_integral=np.where(_proven_infeasible(runs) | bound_only(runs), math.nan, integrals),
         seconds_to_target=np.array(arrivals, dtype=float),
     )
 
@@ -106,17 +111,22 @@ def summary(runs: pd.DataFrame) -> pd.DataFrame:
 
     A run with no solution counts as 100% away and as using all its time; one with no bound has a
     gap of 100%. An instance that is proven infeasible counts in nobody's distance or gap.
+    A method that seeks only a bound has no distance, and its gap is from the best known objective.
     Methods rank by distance, then gap, then time, each at the precision of its shift.
     """
     settled = (runs["status"] == "infeasible") & ~runs["conflict"]
-    failed = runs["objective"].isna() & ~settled
+    solved = runs["objective"].notna() | settled
+    bounding = bound_only(runs)
+    failed = ~solved & ~(bounding & runs["bound"].notna())
     infeasible = _proven_infeasible(runs)
+    best = runs["best_known"]
+    gap = runs["gap"].mask(bounding, (best - runs["bound"]).abs() / best.abs().replace(0.0, 1.0))
     counted = runs.assign(
-        solved=~failed,
+        solved=solved,
         optimal=runs["status"] == "optimal",
         best=runs["distance"] <= OPTIMAL_GAP,
-        distance=runs["distance"].fillna(1.0).mask(infeasible),
-        gap=runs["gap"].mask(runs["conflict"]).fillna(1.0).mask(infeasible),
+        distance=runs["distance"].fillna(1.0).mask(infeasible | bounding),
+        gap=gap.mask(runs["conflict"]).fillna(1.0).mask(infeasible),
         seconds=runs["seconds"].mask(failed, runs[["seconds", "time_limit"]].max(axis=1)),
         has_integral=runs["primal_integral"].notna() | infeasible,
     )
@@ -163,9 +173,11 @@ def _conflict(run: Any) -> str:
 
 def verdicts(runs: pd.DataFrame) -> list[str]:
     """Say who wins each problem, and what is amiss."""
+    solving = runs[~bound_only(runs)]
+    tables = summary(solving).groupby("problem") if len(solving) else ()
     lines = [
         f"{str(problem).upper()}: {_verdict(table)}"
-        for problem, table in summary(runs).groupby("problem")
+        for problem, table in tables
         if len(table) > 1 and table["solved"].any()
     ]
     for run in runs[runs["conflict"]].itertuples():

@@ -1,21 +1,17 @@
 """The methods that a benchmark compares, each with its options and its label."""
 
-import dataclasses
 import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from ..core.errors import InputError, unknown
+from ..core.provenance import recorded
 from ..data import fields
 from ..data.instance import Instance
 from ..methods import table
 from .peers.methods import PEERS
-
-SCALARS = (str, int, float, np.generic, type(None))
 
 
 class Contender(NamedTuple):
@@ -30,7 +26,7 @@ class Contender(NamedTuple):
         """The label, or else the method with its options."""
         if self.label is not None:
             return self.label
-        options = (f"{key}={_in_short(value)}" for key, value in self.options.items())
+        options = (f"{key}={recorded(value)}" for key, value in self.options.items())
         return " ".join([table.name_of(self.method), *options])
 
     def fits(self, instance: Instance) -> bool:
@@ -122,21 +118,3 @@ def _check_options(contender: Contender, instances: Sequence[Instance]) -> None:
                 return
     if refusals:
         raise refusals[0]
-
-
-def _in_short(value: Any) -> str:
-    """Word an option's value alike in every session, so never by its address."""
-    if isinstance(value, SCALARS):
-        return str(value)
-    if hasattr(getattr(value, "func", value), "__name__"):
-        return table.name_of(value)
-    if not dataclasses.is_dataclass(value):
-        return type(value).__name__
-    changed = [
-        f"{field.name}={_in_short(own)}"
-        for field in dataclasses.fields(value)
-        if field.init
-        and isinstance(own := getattr(value, field.name), SCALARS)
-        and own != field.default
-    ]
-    return f"{type(value).__name__}({', '.join(changed)})"

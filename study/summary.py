@@ -62,7 +62,8 @@ def _distances(runs: pd.DataFrame) -> pd.DataFrame:
     A run with no solution is 100% away, or as far as the worst solution if that is further.
     """
     worst = runs["distance"].groupby(runs["content"]).transform("max")
-    counted = runs.assign(distance=runs["distance"].fillna(worst.clip(lower=1.0)))
+    distance = runs["distance"].fillna(worst.clip(lower=1.0)).mask(compare.bound_only(runs))
+    counted = runs.assign(distance=distance)
     means = counted.groupby(["problem", "instance", "content", "method"])["distance"].mean()
     return means.unstack("method")
 

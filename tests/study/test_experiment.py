@@ -188,3 +188,14 @@ def test_a_run_that_contradicts_the_reference_is_a_conflict(done, monkeypatch):
     assert runs["conflict"].tolist() == [True, False, True]
     assert not runs["best_proven"].any()
     assert "costs 1, but the reference bound is 2" in " ".join(compare.verdicts(runs))
+
+
+def test_a_method_that_seeks_only_a_bound_is_no_failure(done):
+    homes().write("homes.json")
+    alone = flowbound("bench", "homes.json", "--methods", "lp", "-o", "runs.csv")
+    assert alone.out.split()[:5] == ["instance", "method", "status", "objective", "bound"]
+    fb.bench(homes(), [stored_at(1)], output="runs.csv")
+    runs = read_runs("runs.csv").assign(seconds=0.5)
+    lp = fb.summary(runs, against="mine").loc["vprp", "lp"]
+    assert lp[["gap", "seconds"]].tolist() == pytest.approx([0.5, 0.5])
+    assert lp[["distance", "primal_integral", "p_value"]].isna().all()
