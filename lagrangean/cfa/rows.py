@@ -21,8 +21,7 @@ LARGEST = 1e100  # a multiplier is held within this, so that no sum or square of
 class _Conversion(NamedTuple):
     """A potential is its offset + carrying + drift * k1 * the user's multiplier on the limit."""
 
-    present: Flags2  # [node, demand]: whether the model has this row of `conservation`
-    carrying: Floats2
+    carrying: Floats2  # [node, demand]
     drift: Floats2
     k1: float
 
@@ -35,35 +34,45 @@ class QueueingRows(PricedRows):
 
     def __init__(self, instance: CFA, relaxation: LinkRelaxation) -> None:
         demands = relaxation.demands
-        present = _conserved(relaxation, len(instance.nodes))
-        floor = np.repeat([-np.inf, 0.0], [np.count_nonzero(present), len(relaxation.priced)])
-        super().__init__(self._list_names, floor)
+        self._conserved = _conserved(relaxation, len(instance.nodes))
+        self._present = np.append(self._conserved, np.ones(len(relaxation.priced), np.bool_))
+        self._all_present = bool(self._conserved.all())
+        super().__init__(self._list_names, self._of_rows(relaxation.floor))
         self._instance = instance
         self._priced = relaxation.priced
-        self._inner_count = len(relaxation.floor)
-        self._conversion = _Conversion(present, demands.carrying, demands.drift, float(instance.k1))
+        self._conversion = _Conversion(demands.carrying, demands.drift, float(instance.k1))
 
     def _list_names(self) -> list[str]:
         names = view(self._instance).demand_names
         demands = [names[d] for d in self._priced.tolist()]
         nodes = self._instance.nodes
-        pairs = np.argwhere(self._conversion.present).tolist()
+        pairs = np.argwhere(self._conserved).tolist()
         conservation = [row_name("conservation", demands[d], nodes[v]) for v, d in pairs]
         return conservation + [row_name("rtt_limit", demand) for demand in demands]
 
     def inward(self, multipliers: Vector) -> Vector:
         """Return the relaxation's multipliers for the user's `multipliers`."""
-        inner = np.empty(self._inner_count)
-        _inward(self._conversion, np.require(multipliers, np.float64, ["C", "W"]), inner)
+        users = np.require(multipliers, np.float64, ["C", "W"])
+        if not self._all_present:
+            users = np.zeros(len(self._present))
+            users[self._present] = multipliers
+        inner = np.empty(len(users))
+        _inward(self._conversion, users, inner)
         return inner
 
     def outward(self, evaluation: Evaluation) -> Evaluation:
         """Return the relaxation's `evaluation` with the user's multipliers and subgradient."""
-        multipliers = np.empty(len(self.floor))
-        subgradient = np.empty(len(self.floor))
+        multipliers = np.empty(len(self._present))
+        subgradient = np.empty(len(self._present))
         _outward_multipliers(self._conversion, evaluation.multipliers, multipliers)
         _outward_subgradient(self._conversion, evaluation.subgradient, subgradient)
-        return evaluation._replace(multipliers=multipliers, subgradient=subgradient)
+        return evaluation._replace(
+            multipliers=self._of_rows(multipliers), subgradient=self._of_rows(subgradient)
+        )
+
+    def _of_rows(self, values: Vector) -> Vector:
+        """Drop the `values` at the nodes that a demand cannot touch, where the model has no row."""
+        return values if self._all_present else values[self._present]
 
 
 def _conserved(relaxation: LinkRelaxation, nodes: int) -> Flags2:
@@ -86,59 +95,45 @@ def _held(multiplier: float) -> float:
 
 @kernel
 def _inward(conversion: _Conversion, users: Floats, inner: Floats) -> None:
-    present = conversion.present
     carrying = conversion.carrying
     drift = conversion.drift
-    nodes, count = present.shape
-    on_limits = inner[nodes * count :]
-    users_on_limits = users[len(users) - count :]
+    nodes, count = drift.shape
+    on_limits = inner[drift.size :]
     for d in range(count):
-        on_limits[d] = _held(users_on_limits[d]) * conversion.k1
-    row = 0
+        on_limits[d] = _held(users[drift.size + d]) * conversion.k1
     for v in range(nodes):
-        offset = inner[v * count : (v + 1) * count]
+        potential = users[v * count :]
+        offset = inner[v * count :]
         for d in range(count):
-            offset[d] = 0.0
-            if present[v, d]:
-                offset[d] = _held(users[row]) - (carrying[v, d] + drift[v, d] * on_limits[d])
-                row += 1
+            offset[d] = _held(potential[d]) - (carrying[v, d] + drift[v, d] * on_limits[d])
 
 
 @kernel
 def _outward_multipliers(conversion: _Conversion, inner: Floats, users: Floats) -> None:
-    present = conversion.present
     carrying = conversion.carrying
     drift = conversion.drift
-    nodes, count = present.shape
-    on_limits = inner[nodes * count :]
-    row = 0
+    nodes, count = drift.shape
+    on_limits = inner[drift.size :]
     for v in range(nodes):
-        offset = inner[v * count : (v + 1) * count]
+        potential = users[v * count :]
+        offset = inner[v * count :]
         for d in range(count):
-            if present[v, d]:
-                users[row] = offset[d] + (carrying[v, d] + drift[v, d] * on_limits[d])
-                row += 1
+            potential[d] = offset[d] + (carrying[v, d] + drift[v, d] * on_limits[d])
     for d in range(count):
-        users[row + d] = on_limits[d] / conversion.k1
+        users[drift.size + d] = on_limits[d] / conversion.k1
 
 
 @kernel
 def _outward_subgradient(conversion: _Conversion, inner: Floats, users: Floats) -> None:
     """The inner slope for a limit also counts the potentials that drift with its multiplier."""
-    present = conversion.present
     drift = conversion.drift
-    nodes, count = present.shape
-    excess = users[len(users) - count :]
-    for d in range(count):
-        excess[d] = inner[nodes * count + d]
-    row = 0
+    nodes, count = drift.shape
+    for i in range(len(inner)):
+        users[i] = inner[i]
+    excess = users[drift.size :]
     for v in range(nodes):
-        surplus = inner[v * count : (v + 1) * count]
+        surplus = inner[v * count :]
         for d in range(count):
             excess[d] -= drift[v, d] * surplus[d]
-        for d in range(count):
-            if present[v, d]:
-                users[row] = surplus[d]
-                row += 1
     for d in range(count):
         excess[d] *= conversion.k1
