@@ -141,8 +141,13 @@ class CapacityRelaxation:
         bearable = max(params.gap_share * min(self._run.gap, 1.0), 2 * tolerance) * paid
         if steps is None and unproven > bearable:
             self._steps = min(2 * self._steps, 2**40)
+        return self.evaluation(multipliers)
+
+    def evaluation(self, multipliers: Vector) -> Evaluation:
+        """Return the dual function at the `multipliers`, at which the programs were just solved."""
+        answers = self.programs.answers
         earned, subgradient = self.earnings(multipliers, answers.source)
-        value = paid * (1 - ROUNDING) - earned - answers.shift.sum()
+        value = answers.bound.sum() * (1 - ROUNDING) - earned - answers.shift.sum()
         return Evaluation(multipliers, value, subgradient)
 
     def earnings(self, multipliers: Vector, source: Ints2) -> tuple[float, Vector]:

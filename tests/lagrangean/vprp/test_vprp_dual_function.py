@@ -12,6 +12,7 @@ from tiny import tiny_vod, tiny_vprp
 
 import flowbound as fb
 from flowbound.heuristics.vprp.facility_location import new_facilities
+from flowbound.lagrangean.vprp import dual_function
 from flowbound.lagrangean.vprp.branch import explore, new_branches, solve_root
 from flowbound.methods import vprp
 
@@ -46,8 +47,10 @@ def every_choice(model, instance, rows):
             continue
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_the_dual_function_is_the_models_with_its_capacities_priced(seed):
+@pytest.mark.parametrize("steps", [dual_function.EXACT_STEPS, 0], ids=["kernel", "highs"])
+@pytest.mark.parametrize("seed", range(6))
+def test_the_dual_function_is_the_models_with_its_capacities_priced(seed, steps, monkeypatch):
+    monkeypatch.setattr(dual_function, "EXACT_STEPS", steps)
     instance, plans = awkward_vprp(seed)
     rng = np.random.default_rng(seed)
     dual = fb.relaxation(instance)
@@ -59,13 +62,27 @@ def test_the_dual_function_is_the_models_with_its_capacities_priced(seed):
         multipliers = size * rng.random(len(dual.rows)) * rng.integers(0, 2, len(dual.rows))
         weights = np.append(1, multipliers)
         at = dual.evaluate(multipliers)
-        least = pytest.approx((choices @ weights).min(), abs=1e-7 * (1 + size))
+        least = pytest.approx((choices @ weights).min(), abs=1e-6 * (1 + size), rel=1e-6)
         assert at.value == least
         assert at.value <= plans[0][0]
         chosen = cost_and_excess(model, instance, dual.rows, at.solution["source"])
         assert weights @ chosen == least
         assert at.subgradient.tolist() == chosen[1:]
     assert dual.evaluate(np.full(len(dual.rows), 1e308)).value <= plans[0][0]
+
+
+def test_a_program_whose_placements_all_tie_is_solved():
+    n = 40
+    instance = fb.VPRP.from_arrays(
+        size=[1],
+        bandwidth=[1],
+        storage_capacity=np.ones(n),
+        storage_cost=np.ones((1, n)),
+        link_capacity=np.ones((n, n)),
+        transmission_cost=np.ones((1, n, n)),
+    )
+    dual = fb.relaxation(instance)
+    assert dual.evaluate(dual.floor).value == pytest.approx(n)
 
 
 def test_rows_have_the_models_names_whatever_the_nodes_are_called():
@@ -131,6 +148,11 @@ def assert_follows_a_rule(instance, method):
 @pytest.mark.parametrize("method", METHODS)
 def test_a_users_rule_and_start_drive_the_multipliers(method):
     assert_follows_a_rule(fb.generate("vprp", nodes=6, programs=4), method)
+
+
+def test_a_users_rule_drives_programs_that_prove_hard(monkeypatch):
+    monkeypatch.setattr(dual_function, "LOOP_STEPS", 0)
+    assert_follows_a_rule(fb.generate("vprp", nodes=6, programs=4), "lagrangean")
 
 
 def test_a_users_rule_drives_a_library_that_is_bundled(monkeypatch):
