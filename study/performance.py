@@ -9,6 +9,8 @@ from ..core.result import with_tables
 from ..data.generate import generate
 from ..data.inputs.importer import import_network
 from ..data.problems import problem_of
+from ..lagrangean.loop import Evaluation, StepRule, Vector
+from ..lagrangean.steps.named import STEP_RULES
 from ..methods.solve import solve
 from .case import Case
 from .peers.methods import PEERS
@@ -99,6 +101,35 @@ def race(quick: bool) -> Iterator[Case]:
     instance = generate("vprp", **settings)
     for method in ("auto", "exact"):
         yield Case(label, instance, method, {"time_limit": 600, "gap": 5e-4})
+
+
+def wrapped_volume() -> StepRule:
+    """Return our volume rule inside a plain function, as a user's own rule would be."""
+    rule = STEP_RULES["volume"]()
+
+    def wrapped(evaluation: Evaluation, upper: float, floor: Vector) -> Vector | None:
+        return rule(evaluation, upper, floor)
+
+    return wrapped
+
+
+def steps(quick: bool) -> Iterator[Case]:
+    """The iterations of `lagrangean` at the papers' sizes, with and without a user's step rule."""
+    sizes: list[tuple[str, dict[str, Any]]] = [
+        ("afa", {"load": 0.8}),
+        ("vprp", {"nodes": 50, "programs": 20, "storage": 0.15}),
+        ("cfa", {}),
+    ]
+    for problem, settings in sizes[:1] if quick else sizes:
+        label = _label(problem, settings)
+        instance = generate(problem, **settings)
+        for name, options in (
+            ("default", {}),
+            ("by name", {"step": "volume"}),
+            ("wrapped", {"step": wrapped_volume()}),
+        ):
+            limits = {"time_limit": 3, "gap": 0, "options": options}
+            yield Case(label, instance, "lagrangean", limits, method_label=name)
 
 
 def scaling(quick: bool) -> Iterator[Case]:

@@ -14,7 +14,7 @@ from ..data.afa.generate import generate as generate_afa
 from ..data.afa.instance import AFA
 from ..data.generate import generate
 from ..qos import translate
-from . import performance, published
+from . import performance, published, reference
 from .case import Case
 
 NOTE = "The papers' own instances are not public; these follow their recipes."
@@ -166,9 +166,11 @@ SUITES: dict[str, Callable[[bool], Iterator[Case]]] = {
     "cfa-methods": _cfa_methods,
     "cfa-latency": _cfa_latency,
     "cfa-time": _cfa_time,
+    "reference": reference.reference,
     "performance": performance.performance,
     "peers": performance.peers,
     "race": performance.race,
+    "steps": performance.steps,
     "scaling": performance.scaling,
     "replanning": performance.replanning,
     "library": performance.libraries,
