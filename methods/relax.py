@@ -151,7 +151,7 @@ class _RelaxCall:
             if named is None:
                 chosen, families = choose_rows(reader.compiled, lambda: run.stopped)
                 named = {id(row): row for row in compress(reader.compiled.constraints, chosen)}
-            reader.prepare(named)
+            reader.prepare(named, from_lp=self._options.multipliers is None)
             repair = None if self._repair is None else self._apply_repair
             request = Request(list(named.values()), self._rule, self._options, reader.offer, repair)
             self._schedule = RelaxSchedule(reader.compiled, request, run, reader.finish)

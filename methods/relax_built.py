@@ -29,10 +29,13 @@ from ..models.formulation import formulation_of
 from ..models.rules.exact import ModelUnderRules
 from ..models.solver.checker import violation
 from ..models.solver.domains import nearest_allowed
+from ..models.solver.highs import Outcome
 from ..models.solver.narrowing import implied_bounds
+from ..models.solver.reading import Contradiction
 from ..models.solver.remote import open_solver
 from .relax_plain import PlainModel, model_tables
 from .schedule import is_past
+from .start import obstacle
 
 TANGENTS_UNTIL = 0.15  # the share of the time limit after which the LP gets no more tangents
 FIRST_PLAN_UNTIL = 0.35  # and after which no plan is sought for the caps
@@ -93,16 +96,26 @@ class BuiltModel(PlainModel):
             self._whole_part = matrix.part(np.flatnonzero(~has_fractions), self._whole_columns)
             yield
 
-    def prepare(self, relaxed: Collection[int]) -> None:
+    def prepare(self, relaxed: Collection[int], from_lp: bool) -> None:
         run = self._run
-        tangents = self._base.original.rows_named("tangents")
+        original = self._base.original
+        tangents = original.rows_named("tangents")
+        if tangents is None:
+            return
+        reason = obstacle(self._base.instance, rules=True)
+        if reason and not original.is_loosened(self.model, lambda: run.stopped):
+            raise Contradiction(reason)
+
+        def prove(outcome: Outcome) -> None:
+            if from_lp:
+                run.prove(outcome.bound, by_solver=True)
+
         # A new tangent would tie together the blocks that relaxing the others has set apart.
         if tangents and not any(id(row) in relaxed for row in tangents.values()):
             with run.until(lambda: is_past(run, TANGENTS_UNTIL)):
-                solve_continuous(self._base, run, open_solver)
+                solve_continuous(self._base, run, open_solver, prove)
             self.compiled = self._under_rules.with_tangents()
-        if tangents is not None:
-            self._cap(np.flatnonzero([id(row) in relaxed for row in self.compiled.constraints]))
+        self._cap(np.flatnonzero([id(row) in relaxed for row in self.compiled.constraints]))
 
     def offer(self, values: Vector) -> None:
         """Values that break the matrix's rows may yet choose routes that make a plan."""
@@ -138,6 +151,8 @@ class BuiltModel(PlainModel):
             with self.checker.borrowing():
                 plan = plain(self._under_rules.plan(solution))
             result = dataclasses.replace(result, solution=plan | result.solution)
+            if not _can_be_tabulated(instance, result):
+                return with_tables(result, model_tables)
         words = partial(terms_in_words, instance)
         return with_tables(result, partial(_tables, instance), words, partial(sheets, instance))
 
@@ -197,9 +212,18 @@ class BuiltModel(PlainModel):
             take(outcome.values)
 
 
+def _can_be_tabulated(instance: Instance, result: Result) -> bool:
+    """A user who deactivates our rows may leave no plan that the instance can read."""
+    try:
+        instance.evaluate(result.solution or {})
+    except InvalidSolution:
+        try:
+            _tables(instance, result)
+        except InvalidSolution:
+            return False
+    return True
+
+
 def _tables(instance: Instance, result: Result) -> dict[str, pd.DataFrame]:
     """The multipliers are by the names of rows, so they are no prices for the instance's tables."""
-    tables: dict[str, pd.DataFrame] = {}
-    with suppress(InvalidSolution):  # a user who deactivates our rows may leave no plan
-        tables = instance.tables(dataclasses.replace(result, multipliers={}))
-    return tables | model_tables(result)
+    return instance.tables(dataclasses.replace(result, multipliers={})) | model_tables(result)

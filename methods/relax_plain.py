@@ -38,8 +38,11 @@ class PlainModel:
         self.checker = Checker(self.model, self.compiled)
         yield
 
-    def prepare(self, relaxed: Collection[int]) -> None:
-        """Make `compiled` ready for a dual of the rows whose ids are `relaxed`."""
+    def prepare(self, relaxed: Collection[int], from_lp: bool) -> None:
+        """Make `compiled` ready for a dual of the rows whose ids are `relaxed`.
+
+        Unless that starts `from_lp`, no LP gives the run a bound.
+        """
 
     def evaluate(self, solution: Solution) -> float:
         """Return the objective of a `solution`, or raise InvalidSolution."""

@@ -102,6 +102,23 @@ def test_an_edited_model_is_valued_under_its_rules(sample, edit):
     assert "variables" in result.tables
 
 
+def test_a_model_whose_solutions_are_no_plans_keeps_its_own_tables():
+    model = fb.models.build(DELAY.instance)
+    model.conservation.deactivate()
+    result = fb.relax(model, model.link_flow, max_iterations=2)
+    assert result.objective == 0
+    assert set(result.tables) == {"variables", "rows"}
+    assert "objective" in result._repr_html_()
+
+
+def test_an_obstacle_is_named_unless_the_user_has_lifted_it():
+    instance = WAITS.instance.replace(k2=1)
+    model = fb.models.build(instance)
+    assert fb.relax(model).reason == fb.solve(instance, "exact").reason
+    model.rtt_limit.deactivate()
+    assert fb.relax(model, model.link_flow, max_iterations=2).solution
+
+
 def test_a_linear_model_with_fractions_is_taken_as_any_other():
     instance = SAMPLES["vprp"][Feature.FULL_MESH].instance
     model = fb.models.build(instance)
