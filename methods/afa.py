@@ -2,7 +2,7 @@
 
 import logging
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -22,6 +22,8 @@ from ..heuristics.compiled import Ints2
 from ..lagrangean.afa.ascent import DualAscent
 from ..lagrangean.afa.fixing import usable_links
 from ..lagrangean.afa.packing import prove_by_packing
+from ..lagrangean.loop import DualLoop
+from ..lagrangean.options import DEFAULT_OPTIONS, LoopOptions, StartMultipliers, Step
 from ..models.table import nonzeros
 from .auto import SEARCHABLE, Model, combine, load_models
 from .schedule import Schedule, Task
@@ -104,14 +106,15 @@ AUTO = AutoParams()
 class AFALagrangean:
     """The method `lagrangean` on `instance`, in steps that report to `run`.
 
-    The splittable flow sets the multipliers, and annealing around it the routes.
+    The splittable flow sets the multipliers, and annealing around it the routes. A step rule among
+    the user's `options` sets the multipliers instead, and the flow then serves only the search.
     """
 
-    def __init__(self, instance: AFA, run: Run) -> None:
+    def __init__(self, instance: AFA, run: Run, options: LoopOptions = DEFAULT_OPTIONS) -> None:
         params = LAGRANGEAN
         self.pool = Pool(Arrays(instance))
         router = Router(self.pool, run)
-        self.dual = DualAscent(self.pool, router, run, self._consider_cheapest)
+        self.dual = DualAscent(self.pool, router, run, self._consider_cheapest, options)
         starts = RoundedStarts(self.pool, router, self.dual.split, run)
         self.search = AFASearch(self.pool, router, starts, run)
         self._run = run
@@ -121,10 +124,11 @@ class AFALagrangean:
         self._round_work = router.work + params.demand_work * len(instance.demands) + 1
         rounds = params.dual_work // self._round_work
         rounds = min(max(rounds, params.least_rounds), params.most_rounds)
-        tasks = [
-            Task("AFA's dual", self._raise_bound, share=rounds, ready=self._dual_matters),
-            Task("AFA's search", self._search_slice, ready=self._search_matters),
-        ]
+        flow = Task("AFA's dual", self._raise_bound, share=rounds, ready=self._dual_matters)
+        search = Task("AFA's search", self._search_slice, ready=self._search_matters)
+        tasks = [flow, search]
+        if self.dual.users_loop is not None:
+            tasks = self._with_users_rule(self.dual.users_loop, flow, search, rounds)
         self._schedule = Schedule(run, tasks)
 
     @property
@@ -150,6 +154,40 @@ class AFALagrangean:
         rounds += int(params.settling_share * self.dual.split.rounds)
         self.dual.publish_multipliers()
         self.dual.publish_prices(rounds)
+
+    def _with_users_rule(self, loop: DualLoop, flow: Task, search: Task, rounds: int) -> list[Task]:
+        """Add the user's `loop` to the tasks. So many `rounds` of it take about as long as a slice.
+
+        It gets half of the work once the search has begun, and so has a plan's cost to aim at.
+        """
+
+        def step() -> bool:
+            split = self.dual.split
+            if self.search.cost == math.inf and split.rounds:
+                self.search.consider(split.rounded(self._run.rng))
+            return loop.step()
+
+        def first_step() -> bool:
+            step()
+            return False
+
+        def share() -> int:
+            if not self._slices:
+                return 1
+            return 2 * rounds if self._dual_matters() else rounds
+
+        def search_matters() -> bool:
+            """The run does not know the flow's bound, which may show that the plan will do."""
+            cost = self.search.cost
+            will_do = cost < math.inf and cost - self.dual.rule.bound <= self._run.target_gap * cost
+            return self._search_matters() and not will_do
+
+        return [
+            flow,
+            Task("the user's first multipliers", first_step),
+            replace(search, ready=search_matters),
+            Task("the user's step rule", step, share=share),
+        ]
 
     def _consider_cheapest(self, routing: Ints2) -> None:
         """On a lightly loaded network, the dual's own routing may be the answer."""
@@ -184,16 +222,32 @@ class AFALagrangean:
         if not self._packed and (stuck or arrays.measure != SUM):
             logger.debug("Packing the cuts, as %s", "there is no plan" if stuck else "peaks count")
             self._packed = True
-            prove_by_packing(view(arrays.instance), self.dual.rule.bound, run)
+            known = self.dual.rule.bound if self.dual.users_loop is None else 0.0
+            prove_by_packing(view(arrays.instance), known, run)
         floor = self.dual.rule.bound
         if self._packed:
             floor = max(floor, run.bound / arrays.cost_unit)
         return self.search.step(floor)
 
 
-def lagrangean(instance: AFA, run: Run) -> None:
-    """Find routes for `instance` and prove a bound, until `run` stops or neither improves."""
-    method = AFALagrangean(instance, run)
+def lagrangean(
+    instance: AFA,
+    run: Run,
+    *,
+    step: Step = None,
+    multipliers: StartMultipliers = None,
+    record: bool = False,
+) -> None:
+    """Find routes and prove a bound, until neither improves.
+
+    Args:
+        instance: What to solve.
+        run: Gets the plans and the bounds, and may end the method sooner.
+        step: A step rule that sets the multipliers, in place of the splittable flow.
+        multipliers: The first, in the units and order of `fb.relaxation(instance).rows`.
+        record: Whether to keep each iteration's multipliers in the result's tables.
+    """
+    method = AFALagrangean(instance, run, LoopOptions(step, multipliers, record))
     while method.step():
         pass
     method.close()

@@ -13,9 +13,10 @@ Its formulation (section 2) is in `models/afa`, and ANBFD (Walkowiak, 2005) in `
 
 Our own additions, among which `methods/afa.py` shares the time:
 
-    ascent.py      the same dual, raised by the marginal costs of a splittable flow
-    fixing.py      the links that its reduced costs close
-    packing.py     bounds from packing single paths into cuts
-    largest.py     branching on the paths of the largest connections
-    rules.py       the dual under a modeller's rules, with the step rule of momentum.py
+    ascent.py          the same dual, raised by the marginal costs of a splittable flow
+    dual_function.py   the same dual, in the user's units and names
+    fixing.py          the links that its reduced costs close
+    packing.py         bounds from packing single paths into cuts
+    largest.py         branching on the paths of the largest connections
+    rules.py           the dual under a modeller's rules, with the step rule of momentum.py
 """

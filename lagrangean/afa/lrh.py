@@ -15,9 +15,16 @@ from ...heuristics.afa.costs import HUGE
 from ...heuristics.afa.deviation import KEPT_HEADROOM, NOT_FITTED, Deviation, Share
 from ...heuristics.afa.pool import Pool
 from ...heuristics.afa.router import Router
-from ..loop import DualLoop, Evaluation, Vector
+from ..loop import Evaluation, Vector
+from ..options import LoopOptions, StartMultipliers, Step
 from ..steps.subgradient import Polyak
+from .dual_function import LinkRows
 from .relaxation import LinkRelaxation, given_multipliers, in_users_units
+
+# The paper's parameters of equation 20.
+RHO = 2.0
+RHO_MIN = 0.005
+RHO_PATIENCE = 5
 
 
 class _PublishedRelaxation(LinkRelaxation):
@@ -39,21 +46,23 @@ class _PublishedRelaxation(LinkRelaxation):
         self.routing = cheapest.routing
         return self.dual_function(multipliers, cheapest.paid)._replace(proven=False)
 
-    def repair(self, evaluation: Evaluation) -> dict[str, float]:
+    def repair(self, evaluation: Evaluation) -> None:
         self.anbfd.solve(self.routing)
-        return {"dual": evaluation.value}
 
 
 def lrh(
     instance: AFA,
     run: Run,
     *,
-    rho: Positive = 2.0,
-    rho_min: Positive = 0.005,
-    rho_patience: Count = 5,
+    rho: Positive = RHO,
+    rho_min: Positive = RHO_MIN,
+    rho_patience: Count = RHO_PATIENCE,
     iterations: Count = 100,
     candidates: Whole = 0,
     kept_headroom: Share = KEPT_HEADROOM,
+    step: Step = None,
+    multipliers: StartMultipliers = None,
+    record: bool = False,
 ) -> None:
     """Take subgradient steps on the links' multipliers, and run ANBFD from each dual solution.
 
@@ -66,7 +75,13 @@ def lrh(
         iterations: The most.
         candidates: The paths of fewest hops for each connection and replica; 0 for all paths.
         kept_headroom: As in `anbfd`.
+        step: A step rule in place of equations 19 and 20, and so of the three `rho` options.
+        multipliers: The first, in the units and order of `fb.relaxation(instance).rows`.
+        record: Whether to keep each iteration's multipliers in the result's tables.
     """
+    options = LoopOptions(step, multipliers, record)
+    if options.rule is not None and (rho, rho_min, rho_patience) != (RHO, RHO_MIN, RHO_PATIENCE):
+        run.remark("The options rho, rho_min and rho_patience have no effect beside step")
     arrays = Arrays(instance)
     pool = Pool(arrays)
     relaxation = _PublishedRelaxation(pool, run, candidates, kept_headroom)
@@ -76,7 +91,8 @@ def lrh(
     if start is None:
         start = np.minimum(relaxation.anbfd.metric(first_plan), relaxation.floor + HUGE)
     rule = Polyak(rho, patience=rho_patience + 1, least_factor=rho_min)
-    best = DualLoop(relaxation, rule, start, run).ascend(iterations)
+    loop = options.loop(relaxation, LinkRows(arrays), rule, start, run, trace_all=True)
+    best = loop.ascend(iterations)
     if best is not None:
         run.multipliers = {"links": in_users_units(arrays, best.multipliers)}
     if run.solution is None and not run.stopped:

@@ -16,6 +16,7 @@ import numpy as np
 from ...core.run import Run
 from ...data import bounds
 from ...data.instance import view
+from ...data.view import SLACK
 from ...heuristics.afa import costs
 from ...heuristics.afa.arrays import Arrays
 from ...heuristics.afa.pool import Pool
@@ -39,6 +40,8 @@ class LinkRelaxation:
         router: Finds routes for that pool.
         run: Is told if the multipliers prove that there is no solution.
         make_plan: Is given each evaluation's routing, which need not fit, to offer plans from.
+        rescales: Under congestion, take multipliers at their best multiple. That proves more, but
+            is not concave, so a step rule that follows subgradients needs it off.
 
     Attributes:
         routing: The cheapest routing of the latest evaluation.
@@ -50,6 +53,8 @@ class LinkRelaxation:
         router: Router,
         run: Run,
         make_plan: Callable[[Ints2], object] = lambda routing: None,
+        *,
+        rescales: bool = True,
     ) -> None:
         bounds.AFA_DUAL.require(view(pool.arrays.instance))
         self._pool = pool
@@ -57,6 +62,7 @@ class LinkRelaxation:
         self._router = router
         self._run = run
         self._make_plan = make_plan
+        self._rescales = rescales and pool.arrays.objective == "congestion"
         self.floor = np.where(pool.arrays.open, 0.0, costs.CLOSED)
         self.routing: Ints2 = np.zeros((0, 2), np.int64)
 
@@ -64,8 +70,8 @@ class LinkRelaxation:
         """Return the dual function; None if the run stopped or `multipliers` refute all plans."""
         arrays = self._arrays
         change_cost = self._pool.paths.change_cost
-        if change_cost and arrays.objective == "congestion":  # bring the two into one unit
-            multipliers = multipliers / (dot(multipliers, arrays.capacity) or 1.0)
+        if change_cost and self._rescales:  # bring the two into one unit
+            multipliers = at_best_multiple(arrays, multipliers)
         cheapest = self._router.cheapest(multipliers)
         if cheapest is None:
             return None
@@ -83,10 +89,15 @@ class LinkRelaxation:
         """Add the links' subproblems at `multipliers` to what `routing` has `paid` at them."""
         arrays = self._arrays
         flow = self._pool.flows(self.routing)
-        if arrays.objective == "congestion":
+        if self._rescales:
             income = dot(multipliers, arrays.capacity)
             value = paid / income if income else 0.0
             supply = value * arrays.capacity
+        elif arrays.objective == "congestion":
+            income = dot(multipliers, arrays.capacity)
+            peak = arrays.top * (1 + SLACK) if income > 1 else 0.0
+            value = paid - peak * (income - 1)
+            supply = peak * arrays.capacity
         else:
             profit, supply = costs.conjugate(arrays, multipliers)
             value = paid - profit
@@ -113,6 +124,16 @@ class LinkRelaxation:
         names = arrays.instance.names["links"]
         listed = ", ".join(names[a] for a in tightest if weight[a] > 0.01 * weight.max())
         return f"{fault}; the tightest links are {listed}"
+
+
+def at_best_multiple(arrays: Arrays, multipliers: Vector) -> Vector:
+    """Under congestion, scale `multipliers` so that the capacities in `arrays` are worth 1.
+
+    Under any other objective, return them as they are.
+    """
+    if arrays.objective != "congestion":
+        return multipliers
+    return multipliers / (dot(multipliers, arrays.capacity) or 1.0)
 
 
 def in_users_units(arrays: Arrays, multipliers: Vector) -> list[float]:
