@@ -101,20 +101,23 @@ def test_an_evaluation_is_free_of_earlier_ones():
 
 
 def test_duals_left_from_huge_multipliers_do_not_drown_the_bound():
-    """Node 0 can only serve itself, so its huge dual cancels and leaves rounding errors."""
-    n = 8
+    """Nodes 0 and 1 must serve themselves. Beside the first's dual, the second's is rounded up."""
+    n = 12
     subsets = np.array(list(itertools.product([False, True], repeat=n)))[1:]
-    for seed in range(40):
+    for seed in range(20):
         rng = np.random.default_rng(seed)
         ufl = new_facilities(n)
         tree = new_branches(n)
         ufl.fixed[:] = rng.uniform(20, 40, n)
-        ufl.cost[:] = rng.choice([5.0, 40.0], (n, n)) * (1 - np.eye(n))
-        ufl.cost[1:, 0] = 1e30
-        ufl.stores[0] = True
+        ufl.cost[:] = rng.choice([1.0, 40.0, 40.0], (n, n))
+        ufl.cost[:, :2] = 1e30
+        ufl.cost[:2, :] = 1e30
+        np.fill_diagonal(ufl.cost, 0.0)
+        ufl.fixed[1] = 9000.0
+        ufl.stores[:] = True
         tree.scale[:] = 1.0
         best = min(ufl.fixed[s].sum() + ufl.cost[s].min(axis=0).sum() for s in subsets)
-        solve_root(ufl, tree, np.append(2.0**60, np.full(n - 1, 129.0)), 60, 1e-9)
+        solve_root(ufl, tree, np.append([2.0**66, 9000.0], np.zeros(n - 2)), 60, 1e-9)
         assert explore(ufl, tree, 10**6, 1e-9) == pytest.approx(best, rel=1e-8)
 
 
