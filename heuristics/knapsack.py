@@ -7,7 +7,10 @@ MOST_NODES = 20_000  # of one search; then the fractional knapsack gives the bou
 
 @subkernel
 def by_ratio(profit: Floats, weight: Floats, heaviest: float, order: Ints) -> int:
-    """List the profitable items up to a weight, best profit per weight first; return how many."""
+    """List the profitable items up to a weight, best profit per weight first; return how many.
+
+    Items heavier than `heaviest` are left out, and the others' numbers are written into `order`.
+    """
     count = 0
     for k in range(len(profit)):
         if profit[k] > 0 and weight[k] <= heaviest:
@@ -33,7 +36,10 @@ def _fractional(profit: Floats, weight: Floats, order: Ints, residual: float) ->
 
 @subkernel
 def pack(profit: Floats, weight: Floats, residual: float, chosen: Floats, work: Ints2) -> float:
-    """Mark the most profitable items that fit in `chosen`, and return a bound on their profit."""
+    """Mark the most profitable items that fit in `chosen`, and return a bound on their profit.
+
+    Their `weight` must add up to at most `residual`. `work` is workspace.
+    """
     order = work[0]
     taken = work[1]
     count = by_ratio(profit, weight, residual, order)

@@ -100,7 +100,10 @@ def grow(graph: Graph, weight: Floats, root: int, goal: Flags, goals: int, tree:
 
 @kernel
 def trace(graph: Graph, via: Ints, node: int, path: Ints) -> int:
-    """Write the links from `node` back to the tree's root into `path`; return how many."""
+    """Write the links from `node` back to the tree's root into `path`; return how many.
+
+    `via` has the last link to each node of the `graph`, as in a Tree.
+    """
     hops = 0
     while via[node] >= 0:
         path[hops] = via[node]
@@ -110,7 +113,10 @@ def trace(graph: Graph, via: Ints, node: int, path: Ints) -> int:
 
 
 def routes(graph: Graph, weight: Floats, source: Ints, target: Ints) -> list[list[int]]:
-    """Return a lightest path from each source to its target."""
+    """Return a lightest path from each source to its target.
+
+    `weight` has one for each link of the `graph`, and `source` and `target` a node for each path.
+    """
     roots, row = np.unique(source, return_inverse=True)
     via = trees(graph, weight, roots)[1]
     path = np.empty(len(graph.first), np.int64)

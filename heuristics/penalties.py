@@ -100,18 +100,6 @@ def added_breach(excess: float, amount: float, grain: float) -> float:
 
 
 @subkernel
-def book(ledger: Ledger, entries: Entries, column: int, size: float) -> float:
-    """Add `size` units of a `column` of `entries` to the `ledger`; return the added penalties."""
-    paid = 0.0
-    for entry in range(entries.first[column], entries.first[column + 1]):
-        row = entries.row[entry]
-        amount = size * entries.amount[entry]
-        paid += ledger.penalty[row] * added_breach(ledger.excess[row], amount, ledger.grain[row])
-        ledger.excess[row] += amount
-    return paid
-
-
-@subkernel
 def adapted(penalty: float, factor: float, least: float, most: float) -> float:
     """Return a `penalty` times a `factor`, kept between `least` and `most`."""
     return min(max(penalty * factor, least), most)

@@ -124,7 +124,11 @@ class _Unedited:
     sense: Sense = "min"
 
     def __init__(
-        self, start: Start, method: str | table.Method, function: table.Method, options: Mapping[str, Any]
+        self,
+        start: Start,
+        method: str | table.Method,
+        function: table.Method,
+        options: Mapping[str, Any],
     ) -> None:
         self.method = table.name_of(method)
         self._start = start

@@ -61,9 +61,10 @@ READING = (
 
 @insulated
 def import_network(problem: str, topology: Any, demands: Any = None, **settings: Any) -> Instance:
-    """Make an "afa", "vprp" or "cfa" instance from a network and, if given, its demands.
+    """Make an instance from a network, its `topology`, and, if given, its `demands`.
 
-    Each is a file, a pandas frame or "topohub:GROUP/NAME"; the network may be a networkx graph.
+    `problem` is "afa", "vprp" or "cfa". Each input is a file, a pandas frame or
+    "topohub:GROUP/NAME"; the network may be a networkx graph.
     What they leave out is assumed and listed in the instance's `assumptions`. `settings` are the
     flags of `flowbound import`, and take the place of assumptions.
     """

@@ -197,7 +197,7 @@ def book_move(
     rows = ledger.rows
 
     def enter(column: int, size: float) -> float:
-        """As `penalties.book`, with the extra cost. A call to that would halve the speed."""
+        """Book `size` units of a `column`. As a kernel of its own, this would halve the speed."""
         if column < 0:
             return 0.0
         added = size * ledger.cost[column]

@@ -10,7 +10,7 @@ from flowbound.heuristics.penalties import (
     Ledger,
     PenaltyParams,
     adapt,
-    book,
+    added_breach,
     new_entries,
     new_ledger,
     new_limits,
@@ -21,7 +21,13 @@ PARAMS = PenaltyParams(broken=2.0, holding=0.5, waiting=0.75)
 
 @kernel
 def booked(ledger: Ledger, entries: Entries, column: int, size: float) -> float:
-    return book(ledger, entries, column, size)
+    paid = 0.0
+    for entry in range(entries.first[column], entries.first[column + 1]):
+        row = entries.row[entry]
+        amount = size * entries.amount[entry]
+        paid += ledger.penalty[row] * added_breach(ledger.excess[row], amount, ledger.grain[row])
+        ledger.excess[row] += amount
+    return paid
 
 
 @pytest.mark.parametrize("grain", [0.0, 0.25])
