@@ -18,7 +18,7 @@ MOST_SHARE = 0.05  # of the time limit is kept from the search
 SECONDS_PER_ROUTE = 1e-4  # kept for each demand in each state, up to that share
 LEAST_SECONDS = 0.05
 CHECK_SECONDS_PER_ROUTE = 1e-5  # left at the end for each path and detour, to check the plan
-AFTER_INTERRUPT = 0.5  # seconds that it may take after Ctrl-C
+AFTER_INTERRUPT = 0.1  # seconds that it may take after Ctrl-C
 MOST_CHECKS = 32  # plans that are tried against a modeller's rules
 
 
