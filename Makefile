@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+SOURCES := api cli study methods lagrangean models heuristics qos data core
 
 .PHONY: install demo kernels test lint
 
@@ -7,7 +8,7 @@ install: .venv/installed
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --disable-pip-version-check --no-compile --editable ".[dev]"
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[dev]"
 	touch $@
 
 demo: install
@@ -16,7 +17,9 @@ demo: install
 kernels: install
 	$(BIN)/flowbound compile
 
+# Many tests start a process. With byte code at hand, each starts sooner.
 test: kernels
+	$(BIN)/python -m compileall -q $(SOURCES)
 	$(BIN)/pytest --quiet --numprocesses 2 --dist worksteal
 
 # mypy and import-linter need the package in its installed shape.
