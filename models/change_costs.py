@@ -10,6 +10,8 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from .family import Family
+from .indexing import Indexing
 from .rows import assign, chosen, rows
 
 Kept = Mapping[str, Sequence[Any]]  # by demand, variables that are all 1 only if its route stays
@@ -25,7 +27,8 @@ def add_change_costs(model: Any, cost: float | None, kept: Kept) -> None:
     """
     if not cost or not kept:
         return
-    model.rerouted = pyo.Var(list(kept), within=pyo.Binary)
+    indexing = Indexing(("demand",), "Only a demand with an earlier route has it.")
+    model.rerouted = Family(list(kept), within=pyo.Binary, indexing=indexing)
     model.stays = rows(
         ((demand, i), x + model.rerouted[demand] >= 1)
         for demand, route in kept.items()

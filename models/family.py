@@ -5,39 +5,59 @@ use is tried out once on a tiny model; if it fails, the families do without, and
 """
 
 import logging
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Callable, Container, Iterator, Sequence
 from functools import cache
 from itertools import chain, product
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 from pyomo.core.base.indexed_component import normalize_index
 from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 from pyomo.core.base.var import IndexedVar
+from pyomo.core.expr import NumericValue
+
+from .indexing import Indexing, Named
 
 logger = logging.getLogger(__name__)
 
 Index = tuple[Any, ...]
 
 
+class _Factor(NamedTuple):
+    """One of the sets that index a family, and the places that it fills in an index."""
+
+    members: Any
+    places: range
+
+
 class Family(IndexedVar):  # type: ignore[misc]
     """A Pyomo `Var` whose slices take time in proportion to their own size.
 
-    Pyomo scans a whole family for each slice, so a row for each program would take hours.
+    Pyomo scans a whole family for each slice, so a row for each program would take hours. With an
+    `indexing`, a wrong index raises WrongIndex, as does a slice whose names rule out every member.
     """
 
-    def __init__(self, *sets: Any, **settings: Any) -> None:
+    def __init__(self, *sets: Any, indexing: Indexing | None = None, **settings: Any) -> None:
         """Take the index `sets` and `settings` of a `Var`. The setting `within` is required."""
         super().__init__(*sets, **settings)
         self.made_within = settings["within"]
+        self.indexing = indexing
         self._groups: dict[tuple[int, ...], dict[Index, list[Index]]] = {}
 
     def __getitem__(self, index: Any) -> Any:
-        found = super().__getitem__(index)
-        if found.__class__ is not IndexedComponent_slice or not _can_slice_quickly():
+        try:
+            found = super().__getitem__(index)
+        except LookupError:
+            index = self._checked(index)
+            found = super().__getitem__(index)
+        if found.__class__ is not IndexedComponent_slice:
             return found
-        quick = self.quick_slice(index)
-        return found if quick is None else quick
+        index = self._checked(index)
+        quick = self.quick_slice(index) if _can_slice_quickly() else None
+        return super().__getitem__(index) if quick is None else quick
+
+    def __setitem__(self, index: Any, value: Any) -> Any:
+        return super().__setitem__(self._checked(index), value)
 
     def quick_slice(self, index: Any) -> Any:
         """Return the slice at an `index` that names or slices every place; None for any other."""
@@ -54,17 +74,53 @@ class Family(IndexedVar):  # type: ignore[misc]
 
     def matching(self, fixed: dict[int, Any]) -> Iterator[Index]:
         """Yield the indices that have the values of `fixed` in the places that are its keys."""
-        choices = []
-        first = 0
-        for number, members in enumerate(self.index_set().subsets()):
-            places = [i - first for i in fixed if first <= i < first + members.dimen]
-            key = (number, *places)
-            if key not in self._groups:
-                self._groups[key] = _grouped(members, places)
-            wanted = tuple(fixed[first + i] for i in places)
-            choices.append(self._groups[key].get(wanted, ()))
-            first += members.dimen
+        choices = [self._members(factor, fixed) for factor in self._factors()]
         return (tuple(chain.from_iterable(parts)) for parts in product(*choices))
+
+    def _factors(self) -> Iterator[_Factor]:
+        """Yield the sets whose product is the index set."""
+        first = 0
+        for members in self.index_set().subsets():
+            yield _Factor(members, range(first, first + members.dimen))
+            first += members.dimen
+
+    def _members(self, factor: _Factor, named: Named) -> Sequence[Index]:
+        """Return the members of a factor that agree with the named parts of an index."""
+        first = factor.places.start
+        places = [i for i in factor.places if i in named]
+        key = (first, *places)
+        if key not in self._groups:
+            self._groups[key] = _grouped(factor.members, [i - first for i in places])
+        return self._groups[key].get(tuple(named[i] for i in places), ())
+
+    def _checked(self, index: Any) -> Any:
+        """Return an index or a slice in the family's own names, or raise WrongIndex."""
+        indexing = self.indexing
+        if indexing is None:
+            return index
+        written = normalize_index(index)
+        written = written if isinstance(written, tuple) else (written,)
+        parts = _one_for_each_place(written, len(indexing.places))
+        if len(parts) != len(indexing.places):
+            raise indexing.wrong_length(self.local_name, written) from None
+        if isinstance(parts[0], str):
+            parts[0] = indexing.aliases.get(parts[0], parts[0])
+        named = {i: part for i, part in enumerate(parts) if not isinstance(part, slice)}
+        if len(named) == len(parts) or not indexing.may_be_empty(named):
+            for factor in self._factors():
+                if not self._members(factor, named):
+                    self._refuse(indexing, factor, named, written)
+        return tuple(parts)
+
+    def _refuse(self, indexing: Indexing, factor: _Factor, named: Named, written: Index) -> None:
+        """Raise WrongIndex for the first named part that leaves a factor no member, if any."""
+        so_far: Named = {}
+        for place in sorted(named.keys() & factor.places):
+            candidates = self._members(factor, so_far)
+            so_far[place] = named[place]
+            if not self._members(factor, so_far):
+                right = dict.fromkeys(member[place - factor.places.start] for member in candidates)
+                raise indexing.wrong_name(self.local_name, written, so_far, list(right)) from None
 
 
 class LazyFamily(Family):
@@ -118,6 +174,19 @@ def has_new_domain(variable: Any) -> bool:
     """Whether a `variable` of ours has another domain than its family was made with."""
     family = variable.parent_component()
     return isinstance(family, Family) and variable.domain is not family.made_within
+
+
+def _one_for_each_place(written: Index, places: int) -> list[Any]:
+    """Return an index with slices for its "...", and with each Pyomo constant as its value."""
+    parts = []
+    for part in written:
+        if part is ...:
+            parts += [slice(None)] * (places - len(written) + 1)
+        elif isinstance(part, NumericValue):
+            parts.append(pyo.value(part))
+        else:
+            parts.append(part)
+    return parts
 
 
 def _grouped(members: Any, places: list[int]) -> dict[Index, list[Index]]:

@@ -7,6 +7,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from .lookups import ModelWithLookups
 from .solver.reading import UNITS, never, watched
 
 Relations = Iterator[tuple[Any, Any]]  # a family of rows: the index and the relation of each
@@ -26,7 +27,7 @@ def building_until(stop: Callable[[], bool]) -> Iterator[None]:
 
 def new_model(name: str) -> Any:
     """Return an empty model with this `name`. Its `scaling_factor` is left to the modeller."""
-    model = pyo.ConcreteModel(name=name)
+    model = ModelWithLookups(name=name)
     model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.LOCAL)
     model.add_component(UNITS, pyo.Suffix(direction=pyo.Suffix.LOCAL))
     return model

@@ -17,12 +17,13 @@ from ...data.routing.traffic import Connection
 from ..change_costs import Kept, add_change_costs, load_changes
 from ..family import Family
 from ..formulation import Cone, Dual, ProblemFormulation
+from ..indexing import BY_LINK
 from ..rows import assign, chosen, new_model, rows
 from . import paper
 from .objectives import add_objective, load_objective
 from .scaling import set_units
 from .tangents import Tangents
-from .variables import capacities, declare_sets
+from .variables import SERVES, capacities, declare_sets
 
 
 class AFAFormulation(ProblemFormulation):
@@ -42,8 +43,8 @@ class AFAFormulation(ProblemFormulation):
         self.carriers: dict[str, list[paper.Carrier]] = {link: [] for link in self.network.names}
         self.tangents = Tangents(model, instance, self.carriers)
         declare_sets(model, instance)
-        model.serves = Family(model.anycast, model.replicas, within=pyo.Binary)
-        model.flow = pyo.Var(model.links, within=pyo.NonNegativeReals)
+        model.serves = Family(model.anycast, model.replicas, within=pyo.Binary, indexing=SERVES)
+        model.flow = Family(model.links, within=pyo.NonNegativeReals, indexing=BY_LINK)
         model.cuts = pyo.ConstraintList()
 
         model.one_replica = rows(paper.one_replica(model))

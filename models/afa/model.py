@@ -12,7 +12,7 @@ from ..family import Family
 from ..rows import assign, rows
 from . import paper
 from .links import AFAFormulation
-from .variables import SIDES
+from .variables import SIDES, USES
 
 
 class ArcForm(AFAFormulation):
@@ -34,7 +34,7 @@ class ArcForm(AFAFormulation):
 
     def _add_paths(self) -> None:
         model = self.model
-        model.uses = Family(model.connections, model.links, within=pyo.Binary)
+        model.uses = Family(model.connections, model.links, within=pyo.Binary, indexing=USES)
         self.uses = {c: self._usable_links(c) for c in self.connections}
         model.conservation = rows(paper.conservation(model, self.network, self.uses))
 

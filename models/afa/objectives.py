@@ -19,6 +19,8 @@ import pyomo.environ as pyo
 from ...data.afa.instance import AFA
 from ...data.afa.view import PROPAGATION
 from ...data.instance import view
+from ..family import Family
+from ..indexing import BY_LINK
 from ..rows import assign, rows
 from . import paper
 from .variables import capacities
@@ -41,7 +43,7 @@ def load_objective(model: Any, instance: AFA, flows: dict[str, float]) -> None:
 
 
 def _declare_queues(model: Any) -> None:
-    model.queue = pyo.Var(model.links, within=pyo.NonNegativeReals)
+    model.queue = Family(model.links, within=pyo.NonNegativeReals, indexing=BY_LINK)
     model.tangents = pyo.ConstraintList()
 
 
@@ -83,7 +85,7 @@ def _congestion(model: Any, instance: AFA) -> Any:
 
 
 def _overload(model: Any, instance: AFA) -> Any:
-    model.overload = pyo.Var(model.links, within=pyo.NonNegativeReals)
+    model.overload = Family(model.links, within=pyo.NonNegativeReals, indexing=BY_LINK)
     model.excess = rows(
         (link, model.flow[link] - model.overload[link] <= capacity)
         for link, capacity in capacities(instance).items()

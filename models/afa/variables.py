@@ -13,11 +13,19 @@ from ...data.afa.connections import connections
 from ...data.afa.instance import AFA
 from ...data.instance import view
 from ..family import LazyFamily
+from ..indexing import BY_LINK, Indexing
+from ..lookups import Lookup, add_lookups, link_ends
 from ..rows import positions
 
 UNPRICED = ()  # of the families in `axes`
 DERIVED: dict[str, dict[str, float]] = {}
 SIDES = {"down": 0, "path": 0, "up": 1}  # a direction's position
+SERVES = Indexing(("demand", "replica"), "Only the demands in model.anycast have a replica.")
+USES = Indexing(
+    ("demand", "direction", "link"),
+    'A unicast demand has the direction "path", and an anycast one "down" and "up"; '
+    "uses[demand, :, :] suits both.",
+)
 
 
 def capacities(instance: AFA) -> dict[str, float]:
@@ -30,25 +38,26 @@ def declare_sets(model: Any, instance: AFA) -> None:
     """Add the sets of an `instance` to its `model`."""
     inside = view(instance)
     legs = list(connections(inside))
-    model.nodes = pyo.Set(initialize=instance.nodes)
-    model.links = pyo.Set(initialize=inside.network.names)
-    model.demands = pyo.Set(initialize=inside.demand_names)
-    model.anycast = pyo.Set(initialize=[c.name for c in legs if c.source is None])
-    model.replicas = pyo.Set(initialize=instance.replicas)
+    model.nodes = pyo.Set(dimen=1, initialize=instance.nodes)
+    model.links = pyo.Set(dimen=1, initialize=inside.network.names)
+    model.demands = pyo.Set(dimen=1, initialize=inside.demand_names)
+    model.anycast = pyo.Set(dimen=1, initialize=[c.name for c in legs if c.source is None])
+    model.replicas = pyo.Set(dimen=1, initialize=instance.replicas)
     model.connections = pyo.Set(dimen=2, initialize=[(c.name, c.direction) for c in legs])
+    add_lookups(model, ends_of=Lookup("link", link_ends(inside.network)))
 
 
 def declare_outline(model: Any, instance: AFA) -> None:
     """Add the variables of an `instance` to its outline, `model`."""
-    model.serves = LazyFamily(model.anycast, model.replicas, within=pyo.Binary)
-    model.uses = LazyFamily(model.connections, model.links, within=pyo.Binary)
-    model.flow = LazyFamily(model.links, within=pyo.NonNegativeReals)
+    model.serves = LazyFamily(model.anycast, model.replicas, within=pyo.Binary, indexing=SERVES)
+    model.uses = LazyFamily(model.connections, model.links, within=pyo.Binary, indexing=USES)
+    model.flow = LazyFamily(model.links, within=pyo.NonNegativeReals, indexing=BY_LINK)
     if view(instance).objective_name in ("delay", "latency", "custom"):
-        model.queue = LazyFamily(model.links, within=pyo.NonNegativeReals)
+        model.queue = LazyFamily(model.links, within=pyo.NonNegativeReals, indexing=BY_LINK)
     elif instance.objective == "congestion":
         model.congestion = pyo.Var(within=pyo.NonNegativeReals)
     elif instance.objective == "overload":
-        model.overload = LazyFamily(model.links, within=pyo.NonNegativeReals)
+        model.overload = LazyFamily(model.links, within=pyo.NonNegativeReals, indexing=BY_LINK)
 
 
 def axes(instance: AFA) -> dict[str, list[Any]]:

@@ -11,6 +11,7 @@ Ours:
     purchases.py   capacity that is installed, sold in sizes, or shared by a circuit
     scenarios.py   caps on utilisation, and failures
     variables.py   the variables as users' rules see them
+    circuit_names.py   circuits and sizes as those rules name them
     splittable.py  a relaxation in which flows split and sizes stay whole
     expansion.py   an LP in which flows split and any amount is added to what is installed
     exact.py       the method `exact`

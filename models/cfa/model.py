@@ -46,7 +46,7 @@ class TangentForm(ProblemFormulation):
         self.instance = instance
         self.model = model
         declare_sets(model, instance)
-        paper.declare_variables(model, Family)
+        paper.declare_variables(model, instance, Family)
         declare_purchases(model, instance, Family)
         self._usable = UsableLinks(model, instance, allowed, pruned)
         self.uses = self._usable.uses

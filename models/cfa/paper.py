@@ -27,6 +27,7 @@ demand the variables of the links that it may use.
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import pyomo.environ as pyo
@@ -34,16 +35,20 @@ import pyomo.environ as pyo
 from ...data.cfa.instance import CFA
 from ...data.instance import view
 from ..arcs import Arcs, net_outflow, net_supply
+from ..indexing import BY_LINK, Indexing
 from ..rows import Relations
+from .circuit_names import by_link_or_circuit
 
 
-def declare_variables(model: Any, family: Any) -> None:
+def declare_variables(model: Any, instance: CFA, family: Any) -> None:
     """Add the variables, with the domains of equation 5. `family` is their class."""
-    model.uses = family(model.demands, model.links, within=pyo.Binary)
-    model.queueing = family(model.demands, model.links, within=pyo.NonNegativeReals)
-    model.flow = family(model.links, within=pyo.NonNegativeReals)
-    model.spare = family(model.links, within=pyo.NonNegativeReals)
-    model.capacity = family(model.links, within=pyo.NonNegativeReals)
+    amount = partial(family, within=pyo.NonNegativeReals)
+    crossing = Indexing(("demand", "link"))
+    model.uses = family(model.demands, model.links, within=pyo.Binary, indexing=crossing)
+    model.queueing = amount(model.demands, model.links, indexing=crossing)
+    model.flow = amount(model.links, indexing=BY_LINK)
+    model.spare = amount(model.links, indexing=BY_LINK)
+    model.capacity = amount(model.links, indexing=by_link_or_circuit(view(instance)))
 
 
 def total_cost(model: Any, instance: CFA) -> Any:

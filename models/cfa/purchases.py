@@ -21,6 +21,7 @@ from ...data.cfa.instance import CFA
 from ...data.cfa.view import CFAView
 from ...data.instance import view
 from ..rows import Relations, assign, rows
+from .circuit_names import by_link_and_size, by_link_or_circuit
 
 NOISE = 1e-7  # of a capacity, is a solver's error
 NOISE_OF_LARGEST = 1e-9  # of the most that any link could need, likewise
@@ -42,8 +43,17 @@ def declare_purchases(model: Any, instance: CFA, family: Any) -> None:
             sizes += [(link, i) for i in range(len(tariff.modules))]
         elif tariff.installed:
             topped_up.append(link)
-    model.modules = family(pyo.Set(dimen=2, initialize=sizes), within=pyo.NonNegativeIntegers)
-    model.added = family(pyo.Set(dimen=1, initialize=topped_up), within=pyo.NonNegativeReals)
+    model.modules = family(
+        pyo.Set(dimen=2, initialize=sizes),
+        within=pyo.NonNegativeIntegers,
+        indexing=by_link_and_size(inside),
+    )
+    hint = "Only a link with installed capacity and no sizes has it; any link has capacity[link]."
+    model.added = family(
+        pyo.Set(dimen=1, initialize=topped_up),
+        within=pyo.NonNegativeReals,
+        indexing=by_link_or_circuit(inside, hint),
+    )
 
 
 class Purchases:

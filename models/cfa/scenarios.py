@@ -14,6 +14,7 @@ from ...core.result import Solution
 from ...data.cfa.view import CFAView
 from ..arcs import Arcs, net_outflow, net_supply, path_within
 from ..family import Family
+from ..indexing import Indexing
 from ..rows import Relations, assign, chosen, rows
 
 
@@ -34,7 +35,13 @@ class Scenarios:
         if not view.scenarios:
             return
         model.scenarios = pyo.Set(initialize=view.names["scenarios"])
-        model.uses_in = Family(model.scenarios, model.demands, model.links, within=pyo.Binary)
+        model.uses_in = Family(
+            model.scenarios,
+            model.demands,
+            model.links,
+            within=pyo.Binary,
+            indexing=Indexing(("scenario", "demand", "link")),
+        )
         for s in range(1, len(view.states)):
             self._close_links(s)
         model.conservation_in = rows(self._conservation())

@@ -13,6 +13,7 @@ from ...data.cfa.instance import CFA
 from ...data.instance import view
 from ..family import LazyFamily
 from ..rows import positions
+from .circuit_names import declare_circuits, most_sizes
 from .paper import declare_variables
 from .purchases import declare_purchases
 
@@ -22,14 +23,15 @@ DERIVED = {"spare": {"capacity": 1.0, "flow": -1.0}}  # as a sum of others with 
 
 def declare_sets(model: Any, instance: CFA) -> None:
     """Add the sets of an `instance` to its `model`."""
-    model.nodes = pyo.Set(initialize=instance.nodes)
-    model.links = pyo.Set(initialize=view(instance).network.names)
-    model.demands = pyo.Set(initialize=view(instance).demand_names)
+    model.nodes = pyo.Set(dimen=1, initialize=instance.nodes)
+    model.links = pyo.Set(dimen=1, initialize=view(instance).network.names)
+    model.demands = pyo.Set(dimen=1, initialize=view(instance).demand_names)
+    declare_circuits(model, view(instance))
 
 
 def declare_outline(model: Any, instance: CFA) -> None:
     """Add the variables of an `instance` to its outline, `model`."""
-    declare_variables(model, LazyFamily)
+    declare_variables(model, instance, LazyFamily)
     declare_purchases(model, instance, LazyFamily)
 
 
@@ -39,7 +41,7 @@ def axes(instance: CFA) -> dict[str, list[Any]]:
     links = positions(instance.names["links"])
     found: dict[str, list[Any]] = {"uses": [demands, links], "flow": [links], "capacity": [links]}
     if not view(instance).as_published:
-        sizes = max((len(tariff.modules or ()) for tariff in view(instance).tariffs), default=0)
+        sizes = most_sizes(view(instance))
         found["modules"] = [links, {i: i for i in range(sizes)}]
         found["added"] = [links]
     return found

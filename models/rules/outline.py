@@ -5,6 +5,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from ...data.instance import Instance
+from ..lookups import ModelWithLookups
 from ..table import formulations
 
 BASE_COST = "base_cost"  # the variable that stands for the problem's own objective
@@ -19,7 +20,7 @@ class Outline:
         self.families = {variable.local_name for variable in model.component_objects(pyo.Var)}
 
 
-class _Model(pyo.ConcreteModel):  # type: ignore[misc]
+class _Model(ModelWithLookups):
     def __getattr__(self, name: str) -> Any:
         try:
             return super().__getattr__(name)

@@ -10,7 +10,7 @@ from ...data.instance import view
 from ...data.vprp.instance import VPRP
 from ..family import Family
 from ..rows import chosen, new_model
-from .variables import declare_sets
+from .variables import STORES, declare_sets, sends_indexing
 
 
 class Load(NamedTuple):
@@ -51,7 +51,9 @@ class Placement:
         instance = self.instance
         keys = [(k, j) for k in programs for j in range(len(instance.nodes))]
         names = [(instance.programs[k], instance.nodes[j]) for k, j in keys]
-        self.model.stores = Family(pyo.Set(dimen=2, initialize=names), within=pyo.Binary)
+        self.model.stores = Family(
+            pyo.Set(dimen=2, initialize=names), within=pyo.Binary, indexing=STORES
+        )
         self.stores = dict(zip(keys, self.model.stores.values(), strict=True))
 
     def add_sends(self, allowed: Any, first: int = 0) -> None:
@@ -67,7 +69,11 @@ class Placement:
         allowed = allowed & (view(self.instance).delivery.reachable | idle)
         keys = [(k + first, i, j) for k, i, j in np.argwhere(allowed).tolist() if i != j]
         names = [(programs[k], nodes[i], nodes[j]) for k, i, j in keys]
-        self.model.sends = Family(pyo.Set(dimen=3, initialize=names), within=pyo.Binary)
+        self.model.sends = Family(
+            pyo.Set(dimen=3, initialize=names),
+            within=pyo.Binary,
+            indexing=sends_indexing(self.instance),
+        )
         self.sends = dict(zip(keys, self.model.sends.values(), strict=True))
 
     def disks(self) -> Iterator[Resource]:

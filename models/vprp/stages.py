@@ -7,6 +7,8 @@ import pyomo.environ as pyo
 
 from ...core.run import Run
 from ...data.vprp.instance import VPRP
+from ..family import Family
+from ..indexing import Indexing
 from ..rows import rows
 from ..solver.highs import Highs
 from ..solver.reading import Contradiction, compile_model
@@ -52,7 +54,13 @@ def feas_y(instance: VPRP, wanted: Any, penalty: float) -> Placement:
     model = stage.model
     stage.add_stores(range(len(instance.programs)))
     copies = [stage.stores[k, j] for k, j in np.argwhere(wanted).tolist()]
-    model.moved = pyo.Var([y.index() for y in copies], bounds=(0, 1))
+    indexing = Indexing(("program", "node"), "Only a wanted copy has it.")
+    model.moved = Family(
+        pyo.Set(dimen=2, initialize=[y.index() for y in copies]),
+        within=pyo.Reals,
+        bounds=(0, 1),
+        indexing=indexing,
+    )
     moving = penalty * pyo.quicksum(model.moved.values())
     model.objective = pyo.Objective(expr=paper.storage_cost(stage) + moving)
     model.storage_capacity = rows(paper.storage_capacity(stage))
