@@ -9,6 +9,7 @@ from scipy import sparse
 from ...data.rules import Rules
 from ...data.view import SLACK
 from ...heuristics.compiled import Ints
+from ...models.rules.switches import find_switches
 from ...models.solver.matrix import Matrix
 from ...models.solver.narrowing import implied_bounds
 from ..loop import Vector
@@ -51,8 +52,9 @@ class Rows:
             row_lower=np.where(matrix.row_lower == matrix.row_upper, matrix.row_lower, -np.inf),
             row_upper=np.where(sign > 0, matrix.row_upper, -matrix.row_lower),
         )
+        self.switches = find_switches(matrix, own)
         weights, capacity = decomposition.knapsacks()
-        cuts = switch_cuts(matrix, own, weights, capacity)
+        cuts, cut_limit = switch_cuts(matrix, self.switches, weights, capacity)
         cut_count = cuts.shape[0]
         entries = sparse.vstack([matrix.entries, cuts], format="csr")
         entries.eliminate_zeros()
@@ -61,7 +63,7 @@ class Rows:
         to_unit = 1 / np.where(largest > 0, largest, 1.0)
         self.factor = sign * to_unit[: self.count]
         self.entries = sparse.csr_array(sparse.diags_array(to_unit) @ entries)
-        self.limit = to_unit * np.append(matrix.row_upper, np.zeros(cut_count))
+        self.limit = to_unit * np.append(matrix.row_upper, cut_limit)
         row_lower = to_unit * np.append(matrix.row_lower, np.full(cut_count, -np.inf))
         self.equation = np.isfinite(row_lower)
         self.matrix = matrix._replace(
@@ -84,12 +86,29 @@ class Rows:
         lower, upper = implied
         return Box(lower, upper, self._idle(*self._enforced(lower, upper)))
 
+    def fixing(self, box: Box, choice: Vector) -> Box | None:
+        """Return `box` with its `undecided` columns fixed at `choice`; None if nothing is left."""
+        columns = self.undecided(box)
+        lower = box.lower.copy()
+        upper = box.upper.copy()
+        lower[columns] = choice
+        upper[columns] = choice
+        return self.box(lower, upper)
+
+    def activities(self, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
+        """Return the least and the most that each row can be between `lower` and `upper`."""
+        least = self._rising @ lower + self._falling @ upper
+        most = self._rising @ upper + self._falling @ lower
+        return least, most
+
     def undecided(self, box: Box) -> Ints:
         """Return the columns of the user's whole numbers that `box` leaves a choice."""
         return np.flatnonzero(self.matrix.integer & ~self.is_ours & (box.lower < box.upper))
 
     def working_bounds(self, box: Box) -> tuple[Vector, Vector]:
         """Return finite bounds within `box` to steer by. A made-up bound proves nothing."""
+        if np.isfinite(box.upper - box.lower).all():
+            return box.lower, box.upper
         size = np.maximum(_finite_size(box.lower), _finite_size(box.upper))
         size = np.where(np.isfinite(box.upper - box.lower), size, np.maximum(size, self._typical))
         row_size = abs(self.limit) + abs(self.entries) @ size
@@ -108,7 +127,7 @@ class Rows:
         multipliers to those of the rules.
         """
         own = self.own
-        users_least, users_most = self._activities(
+        users_least, users_most = self.activities(
             np.where(self.is_ours, 0.0, box.lower), np.where(self.is_ours, 0.0, box.upper)
         )
         gives_way = users_most > users_least
@@ -138,16 +157,10 @@ class Rows:
         )
 
     def _idle(self, lower: Vector, upper: Vector) -> NDArray[np.bool_]:
-        least, most = self._activities(lower, upper)
+        least, most = self.activities(lower, upper)
         noise = SLACK * abs(self.limit)
         may_fall_short = self.equation & (least < self.limit - noise)
         return (most <= self.limit + noise) & ~may_fall_short
-
-    def _activities(self, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
-        """Return the least and the most that each row can be within bounds."""
-        least = self._rising @ lower + self._falling @ upper
-        most = self._rising @ upper + self._falling @ lower
-        return least, most
 
     def _scale(self, response: Vector) -> Vector:
         squares = self.entries.power(2)

@@ -1,7 +1,8 @@
 """Searches for plans, each under one choice of the user's variables."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -11,12 +12,17 @@ from ...core.result import Solution
 from ...data.view import SLACK
 from ..steps.subgradient import dot
 from .ascent import RuleAscent
+from .assignment import assignment
 from .branching import dive
 from .completion import offer_plan
+from .decomposition import Decomposition
+from .local_search import LocalSearch
+from .neighbours import Neighbours
 from .relaxation import RuleRelaxation
 from .rows import Box
 
 ENDLESS = 2**62  # iterations: a limit that keeps a search from reading the clock, and never comes
+_ENDED = object()
 
 
 @dataclass(frozen=True)
@@ -25,8 +31,12 @@ class TrialParams:
 
     Attributes:
         steps: Of a search under new choices before it is judged, and of the best one in between.
-        longer_every: Trials, after which each gets that many steps more.
-        patience: Trials without a better plan, before no more are begun.
+        local_steps: The same for a choice of the local search, which begins near a good plan.
+        longer_every: Dives, after which each trial gets that many steps more.
+        patience: Dives without a better plan, before no more are begun.
+        assignments: The same for the choices of HiGHS.
+        assignment_rest: Turns that HiGHS sits out before each, once there is a plan.
+        assignment_noise: On the weights in each of them but the first.
         most_noise: The largest spread by which a dive misreads the average of a variable.
         least_aim: Of the way from the best plan's value to the relaxation's, that a costly
             continuous variable must go.
@@ -34,8 +44,12 @@ class TrialParams:
     """
 
     steps: int = 6
+    local_steps: int = 2
     longer_every: int = 8
     patience: int = 30
+    assignments: int = 4
+    assignment_rest: int = 10
+    assignment_noise: float = 0.3
     most_noise: float = 0.15
     least_aim: float = 0.2
     unaimed_every: int = 3
@@ -48,14 +62,20 @@ class Trial:
     """One search, under the rules that a box leaves. It is `active` while it may still improve.
 
     Args:
-        ascent: Has the rules, their rows and the problem's decomposition.
+        ascent: Has the rules and their rows.
+        decomposition: The one that `relaxed` is on.
         relaxed: The dual whose multipliers guide the search.
         box: The choice of the user's variables.
         run: Gets the plans, with the cheapest values of those variables.
     """
 
     def __init__(
-        self, ascent: RuleAscent, relaxed: RuleRelaxation, box: Box, run: ManagedRun
+        self,
+        ascent: RuleAscent,
+        decomposition: Decomposition,
+        relaxed: RuleRelaxation,
+        box: Box,
+        run: ManagedRun,
     ) -> None:
         rows = ascent.rows
         self.steps = 0
@@ -77,7 +97,7 @@ class Trial:
         true_cost = dot(rows.matrix.cost, x) + rows.matrix.offset
         self._left_out = true_cost - dot(self._rules.cost, x[: rows.own])
         with self._side.until(lambda: run.stopped):
-            self._search = ascent.decomposition.search(self._rules, self._side)
+            self._search = decomposition.search(self._rules, self._side)
 
     def step(self) -> bool:
         """Search for a slice; say whether the run got a better solution."""
@@ -110,10 +130,19 @@ class Trial:
         return cost + dot(rules.cost, x)
 
 
+@dataclass
+class _Source:
+    """The `work` of one way to find choices, and the slices `spent` since it last helped."""
+
+    work: Iterator[None]
+    spent: int = 0
+
+
 class Trials:
     """Tries choices of the user's variables, and between them goes on with the best so far.
 
-    The choices come from dives, which begin at the lowest node of `ascent`. `run` gets the plans.
+    The choices come from dives, which begin at the lowest node of `ascent`, from HiGHS, and from
+    local search around the best plan. `run` gets the plans.
     """
 
     def __init__(self, ascent: RuleAscent, run: ManagedRun) -> None:
@@ -122,56 +151,113 @@ class Trials:
         self._run = run
         self._leader: Trial | None = None  # the one that found the best plan
         self._tried: set[bytes] = set()
-        self._fruitless = 0
+        self._fruitless = 0  # dives since a better plan
 
     def work(self) -> Iterator[None]:
-        """Yield after each slice of work."""
+        """Yield after each slice of work. The source that has spent least in vain goes next."""
+        run = self._run
         root = self._ascent.root
-        yield from self._try(root)  # with all choices open, which is the quickest way to some plan
-        has_choices = (root.box.lower < root.box.upper)[self._rows.own :].any()
-        while has_choices and self._fruitless < PARAMS.patience:
-            yield from self._try_another()
-            for _ in range(PARAMS.steps):
-                if self._leader is not None and self._leader.active:
-                    self._leader.step()
-                yield
+        # With all choices open, which is the quickest way to some plan.
+        yield from self._try(self._ascent.decomposition, root)
+        sources = []
+        local_search_is_due = len(self._rows.undecided(root.box)) > 0
+        if local_search_is_due:
+            sources.append(_Source(self._assign()))
+        if (root.box.lower < root.box.upper)[self._rows.own :].any():
+            sources.append(_Source(self._dive()))
+        while not run.stopped:
+            if local_search_is_due and run.solution is not None:
+                local_search_is_due = False
+                sources = self._local_searches() + sources
+            if not sources:
+                break
+            source = min(sources, key=lambda source: source.spent)
+            before = run.objective
+            if next(source.work, _ENDED) is _ENDED:
+                sources.remove(source)
+            source.spent = 0 if run.objective < before else source.spent + 1
+            yield
         while self._leader is not None and self._leader.active:
             self._leader.step()
             yield
 
-    def _try_another(self) -> Iterator[None]:
+    def _local_searches(self) -> list[_Source]:
+        neighbours = Neighbours(self._ascent, self._run)
+        attempt = partial(self._try, neighbours.decomposition, steps=PARAMS.local_steps)
+        search = LocalSearch(neighbours, attempt, self._run)
+        return [_Source(search.anneal()), _Source(search.try_neighbours())]
+
+    def _assign(self) -> Iterator[None]:
+        """Try the choices that HiGHS makes for the user's rows alone."""
         ascent = self._ascent
         run = self._run
-        relaxed: RuleRelaxation | None = ascent.root
-        if len(self._rows.undecided(ascent.root.box)):
-            noise = PARAMS.most_noise * run.rng.random()
-            if len(self._tried) <= 1 and self._fruitless <= 1:  # the first dives trust the average
-                noise = 0.0
-            node = ascent.lowest_node()
-            relaxed = yield from dive(self._rows, node, ascent.relax, noise, run.rng)
-        self._fruitless += 1
-        if relaxed is not None and relaxed.bound < run.objective:
-            yield from self._try(relaxed)
+        noise = 0.0
+        fruitless = 0
+        while fruitless < PARAMS.assignments:
+            # Once there is a plan, the others go first, and the dual's average settles meanwhile.
+            for _ in range(0 if run.solution is None else PARAMS.assignment_rest):
+                yield
+            fruitless += 1
+            box = assignment(ascent, noise, run)
+            noise = PARAMS.assignment_noise
+            yield
+            if box is None:
+                continue
+            relaxed = ascent.relax(box, ascent.root.multipliers)
+            relaxed.ascend()
+            yield
+            if (yield from self._try(ascent.decomposition, relaxed)):
+                fruitless = 0
 
-    def _try(self, relaxed: RuleRelaxation) -> Iterator[None]:
+    def _dive(self) -> Iterator[None]:
+        """Try the choices that dives make, and let the best trial go on after each."""
+        ascent = self._ascent
+        run = self._run
+        dives = 0
+        while self._fruitless < PARAMS.patience:
+            relaxed: RuleRelaxation | None = ascent.root
+            if len(self._rows.undecided(ascent.root.box)):
+                noise = PARAMS.most_noise * run.rng.random()
+                if not dives:  # the first trusts the average
+                    noise = 0.0
+                node = ascent.lowest_node()
+                relaxed = yield from dive(self._rows, node, ascent.relax, noise, run.rng)
+            dives += 1
+            self._fruitless += 1
+            if relaxed is not None:
+                steps = PARAMS.steps * (1 + dives // PARAMS.longer_every)
+                yield from self._try(ascent.decomposition, relaxed, steps)
+            for _ in range(PARAMS.steps):
+                if self._leader is not None and self._leader.active:
+                    self._leader.step()
+                yield
+
+    def _try(
+        self, decomposition: Decomposition, relaxed: RuleRelaxation, steps: int = PARAMS.steps
+    ) -> Generator[None, None, bool]:
+        """Search for so many `steps` under the choice of `relaxed`; say if a plan was better."""
+        if relaxed.bound >= self._run.objective:
+            return False
         box = self._aimed(relaxed)
         if box is None:
-            return
+            return False
         key = np.append(box.lower, box.upper).tobytes()
         if key in self._tried:
-            return
+            return False
         self._tried.add(key)
-        trial = Trial(self._ascent, relaxed, box, self._run)
-        steps = PARAMS.steps * (1 + len(self._tried) // PARAMS.longer_every)
+        trial = Trial(self._ascent, decomposition, relaxed, box, self._run)
         if len(self._rows.undecided(box)):
             steps = 1
+        helped = False
         while trial.active and trial.steps < steps:
             if trial.step():
+                helped = True
                 self._leader = trial
                 self._fruitless = 0
             yield
         if self._leader is None:
             self._leader = trial
+        return helped
 
     def _aimed(self, relaxed: RuleRelaxation) -> Box | None:
         """Hold the user's costly continuous variables between the relaxation's and the best plan's.
