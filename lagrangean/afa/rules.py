@@ -32,12 +32,14 @@ from ...heuristics.afa.rule_terms import TermIndex
 from ...heuristics.afa.search import AFASearch
 from ...heuristics.afa.split import FIRST_ROUNDS, SplitFlow
 from ...heuristics.compiled import Flags3, Ints2
+from ...models.rules.switches import Switches
 from ..loop import StepRule, Vector
 from ..rules.decomposition import Columns, DualAnswer
 from ..steps.subgradient import InTurn, dot
 from ..steps.volume import Volume
 from .momentum import Momentum
 from .relaxation import ROUNDING, given_multipliers, in_users_units
+from .switches import CrossingRows
 
 SLICE_WORK = 6_000_000  # tree nodes and columns in a slice of dual iterations
 LEAST_ITERATIONS = 2  # in such a slice
@@ -52,6 +54,7 @@ SEEN_ANSWERS = 30  # the latest routings that are kept
 MOST_SEEN = 20_000_000  # entries in the table of the links that those cross
 # It finds the size of the multipliers fast, but stalls short of the best. Momentum then takes over.
 VOLUME = partial(Volume, most_weight=0.3, patience=4, least_factor=5e-3)
+CROSSINGS_VOLUME = partial(Volume, factor=0.1, reach=0.5)  # the switches may be most of the cost
 
 
 class _LinkAnswer(NamedTuple):
@@ -66,7 +69,8 @@ class AFADecomposition:
     """The protocol `Decomposition` says what each member and each parameter is for.
 
     The multipliers are the links', in the units of `Arrays`. A route pays them and the extra costs
-    on `flow`. For congestion they only share out a budget, and one more raises that.
+    on `flow`. For congestion they only share out a budget, and one more raises that. Those of
+    any `CrossingRows` come last.
     """
 
     def __init__(self, instance: AFA, families: Mapping[str, Touched], run: ManagedRun) -> None:
@@ -92,16 +96,34 @@ class AFADecomposition:
             shares = self._first / (dot(self._first, arrays.capacity) or 1.0)
             self._first = np.append((1 - EVEN_SHARE) * shares + EVEN_SHARE * even, 0.0)
         self._calibrate(split.flow)
+        self.switch_of_row = np.zeros(0, np.int64)
+        self._first_crossing = len(self.floor)  # among the multipliers
+        self._crossings: CrossingRows | None = None
 
     @property
     def seen(self) -> Flags3 | None:
         small = self._arrays.demands.rate.size * self._arrays.links <= MOST_SEEN
         return self._crossed(self._answers) if small else None
 
+    def add_switch_rows(self, switches: Switches) -> None:
+        crossings = CrossingRows(self._index, switches)
+        if not len(crossings.switch):
+            return
+        self._crossings = crossings
+        self.switch_of_row = crossings.switch
+        zeros = np.zeros(len(crossings.switch))
+        self.floor = np.append(self.floor, zeros)
+        self._first = np.append(self._first, zeros)
+        self.scale = np.append(self.scale, self._rate_leeway * crossings.rate)
+        work = len(self._arrays.demands.group) * self._router.tree_size
+        self.iterations = min(max(SLICE_WORK // work, LEAST_ITERATIONS), self.iterations)
+
     def start(self, rules: Rules) -> tuple[Vector, Vector]:
         return self._first, np.zeros(len(rules.limit))
 
     def step_rule(self, scale: Vector, warm: bool) -> StepRule:
+        if self._crossings is not None:
+            return CROSSINGS_VOLUME(scale=scale)
         return InTurn([VOLUME(scale=scale), Momentum(scale)])
 
     def evaluate(
@@ -114,18 +136,26 @@ class AFADecomposition:
         extra = index.on_links(cost)
         of_links, raised = self.link_multipliers(multipliers, extra)
         route_costs = index.route_costs(np.maximum(of_links + extra, 0.0), cost, lower, upper)
+        crossings = self._crossings
+        if crossings is not None:
+            route_costs = crossings.charged(route_costs, multipliers[self._first_crossing :])
         answer = self._rule_router.cheapest(route_costs)
         if answer is None:
             return None
         if (answer.paid == math.inf).any():
             return DualAnswer(math.inf, np.zeros(len(multipliers)), np.zeros(len(cost)))
         self._answers.append(answer.routing)
+        crossed = np.zeros(0)
+        if crossings is not None:
+            crossed = crossings.left_sides(self._crossed([answer.routing]), answer.stray)
+            answer = answer._replace(stray=answer.stray[index.tabled])
         flow, values = self._with_strays(answer)
-        links = self._solve_links(multipliers, of_links, flow)
+        links = self._solve_links(multipliers[: self._first_crossing], of_links, flow)
         values[index.flow.columns] = arrays.unit * np.where(raised, links.flow, flow)[index.links]
         size = abs(answer.paid).sum() + abs(links.profit) + dot(of_links + abs(extra), flow)
         value = float(answer.paid.sum() - links.profit - ROUNDING * size)
-        return DualAnswer(value * arrays.cost_unit, links.subgradient * arrays.cost_unit, values)
+        subgradient = np.append(links.subgradient * arrays.cost_unit, crossed)
+        return DualAnswer(value * arrays.cost_unit, subgradient, values)
 
     def link_multipliers(self, multipliers: Vector, extra: Vector) -> tuple[Vector, Vector]:
         """Return the links' part of `multipliers`, and how far each was raised.
@@ -136,7 +166,7 @@ class AFADecomposition:
         raised = np.where(arrays.open, np.maximum(-extra - self._least, 0.0), 0.0)
         of_links = np.where(arrays.open, multipliers[: arrays.links], 0.0)
         if self._congestion:
-            budget = max(1 + multipliers[-1] - dot(raised, arrays.capacity), 0.0)
+            budget = max(1 + multipliers[arrays.links] - dot(raised, arrays.capacity), 0.0)
             of_links *= budget / (dot(of_links, arrays.capacity) or 1.0)
         return of_links + raised, raised
 
@@ -256,7 +286,8 @@ class AFADecomposition:
         least = CHEAP_ROUTE * traffic / max(len(rate), 1)
         user, side, _ = index.uses.position.T
         served, _ = index.serves.position.T
-        self._leeway = np.full(index.count, leeway * arrays.cost_unit)
+        self._rate_leeway = leeway * arrays.cost_unit
+        self._leeway = np.full(index.count, self._rate_leeway)
         self._leeway[index.uses.columns] *= rate[user, side] + least
         self._leeway[index.serves.columns] *= rate[served].sum(axis=1) + least
         self._leeway[index.flow.columns] /= arrays.unit

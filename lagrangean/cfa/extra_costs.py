@@ -115,13 +115,13 @@ class ExtraCosts:
         self._link_of = np.repeat(np.arange(len(tables)), np.diff(self._levels.first))
 
     def evaluate(
-        self, multipliers: Vector, cost: Vector, lower: Vector, upper: Vector
+        self, multipliers: Vector, cost: Vector, lower: Vector, upper: Vector, toll: Floats
     ) -> DualAnswer:
         """Return the dual function at `multipliers`, with `cost` more on the columns.
 
-        Those are held from `lower` to `upper`.
+        Those are held from `lower` to `upper`. A link that takes any demand pays its `toll`.
         """
-        adopted = self.adopt(self._remembered(lower, upper), cost)
+        adopted = self.adopt(self._remembered(lower, upper), cost, toll)
         if adopted is None:
             return DualAnswer(np.inf, np.zeros(len(multipliers)), np.zeros(len(cost)))
         found = self.relaxation.evaluate(multipliers)
@@ -131,8 +131,8 @@ class ExtraCosts:
             value = np.inf
         return DualAnswer(value, found.subgradient, self._values(adopted))
 
-    def adopt(self, region: Region, cost: Vector) -> Adopted | None:
-        """Have the relaxation solve a `region` at an extra `cost`; None if it holds no plan."""
+    def adopt(self, region: Region, cost: Vector, toll: Floats) -> Adopted | None:
+        """Have the relaxation solve a `region` at a `cost` and `toll`; None if it holds no plan."""
         links = region.links
         if links is None:
             return None
@@ -149,6 +149,7 @@ class ExtraCosts:
         level_cost, level_capacity = self._level_costs(on_capacity, region)
         links = links._replace(
             discount=discount,
+            toll=toll,
             levels=self._levels._replace(cost=level_cost),
             unit_price=np.maximum(links.unit_price + on_capacity, 0.0),
         )
@@ -279,18 +280,25 @@ class ExtraCosts:
 
 
 class HeldCosts:
-    """What `Branching` needs of `extra_costs` at one `cost`, from `lower` to `upper`.
+    """What `Branching` needs of `extra_costs` at one `cost` and `toll`, from `lower` to `upper`.
 
     The rules add `rest` to the dual function. Each box's bound holds at any of their multipliers.
     """
 
     def __init__(
-        self, extra_costs: ExtraCosts, cost: Vector, lower: Vector, upper: Vector, rest: float
+        self,
+        extra_costs: ExtraCosts,
+        cost: Vector,
+        lower: Vector,
+        upper: Vector,
+        toll: Floats,
+        rest: float,
     ) -> None:
         self._extra_costs = extra_costs
         self._cost = cost
         self._lower = lower
         self._upper = upper
+        self._toll = toll
         self._rest = rest
         self._constant = 0.0
         self.floor = extra_costs.relaxation.floor
@@ -300,7 +308,7 @@ class HeldCosts:
     def restrict(self, least_wait: Floats, most_wait: Floats) -> bool:
         """Hold each wait from `least_wait` to `most_wait`; say whether any plan may be left."""
         region = self._extra_costs.region(self._lower, self._upper, least_wait, most_wait)
-        adopted = self._extra_costs.adopt(region, self._cost)
+        adopted = self._extra_costs.adopt(region, self._cost, self._toll)
         if adopted is None:
             return False
         self._constant = adopted.constant + self._rest

@@ -33,6 +33,7 @@ class Links(NamedTuple):
     km_delay: float
     rate: Floats
     discount: Floats2  # [link, demand]: off the cost of taking the demand; may have no rows
+    toll: Floats  # what a link pays once if it takes any demand; never negative
     levels: Levels
     unit_price: Floats  # the price of a Mbit/s above a level; infinite if that cannot be bought
     first_price: Floats  # where the next search for the price of capacity begins
@@ -164,7 +165,7 @@ def _best_prefix(
     taken = 0
     chosen_wait = most
     chosen_flow = 0.0
-    reduced = 0.0
+    reduced = links.toll[a]
     link_multiplier = 0.0
     flow = 0.0
     for i in range(count):

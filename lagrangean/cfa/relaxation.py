@@ -147,6 +147,7 @@ class LinkRelaxation:
             discount=discount,
             levels=bound_levels(instance),
             unit_price=np.array([t.per if t.modules is None else np.inf for t in inside.shares]),
+            toll=np.zeros(links),
             first_price=first_price,
             allowance=self._allowance(least_wait)[0],
             least_wait=least_wait,

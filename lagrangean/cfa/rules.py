@@ -19,8 +19,10 @@ from ...heuristics.cfa.columns import ColumnIndex
 from ...heuristics.cfa.rules import RoutingRules
 from ...heuristics.cfa.search import RoutingSearch
 from ...heuristics.cfa.search import load_kernels as load_kernels
-from ...heuristics.compiled import Flags2
+from ...heuristics.compiled import Flags2, Floats
+from ...models.rules.switches import Switches
 from ..loop import StepRule, Vector
+from ..rules.cuts import LEAST_RATE
 from ..rules.decomposition import Columns, DualAnswer, SearchUnderRules
 from .ascent import iterations_per_step, volume_rule
 from .branch import Branching, ascend_nearby
@@ -40,6 +42,7 @@ class DecompositionParams:
         answers: The average use of a link counts as this weight of answers, in suggested paths.
         uses_response: How readily a use answers to its cost, beside a potential.
         flow_response: The same for a flow and a capacity.
+        toll_response: The same for whether a link is used at all.
         typical_load: Times the mean load is about the most that a link gets.
     """
 
@@ -49,6 +52,7 @@ class DecompositionParams:
     answers: float = 1e4
     uses_response: float = 0.1
     flow_response: float = 0.1
+    toll_response: float = 0.1
     typical_load: float = 3.0
 
 
@@ -80,6 +84,9 @@ class CFADecomposition:
         self.ceiling = math.inf
         self.iterations = min(iterations_per_step(self._relaxation), PARAMS.most_iterations)
         self.columns = self._columns()
+        self.switch_of_row = np.zeros(0, np.int64)
+        self._link_of_row = np.zeros(0, np.int64)
+        self._first_toll = len(self.floor)  # among the multipliers
 
     def _columns(self) -> Columns:
         arrays = self._layout.arrays
@@ -114,12 +121,26 @@ class CFADecomposition:
         seen[self._relaxation.priced] = np.greater(self._extra_costs.average.T, PARAMS.seen)
         return seen
 
+    def add_switch_rows(self, switches: Switches) -> None:
+        """A link takes no priced demand while it is off. The row's multiplier is a toll on it."""
+        rate = self._layout.arrays.rate
+        priced = self._relaxation.priced
+        closing = self._index.capacity
+        if (rate[priced] > LEAST_RATE * rate.max(initial=0)).all():  # else one passes with no flow
+            closing = closing + self._index.flow
+        closed = switches.closes[:, : self._index.count] @ closing
+        self.switch_of_row, self._link_of_row = closed.nonzero()
+        count = len(self.switch_of_row)
+        share = self._spare / max(len(priced), 1)
+        self.floor = np.append(self.floor, np.zeros(count))
+        self.scale = np.append(self.scale, np.full(count, share / PARAMS.toll_response))
+
     def start(self, rules: Rules) -> tuple[Vector, Vector]:
         self._extra_costs.ruled_out = self._index.ruled_out(rules)
         own = self._relaxation.given(self._run.multipliers)
         if own is None:
-            own = np.zeros(len(self.scale))
-        return own, np.zeros(len(rules.limit))
+            own = np.zeros(self._first_toll)
+        return np.append(own, np.zeros(len(self.switch_of_row))), np.zeros(len(rules.limit))
 
     def step_rule(self, scale: Vector, warm: bool) -> StepRule:
         return volume_rule(scale, warm)
@@ -127,16 +148,21 @@ class CFADecomposition:
     def evaluate(
         self, multipliers: Vector, cost: Vector, lower: Vector, upper: Vector
     ) -> DualAnswer | None:
-        answer = self._extra_costs.evaluate(multipliers, cost, lower, upper)
+        own, of_rows = np.split(multipliers, [self._first_toll])
+        toll = np.bincount(self._link_of_row, of_rows, self._index.links).astype(float)
+        answer = self._extra_costs.evaluate(own, cost, lower, upper, toll)
+        if len(of_rows):
+            used = self._relaxation.answers.use[self._link_of_row].max(axis=1, initial=0.0)
+            answer = answer._replace(subgradient=np.append(answer.subgradient, used))
         if not self._branches:
             return answer
-        return answer._replace(branch=partial(self._branch, multipliers, cost, lower, upper))
+        return answer._replace(branch=partial(self._branch, own, cost, lower, upper, toll))
 
     def _branch(
-        self, start: Vector, cost: Vector, lower: Vector, upper: Vector, rest: float
+        self, start: Vector, cost: Vector, lower: Vector, upper: Vector, toll: Floats, rest: float
     ) -> Iterator[None]:
         """Prove bounds by branching on waits, and yield after each split."""
-        held = HeldCosts(self._extra_costs, cost, lower, upper, rest)
+        held = HeldCosts(self._extra_costs, cost, lower, upper, toll, rest)
         whole = self._relaxation.whole
         if not held.restrict(whole.least_wait, whole.most_wait):
             return
@@ -170,7 +196,7 @@ class CFADecomposition:
         return used
 
     def published(self, multipliers: Vector) -> dict[str, Any]:
-        return self._relaxation.published(multipliers)
+        return self._relaxation.published(multipliers[: self._first_toll])
 
 
 class _GuidedSearch:

@@ -46,7 +46,7 @@ class RuleAscent:
 
     Args:
         user_rules: What the user added to the model.
-        decomposition: The problem's own relaxation.
+        decomposition: The problem's own relaxation. It is given its rows for the user's switches.
         rows: The user's rows.
         box: The bounds that those rows imply.
         run: Gets the bounds.
@@ -70,6 +70,7 @@ class RuleAscent:
         self.has_stalled = False
         self._run = run
         self._branching: RuleBranching | None = None
+        decomposition.add_switch_rows(rows.switches)
         rules, to_rules = rows.rules(box, np.zeros(len(rows.limit)))
         of_problem, of_rules = decomposition.start(rules)
         start = np.append(of_problem, of_rules @ to_rules)

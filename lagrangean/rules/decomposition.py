@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 from ...core.managed import ManagedRun
 from ...core.result import Solution
 from ...data.rules import Rules, Touched
+from ...heuristics.compiled import Ints
+from ...models.rules.switches import Switches
 from ..loop import StepRule, Vector
 
 
@@ -76,6 +78,7 @@ class Decomposition(Protocol):
         columns: What is known of the touched variables.
         ceiling: No plan costs more, without extra costs; infinite if that is unknown.
         iterations: Of the dual loop in one slice, which takes about a twentieth of a second.
+        switch_of_row: The switch of each row that `add_switch_rows` added.
     """
 
     floor: Vector
@@ -83,6 +86,7 @@ class Decomposition(Protocol):
     columns: Columns
     ceiling: float
     iterations: int
+    switch_of_row: Ints
 
     def __init__(self, instance: Any, families: Mapping[str, Touched], run: ManagedRun) -> None:
         """`families` has the touched variables of `instance`, by the name of their family."""
@@ -90,6 +94,13 @@ class Decomposition(Protocol):
     @property
     def seen(self) -> NDArray[np.bool_] | None:
         """What the latest answers used, in the form of `used`; None if that is too large."""
+
+    def add_switch_rows(self, switches: Switches) -> None:
+        """Relax any rows of the problem's own that the `switches` imply. Call it once, at most.
+
+        Each says that some part of a plan is at most a switch's state. Their multipliers follow
+        the others. `evaluate` gives only the left sides, and the caller adds the states.
+        """
 
     def start(self, rules: Rules) -> tuple[Vector, Vector]:
         """Return first multipliers for the problem's own rows, and for these `rules`."""

@@ -7,6 +7,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from ...core.run import Run
 from ...data.view import SLACK
@@ -62,6 +63,8 @@ class RuleRelaxation:
         start: The first multipliers.
         run: Counts the iterations. No bound is proven to it, since a box is not the whole model.
         warm: Whether `start` is near the best.
+        refutes: Whether a bound above the cost of any plan becomes infinite. If not, it tells how
+            far the box is from having a solution.
 
     Attributes:
         bound: Holds for every solution in the box, and is infinite if there is none.
@@ -79,6 +82,7 @@ class RuleRelaxation:
         run: Run,
         *,
         warm: bool,
+        refutes: bool = True,
     ) -> None:
         self.box = box
         self.bound = -math.inf
@@ -90,6 +94,8 @@ class RuleRelaxation:
         self._rows = rows
         self._run = run
         self._first_row = len(decomposition.floor)
+        first_switch_row = self._first_row - len(decomposition.switch_of_row)
+        self._switch_rows = slice(first_switch_row, self._first_row)
 
         self._low, self._high = rows.working_bounds(box)
         self._low_is_made_up = self._low > box.lower
@@ -98,7 +104,7 @@ class RuleRelaxation:
         self._least_cost = np.append(decomposition.columns.least_cost, np.zeros(users))
         may_run_up = np.isfinite(self._least_cost[self._high_is_made_up]).any()
         self._may_be_unbounded = bool(may_run_up or self._low_is_made_up.any())
-        self._ceiling = _ceiling(decomposition, rows, box)
+        self._ceiling = _ceiling(decomposition, rows, box) if refutes else math.inf
 
         self._scale = np.append(decomposition.scale, rows.scale)
         of_problem, of_rows = np.split(start, [self._first_row])
@@ -188,7 +194,9 @@ class RuleRelaxation:
         box = self.box
         own = rows.own
         of_problem, of_rows = np.split(multipliers, [self._first_row])
-        cost = rows.matrix.cost + rows.by_column @ of_rows
+        switches = rows.switches
+        earned = self._earned(of_problem)
+        cost = rows.matrix.cost + rows.by_column @ of_rows - earned @ switches.terms
         extra_cost = np.maximum(cost[:own], self._least_cost[:own])
         answer = self._decomposition.evaluate(
             of_problem, extra_cost, box.lower[:own], box.upper[:own]
@@ -206,6 +214,7 @@ class RuleRelaxation:
         value = (
             answer.value + dot(rest, end) + rows.matrix.offset - dot(of_rows, rows.limit) - margin
         )
+        value -= dot(earned, switches.constant) + ROUNDING * dot(earned, abs(switches.constant))
         made_up = ((rest < 0) & self._high_is_made_up) | ((rest > 0) & self._low_is_made_up)
         if not (self._may_be_unbounded and made_up.any()):
             self._keep_proven(answer, value)
@@ -216,10 +225,18 @@ class RuleRelaxation:
         self._add_to_average(multipliers, x)
         excess = np.where(box.idle, 0.0, rows.entries @ x - rows.limit)
         subgradient = np.append(answer.subgradient, excess)
+        states = switches.terms @ x + switches.constant
+        subgradient[self._switch_rows] -= states[self._decomposition.switch_of_row]
         return Evaluation(multipliers, value + answer.unproven, subgradient, proven=False)
 
     def repair(self, evaluation: Evaluation) -> None:
         """Plans come from the searches, between the slices."""
+
+    def _earned(self, of_problem: Vector) -> Vector:
+        """Return what a unit of each switch's state earns from the problem's own multipliers."""
+        switch = self._decomposition.switch_of_row
+        count = len(self._rows.switches.constant)
+        return np.bincount(switch, of_problem[self._switch_rows], count).astype(float)
 
     def _gap(self) -> float:
         return min(self._run.objective - self.value, PARAMS.widest_gap * abs(self.value))
@@ -254,12 +271,16 @@ class RuleRelaxation:
         """
         rows = self._rows
         of_problem, of_rows = np.split(multipliers, [self._first_row])
-        row, column = rows.entries.nonzero()
+        # The problem's own rows on one switch push as one row, and shrink as one.
+        entries = sparse.vstack([rows.entries, -rows.switches.terms], format="csr")
+        weights = np.append(of_rows, self._earned(of_problem))
+        kept_in_all = np.ones(len(weights))
+        row, column = entries.nonzero()
         width = len(rows.matrix.cost)
         open_ends = ((1.0, self._high_is_made_up), (-1.0, self._low_is_made_up))
         for passes_left in range(PARAMS.shrinking_passes, -1, -1):
-            terms = rows.entries.data * of_rows[row]
-            share = np.ones(len(of_rows))
+            terms = entries.data * (weights * kept_in_all)[row]
+            share = np.ones(len(weights))
             for direction, is_open in open_ends:
                 pushes = np.bincount(column, np.maximum(-direction * terms, 0), width)
                 pulls = np.bincount(column, np.maximum(direction * terms, 0), width)
@@ -269,11 +290,14 @@ class RuleRelaxation:
                 if passes_left:
                     holds = holds + pulls
                 runs_off = is_open & (holds < pushes)
-                kept = np.clip(holds / pushes, 0, 1) * (1 - SLACK)
+                kept = np.clip(holds / np.where(pushes > 0, pushes, 1.0), 0, 1) * (1 - SLACK)
                 pushing = runs_off[column] & (direction * terms < 0)
                 np.minimum.at(share, row[pushing], kept[column[pushing]])
-            of_rows = of_rows * share
-        return np.append(of_problem, of_rows)
+            kept_in_all *= share
+        kept_of_rows, kept_of_switches = np.split(kept_in_all, [len(of_rows)])
+        shrunk = np.append(of_problem, of_rows * kept_of_rows)
+        shrunk[self._switch_rows] *= kept_of_switches[self._decomposition.switch_of_row]
+        return shrunk
 
 
 def _ceiling(decomposition: Decomposition, rows: Rows, box: Box) -> float:

@@ -20,6 +20,7 @@ from ...heuristics.vprp.arrays import Arrays, Multipliers
 from ...heuristics.vprp.balance import Balance, is_large
 from ...heuristics.vprp.search import PlacementSearch, new_backoff
 from ...heuristics.vprp.terms import TermIndex
+from ...models.rules.switches import Switches
 from ..loop import Evaluation, StepRule, Vector
 from ..rules.decomposition import Columns, DualAnswer
 from ..steps.subgradient import InTurn, Resilient
@@ -79,6 +80,7 @@ class VPRPDecomposition:
         self.floor = self._relaxation.floor
         self.scale = self._relaxation.scale
         self.ceiling = arrays.ceiling
+        self.switch_of_row = np.zeros(0, np.int64)
         self.columns = self._columns()
         entries = arrays.programs * arrays.nodes**2
         in_slice = PARAMS.slice_entries / (entries + 1)
@@ -92,6 +94,9 @@ class VPRPDecomposition:
     @property
     def seen(self) -> Flags3 | None:
         return self._recent[0] | self._recent[-1] if self._recent else None
+
+    def add_switch_rows(self, switches: Switches) -> None:
+        """All that `switches` can close here is binary, so the rules' own cuts say it all."""
 
     def start(self, rules: Rules) -> tuple[Vector, Vector]:
         given = given_prices(view(self._arrays.instance), self._run.multipliers)

@@ -5,6 +5,7 @@
 docs/switches.md has the rows that follow from them.
 """
 
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,14 +32,6 @@ class Switches(NamedTuple):
     closes: Any
 
 
-class _State(NamedTuple):
-    """One switch's row of `terms`, and its constant."""
-
-    columns: tuple[int, ...]
-    signs: tuple[float, ...]
-    constant: float
-
-
 def find_switches(matrix: Matrix, own: int) -> Switches:
     """Return the switches of some rules. Rows that have the same state make one switch.
 
@@ -46,45 +39,54 @@ def find_switches(matrix: Matrix, own: int) -> Switches:
         matrix: The user's rows and bounds. A row may have either side, or both.
         own: The first column of the user's own variables. Ours come before it.
     """
-    entries = sparse.csr_array(sparse.vstack([matrix.entries, -matrix.entries], format="csr"))
-    entries.eliminate_zeros()
-    entries.sort_indices()
-    limit = np.append(matrix.row_upper, -matrix.row_lower)
     width = len(matrix.cost)
     is_ours = np.arange(width) < own
+    is_whole = matrix.integer & ~is_ours
+    entries = sparse.csr_array(sparse.vstack([matrix.entries, -matrix.entries], format="csr"))
+    limit = np.append(matrix.row_upper, -matrix.row_lower)
     rising = (entries > 0).astype(float)
     falling = (entries < 0).astype(float)
-    is_whole = matrix.integer & ~is_ours
-    candidates = (
+    may_switch = (
         np.isfinite(limit)
         & (rising @ is_ours > 0)
-        & (abs(entries) @ is_whole > 0)
         & (falling @ ~is_whole == 0)
         & (rising @ (is_ours & (matrix.lower < 0)) == 0)
     )
+    entries = entries[np.flatnonzero(may_switch)]
+    entries.eliminate_zeros()
+    limit = limit[may_switch]
     lower = np.where(is_whole, np.ceil(matrix.lower), matrix.lower)
-    lower[:own] = 0.0
+    lower[is_ours] = 0.0
     upper = np.floor(matrix.upper)
 
-    closed: dict[_State, set[int]] = {}
-    for row in np.flatnonzero(candidates).tolist():
-        span = slice(entries.indptr[row], entries.indptr[row + 1])
-        columns = entries.indices[span]
-        factors = entries.data[span]
-        # Whole numbers that take up the row's room count only if the others do not suffice.
-        for switching in (factors < 0, is_whole[columns]):
-            signs = -np.sign(factors[switching])
-            off = np.where(switching & (factors > 0), upper[columns], lower[columns])
-            if switching.any() and np.isfinite(off).all() and factors @ off >= limit[row]:
-                constant = -float(signs @ off[switching])
-                state = _State(tuple(columns[switching].tolist()), tuple(signs.tolist()), constant)
-                closed.setdefault(state, set()).update(columns[columns < own].tolist())
-                break
+    # A whole number that takes up a row's room switches it only if the others do not suffice.
+    row = np.repeat(np.arange(len(limit)), np.diff(entries.indptr))
+    column = entries.indices
+    has_room = entries @ lower < limit
+    switching = (entries.data < 0) | (is_whole[column] & has_room[row])
+    off = np.where(switching & (entries.data > 0), upper[column], lower[column])
+    is_bounded = np.bincount(row, ~np.isfinite(off), len(limit)) == 0
+    off = np.where(is_bounded[row], off, 0.0)
+    is_full = np.bincount(row, entries.data * off, len(limit)) >= limit
+    signs = np.where(switching, -np.sign(entries.data), 0.0)
+    terms = sparse.csr_array((signs, (row, column)), entries.shape)
+    terms.eliminate_zeros()
+    constant = 0.0 - np.bincount(row, signs * off, len(limit))
+    found = np.flatnonzero(is_bounded & is_full & (np.diff(terms.indptr) > 0))
+    ours = sparse.csr_array(entries.multiply(is_ours))
+    return _merged(Switches(terms[found], constant[found], ours[found]))
 
-    terms = sparse.lil_array((len(closed), width))
-    closes = sparse.lil_array((len(closed), width))
-    for switch, (state, ours) in enumerate(closed.items()):
-        terms[switch, list(state.columns)] = state.signs
-        closes[switch, sorted(ours)] = 1.0
-    constants = np.array([state.constant for state in closed])
-    return Switches(sparse.csr_array(terms), constants, sparse.csr_array(closes))
+
+def _merged(by_row: Switches) -> Switches:
+    """Make one switch of all that have the same terms, from which the constant follows."""
+    terms = by_row.terms
+    signed = ((terms.indices + 1) * terms.data).tolist()
+    numbers: dict[tuple[float, ...], int] = {}
+    switch = np.zeros(len(by_row.constant), np.int64)
+    for row, (begin, end) in enumerate(pairwise(terms.indptr.tolist())):
+        switch[row] = numbers.setdefault(tuple(signed[begin:end]), len(numbers))
+    _, first = np.unique(switch, return_index=True)
+    rows = np.arange(len(switch))
+    members = sparse.csr_array((np.ones(len(rows)), (switch, rows)), (len(first), len(rows)))
+    closes = sparse.csr_array(members @ by_row.closes > 0, dtype=np.float64)
+    return Switches(terms[first], by_row.constant[first], closes)

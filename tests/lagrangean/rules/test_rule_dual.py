@@ -16,6 +16,7 @@ from flowbound.lagrangean.rules.decomposition import Columns, DualAnswer
 from flowbound.lagrangean.rules.prices import RulePrices
 from flowbound.lagrangean.rules.rows import Rows
 from flowbound.lagrangean.steps import Volume
+from flowbound.models.rules.switches import find_switches
 from flowbound.models.solver.matrix import Matrix
 
 
@@ -25,6 +26,7 @@ class FreeBinaries:
     floor = np.zeros(0)
     scale = np.zeros(0)
     iterations = 20
+    switch_of_row = np.zeros(0, np.int64)
 
     def __init__(self, cost, inexact=0.0):
         ones = np.ones(len(cost))
@@ -32,6 +34,9 @@ class FreeBinaries:
         self.inexact = inexact
         self.columns = Columns(ones, ones, -np.inf * ones, ones)
         self.ceiling = cost.clip(min=0).sum()
+
+    def add_switch_rows(self, switches):
+        pass
 
     def start(self, rules):
         return np.zeros(0), np.ones(len(rules.limit))
@@ -107,15 +112,16 @@ def test_switch_cuts_keep_every_solution_and_cut_off_a_fraction(seed):
     rng = np.random.default_rng(seed)
     matrix = switched_items(rng)
     weights = rng.integers(2, 5, (1, 6)).astype(float)
-    cuts = switch_cuts(matrix, 6, sparse.csr_array(weights), np.array([5.0]))
+    switches = find_switches(matrix, 6)
+    cuts, limit = switch_cuts(matrix, switches, sparse.csr_array(weights), np.array([5.0]))
     points = feasible_points(matrix)
     fitting = points[points[:, :6] @ weights[0] <= 5]
     assert cuts.shape[0] == 9 + 3
-    assert (fitting @ cuts.T <= 0).all()
+    assert (fitting @ cuts.T <= limit).all()
     item = matrix.entries[[0]].indices[0]
     fraction = np.append(np.eye(6)[item], np.full(3, 1 / 3))
     assert (matrix.entries @ fraction <= matrix.row_upper + 1e-9).all()
-    assert (cuts @ fraction > 0).any()
+    assert (cuts @ fraction > limit).any()
 
 
 def two_budgets(inexact):
