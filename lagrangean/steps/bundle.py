@@ -19,11 +19,12 @@ EDGE = 0.99  # of the radius: a longer move has reached the edge
 
 
 class _Plane(NamedTuple):
-    """A block's term of the dual function lies under height + slope @ multipliers."""
+    """A block's term of the dual function lies under height + slope @ multipliers[rows]."""
 
     block: int
     height: float
-    slope: Any  # one sparse row
+    rows: Any
+    slope: Vector
 
 
 @dataclass
@@ -62,11 +63,13 @@ class Bundle:
         slope = evaluation.subgradient
         whole = np.array([value - slope @ point]), sparse.csr_array(slope[None])
         heights, slopes = evaluation.planes or whole
+        slopes = sparse.csr_array(slopes)
         for block, height in enumerate(heights.tolist()):
-            row = slopes[[block]]
-            key = block, row.indices.tobytes(), row.data.tobytes()
+            own = slice(slopes.indptr[block], slopes.indptr[block + 1])
+            plane = _Plane(block, height, slopes.indices[own].copy(), slopes.data[own].copy())
+            key = block, plane.rows.tobytes(), plane.slope.tobytes()
             if key not in self._planes or height < self._planes[key].height:
-                self._planes[key] = _Plane(block, height, row)
+                self._planes[key] = plane
         centre = self._centre
         if centre is None:
             rise = FIRST_RISE * (abs(value) or 1.0)
@@ -88,8 +91,11 @@ class Bundle:
         planes = self._planes.values()
         block = np.array([plane.block for plane in planes])
         heights = np.array([plane.height for plane in planes])
-        slopes = sparse.vstack([plane.slope for plane in planes], format="csr")
         n = len(floor)
+        entries = np.concatenate([plane.slope for plane in planes])
+        rows = np.concatenate([plane.rows for plane in planes])
+        starts = np.cumsum([0, *(len(plane.rows) for plane in planes)])
+        slopes = sparse.csr_array((entries, rows, starts), shape=(len(planes), n))
         at_centre = heights + slopes @ centre.multipliers
         count = int(block.max()) + 1
         lowest = np.full(count, np.inf)
