@@ -58,7 +58,7 @@ class Beside:
         Args:
             matrix: The model.
             options: Those of `Solver`.
-            settings: Those of `Highs.solve`.
+            settings: Those of `Apart.solve`.
         """
         over = threading.Event()
         put = self._found.put

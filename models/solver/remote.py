@@ -1,6 +1,7 @@
 """A solver that keeps its time limit: for a large matrix, HiGHS runs in a worker."""
 
 import math
+import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -39,9 +40,16 @@ class Apart:
         stop: Callable[[], bool] = lambda: False,
         on_values: Callable[[Array], object] = lambda values: None,
         on_bound: Callable[[float], object] = lambda bound: None,
+        notice: float | None = None,
         **settings: Any,
     ) -> Outcome:
-        """Solve under the settings of `Highs.solve`."""
+        """Solve under the settings of `Highs.solve`. The worker is ended when the time is up.
+
+        HiGHS's heuristics solve smaller MIPs, for many seconds, and report their solutions only as
+        they end. Ending the worker loses those. With a `notice`, HiGHS's own time limit comes that
+        many seconds sooner, so that it can hand them over.
+        """
+        deadline = math.inf if notice is None else time.time() + seconds - notice
         best = Outcome("stopped", None, -math.inf)
 
         def receive(message: Solution) -> float:
@@ -55,7 +63,8 @@ class Apart:
 
         run = ManagedRun(receive, time_limit=seconds, threads=1)
         with run.until(stop):
-            apart(partial(_serve, self._matrix, self._options, settings), run, evaluate=_accepted)
+            serve = partial(_serve, self._matrix, self._options, settings, deadline)
+            apart(serve, run, evaluate=_accepted)
         return best
 
 
@@ -65,8 +74,13 @@ def _accepted(message: Solution) -> float:
 
 
 def _serve(
-    matrix: Matrix, options: dict[str, Any], settings: dict[str, Any], run: ManagedRun
+    matrix: Matrix,
+    options: dict[str, Any],
+    settings: dict[str, Any],
+    deadline: float,
+    run: ManagedRun,
 ) -> None:
+    """Solve until the `deadline`, which is by `time.time`, as all processes share that clock."""
     highest = -math.inf
 
     def send(**message: Any) -> None:
@@ -79,5 +93,8 @@ def _serve(
             send(bound=bound)
 
     solver = Solver(matrix, **options)
-    outcome = solver.solve(on_values=lambda x: send(values=x), on_bound=prove, **settings)
+    seconds = max(deadline - time.time(), 0.0)
+    outcome = solver.solve(
+        seconds=seconds, on_values=lambda x: send(values=x), on_bound=prove, **settings
+    )
     send(**outcome._asdict())
