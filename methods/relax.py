@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import nullcontext
+from contextlib import ExitStack
 from itertools import compress, zip_longest
 from typing import Any
 
@@ -145,7 +145,7 @@ class _RelaxCall:
 
     def solve(self, run: ManagedRun) -> None:
         reader = self._reader
-        with reader.opened(run):
+        with reader.opened(run), ExitStack() as stack:
             self._fixed = fixed_variables(reader.model)
             named = self._named
             if named is None:
@@ -154,15 +154,18 @@ class _RelaxCall:
             reader.prepare(named, from_lp=self._options.multipliers is None)
             repair = None if self._repair is None else self._apply_repair
             request = Request(list(named.values()), self._rule, self._options, reader.offer, repair)
-            self._schedule = RelaxSchedule(reader.compiled, request, run, reader.finish)
+            schedule = RelaxSchedule(reader.compiled, request, run, reader.finish)
+            stack.enter_context(schedule.opened())
+            self._schedule = schedule
             if self._named is None:
-                blocks = self._schedule.ascent.relaxation.blocks
+                blocks = schedule.ascent.relaxation.blocks
                 run.remark(
                     f"The rows chosen for relaxing were {listing(families) or 'none'}: without "
                     f"these {len(named):,}, the model has {len(blocks):,} block(s)"
                 )
-            with nullcontext() if repair is None else reader.checker.borrowing():
-                self._schedule.solve()
+            if repair is not None:
+                stack.enter_context(reader.checker.borrowing())
+            schedule.solve()
 
     def result(self, run: ManagedRun, options: dict[str, Any]) -> Result:
         """Close the run, and put its solution and multipliers in the model's own names."""

@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from itertools import islice
 
@@ -25,7 +25,10 @@ class RelaxParams:
     Attributes:
         least_for_worker: Nonzeros. A smaller model is solved before a process has started.
         worker_gap: Of the gap that is asked for, at which HiGHS ends beside us.
+        worker_notice: Of the time limit: so long before the end, that HiGHS is told to finish.
         dual_first: Of the time limit goes to the dual before any search.
+        first_rounds: That the dual gets before any search, as fewer say little about the plan.
+        first_rounds_until: The share of the time limit after which two such rounds must do.
         dual_until: The share of the time limit after which the rest is kept for plans.
         first_plan: The iteration at which a run of the dual alone first looks for a plan.
         plan_spacing: The factor from each such iteration to the next.
@@ -41,7 +44,10 @@ class RelaxParams:
 
     least_for_worker: int = 1500
     worker_gap: float = 0.9
+    worker_notice: float = 0.03
     dual_first: float = 0.1
+    first_rounds: int = 12
+    first_rounds_until: float = 0.35
     dual_until: float = 0.85
     first_plan: int = 4
     plan_spacing: int = 3
@@ -71,9 +77,11 @@ class RelaxSchedule:
         finish: Closes the gap that the matrix's optimum leaves, where the matrix relaxes the truth.
 
     Attributes:
-        ascent: The dual.
+        ascent: The dual, once the schedule is opened.
         cut_short: Whether that was ended to leave time for plans.
     """
+
+    ascent: ModelAscent
 
     def __init__(
         self,
@@ -83,26 +91,43 @@ class RelaxSchedule:
         finish: Callable[[], None] | None,
     ) -> None:
         self._run = run
+        self._compiled = compiled
+        self._request = request
         self._whole = compiled.matrix
         self._offer = request.offer
         self._finish = finish
         self._has_repair = request.repair is not None
         self._closing = not self._has_repair and is_timed(run) and run.time_limit < math.inf
         self._beside = Beside()
-        self.ascent = ModelAscent(compiled, request, run, closing=self._closing)
+        self._worker = ExitStack()
         self.cut_short = False
 
-    def solve(self) -> None:
-        """Run to the end."""
+    @contextmanager
+    def opened(self) -> Iterator[None]:
+        """Start HiGHS on a core of its own, if there is one, and only then find the blocks."""
         run = self._run
-        with ExitStack() as stack:
-            large = self._whole.entries.nnz > PARAMS.least_for_worker
-            if self._closing and run.threads > 1 and large:
+        large = self._whole.entries.nnz > PARAMS.least_for_worker
+        has_worker = self._closing and run.threads > 1 and large
+        with self._worker:
+            if has_worker:
                 logger.debug("HiGHS takes the whole model beside the dual, as a core is free")
-                gap = PARAMS.worker_gap * run.target_gap
-                stack.enter_context(
-                    self._beside.solving(self._whole, seconds=run.remaining, gap=gap)
+                solving = self._beside.solving(
+                    self._whole,
+                    seconds=run.remaining,
+                    notice=PARAMS.worker_notice * run.time_limit,
+                    gap=PARAMS.worker_gap * run.target_gap,
                 )
+                self._worker.enter_context(solving)
+            spared = 1 if has_worker else 0
+            self.ascent = ModelAscent(
+                self._compiled, self._request, run, closing=self._closing, spared=spared
+            )
+            yield
+
+    def solve(self) -> None:
+        """Run to the end, within `opened`."""
+        run = self._run
+        with self._worker:  # which ends before the last of its findings are collected
             self.ascent.begin()
             ascent = self.ascent
             plans = PlanSearches(ascent.relaxation, ascent.dual, run, self._offer, self._collect)
@@ -151,7 +176,10 @@ class RelaxSchedule:
         dual_steps = self._dual_steps()
 
         def has_had_its_start() -> bool:
-            return is_past(run, PARAMS.dual_first) and self.ascent.dual.rounds > 1
+            rounds = self.ascent.dual.rounds
+            if rounds >= PARAMS.first_rounds:
+                return is_past(run, PARAMS.dual_first)
+            return rounds > 1 and is_past(run, PARAMS.first_rounds_until)
 
         first = Schedule(run, [Task("The dual alone", in_steps(dual_steps))])
         first.work(until=lambda: self._collect() or has_had_its_start())

@@ -51,19 +51,24 @@ class ModelAscent:
         run: Gets the bounds.
         closing: Whether searches will go on to close the gap. The dual need not converge then, and
             may rest on a row that the relaxed ones imply.
+        spared: How many of the run's threads the dual leaves to other work.
     """
 
-    def __init__(self, compiled: Compiled, request: Request, run: Run, *, closing: bool) -> None:
+    def __init__(
+        self, compiled: Compiled, request: Request, run: Run, *, closing: bool, spared: int = 0
+    ) -> None:
         compiled = _with_implied_bounds(compiled)
         ids = set(map(id, request.rows))
         relaxed = np.array([id(row) in ids for row in compiled.constraints], dtype=bool)
-        self.relaxation = RowRelaxation(compiled.matrix, relaxed, run, derive=closing)
+        self.relaxation = RowRelaxation(
+            compiled.matrix, relaxed, run, derive=closing, spared=spared
+        )
         slow_blocks = len(self.relaxation.shapes.others)
         rule = request.rule
         if rule is None:
             rule = Volume(patience=VOLUME_PATIENCE) if closing and not slow_blocks else Bundle()
         logger.debug(
-            "The dual steps by %s; HiGHS solves %d of its %d blocks",
+            "The dual steps by %s; no kernel solves %d of its %d blocks",
             type(rule).__name__,
             slow_blocks,
             len(self.relaxation.blocks),

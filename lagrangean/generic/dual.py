@@ -163,6 +163,21 @@ class ModelDual:
             return self._average, np.zeros(len(self._average))
         return mixed, np.ptp(np.array(self._seen)[-PARAMS.compared :], axis=0)
 
+    def regrets(self, x: Vector) -> Vector:
+        """Return the least that a block was seen to lose where a variable left its value in `x`.
+
+        The loss is at the best multipliers, and infinite for a variable that never left. It lies
+        above the flip cost, so it can rank variables but proves nothing.
+        """
+        regrets = np.full(len(x), np.inf)
+        if self.best is None:
+            return regrets
+        owner = self._relaxation.owner
+        for seen in self._seen:
+            loss = np.bincount(owner, self.best.cost * (seen - self.best.x))[owner]
+            regrets = np.where(seen != x, np.minimum(regrets, np.maximum(loss, 0.0)), regrets)
+        return regrets
+
     def above_every_solution(self, cost: float) -> bool:
         """Whether the variables' own bounds keep the objective well below `cost`."""
         return bool(cost > self._ceiling + CEILING_MARGIN * abs(self._ceiling) + SLACK)

@@ -268,12 +268,27 @@ class PlanSearches:
             value = dual.best.value
             flip_cost = self._relaxation.flip_costs(dual.best)
             x = np.where(flip_cost > 0, dual.best.x, x)
-        reluctance = np.where(flip_cost > 0, flip_cost, abs(dual.reduced_costs))
+        reluctance = np.where(flip_cost > 0, flip_cost, self._guessed_flip_costs(x))
         moved = abs(mix - x)
         doubt = np.where(moved > PARAMS.agreed, DISPUTED + moved, DISPUTED / (1 + reluctance))
         doubt = np.where((spread > 0) & (doubt <= DISPUTED), DISPUTED + PARAMS.agreed, doubt)
         self._ranked = _Ranking(dual.rounds, value, x, flip_cost, doubt)
         return self._ranked
+
+    def _guessed_flip_costs(self, x: Vector) -> Vector:
+        """Return what to rank variables by, where no kernel tells what leaving `x` costs.
+
+        The LP may be far weaker than the dual. So its reduced costs only rank the variables on
+        which the blocks' solutions have always agreed, and those come last.
+        """
+        guess: Vector = abs(self._dual.reduced_costs)
+        others = self._relaxation.shapes.others
+        if others:
+            columns = np.concatenate([block.columns for block in others])
+            regrets = self._dual.regrets(x)[columns]
+            seen = np.isfinite(regrets)
+            guess[columns] = np.where(seen, regrets, regrets[seen].max(initial=0) + guess[columns])
+        return guess
 
     def _outside_core(self, size: int) -> Ints:
         """Return the whole numbers to hold: those least in doubt, and those that cannot move."""

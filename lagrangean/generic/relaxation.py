@@ -54,6 +54,7 @@ class RowRelaxation:
         relaxed: Which of its rows are relaxed.
         run: Ends the work on the blocks when it stops.
         derive: Whether the bound may also rest on a row that the relaxed ones imply.
+        spared: How many of the run's threads the blocks leave to other work.
 
     Attributes:
         rows: The numbers of the relaxed rows in the matrix.
@@ -62,7 +63,9 @@ class RowRelaxation:
         box: The same for the binary columns, as whole numbers; 0 for the others.
     """
 
-    def __init__(self, matrix: Matrix, relaxed: NDArray[np.bool_], run: Run, derive: bool) -> None:
+    def __init__(
+        self, matrix: Matrix, relaxed: NDArray[np.bool_], run: Run, derive: bool, spared: int = 0
+    ) -> None:
         self.matrix = matrix
         self.rows = np.flatnonzero(relaxed)
         entries = matrix.entries[self.rows]
@@ -84,7 +87,7 @@ class RowRelaxation:
         self.shapes = shapes(matrix, watched(self.blocks, lambda: run.stopped))
         demands = self.rows if derive else np.zeros(0, np.int64)
         self.switches = Switches(matrix, self.shapes.switched, demands)
-        self._others = Subproblems(matrix, self.shapes.others, run)
+        self._others = Subproblems(matrix, self.shapes.others, run, run.threads - spared)
 
         whole_ends = np.ceil(matrix.lower), np.floor(matrix.upper)
         self.ends = np.where(matrix.integer, whole_ends, (matrix.lower, matrix.upper))

@@ -1,6 +1,7 @@
-"""Blocks of no known shape, each held in a warm HiGHS."""
+"""Blocks that no kernel solves: each is held in a warm HiGHS, unless it only sizes lots."""
 
 import math
+import threading
 from collections import defaultdict
 from itertools import count
 from typing import Any
@@ -14,10 +15,14 @@ from ...models.solver.highs import Outcome
 from ...models.solver.matrix import Matrix
 from ...models.solver.reading import watched
 from ...models.solver.remote import open_solver
+from .lots import as_lots
 
 ROUND_SHARE = 0.6  # of the time left: by then every block of a round has had its turn
 BLOCK_SHARE = 0.1  # of the time left, the most for one block
 UNEVEN = 4.0  # a block may take this many times its even share of what is left of the round
+# Of a variable's unit. A value below it is HiGHS's rounding error. In a plane, such a slope would
+# be too small to pass to HiGHS again, and the bundle could then never prove that it has converged.
+NOISE = 1e-9
 # On a small model, HiGHS's heuristics and restarts take far longer than its search.
 QUICK = {
     "mip_heuristic_run_feasibility_jump": False,
@@ -39,41 +44,53 @@ class Unsolvable(Exception):
 
 
 class Subproblems:
-    """Solves `blocks` of `matrix` on the threads of `run`; once, if rows and costs are equal."""
+    """Solves `blocks` of `matrix` on so many `threads` of `run`; once, if two are equal."""
 
-    def __init__(self, matrix: Matrix, blocks: list[Block], run: Run) -> None:
+    def __init__(self, matrix: Matrix, blocks: list[Block], run: Run, threads: int) -> None:
         self._blocks = blocks
         self._run = run
         self._parts = [matrix.part(*block) for block in watched(blocks, lambda: run.stopped)]
         kinds: dict[bytes, int] = {}
         self._kinds = [kinds.setdefault(_fingerprint(part), len(kinds)) for part in self._parts]
+        self._lots = [as_lots(part) for part in watched(self._parts, lambda: run.stopped)]
+        self._threads = threads
+        self._turns = threading.Semaphore(threads)
         self._solvers: dict[int, Any] = {}
         self._last: dict[int, Array] = {}
 
     def solve(self, cost: Array, x: Array) -> float | None:
         """Write the blocks' solutions at `cost` into `x`; return their bound, or None on a stop."""
         run = self._run
+        value = 0.0
         equal = defaultdict(list)
         for b, block in enumerate(self._blocks):
-            equal[self._kinds[b], cost[block.columns].tobytes()].append(b)
+            own = cost[block.columns]
+            lots = self._lots[b]
+            sized = None if lots is None else lots.solve(own)
+            if sized is None:
+                equal[self._kinds[b], own.tobytes()].append(b)
+            else:
+                x[block.columns] = sized.values
+                value += sized.bound
         groups = list(equal.values())
         begun = count()
-        value = 0.0
         timed = run.max_iterations is None and math.isfinite(run.time_limit)
         end = run.seconds + ROUND_SHARE * run.remaining
 
         def solve(group: list[int]) -> Outcome:
-            even = run.threads * max(end - run.seconds, 0.0) / (len(groups) - next(begun))
-            share = min(UNEVEN * even, BLOCK_SHARE * run.remaining)
-            return self._solve_block(group[0], cost, share if timed else run.remaining)
+            with self._turns:
+                even = self._threads * max(end - run.seconds, 0.0) / (len(groups) - next(begun))
+                share = min(UNEVEN * even, BLOCK_SHARE * run.remaining)
+                return self._solve_block(group[0], cost, share if timed else run.remaining)
 
         for group, outcome in zip(groups, run.map(solve, groups), strict=True):
             if outcome.verdict in ("infeasible", "unbounded"):
                 raise Unsolvable(self._blocks[group[0]], outcome.verdict)
             if outcome.values is None:
                 return None
+            is_noise = abs(outcome.values) < NOISE * self._parts[group[0]].unit
             for b in group:
-                x[self._blocks[b].columns] = outcome.values
+                x[self._blocks[b].columns] = np.where(is_noise, 0.0, outcome.values)
             value += len(group) * outcome.bound
         return value
 
