@@ -54,6 +54,11 @@ class ManagedRun(Run):
         return self._stop()
 
     @property
+    def is_infeasible(self) -> bool:
+        """Whether it is proven that there is no solution."""
+        return self._infeasible
+
+    @property
     def evaluator(self) -> Callable[[Solution], float]:
         """The check that a solution must pass."""
         return self._evaluate
@@ -105,6 +110,24 @@ class ManagedRun(Run):
         inner = ManagedRun(evaluate, **settings)
         inner._pool = self._pool
         return inner
+
+    def adopt_bound(self, side: "ManagedRun", more: float) -> None:
+        """Prove the bound of a `side` run, where each solution here costs at least `more` more.
+
+        What rests on a solver there does so here.
+        """
+        self.prove(min(side._own_lower, side.bound) + more)
+        self.prove(side.bound + more, by_solver=True)
+
+    @contextmanager
+    def past_the_gap(self) -> Iterator[None]:
+        """Within the block the run ends at its limits, but not at a closed gap."""
+        target = self.target_gap
+        self.target_gap = -math.inf
+        try:
+            yield
+        finally:
+            self.target_gap = target
 
     def result(self, **description: Any) -> Result:
         """Close the run. `description` holds the fields of the Result that the Run cannot know."""

@@ -20,3 +20,8 @@ def as_settled(prices: Mapping[str, Any]) -> dict[str, Any]:
         entries[np.isnan(np.asarray(values, dtype=np.float64))] = None
         settled[f"settled_{kind}"] = entries.tolist()
     return settled
+
+
+def without_settled(multipliers: Mapping[str, Any]) -> dict[str, Any]:
+    """Return those of a run's `multipliers` that are no prices, but may start another problem."""
+    return {kind: values for kind, values in multipliers.items() if not kind.startswith("settled_")}

@@ -30,6 +30,7 @@ from ..models.solver.worker import SMALL_MODEL
 from ..models.table import formulations, nonzeros
 from .auto import SEARCHABLE, SMALL
 from .schedule import Schedule, Task, in_steps, is_past, is_timed
+from .unedited import UneditedProblem
 
 logger = logging.getLogger(__name__)
 
@@ -44,6 +45,7 @@ class PricedRulesParams:
         first_slices: Of the dual, before the first search.
         slow_tree_work: Turns of the searches for one of a tree that gains next to nothing.
         help_at: With no plan after this share of the time limit, HiGHS helps.
+        unedited_at: After this share, the unedited problem goes on if its bound holds the gap.
         rounds_between: Of the dual and the searches, between two restricted models.
         restricted_nodes: Of HiGHS's search in one of them.
         restricted_share: Of the time left, for one of them.
@@ -55,6 +57,7 @@ class PricedRulesParams:
     first_slices: int = 4
     slow_tree_work: int = 5
     help_at: float = 0.3
+    unedited_at: float = 0.5
     rounds_between: int = 20
     restricted_nodes: int = 100
     restricted_share: float = 0.2
@@ -72,10 +75,18 @@ class PricedRules:
     Args:
         user_rules: What the user added to the model.
         start: The user's start, for HiGHS to begin from while the run has no plan.
+        unedited: The problem without the rules, which has had its first turn.
         run: Gets the plans, the bounds and the prices.
     """
 
-    def __init__(self, user_rules: UserRules, start: Solution | None, run: ManagedRun) -> None:
+    def __init__(
+        self,
+        user_rules: UserRules,
+        start: Solution | None,
+        unedited: UneditedProblem,
+        run: ManagedRun,
+    ) -> None:
+        self._unedited = unedited
         self._user_rules = user_rules
         self._start = start
         self._run = run
@@ -125,7 +136,12 @@ class PricedRules:
             in_steps(Trials(ascent, run).work()),
             backoff=Backoff(wait=PARAMS.first_slices - 1),
         )
-        tuned = Schedule(run, [bound, refining, searches])
+        unedited = Task(
+            "The unedited problem",
+            self._second_turn,
+            ready=lambda: is_past(run, PARAMS.unedited_at) and self._unedited.holds_the_gap,
+        )
+        tuned = Schedule(run, [bound, refining, searches, unedited])
 
         def needs_highs() -> bool:
             if whole and small and ascent.has_stalled:
@@ -156,8 +172,14 @@ class PricedRules:
         )
         Schedule(run, [restricted, rest]).work()
         time_is_left = is_timed(run) and run.time_limit < math.inf
+        if time_is_left and not run.stopped and self._unedited.holds_the_gap:
+            self._unedited.go_on()
         if whole and not small and (run.solution is None or time_is_left):
             self.solve_whole("the tuned method has ended short of the gap")
+
+    def _second_turn(self) -> bool:
+        self._unedited.go_on()
+        return False
 
     def _solve_restricted(self, decomposition: Decomposition) -> bool:
         """Let HiGHS choose among what was seen, with some blocks free; more, after a failure."""

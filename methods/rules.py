@@ -9,11 +9,12 @@ from ..core.errors import InputError, InputWarning
 from ..core.files import plain
 from ..core.host import collector_paused
 from ..core.managed import ManagedRun
-from ..core.result import Result, Sense, Solution
+from ..core.result import OPTIMAL_GAP, Result, Sense, Solution
 from ..lagrangean.rules.completion import offer_plan
 from ..models.formulation import formulation_of
 from ..models.original import OriginalChanged
 from ..models.rows import building_until
+from ..models.rules.added_cost import rows_add_nothing
 from ..models.rules.copying import CopiedRules
 from ..models.rules.exact import ModelUnderRules
 from ..models.rules.finding import declared_by_user, find_rules
@@ -31,8 +32,10 @@ from ..models.solver.reading import (
 from ..models.solver.remote import open_solver
 from ..models.table import formulate, nonzeros
 from . import table
+from .fallback import BASELINES, Fallback
 from .priced_rules import PricedRules, has_time_to_build
 from .start import Start, obstacle
+from .unedited import UneditedProblem
 
 logger = logging.getLogger(__name__)
 
@@ -69,6 +72,9 @@ class EditedTask:
         if self.method != "exact":
             self._decomposition = table.decomposition(start.instance, announce)
             self._before_pricing = table.before_pricing(start.instance, announce)
+            self._own_method = table.load(start.instance, method, {}, announce)
+            self._baseline_name = BASELINES[start.instance.problem]
+            self._baseline = table.load(start.instance, self._baseline_name, {}, announce)
 
     def evaluate(self, solution: Solution) -> float:
         """Return the objective of `solution` in the edited model, if it meets every row."""
@@ -164,15 +170,34 @@ class EditedTask:
         if run.solution is None and (reason := obstacle(user_rules.instance, rules=True)):
             run.prove_infeasible(reason)
             return
-        priced = PricedRules(user_rules, start.solution, run)
+        if run.stopped:
+            return
+        fallback = Fallback(user_rules, self._baseline_name, self._baseline, run)
+        unedited = UneditedProblem(user_rules, self._own_method, run)
+        unedited.solve()
+        if run.gap <= OPTIMAL_GAP and rows_add_nothing(user_rules):
+            # No plan at all is cheaper, so there is nothing for a looser rule to save.
+            run.multipliers = unedited.multipliers | {
+                "rules": dict.fromkeys(self._rule_names(), 0.0)
+            }
+        else:
+            self._solve_under_rules(user_rules, unedited, run)
+        fallback.offer()
+
+    def _solve_under_rules(
+        self, user_rules: UserRules, unedited: UneditedProblem, run: ManagedRun
+    ) -> None:
+        priced = PricedRules(user_rules, self._start.solution, unedited, run)
         auto = self.method == "auto"
         worth_pricing = True
         if self._before_pricing is not None and not run.stopped:
             worth_pricing = self._before_pricing(user_rules, run, not user_rules.unpriced)
-        if run.stopped:
+        only_prices_are_left = run.stop == "gap" and self._before_pricing is None
+        if run.stopped and not only_prices_are_left:
             return
         if worth_pricing:
-            decomposition = self._decomposition(user_rules.instance, user_rules.families, run)
+            with run.past_the_gap():
+                decomposition = self._decomposition(user_rules.instance, user_rules.families, run)
             priced.solve(decomposition, whole=auto)
         elif auto or run.solution is None:
             priced.solve_whole("the problem's own method for the rules has ended")
