@@ -111,6 +111,10 @@ class ManagedRun(Run):
         inner._pool = self._pool
         return inner
 
+    def count_costs_in(self, unit: float) -> None:
+        """Let methods see the objective in multiples of a positive `unit`. Call it before them."""
+        self._sign = math.copysign(unit, self._sign)
+
     def adopt_bound(self, side: "ManagedRun", more: float) -> None:
         """Prove the bound of a `side` run, where each solution here costs at least `more` more.
 

@@ -157,7 +157,7 @@ class Run:
         The Run keeps a copy, so the method may go on changing its own.
         """
         try:
-            value = self._sign * self._evaluate(solution)
+            value = self._evaluate(solution) / self._sign
         except InvalidSolution as fault:
             self._rejection = f"the last solution offered failed its check: {fault}"
             return False
@@ -299,7 +299,7 @@ class Run:
         self._lower = self._own_lower
         self._solver_refuted = True
         for row in self._trace:
-            if row["bound"] is not None and self._sign * row["bound"] > self._lower:
+            if row["bound"] is not None and row["bound"] / self._sign > self._lower:
                 row["bound"] = row["gap"] = None
 
     def _discredit(self, claim: str) -> None:

@@ -24,7 +24,7 @@ class Fallback:
     def __init__(self, rules: UserRules, name: str, baseline: Method, run: ManagedRun) -> None:
         self._name = name
         self._run = run
-        self._completed = run.side_run(run.evaluator, sense=run.sense)
+        self._completed = run.side_run(rules.evaluate)
         late = deadline(run, MOST_SHARE)
 
         def must_end() -> bool:

@@ -3,6 +3,7 @@
 import dataclasses
 import logging
 import warnings
+from functools import partial
 from typing import Any
 
 from ..core.errors import InputError, InputWarning
@@ -10,6 +11,7 @@ from ..core.files import plain
 from ..core.host import collector_paused
 from ..core.managed import ManagedRun
 from ..core.result import OPTIMAL_GAP, Result, Sense, Solution
+from ..data.prices import without_settled
 from ..lagrangean.rules.completion import offer_plan
 from ..models.formulation import formulation_of
 from ..models.original import OriginalChanged
@@ -69,7 +71,8 @@ class EditedTask:
         self._copied: CopiedRules | None = None
         self._user_rules: UserRules | None = None
         self._before_pricing: Any = None
-        if self.method != "exact":
+        self._wants_tuned = self.method != "exact"
+        if self._wants_tuned:
             self._decomposition = table.decomposition(start.instance, announce)
             self._before_pricing = table.before_pricing(start.instance, announce)
             self._own_method = table.load(start.instance, method, {}, announce)
@@ -78,9 +81,10 @@ class EditedTask:
 
     def evaluate(self, solution: Solution) -> float:
         """Return the objective of `solution` in the edited model, if it meets every row."""
-        checker = self._exact or self._user_rules
-        assert checker is not None
-        return checker.evaluate(solution)
+        if self._exact is not None:
+            return self._exact.evaluate(solution)
+        assert self._user_rules is not None
+        return self._user_rules.weight * self._user_rules.evaluate(solution)
 
     def solve(self, run: ManagedRun) -> None:
         """Read the rules and solve, both on the clock of `run`."""
@@ -139,9 +143,11 @@ class EditedTask:
             return
         try:
             with collector_paused():
-                self._user_rules = find_rules(self._instance, self._model, lambda: run.stopped)
-            direct = self._before_pricing is not None and self._user_rules.checkable
-            cause = None if direct else self._user_rules.unpriced
+                self._user_rules = find_rules(
+                    self._instance, self._model, lambda: run.stopped, self._is_tuned_for
+                )
+            is_tuned = self._is_tuned_for(self._user_rules)
+            cause = None if is_tuned else self._user_rules.unpriced
         except OriginalChanged as change:
             cause = str(change)
         if cause and self.method != "exact":
@@ -149,7 +155,17 @@ class EditedTask:
             logger.debug("The method exact takes the place of %s, since %s", self.method, cause)
             self.method = "exact"
 
+    def _is_tuned_for(self, user_rules: UserRules) -> bool:
+        """Whether a tuned method is asked for, and can honour these rules."""
+        if self.method == "exact" or user_rules.sign < 0:
+            return False
+        direct = self._before_pricing is not None and user_rules.checkable
+        return direct or user_rules.unpriced is None
+
     def _solve_exactly(self, run: ManagedRun) -> None:
+        start = self._start.solution
+        if self._wants_tuned and not run.stopped:
+            UneditedProblem(self._instance, self._user_rules, self._own_method, run).solve()
         base = formulation_of(self._model)
         if self._user_rules is not None and base is None:
             if not has_time_to_build(nonzeros(self._instance), run):
@@ -158,11 +174,13 @@ class EditedTask:
                 base = formulate(self._instance, pruned=False)
             self._copied = CopiedRules(self._user_rules, base)
         self._exact = ModelUnderRules(base, self._solver, self._copied)
-        if not self._exact.solve(run, self._start.solution):
+        fits = self._exact.solve(run, start or run.draft)
+        if start is not None and not fits:
             _warn_of_start()
 
     def _solve_priced(self, user_rules: UserRules, run: ManagedRun) -> None:
         start = self._start
+        run.count_costs_in(abs(user_rules.weight))
         start.hand_over(run)
         if start.solution is not None and not offer_plan(user_rules, start.solution, run):
             run.draft = start.solution
@@ -173,7 +191,8 @@ class EditedTask:
         if run.stopped:
             return
         fallback = Fallback(user_rules, self._baseline_name, self._baseline, run)
-        unedited = UneditedProblem(user_rules, self._own_method, run)
+        offer = partial(offer_plan, user_rules, run=run)
+        unedited = UneditedProblem(user_rules.instance, user_rules, self._own_method, run, offer)
         unedited.solve()
         if run.gap <= OPTIMAL_GAP and rows_add_nothing(user_rules):
             # No plan at all is cheaper, so there is nothing for a looser rule to save.
@@ -183,6 +202,7 @@ class EditedTask:
         else:
             self._solve_under_rules(user_rules, unedited, run)
         fallback.offer()
+        run.multipliers = _in_users_units(run.multipliers, abs(user_rules.weight))
 
     def _solve_under_rules(
         self, user_rules: UserRules, unedited: UneditedProblem, run: ManagedRun
@@ -201,6 +221,23 @@ class EditedTask:
             priced.solve(decomposition, whole=auto)
         elif auto or run.solution is None:
             priced.solve_whole("the problem's own method for the rules has ended")
+
+
+def _in_users_units(multipliers: dict[str, Any], unit: float) -> dict[str, Any]:
+    """Multiply the prices among the `multipliers` by the `unit` in which costs were counted."""
+
+    def times_unit(price: Any) -> Any:
+        if isinstance(price, dict):
+            return {name: times_unit(entry) for name, entry in price.items()}
+        if isinstance(price, list):
+            return [times_unit(entry) for entry in price]
+        return None if price is None else unit * price
+
+    not_prices = without_settled(multipliers).keys() - {"rules"}
+    return {
+        kind: values if kind in not_prices else times_unit(values)
+        for kind, values in multipliers.items()
+    }
 
 
 def _warn_of_start() -> None:

@@ -13,9 +13,9 @@ from typing import Any
 from ..core.managed import ManagedRun
 from ..core.progress import Progress
 from ..core.result import Solution
+from ..data.instance import Instance
 from ..data.prices import without_settled
-from ..lagrangean.rules.completion import offer_plan
-from ..models.rules.added_cost import least_added_cost
+from ..models.rules.added_cost import least_added_cost, only_restricts
 from ..models.rules.user_rules import UserRules
 from .schedule import is_timed
 from .table import Method
@@ -55,16 +55,27 @@ class UneditedProblem:
     """Runs the problem's own method, and gives the edited model's run what carries over.
 
     Args:
-        rules: What the user added to the model. Each of its solutions must be a plan of ours.
+        instance: The problem.
+        rules: What the user added to its model; None if something of ours is taken away.
         method: The problem's own method.
         run: That of the edited model.
+        offer: Gives a plan of the problem to that run. Without it, a plan is only a draft.
     """
 
-    def __init__(self, rules: UserRules, method: Method, run: ManagedRun) -> None:
-        self._rules = rules
+    def __init__(
+        self,
+        instance: Instance,
+        rules: UserRules | None,
+        method: Method,
+        run: ManagedRun,
+        offer: Callable[[Solution], object] = lambda plan: None,
+    ) -> None:
+        self._instance = instance
+        self._offer_plan = offer
         self._method = method
         self._run = run
-        self._least_added = least_added_cost(rules)
+        self._has_every_plan = rules is not None and only_restricts(rules)
+        self._least_added = -math.inf if rules is None else least_added_cost(rules)
         self._side: ManagedRun | None = None  # the run of the latest turn
         self._offered: Solution | None = None
         self._offering_seconds = 0.0
@@ -106,7 +117,7 @@ class UneditedProblem:
             iterations = math.ceil(PARAMS.first_share * run.max_iterations)
         # With all the time as its limit, the method plans its phases as it would with no rules.
         side = run.side_run(
-            self._rules.instance.evaluate,
+            self._instance.evaluate,
             time_limit=run.remaining,
             max_iterations=iterations,
             gap=run.target_gap,
@@ -120,12 +131,12 @@ class UneditedProblem:
             if plan is not None:
                 side.offer({key: value for key, value in plan.items() if key != "own"})
         with side.until(self._end_of_turn(side, seconds)):
-            self._method(self._rules.instance, side)
+            self._method(self._instance, side)
             self._may_go_on = side.stopped and side.stop is None
         logger.debug("The unedited problem ends its turn at a gap of %.3g", side.gap)
         self._offer(side)
         run.adopt_bound(side, self._least_added)
-        if side.is_infeasible:
+        if side.is_infeasible and self._has_every_plan:
             run.prove_infeasible(side.reason or "")
         return side
 
@@ -169,4 +180,4 @@ class UneditedProblem:
     def _offer(self, side: ManagedRun) -> None:
         if side.solution is not None and side.solution is not self._offered:
             self._offered = side.solution
-            offer_plan(self._rules, side.solution, self._run)
+            self._offer_plan(side.solution)

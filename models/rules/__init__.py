@@ -3,6 +3,9 @@
 outline.py     a model with our variables and none of our rows, to write rules on
 finding.py     tells the user's rules from the rest of an outline or a built model
 columns.py     puts their columns in the kernels' order
+restating.py   turns a changed objective, or a row on ours, into rows and added costs
+objectives.py  what that needs to know of each problem's objective
+added_cost.py  the least that the rules add to the problem's cost
 user_rules.py  the rules as a matrix, which checks a plan (`UserRules`)
 copying.py     writes them into a fresh model (`CopiedRules`)
 exact.py       solves a whole model under rules (`ModelUnderRules`)

@@ -9,12 +9,14 @@ from scipy import sparse
 
 from ...data.rules import Touched
 from ..family import has_new_domain
+from ..formulation import formulation_of
 from ..solver.matrix import Matrix
 from ..table import formulations
 from .outline import BASE_COST, outline_of
 from .user_rules import UserRules
 
 USERS_OWN = ""  # in place of a family's name, for a variable that is not ours
+NOT_ADDED = "the objective is replaced or used in a row, and not only added to"
 
 
 class _Term(NamedTuple):
@@ -50,17 +52,17 @@ def with_bounds_as_rows(rules: UserRules, names: Sequence[str]) -> UserRules:
     return replace(rules, matrix=matrix, rows=rows)
 
 
-def by_family(rules: UserRules, model: Any, names: Sequence[str]) -> UserRules:
+def by_family(rules: UserRules, model: Any, names: Sequence[str], *, adds: bool) -> UserRules:
     """Order the columns, and write each derived variable as the sum that it stands for.
 
     Args:
         rules: The rules as they were read.
         model: The outline or built model on which they are written.
         names: The name of each column's family, or USERS_OWN.
+        adds: Whether their objective is added to the problem's.
     """
     described = formulations(rules.instance).variables
     axes = described.axes(rules.instance)
-    adds = outline_of(model) is None or _only_adds(rules, names)
     members: dict[str, dict[int, Any]] = {name: {} for name in (*axes, *names) if name != USERS_OWN}
     members[USERS_OWN] = {}
     terms = []
@@ -91,7 +93,21 @@ def by_family(rules: UserRules, model: Any, names: Sequence[str]) -> UserRules:
     )
     priced = sum(len(families[name].position) for name in axes if name not in described.UNPRICED)
     checkable = _why_beyond(rules, in_plan) is None
-    return replace(rules, unpriced=_why_beyond(rules, priced), checkable=checkable)
+    unpriced = _why_beyond(rules, priced) if adds else NOT_ADDED
+    return replace(rules, unpriced=unpriced, checkable=checkable)
+
+
+def our_families(model: Any) -> dict[int, str]:
+    """Return the name of each of our families of variables in a `model`, by its id."""
+    outline = outline_of(model)
+    names = outline.families if outline else formulation_of(model).original.families
+    return {id(model.component(name)): name for name in names}
+
+
+def family_names(rules: UserRules, model: Any) -> list[str]:
+    """Return the name of the family in `model` of each column of the `rules`, or USERS_OWN."""
+    ours = our_families(model)
+    return [ours.get(id(variable.parent_component()), USERS_OWN) for variable in rules.variables]
 
 
 def _substituted(old: Matrix, terms: Sequence[_Term], variables: Sequence[Any]) -> Matrix:
@@ -125,8 +141,8 @@ def _positions(variables: Sequence[Any], axes: Sequence[Any]) -> Any:
     return np.array(by_axis, np.int64).reshape(len(axes), -1).T.copy()
 
 
-def _only_adds(rules: UserRules, names: Sequence[str]) -> bool:
-    """Whether an outline's base cost is minimised as it is, and appears nowhere else."""
+def only_adds(rules: UserRules, names: Sequence[str]) -> bool:
+    """Whether the base cost, among the columns' `names`, is minimised and in no row of `rules`."""
     if BASE_COST not in names:
         return False
     j = names.index(BASE_COST)
@@ -137,8 +153,6 @@ def _only_adds(rules: UserRules, names: Sequence[str]) -> bool:
 
 def _why_beyond(rules: UserRules, known: int) -> str | None:
     """Say why a method that has only the first `known` columns of ours cannot honour the rules."""
-    if not rules.adds:
-        return "the objective is replaced or used in a row, and not only added to"
     for variable in rules.variables[: rules.own]:
         if has_new_domain(variable):
             return f"the domain of {variable.name} is changed"

@@ -9,10 +9,19 @@ from ...core.errors import InputError
 from ...data.instance import Instance
 from ..family import Family, LazyFamily, has_new_domain
 from ..formulation import formulation_of
+from ..original import OriginalChanged
 from ..solver.domains import require_variables
 from ..solver.reading import compile_rows, the_objective, watched
-from .columns import USERS_OWN, by_family, with_bounds_as_rows
+from .columns import (
+    USERS_OWN,
+    by_family,
+    family_names,
+    only_adds,
+    our_families,
+    with_bounds_as_rows,
+)
 from .outline import BASE_COST, outline_of
+from .restating import restated
 from .user_rules import UserRules
 
 
@@ -23,15 +32,23 @@ class _Written(NamedTuple):
     sign: float
     rows: list[Any]
     candidates: list[Any]  # those of our variables that may have been fixed or tightened
+    replaced: OriginalChanged | None = None  # if `cost` takes the place of a built model's
 
 
-def find_rules(instance: Instance, model: Any, stop: Callable[[], bool]) -> UserRules:
+def find_rules(
+    instance: Instance,
+    model: Any,
+    stop: Callable[[], bool],
+    is_tuned_for: Callable[[UserRules], bool] = lambda rules: False,
+) -> UserRules:
     """Return the rules on a model.
 
     Args:
         instance: The instance whose model it is.
         model: An outline or a built model.
         stop: Asked now and then; once it holds, Stopped is raised.
+        is_tuned_for: Whether the tuned method takes some rules. They are restated if it does only
+            then.
 
     Raises:
         OriginalChanged: Something of ours in a built model is taken away or loosened.
@@ -51,9 +68,6 @@ def find_rules(instance: Instance, model: Any, stop: Callable[[], bool]) -> User
 
     compiled = compile_rows(model, written.cost, written.sign, written.rows, columns, stop)
     variables = compiled.variables
-    ours = _our_families(model)
-    names = [ours.get(id(variable.parent_component()), USERS_OWN) for variable in variables]
-    require_variables(v for v, name in zip(variables, names, strict=True) if name == USERS_OWN)
     unordered = UserRules(
         instance,
         compiled.matrix,
@@ -62,13 +76,25 @@ def find_rules(instance: Instance, model: Any, stop: Callable[[], bool]) -> User
         own=0,
         families={},
         sign=written.sign,
+        adds=written.replaced is None,
     )
-    return by_family(with_bounds_as_rows(unordered, names), model, names)
+    names = family_names(unordered, model)
+    require_variables(v for v, name in zip(variables, names, strict=True) if name == USERS_OWN)
+    unordered = with_bounds_as_rows(unordered, names)
+    adds = only_adds(unordered, names) if is_outline else unordered.adds
+    as_written = by_family(unordered, model, names, adds=adds)
+    if not (adds and is_tuned_for(as_written)):
+        other = restated(unordered, model, names)
+        if other is not None and is_tuned_for(other):
+            return other
+    if written.replaced is not None:
+        raise written.replaced
+    return as_written
 
 
 def declared_by_user(model: Any) -> list[Any]:
     """Return the variables that the user has declared on a `model`, outside deactivated blocks."""
-    ours = _our_families(model)
+    ours = our_families(model)
     families = model.component_objects(pyo.Var, active=True)
     return [variable for f in families if id(f) not in ours for variable in f.values()]
 
@@ -92,13 +118,6 @@ def require_one_model(model: Any, variables: Iterable[Any]) -> None:
             )
 
 
-def _our_families(model: Any) -> dict[int, str]:
-    """Return the name of each of our families of variables, by its id."""
-    outline = outline_of(model)
-    names = outline.families if outline else formulation_of(model).original.families
-    return {id(model.component(name)): name for name in names}
-
-
 def _on_outline(model: Any, stop: Callable[[], bool]) -> _Written:
     """An outline has no rows of ours, so all that it has are the user's."""
     objective = the_objective(model)
@@ -114,10 +133,15 @@ def _on_outline(model: Any, stop: Callable[[], bool]) -> _Written:
 def _on_built_model(model: Any, stop: Callable[[], bool]) -> _Written:
     """Compare a built model with what it was when it was handed over."""
     original = formulation_of(model).original
-    cost = original.added_cost(model)
     original.require_rows(model, stop)
     rows = list(original.added_rows(model))
-    return _Written(cost, 1.0, rows, list(original.changed_variables(model, stop)))
+    candidates = list(original.changed_variables(model, stop))
+    try:
+        return _Written(original.added_cost(model), 1.0, rows, candidates)
+    except OriginalChanged as change:
+        objective = the_objective(model)
+        sign = 1.0 if objective.is_minimizing() else -1.0
+        return _Written(objective.expr, sign, rows, candidates, change)
 
 
 def _is_changed(variable: Any) -> bool:

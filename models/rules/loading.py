@@ -8,6 +8,7 @@ from ..family import LazyFamily
 from ..formulation import formulation_of
 from ..table import formulations
 from .copying import CopiedRules
+from .objectives import CONGESTION
 from .outline import BASE_COST, outline_of
 from .user_rules import UserRules
 
@@ -26,9 +27,10 @@ def load_plan(model: Any, rules: UserRules, solution: Solution) -> None:
     if outline_of(model) is None:
         formulation_of(model).load(solution)
         return
-    instance = rules.instance
+    instance = outline_of(model).instance
     described = formulations(rules.instance).variables
-    model.component(BASE_COST).set_value(instance.evaluate(solution))
+    for name in outline_of(model).families & {BASE_COST, CONGESTION}:
+        model.component(name).set_value(instance.evaluate(solution))
     axes = described.axes(instance)
     value_of = described.values(instance, solution)
 

@@ -25,13 +25,14 @@ class UserRules:
     """All that a user has written on a model: rows, bounds, variables and costs.
 
     Attributes:
-        instance: The instance whose model it is.
+        instance: The instance whose model it is or, once restated, one with the same plans.
         matrix: The rules. Its columns are our variables, family by family, and then the user's.
         variables: The Pyomo variable of each column.
         rows: For each row, its constraint, or the variable whose bound it stands for.
         own: The first column that is the user's own variable.
         families: The columns of each of our families, and their positions in the instance.
         sign: 1 if the user minimises, and -1 if not. The matrix always minimises.
+        weight: The user's objective for each unit of cost, once restated; negative if maximised.
         adds: Whether the matrix's objective is added to the problem's, or takes its place.
         unpriced: Why the rules can have no multipliers in the kernels; None if they can.
         checkable: Whether a plan tells if they hold, so that a method without multipliers may yet
@@ -45,6 +46,7 @@ class UserRules:
     own: int
     families: dict[str, Touched]
     sign: float = 1.0
+    weight: float = 1.0
     adds: bool = True
     unpriced: str | None = None
     checkable: bool = True
@@ -64,6 +66,8 @@ class UserRules:
         It is a plan, with the values of the user's variables under the key "own".
         """
         cost = self.instance.evaluate(solution)
+        if not self.adds:
+            cost = 0.0
         x = np.append(self.values(solution), solution["own"])
         exact = self.matrix.integer | (np.arange(len(x)) < self.own)  # no solver made these values
         rounding = self._rounding(solution)
