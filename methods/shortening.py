@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,9 +11,15 @@ from ..core.errors import InvalidSolution
 from ..core.managed import ManagedRun
 from ..core.result import Result, Solution
 from ..data.cfa.instance import CFA
+from ..data.fields import Array
 from ..data.instance import view
 from ..data.routing.cfa_paths import CFAPaths
+from ..data.routing.crossings import crossings
+from ..data.view import SLACK
 from ..heuristics.cfa.shortening import Shortening
+
+if TYPE_CHECKING:
+    from ..models.rules.user_rules import UserRules
 
 MOST_SHARE = 0.05  # of the time limit is kept from the search
 SECONDS_PER_ROUTE = 1e-4  # kept for each demand in each state, up to that share
@@ -42,8 +49,11 @@ class ShorterRoutes:
         self._deadline = run.time_limit
         run.time_limit -= self._kept
 
-    def improve(self) -> None:
-        """Shorten the routes of the run's plan, as far as its check and its objective allow."""
+    def improve(self, rules: "UserRules | None" = None) -> None:
+        """Shorten the routes of the run's plan, as far as its check and its objective allow.
+
+        A modeller's `rules` tell which demands are to blame if the check refuses the routes.
+        """
         run = self._run
         plan = run.solution
         if plan is None:
@@ -54,7 +64,8 @@ class ShorterRoutes:
         routes = len(found.routes) + sum(map(len, found.listed_detours))
         self._deadline = max(self._deadline, run.seconds + self._kept)
         self._deadline -= CHECK_SECONDS_PER_ROUTE * routes
-        # Where a rule refuses the moves of a group of demands, each half is tried alone.
+        # Where a rule refuses the moves of a group of demands, it is tried without those to blame.
+        # If they are not known, each half is tried alone.
         groups = deque([self._free(found)])
         for _ in range(MOST_CHECKS):
             if not groups or self._stopped():
@@ -65,6 +76,9 @@ class ShorterRoutes:
                 continue
             if self._accepts(shorter):
                 plan = self._shorter = shorter
+                continue
+            if rules is not None and (blamed := self._blamed(rules, plan, shorter)):
+                groups.appendleft([d for d in group if d not in blamed])
                 continue
             kept = CFAPaths(self._view, shorter).kept(CFAPaths(self._view, plan).routes)
             moved = [d for d in group if not kept[d]]
@@ -94,6 +108,25 @@ class ShorterRoutes:
         capacity = plan["capacity"] if self._ruled else self._view.supplied(plan)
         return Shortening(self._view, plan, capacity, self._stopped).shorten(free)
 
+    def _blamed(self, rules: "UserRules", plan: Solution, shorter: Solution) -> set[int]:
+        """Return the demands whose shorter paths add to a broken rule, or to a cost that rose."""
+        matrix = rules.matrix
+        before = np.append(rules.values(plan), plan["own"])
+        after = np.append(rules.values(shorter), plan["own"])
+        harm = _side(matrix.entries @ after, matrix.row_lower, matrix.row_upper) @ matrix.entries
+        harm += _side(after, matrix.lower, matrix.upper)
+        if matrix.cost @ after > matrix.cost @ before:
+            harm += matrix.cost
+        links = len(self._view.network.links)
+        change = crossings(shorter["paths"], links) - crossings(plan["paths"], links)
+        added = np.zeros(len(self._view.demands))
+        if (uses := rules.families.get("uses")) is not None and len(uses.position):
+            np.add.at(added, uses.position[:, 0], (harm * (after - before))[uses.columns])
+        if (flow := rules.families.get("flow")) is not None and len(flow.position):
+            by_link = change[:, flow.position[:, 0]]
+            added += self._view.states[0].rates * (by_link @ harm[flow.columns])
+        return set(np.flatnonzero(added > 0).tolist())
+
     def _accepts(self, plan: Solution) -> bool:
         """Whether a plan passes the check and is no worse. The run gets one that is better."""
         try:
@@ -109,3 +142,9 @@ class ShorterRoutes:
         if run.stop == "interrupted":
             self._deadline = min(self._deadline, run.seconds + AFTER_INTERRUPT)
         return run.seconds >= self._deadline
+
+
+def _side(values: Array, lower: Array, upper: Array) -> Array:
+    """Return 1 for each value above its range, -1 for each below it, and else 0."""
+    slack = SLACK * abs(values)
+    return np.select([values - slack > upper, values + slack < lower], [1.0, -1.0], 0.0)

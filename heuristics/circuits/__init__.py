@@ -9,9 +9,13 @@ Mirchandani and Vachani, 1995). The CFA paper has no such search; docs/circuits.
 | params.py | its tuning constants |
 | walk.py, walker.py | annealing over purchases: the kernels, and their Python side |
 | pool.py | the rows that a purchase must meet, and the moves that keep to them |
+| charges.py | what a modeller's own variables add to the cost of a purchase |
 | cuts.py | the tabu search for an overfull cut |
 | fitting.py | routing one state in given capacities, or finding a row that they break |
-| routes.py, store.py | the moves of one demand, and the paths of every state |
+| reach.py | the rows for limits that the circuits in use cannot meet, however large they are |
+| path_rules.py, mending.py | a modeller's rows on paths, and the moves that meet them |
+| path_costs.py | a modeller's costs on paths, as a budget |
+| rerouting.py, routes.py, store.py | the moves of one demand, and the paths of every state |
 | plans.py | from solutions to those arrays, and back |
 | arrays.py, traffic.py | the instance as arrays, and the traffic that each state must carry |
 

@@ -10,7 +10,9 @@ from ...data.cfa.tariff import Tariff
 from ...data.cfa.view import CFAView
 from ..compiled import Flags2, Floats, Floats2, Ints
 from ..paths import Graph, new_graph
+from .charges import Charges, no_charges
 from .params import PARAMS
+from .path_rules import PathRules, no_path_rules
 from .traffic import served_traffic
 
 
@@ -22,6 +24,7 @@ class Network(NamedTuple):
     """
 
     graph: Graph
+    backward: Graph
     circuit: Ints  # of each link
     root: Ints
     first: Ints
@@ -33,6 +36,7 @@ class Network(NamedTuple):
     cap: Floats  # on the utilisation in each state
     shut: Flags2  # [state, link]: failed, or with no capacity to be had
     barred: Flags2  # [demand, link], in the normal state; may have no rows
+    rules: PathRules  # on the normal paths
     propagation: Floats  # each link's part of a round trip, in seconds
     limit: Floats  # on each demand's RTT; infinite with none
     k1: float  # over a link's spare capacity gives its queueing delay
@@ -43,6 +47,7 @@ class Levels(NamedTuple):
     """Circuit c has the levels first[c]:first[c + 1], by rising capacity.
 
     A modeller's rules want the sum of usage[level] over the circuits to be within `allowed`.
+    The modeller's own variables, the `charges`, have a part in those rows too.
     """
 
     first: Ints
@@ -50,6 +55,7 @@ class Levels(NamedTuple):
     cost: Floats
     usage: Floats2
     allowed: Floats
+    charges: Charges
 
 
 class Choices(NamedTuple):
@@ -66,6 +72,7 @@ class Restrictions(NamedTuple):
     choices: Sequence[Choices]
     levels: Levels
     barred: Flags2 | None  # as in `Network`; None where there are no rules at all
+    paths: PathRules | None = None
 
 
 def rate_unit(view: CFAView) -> float:
@@ -73,8 +80,10 @@ def rate_unit(view: CFAView) -> float:
     return view.mean_rate or 1.0
 
 
-def new_network(view: CFAView, barred: Flags2 | None = None) -> Network:
-    """Return the links, demands and states of a `view`, with any links `barred` to demands."""
+def new_network(
+    view: CFAView, barred: Flags2 | None = None, rules: PathRules | None = None
+) -> Network:
+    """Return the arrays of a `view`, with any links `barred` to demands and `rules` on paths."""
     network = view.network
     unit = rate_unit(view)
     source, target = view.ends
@@ -83,6 +92,7 @@ def new_network(view: CFAView, barred: Flags2 | None = None) -> Network:
     root, demands_by_root = np.unique(source, return_counts=True)
     return Network(
         graph=new_graph(len(view.nodes), network.tail, network.head),
+        backward=new_graph(len(view.nodes), network.head, network.tail),
         circuit=view.circuits.of.astype(np.int64),
         root=root,
         first=np.append(0, np.cumsum(demands_by_root)),
@@ -94,6 +104,7 @@ def new_network(view: CFAView, barred: Flags2 | None = None) -> Network:
         cap=np.array([state.max_utilisation for state in view.states]),
         shut=np.array([state.failed | view.closed for state in view.states]),
         barred=np.zeros((0, len(network.links)), np.bool_) if barred is None else barred,
+        rules=no_path_rules() if rules is None else rules,
         propagation=view.k2 * network.column("length"),
         limit=view.limits,
         k1=view.k1 / unit,
@@ -127,4 +138,5 @@ def new_levels(view: CFAView, listed: Sequence[Choices]) -> Levels:
         cost=cost,
         usage=np.zeros((len(cost), 0)),
         allowed=np.zeros(0),
+        charges=no_charges(),
     )

@@ -16,8 +16,12 @@ from ..penalties import adapted
 from ..random_numbers import below, uniform
 from .arrays import Network
 from .cuts import cut_row, set_excess, tightest
+from .mending import enforce_rules, mend_rules
 from .params import PARAMS
-from .routes import NOISE, Routes, adopt, joining_price, lateness, reroute, sum_flows
+from .path_rules import NO_ROW, all_hold
+from .reach import out_of_reach, rule_out_of_reach
+from .rerouting import reroute
+from .routes import NOISE, Routes, adopt, joining_price, lateness, sum_flows
 from .store import NORMAL, table_of, take_up
 
 # The verdicts on a state.
@@ -36,11 +40,18 @@ def _has_limits(network: Network, s: int) -> bool:
     return s == 0 and network.spare > 0
 
 
+@subkernel
+def _has_rules(network: Network, s: int) -> bool:
+    """Whether any rule on paths holds in a state."""
+    return s == 0 and len(network.rules.limit) > 0
+
+
 @kernel
 def set_rooms(network: Network, routes: Routes, s: int, capacity: Floats) -> None:
     """Ready the `routes` for state `s` of a `network` whose circuits have this `capacity`.
 
-    It works out what each link may carry and its delay when it does, and resets its price.
+    It works out what each link may carry and its delay when it does, and resets its price. In the
+    normal state, the ledger of any rules starts anew too.
     """
     for a in range(len(routes.room)):
         size = capacity[network.circuit[a]]
@@ -51,11 +62,15 @@ def set_rooms(network: Network, routes: Routes, s: int, capacity: Floats) -> Non
         routes.room[a] = SHUT if network.shut[s, a] else room
         routes.knee[a] = routes.room[a]
         routes.penalty[a] = PARAMS.least_penalty
+    if _has_rules(network, s):
+        sum_flows(network, routes, s)
+        for r in range(len(network.rules.limit)):
+            routes.ledger.penalty[r] = network.rules.least_penalty[r]
 
 
 @subkernel
 def _all_fit(network: Network, routes: Routes, s: int) -> bool:
-    """Whether no link is overloaded, and no demand is late."""
+    """Whether no link is overloaded, no demand is late, and no rule is broken."""
     for a in range(len(routes.room)):
         if routes.flow[s, a] > max(routes.room[a], 0.0) + NOISE:
             return False
@@ -63,7 +78,7 @@ def _all_fit(network: Network, routes: Routes, s: int) -> bool:
         for d in range(len(network.limit)):
             if lateness(network, routes, d) > 0:
                 return False
-    return True
+    return s > 0 or all_hold(routes.ledger)
 
 
 @subkernel
@@ -103,7 +118,7 @@ def _sweep(network: Network, routes: Routes, s: int) -> float:
 
 @subkernel
 def _relieve(network: Network, routes: Routes, s: int, rerouted: float) -> None:
-    """Reroute the late demands, and about `rerouted` of those on each overloaded link."""
+    """Reroute about `rerouted` demands on each overloaded link, and all that break a limit."""
     flow = routes.flow[s]
     demands = len(network.member)
     path = routes.store.path[table_of(s)]
@@ -125,6 +140,8 @@ def _relieve(network: Network, routes: Routes, s: int, rerouted: float) -> None:
         if late or (chance > 0 and uniform(routes.stream) < chance):
             reroute(network, routes, s, d)
     routes.spent.work += demands
+    if _has_rules(network, s):
+        mend_rules(network, routes, PARAMS.rule_growth)
 
 
 @subkernel
@@ -146,50 +163,12 @@ def _metric_row(network: Network, routes: Routes, s: int, capacity: Floats) -> f
 
 
 @subkernel
-def _out_of_reach(network: Network, routes: Routes, capacity: Floats, idle: bool) -> bool:
-    """Seek a demand that the circuits in use cannot serve in time, and leave its reach row.
-
-    Each timely path has a first unbuilt link, so the demand needs one of those circuits. Its
-    traffic says how much of one. With `idle`, only demands with no traffic are tried, for which
-    the row is a guess; without, only the others.
-    """
-    graph = network.graph
-    weight = routes.weight
-    row = routes.row
-    tree = routes.tree
-    for d in range(len(network.limit)):
-        if network.limit[d] == np.inf or idle != (network.rate[0, d] == 0):
-            continue
-        unbuilt = False
-        for i in range(routes.store.hops[NORMAL, d]):
-            unbuilt |= capacity[network.circuit[routes.store.path[NORMAL, d, i]]] == 0
-        if not unbuilt:
-            continue
-        for a in range(len(weight)):
-            weight[a] = network.propagation[a] if capacity[network.circuit[a]] > 0 else np.inf
-        grow(graph, weight, network.source[d], routes.goal, 0, tree)
-        if tree.distance[network.target[d]] < network.limit[d]:
-            continue
-        for a in range(len(weight)):  # the delay over built links, and then over this one
-            weight[a] = tree.distance[graph.near[a]] + network.propagation[a]
-        row[:] = 0.0
-        for a in range(len(weight)):
-            if capacity[network.circuit[a]] == 0 and weight[a] < network.limit[d]:
-                grow(graph, network.propagation, graph.far[a], routes.goal, 0, tree)
-                if weight[a] + tree.distance[network.target[d]] <= network.limit[d] * (1 + 1e-8):
-                    row[network.circuit[a]] = network.cap[0]
-        row[-1] = network.cap[0] * network.spare if idle else network.rate[0, d]
-        return True
-    return False
-
-
-@subkernel
 def _any_out_of_reach(network: Network, routes: Routes, s: int, capacity: Floats) -> bool:
     """Whether some demand, idle or not, needs a circuit that is not built."""
     if not _has_limits(network, s):
         return False
-    busy = _out_of_reach(network, routes, capacity, False)
-    return busy or _out_of_reach(network, routes, capacity, True)
+    busy = out_of_reach(network, routes, capacity, False)
+    return busy or out_of_reach(network, routes, capacity, True)
 
 
 @subkernel
@@ -229,9 +208,22 @@ def _full_cut(network: Network, routes: Routes, s: int, capacity: Floats, guess:
 
 
 @subkernel
+def _blame_for_rules(routes: Routes) -> None:
+    """Add weight to the links that meeting the rules has overloaded; to all, if none has any."""
+    weight = routes.weight
+    total = 0.0
+    for a in range(len(weight)):
+        if routes.flow[0, a] > max(routes.room[a], 0.0) + NOISE:
+            weight[a] += 1.0
+        total += weight[a]
+    if total <= 0:
+        weight[:] = 1.0
+
+
+@subkernel
 def _guess_row(network: Network, routes: Routes, s: int, capacity: Floats) -> None:
     """Leave a row that asks for a little more capacity where the demands did not fit."""
-    if _has_limits(network, s) and _out_of_reach(network, routes, capacity, True):
+    if _has_limits(network, s) and out_of_reach(network, routes, capacity, True):
         return
     if _full_cut(network, routes, s, capacity, True):
         return
@@ -245,6 +237,8 @@ def _guess_row(network: Network, routes: Routes, s: int, capacity: Floats) -> No
             if lateness(network, routes, d) > 0:
                 for i in range(routes.store.hops[NORMAL, d]):
                     weight[routes.store.path[NORMAL, d, i]] += 1.0
+    if _has_rules(network, s):
+        _blame_for_rules(routes)
     routes.row[:] = 0.0
     for a in range(len(flow)):
         routes.row[network.circuit[a]] += weight[a]
@@ -325,13 +319,22 @@ def fit(network: Network, routes: Routes, s: int, capacity: Floats, effort: int)
         if _all_fit(network, routes, s):
             verdict = FITS
             break
+        if number == 0 and _has_rules(network, s):
+            rule = rule_out_of_reach(network, routes, capacity)
+            if rule != NO_ROW:
+                enforce_rules(network, routes)
+                return UNDECIDED if rule == network.rules.cost_row else REFUTED
         check_reach = number == 0 and _has_limits(network, s)
-        unreached = check_reach and _out_of_reach(network, routes, capacity, False)
+        unreached = check_reach and out_of_reach(network, routes, capacity, False)
         if unreached or (sweeping and _full_cut(network, routes, s, capacity, False)):
             verdict = REFUTED
             break
-        if spent >= effort or (check_reach and _out_of_reach(network, routes, capacity, True)):
+        if spent >= effort or (check_reach and out_of_reach(network, routes, capacity, True)):
             break
+    if verdict != FITS and _has_rules(network, s):
+        enforce_rules(network, routes)
+        if verdict == UNDECIDED and _all_fit(network, routes, s):
+            verdict = FITS
     if verdict == UNDECIDED and sweeps_since_refuted > 0:
         verdict = REFUTED
         for c in range(len(routes.row)):

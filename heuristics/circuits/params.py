@@ -97,5 +97,16 @@ class CircuitParams(NamedTuple):
     delay_trials: int = 8  # multipliers on a demand's delay, until its path meets its RTT limit
     delay_growth: float = 8.0  # from one to the next
 
+    # A modeller's rules on paths, each in multiples of its largest entry.
+    rule_grain: float = 0.3  # added to a breach, so that a slight one is not free
+    rule_growth: float = 1.6  # of a rule's penalty, in each round that leaves it broken
+    most_rule_penalty: float = 1e7  # a rule on one demand always has this, above any link's price
+    enforcing_rounds: int = 16  # in which rules come to count for more than capacities
+    enforcing_growth: float = 4.0  # of a penalty, in those
+    budget_halvings: int = 10  # in which a plan's paths get cheaper
+    budget_effort: int = 20  # for each
+    budget_spread: float = 0.5  # of the logarithm of a cooling's budget beyond the least cost
+    least_budget_span: float = 0.1  # of the range of costs seen: the least median of that excess
+
 
 PARAMS = CircuitParams()

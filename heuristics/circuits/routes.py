@@ -5,15 +5,18 @@ from typing import Annotated, NamedTuple, TypeAlias
 import numpy as np
 
 from ..compiled import Flags, Floats, Floats2, Ints, kernel, subkernel
-from ..paths import Tree, grow, new_tree, trace
+from ..paths import Tree, new_tree
+from ..penalties import Ledger, new_ledger
 from ..random_numbers import new_stream
 from ..records import new_record, record_type
 from .arrays import Network
 from .cuts import Cuts, new_cuts
 from .params import PARAMS
+from .path_rules import added_penalty, enter_path, is_ruled
 from .store import NORMAL, Store, set_path, table_of, take_up
 
 NOISE = 1e-10  # a smaller overload is rounding
+LEAST_PENALTY = 1e-6  # and so is a smaller change in the penalties for rules
 
 
 class Spent:
@@ -30,12 +33,15 @@ class Routes(NamedTuple):
 
     store: Store
     flow: Floats2  # [state, link]
+    ledger: Ledger  # of the rules on the normal paths
     room: Floats  # what each link may carry; negative if it is shut
     knee: Floats  # the flow from which its price rises
     penalty: Floats  # for each unit of its overload
     delay: Floats  # when it carries all that it may
     price: Floats  # of a little more flow on it
     weight: Floats  # for one search for paths
+    length: Floats  # in one rule, for one demand
+    multiplier: Floats  # on each rule, for one demand
     distance: Floats2  # [root, node], at `price`
     row: Floats  # a weight for each circuit's capacity, and then the least that they must sum to
     deepest: Floats  # the most broken such row so far
@@ -55,12 +61,15 @@ def new_routes(network: Network, store: Store, rng: np.random.Generator) -> Rout
     return Routes(
         store=store,
         flow=np.zeros((states, links)),
+        ledger=new_ledger(network.rules.least_penalty, PARAMS.rule_grain),
         room=np.zeros(links),
         knee=np.zeros(links),
         penalty=np.zeros(links),
         delay=np.zeros(links),
         price=np.zeros(links),
         weight=np.zeros(links),
+        length=np.zeros(links),
+        multiplier=np.zeros(len(network.rules.limit)),
         distance=np.zeros((len(network.root), nodes)),
         row=np.zeros(circuits + 1),
         deepest=np.zeros(circuits + 1),
@@ -75,7 +84,7 @@ def new_routes(network: Network, store: Store, rng: np.random.Generator) -> Rout
 
 @kernel
 def sum_flows(network: Network, routes: Routes, s: int) -> None:
-    """Sum anew the flows of the `routes` in state `s` of the `network`."""
+    """Sum anew the flows of the `routes` in state `s` of the `network`, and its rules."""
     take_up(routes.store, s)
     flow = routes.flow[s]
     path = routes.store.path[table_of(s)]
@@ -86,6 +95,12 @@ def sum_flows(network: Network, routes: Routes, s: int) -> None:
         for i in range(hops[d]):
             flow[path[d, i]] += rate[d]
     routes.spent.work += len(hops)
+    rules = network.rules
+    if s == 0 and len(rules.limit):
+        for r in range(len(rules.limit)):
+            routes.ledger.excess[r] = -rules.limit[r]
+        for d in range(len(hops)):
+            enter_path(rules, routes.ledger, d, path[d, : hops[d]], 1.0)
 
 
 @subkernel
@@ -128,7 +143,8 @@ def lateness(network: Network, routes: Routes, d: int) -> float:
 def adopt(network: Network, routes: Routes, s: int, d: int, hops: int, always: bool) -> bool:
     """Move demand `d` to the first `hops` links of `routes.found`, and say whether it moved.
 
-    The `network` must allow it that path in state `s`. Unless `always`, it must be cheaper too.
+    The `network` must allow it that path in state `s`. Unless `always`, it must be cheaper too,
+    with the penalties for rules; with `always`, it must not add to those.
     """
     flow = routes.flow[s]
     path = routes.store.path[table_of(s), d]
@@ -146,7 +162,14 @@ def adopt(network: Network, routes: Routes, s: int, d: int, hops: int, always: b
                 return False
     if hops > len(path) or delay > network.limit[d]:
         return False
+    rules = network.rules
+    ruled = s == 0 and is_ruled(rules, d)
     gain = 0.0
+    if ruled:
+        gain = -added_penalty(rules, routes.ledger, d, path[: own_hops[d]], found[:hops])
+        if always and gain < -LEAST_PENALTY:
+            return False
+        enter_path(rules, routes.ledger, d, path[: own_hops[d]], -1.0)
     for i in range(own_hops[d]):
         a = path[i]
         flow[a] -= rate
@@ -159,52 +182,10 @@ def adopt(network: Network, routes: Routes, s: int, d: int, hops: int, always: b
         moved = set_path(routes.store, s, d, found[:hops], always)
     for i in range(own_hops[d]):
         flow[path[i]] += rate
+    if ruled:
+        enter_path(rules, routes.ledger, d, path[: own_hops[d]], 1.0)
     routes.spent.work += 3 * hops
     return moved
-
-
-@kernel
-def reroute(network: Network, routes: Routes, s: int, d: int) -> None:
-    """Move demand `d` to the path on which it adds least to the `routes` of state `s`.
-
-    While that is too slow for its limit in the `network`, a multiplier on the links' delays rises.
-    """
-    take_up(routes.store, s)
-    flow = routes.flow[s]
-    path = routes.store.path[table_of(s), d]
-    rate = network.rate[network.traffic[s], d]
-    weight = routes.weight
-    target = network.target[d]
-    room = routes.room
-    knee = routes.knee
-    penalty = routes.penalty
-    trials = PARAMS.delay_trials if s == 0 and network.limit[d] < np.inf else 1
-    multiplier = 0.0
-    for trial in range(trials):
-        for a in range(len(flow)):
-            price = joining_price(flow[a], rate, room[a], knee[a], penalty[a])
-            weight[a] = price + multiplier * routes.delay[a]
-        for i in range(routes.store.hops[table_of(s), d]):
-            a = path[i]
-            price = joining_price(flow[a] - rate, rate, room[a], knee[a], penalty[a])
-            weight[a] = price + multiplier * routes.delay[a]
-        if s == 0 and len(network.barred):
-            for a in range(len(flow)):
-                if network.barred[d, a]:
-                    weight[a] = np.inf
-        routes.goal[target] = True
-        least = grow(network.graph, weight, network.source[d], routes.goal, 1, routes.tree)
-        routes.goal[target] = False
-        routes.spent.work += 2 * len(flow)
-        if least == np.inf:
-            return
-        hops = trace(network.graph, routes.tree.via, target, routes.found)
-        if adopt(network, routes, s, d, hops, True):
-            return
-        if trial == 0:
-            multiplier = 2 * least / network.limit[d]
-        else:
-            multiplier *= PARAMS.delay_growth
 
 
 @kernel

@@ -20,6 +20,8 @@ from ..compiled import Floats, Floats2
 from ..restarts import ANNEALERS, Restarts, Slice
 from .arrays import Restrictions, choices, new_levels, new_network, rate_unit
 from .params import COOLING, PARAMS
+from .path_costs import PathCosts
+from .path_rules import NO_ROW
 from .plans import copy_routes, put_paths, put_routes, tidy
 from .store import NORMAL, Store, new_store, quotas, store_bytes
 from .walker import Walker
@@ -62,6 +64,7 @@ class CircuitSearch:
         self._unreported_work = 0
         self._cut_short = if_large(view, lambda: run.stopped)
         self._previous: Store | None = None  # the paths that cost something to leave
+        self._path_costs: PathCosts | None = None
         self.walkers: list[Walker] = []
         rules = rules or self._no_rules()
         if rules is None:
@@ -74,8 +77,12 @@ class CircuitSearch:
             self._size_and_offer(routes)
         if not starts or self._cut_short():
             return
-        self.network = new_network(view, rules.barred)
+        self.network = new_network(view, rules.barred, rules.paths)
+        if self.network.rules.cost_row != NO_ROW:
+            self._path_costs = PathCosts(self.network)
         self.walkers = self._new_walkers(starts)
+        if self.walkers and self._has_rules:
+            self._offer_routes(self.walkers[0])
         if run.draft and "capacity" in run.draft and run.objective > 0 and not self.stalled:
             installed = [tariff.installed for tariff in view.tariffs]
             earlier = view.circuits.largest(np.maximum(run.draft["capacity"], installed))
@@ -141,7 +148,7 @@ class CircuitSearch:
         for walker in walkers[1:]:
             copy_routes(walkers[0].routes, walker.routes)
         for walker in walkers:
-            walker.avoid_barred()
+            walker.meet_rules()
             walker.go_to(self._needed_by(walker))
         logger.debug(
             "the search for circuits has %d circuits, %d levels and %d states",
@@ -182,6 +189,13 @@ class CircuitSearch:
         if run.objective < before:
             self._restarts.improved()
 
+    def _offer_routes(self, walker: Walker) -> None:
+        """Offer the routes that a walker is at, with whatever they need."""
+        needed = self._needed_by(walker)
+        routes = tidy(self.network, walker.routes, needed, self._previous, self._cut_short)
+        if routes is not None:
+            self._size_and_offer(routes)
+
     def attempt(self, capacity: Floats, modules: Modules | None, effort: int) -> None:
         """Try to route in another method's purchase, and go on from there.
 
@@ -194,6 +208,8 @@ class CircuitSearch:
         capacity = capacity / self._unit
         fits = walker.route_in(capacity, effort, self._cut_short)
         needed = capacity if fits else self._needed_by(walker)
+        if fits and self._path_costs is not None:
+            self._path_costs.lower(walker.routes, capacity, np.inf)
         if fits or self._cost_below(needed) < self._run.objective:
             routes = tidy(self.network, walker.routes, needed, self._previous, self._cut_short)
             if routes is not None:
@@ -281,6 +297,8 @@ class CircuitSearch:
             self._offer_best(leader)
 
     def _offer_best(self, walker: Walker) -> None:
+        if self._path_costs is not None:
+            walker.lower_path_costs(self._path_costs)
         routes = walker.plan(self._previous, self._cut_short)
         if routes is None:
             return
@@ -304,6 +322,11 @@ class CircuitSearch:
         shrinking = min(circuits / PARAMS.few_circuits, 1) ** 2
         work = int(restarts.work_for(circuits**2) * shrinking)
         restarts.begin(work, restarts.draw_temperatures(self._mean_cost()))
+        if self._path_costs is not None:
+            self.report(now=True)
+            to_beat = self._path_costs.draw_budget(rng)
+            for walker in self.walkers:
+                walker.start_over(to_beat)
         for walker in self.walkers:
             if walker.rows_too_loose:
                 widest = PARAMS.wide_margin

@@ -14,10 +14,13 @@ from ..compiled import Floats, Ints, kernel, subkernel
 from ..random_numbers import below, uniform
 from ..records import new_record, record_type
 from .arrays import Levels, Network
+from .charges import charge_and_breach
 from .cuts import cut_row, set_excess, tightest
 from .fitting import FITS, REFUTED, UNDECIDED, fit
 from .params import PARAMS
+from .path_rules import NO_ROW
 from .pool import EXPIRED_SLACK, NEVER, Pool, add_row, level_for, repair, set_level, trim
+from .reach import rule_out_of_reach
 from .routes import Routes
 from .store import NORMAL
 
@@ -78,13 +81,16 @@ def _cost_and_breach(levels: Levels, level: Ints) -> tuple[float, float]:
     cost = 0.0
     for c in range(len(level)):
         cost += levels.cost[level[c]]
-    breach = 0.0
-    for rule in range(len(levels.allowed)):
-        used = 0.0
-        for c in range(len(level)):
-            used += levels.usage[level[c], rule]
-        breach += max(used - levels.allowed[rule], 0.0)
-    return cost, breach
+    if len(levels.allowed) == 0:
+        return cost, 0.0
+    excess = levels.charges.excess
+    for rule in range(len(excess)):
+        excess[rule] = -levels.allowed[rule]
+    for c in range(len(level)):
+        for rule in range(len(excess)):
+            excess[rule] += levels.usage[level[c], rule]
+    charge, breach = charge_and_breach(levels.charges)
+    return cost + charge, breach
 
 
 @subkernel
@@ -138,8 +144,26 @@ def _separate_state(walk: Walk, s: int) -> bool:
 
 
 @subkernel
+def _separate_rule(walk: Walk) -> bool:
+    """Add the reach row of a rule on paths that the purchase cannot meet; say if there is one."""
+    pool = walk.pool
+    routes = walk.routes
+    work_before = routes.spent.work
+    rule = rule_out_of_reach(walk.network, routes, pool.capacity)
+    pool.counters.work += routes.spent.work - work_before
+    if rule == NO_ROW:
+        return False
+    is_guess = rule == walk.network.rules.cost_row
+    expiry = pool.counters.moves + PARAMS.guess_life if is_guess else NEVER
+    add_row(pool, routes.row, expiry, walk.progress.margin)
+    return True
+
+
+@subkernel
 def _separate(walk: Walk) -> bool:
-    """Add the rows of some overfull cuts, and say whether there were any."""
+    """Add a rule's reach row, or the rows of some overfull cuts; say whether there were any."""
+    if _separate_rule(walk):
+        return True
     progress = walk.progress
     start = progress.resume_at
     progress.resume_at = 0

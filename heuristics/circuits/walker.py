@@ -8,10 +8,13 @@ from ...core.result import Solution
 from ..compiled import Floats, Floats2, Ints
 from .arrays import Levels, Network
 from .fitting import FITS, REFUTED, fit, set_rooms
+from .mending import enforce_rules
 from .params import PARAMS
+from .path_costs import PathCosts
 from .plans import copy_routes, tidy
 from .pool import NEVER, add_row, level_for, new_pool, set_level
-from .routes import new_routes, reroute
+from .rerouting import reroute
+from .routes import new_routes
 from .store import Store, new_store
 from .walk import anneal, new_walk
 
@@ -36,6 +39,7 @@ class Walker:
         self, network: Network, levels: Levels, quota: Ints, width: int, rng: np.random.Generator
     ) -> None:
         demands = len(network.source)
+        levels = levels._replace(charges=levels.charges.with_own_workspace())
         self._network = network
         self._levels = levels
         self.routes = new_routes(network, new_store(quota, demands, width), rng)
@@ -58,6 +62,10 @@ class Walker:
     def must_beat(self, cost: float) -> None:
         """From now on, keep only plans below this `cost`."""
         self._walk.progress.best_cost = min(cost, self.best_cost)
+
+    def start_over(self, cost: float) -> None:
+        """From now on, keep plans below this `cost`, even if it has had a cheaper one."""
+        self._walk.progress.best_cost = cost
 
     def set_margin(self, margin: float) -> None:
         """Ask each row for the share `margin` more, as room for packing single paths."""
@@ -110,13 +118,19 @@ class Walker:
                 self.learn(self.routes.row[None])
         return fits
 
-    def avoid_barred(self) -> None:
-        """Move the demands off the links that are barred to them."""
+    def meet_rules(self) -> None:
+        """Move the demands off barred links, and onto paths that meet the rules, at any cost."""
         network = self._network
         highest = self._levels.first[1:] - 1
         set_rooms(network, self.routes, 0, self._levels.capacity[highest])
         for d in np.flatnonzero(network.barred.any(axis=1)).tolist():
             reroute(network, self.routes, 0, d)
+        enforce_rules(network, self.routes)
+
+    def lower_path_costs(self, costs: PathCosts) -> None:
+        """Make the paths of the best plan cheaper under these `costs`, within its purchase."""
+        purchase = self._levels.cost[self.best_levels].sum()
+        costs.lower(self._best_routes, self._levels.capacity[self.best_levels], purchase)
 
     def plan(self, previous: Store | None, stopped: Callable[[], bool]) -> Solution | None:
         """Return the best plan's routes, as `tidy` does with `previous` and `stopped`."""

@@ -101,8 +101,11 @@ def _cost(instance, paths, flow, needed, cutoff):
 
 
 @functools.cache
-def optimum(instance):
-    """The least cost, or None if there is no plan."""
+def optimum(instance, added_cost=None):
+    """The least cost, or None if there is no plan.
+
+    `added_cost(paths, flow)` is what rules charge the normal state; infinite if it breaks one.
+    """
     rates, cap, best = [d.rate for d in instance.demands], instance.max_utilisation, math.inf
     states = [
         [
@@ -112,6 +115,10 @@ def optimum(instance):
         for s in instance.scenarios
     ]
     for paths, flow in _routings(instance, rates, (), False):
+        added = added_cost(paths, flow) if added_cost else 0
+        if added == math.inf:
+            continue
         for others in itertools.product(*states):
-            best = _cost(instance, paths, flow, np.max([flow / cap, *others], axis=0), best)
+            needed = np.max([flow / cap, *others], axis=0)
+            best = added + _cost(instance, paths, flow, needed, best - added)
     return None if best == math.inf else best
