@@ -11,5 +11,7 @@ No paper of the three problems has this. It is Lagrangean relaxation with branch
 | `ascent.py` | the dual of the whole model, and the turn to branching |
 | `branching.py` | branch and bound on the user's whole numbers, and dives |
 | `trials.py`, `completion.py` | searches for plans, and the user's variables for a given plan |
+| `assignment.py` | whole numbers that meet the user's rows alone, from HiGHS |
+| `neighbours.py`, `local_search.py` | flips and swaps of those numbers, and searches by them |
 | `prices.py` | settling the multipliers, so that they can be reported as prices |
 """

@@ -14,7 +14,7 @@ from scipy import sparse
 from ...core.managed import ManagedRun
 from ...core.result import Solution
 from ...data.view import SLACK
-from ...heuristics.compiled import Flags
+from ...heuristics.compiled import Flags, Ints
 from ..loop import Vector
 from .ascent import RuleAscent
 from .relaxation import RuleRelaxation
@@ -48,6 +48,8 @@ class Neighbours:
 
     Attributes:
         columns: The user's whole numbers that are to be chosen.
+        saving_step: Of each of them: 1 or -1, whichever lowers its own cost; 0 if it has none.
+        work: Spent on valuing choices, in iterations of the dual.
         decomposition: A plain one of its own. A fixed choice needs no multipliers on switches, and
             its answers should not mix with those of the bound.
     """
@@ -60,6 +62,8 @@ class Neighbours:
         self._run = run
         self._box = ascent.root.box
         self.columns = rows.undecided(self._box)
+        self.saving_step = -np.sign(rows.matrix.cost[self.columns])
+        self.work = 0
         plain = type(ascent.decomposition)
         self.decomposition = plain(user_rules.instance, user_rules.families, run)
         rules, _ = rows.rules(self._box, np.zeros(len(rows.limit)))
@@ -71,6 +75,7 @@ class Neighbours:
         has_ours = np.diff(ours.indptr) > 0
         self._opening = np.where(self._terms @ has_ours > 0, -1.0, 1.0)  # the step that gives room
         self._limited = sparse.csr_array(ours.maximum(0).multiply(~rows.matrix.integer[: rows.own]))
+        self._limited.eliminate_zeros()
         self._typical = self._limited @ self.decomposition.columns.typical
 
     def choice_of(self, solution: Solution) -> Vector:
@@ -86,6 +91,7 @@ class Neighbours:
 
         It begins at the multipliers of `near`, if that is given.
         """
+        self.work += 1
         box = self._rows.fixing(self._box, choice)
         if box is None:
             return None
@@ -98,8 +104,15 @@ class Neighbours:
         closing = self._closing(box)
         of_rows[closing] = PARAMS.closing_cost * self._size() / self._typical[closing]
         start = np.append(of_problem, of_rows)
-        warm = near is not None
-        relaxed = RuleRelaxation(self.decomposition, self._rows, box, start, self._run, warm=warm)
+        relaxed = RuleRelaxation(
+            self.decomposition,
+            self._rows,
+            box,
+            start,
+            self._run,
+            warm=near is not None,
+            refutes=False,
+        )
         relaxed.ascend(1)
         return relaxed
 
@@ -133,25 +146,22 @@ class Neighbours:
             if (relaxed := self.relax(swapped, near)) is not None:
                 yield relaxed
 
-    def savings(self, solution: Solution) -> Iterator[Vector]:
-        """Yield the flips of a `solution`'s choice that save on the user's own costs.
+    def savings(self, solution: Solution) -> Ints:
+        """Return the places at which a `solution`'s choice can take its `saving_step`.
 
         Those come first that displace the least of its flow for what they save.
         """
         rows = self._rows
         choice = self.choice_of(solution)
         cost = rows.matrix.cost[self.columns]
-        steps = -np.sign(cost)
+        steps = self.saving_step
         x = np.append(self._user_rules.values(solution), solution["own"])
         excess = rows.entries @ x - rows.limit
         after = sparse.csr_array(self._terms.multiply(steps[:, None]))
         after.data = np.maximum(after.data + excess[after.indices], 0.0)
         places = np.flatnonzero((cost != 0) & self._may_step(choice, steps))
         displaced = after.sum(axis=1)[places]
-        for place in places[np.argsort(displaced / abs(cost[places]), kind="stable")]:
-            flipped = choice.copy()
-            flipped[place] += steps[place]
-            yield flipped
+        return places[np.argsort(displaced / abs(cost[places]), kind="stable")]
 
     def _mending(self, place: int, step: float, load: Vector) -> tuple[Vector, Vector]:
         """Return the steps that undo a `step` at `place` in its rows, and how much each promises.

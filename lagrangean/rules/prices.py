@@ -3,7 +3,6 @@
 import logging
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -89,7 +88,7 @@ class RulePrices:
         if not self._ascent.user_rules.rows or (self._of_fixings is not None and self._settled()):
             return
         logger.debug("The rules' dual goes on for the prices alone, as they have not settled")
-        with _past_the_gap(run):
+        with run.past_the_gap():
             for _ in range(PARAMS.most_slices):
                 if self._root.is_hard or run.stopped or self._settled():
                     break
@@ -191,14 +190,3 @@ class RulePrices:
         if root.is_hard:
             return self._refined
         return self._ascent.has_stalled or root.stalled(ASCENT.least_slices)
-
-
-@contextmanager
-def _past_the_gap(run: ManagedRun) -> Iterator[None]:
-    """Within the block the run ends at its limits, but not at a closed gap."""
-    target = run.target_gap
-    run.target_gap = -math.inf
-    try:
-        yield
-    finally:
-        run.target_gap = target

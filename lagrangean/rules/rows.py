@@ -11,7 +11,7 @@ from ...data.view import SLACK
 from ...heuristics.compiled import Ints
 from ...models.rules.switches import find_switches
 from ...models.solver.matrix import Matrix
-from ...models.solver.narrowing import implied_bounds
+from ...models.solver.narrowing import Propagation
 from ..loop import Vector
 from .cuts import switch_cuts
 from .decomposition import Decomposition
@@ -71,6 +71,7 @@ class Rows:
         )
 
         self.by_column = sparse.csr_array(self.entries.T)
+        self._propagation = Propagation(self.matrix, np.inf)
         self._rising = self.entries.maximum(0)
         self._falling = self.entries.minimum(0)
         self._our_continuous = ~matrix.integer & self.is_ours
@@ -80,7 +81,7 @@ class Rows:
 
     def box(self, lower: Vector, upper: Vector) -> Box | None:
         """Return the bounds `lower` and `upper` with all that follows; None if none is left."""
-        implied = implied_bounds(self.matrix._replace(lower=lower, upper=upper), np.inf)
+        implied = self._propagation.tighten(lower, upper)
         if implied is None:
             return None
         lower, upper = implied

@@ -1,8 +1,8 @@
 """Searches for plans, each under one choice of the user's variables."""
 
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -37,6 +37,9 @@ class TrialParams:
         assignments: The same for the choices of HiGHS.
         assignment_rest: Turns that HiGHS sits out before each, once there is a plan.
         assignment_noise: On the weights in each of them but the first.
+        fresh_slices: Without a better plan, after which a source gets half as many turns,
+        favoured_slices: and before which it gets so many slices in each.
+        head_start: Turns of the first dive, whose plan is the best start for a local search.
         most_noise: The largest spread by which a dive misreads the average of a variable.
         least_aim: Of the way from the best plan's value to the relaxation's, that a costly
             continuous variable must go.
@@ -50,6 +53,9 @@ class TrialParams:
     assignments: int = 4
     assignment_rest: int = 10
     assignment_noise: float = 0.3
+    fresh_slices: int = 24
+    favoured_slices: int = 4
+    head_start: float = 8.0
     most_noise: float = 0.15
     least_aim: float = 0.2
     unaimed_every: int = 3
@@ -132,10 +138,21 @@ class Trial:
 
 @dataclass
 class _Source:
-    """The `work` of one way to find choices, and the slices `spent` since it last helped."""
+    """One way to find choices.
+
+    Attributes:
+        work: Yields after each slice.
+        ready: Whether it can work now.
+        hurries: Whether it gets more slices in a turn while it finds better plans.
+        in_vain: Its slices since it last found a better plan.
+        charged: For all its slices, each the more the longer it had worked in vain.
+    """
 
     work: Iterator[None]
-    spent: int = 0
+    ready: Callable[[], bool] = lambda: True
+    hurries: bool = True
+    in_vain: int = 0
+    charged: float = 0.0
 
 
 class Trials:
@@ -150,42 +167,64 @@ class Trials:
         self._rows = ascent.rows
         self._run = run
         self._leader: Trial | None = None  # the one that found the best plan
+        self._assigned: Box | None = None  # the latest choice of HiGHS
         self._tried: set[bytes] = set()
         self._fruitless = 0  # dives since a better plan
 
     def work(self) -> Iterator[None]:
-        """Yield after each slice of work. The source that has spent least in vain goes next."""
-        run = self._run
+        """Yield after each slice of work. The source that was charged least goes next."""
         root = self._ascent.root
         # With all choices open, which is the quickest way to some plan.
         yield from self._try(self._ascent.decomposition, root)
         sources = []
-        local_search_is_due = len(self._rows.undecided(root.box)) > 0
-        if local_search_is_due:
-            sources.append(_Source(self._assign()))
+        late = 0.0 if self._run.solution is None else PARAMS.head_start
+        if len(self._rows.undecided(root.box)):
+            sources.append(_Source(self._anneal(), self._has_a_choice, charged=late))
+            sources.append(_Source(self._try_neighbours(), self._has_neighbours, charged=late))
+            sources.append(_Source(self._assign(), hurries=False))
         if (root.box.lower < root.box.upper)[self._rows.own :].any():
             sources.append(_Source(self._dive()))
-        while not run.stopped:
-            if local_search_is_due and run.solution is not None:
-                local_search_is_due = False
-                sources = self._local_searches() + sources
-            if not sources:
-                break
-            source = min(sources, key=lambda source: source.spent)
-            before = run.objective
-            if next(source.work, _ENDED) is _ENDED:
+        while ready := [source for source in sources if source.ready()]:
+            source = min(ready, key=lambda source: source.charged)
+            if not self._take_turn(source):
                 sources.remove(source)
-            source.spent = 0 if run.objective < before else source.spent + 1
             yield
         while self._leader is not None and self._leader.active:
             self._leader.step()
             yield
 
-    def _local_searches(self) -> list[_Source]:
+    def _take_turn(self, source: _Source) -> bool:
+        """Let a `source` work, and say whether it has more to do."""
+        run = self._run
+        is_favoured = source.hurries and source.in_vain < PARAMS.fresh_slices
+        source.charged += 1 + source.in_vain / PARAMS.fresh_slices
+        for _ in range(PARAMS.favoured_slices if is_favoured else 1):
+            before = run.objective
+            if next(source.work, _ENDED) is _ENDED:
+                return False
+            source.in_vain = 0 if run.objective < before else source.in_vain + 1
+            if run.stopped:
+                break
+        return True
+
+    @cached_property
+    def _local_search(self) -> LocalSearch:
         neighbours = Neighbours(self._ascent, self._run)
         attempt = partial(self._try, neighbours.decomposition, steps=PARAMS.local_steps)
-        search = LocalSearch(neighbours, attempt, self._run)
-        return [_Source(search.anneal()), _Source(search.try_neighbours())]
+        box = self._assigned or self._ascent.root.box
+        return LocalSearch(neighbours, attempt, box.lower[neighbours.columns], self._run)
+
+    def _has_neighbours(self) -> bool:
+        return self._run.solution is not None and self._local_search.has_neighbours
+
+    def _has_a_choice(self) -> bool:
+        return self._run.solution is not None or self._assigned is not None
+
+    def _anneal(self) -> Iterator[None]:
+        yield from self._local_search.anneal()
+
+    def _try_neighbours(self) -> Iterator[None]:
+        yield from self._local_search.try_neighbours()
 
     def _assign(self) -> Iterator[None]:
         """Try the choices that HiGHS makes for the user's rows alone."""
@@ -208,6 +247,7 @@ class Trials:
             yield
             if (yield from self._try(ascent.decomposition, relaxed)):
                 fruitless = 0
+            self._assigned = box
 
     def _dive(self) -> Iterator[None]:
         """Try the choices that dives make, and let the best trial go on after each."""
