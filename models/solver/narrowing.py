@@ -204,37 +204,52 @@ def implied_bounds(
         cutoff: The limit on the objective, which counts as a row.
         slack: The share of its side by which each inequality is widened first.
     """
-    matrix = _loosened(matrix, slack)
-    rows = sparse.vstack([matrix.entries, -matrix.entries, sparse.csr_array(matrix.cost[None])])
-    limit = np.concatenate([matrix.row_upper, -matrix.row_lower, [cutoff]])
-    rows = sparse.csr_array(rows)[np.isfinite(limit)]
-    limit = limit[np.isfinite(limit)]
-    rows.eliminate_zeros()
-    row = _row_numbers(rows)
-    column = rows.indices
-    factor = rows.data
-    lower = matrix.lower.copy()
-    upper = matrix.upper.copy()
-    rising = factor > 0
-    for _ in range(PASSES):
-        least = factor * np.where(rising, lower[column], upper[column])
-        endless = np.isinf(least)
-        least[endless] = 0.0
-        total = np.bincount(row, least, len(limit))
-        size = np.bincount(row, abs(least), len(limit))
-        endless_terms = np.bincount(row, endless, len(limit))
-        left = (limit - total + ROUNDING * (size + abs(limit)))[row] + least
-        implied = np.where(endless_terms[row] > endless, np.inf, left) / factor
-        before = lower.copy(), upper.copy()
-        np.minimum.at(upper, column[rising], implied[rising])
-        np.maximum.at(lower, column[~rising], implied[~rising])
-        lower = np.where(matrix.integer, np.ceil(lower * (1 - SLACK * np.sign(lower))), lower)
-        upper = np.where(matrix.integer, np.floor(upper * (1 + SLACK * np.sign(upper))), upper)
-        if (lower > upper).any():
-            return None
-        if np.array_equal(before, (lower, upper)):
-            break
-    return lower, upper
+    return Propagation(matrix, cutoff, slack).tighten(matrix.lower, matrix.upper)
+
+
+class Propagation:
+    """`implied_bounds` for many bounds on the same rows. It has the same parameters."""
+
+    def __init__(self, matrix: Matrix, cutoff: float, slack: float = SLACK) -> None:
+        matrix = _loosened(matrix, slack)
+        objective = sparse.csr_array(matrix.cost[None])
+        rows = sparse.vstack([matrix.entries, -matrix.entries, objective])
+        limit = np.concatenate([matrix.row_upper, -matrix.row_lower, [cutoff]])
+        self._rows = sparse.csr_array(rows)[np.isfinite(limit)]
+        self._rows.eliminate_zeros()
+        self._row = _row_numbers(self._rows)
+        self._limit = limit[np.isfinite(limit)]
+        self._integer = matrix.integer
+
+    def tighten(self, lower: Array, upper: Array) -> tuple[Array, Array] | None:
+        """Return the bounds `lower` and `upper` with all that follows; None if nothing is left."""
+        row = self._row
+        column = self._rows.indices
+        factor = self._rows.data
+        limit = self._limit
+        integer = self._integer
+        lower = lower.copy()
+        upper = upper.copy()
+        rising = factor > 0
+        for _ in range(PASSES):
+            least = factor * np.where(rising, lower[column], upper[column])
+            endless = np.isinf(least)
+            least[endless] = 0.0
+            total = np.bincount(row, least, len(limit))
+            size = np.bincount(row, abs(least), len(limit))
+            endless_terms = np.bincount(row, endless, len(limit))
+            left = (limit - total + ROUNDING * (size + abs(limit)))[row] + least
+            implied = np.where(endless_terms[row] > endless, np.inf, left) / factor
+            before = lower.copy(), upper.copy()
+            np.minimum.at(upper, column[rising], implied[rising])
+            np.maximum.at(lower, column[~rising], implied[~rising])
+            lower = np.where(integer, np.ceil(lower * (1 - SLACK * np.sign(lower))), lower)
+            upper = np.where(integer, np.floor(upper * (1 + SLACK * np.sign(upper))), upper)
+            if (lower > upper).any():
+                return None
+            if np.array_equal(before, (lower, upper)):
+                break
+        return lower, upper
 
 
 def _row_numbers(entries: sparse.csr_array) -> np.ndarray:
