@@ -22,12 +22,35 @@ def conflict(matrix: Matrix, constraints: Sequence[Any], run: Run) -> str:
         constraints: What to name for each of its rows.
         run: Limits the time.
     """
+    names = rows_in_conflict(matrix, constraints, run)
+    if not names:
+        return "a variable's bounds leave it no value"
+    return cannot_all_hold(names, given="the variables' bounds and fixed values")
+
+
+def cannot_all_hold(names: Sequence[str], given: str) -> str:
+    """Return the sentence for the `names` of rows in conflict with each other and the `given`."""
+    return (
+        f"these rows cannot all hold, given {given}: "
+        f"{listing(names, NAMED)}; relax or deactivate one"
+    )
+
+
+def rows_in_conflict(matrix: Matrix, constraints: Sequence[Any], run: Run) -> list[str]:
+    """Return the names of rows in conflict, the later ones first; none if no named row is needed.
+
+    Args:
+        matrix: An infeasible model.
+        constraints: What to name for each of its last rows. Any before those always hold.
+        run: Limits the time.
+    """
     end = run.seconds + MOST_SECONDS
+    given = len(matrix.row_lower) - len(constraints)
 
     def infeasible(rows: list[int], relaxed: bool) -> bool:
         if run.stopped or run.seconds > end:
             return False
-        part = matrix.part(np.array(rows, dtype=np.int64))
+        part = matrix.part(np.append(np.arange(given), given + np.array(rows, dtype=np.int64)))
         solver = open_solver(part._replace(cost=0 * part.cost), relaxed=relaxed)
         seconds = min(run.remaining, end - run.seconds)
         outcome = solver.solve(seconds=max(seconds, 0.0), stop=lambda: run.stopped)
@@ -49,10 +72,4 @@ def conflict(matrix: Matrix, constraints: Sequence[Any], run: Run) -> str:
     every = list(range(len(constraints)))[::-1]
     relaxed = infeasible(every, relaxed=True)  # LPs are far quicker to ask, where they will do
     rows = needed([], True, every)
-    if not rows:
-        return "a variable's bounds leave it no value"
-    names = list(dict.fromkeys(constraints[i].name for i in rows))
-    return (
-        f"these rows cannot all hold, given the variables' bounds and fixed values: "
-        f"{listing(names, NAMED)}; relax or deactivate one"
-    )
+    return list(dict.fromkeys(constraints[i].name for i in rows))
