@@ -5,11 +5,20 @@ from contextlib import closing
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from ..core.managed import ManagedRun
 from ..data.instance import view
 from ..lagrangean.rules.completion import offer_plan
-from ..models.circuits.rules import on_purchases_alone, restrictions, with_rules
+from ..models.circuits.blame import rules_to_blame
+from ..models.circuits.bound import CircuitBound
+from ..models.circuits.path_rules import besides_paths, path_rules
+from ..models.circuits.prices import rule_prices
+from ..models.circuits.restrictions import restrictions
+from ..models.circuits.rules import circuit_switches, on_purchases_alone, with_rules
 from ..models.rules.user_rules import UserRules
+from ..models.table import nonzeros
+from .auto import SEARCHABLE
 from .cfa_choice import needed_searches
 from .circuits import CircuitMethod, CircuitRules
 from .schedule import deadline
@@ -31,7 +40,7 @@ def circuits_under_rules(rules: UserRules, run: ManagedRun, can_price: bool) -> 
     """
     instance: Any = rules.instance
     inside = view(instance)
-    all_known = on_purchases_alone(rules)
+    all_known = on_purchases_alone(besides_paths(rules))
     then_price = can_price and (needed_searches(instance).queueing or not all_known)
     logger.debug(
         "the search for circuits knows %s of the rules, and pricing %s",
@@ -41,14 +50,26 @@ def circuits_under_rules(rules: UserRules, run: ManagedRun, can_price: bool) -> 
     share = BEFORE_PRICING if then_price else BEFORE_WHOLE_MODEL
     late = deadline(run, share, count_iterations=True)
 
+    fits_highs = nonzeros(instance) <= SEARCHABLE
+    bound_knows_all = on_purchases_alone(rules)  # its flows are not tied to `uses`
+
     def must_hand_over() -> bool:
-        return late() and (then_price or not all_known or run.solution is None)
+        needs_highs = not bound_knows_all or run.solution is None
+        return late() and (then_price or (fits_highs and needs_highs))
+
+    def leave_prices(bound: CircuitBound) -> None:
+        if not needed_searches(instance).queueing:  # which the LP leaves out
+            run.multipliers = run.multipliers | {"rules": rule_prices(rules, bound)}
 
     with run.until(must_hand_over):
         own = CircuitRules(
-            restrictions=restrictions(inside, rules),
+            restrictions=restrictions(inside, rules)._replace(paths=path_rules(inside, rules)),
             extend=partial(with_rules, inside, rules),
+            switches=circuit_switches(inside, rules),
+            values=lambda plan: np.append(rules.values(plan), plan["own"]),
             offer=partial(offer_plan, rules, run=run),
+            on_duals=leave_prices,
+            blame=partial(rules_to_blame, rules, run=run),
         )
         with closing(CircuitMethod(instance, run, own)) as method:
             while method.step():

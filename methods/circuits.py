@@ -24,11 +24,13 @@ from ..data.instance import view
 from ..heuristics.circuits.arrays import Restrictions
 from ..heuristics.circuits.search import CircuitSearch
 from ..models.circuits.bound import CircuitBound, Round
+from ..models.circuits.settings import on_switches_alone, strengthen_at
+from ..models.circuits.switching import CircuitSwitches
 from ..models.solver.beside import Beside
 from ..models.solver.guard import Solver
 from ..models.solver.highs import Outcome
 from ..models.solver.matrix import Matrix
-from .schedule import in_steps, is_past, is_timed
+from .schedule import in_steps, is_timed
 
 logger = logging.getLogger(__name__)
 
@@ -49,6 +51,10 @@ class CircuitMethodParams:
     thorough_effort: int = 800  # to route a purchase that may be the best
     least_rise: float = 1e-3  # of the bound since one such refutation, for another
     margins: tuple[float, ...] = (1e-9, 0.003, 0.01)  # on an LP's capacities, for single paths
+
+    switch_gap: float = 0.15  # of the run's gap, for HiGHS on a modeller's switches alone
+    widest_gap: float = 0.1  # that the run's counts as there
+    least_setting_rise: float = 2e-3  # of the cost at HiGHS's setting, for it to seek another
 
     few_purchases: int = 40  # up to here, HiGHS is too quick to be worth a process
     most_columns: int = 5000  # beyond, its first LP takes too long to leave Ctrl-C unheard
@@ -73,7 +79,11 @@ class CircuitRules(NamedTuple):
 
     restrictions: Restrictions
     extend: Callable[[CircuitBound], Matrix]
+    switches: CircuitSwitches
+    values: Callable[[Solution], Array]  # of the rules' columns, in a plan of the run
     offer: Callable[[Solution], object]
+    on_duals: Callable[[CircuitBound], object]  # called after each round of the LP
+    blame: Callable[[Matrix], str | None]  # names those that make a model of the bound infeasible
 
 
 class CircuitMethod:
@@ -93,6 +103,7 @@ class CircuitMethod:
         self._view = view(instance)
         self._run = run
         self._rules = rules
+        self._began = 0.0 if rules is None else run.seconds  # the unedited problem came first
         self.bounded = False
         if rules is None:
             self._search = CircuitSearch(self._view, run, run.offer)
@@ -118,6 +129,12 @@ class CircuitMethod:
         self._work.close()
         if self._run.stop != "interrupted":
             self._search.report(now=True)
+
+    def _is_past(self, share: float) -> bool:
+        """Whether this `share` of the method's time is used; never so at an iteration limit."""
+        run = self._run
+        used = run.seconds - self._began
+        return is_timed(run) and used > share * (run.time_limit - self._began)
 
     def _phases(self) -> Generator[None, None, None]:
         """Do all the work, and yield after each moment of it."""
@@ -157,9 +174,11 @@ class CircuitMethod:
         self._bound = CircuitBound(self._view, search.network, rng, lambda: run.stopped)
         if self._rules is not None:
             self._bound.extend(self._rules.extend(self._bound))
+            self._bound.take_switches(self._rules.switches)
+            run.prove(self._bound.floor())
         yield from self._cutting_planes()
         share = PARAMS.search_share if run.threads > 1 else PARAMS.lone_search_share
-        while search.stagnation < PARAMS.good_plan and not is_past(run, share) and search.step():
+        while search.stagnation < PARAMS.good_plan and not self._is_past(share) and search.step():
             yield
         yield  # a run that has stopped gets no further
         if self._bound.sold.whole.any() or self._rules is not None:
@@ -172,14 +191,17 @@ class CircuitMethod:
         bound = self._bound
         purchases = None
         last_refuted = -math.inf
-        while not bound.converged and not is_past(run, PARAMS.lp_share):
+        while not bound.converged and not self._is_past(PARAMS.lp_share):
             found = self._round_beside_search()
             if found.infeasible and self._rules is None:  # only the guarded solver's word is proof
                 solver = Solver(bound.matrix, relaxed=True)
-                self._take(solver.solve(seconds=run.remaining, stop=lambda: run.stopped))
+                outcome = solver.solve(seconds=run.remaining, stop=lambda: run.stopped)
+                self._take(outcome, bound.matrix)
             purchases = found.purchases
             if purchases is None:
                 return
+            if self._rules is not None:
+                self._rules.on_duals(bound)
             run.prove(found.bound)
             search.learn(bound.metrics())
             yield
@@ -234,6 +256,8 @@ class CircuitMethod:
         search = self._search
         bound = self._bound
         if len(bound.sold.installed) <= PARAMS.most_circuits or not bound.states:
+            if len(bound.switch_columns) and len(bound.sold.size) > PARAMS.few_purchases:
+                yield from self._branch_on_switches()
             logger.debug("HiGHS branches on the purchases alone")
             answers = set[bytes]()
             while len(answers) < PARAMS.most_resolves:
@@ -247,12 +271,42 @@ class CircuitMethod:
             logger.debug("HiGHS branches with the flows, as the purchases alone prove too little")
             yield from self._solve(bound.with_flows(search.rows()))
 
-    def _solve(self, matrix: Matrix) -> Generator[None, None, Outcome]:
-        """Have HiGHS solve a model: here, or in a process of its own while the search goes on."""
+    def _branch_on_switches(self) -> Iterator[None]:
+        """Branch on a modeller's switches alone, while rows make HiGHS's settings of them dearer.
+
+        A wide gap needs no exact answers, and rough ones bring their rows sooner.
+        """
         run = self._run
-        settings: dict[str, Any] = {"seconds": run.remaining, "gap": run.target_gap / 2}
+        search = self._search
+        bound = self._bound
+        logger.debug("HiGHS branches on the switches alone")
+
+        def refute(purchases: Array) -> Array:
+            search.attempt(bound.sold.capacity(purchases), None, PARAMS.quick_effort)
+            return search.rows()
+
+        metrics = search.rows()
+        for _ in range(PARAMS.most_resolves):
+            matrix = on_switches_alone(bound, metrics)
+            gap = PARAMS.switch_gap * min(run.gap, PARAMS.widest_gap)
+            outcome = yield from self._solve(matrix, gap)
+            if outcome.values is None or run.stopped:
+                return
+            rise = strengthen_at(bound, matrix, outcome.values, refute, lambda: run.stopped)
+            if rise < PARAMS.least_setting_rise:
+                return
+            yield
+
+    def _solve(self, matrix: Matrix, gap: float = 0.0) -> Generator[None, None, Outcome]:
+        """Have HiGHS solve a model: here, or in a process of its own while the search goes on.
+
+        It may stop at this `gap`, or at half the one that the run wants.
+        """
+        run = self._run
+        gap = max(gap, run.target_gap / 2)
+        settings: dict[str, Any] = {"seconds": run.remaining, "gap": gap}
         options: dict[str, Any] = {}
-        if run.solution is not None and self._rules is None:
+        if run.solution is not None:
             settings |= {"start": self._start(run.solution, matrix), "magnitude": run.objective}
             options |= NO_HEURISTICS
         if not is_timed(run):
@@ -272,26 +326,29 @@ class CircuitMethod:
                     beside.collect(self._attempt, self._prove)
                     yield
             outcome = beside.outcome
-        self._take(outcome)
+        self._take(outcome, matrix)
         yield
         return outcome
 
-    def _take(self, outcome: Outcome) -> None:
-        """Report what HiGHS proved, and route what it bought."""
+    def _take(self, outcome: Outcome, matrix: Matrix) -> None:
+        """Report what HiGHS proved of a model, and route what it bought."""
         run = self._run
         if outcome.verdict == "infeasible":
-            run.prove_infeasible(self._why_infeasible())
+            run.prove_infeasible(self._why_infeasible(matrix))
         self._prove(outcome.bound)
         if outcome.values is not None and not run.stopped:
             self._attempt(outcome.values)
 
-    def _why_infeasible(self) -> str:
+    def _why_infeasible(self, matrix: Matrix) -> str:
+        if self._rules is not None and (blamed := self._rules.blame(matrix)):
+            return blamed
         reason = "the links that cannot grow do not carry the demands"
+        remedy = "let more links grow, or raise the utilisation cap"
         if self._instance.scenarios:
             reason += " in every scenario"
         if self._rules is not None:
-            reason += " under the model's rules"
-        remedy = "let more links grow, or raise the utilisation cap"
+            reason += " within the model's bounds and fixed values"
+            remedy = f"free a variable, {remedy}"
         return f"{reason}, even split over many paths; {remedy}"
 
     def _prove(self, bound: float) -> None:
@@ -301,6 +358,8 @@ class CircuitMethod:
         """Route the purchase in one of HiGHS's solutions, if it may be the best."""
         sold = self._bound.sold
         x = np.maximum(values[: len(sold.size)], 0.0)
+        if (abs(x - x.round())[sold.whole] > 1e-3).any():
+            return  # only the switches were whole
         if self._rules is not None or sold.price @ x < self._run.objective * (1 - 1e-9):
             modules = [
                 x[sold.whole & (sold.circuit == c)].astype(int).tolist()
@@ -317,4 +376,6 @@ class CircuitMethod:
                 values.append(max(plan["capacity"][a] - tariff.installed, 0.0))
             elif tariff.modules:
                 values += plan["modules"][a]
-        return np.pad(np.array(values, np.float64), (0, len(matrix.cost) - len(values)))
+        theirs = np.zeros(0) if self._rules is None else self._rules.values(plan)
+        flows = np.zeros(len(matrix.cost) - len(values) - len(theirs))
+        return np.concatenate([values, flows, theirs])

@@ -2,7 +2,8 @@
 
 This is a form of CFA, not a problem of its own. The literature calls it network loading (Magnanti,
 Mirchandani and Vachani, 1995). The LP itself is in models/cfa/splittable.py. It is a plain matrix,
-so nothing here but rules.py needs Pyomo. docs/circuits.md has the argument for each row.
+so nothing here needs Pyomo but what reads a modeller's rules.
+docs/circuits.md has the argument for each row.
 
 | file | holds |
 |---|---|
@@ -13,7 +14,10 @@ so nothing here but rules.py needs Pyomo. docs/circuits.md has the argument for 
 | partitions.py | partition, spanning and forest rows |
 | linking.py | rows that tie one commodity's flow to the sizes |
 | rounding.py | mixed-integer rounding, which the first three use |
-| rules.py | a modeller's rules, for the bound and for the search |
+| rules.py | a modeller's rules, for the bound |
+| switching.py | rows on the switches in those rules |
+| settings.py | rows that matter only once those switches are set |
+| restrictions.py | the rules on purchases, for the search |
 
 The search is in heuristics/circuits, and methods/circuits.py shares the time between the two.
 """

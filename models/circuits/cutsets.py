@@ -113,6 +113,11 @@ class CutSets:
         self._on_link = sparse.csr_array(by_link @ circuits[sold.circuit].T)  # [link, column]
         self._of_kind = sparse.eye_array(len(kinds), format="csr")[self._kind]  # [column, kind]
 
+    @property
+    def sets(self) -> Mask:
+        """Those listed so far, as [set, node]."""
+        return self._sets
+
     def violated(self, x: Array, most: int) -> Rows:
         """Return up to `most` rows that the purchase `x` breaks."""
         view = self._view

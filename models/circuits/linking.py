@@ -15,13 +15,14 @@ from scipy import sparse
 from ...data.cfa.view import CFAView
 from ...data.fields import Array
 from ...data.view import SLACK
-from ..cfa.splittable import Flows, Purchases
+from ..cfa.splittable import Flows, Purchases, purchases
 from .params import BoundParams
 from .rounding import SMALLEST
+from .switching import CircuitSwitches, least_on
 
 
 class LinkingRows(NamedTuple):
-    """entries @ (the purchases, and then the flows) <= upper."""
+    """entries @ (the purchases, the flows, and any columns of a modeller's) <= upper."""
 
     entries: sparse.csr_array
     upper: Array
@@ -57,3 +58,32 @@ def linking_rows(
     best = np.argsort(-breach)[: min(params.rows_per_round, broken)]
     own_flow = sparse.eye_array(len(circuit), format="csr")[best]
     return LinkingRows(sparse.hstack([-carried[best], own_flow], format="csr"), upper[best])
+
+
+def switched_linking_rows(
+    view: CFAView, flows: Flows, switches: CircuitSwitches, values: Array, params: BoundParams
+) -> LinkingRows:
+    """Return the rows flow <= traffic * state that a solution of the LP breaks most.
+
+    Args:
+        view: The instance.
+        flows: The LP's columns after the purchases.
+        switches: A modeller's, over all the columns of the LP.
+        values: The solution, by column.
+        params: Says how many rows, and by how much each must be broken.
+    """
+    states = switches.states(values)
+    empty = [view.tariffs[a].installed == 0 for a in view.circuits.first]
+    normally = least_on(switches.idle, states)
+    always = least_on(switches.unbought & np.array(empty), states)
+    place = view.circuits.of[flows.link] + np.where(flows.state == 0, 0, len(normally))
+    switch_of = sparse.csr_array(np.vstack([normally, always]))[place]
+    columns = len(purchases(view).size) + np.arange(len(flows.link))
+    breach = np.where(
+        np.diff(switch_of.indptr), values[columns] - flows.most * (switch_of @ states), 0
+    )
+    broken = np.count_nonzero(breach > params.least_linking_breach * flows.most)
+    best = np.argsort(-breach)[: min(params.rows_per_round, broken)]
+    carried = sparse.csr_array(switch_of[best] * flows.most[best, None])
+    own_flow = sparse.eye_array(len(values), format="csr")[columns[best]]
+    return LinkingRows(own_flow - carried @ switches.terms, carried @ switches.constant)

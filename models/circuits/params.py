@@ -35,6 +35,12 @@ class BoundParams:
     most_forest_parts: int = 12  # the forest row looks at every set of parts
     divisors: int = 6  # the most sizes, the largest, by which these rows are rounded
 
+    # Rows on a modeller's switches.
+    switch_contractions: int = 4  # random ones in a round
+    switched_sets: int = 2000  # whose cuts are looked at: those with the fewest lit links
+    setting_rounds: int = 2  # of rows at one setting of the switches
+    refuting_rows: int = 20  # that are kept of those which leave a setting no solution
+
     noise: float = 0.3  # the spread of the lognormal factors that vary both kinds of search
     least_linking_breach: float = 0.02  # of a commodity's traffic, for its linking row to be added
 

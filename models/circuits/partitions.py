@@ -183,6 +183,31 @@ def _weight_of_capacity(sets: Mask, lacking: Array) -> float:
     return weight
 
 
+def contractions(
+    view: CFAView, merit: Array, rng: np.random.Generator, params: BoundParams
+) -> list[Numbers]:
+    """Contract the links of a `view` by falling `merit`, and return some partitions on the way.
+
+    `rng` draws as many of them as `params` asks for.
+    """
+    network = view.network
+    parts = len(network.nodes)
+    part = np.arange(parts)
+    found = []
+    for a in np.argsort(-merit).tolist():
+        one = part[network.tail[a]]
+        other = part[network.head[a]]
+        if one == other or parts <= FEWEST_PARTS:
+            continue
+        part[part == other] = one
+        parts -= 1
+        if parts <= params.few_parts or (
+            parts <= params.most_parts and rng.random() < params.tried_share
+        ):
+            found.append(np.unique(part, return_inverse=True)[1])
+    return found
+
+
 class Partitions:
     """Draws partitions, and finds their broken rows.
 
@@ -227,30 +252,10 @@ class Partitions:
             merit = pieces if turn % 3 == 0 else sold.capacity(x)
             merit = merit * self._rng.lognormal(0, params.noise, len(merit))
             by_link = np.where(view.states[s].failed, 0.0, merit[view.circuits.of])
-            for part in self._partitions(by_link):
+            for part in contractions(view, by_link, self._rng, params):
                 if not self._stopped():
                     found += self._rows(contracted(view, s, part))
         return most_broken(sold, stacked(found, len(x)).nontrivial(), x, [1.0, 2.0], most)
-
-    def _partitions(self, merit: Array) -> list[Numbers]:
-        """Contract the links by falling merit, and return some of the partitions on the way."""
-        network = self._view.network
-        params = self._params
-        parts = len(network.nodes)
-        part = np.arange(parts)
-        found = []
-        for a in np.argsort(-merit).tolist():
-            one = part[network.tail[a]]
-            other = part[network.head[a]]
-            if one == other or parts <= FEWEST_PARTS:
-                continue
-            part[part == other] = one
-            parts -= 1
-            if parts <= params.few_parts or (
-                parts <= params.most_parts and self._rng.random() < params.tried_share
-            ):
-                found.append(np.unique(part, return_inverse=True)[1])
-        return found
 
     def _rows(self, network: Contracted) -> list[Rows]:
         if not len(self._sizes):

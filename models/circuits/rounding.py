@@ -24,6 +24,7 @@ TRAFFIC_FACTOR = 1 - 2 * SLACK
 INSTALLED_FACTOR = 1 + 1e-12
 
 NEARLY_WHOLE = 1e-3  # a right-hand side this little above a whole number is taken for that number
+LEAST_LACK = 1e-4  # of a right-hand side, for the row to count as broken
 SMALLEST = 1e-4  # of a row's largest coefficient; a smaller one is raised, for the solver's sake
 
 
@@ -40,6 +41,13 @@ class Rows(NamedTuple):
     def nontrivial(self) -> "Rows":
         """Return those that x = 0 does not meet."""
         return self.at(self.least > 0)
+
+    def most_lacking(self, x: Array, most: int) -> "Rows":
+        """Return up to `most` different rows that `x` breaks, by the share that it lacks."""
+        rows = self.nontrivial()
+        lacking = 1 - rows.coefficients @ x / rows.least - LEAST_LACK
+        _, different = np.unique(lacking.round(9), return_index=True)
+        return rows.at(different[deepest_first(lacking[different], most)])
 
 
 def one_row(coefficients: Array, least: float) -> Rows:
