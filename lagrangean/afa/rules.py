@@ -55,6 +55,7 @@ MOST_SEEN = 20_000_000  # entries in the table of the links that those cross
 # It finds the size of the multipliers fast, but stalls short of the best. Momentum then takes over.
 VOLUME = partial(Volume, most_weight=0.3, patience=4, least_factor=5e-3)
 CROSSINGS_VOLUME = partial(Volume, factor=0.1, reach=0.5)  # the switches may be most of the cost
+CROSSINGS_UNDER_CONGESTION = 0.1  # of their usual steps, as routes off the bottleneck pay nothing
 
 
 class _LinkAnswer(NamedTuple):
@@ -72,6 +73,9 @@ class AFADecomposition:
     on `flow`. For congestion they only share out a budget, and one more raises that. Those of
     any `CrossingRows` come last.
     """
+
+    scale: Vector
+    _rate_leeway: float  # of a unit of rate, in the user's units of cost
 
     def __init__(self, instance: AFA, families: Mapping[str, Touched], run: ManagedRun) -> None:
         bounds.AFA_DUAL.require(view(instance), rules=True)
@@ -114,7 +118,8 @@ class AFADecomposition:
         zeros = np.zeros(len(crossings.switch))
         self.floor = np.append(self.floor, zeros)
         self._first = np.append(self._first, zeros)
-        self.scale = np.append(self.scale, self._rate_leeway * crossings.rate)
+        share = CROSSINGS_UNDER_CONGESTION if self._congestion else 1.0
+        self.scale = np.append(self.scale, share * self._rate_leeway * crossings.rate)
         work = len(self._arrays.demands.group) * self._router.tree_size
         self.iterations = min(max(SLICE_WORK // work, LEAST_ITERATIONS), self.iterations)
 
@@ -122,7 +127,7 @@ class AFADecomposition:
         return self._first, np.zeros(len(rules.limit))
 
     def step_rule(self, scale: Vector, warm: bool) -> StepRule:
-        if self._crossings is not None:
+        if self._crossings is not None and not self._congestion:
             return CROSSINGS_VOLUME(scale=scale)
         return InTurn([VOLUME(scale=scale), Momentum(scale)])
 

@@ -71,7 +71,7 @@ def find_switches(matrix: Matrix, own: int) -> Switches:
     signs = np.where(switching, -np.sign(entries.data), 0.0)
     terms = sparse.csr_array((signs, (row, column)), entries.shape)
     terms.eliminate_zeros()
-    constant = 0.0 - np.bincount(row, signs * off, len(limit))
+    constant = np.bincount(row, -signs * off, len(limit)).astype(np.float64)
     found = np.flatnonzero(is_bounded & is_full & (np.diff(terms.indptr) > 0))
     ours = sparse.csr_array(entries.multiply(is_ours))
     return _merged(Switches(terms[found], constant[found], ours[found]))
