@@ -4,7 +4,7 @@ import logging
 import math
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 from ..core.run import Run
@@ -186,7 +186,13 @@ class RelaxSchedule:
         dual = self._rewarded("The dual", dual_steps, PARAMS.slow_dual_share if slow_blocks else 1)
         highs_share = PARAMS.weak_share if self._branches() else 1.0
         cores = self._rewarded("HiGHS on cores", plans.cores(), highs_share)
-        schedule = Schedule(run, self._tasks(plans, [cores, dual], highs_share), by_clock=True)
+
+        def may_search_near() -> bool:
+            """With no solution, such a search would only use up the time of the cores."""
+            return run.solution is not None or cores not in schedule.unfinished
+
+        tasks = self._tasks(plans, [cores, dual], highs_share, may_search_near)
+        schedule: Schedule = Schedule(run, tasks, by_clock=True)
 
         def is_time_to_finish() -> bool:
             matrix_is_solved = self._beside.settled or cores not in schedule.unfinished
@@ -198,22 +204,32 @@ class RelaxSchedule:
         """Whether the searches by the dual's bound suit the model."""
         return branchable(self.ascent.relaxation) and self.ascent.dual.best is not None
 
-    def _tasks(self, plans: PlanSearches, always: list[Task], highs_share: float) -> list[Task]:
+    def _tasks(
+        self,
+        plans: PlanSearches,
+        always: list[Task],
+        highs_share: float,
+        may_search_near: Callable[[], bool],
+    ) -> list[Task]:
         """Return the searches that suit the model, with those among them that `always` do."""
         integer = self._whole.integer
         tasks = list(always)
+
+        def near_task(name: str, steps: Iterator[None], share: float) -> Task:
+            return replace(self._rewarded(name, steps, share), ready=may_search_near)
+
         if integer.any():
             near = plans.neighbourhoods(rigid=True)
-            tasks.append(self._rewarded("HiGHS on neighbourhoods", near, highs_share))
+            tasks.append(near_task("HiGHS on neighbourhoods", near, highs_share))
         if integer.any() and not integer.all():
             near = plans.neighbourhoods(rigid=False)
-            tasks.append(self._rewarded("HiGHS on loose neighbourhoods", near, highs_share))
+            tasks.append(near_task("HiGHS on loose neighbourhoods", near, highs_share))
         if not self._branches():
             return tasks
         search = DepthFirstSearch(self.ascent.relaxation, self._run, self._offer)
         return [
             self._rewarded("Diving", plans.dives(search), PARAMS.dives_share),
-            self._rewarded("Local branching", plans.branchings(search), PARAMS.branchings_share),
+            near_task("Local branching", plans.branchings(search), PARAMS.branchings_share),
             *tasks,
             self._rewarded("The search for a proof", plans.proofs(search), PARAMS.proofs_share),
         ]

@@ -32,13 +32,11 @@ class DualParams:
     Attributes:
         lp_share: Of the time limit. If the LP takes longer, the multipliers start at 0.
         mixed: The latest rounds of slow blocks, among whose solutions a mix is chosen.
-        compared: The last few of those rounds show which variables are in doubt.
         remembered: About how many of the blocks' solutions make up their average.
     """
 
     lp_share: float = 0.3
     mixed: int = 20
-    compared: int = 4
     remembered: int = 100
 
 
@@ -150,8 +148,8 @@ class ModelDual:
             self._users_repair(latest)
         return {"dual": evaluation.value}
 
-    def consensus(self) -> tuple[Vector, Vector]:
-        """Return a mix of the blocks' solutions that nearly meets the relaxed rows, and its spread.
+    def consensus(self) -> Vector:
+        """Return a mix of the blocks' solutions that nearly meets the relaxed rows.
 
         Slow blocks have too few rounds for their average to do.
         """
@@ -159,9 +157,7 @@ class ModelDual:
         mixed = None
         if self.best and relaxation.shapes.others and not relaxation.switches.coupled:
             mixed = mixture(relaxation, self._seen, self.best.multipliers)
-        if mixed is None:
-            return self._average, np.zeros(len(self._average))
-        return mixed, np.ptp(np.array(self._seen)[-PARAMS.compared :], axis=0)
+        return self._average if mixed is None else mixed
 
     def regrets(self, x: Vector) -> Vector:
         """Return the least that a block was seen to lose where a variable left its value in `x`.

@@ -182,8 +182,8 @@ def _chain(stocks: Any) -> tuple[list[int], list[int]] | None:
     firsts = np.flatnonzero(~taken.any(axis=1))
     if len(firsts) != 1:
         return None
-    stock_after = dict(np.argwhere(left).tolist())
-    period_after = dict(np.argwhere(taken.T).tolist())
+    stock_after = {int(period): int(stock) for period, stock in np.argwhere(left)}
+    period_after = {int(stock): int(period) for period, stock in np.argwhere(taken)}
     order = [int(firsts[0])]
     while stock_after.get(order[-1]) in period_after:
         order.append(period_after[stock_after[order[-1]]])

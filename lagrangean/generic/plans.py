@@ -260,7 +260,7 @@ class PlanSearches:
         dual = self._dual
         if self._ranked is not None and self._ranked.rounds == dual.rounds:
             return self._ranked
-        mix, spread = dual.consensus()
+        mix = dual.consensus()
         x = np.clip(np.where(self._matrix.integer, mix.round(), mix), *self._relaxation.ends)
         value = -math.inf
         flip_cost = np.zeros(len(x))
@@ -271,7 +271,6 @@ class PlanSearches:
         reluctance = np.where(flip_cost > 0, flip_cost, self._guessed_flip_costs(x))
         moved = abs(mix - x)
         doubt = np.where(moved > PARAMS.agreed, DISPUTED + moved, DISPUTED / (1 + reluctance))
-        doubt = np.where((spread > 0) & (doubt <= DISPUTED), DISPUTED + PARAMS.agreed, doubt)
         self._ranked = _Ranking(dual.rounds, value, x, flip_cost, doubt)
         return self._ranked
 
