@@ -79,6 +79,11 @@ class EditedTask:
             self._baseline_name = BASELINES[start.instance.problem]
             self._baseline = table.load(start.instance, self._baseline_name, {}, announce)
 
+    @property
+    def user_rules(self) -> UserRules | None:
+        """What the user added to the model, once that has been read."""
+        return self._user_rules
+
     def evaluate(self, solution: Solution) -> float:
         """Return the objective of `solution` in the edited model, if it meets every row."""
         if self._exact is not None:

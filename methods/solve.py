@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 from ..core.errors import InputError, listing
 from ..core.host import insulated
@@ -21,6 +21,9 @@ from ..data.wording import in_words, sheets, terms_in_words
 from . import table
 from .overload import advise
 from .start import Start, obstacle
+
+if TYPE_CHECKING:
+    from ..models.rules.user_rules import UserRules
 
 logger = logging.getLogger(__name__)
 
@@ -94,7 +97,7 @@ def solve(
         task.solve(run)
         # The exact method's solutions of an edited model are its values, not yet a plan.
         if last is not None and not (edited and task.method == "exact"):
-            last.improve()
+            last.improve(task.user_rules)
     result = run.result(
         problem=instance.problem, instance=instance.name, method=task.method, names=instance.names
     )
@@ -111,6 +114,9 @@ class Task(Protocol):
     method: str
     sense: Sense
 
+    @property
+    def user_rules(self) -> "UserRules | None": ...
+
     def evaluate(self, solution: Solution) -> float: ...
 
     def solve(self, run: ManagedRun) -> None: ...
@@ -122,6 +128,7 @@ class _Unedited:
     """An instance as it is, by a method from the table or a user's own."""
 
     sense: Sense = "min"
+    user_rules = None
 
     def __init__(
         self,

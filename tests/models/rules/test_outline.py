@@ -93,16 +93,6 @@ def loosen(model):
         ),
         (fb.models.build, loosen, "storage_capacity['0'] is changed"),
         (fb.models.build, lambda m: m.del_component("storage_capacity"), "storage_capacity is del"),
-        (
-            fb.models.build,
-            lambda m: m.objective.set_value(m.objective.expr * 1.0000001),
-            "objective",
-        ),
-        (
-            fb.models.outline,
-            lambda m: m.objective.set_value(m.objective.expr * 1.0000001),
-            "objective",
-        ),
         (fb.models.outline, lambda m: m.cuts.add(m.objective.expr <= 1e4), "used in a row"),
         (
             fb.models.outline,
@@ -118,6 +108,16 @@ def test_what_cannot_be_priced_goes_to_exact_and_is_named(make, edit, cause):
     assert (result.method, result.status) == ("exact", "optimal")
     assert cause in result.reason
     assert result.objective == pytest.approx(optimum(instance), rel=1e-6)
+
+
+@pytest.mark.parametrize("make", [fb.models.build, fb.models.outline])
+def test_a_multiple_of_the_objective_is_priced(make):
+    instance = roomy()
+    model = make(instance)
+    model.objective.set_value(3 * model.objective.expr)
+    result = fb.solve(instance, "lagrangean", model=model)
+    assert (result.method, result.status) == ("lagrangean", "optimal")
+    assert result.objective == pytest.approx(3 * optimum(instance), rel=1e-6)
 
 
 def test_an_outline_may_be_maximised():
