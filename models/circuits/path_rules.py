@@ -40,7 +40,7 @@ def besides_paths(rules: UserRules) -> UserRules:
         row_upper=matrix.row_upper[others],
         lower=np.where(routed, 0.0, matrix.lower),
     )
-    return replace(rules, matrix=rest, rows=[rules.rows[r] for r in others])
+    return replace(rules, matrix=rest, rows=[rules.rows[r] for r in others.tolist()])
 
 
 def path_rules(view: CFAView, rules: UserRules) -> PathRules | None:
@@ -76,7 +76,7 @@ def _least_sum(rows: sparse.csr_array, lower: Array, upper: Array) -> Array:
     terms = rows.tocoo()
     terms.eliminate_zeros()
     end = np.where(terms.data > 0, lower[terms.col], upper[terms.col])
-    return np.bincount(terms.row, terms.data * end, rows.shape[0])
+    return np.asarray(np.bincount(terms.row, terms.data * end, rows.shape[0]), np.float64)
 
 
 def _bounds_as_rows(view: CFAView, rules: UserRules) -> tuple[sparse.csr_array, Array]:
