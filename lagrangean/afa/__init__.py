@@ -19,4 +19,5 @@ Our own additions, among which `methods/afa.py` shares the time:
     packing.py         bounds from packing single paths into cuts
     largest.py         branching on the paths of the largest connections
     rules.py           the dual under a modeller's rules, with the step rule of momentum.py
+    switches.py        the rows that a modeller's switches imply for each leg
 """
