@@ -308,7 +308,9 @@ class CircuitMethod:
         options: dict[str, Any] = {}
         if run.solution is not None:
             settings |= {"start": self._start(run.solution, matrix), "magnitude": run.objective}
-            options |= NO_HEURISTICS
+            # Under a rule on several circuits, the search's plan may be far from the best.
+            if self._rules is None or not len(self._rules.restrictions.levels.allowed):
+                options |= NO_HEURISTICS
         if not is_timed(run):
             options["mip_max_nodes"] = PARAMS.nodes
         tiny = len(self._bound.sold.size) <= PARAMS.few_purchases

@@ -17,6 +17,7 @@ docs/circuits.md has the argument for each row.
 | rules.py | a modeller's rules, for the bound |
 | switching.py | rows on the switches in those rules |
 | settings.py | rows that matter only once those switches are set |
+| prices.py, blame.py | the prices of the rules, and which of them leave no plan |
 | restrictions.py | the rules on purchases, for the search |
 
 The search is in heuristics/circuits, and methods/circuits.py shares the time between the two.
