@@ -78,6 +78,7 @@ CFA_BRANCHING = Bound("branching on waits", CFA_ON_PATHS | _RULES)
 CFA_SPLITTABLE = Bound("the splittable flow", CFA_ON_PATHS)
 CFA_CUTS = Bound("the circuits' cuts", CFA_ON_PATHS | _RULES)
 CFA_PUBLISHED_DUAL = Bound("the published dual", CFA_AS_PUBLISHED)
+CFA_INSTALLED = Bound("the price of installed capacity", CFA_ON_PATHS)
 
 BOUNDS = {
     "afa": (
@@ -99,5 +100,6 @@ BOUNDS = {
         CFA_SPLITTABLE,
         CFA_CUTS,
         CFA_PUBLISHED_DUAL,
+        CFA_INSTALLED,
     ),
 }
