@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .core.run import Run as Run
     from .data.afa.instance import AFA as AFA
     from .data.cfa.instance import CFA as CFA
+    from .data.diff import diff as diff
     from .data.generate import generate as generate
     from .data.inputs.importer import import_network as import_network
     from .data.read import from_dict as from_dict
@@ -47,6 +48,7 @@ _HOMES = {
     "VPRP": "data.vprp.instance",
     "bench": "study.bench",
     "design": "methods.pipeline",
+    "diff": "data.diff",
     "from_dict": "data.read",
     "generate": "data.generate",
     "import_network": "data.inputs.importer",

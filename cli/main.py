@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from ..core.errors import InputError, InputWarning
-from . import demo, instances, qos, solve, study
+from . import demo, diff, instances, qos, solve, study
 from .command import Command
 from .terminal import Exit, forgiving_log, printable
 
@@ -58,6 +58,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "simulate": qos.simulate,
     "bench": study.bench,
     "whatif": study.whatif,
+    "diff": diff.diff,
     "report": study.report,
     "demo": demo.demo,
     "compile": solve.compile_kernels,

@@ -5,10 +5,11 @@ from typing import Any
 PERCENTS = (
     *("utilisation", "worst_utilisation", "peak_utilisation", "max_utilisation"),
     "ecmp_utilisation",
+    "hit_ratio",
     *("peak_before", "peak_after", "gap", "distance", "loss", "loss_target", "change"),
 )
 UNITS = {
-    "Mbit/s": "flow rate down up offered throughput throughput_target installed lost_traffic",
+    "Mbit/s": "flow rate sent down up offered throughput throughput_target installed lost_traffic",
     "GB": "stored",
     "s": "rtt rtt_limit delay latency latency_target time_limit",
     "km": "length",

@@ -6,7 +6,7 @@ import math
 import re
 import zipfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -80,15 +80,16 @@ def write_workbook(tables: Mapping[str, Any], path: PathLike) -> None:
     book.properties.creator = AUTHOR
     book.properties.identifier = SEALED
     for name, table in tables.items():
-        if len(table) > MOST_ROWS or len(table.columns) > MOST_COLUMNS:
+        if len(table.columns) > MOST_COLUMNS:
             raise InputError(f"the table {name} is too large for Excel; give a folder, for CSV")
     with replacing(path) as scratch:
         content = io.BytesIO()
         try:
             for name, table in tables.items():
-                sheet = book.create_sheet(name)
-                _fill(sheet, table, name in NAMED_COLUMNS)
-                sheet.close()
+                for title, part in _parts(name, table):
+                    sheet = book.create_sheet(title)
+                    _fill(sheet, part, name in NAMED_COLUMNS)
+                    sheet.close()
             book.save(content)
         except OSError as error:  # openpyxl writes each sheet to a temporary file first
             _abandon(book)
@@ -98,6 +99,13 @@ def write_workbook(tables: Mapping[str, Any], path: PathLike) -> None:
         with zipfile.ZipFile(content, "a") as archive:
             archive.comment = _seal(archive)
         scratch.write_bytes(content.getvalue())
+
+
+def _parts(name: str, table: Any) -> Iterator[tuple[str, Any]]:
+    """Yield a table's sheets: "copies", and "copies 2" and so on if it is too long for one."""
+    yield name, table.iloc[:MOST_ROWS]
+    for number, start in enumerate(range(MOST_ROWS, len(table), MOST_ROWS), 2):
+        yield f"{name} {number}", table.iloc[start : start + MOST_ROWS]
 
 
 def _abandon(book: Any) -> None:

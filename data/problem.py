@@ -8,6 +8,7 @@ import numpy as np
 
 from ..core.files import plain
 from ..core.result import Result, Solution
+from .differences import Cost, Difference
 from .findings import Findings, Heading
 from .instance import Instance
 from .network import Link
@@ -125,6 +126,28 @@ class Problem(ABC, Generic[Own]):
 
         `draft` is what `renaming` made of the `earlier` solution.
         """
+
+    # Comparing two plans
+
+    @abstractmethod
+    def finer_changes(
+        self, solution: Solution, other: Solution, renaming: Renaming
+    ) -> Iterator[Difference]:
+        """Yield what `changes` leaves out, on the way from this instance's `solution` to `other`.
+
+        Of the other's instance only the names are known, to which `renaming` leads.
+        """
+
+    @abstractmethod
+    def costs(self, solution: Solution) -> Iterator[Cost]:
+        """Yield the parts of a `solution`'s objective, but for its `change_cost`.
+
+        It need not fit the capacities. Any other fault raises InvalidSolution.
+        """
+
+    def change_cost(self, solution: Solution) -> float:
+        """Return what a `solution` pays for leaving the instance's previous routes."""
+        return 0.0
 
     # What if
 

@@ -46,6 +46,12 @@ class Earlier:
         """Return a row for each thing that a solution does differently; None with no draft."""
         if self._solution is None or self.draft is None:
             return None
+        return [row._asdict() for row in self.changed(solution)]
+
+    def changed(self, solution: Solution) -> list[Change]:
+        """Return what a `solution` does differently from the earlier one, which must exist."""
+        assert self._solution is not None
+        assert self.draft is not None
         renaming = self._renaming
         kind = self._problem.planned
         new = np.flatnonzero(renaming.was[kind] < 0).tolist()
@@ -53,4 +59,4 @@ class Earlier:
         rows = [Change("new", renaming.now[kind][i]) for i in new]
         rows += [Change("gone", renaming.then[kind][i]) for i in gone]
         rows += self._problem.changes(self._solution, self.draft, solution, renaming)
-        return [row._asdict() for row in rows]
+        return rows

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..core.result import Solution
+from .differences import Difference
 from .findings import Heading
 from .instance import Instance, view
 from .network import Link
@@ -59,6 +60,14 @@ class RoutedProblem(Problem[Own]):
         self, earlier: Solution, draft: Solution, solution: Solution, renaming: Renaming
     ) -> Iterator[Change]:
         return view(self.instance).plan(solution).changes(earlier, draft, renaming)
+
+    def finer_changes(
+        self, solution: Solution, other: Solution, renaming: Renaming
+    ) -> Iterator[Difference]:
+        return view(self.instance).plan(solution).finer_changes(other, renaming)
+
+    def change_cost(self, solution: Solution) -> float:
+        return view(self.instance).change_cost(solution)
 
     def without_change_cost(self) -> Own:
         free = self.instance.previous is None

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 from ...core.result import Result, Solution
+from ..differences import Cost
 from ..findings import Findings
 from ..instance import Instance, view
 from ..problem import Failure, Remainder
@@ -13,6 +14,7 @@ from .generate import generate
 from .instance import AFA
 from .obstacles import obstacle, routable
 from .practice import ShortestPaths, by_cost
+from .terms import costs
 
 
 class AFAProblem(RoutedProblem[AFA]):
@@ -48,6 +50,9 @@ class AFAProblem(RoutedProblem[AFA]):
         inside = view(self.instance)
         weights = "the links' costs" if by_cost(inside) else "hops"
         return inside.routing.requirements(tables["links"], weights)
+
+    def costs(self, solution: Solution) -> Iterator[Cost]:
+        return costs(view(self.instance), solution)
 
     def peak(self, draft: Solution) -> float:
         inside = view(self.instance)

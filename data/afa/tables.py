@@ -6,12 +6,13 @@ import pandas as pd
 from ...core.result import Result
 from ..frames import link_table, prices, share, solution_of
 from ..routing.plan import Plan
+from .moving import demand_table
 from .practice import ecmp_flows
 from .view import AFAView
 
 
 def tables(view: AFAView, result: Result) -> dict[str, pd.DataFrame]:
-    """Return the "links", "routes" and "replicas" of a `result` for a `view`."""
+    """Return the "links", "routes", "replicas" and "demands" of a `result` for a `view`."""
     plan = view.plan(solution_of(view, result))
     network = view.network
     capacity = network.column("capacity")
@@ -19,7 +20,13 @@ def tables(view: AFAView, result: Result) -> dict[str, pd.DataFrame]:
     links = link_table(network, capacity, plan.flows, price=price)
     links["ecmp_utilisation"] = share(ecmp_flows(view, plan.replicas), capacity)
     routes = _routes(view, plan)
-    return {"links": links, "routes": routes, "replicas": _replicas(view, routes)} | plan.tables()
+    found = {
+        "links": links,
+        "routes": routes,
+        "replicas": _replicas(view, routes),
+        "demands": demand_table(view, plan),
+    }
+    return found | plan.tables()
 
 
 def _routes(view: AFAView, plan: Plan) -> pd.DataFrame:

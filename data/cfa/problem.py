@@ -7,6 +7,7 @@ import numpy as np
 
 from ...core.files import plain
 from ...core.result import Result, Solution
+from ..differences import Cost, Difference
 from ..findings import Findings
 from ..instance import Instance, view
 from ..problem import Failure, Remainder
@@ -65,6 +66,24 @@ class CFAProblem(RoutedProblem[CFA]):
         for name, old, new in sizes:
             if abs(new - old) > RESIZED * old:
                 yield Change("resized", name, f"{old:.6g}", f"{new:.6g}")
+
+    def finer_changes(
+        self, solution: Solution, other: Solution, renaming: Renaming
+    ) -> Iterator[Difference]:
+        for a in np.flatnonzero(renaming.was["links"] < 0).tolist():
+            if capacity := other["capacity"][a]:
+                yield Difference("resized", renaming.now["links"][a], "0", f"{capacity:.6g}")
+        yield from super().finer_changes(solution, other, renaming)
+
+    def costs(self, solution: Solution) -> Iterator[Cost]:
+        from .tables import purchase_in_words
+
+        inside = view(self.instance)
+        inside.rtts(solution)  # which checks the routes, and that each link has a capacity
+        circuits = inside.circuits
+        amounts = np.bincount(circuits.of, inside.link_costs(solution)).tolist()
+        for name, a, amount in zip(circuits.names, circuits.first.tolist(), amounts, strict=True):
+            yield Cost("purchase", name, amount, purchase_in_words(inside, solution, a))
 
     def as_built(self, solution: Solution) -> tuple[Instance, Solution]:
         there = zip(self._named("links"), view(self.instance).supplied(solution), strict=True)

@@ -128,6 +128,14 @@ def to_buy(view: CFAView, solution: Solution, a: int) -> list[tuple[int, float]]
     return sorted(((n, m.capacity) for n, m in mix if n), key=lambda pair: -pair[1])
 
 
+def purchase_in_words(view: CFAView, solution: Solution, a: int) -> str:
+    """Say what link `a`'s circuit buys in a `solution` for the `view`."""
+    pieces = to_buy(view, solution, a)
+    if view.tariffs[a].modules is None:
+        return " + ".join(in_units(size, "rate") for _, size in pieces)
+    return " + ".join(f"{count} x {in_units(size, 'rate')}" for count, size in pieces)
+
+
 def _purchases(
     view: CFAView, solution: Solution, flows: Array, baseline: Solution | None
 ) -> pd.DataFrame:
@@ -140,17 +148,11 @@ def _purchases(
         shares = np.full(len(capacity), np.nan) if plan is None else view.link_costs(plan)
         return np.bincount(circuits.of, shares, len(first)).astype(float)
 
-    def in_words(a: int) -> str:
-        pieces = to_buy(view, solution, a)
-        if view.tariffs[a].modules is None:
-            return " + ".join(in_units(size, "rate") for _, size in pieces)
-        return " + ".join(f"{count} x {in_units(size, 'rate')}" for count, size in pieces)
-
     columns = {
         "from": [view.network.links[a].source for a in first],
         "to": [view.network.links[a].target for a in first],
         "installed": [view.tariffs[a].installed for a in first],
-        "buy": [in_words(a) for a in first],
+        "buy": [purchase_in_words(view, solution, a) for a in first],
         "capacity": capacity[first],
         "cost": costs(solution),
         "utilisation": used[0],

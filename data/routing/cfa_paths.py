@@ -12,6 +12,7 @@ import numpy as np
 
 from ...core.errors import InvalidSolution
 from ...core.result import Solution
+from ..differences import Difference
 from ..fields import Array
 from ..findings import Heading
 from ..renaming import Renaming
@@ -129,6 +130,21 @@ class CFAPaths(ExplicitPaths):
             draft["detours"].append(kept)
         return draft
 
+    def finer_changes(self, other: Solution, renaming: Renaming) -> Iterator[Difference]:
+        """Yield the changed detours, for the scenarios and demands that both plans have."""
+        shared = set(renaming.then["demands"]).intersection(renaming.now["demands"])
+        for s, was in enumerate(renaming.was.get("scenarios", ())):
+            if was < 0:
+                continue
+            scenario = renaming.now["scenarios"][s]
+            before = _detours_in_words(self.listed_detours[was], renaming.then)
+            after = _detours_in_words(other["detours"][s], renaming.now)
+            for demand in before | after:
+                old = before.get(demand, "normal route")
+                new = after.get(demand, "normal route")
+                if demand in shared and old != new:
+                    yield Difference("detour changed", demand, old, new, scenario)
+
     def in_scenario(self, s: int) -> Solution:
         """A demand that is dropped gets a path with no links."""
         if s == 0:
@@ -137,3 +153,11 @@ class CFAPaths(ExplicitPaths):
         for d, path in self.listed_detours[s - 1]:
             paths[d] = [] if path is None else path
         return self.solution | path_solution(paths)
+
+
+def _detours_in_words(listed: Any, names: Mapping[str, Sequence[str]]) -> dict[str, str]:
+    """Return the detours that are `listed` for one scenario, in these `names`, by demand."""
+    return {
+        names["demands"][d]: "dropped" if path is None else links_in_words(names["links"], path)
+        for d, path in listed
+    }

@@ -6,14 +6,19 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any, Self
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ...core.errors import InvalidSolution
 from ...core.result import Solution
 from ..features import Feature
+from ..fields import Array
 from ..findings import percentage
 from ..network import Network
+from ..reach import shortest_paths
 from ..renaming import Change, Renaming
 from .crossings import crossings
-from .plan import Described, Plan
+from .plan import Described, NewRoutes, Plan
 from .traffic import Traffic
 
 
@@ -63,6 +68,18 @@ class ExplicitPaths(Plan):
     def along(self, amounts: Sequence[float]) -> list[float]:
         """The sums are exact, and on a small network quicker than a sparse matrix."""
         return [math.fsum([amounts[a] for a in path]) for path in self.links]
+
+    def new_routes(
+        self, source: NDArray[np.int64], target: NDArray[np.int64], weight: Array
+    ) -> NewRoutes:
+        """Each takes a path of least weight. The search starts at the end with fewer nodes."""
+        network = self.traffic.network
+        if len(np.unique(source)) <= len(np.unique(target)):
+            paths = shortest_paths(network, weight, source, target)
+        else:
+            backwards = network._replace(tail=network.head, head=network.tail)
+            paths = [path[::-1] for path in shortest_paths(backwards, weight, target, source)]
+        return NewRoutes(paths, crossings(paths, len(network.links)))
 
     def described(self) -> Described:
         network = self.traffic.network

@@ -6,8 +6,10 @@ from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...core.result import Solution
+from ..differences import Difference
 from ..features import Feature
 from ..fields import Array
 from ..findings import Heading
@@ -32,6 +34,13 @@ class Detours(NamedTuple):
         """The connections that are not served at all."""
         pairs = zip(self.connections, self.links, strict=True)
         return [connection for connection, links in pairs if links is None]
+
+
+class NewRoutes(NamedTuple):
+    """The `links` and `crossings`, as `Plan` has them, of connections that it does not have."""
+
+    links: Sequence[Sequence[int]]
+    crossings: Any
 
 
 class Described(NamedTuple):
@@ -97,6 +106,16 @@ class Plan(ABC):
         sums: list[float] = (self.crossings @ np.array(amounts, dtype=float)).tolist()
         return sums
 
+    def new_routes(
+        self, source: NDArray[np.int64], target: NDArray[np.int64], weight: Array
+    ) -> NewRoutes:
+        """Return how traffic would go from each `source` to its `target`, with all else kept.
+
+        Each target can be reached. `weight` is what using a link would add to the objective, for a
+        routing that has a choice. One that serves anycast demands must override this.
+        """
+        raise NotImplementedError
+
     # What to list and to say
 
     @abstractmethod
@@ -146,6 +165,10 @@ class Plan(ABC):
     @abstractmethod
     def changes(self, earlier: Solution, draft: Solution, renaming: Renaming) -> Iterator[Change]:
         """Yield what differs from the `draft`, which `renaming` made of the `earlier` solution."""
+
+    def finer_changes(self, other: Solution, renaming: Renaming) -> Iterator[Difference]:
+        """Yield what `changes` leaves out, on the way to `other`, where `renaming` leads."""
+        return iter(())
 
     @abstractmethod
     def completed(self, shortest: "Plan") -> Self:

@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 
 from ...core.result import Result, Solution
+from ..differences import Cost, Difference
 from ..findings import Findings
 from ..instance import Instance, view
 from ..network import Link
 from ..problem import Failure, Problem, Remainder
 from ..renaming import Change, Renaming
 from ..units import in_units, span
+from .differences import costs, finer_changes
 from .findings import findings
 from .generate import generate
 from .instance import VPRP
@@ -86,6 +88,14 @@ class VPRPProblem(Problem[VPRP]):
                 yield Change("copy added", programs[k], after=nodes[j])
             else:
                 yield Change("copy dropped", programs[k], before=nodes[j])
+
+    def finer_changes(
+        self, solution: Solution, other: Solution, renaming: Renaming
+    ) -> Iterator[Difference]:
+        return finer_changes(view(self.instance), solution, other, renaming)
+
+    def costs(self, solution: Solution) -> Iterator[Cost]:
+        return costs(view(self.instance), solution)
 
     def varied(self, factors: Callable[[tuple[int, ...]], Any]) -> Instance:
         streams = self.instance.streams

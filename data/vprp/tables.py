@@ -5,11 +5,12 @@ import pandas as pd
 
 from ...core.result import Result
 from ..frames import prices, share, solution_of
+from .dropping import copy_table
 from .view import VPRPView
 
 
 def tables(view: VPRPView, result: Result) -> dict[str, pd.DataFrame]:
-    """Return "servers", "links", "programs", and "sources": who serves what to each node.
+    """Return "servers", "links", "programs", "copies", and "sources": who serves what to whom.
 
     They are those of a `result` for the `view`.
     """
@@ -21,12 +22,16 @@ def tables(view: VPRPView, result: Result) -> dict[str, pd.DataFrame]:
     costs = view.costs(source)
     traffic = view.traffic(source)
     stored = view.size @ stores
+    watched = view.streams.sum(axis=0)
+    local = view.streams.sum(axis=0, where=stores)
     servers = {
         "programs": stores.sum(axis=0),
         "stored": stored,
         "capacity": view.storage_capacity,
         "utilisation": share(stored, view.storage_capacity),
         "price": prices(result, "settled_storage", (n,)),
+        "hit_ratio": np.where(watched > 0, share(local, watched), np.nan),
+        "sent": traffic.sum(axis=1),
     }
     delivery = view.delivery
     mesh = view.network is None
@@ -57,4 +62,5 @@ def tables(view: VPRPView, result: Result) -> dict[str, pd.DataFrame]:
         "links": links[links["capacity"] > 0] if mesh else links,
         "programs": pd.DataFrame(by_program, index=programs),
         "sources": pd.DataFrame(serving, index=programs),
+        "copies": copy_table(view, source),
     }
