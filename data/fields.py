@@ -68,11 +68,17 @@ def amount(place: str, value: Any, positive: bool = False) -> float:
     return float(value)
 
 
-def array(place: str, value: Any, shape: Mapping[str, int], mesh: bool = False) -> Array:
+def array(
+    place: str,
+    value: Any,
+    shape: Mapping[str, int],
+    mesh: bool = False,
+    labels: Sequence[Sequence[str]] = (),
+) -> Array:
     """Return the `value` at a `place` as a read-only array of amounts.
 
     With `mesh`, the last two axes are [from][to], and the diagonal is ignored. `shape` names each
-    axis and gives its length.
+    axis and gives its length. With `labels` for each axis, an error names an entry by them.
     """
     lengths = tuple(shape.values())
     wanted = "give numbers as " + "".join(f"[{axis}: {size}]" for axis, size in shape.items())
@@ -90,7 +96,8 @@ def array(place: str, value: Any, shape: Mapping[str, int], mesh: bool = False) 
     valid = (found >= 0) & (found <= LARGEST)
     if not valid.all():
         index = np.unravel_index(np.argmin(valid), lengths)
-        amount(place + "".join(f"[{i}]" for i in index), float(found[index]))
+        entry = [labels[axis][i] if labels else i for axis, i in enumerate(index)]
+        amount(place + "".join(f"[{label}]" for label in entry), float(found[index]))
     found.flags.writeable = False
     return found
 

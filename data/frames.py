@@ -1,5 +1,6 @@
-"""What the result tables of all problems share."""
+"""What the frames of all problems share: those of an instance, and the tables of a result."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,34 @@ import pandas as pd
 from ..core.errors import InputError
 from ..core.result import Result, Solution
 from .fields import Array
+from .labelled import Axis
+from .listings import Listing
 from .network import Network
 from .view import View
+
+
+def listing_frame(listed: Listing) -> pd.DataFrame:
+    """Return the rows of a listing by name, with the columns that any of them has."""
+    columns = [column for column in listed.columns if column != "name"]
+    present = {column for row in listed.rows for column in row}
+    shown = [column for column in columns if column in present] or columns
+    cells = {column: [row.get(column, np.nan) for row in listed.rows] for column in shown}
+    return pd.DataFrame(cells, index=pd.Index(listed.names, name=listed.kind))
+
+
+def table_frame(
+    key: str, table: Array, axes: Sequence[Axis], titles: Sequence[str]
+) -> pd.DataFrame:
+    """Return a copy of a `table`, with the names of its `axes` under their `titles`.
+
+    With two axes it is a matrix. With more it has a row for each entry, and the one column `key`.
+    """
+    if len(axes) == 2:
+        index = pd.Index(axes[0].names, name=titles[0])
+        columns = pd.Index(axes[1].names, name=titles[1])
+        return pd.DataFrame(table.copy(), index=index, columns=columns)
+    entries = pd.MultiIndex.from_product([axis.names for axis in axes], names=titles)
+    return pd.DataFrame({key: table.flatten()}, index=entries)
 
 
 def solution_of(view: View, result: Result) -> Solution:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core.errors import InputError
 from . import fields
-from .labelled import Axis, in_order, labels_of
+from .labelled import Axis, in_order, is_labelled, is_stacked, labels_of
 from .network import network
 from .notation.amounts import amount
 from .notation.attributes import check_nodes, missing, present
@@ -48,8 +48,11 @@ def _point(point: Any) -> Any:
 def node_axis(key: str, matrix: Any, nodes: Any) -> Axis:
     """Return the nodes of the square `matrix` under `key`: those given, or else 0, 1, 2, ...
 
-    Other tables may name them as the matrix does, unless its labels are the given names.
+    Other tables may name them as the matrix does, unless its labels are the given names. A Series
+    of pairs has no order of its own, so its labels are the names.
     """
+    if is_stacked(matrix):
+        return Axis("node", fields.names("nodes", _ends(matrix) if nodes is None else nodes))
     aliases = labels_of(matrix)
     if nodes is None:
         count = len(aliases or fields.sequence(key, matrix))
@@ -59,13 +62,22 @@ def node_axis(key: str, matrix: Any, nodes: Any) -> Axis:
     return Axis("node", names, aliases if foreign else ())
 
 
-def node_table(key: str, table: Any, nodes: Axis, *axes: str, mesh: bool = False) -> fields.Array:
+def _ends(pairs: Any) -> list[Any]:
+    """Return the nodes in a Series of pairs as they first come, or in order if they are numbers."""
+    ends = list(dict.fromkeys([*pairs.index.unique(0), *pairs.index.unique(1)]))
+    return sorted(ends) if all(isinstance(end, int | np.integer) for end in ends) else ends
+
+
+def node_table(
+    key: str, table: Any, nodes: Axis, *axes: str, mesh: bool = False, absent: Any = 0.0
+) -> fields.Array:
     """Return the table under `key`, each of whose `axes` runs over the nodes.
 
-    With `mesh`, its diagonal is ignored.
+    With `mesh`, its diagonal is ignored. What a Series of pairs leaves out is `absent`.
     """
-    ordered = in_order(key, table, [nodes] * len(axes))
-    return fields.array(key, ordered, dict.fromkeys(axes, len(nodes.names)), mesh)
+    ordered = in_order(key, table, [nodes] * len(axes), absent=absent)
+    labels = [nodes.names] * len(axes) if is_labelled(table) else []
+    return fields.array(key, ordered, dict.fromkeys(axes, len(nodes.names)), mesh, labels)
 
 
 def matrix_fields(key: str, matrix: Any, nodes: Axis) -> dict[str, Any]:
@@ -86,9 +98,10 @@ def matrix_demands(traffic: Any, nodes: Axis, **extras: Any) -> list[dict[str, A
     """
     names = nodes.names
     columns = {"rate": node_table("traffic", traffic, nodes, "from", "to")}
+    unknown_where_needed = np.where(columns["rate"] > 0, np.nan, 0.0)
     for key, value in extras.items():
         matrix = np.full((len(names), len(names)), value) if np.isscalar(value) else value
-        columns[key] = node_table(key, matrix, nodes, "from", "to")
+        columns[key] = node_table(key, matrix, nodes, "from", "to", absent=unknown_where_needed)
     return [
         {"source": names[i], "target": names[j]} | {key: c[i, j] for key, c in columns.items()}
         for i, j in np.argwhere(columns["rate"])

@@ -6,7 +6,7 @@ import dataclasses
 import inspect
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self, TypeVar
 
@@ -18,7 +18,8 @@ from ..core.files import FORMAT, PathLike, plain, write_json
 from ..core.host import insulated
 from ..core.result import Result, Solution
 from . import fields
-from .labelled import Axis, in_order, is_pandas, labels_of
+from .labelled import Axis, in_order, is_labelled, is_pandas, labels_of
+from .listings import Listing, Row, as_column, edited_fields, holds_numbers, is_edit, records_of
 from .view import View
 
 if TYPE_CHECKING:
@@ -26,6 +27,9 @@ if TYPE_CHECKING:
 
 Kind = TypeVar("Kind", bound="Instance")
 OwnView = TypeVar("OwnView", covariant=True)
+
+RECORDS = {"links": "link", "demands": "demand"}  # the fields that list records, and what those are
+NAMING = ("nodes", "programs")  # the fields that list names
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -37,6 +41,7 @@ class Instance(ABC):
 
     problem: ClassVar[str]
     optional: ClassVar[Sequence[str]] = ()  # keys that a file leaves out at their defaults
+    _misplaced: ClassVar[Mapping[str, str]] = {}  # what to do instead of another problem's keyword
 
     name: str = ""
     nodes: Sequence[str]
@@ -72,6 +77,10 @@ class Instance(ABC):
             if len(points) != len(self.nodes):
                 raise InputError("coordinates: give [x, y] or null for each node, in their order")
             self._set(coordinates=tuple(_point(i, point) for i, point in enumerate(points)))
+        for key, kind in RECORDS.items():
+            given = getattr(self, key, None)
+            if holds_numbers(given) or (is_pandas(given) and given.ndim == 2):
+                self._set(**{key: records_of(kind, given)})
 
     def _set(self, **values: Any) -> None:
         for key, value in values.items():
@@ -96,16 +105,62 @@ class Instance(ABC):
     def tables(self, result: Result) -> dict[str, pd.DataFrame]:
         """Return a result's solution as data frames, in the user's names."""
 
+    @property
+    def frames(self) -> dict[str, pd.DataFrame]:
+        """The instance's own data by name, as new frames. `replace` takes each under its key."""
+        from .frames import listing_frame
+
+        return {listed.key: listing_frame(listed) for listed in self._listings()}
+
+    @insulated
     def replace(self, **changes: Any) -> Self:
         """Return a validated copy with some fields changed.
 
-        `changes` has a new value for any of the fields. A Series, a frame or a mapping is read by
-        its labels, and changes only the entries that it names.
+        `changes` has a new value for any of the fields, for any of the `frames`, or for a column of
+        the links or demands, such as `capacity` or `rate`. A Series, a frame or a mapping is read
+        by its labels, and changes only the entries that it names. A list takes the place of all.
         """
-        _check_keys(type(self), changes)
-        if changes.keys().isdisjoint(("nodes", "programs")):
+        own = fields_of(self)
+        if any(key not in own or is_labelled(change) for key, change in changes.items()):
+            changes = self._as_fields(changes)
+        if changes.keys().isdisjoint(NAMING):
             changes = {key: self._by_label(key, change) for key, change in changes.items()}
         return dataclasses.replace(self, **changes)
+
+    def _listings(self) -> list[Listing]:
+        """Return the instance's data as named rows."""
+        points = self.coordinates or [None] * len(self.nodes)
+        rows = [{} if point is None else {"x": point[0], "y": point[1]} for point in points]
+        return [Listing("nodes", "node", self.nodes, rows, ("x", "y"), self._node_fields)]
+
+    def _node_fields(self, rows: list[Row]) -> dict[str, Any]:
+        points = [(r.get("x"), r.get("y")) if "x" in r or "y" in r else None for r in rows]
+        return {"coordinates": points if any(points) or self.coordinates else None}
+
+    def _as_fields(self, changes: dict[str, Any]) -> dict[str, Any]:
+        """Return the `changes` with whole fields in the place of all edits of named rows."""
+        own = fields_of(self)
+        listings = self._listings()
+        known = [*own, *(key for listed in listings for key in (listed.key, *listed.keywords))]
+        for key, change in changes.items():
+            if key not in known:
+                raise InputError(self._misplaced.get(key) or unknown("key", key, known))
+            if key in RECORDS and holds_numbers(change):
+                changes = changes | {key: as_column(RECORDS[key], change)}
+        whole = dict(changes)
+        edited: dict[str, Any] = {}
+        for listed in listings:
+            keys = [key for key in (listed.key, *listed.keywords) if key in changes]
+            edits = {key: whole.pop(key) for key in keys if key not in own or is_edit(changes[key])}
+            if edits:
+                if listed.key in edits and not is_edit(edits[listed.key]):
+                    raise InputError(f"{listed.key} takes a frame, or a mapping for each name")
+                edited |= edited_fields(listed, edits)
+        for key in whole:
+            if key in edited or (edited and key in NAMING):
+                others = listing([other for other in changes if other not in whole])
+                raise InputError(f"{key} cannot change together with {others}; call replace twice")
+        return whole | edited
 
     def _by_label(self, key: str, change: Any) -> Any:
         """Return a field's whole new value, from a change that may name only some entries."""

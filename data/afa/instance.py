@@ -6,11 +6,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
+import numpy as np
+
 from ...core.errors import InputError, unknown
 from ...core.result import Result
 from .. import fields
 from ..graphs import matrix_demands, matrix_fields, node_axis, node_table
 from ..instance import from_fields
+from ..listings import Listing, Row, record_listing
 from ..network import network
 from ..routed import Routed
 from ..routing.afa_paths import AFAPaths
@@ -21,6 +24,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 OBJECTIVES = ("delay", "latency", "flow", "cost", "congestion", "overload")
+LINK_COLUMNS = ("from", "to", "capacity", "length", "cost", "circuit", "risks")
+DEMAND_COLUMNS = ("source", "target", "rate", "client", "down", "up")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -109,6 +114,25 @@ class AFA(Routed):
             if d or u
         ]
         return from_fields(cls, given | {"demands": demands} | others)
+
+    def _listings(self) -> list[Listing]:
+        (nodes,) = super()._listings()
+        for name, row in zip(self.nodes, nodes.rows, strict=True):
+            row["replica"] = name in self.replicas
+        return [
+            nodes._replace(columns=("replica", *nodes.columns)),
+            record_listing("link", self._view.network.names, self.links, LINK_COLUMNS),
+            record_listing("demand", self._view.demand_names, self.demands, DEMAND_COLUMNS),
+        ]
+
+    def _node_fields(self, rows: list[Row]) -> dict[str, Any]:
+        hosts = {name: row.get("replica") for name, row in zip(self.nodes, rows, strict=True)}
+        for name, is_host in hosts.items():
+            if not isinstance(is_host, bool | np.bool_):
+                raise InputError(f"nodes[{name}].replica is {is_host!r:.40}; give True or False")
+        old_first = dict.fromkeys([*self.replicas, *self.nodes])
+        replicas = [name for name in old_first if hosts[name]]
+        return super()._node_fields(rows) | {"replicas": replicas}
 
     def _document(self) -> dict[str, Any]:
         if callable(self.objective):

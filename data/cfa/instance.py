@@ -10,12 +10,13 @@ from ...core.result import Result, Solution
 from .. import fields
 from ..graphs import matrix_demands, matrix_fields, node_axis
 from ..instance import from_fields
+from ..listings import Listing, record_listing
 from ..network import Module, modules, network
 from ..routed import Routed
 from ..routing.cfa_paths import CFAPaths
 from .circuits import circuits
 from .failures import failure_scenarios
-from .scenarios import Scenario, scenarios, utilisation
+from .scenarios import Scenario, scenario_listing, scenarios, utilisation
 from .sizer import sizer
 from .view import CFAView, Demand
 
@@ -24,6 +25,8 @@ if TYPE_CHECKING:
 
 K1 = 10.419872 * 0.012  # Mbit: the batch factor of the default flow lengths, times 1500 bytes
 K2 = 1e-5  # round-trip seconds per km of fibre
+LINK_COLUMNS = ("from", "to", "length", "installed", "modules", "circuit", "risks")
+DEMAND_COLUMNS = ("source", "target", "rate", "rtt")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -38,6 +41,9 @@ class CFA(Routed):
 
     problem: ClassVar[str] = "cfa"
     optional: ClassVar[Sequence[str]] = ("max_utilisation", "scenarios")
+    _misplaced: ClassVar[Mapping[str, str]] = {
+        "capacity": 'CFA chooses the capacities; give what is already there as "installed"'
+    }
 
     demands: Sequence[Demand]
     k1: float = K1
@@ -76,6 +82,17 @@ class CFA(Routed):
         self._set(k1=inside.k1, k2=inside.k2, line_rates=inside.line_rates)
         self._set(max_utilisation=inside.max_utilisation, scenarios=inside.scenarios)
         self._adopt(inside)
+
+    def _listings(self) -> list[Listing]:
+        link_names = self._view.network.names
+        demand_names = self._view.demand_names
+        rates = [demand.rate for demand in self.demands]
+        return [
+            *super()._listings(),
+            record_listing("link", link_names, self.links, LINK_COLUMNS),
+            record_listing("demand", demand_names, self.demands, DEMAND_COLUMNS),
+            scenario_listing(self.scenarios, link_names, demand_names, rates),
+        ]
 
     def surviving(
         self, failures: str | Mapping[str, Sequence[str]], *, max_utilisation: float | None = None

@@ -8,6 +8,7 @@ import numpy as np
 from ...core.errors import InputError
 from .. import fields
 from ..labelled import Axis, in_order
+from ..listings import Listing, Row
 
 
 class Scenario(fields.Record, frozen=True):
@@ -51,3 +52,48 @@ def scenarios(raws: Any, links: int, demand_names: Sequence[str]) -> tuple[Scena
     found = fields.records("scenarios", raws, Scenario, {}, checks)
     fields.names("scenarios", [scenario.name for scenario in found])
     return found
+
+
+def scenario_listing(
+    listed: Sequence[Scenario],
+    link_names: Sequence[str],
+    demand_names: Sequence[str],
+    normal_rates: Sequence[float],
+) -> Listing:
+    """Return the `listed` scenarios as rows that name their links and demands.
+
+    A scenario that gets its first rates starts from the `normal_rates`.
+    """
+    position = {name: a for a, name in enumerate(link_names)}
+
+    def to_row(scenario: Scenario) -> Row:
+        row: Row = {}
+        if scenario.failed is not None:
+            row["failed"] = tuple(link_names[a] for a in scenario.failed)
+        if scenario.rates is not None:
+            row["rates"] = dict(zip(demand_names, scenario.rates, strict=True))
+        if scenario.max_utilisation is not None:
+            row["max_utilisation"] = scenario.max_utilisation
+        return row
+
+    def to_record(scenario: Scenario, row: Row) -> Row:
+        place = f"scenarios[{scenario.name}]"
+        record = row | {"name": scenario.name}
+        if "failed" in row:
+            failed = fields.sequence(f"{place}.failed", row["failed"])
+            names = [fields.node(f"{place}.failed", name, position, "link") for name in failed]
+            record["failed"] = [position[name] for name in names]
+        if "rates" in row:
+            demands = [Axis("demand", demand_names)]
+            current = scenario.rates or normal_rates
+            record["rates"] = in_order(f"{place}.rates", row["rates"], demands, current)
+        return record
+
+    return Listing(
+        key="scenarios",
+        kind="scenario",
+        names=[scenario.name for scenario in listed],
+        rows=[to_row(scenario) for scenario in listed],
+        columns=("max_utilisation", "failed", "rates"),
+        to_fields=lambda rows: {"scenarios": list(map(to_record, listed, rows))},
+    )

@@ -11,6 +11,7 @@ from ...core.files import within
 from ...core.host import insulated
 from ...core.options import Positive, with_options
 from ..instance import Instance
+from ..labelled import is_pandas
 from ..notation.amounts import Decimal
 from ..notation.columns import LINKS, NODES, PRICES, PROGRAMS, SERVERS, UNICAST, VIEWING, Schema
 from . import assume, library, routing
@@ -223,4 +224,5 @@ class _Sources:
 
 
 def _place(source: Any, otherwise: str) -> str:
-    return otherwise if hasattr(source, "columns") or hasattr(source, "edges") else str(source)
+    in_memory = is_pandas(source) or hasattr(source, "columns") or hasattr(source, "edges")
+    return otherwise if in_memory else str(source)

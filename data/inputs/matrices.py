@@ -6,6 +6,7 @@ from typing import Any
 
 from ...core.errors import InputError, listing, unknown
 from .. import fields
+from ..labelled import is_pandas
 from ..notation.columns import UNICAST
 from .sources import Content, Reader, file_title, read_demands
 from .tables.roles import traffic_sheets
@@ -27,10 +28,7 @@ def find_matrices(
     """
     sources = dict(given) if isinstance(given, Mapping) else {}
     if isinstance(given, list | tuple):
-        titles = (
-            f"matrix {i}" if hasattr(s, "columns") else file_title(s)
-            for i, s in enumerate(given, 1)
-        )
+        titles = (f"matrix {i}" if is_pandas(s) else file_title(s) for i, s in enumerate(given, 1))
         sources = dict(
             zip(fields.labels("demands", [None] * len(given), titles), given, strict=True)
         )

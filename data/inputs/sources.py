@@ -12,6 +12,7 @@ from typing import Any, TypeAlias
 from ...core.errors import InputError
 from ...core.files import parse_json, within
 from ...core.text import decode, read_bytes
+from ..labelled import is_pandas
 from ..notation.amounts import Decimal
 from .graphs import repetita_brite, sndlib, topohub
 from .graphs.assemble import from_graph
@@ -22,6 +23,7 @@ from .spellings import Spellings
 from .tables.choices import Choices
 from .tables.delimited import from_frame, from_text
 from .tables.excel import from_workbook
+from .tables.series import series_frame
 from .tables.sheet import Sheet
 from .tables.traffic import table_demands
 from .tidy import ENDS, check_ends
@@ -46,6 +48,8 @@ class Reader:
 
     def content(self, source: Any, role: str) -> Content:
         """Return what a source holds. `role` names it in errors if it is no file."""
+        if is_pandas(source) and source.ndim == 1:
+            source = series_frame(source, role)
         if hasattr(source, "is_directed"):
             return from_graph(source)
         if hasattr(source, "columns"):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -14,7 +16,8 @@ from .. import fields
 from ..fields import Array
 from ..graphs import graph_fields, mesh_fields
 from ..instance import Instance, from_fields
-from ..labelled import Axis, in_order, labels_of
+from ..labelled import Axis, in_order, is_labelled, is_pandas, labels_of
+from ..listings import Listing, Row, record_listing, vector_listing
 from ..network import Link, network
 from .view import VPRPView
 
@@ -32,6 +35,16 @@ TABLES = {
     "transmission_cost": ("programs", "from", "to"),
 }
 MESH = ("link_capacity", "transmission_cost")
+SPARSE = ("demand", "link_capacity")  # what a Series of pairs leaves out is 0
+LINK_COLUMNS = ("from", "to", "capacity", "cost", "length", "circuit", "risks")
+# The titles of the axes of each table that is a frame of its own.
+FRAMES = {
+    "demand": ("program", "node"),
+    "storage_cost": ("program", "node"),
+    "transmission_cost": ("program", "from", "to"),
+}
+# In the `attrs` of frames["demand"] if the instance has none, so that it goes back as none.
+NO_DEMAND = "one stream everywhere"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -78,9 +91,7 @@ class VPRP(Instance):
             given = getattr(self, key)
             if given is None and key in ("demand", *MESH):
                 continue
-            shape = {name: len(axis.names) for name, axis in zip(TABLES[key], axes, strict=True)}
-            table = fields.array(key, in_order(key, given, axes), shape, mesh=key in MESH)
-            self._set(**{key: table})
+            self._set(**{key: _table(key, given, axes)})
         inside = VPRPView(
             nodes=self.nodes,
             index=self._index,
@@ -108,8 +119,42 @@ class VPRP(Instance):
     def _by_label(self, key: str, change: Any) -> Any:
         if key not in TABLES:
             return super()._by_label(key, change)
-        current = self.streams if key == "demand" else getattr(self, key)
-        return in_order(key, change, self._axes()[key], current)
+        if not is_labelled(change):
+            return change
+        table = _table(key, change, self._axes()[key], self._current(key))
+        from_default = is_pandas(change) and NO_DEMAND in change.attrs
+        if key == "demand" and self.demand is None and from_default and (table == 1).all():
+            return None
+        return table
+
+    def _current(self, key: str) -> Array | None:
+        return self.streams if key == "demand" else getattr(self, key)
+
+    @property
+    def frames(self) -> dict[str, pd.DataFrame]:
+        """The instance's own data by name, as new frames. `replace` takes each under its key."""
+        from ..frames import table_frame
+
+        frames = super().frames
+        for key, titles in FRAMES.items():
+            if (table := self._current(key)) is not None:
+                frames[key] = table_frame(key, table, self._axes()[key], titles)
+        if self.demand is None:
+            frames["demand"].attrs[NO_DEMAND] = True
+        return frames
+
+    def _listings(self) -> list[Listing]:
+        shared = self._view.network
+        return [
+            *super()._listings(),
+            vector_listing("servers", "node", self.nodes, storage_capacity=self.storage_capacity),
+            vector_listing(
+                "programs", "program", self.programs, size=self.size, bandwidth=self.bandwidth
+            ),
+            _mesh_listing(self.nodes, self.link_capacity)
+            if shared is None
+            else record_listing("link", shared.names, shared.links, LINK_COLUMNS),
+        ]
 
     @classmethod
     def from_arrays(cls, **arrays: Any) -> VPRP:
@@ -148,6 +193,33 @@ class VPRP(Instance):
         from .tables import tables
 
         return tables(self._view, result)
+
+
+def _table(key: str, given: Any, axes: Sequence[Axis], current: Array | None = None) -> Array:
+    """Return the validated table under `key`. What `given` does not name is as in `current`."""
+    ordered = in_order(key, given, axes, current, absent=0.0 if key in SPARSE else math.nan)
+    shape = {name: len(axis.names) for name, axis in zip(TABLES[key], axes, strict=True)}
+    labels = [axis.names for axis in axes] if is_labelled(given) else []
+    return fields.array(key, ordered, shape, mesh=key in MESH, labels=labels)
+
+
+def _mesh_listing(nodes: Sequence[str], capacity: Any) -> Listing:
+    """Return a full mesh's `capacity` as a link from each of the `nodes` to each other one."""
+    pairs = list(itertools.permutations(range(len(nodes)), 2))
+    rows = [{"from": nodes[i], "to": nodes[j], "capacity": float(capacity[i, j])} for i, j in pairs]
+    defaults = (f"{row['from']}->{row['to']}" for row in rows)
+    names = fields.labels("links", [None] * len(rows), defaults)
+
+    def to_fields(edited: list[Row]) -> dict[str, Any]:
+        table = np.zeros(capacity.shape)
+        for name, (i, j), row in zip(names, pairs, edited, strict=True):
+            if str(row.get("from")) != nodes[i] or str(row.get("to")) != nodes[j]:
+                raise InputError(f"links[{name}]: in a full mesh, change only the capacity")
+            table[i, j] = fields.amount(f"links[{name}].capacity", row.get("capacity"))
+        return {"link_capacity": table}
+
+    columns = ("from", "to", "capacity")
+    return Listing("links", "link", names, rows, columns, to_fields, keywords=("capacity",))
 
 
 def _numbered(axis: str, count: int, arrays: dict[str, Any]) -> Any:
