@@ -5,7 +5,8 @@ from textwrap import shorten
 from typing import TYPE_CHECKING, Any
 
 from ..core.progress import percent
-from ..study import compare, whatif
+from ..study import compare, whatif_table
+from ..study.whatif_findings import findings
 from .summary import figure, print_table
 from .terminal import printable
 
@@ -57,11 +58,33 @@ def print_benchmark(runs: Any) -> None:
 
 
 def print_cases(table: Any) -> None:
-    """Print the worst failures, each growth, and what they show."""
-    failures = whatif.failures(table)
+    """Print the best changes, the worst failures, each growth, and what they show."""
+    ranked = whatif_table.ranking(table)
+    if len(ranked):
+        _print_ranking(ranked)
+    if len(ranked) < len(table):
+        _print_failures(table)
+    print(*map(printable, findings(table)), sep="\n")
+
+
+def _print_ranking(ranked: Any) -> None:
+    best = ranked.head(SHOWN_CASES)
+    columns = [*whatif_table.SAVINGS, "objective", "gap"]
+    rows = [
+        [title, case["status"], *(_shown(case[column], column) for column in columns)]
+        for title, case in zip(whatif_table.titles(best), best.to_dict("records"), strict=True)
+    ]
+    print_table(["case", "status", "saving", "at least", "at most", "objective", "gap"], rows)
+    if len(ranked) > SHOWN_CASES:
+        print(f"  and {len(ranked) - SHOWN_CASES} more; -o saves them all")
+    print()
+
+
+def _print_failures(table: Any) -> None:
+    failures = whatif_table.failures(table)
     growth = table[table["kind"] == "growth"]
     shown = [*failures.head(SHOWN_CASES).itertuples(), *growth.itertuples()]
-    purchases = whatif.of_purchases(table)
+    purchases = whatif_table.of_purchases(table)
 
     def change(case: Any) -> str:
         if not math.isnan(case.change):
@@ -81,7 +104,7 @@ def print_cases(table: Any) -> None:
     )
     if len(failures) > SHOWN_CASES:
         print(f"  and {len(failures) - SHOWN_CASES} milder failures; -o saves them all")
-    print("", *map(printable, whatif.findings(table)), sep="\n")
+    print()
 
 
 def print_simulation(simulation: "Simulation") -> None:

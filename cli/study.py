@@ -1,12 +1,13 @@
 """The commands `bench`, `whatif` and `report`."""
 
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from ..core.errors import InputError
+from ..core.errors import InputError, unknown
 from . import flags
 from .flags import flag
 from .terminal import Exit, given, protect
@@ -15,6 +16,11 @@ Jobs = Annotated[int, typer.Option(min=1, metavar="N", help="Runs side by side o
 Scheduler = Annotated[str | None, flag("ADDRESS", "Run on this Dask cluster.")]
 Csv = Annotated[Path | None, flags.output("Save the rows here, and resume from them.", "FILE.csv")]
 Growth = Annotated[str | None, flag("X,Y", "Such as 1.4 or 40%.  [default: 1.1,1.25,1.5]")]
+Upgrade = Annotated[
+    list[str] | None,
+    flag("KEY=AMOUNT", "Rank the places for storage_capacity=1TB, capacity=10G or replicas=1."),
+]
+Cases = Annotated[list[str] | None, flag("[LABEL=]FILE", "Rank this changed instance. Repeat it.")]
 Methods = Annotated[
     str | None,
     flag("A,B", "Each is [LABEL=]METHOD[:KEY=VALUE]...  [default: auto,exact, or the suite's]"),
@@ -71,29 +77,74 @@ def whatif(
     context: typer.Context,
     instance_file: flags.InstanceFile,
     result_file: flags.ResultFile,
+    upgrade: Upgrade = None,
+    case: Cases = None,
     growth: Growth = None,
     failures: Annotated[str | None, flag("links,nodes,groups", "[default: links,groups]")] = None,
-    time_limit: Annotated[float | None, flags.seconds("For each solve.  [default: 2]")] = None,
-    gap: Annotated[float | None, flags.share("For each solve.  [default: 0.001]")] = None,
+    time_limit: Annotated[float | None, flags.seconds("For each case.  [default: up to 2]")] = None,
+    gap: Annotated[float | None, flags.share("[default: 0.001, or 0.0001 to rank]")] = None,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
     output: Csv = None,
     quiet: flags.Quiet = False,
 ) -> None:
-    """Re-plan under each single failure and under growth, and list the worst cases first."""
+    """Re-plan under each single failure and under growth, and list the worst cases first.
+
+    With --upgrade or --case, rank those by their savings, each with a proven interval. Failures and
+    growth then run only if they are asked for too.
+    """
     from ..core.result import Result
     from ..data.read import read
     from ..study.whatif import whatif
     from .comparisons import print_cases
 
-    protect(output, instance_file, result_file)
-    settings = given(context, "instance_file", "result_file", "quiet")
+    files = _case_files(case or [])
+    protect(output, instance_file, result_file, *files.values())
+    settings = given(context, "instance_file", "result_file", "quiet", "upgrade", "case")
+    if files:
+        settings["cases"] = files
+    if upgrade:
+        settings["upgrade"] = _upgrades(upgrade)
     if growth is not None:
         settings["growth"] = [flags.as_factor(x) for x in growth.split(",") if x.strip()]
     instance = read(instance_file)
     result = Result.read(result_file)
     cases = whatif(instance, result, **settings, output=output, progress=not quiet)
     _show(cases, print_cases, quiet)
+
+
+def _case_files(cases: list[str]) -> dict[str, Path]:
+    """Split the [LABEL=]FILE of each --case. The label defaults to the file's stem."""
+    files: dict[str, Path] = {}
+    for case in cases:
+        label, equals, file = case.partition("=")
+        if not equals or os.path.exists(case):
+            label = Path(case).stem
+            file = case
+        if label in files:
+            raise InputError(f'two cases are called "{label}"; write --case LABEL=FILE')
+        files[label] = Path(file)
+    return files
+
+
+def _upgrades(upgrades: list[str]) -> dict[str, list[float]]:
+    """Split the KEY=AMOUNT of each --upgrade. A key that is repeated gets each amount."""
+    from ..data.notation.amounts import Kind, amount
+
+    kinds: dict[str, Kind] = {"storage_capacity": "size", "capacity": "rate", "replicas": "count"}
+    amounts: dict[str, list[float]] = {}
+    for upgrade in upgrades:
+        key, equals, text = upgrade.partition("=")
+        key = key.strip().replace("-", "_")
+        if not equals or "," in text:
+            raise InputError(
+                f"--upgrade {upgrade}: write KEY=AMOUNT with no comma, such as capacity=2.5G; "
+                "repeat the flag for more amounts"
+            )
+        if key not in kinds:
+            raise InputError(f"--upgrade: {unknown('upgrade', key, kinds)}")
+        amounts.setdefault(key, []).append(amount(f"--upgrade {key}", text, kinds[key]))
+    return amounts
 
 
 def report(

@@ -50,15 +50,20 @@ class Page:
             self.sections.append({"title": title, "lines": lines})
 
     def tabulate(
-        self, title: str, frame: pd.DataFrame, note: str = "", folded: bool = False
+        self,
+        title: str,
+        frame: pd.DataFrame,
+        note: str = "",
+        folded: bool = False,
+        most: int = MOST_ROWS,
     ) -> None:
         """Add a table that sorts and downloads. A `folded` one shows its first rows until asked.
 
-        `note` is a line of text under its `title`.
+        `note` is a line of text under its `title`. Rows beyond the `most` are left out.
         """
-        if len(frame) > MOST_ROWS:
-            note += f" These are the first {MOST_ROWS:,} of {len(frame):,} rows; --tables has all."
-        frame = for_people(frame.reset_index(drop=not any(frame.index.names)).head(MOST_ROWS))
+        if len(frame) > most:
+            note += f" These are the first {most:,} of {len(frame):,} rows; --tables has all."
+        frame = for_people(frame.reset_index(drop=not any(frame.index.names)).head(most))
         columns = [(name, frame[name].dtype.kind in "fiu") for name in frame]
         rows = [list(map(cell, frame, row)) for row in frame.itertuples(index=False)]
         first = FIRST_ROWS if folded and len(rows) > 2 * FIRST_ROWS else None

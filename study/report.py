@@ -21,11 +21,12 @@ from ..methods.findings import findings as plan_findings
 from ..qos.design import Design, outlook
 from . import compare, latex, plots
 from .chart import chart
-from .page import Page
+from .page import MOST_ROWS, Page
 from .saved_runs import read_runs
 from .suites import NOTE
 from .summary import summary
-from .whatif import findings, of_purchases, own_cases
+from .whatif_findings import findings
+from .whatif_table import RANKED, SAVINGS, of_purchases, own_cases, ranking, titles
 
 # The titles of a plan's tables, in the order of the page. "sources" is too large for one.
 DECISIONS = {
@@ -43,8 +44,10 @@ ROUTES = {"routes": Heading("Routes"), "demands": Heading("Demands")}  # then th
 DETAILS = {
     "prices": Heading("Price list"),
     "programs": Heading("Programs"),
+    "copies": Heading("Copies, the dearest to drop first", sorted_by="drop_cost"),
     "rules": Heading("Rules"),
 }
+MOST_COPIES = 1000  # a library may have hundreds of thousands
 UTILISATIONS = ("peak_utilisation", "worst_utilisation", "utilisation")  # a table's default order
 
 
@@ -95,8 +98,24 @@ def report(
     page.write(output)
 
 
+def _add_ranking(page: Page, ranked: pd.DataFrame) -> None:
+    if ranked.empty:
+        return
+    shown = ranked[[*SAVINGS, "status", "objective", "bound", "reason"]]
+    shown = shown.mask(shown.isin([np.inf, -np.inf]))
+    shown.insert(0, "case", titles(ranked))
+    note = "The best come first. Each true saving is proven to lie between its two limits."
+    page.tabulate("What is more worth", shown, note, folded=True)
+
+
 def _add_cases(page: Page, cases: pd.DataFrame, instance: Instance) -> None:
     page.lines += findings(cases)
+    cases = cases.reset_index(drop=True)
+    ranked = ranking(cases)
+    _add_ranking(page, ranked)
+    cases = cases.drop(index=ranked.index).drop(columns=list(RANKED), errors="ignore")
+    if cases.empty:
+        return
     if "fingerprint" not in cases and problem_of(instance).without_change_cost() is not instance:
         page.lines.append(
             "An older version made these cases, and counted change costs in those of "
@@ -142,6 +161,8 @@ def _plan(instance: Instance, result: Result, design: Design | None, whatif: Any
         if cases is not None:
             _add_cases(page, cases, instance)
         _add_tables(page, tables, {**ROUTES, **problem.headings, **DETAILS})
+    elif cases is not None:
+        _add_cases(page, cases, instance)
     page.remark("What was assumed", instance.assumptions)
     sizes = ", ".join(f"{len(names):,} {kind}" for kind, names in instance.names.items())
     page.remark("The solver", [sizes, course(result)])
@@ -165,7 +186,8 @@ def _add_tables(
             table = table.drop(columns=ends if named else [])
         if "links" in table and not tables["links"].duplicated(["from", "to"]).any():
             table = table.drop(columns="links")  # with no parallel links, the route says the same
-        page.tabulate(heading.title, table, folded=name not in ("purchases", "changes"))
+        most = MOST_COPIES if name == "copies" else MOST_ROWS
+        page.tabulate(heading.title, table, folded=name not in ("purchases", "changes"), most=most)
 
 
 def _benchmark(runs: pd.DataFrame, against: str | None) -> Page:

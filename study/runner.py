@@ -43,12 +43,13 @@ def threads_per_job(jobs: int, scheduler: str | None) -> int:
 
 
 def run_jobs(
-    work: Sequence[Job], jobs: int, scheduler: str | None, progress: bool
+    work: Sequence[Job], jobs: int, scheduler: str | None, progress: bool, isolate: bool = True
 ) -> Generator[tuple[int, Row], None, None]:
     """Yield each job's position and row as it ends. A crash or an overrun is a row too.
 
     So many `jobs` of the `work` run side by side, or all go to the Dask `scheduler` at that
-    address. `progress` counts them on standard error.
+    address. `progress` counts them on standard error. With no scheduler and without `isolate`,
+    they take turns in this process, which saves their start-up but cannot end an overrun.
     """
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
@@ -60,7 +61,12 @@ def run_jobs(
     console = Console(stderr=True)
     live = console.is_terminal or console.is_jupyter
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    rows = _on_cluster(work, scheduler) if scheduler else _here(work, jobs)
+    if scheduler:
+        rows = _on_cluster(work, scheduler)
+    elif isolate:
+        rows = _here(work, jobs)
+    else:
+        rows = ((position, attempted(job.work)) for position, job in enumerate(work))
     with closing(rows), Progress(*columns, console=console, disable=not (progress and live)) as bar:
         task = bar.add_task("runs", total=len(work))
         for count, done in enumerate(rows, 1):
@@ -238,18 +244,26 @@ def _own_peak() -> int:
     return int(getattr(held, "peak_wset", held.rss))
 
 
+def attempted(work: Callable[[], Row]) -> Row:
+    """Return the row of some `work`, or one that says why it failed."""
+    try:
+        return work()
+    except InputError as error:
+        return {"status": "refused", "reason": str(error)}
+    except Exception as error:
+        return {"status": "crashed", "reason": described(error)}
+
+
 def _serve() -> None:
     (prepare, work), send = parent()
     send("started", os.getpid())
-    try:
+
+    def prepare_and_work() -> Any:
         prepare()
         send("ready")
-        row = work()
-    except InputError as error:
-        row = {"status": "refused", "reason": str(error)}
-    except Exception as error:
-        row = {"status": "crashed", "reason": described(error)}
-    send("row", row, _own_peak())
+        return work()
+
+    send("row", attempted(prepare_and_work), _own_peak())
     threading.Event().wait()  # the parent ends us, and must first find what we have started
 
 

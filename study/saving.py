@@ -76,27 +76,36 @@ class SavedRows:
         self, work: Sequence[tuple[Row, Job]], jobs: int, scheduler: str | None, progress: bool
     ) -> None:
         """Do the jobs that have no row yet. Each comes with the columns known beforehand."""
+        missing = [work[position] for position in self.missing([head for head, _ in work])]
+        finished = run_jobs([job for _, job in missing], jobs, scheduler, progress)
+        with closing(finished):
+            for position, row in finished:
+                self.add(missing[position][0] | row)
+
+    def missing(self, heads: Sequence[Row]) -> list[int]:
+        """Return the positions of the `heads` that have no row yet, and keep the others' rows."""
         done = {self._identity_of(row): row for row in self.rows}
-        missing = []
-        for head, job in work:
+        positions = []
+        for position, head in enumerate(heads):
             row = done.get(self._identity_of(head))
             valid = row and row["key"] == head["key"] and row["status"] not in TRIED_AGAIN
             kept = self.resumed(head, row) if row and valid else None
             if kept is None:
-                missing.append((head, job))
+                positions.append(position)
             else:
                 self._own.append(kept)
                 self._behind |= kept != row
-        finished = run_jobs([job for _, job in missing], jobs, scheduler, progress)
-        with closing(finished):
-            for position, row in finished:
-                self._behind = True
-                self._own.append(self.received(missing[position][0] | row))
-                try:
-                    self._save_unless_streamed()
-                except KeyboardInterrupt:
-                    self._save_unless_streamed()
-                    raise
+        return positions
+
+    def add(self, row: Row) -> None:
+        """Save a `row` that has just been finished."""
+        self._behind = True
+        self._own.append(self.received(row))
+        try:
+            self._save_unless_streamed()
+        except KeyboardInterrupt:
+            self._save_unless_streamed()
+            raise
 
     def resumed(self, head: Row, row: Row) -> Row | None:
         """Return what to keep of the saved `row` for this `head`; None to do its job again."""
