@@ -31,8 +31,8 @@ from ..data.vprp.prices import given_prices
 from . import table
 from .relaxation import Relaxation
 
-# The programs' subproblems may visit this many entries in all, which takes under a second,
-PROGRAMS_WORK = 1e9
+# The programs' subproblems share this many visits to their entries, though few need their share,
+PROGRAMS_WORK = 1e10
 LEAST_STEPS = 25  # but each gets at least so many subgradient steps.
 
 

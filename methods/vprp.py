@@ -22,6 +22,7 @@ from ..data.vprp.prices import given_prices
 from ..heuristics.compiled import Flags3, Floats
 from ..heuristics.vprp.arrays import Arrays
 from ..heuristics.vprp.balance import Balance, is_large
+from ..heuristics.vprp.moves import measure
 from ..heuristics.vprp.search import PlacementSearch, new_backoff
 from ..lagrangean.loop import Evaluation
 from ..lagrangean.options import DEFAULT_OPTIONS, LoopOptions, StartMultipliers, Step
@@ -48,6 +49,8 @@ class PlacementMethodParams:
         first_repair: Iterations before a large library's answers are repaired.
         repair_growth: Each later repair waits for this many times as many.
         last_chance: A last one begins when under this many times its duration is left.
+        outdated: A start is balanced anew if it misses the capacities by this share of its cost,
+            at its own multipliers, and by more than the gap that is asked for.
         huge: From so many programs on, the first plan is one of bundles of titles.
         bundles: About how many those are.
         bundle_iterations: The iterations that they get.
@@ -64,6 +67,7 @@ class PlacementMethodParams:
     first_repair: int = 8
     repair_growth: float = 2.0
     last_chance: float = 1.6
+    outdated: float = 3e-4
     huge: int = 5000
     bundles: int = 1000
     bundle_iterations: int = 1
@@ -225,14 +229,31 @@ class PlacementMethod:
         if not is_large(arrays):
             return per_unit
         balance = Balance(arrays, source, per_unit, run)
-        if earlier is None or not given.any():
+        is_cold = earlier is None or not given.any()
+        if is_cold or self._is_outdated(per_unit):
             logger.debug("Balancing the load, as %d programs are a large library", arrays.programs)
             balance.converge()
             per_unit = balance.per_unit
             source[:] = balance.source
+            if not is_cold:  # the start's plan would put off the first repair
+                self.search.repair(balance.source, balance.multipliers)
         if per_unit.any():  # otherwise nothing binds that many programs share
             self._balance = balance
         return per_unit
+
+    def _is_outdated(self, per_unit: Floats) -> bool:
+        """Whether the start's load is far from the capacities that its multipliers price.
+
+        That is so after a disk or a link has grown or shrunk. Then the dual's short steps would
+        take long to move them, and annealing hardly fills new room.
+        """
+        run = self._run
+        arrays = self._arrays
+        start = self._answers.source if run.draft is None else run.draft["source"]
+        ledger = arrays.new_ledger()
+        cost = measure(arrays.data, np.array(start, np.int64, order="C"), ledger)
+        imbalance = float(per_unit @ np.abs(ledger.excess))
+        return imbalance > max(run.target_gap, PARAMS.outdated) * cost
 
     def _place_bundles(self, run: ManagedRun) -> Floats:
         """Take a plan from bundles of titles and a bound from their multipliers; return those."""
