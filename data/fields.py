@@ -96,7 +96,7 @@ def array(
     valid = (found >= 0) & (found <= LARGEST)
     if not valid.all():
         index = np.unravel_index(np.argmin(valid), lengths)
-        entry = [labels[axis][i] if labels else i for axis, i in enumerate(index)]
+        entry = [labels[axis][int(i)] if labels else i for axis, i in enumerate(index)]
         amount(place + "".join(f"[{label}]" for label in entry), float(found[index]))
     found.flags.writeable = False
     return found

@@ -78,7 +78,7 @@ class Instance(ABC):
                 raise InputError("coordinates: give [x, y] or null for each node, in their order")
             self._set(coordinates=tuple(_point(i, point) for i, point in enumerate(points)))
         for key, kind in RECORDS.items():
-            given = getattr(self, key, None)
+            given: Any = getattr(self, key, None)
             if holds_numbers(given) or (is_pandas(given) and given.ndim == 2):
                 self._set(**{key: records_of(kind, given)})
 
@@ -141,7 +141,8 @@ class Instance(ABC):
         """Return the `changes` with whole fields in the place of all edits of named rows."""
         own = fields_of(self)
         listings = self._listings()
-        known = [*own, *(key for listed in listings for key in (listed.key, *listed.keywords))]
+        keywords = (key for listed in listings for key in (listed.key, *listed.keywords))
+        known = dict.fromkeys([*keywords, *own])
         for key, change in changes.items():
             if key not in known:
                 raise InputError(self._misplaced.get(key) or unknown("key", key, known))

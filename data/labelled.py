@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.errors import InputError, listing, unknown
-from .levels import level_order
+from .levels import level_order, role_of
 
 
 class Axis(NamedTuple):
@@ -57,8 +57,8 @@ def in_order(
     """
     if not axes:
         return value
-    if is_pandas(value) and value.shape[1:] == (1,) and value.index.nlevels == len(axes):
-        value = value.iloc[:, 0]
+    if is_pandas(value) and value.ndim == 2:
+        value = _series_if_list(value, axes)
     if is_stacked(value) and value.index.nlevels == len(axes):
         return _stacked_in_order(place, value, axes, absent if current is None else current)
     if is_pandas(value) and value.ndim == 2 and len(axes) == 2:
@@ -72,6 +72,18 @@ def in_order(
     if is_pandas(value):
         raise InputError(f"{place} is a frame; give one of its columns, or a frame for each entry")
     return value
+
+
+def _series_if_list(frame: Any, axes: Sequence[Axis]) -> Any:
+    """Return a frame that lists one entry in each row as a Series, and a matrix as it is."""
+    if len(frame.columns) == len(axes) + 1 > 2:
+        titles = [title for title in frame.columns if role_of(title)]
+        is_matrix = any(_knows(frame.columns, axis) for axis in axes)
+        if len(titles) == len(axes) and not is_matrix:
+            frame = frame.set_index(titles)
+    if len(frame.columns) == 1 and frame.index.nlevels == len(axes):
+        return frame.iloc[:, 0]
+    return frame
 
 
 def _frame_in_order(place: str, frame: Any, axes: Sequence[Axis], current: Any) -> Any:
@@ -114,6 +126,8 @@ def _is_transposed(first: Any, second: Any, axes: Sequence[Axis]) -> bool:
     transposed = _knows(first, across) and _knows(second, down)
     if as_given != transposed:
         return transposed and not _knows(second, across)
+    if not _knows(second, across) and not _knows(first, down) and _knows(first, across):
+        return True  # so that the error is about the label that is misspelt
     return level_order([first.name, second.name]) == [1, 0]
 
 

@@ -64,9 +64,21 @@ def record_listing(
         names=names,
         rows=rows,
         columns=list(dict.fromkeys([*columns, *present, "name"])),
-        to_fields=lambda edited: {key: edited},
+        to_fields=lambda edited: {key: _with_names_kept(names, rows, edited)},
         keywords=[column for column in columns if column in AMOUNTS or column == "modules"],
     )
+
+
+def _with_names_kept(names: Sequence[str], before: list[Row], after: list[Row]) -> list[Row]:
+    """Fix the names of the rows beside one whose ends change, as a default name counts equals."""
+    old_ends = list(map(_ends, before))
+    new_ends = list(map(_ends, after))
+    moved = [pair for pair in zip(old_ends, new_ends, strict=True) if pair[0] != pair[1]]
+    affected = {ends for pair in moved for ends in pair}
+    return [
+        {"name": name} | row if old == new and old in affected else row
+        for name, row, old, new in zip(names, after, old_ends, new_ends, strict=True)
+    ]
 
 
 def vector_listing(key: str, kind: str, names: Sequence[str], **vectors: fields.Array) -> Listing:
@@ -166,6 +178,8 @@ def _row_edits(listed: Listing, key: str, change: Any) -> list[_Edit]:
 
 def _column_edits(listed: Listing, column: str, change: Any) -> list[_Edit]:
     """Read one column: a mapping, a Series, or a list with an entry for each row."""
+    if is_pandas(change) and list(getattr(change, "columns", ())) == [column]:
+        change = change[column]
     if is_pandas(change) and change.ndim == 2:
         raise InputError(
             f"{column} is a frame; give one of its columns, the frame as {listed.key}=, "
@@ -230,6 +244,8 @@ def _positions(listed: Listing, place: str, labels: list[Any]) -> list[int]:
             _name_by_ends(listed, place, label, by_ends) if isinstance(label, tuple) else label
             for label in labels
         ]
+    if labels != list(range(len(listed.names))):  # only pandas' own numbers go by position
+        labels = [str(label) for label in labels]
     return positions_of(place, labels, Axis(listed.kind, listed.names), whole=False)
 
 
@@ -259,10 +275,11 @@ def _check(listed: Listing, edit: _Edit) -> None:
         )
     if edit.value is not None and edit.column in AMOUNTS:
         fields.amount(edit.place, edit.value)
-    ends = _ends(listed.rows[edit.position])
-    if edit.column in {1: ("rate",), 2: ("down", "up")}.get(len(ends), ()):
-        own = '"down" and "up"' if len(ends) == 1 else 'a "rate"'
-        raise InputError(f"{edit.place}: this demand has {own}; change that instead")
+    is_anycast = "client" in listed.rows[edit.position]
+    if is_anycast and edit.column == "rate":
+        raise InputError(f'{edit.place}: this demand is anycast; change its "down" and "up"')
+    if not is_anycast and edit.column in ("down", "up"):
+        raise InputError(f'{edit.place}: this demand is unicast; change its "rate"')
 
 
 def _is_gap(value: Any) -> bool:

@@ -122,6 +122,11 @@ def test_one_link_changes(make, change):
     assert make().replace(**change).to_dict() == expected
 
 
+def test_the_other_links_keep_their_names_when_one_moves():
+    moved = afa().replace(links={"a->b": {"to": "c"}})
+    assert moved.names["links"] == ["a->c", "b->a", "east", "c->b", "a->b#2"]
+
+
 def test_a_link_of_a_mesh_changes():
     assert numbered().replace(capacity={"1->0": 9}).link_capacity.tolist() == [[0, 1], [9, 0]]
 
@@ -167,6 +172,7 @@ def test_lists_still_take_the_place_of_all():
         (afa, {"capacity": {"east": np.nan}}, r"capacity\[east\] is NaN"),
         (afa, {"length": pd.Series({"east": None})}, r"length\[east\] is NaN"),
         (afa, {"capacity": {"east": -1}}, r"capacity\[east\] is -1"),
+        (afa, {"capacity": pd.Series(1, index=[10, 20, 30, 40, 50])}, 'no link "10"'),
         (afa, {"capacity": [1]}, "one for each link"),
         (afa, {"rate": {"c": 1}}, '"down" and "up"'),
         (afa, {"capacity": {"east": 1}, "links": {"east": {"capacity": 2}}}, "the same value"),
@@ -176,6 +182,7 @@ def test_lists_still_take_the_place_of_all():
         (cfa, {"rtt": pd.Series({"a->c": pd.NA}, dtype="Float64")}, "is NaN"),
         (vprp, {"storage_capacity": {"b": np.nan}}, r"storage_capacity\[b\] is nan"),
         (vprp, {"demand": pd.Series([1, 2], index=[["film"] * 2, ["a"] * 2])}, "twice"),
+        (vprp, {"demand": pd.Series({("a", "flim"): 1})}, 'did you mean "film"'),
         (vprp, {"servers": {"a": {"storage_capacity": 1}}, "nodes": NODES[::-1]}, "twice"),
         (mesh, {"links": {"n0->n1": {"to": "n2"}}}, "only the capacity"),
     ],
@@ -188,6 +195,8 @@ def test_nothing_is_guessed(make, change, fault):
 def test_the_levels_of_a_series_come_in_any_order():
     changed = vprp().replace(demand=pd.Series({("c", "news"): 9}))
     assert changed.demand.tolist() == [[1, 2, 9], [4, 5, 6]]
+    listed = pd.DataFrame({"site": ["c"], "streams": [9], "title": ["news"]})
+    assert vprp().replace(demand=listed) == changed
     instance = numbered()
     costs = instance.frames["storage_cost"]
     assert instance.replace(storage_cost=costs.T) == instance
@@ -219,6 +228,12 @@ def test_a_series_imports_as_traffic(titles, name, factor):
     instance = fb.import_network("afa", LINKS, traffic.rename_axis(titles))
     rates = instance.frames["demands"]["rate"] / factor
     assert rates.to_dict() == {"a->c": 2, "a->b": 3, "b->a": 4}
+
+
+def test_an_instances_demands_import_again():
+    demands = cfa().frames["demands"]
+    imported = fb.import_network("cfa", LINKS, demands).frames["demands"]
+    assert imported["rate"].equals(demands["rate"])
 
 
 @pytest.mark.parametrize("titles", [["title", "site"], [None, None]])

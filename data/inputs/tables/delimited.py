@@ -96,6 +96,9 @@ def _spaces_fit_better(spaced: list[Row], delimited: list[Row], delimiter: str) 
 
 def from_frame(frame: Any, place: str) -> Sheet:
     """Read a pandas frame. Its index is a column too, unless that only counts a list's rows."""
+    named_demands = frame.index.name == "demand" and frame.index.dtype.kind == "O"
+    if named_demands and {"rate", "down"} & set(frame.columns):  # as in an instance's frames
+        frame = frame.reset_index(drop=True)
     square = list(frame.index) == list(frame.columns)
     if square or any(frame.index.names) or frame.index.dtype.kind not in "iu":
         frame = frame.reset_index(names=[n or "" for n in frame.index.names], allow_duplicates=True)
