@@ -1,7 +1,9 @@
 """Pictures. Each function takes a matplotlib `ax`, or makes one, and returns it."""
 
 from .curves import latency_cost, profile
-from .maps import network, placement, route
+from .library import placement
+from .maps import network, route
+from .ranking import savings
 from .traces import convergence
 
-__all__ = ["convergence", "latency_cost", "network", "placement", "profile", "route"]
+__all__ = ["convergence", "latency_cost", "network", "placement", "profile", "route", "savings"]

@@ -1,21 +1,21 @@
-"""Pictures of a plan."""
+"""Pictures of a plan on the map."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
-from matplotlib.ticker import MaxNLocator
 
 from ...core.errors import InputError, unknown
 from ...core.host import insulated
-from ...core.result import Result
+from ...core.result import Result, Solution
 from ...data.fields import Array
 from ...data.frames import solution_of
 from ...data.instance import Instance, view
 from ...data.problems import problem_of
+from ...data.vprp.instance import VPRP
 from ..geometry import (
     LABELLED_NODES,
     LONGEST_LABEL,
@@ -25,11 +25,17 @@ from ..geometry import (
     positions,
     widths,
 )
-from .style import AS_TEXT, BLUE, GREY, RAMP, RED, axes, legend
+from .style import AS_TEXT, BLUE, GREY, RAMP, RED, axes, legend, shortened
 
-LABELLED_TICKS = 50
-MOST_COLUMNS = 400  # of the heat map; more programs are averaged in groups
+LONGEST_TITLE = 60  # letters
 MAP_SIZE = (7.0, 7.0)
+
+
+class Marks(NamedTuple):
+    """The `nodes` that are drawn as squares, and their `label` in the legend."""
+
+    label: str
+    nodes: list[int]
 
 
 @insulated
@@ -64,27 +70,39 @@ def network(instance: Instance, result: Result | None = None, ax: Any = None) ->
         lines.set(array=percent, norm=Normalize(0, top))
         label = "utilisation (%); grey: unused; width: capacity"
         ax.figure.colorbar(lines, ax=ax, shrink=0.6, label=label)
-    _nodes(ax, instance, points, marked(instance), {})
+    _nodes(ax, instance, points, Marks("replica", marked(instance)), [], {})
     return ax
 
 
 @insulated
 def route(instance: Instance, result: Result, demand: str, ax: Any = None) -> Any:
-    """Draw the links that carry one `demand`, by its name, in a `result` for an `instance`.
+    """Draw how one `demand`, given by its name, is served in a `result` for an `instance`.
 
-    It is drawn on the matplotlib axes `ax`, or on new ones, and those are returned.
+    For AFA and CFA those are the links that carry it. For VPRP, `demand` is a program's title, and
+    the map has the nodes that store it, and whom each serves. It is drawn on the matplotlib axes
+    `ax`, or on new ones, and those are returned.
     """
-    if "demands" not in instance.names:
-        raise InputError("only AFA and CFA have routes; draw a VPRP plan with placement()")
-    names = instance.names["demands"]
+    kind = "program" if isinstance(instance, VPRP) else "demand"
+    names = instance.names[f"{kind}s"]
     solution = solution_of(view(instance), result)
-    if demand not in names:
-        raise InputError(unknown("demand", demand, names))
-    d = names.index(demand)
+    name = str(demand)
+    if name not in names:
+        raise InputError(unknown(kind, name, names))
     ax = axes(ax, MAP_SIZE)
     points = positions(instance)
-    paths = problem_of(instance).drawn(solution, d)
     _background(ax, _whole_links(instance, points))
+    title = shortened(name, LONGEST_TITLE)
+    if isinstance(instance, VPRP):
+        _draw_program(ax, instance, points, solution, names.index(name))
+        ax.set_title(title, **AS_TEXT)
+    else:
+        _draw_demand(ax, instance, points, solution, names.index(name))
+        ax.set_title(f"Demand {title}", **AS_TEXT)
+    return ax
+
+
+def _draw_demand(ax: Any, instance: Instance, points: Array, solution: Solution, d: int) -> None:
+    paths = problem_of(instance).drawn(solution, d)
     keys = {}
     visited = []
     index = view(instance).index
@@ -99,42 +117,31 @@ def route(instance: Instance, result: Result, demand: str, ax: Any = None) -> An
             arrow = line | {"arrowstyle": "-|>", "connectionstyle": bend}
             ax.annotate("", points[head], points[tail], arrowprops=arrow)
             keys[way] = Line2D([], [], **line)
-    _nodes(ax, instance, points, [*visited, *marked(instance)], keys)
-    ax.set_title(f"Demand {demand}", **AS_TEXT)
-    return ax
+    _nodes(ax, instance, points, Marks("replica", marked(instance)), visited, keys)
 
 
-@insulated
-def placement(instance: Instance, result: Result, ax: Any = None) -> Any:
-    """Draw which node stores which program, and how many nodes each copy serves.
-
-    `result` is one for the VPRP `instance`. It is drawn on the matplotlib axes `ax`, or on new
-    ones, and those are returned.
-    """
-    source = problem_of(instance).placement(solution_of(view(instance), result))
-    if source is None:
-        raise InputError("only VPRP has a placement; draw this plan with network()")
-    m, n = source.shape
-    ax = axes(ax, (8.0, float(np.clip(0.16 * source.shape[1], 3, 8))))
-    if m <= MOST_COLUMNS:
-        served = np.bincount((source + n * np.arange(m)[:, None]).ravel(), minlength=m * n)
-        shown = served.reshape(m, n).T
-        label = "nodes served by the copy; white: no copy"
-    else:
-        groups = np.array_split(source == np.arange(n), MOST_COLUMNS)
-        shown = 100 * np.array([group.mean(axis=0) for group in groups]).T
-        label = "stored (% of neighbouring programs); white: none"
-    box = (-0.5, max(m, 1) - 0.5, n - 0.5, -0.5)
-    copies = np.ma.masked_equal(shown, 0)
-    image = ax.imshow(copies, cmap=RAMP, extent=box, aspect="auto", interpolation="nearest")
-    ax.figure.colorbar(image, ax=ax, label=label, ticks=MaxNLocator(integer=True))
-    programs = ax.xaxis, instance.names["programs"], "program", 90
-    for axis, names, what, turn in (programs, (ax.yaxis, instance.nodes, "node", 0)):
-        named = len(names) <= LABELLED_TICKS
-        axis.set_label_text(what if named else f"{what} (position in the instance)")
-        if named:
-            axis.set_ticks(range(len(names)), names, rotation=turn, fontsize=7, **AS_TEXT)
-    return ax
+def _draw_program(ax: Any, instance: VPRP, points: Array, solution: Solution, k: int) -> None:
+    """An arrow leads from a copy to each other node that watches it, wider for more streams."""
+    inside = view(instance)
+    source = inside.sources(solution)[k]
+    streams = instance.streams[k]
+    stores = source == np.arange(len(source))
+    viewers = np.flatnonzero(~stores & (streams > 0)).tolist()
+    keys: dict[str, Any] = {}
+    if viewers and (paths := inside.delivery.paths) is not None:
+        used = sorted({a for j in viewers for a in paths[source[j]][j] or ()})
+        segments = _whole_links(instance, points)
+        carrying = LineCollection([segments[a] for a in used], colors=GREY, linewidths=4, zorder=1)
+        keys["links that carry it"] = ax.add_collection(carrying)
+    widest = np.clip(7 / np.sqrt(len(points)), 0.8, 2.2)
+    for j, width in zip(viewers, widths(streams[viewers]), strict=True):
+        arrow = {"color": BLUE, "lw": widest * (0.2 + 0.8 * width), "shrinkA": 5, "shrinkB": 3}
+        shape = {"arrowstyle": "-|>", "connectionstyle": "arc3,rad=0.12"}
+        ax.annotate("", points[j], points[source[j]], arrowprops=arrow | shape)
+    if viewers:
+        keys["serves; width: streams"] = Line2D([], [], color=BLUE)
+    copies = Marks("stores it", np.flatnonzero(stores).tolist())
+    _nodes(ax, instance, points, copies, [], keys)
 
 
 def _whole_links(instance: Instance, points: Array) -> list[Array]:
@@ -151,17 +158,24 @@ def _background(ax: Any, segments: list[Array]) -> None:
 
 
 def _nodes(
-    ax: Any, instance: Instance, points: Array, named: list[int], keys: dict[str, Any]
+    ax: Any,
+    instance: Instance,
+    points: Array,
+    marks: Marks,
+    visited: list[int],
+    keys: dict[str, Any],
 ) -> None:
+    """Draw the nodes, and the legend. The `visited` and the marked are named before the others."""
     few = len(points) <= LABELLED_NODES
     ax.scatter(*points.T, s=22 if few else 6, color="white", edgecolor="black", lw=0.7, zorder=3)
-    if replicas := marked(instance):
+    if marks.nodes:
         square = {"s": 70, "marker": "s", "color": RED, "edgecolor": "black"}
-        keys["replica"] = ax.scatter(*points[replicas].T, zorder=4, **square)
+        keys[marks.label] = ax.scatter(*points[marks.nodes].T, zorder=4, **square)
     size = 9 if len(points) <= 20 else 6.5
     inches = (ax.get_position().size * ax.figure.get_size_inches()).min()
     halo = [withStroke(linewidth=2, foreground="white")]
     style = AS_TEXT | {"ha": "center", "va": "center", "fontsize": size, "path_effects": halo}
+    named = [*visited, *marks.nodes]
     for i, side in label_sides(instance, points, named, 0.68 * size / 72 / inches).items():
         label = instance.nodes[i][:LONGEST_LABEL]
         offset = (0, side * (size / 2 + 5))
