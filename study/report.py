@@ -22,6 +22,7 @@ from ..qos.design import Design, outlook
 from . import compare, latex, plots
 from .chart import chart
 from .page import MOST_ROWS, Page
+from .plots.style import height_for
 from .saved_runs import read_runs
 from .suites import NOTE
 from .summary import summary
@@ -101,6 +102,8 @@ def report(
 def _add_ranking(page: Page, ranked: pd.DataFrame) -> None:
     if ranked.empty:
         return
+    if ranked["saving"].notna().any():
+        page.draw("Savings", plots.savings, ranked, height=height_for(len(ranked)))
     shown = ranked[[*SAVINGS, "status", "objective", "bound", "reason"]]
     shown = shown.mask(shown.isin([np.inf, -np.inf]))
     shown.insert(0, "case", titles(ranked))
@@ -155,7 +158,7 @@ def _plan(instance: Instance, result: Result, design: Design | None, whatif: Any
         page.map = chart(instance, tables)
         _add_tables(page, tables, DECISIONS)
         if (placed := problem.placement(result.solution)) is not None and len(placed):
-            height = float(np.clip(0.16 * len(instance.nodes), 3, 8))
+            height = height_for(len(instance.nodes), names_below=True)
             page.draw("Who stores what", plots.placement, instance, result, height=height)
         _add_tables(page, tables, WORST)
         if cases is not None:

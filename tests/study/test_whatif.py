@@ -16,7 +16,7 @@ def both_ways(*edges, **numbers):
     return [{"from": a, "to": b, **numbers} for u, v in edges for a, b in ((u, v), (v, u))]
 
 
-def test_failures_and_growth_from_the_command_to_the_report(here):
+def test_failures_and_growth_from_the_command_to_the_report(done):
     fb.AFA(
         nodes=list("rabx"),
         replicas=["r"],
@@ -48,7 +48,7 @@ def test_failures_and_growth_from_the_command_to_the_report(here):
     assert "A plan exists for 2 times the traffic" in Path("plan.html").read_text()
 
 
-def test_a_library_loses_its_server_or_its_link():
+def test_a_library_loses_its_server_or_its_link(done):
     instance = fb.VPRP(
         nodes=["hub", "edge"],
         programs=["film"],
@@ -67,7 +67,7 @@ def test_a_library_loses_its_server_or_its_link():
     assert 3.4 < limit["fits_up_to"] <= 3.5 < limit["fails_from"] < 3.6
 
 
-def test_bought_capacity_counts_as_installed():
+def test_bought_capacity_counts_as_installed(done):
     instance = fb.CFA(
         nodes=list("abc"),
         links=both_ways("ab", "bc", "ac", length=100),
@@ -129,7 +129,7 @@ def test_a_report_takes_only_its_own_cases(topped_up, older, here):
         fb.report(other, fb.solve(other, "minhop"), whatif="cases.csv", output="other.html")
 
 
-def test_a_change_cost_is_no_purchase():
+def test_a_change_cost_is_no_purchase(done):
     instance = fb.CFA(
         nodes=["a", "b"],
         links=[{"from": "a", "to": "b", "length": 100, "installed": size} for size in (30, 100)],
