@@ -1,6 +1,7 @@
 """Amounts in the units that people use."""
 
 from collections.abc import Iterable
+from decimal import ROUND_FLOOR, Context
 
 # For each kind of amount, its units by rising size, in Mbit/s, GB, km or seconds.
 SCALES = {
@@ -10,6 +11,7 @@ SCALES = {
     "time": {"ms": 1e-3, "s": 1.0},
 }
 DIGITS = 4
+BOUND_DIGITS = 6
 
 
 def in_units(value: float, kind: str) -> str:
@@ -29,3 +31,14 @@ def span(values: Iterable[float], kind: str) -> str:
     least = in_units(min(listed), kind)
     most = in_units(max(listed), kind)
     return least if least == most else f"{least} to {most}"
+
+
+def in_full(value: float) -> str:
+    """Write a `value` with all the digits that a user may have given."""
+    return f"{value:,.10g}"
+
+
+def at_least(value: float) -> str:
+    """Write a positive lower bound `value`, rounded down but for the error of floating point."""
+    shown = Context(prec=BOUND_DIGITS, rounding=ROUND_FLOOR).create_decimal(value * (1 + 1e-10))
+    return in_full(float(shown))

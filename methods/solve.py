@@ -19,7 +19,7 @@ from ..data.instance import Instance, view
 from ..data.problems import problem_of
 from ..data.wording import in_words, sheets, terms_in_words
 from . import table
-from .overload import advise
+from .overload import advise, quantify
 from .start import Start, obstacle
 
 if TYPE_CHECKING:
@@ -159,10 +159,19 @@ class _Unedited:
         else:
             with run.users_method() if self._is_users else nullcontext():
                 self._function(instance, run)
+            if run.solution is None and self._is_worth_explaining(run):
+                quantify(instance, run)
         if run.solution is None and self._seeks_plan:
             advise(instance, run)
         if self._options.get("record") and run.record is None and not self._is_users:
             run.record = Record([])  # the run ended before its dual loop was made
+
+    def _is_worth_explaining(self, run: ManagedRun) -> bool:
+        """A user's reason stands, and a baseline often fails where there is a plan."""
+        if self._is_users:
+            return False
+        is_baseline = self.method == problem_of(self._start.instance).baseline
+        return run.is_infeasible or (self._seeks_plan and not is_baseline)
 
     def described(self, result: Result) -> Result:
         return replace(result, options=self._options)

@@ -6,25 +6,33 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import shortest_path
 
 from ..fields import Array
+from ..units import at_least, in_full
 from ..view import fits
+from .cuts import thin_cut
+from .shortage import Shortage
 from .view import VPRPView
 
 
 def obstacle(view: VPRPView) -> str | None:
-    """Name a library, a program or a node that a `view`'s disks and links cannot hold."""
-    return _too_large(view) or _starved(view)
+    """Name what a `view`'s disks and links cannot hold, and how much is missing."""
+    return _too_large(view) or thin_cut(view) or _starved(view)
 
 
 def _too_large(view: VPRPView) -> str | None:
     library = view.size.sum()
     disks = view.storage_capacity.sum()
     if not fits(library, disks):
-        return f"the library ({library:g}) is larger than all disks together ({disks:g})"
-    largest = view.storage_capacity.max()
-    for k in np.flatnonzero(~fits(view.size, largest)).tolist():
         return (
-            f"{view.programs[k]} (size {view.size[k]:g}) fits on no disk; "
-            f"the largest holds {largest:g}"
+            f"the library ({in_full(library)} GB) is larger than all disks together "
+            f"({in_full(disks)} GB), so they need at least {at_least(library - disks)} GB more"
+        )
+    largest = view.storage_capacity.max()
+    if not fits(view.size, largest).all():
+        k = int(view.size.argmax())
+        lacking = view.size[k] - largest
+        return (
+            f"{view.programs[k]} ({in_full(view.size[k])} GB) fits on no disk; the largest holds "
+            f"{in_full(largest)} GB, so one needs at least {at_least(lacking)} GB more"
         )
     return None
 
@@ -38,10 +46,10 @@ def _starved(view: VPRPView) -> str | None:
     needed = view.size @ forced
     for j in np.flatnonzero(~fits(needed, view.storage_capacity)).tolist():
         first = view.programs[int(np.argmax(forced[:, j]))]
+        disk = Shortage("disks", np.array([j]), needed[j] - view.storage_capacity[j])
         return (
             f"no link into {view.nodes[j]} can carry {forced[:, j].sum()} of its programs "
-            f"({first} is one), and they need {needed[j]:g} of its disk of "
-            f"{view.storage_capacity[j]:g}"
+            f"({first} is one), so {disk.in_words(view)}"
         )
     return None
 

@@ -19,6 +19,7 @@ Ours, on compiled kernels. `methods.vprp` shares the time between it and the sea
     ascent      the step rules that take turns in the dual loop
     settling    whether the multipliers are fit to report as prices
     fixing      reduced-cost fixing, for `auto`
+    shortage    the relaxation with no costs, for what an instance with no plan lacks
     rules       the relaxation and the search under a modeller's rules
 
 For a user's multipliers and step rules:

@@ -10,6 +10,7 @@ Ours:
     placement.py   the variables of any of these by position, and what they load
     variables.py   the variables as users' rules see them
     linear.py      F with fractions allowed, whose duals are the prices of disks and links
+    overload.py    F with overloads allowed, for what an instance with no plan lacks
     exact.py       the method `exact`
 
 The paper's section 3.1, the algorithm, is in lagrangean/vprp.
