@@ -19,6 +19,7 @@ NETWORK_FLAGS: dict[str, Any] = {
     ],
     "encoding": Annotated[str | None, flag("NAME", "Of files that do not say, such as cp1250.")],
     "decimal": Annotated[str | None, flag("point|comma", "The decimal mark in tables.")],
+    "dates": Annotated[str | None, flag("day-first|month-first", "Of dates in a log.")],
     "coordinates": Annotated[str | None, flag("degrees|pixels", "Only degrees give lengths.")],
     "columns": Annotated[
         list[str] | None,

@@ -13,7 +13,18 @@ from ...core.options import Positive, with_options
 from ..instance import Instance
 from ..labelled import is_pandas
 from ..notation.amounts import Decimal
-from ..notation.columns import LINKS, NODES, PRICES, PROGRAMS, SERVERS, UNICAST, VIEWING, Schema
+from ..notation.columns import (
+    LINKS,
+    LOG,
+    NODES,
+    PRICES,
+    PROGRAMS,
+    SERVERS,
+    UNICAST,
+    VIEWING,
+    Schema,
+)
+from ..notation.times import DateOrder
 from . import assume, library, routing
 from .capacity import cfa
 from .graphs.unused import check_edges
@@ -22,6 +33,7 @@ from .mirror import settle_directions
 from .sources import Reader, file_title, read_demands
 from .tables.catalogue import LibrarySheets
 from .tables.choices import Choices, listed, named_columns, pairs_of
+from .tables.log import is_log
 from .tables.network import lists_all_nodes, place_nodes, table_topology
 from .tables.prices import price_list
 from .tables.roles import named, note_sheets, pick
@@ -56,7 +68,7 @@ BUILDERS = {
 }
 READING = (
     *("directed", "encoding", "decimal", "coordinates", "mirror"),
-    *("columns", "ignore", "where", "percentile", "term"),
+    *("columns", "ignore", "where", "percentile", "term", "dates"),
 )
 
 
@@ -120,6 +132,7 @@ def _read(
     percentile: Annotated[float, Meta(ge=1, le=100)] | None = None,
     term: Positive | None = None,
     mirror: bool | None = None,
+    dates: DateOrder | None = None,
 ) -> tuple[Topology, LibrarySheets, Choices]:
     choices = Choices(
         columns=named_columns(columns),
@@ -127,6 +140,7 @@ def _read(
         where=pairs_of("where", where, "Status=Active"),
         percentile=percentile,
         term=term,
+        dates=dates,
     )
     reader = Reader(encoding, decimal, choices)
     place = _place(source, "the network")
@@ -208,8 +222,7 @@ class _Sources:
         if given is None:
             traffic = named(self.book, "demands", UNICAST)
         elif isinstance(content := self.reader.content(given, "demands"), list):
-            counts = library is not None and any(sheet.header(VIEWING) for sheet in content)
-            traffic = pick(content, "demands", VIEWING if counts else UNICAST)
+            traffic = pick(content, "demands", UNICAST if library is None else _viewers(content))
         else:
             traffic = content
         if isinstance(traffic, Sheet):
@@ -221,6 +234,14 @@ class _Sources:
                 topology.notes.append(f"the network's own {own} demands are replaced")
             topology.demands = read_demands(traffic, topology, _place(given, "the demands"))
         tidy_demands(topology)
+
+
+def _viewers(sheets: list[Sheet]) -> Schema:
+    """Return the columns by which the sheet of a library's viewers is known."""
+    if any(sheet.header(VIEWING) for sheet in sheets):
+        return VIEWING
+    lists_traffic = any(sheet.header(UNICAST) for sheet in sheets)
+    return LOG if not lists_traffic and any(map(is_log, sheets)) else UNICAST
 
 
 def _place(source: Any, otherwise: str) -> str:

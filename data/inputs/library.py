@@ -53,7 +53,7 @@ def vprp(
             f"{LARGEST:,}; give fewer --programs or a smaller network"
         )
     catalogue = catalogue or _invented(programs, seed, notes)
-    streams = tables.streams(catalogue.names, topology)
+    streams = tables.streams(catalogue, topology)
     if streams is None:
         streams = _audience(topology, catalogue, zipf, assume.traffic(topology, rate, pairs, seed))
     watched = catalogue.bandwidth @ streams

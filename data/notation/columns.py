@@ -112,9 +112,15 @@ VIEWING = {
     "node": Column("name", NODE, True),
     "streams": Column("count", "demand sessions views viewers count requests", True),
 }
+LOG = {"program": Column("name", f"{PROGRAM} asset film", True), "node": VIEWING["node"]}
+# The other columns of a log of requests. `log_headers` knows them by their words.
+LOG_DETAILS = dict.fromkeys(("time", "date", "end", "end_date"), Column("name")) | {
+    "duration": Column("time", implausible=100_000.0),
+    "requests": Column("count"),
+}
 TABLES = (
     *(LINKS, LINK_DETAILS, PRICES, CHARGES, PRICE_SCOPES, NODES),
-    *(UNICAST, ANYCAST, SAMPLES, PROGRAMS, SERVERS, VIEWING),
+    *(UNICAST, ANYCAST, SAMPLES, PROGRAMS, SERVERS, VIEWING, LOG_DETAILS),
 )
 # Names that imply a unit, as SNMP's do.
 IMPLIED = {"ifspeed": ("capacity", "bit/s"), "ifhighspeed": ("capacity", "Mbit/s")}

@@ -33,7 +33,11 @@ def body_of(sheet: Sheet, header: Header, schema: Schema, notes: list[str]) -> B
     rows: list[Row] = []
     totals: list[Row] = []
     titles = sheet.rows[: header.top]
-    for row in below[:end]:
+    doubtful = _doubtful(below, heading, ends)
+    for r, row in enumerate(below[:end]):
+        if r not in doubtful:
+            rows.append(row)
+            continue
         repeated = any(row.cells == other.cells for other in heading)
         if row.is_remark or repeated or (sheet.delimiter == " " and row.cells[0] == "#"):
             titles.append(row)
@@ -47,6 +51,20 @@ def body_of(sheet: Sheet, header: Header, schema: Schema, notes: list[str]) -> B
     if len(heading) == 1 and sum(map(bool, set(header.groups))) > 1:
         levels += [row.cells for row in sheet.rows[: header.top][-1:] if "" in row.cells]
     return Body(rows, [row.text for row in titles if row.cells not in levels])
+
+
+def _doubtful(rows: list[Row], heading: list[Row], ends: list[int]) -> set[int]:
+    """Return the positions of the rows that may be no records. Each name is looked at once."""
+    if not ends:
+        return set(range(len(rows)))
+    firsts = enumerate(row.cells[0] for row in rows)
+    doubtful = {r for r, cell in firsts if isinstance(cell, str) and cell.startswith("#")}
+    for c in ends:
+        texts = [str(row.at(c)) for row in rows]
+        odd = {text for text in set(texts) if not name(text) or says_total(name(text))}
+        odd.update(str(row.at(c)) for row in heading)
+        doubtful.update(r for r, text in enumerate(texts) if text in odd)
+    return doubtful
 
 
 def _is_total(row: Row, above: list[Row], ends: list[int], summed: list[int], last: bool) -> bool:

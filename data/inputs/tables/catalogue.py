@@ -1,11 +1,12 @@
 """A video library from the user's tables: its programs, its servers and who watches what."""
 
+import warnings
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from ....core.errors import InputError
+from ....core.errors import InputError, InputWarning
 from ... import fields
 from ...fields import Array
 from ...notation import columns
@@ -13,11 +14,14 @@ from ..spellings import Spellings
 from ..topology import Topology
 from .cells import name
 from .header import HEADER_WITHIN
+from .log import Known, advice_on_counts, is_log, log_columns, read_log
 from .node_matrix import Labels, find_matrix
 from .samples import over_time
 from .sheet import Sheet
-from .table import Table, read_records
+from .table import Record, Table, read_records
 from .unused import quoted
+
+MBIT_IN_GB = 8000.0
 
 
 class Catalogue(NamedTuple):
@@ -27,6 +31,13 @@ class Catalogue(NamedTuple):
     size: Array
     bandwidth: Array
     popularity: Array | None
+
+    @property
+    def length(self) -> Array:
+        """The seconds for which each program plays, or NaN if it has no size or no bandwidth."""
+        known = (self.size > 0) & (self.bandwidth > 0)
+        unknown = np.full(len(self.names), np.nan)
+        return np.divide(MBIT_IN_GB * self.size, self.bandwidth, out=unknown, where=known)
 
 
 @dataclass
@@ -38,7 +49,10 @@ class LibrarySheets:
     viewing: Sheet | None = None
 
     def take_viewing(self, sheet: Sheet, topology: Topology) -> bool:
-        """Keep the demands table if it counts streams of programs, and not traffic."""
+        """Keep the demands table if it counts streams or logs requests, and is not traffic."""
+        if is_log(sheet):
+            self.viewing = sheet
+            return True
         nodes = Spellings(topology.nodes)
         traffic = any(sheet.header(s) is not None for s in (columns.UNICAST, columns.ANYCAST))
         of_nodes = any(name(row.cells[0]) in nodes for row in sheet.rows[:HEADER_WITHIN])
@@ -56,8 +70,9 @@ class LibrarySheets:
         """Return the programs, if there is a table of them."""
         if self.programs is None:
             if self.viewing is not None:
+                what = "requests in a log" if is_log(self.viewing) else "viewing counts"
                 raise InputError(
-                    f"{self.viewing.place}: these look like viewing counts; "
+                    f"{self.viewing.place}: these look like {what}; "
                     "list the programs with their size and bandwidth in --programs FILE"
                 )
             return None
@@ -69,26 +84,28 @@ class LibrarySheets:
         size, bandwidth, popularity = (np.array([row.get(k, 0.0) for row in rows]) for k in keys)
         return Catalogue(list(names), size, bandwidth, popularity if popularity.any() else None)
 
-    def streams(self, programs: list[str], topology: Topology) -> Array | None:
+    def streams(self, catalogue: Catalogue, topology: Topology) -> Array | None:
         """Return the concurrent streams[program, node], if there is a table of them."""
         sheet = self.viewing
         nodes = topology.positions
         if sheet is None:
             return None
+        programs = catalogue.names
         index = {program: k for k, program in enumerate(programs)}
+        if is_log(sheet):
+            return read_log(sheet, Known(index, nodes, catalogue.length), topology.notes)
         streams = np.zeros((len(programs), len(nodes)))
         sides = Labels("program", index), Labels("node", nodes)
         notes = topology.notes
         if sheet.header(columns.VIEWING) is not None:
-            table = Table(sheet, columns.VIEWING, topology.notes)
-            rows = over_time(table, table.records(), ["program", "node"], ["streams"])
+            rows = _listed_streams(sheet, notes)
             Spellings(programs).respell(rows, ["program"], topology.notes)
             Spellings(nodes).respell(rows, ["node"], topology.notes)
             for row in rows:
                 k = index[fields.node(row["place"], row["program"], index, "program")]
                 streams[k, nodes[fields.node(row["place"], row["node"], nodes)]] += row["streams"]
         elif sheet.header({key: columns.VIEWING[key] for key in ("program", "node")}):
-            raise sheet.no_header(columns.VIEWING)
+            raise sheet.no_header(columns.VIEWING, "; or time in place of streams, for a log")
         elif matrix := find_matrix(sheet, nodes):
             for program, node, count in matrix.entries(*sides, "streams", columns.VIEWING, notes):
                 streams[index[program], nodes[node]] = count
@@ -120,6 +137,24 @@ class LibrarySheets:
         if others := len(nodes) - len(rows):
             topology.notes.append(f"{others} nodes are no servers, and have no disk")
         return storage, price
+
+
+def _listed_streams(sheet: Sheet, notes: list[str]) -> list[Record]:
+    """Return the records of a list of streams, and point it out if it may be a log of requests."""
+    advice = advice_on_counts(sheet)
+    table = Table(sheet, columns.VIEWING, notes)
+    records = table.records()
+    try:
+        records = over_time(table, records, ["program", "node"], ["streams"])
+    except InputError as error:
+        if advice:
+            raise InputError(f"{error}. Here {advice}") from None
+        raise
+    if advice:
+        notes.append(f"{sheet.label}: {advice}")
+        if log_columns(sheet).keys() & {"duration", "end"}:
+            warnings.warn(f"{sheet.place}: {advice}", InputWarning, stacklevel=2)
+    return records
 
 
 def _refuse_price_of_servers(table: Table) -> None:

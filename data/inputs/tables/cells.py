@@ -47,6 +47,13 @@ class Row(NamedTuple):
         return first.startswith("# ") or (first.startswith("#") and len(self.filled) == 1)
 
 
+class Distinct(NamedTuple):
+    """`firsts` has the position of each distinct cell, and `codes` says which of them each is."""
+
+    firsts: list[int]
+    codes: list[int]
+
+
 class Formula(str):
     """A workbook's formula whose value was never stored."""
 
@@ -56,6 +63,17 @@ class Quantity(float):
 
     unit = ""
     currency = ""
+
+
+def distinct(cells: Sequence[Any]) -> Distinct:
+    """Group equal `cells`, so that a long column is read once for each distinct one."""
+    seen: dict[Any, int] = {}
+    try:
+        first_of = [seen.setdefault(cell, r) for r, cell in enumerate(cells)]
+    except TypeError:  # a frame may hold lists
+        return distinct(list(map(str, cells)))
+    code = {r: code for code, r in enumerate(seen.values())}
+    return Distinct(list(code), [code[r] for r in first_of])
 
 
 def name(cell: Any) -> str:

@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 from ....core.errors import InputError, unknown
 from ...notation.columns import TABLES, Schema
 from ...notation.currencies import Currencies
+from ...notation.times import DateOrder
 from ..spellings import folded
 from .cells import name
 
@@ -21,6 +22,7 @@ class Choices:
 
     `columns` has (key, header or number from 1), and `where` has (header, value). Samples in time
     are read at their `percentile`, and recurring charges are added up over `term` months.
+    `dates` says whether a log writes the day or the month first.
     """
 
     columns: list[Pair] = field(default_factory=list)
@@ -28,6 +30,7 @@ class Choices:
     where: list[Pair] = field(default_factory=list)
     percentile: float | None = None
     term: float | None = None
+    dates: DateOrder | None = None
     met: set[Pair | str] = field(default_factory=set)
     currencies: Currencies = field(default_factory=Currencies)
 

@@ -12,13 +12,14 @@ from ...notation.plausible import check_plausible
 from ...notation.scales import Heading, Scale, factor_of, scale_of
 from ..spellings import folded
 from .body import body_of
-from .cells import DASHES, Row, name, node_name, number, own_currency, states_unit, stored
+from .cells import DASHES, Row, distinct, name, node_name, number, own_currency, states_unit, stored
 from .header import by_position
 from .sheet import Sheet
 from .unused import Unused, check_unused, quoted
 
 Record: TypeAlias = dict[str, Any]
 SHOWN_NUMBERS = 200  # cells of each other column that may show the decimal mark
+SAMPLED = 2000  # distinct cells by which an unused column of a log is judged
 
 
 class Table:
@@ -95,6 +96,13 @@ class Table:
         """Return the cells of column `c`, without marking it as used."""
         return [row.at(c) for row in self.rows]
 
+    def sample(self, c: int) -> list[Any]:
+        """Return the cells of column `c`; of a long one, the first distinct ones."""
+        cells = self.cells(c)
+        if len(cells) <= SAMPLED:
+            return cells
+        return [cells[r] for r in distinct(cells).firsts[:SAMPLED]]
+
     def place_of(self, row: Row) -> str:
         """Return what an error calls a `row`."""
         return f"{self.sheet.place}, row {row.number}"
@@ -102,7 +110,10 @@ class Table:
     def texts(self, key: str, c: int) -> list[str]:
         """Read column `c` as text. Errors call it `key`."""
         self.used.add(c)
-        return [name(stored(f"{self.place_of(row)}: {key}", row.at(c))) for row in self.rows]
+        cells = self.cells(c)
+        for r in distinct(cells).firsts:
+            stored(f"{self.place_of(self.rows[r])}: {key}", cells[r])
+        return list(map(name, cells))
 
     def scale(self, key: str, c: int, column: Column, title: str | None = None) -> Scale:
         """Return the scale of column `c`, by its header or another `title`, and any captions."""
@@ -164,7 +175,7 @@ class Table:
     def records(self) -> list[Record]:
         """Return each row's values by key, with its "place". Empty cells are left out."""
         columns = {key: self.only(key, found) for key, found in self.claims.items()}
-        self._note_guesses(columns)
+        self.note_guesses(columns)
         records: list[Record] = [{"place": self.place_of(row)} for row in self.rows]
         for key, c in sorted(columns.items(), key=lambda item: item[1]):
             column = self.schema[key]
@@ -179,11 +190,12 @@ class Table:
                     raise InputError(f'{place}: "{key}" is empty; fill it in, or remove the row')
         return records
 
-    def finish(self, identities: Iterable[Hashable] = ()) -> None:
+    def finish(self, identities: Iterable[Hashable] = (), sampled: bool = False) -> None:
         """Stop at an unused column that could change the answer, and note the others.
 
         `identities` has one for each row, where rows with the same are added up or pooled. If the
         user chose one column of numbers, others of plain numbers are taken for those not chosen.
+        A table with no `identities` may be `sampled`: each column is then judged by its `sample`.
         """
         groups: dict[Hashable, list[int]] = {}
         for r, identity in enumerate(identities):
@@ -191,7 +203,7 @@ class Table:
         merged = [rows for rows in groups.values() if len(rows) > 1]
         self._read_currencies()
         unused = [
-            Unused(title, self.cells(c))
+            Unused(title, self.sample(c) if sampled else self.cells(c))
             for c, title in enumerate(self.titles)
             if c not in self.used
         ]
@@ -225,13 +237,16 @@ class Table:
     def _read_currencies(self) -> None:
         """Use each column that gives its rows' currency."""
         for c in self.free():
+            if "currency" not in words(self.titles[c]):
+                continue
             named = {text: currency_in(text) for text in Unused("", self.cells(c)).values}
-            if "currency" in words(self.titles[c]) and all(named.values()):
+            if all(named.values()):
                 self.used.add(c)
                 for text, currency in named.items():
                     self.sheet.choices.currencies.add(currency, f'{self.place}: "{text}"')
 
-    def _note_guesses(self, columns: dict[str, int]) -> None:
+    def note_guesses(self, columns: dict[str, int]) -> None:
+        """Say which of the `columns` were taken for a key that their header does not spell out."""
         header = self.header
         label = self.sheet.label
         if header.top == header.body:
@@ -262,13 +277,14 @@ class Table:
 
 def kept_by(wanted: Sequence[str], values: Sequence[str], place: str) -> list[bool]:
     """Tell for each of a column's `values` whether it is `wanted`. Each wanted one must occur."""
-    present = {folded(value): value for value in values}
+    present = {folded(value): value for value in dict.fromkeys(values)}
     for value in wanted:
         if folded(value) not in present:
             known = listing([text for text in present.values() if text])
             raise InputError(f'{place} has no "{value}"; give --where one of {known}')
     keep = set(map(folded, wanted))
-    return [folded(value) in keep for value in values]
+    kept = {value for value in set(values) if folded(value) in keep}
+    return [value in kept for value in values]
 
 
 def read_records(sheet: Sheet, schema: Schema, notes: list[str]) -> list[Record]:

@@ -46,6 +46,7 @@ NOT_IN_SERVICE = (
     "under construction|geplant"
 )
 YES_OR_NO = "yes|no|y|n|true|false|ja|nein"
+IP_ADDRESS = r"(?!\d+(\.\d{3}){3})\d{1,3}(\.\d{1,3}){3}"  # but 1.250.000.000 is a number
 SHOWN = 3  # values in a message
 
 
@@ -143,6 +144,8 @@ def _why_it_matters(column: Unused, numbers_pass: bool) -> str:
 
 def _is_amount(text: str) -> bool:
     """Tell a number, also one such as "12 months" or "OC-192", from a name such as "ge-0/0/1"."""
+    if re.fullmatch(IP_ADDRESS, text):
+        return False
     if is_number(text) or re.fullmatch(r"[<>~]?\s*\d[\d.,]*\s?[^\W\d]+", text):
         return True
     return len(text) > 2 and carrier_rate(text) is not None
