@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...core.errors import InvalidSolution
 from ...core.result import Solution
 from ..differences import Cost, Difference
 from ..renaming import Renaming
@@ -30,6 +31,8 @@ def finer_changes(
     programs = renaming.now["programs"]
     nodes = renaming.now["nodes"]
     after = np.array(other["source"], np.int64).reshape(len(programs), len(nodes))
+    if (np.take_along_axis(after, after, axis=1) != after).any() or (after < 0).any():
+        raise InvalidSolution("a program is sent from a node that does not store it")
     program_was = renaming.was["programs"]
     node_was = renaming.was["nodes"]
     at_new_node = (after == np.arange(len(nodes))) & (node_was < 0) & (program_was >= 0)[:, None]

@@ -44,6 +44,7 @@ def triangle(kind, **others):
 
 FIRST = planned(library(), source=[[0, 0, 0], [1, 1, 1]])
 MORE_DISK = planned(library(disk=2), source=[[0, 1, 1], [1, 1, 1]])
+NOT_STORED = {"source": [[1, 0, 0], [1, 1, 1]]}
 
 
 def test_a_plan_with_more_disk_needs_no_other_instance():
@@ -134,6 +135,7 @@ def test_cfa_lists_detours_and_purchases_even_of_the_same_capacity():
         ({"other_result": fb.Result(status="infeasible")}, "other_result has no plan"),
         ({"other_result": FIRST.solution}, "give a result of `solve`"),
         ({"other_result": dataclasses.replace(FIRST, solution={})}, "does not match its names"),
+        ({"other_result": dataclasses.replace(FIRST, solution=NOT_STORED)}, "does not match"),
         ({"result": dataclasses.replace(FIRST, problem="cfa")}, "result is for cfa"),
         ({"instance": library("xyz")}, "result does not fit the instance: it has other nodes"),
         ({"other_instance": library("xyz")}, "other_result does not fit other_instance"),
