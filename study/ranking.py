@@ -15,7 +15,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -43,6 +43,7 @@ class RankingParams:
         study_seconds: By default, the turns are so long that all solves take this long,
         shortest_turn: but no shorter than this,
         longest_turn: and no longer than this.
+        first_iteration_seconds: The most for a solve that did nothing in such a default turn.
         variants_per_base_turn: The base gets a turn for so many variants,
         most_base_turns: up to this many.
         variants_per_leader: One in so many variants is a leader,
@@ -52,14 +53,15 @@ class RankingParams:
     """
 
     gap: float = 1e-4
-    study_seconds: float = 44.0
+    study_seconds: float = 40.0
     shortest_turn: float = 0.5
     longest_turn: float = 2.0
+    first_iteration_seconds: float = 30.0
     variants_per_base_turn: int = 5
-    most_base_turns: int = 10
+    most_base_turns: int = 8
     variants_per_leader: int = 10
     most_leaders: int = 5
-    leader_turns: int = 3
+    leader_turns: int = 2
     batch_seconds: float = 15.0
 
 
@@ -71,6 +73,15 @@ class Limits(NamedTuple):
 
     time_limit: float | None
     gap: float | None
+    threads: int | None
+
+
+class Effort(NamedTuple):
+    """The limits of one solve. It gets `spare_seconds` for one iteration if it achieves nothing."""
+
+    seconds: float
+    spare_seconds: float
+    gap: float
     threads: int | None
 
 
@@ -125,6 +136,7 @@ class Ranking:
         self._leaders = leaders if leaders > 1 else 0  # one alone would only widen its own lead
         self._last_turns = PARAMS.leader_turns if self._leaders else 1
         self._turn = limits.time_limit or self._default_turn()
+        self._spare_seconds = 0.0 if limits.time_limit else PARAMS.first_iteration_seconds
         self._best: dict[str, Result] = {}  # the cheapest few results of this call, by key
 
     def complete(self) -> None:
@@ -145,8 +157,8 @@ class Ranking:
         return self._solve_base(self._given, self._base_turns)
 
     def _solve_base(self, start: Result, turns: int) -> Result:
-        seconds = turns * self._turn
-        return _solve(self._base, start, Limits(seconds, self._gap, self._threads))
+        effort = Effort(turns * self._turn, self._spare_seconds, self._gap, self._threads)
+        return _solve(self._base, start, effort)
 
     def _screened(self, keys: Sequence[str]) -> list[Trial]:
         """Save the rows that need no solve, and return the others, the most promising first."""
@@ -195,15 +207,17 @@ class Ranking:
         if not trials:
             return
         jobs, scheduler, progress = self._workers
-        limits = Limits(seconds, self._gap, self._threads or threads_per_job(jobs, scheduler))
+        threads = self._threads or threads_per_job(jobs, scheduler)
+        effort = Effort(seconds, self._spare_seconds, self._gap, threads)
         count = len(trials)
         if jobs > 1 and not scheduler:
             waves = math.ceil(count * seconds / PARAMS.batch_seconds / jobs)
             count = min(count, waves * jobs)
         batches = [trials[first::count] for first in range(count)]
         ready = partial(load, self._base, "auto", {})
-        attempt = partial(_attempt_each, self._base, self._base_result, limits)
-        work = [Job(ready, partial(attempt, batch), 2 * seconds * len(batch)) for batch in batches]
+        attempt = partial(_attempt_each, self._base, self._base_result, effort)
+        allowed = 2 * seconds + self._spare_seconds
+        work = [Job(ready, partial(attempt, batch), allowed * len(batch)) for batch in batches]
         finished = run_jobs(work, jobs, scheduler, progress, isolate=jobs > 1)
         with closing(finished):
             for position, answer in finished:
@@ -270,26 +284,33 @@ def _cost_in(instance: Instance, result: Result) -> float:
     return math.nan
 
 
-def _solve(instance: Instance, start: Result, limits: Limits) -> Result:
+def _solve(instance: Instance, start: Result, effort: Effort) -> Result:
     """Return a result that travels light. Ctrl-C ends the study, and not just this solve."""
-    settings: dict[str, Any] = limits._asdict()
-    result = solve(instance, start=start, **settings)
+    run = partial(solve, instance, start=start, gap=effort.gap, threads=effort.threads)
+    result = run(time_limit=effort.seconds)
+    if effort.spare_seconds and result.stop == "time" and not result.iterations:
+        has_gained = result.changes and _number(result.objective) < _number(start.objective)
+        if not has_gained:
+            result = run(time_limit=effort.spare_seconds, max_iterations=1)
     if result.stop == "interrupted":
         raise KeyboardInterrupt
-    return with_tables(dataclasses.replace(result, trace=[], changes=None), None)
+    return with_tables(dataclasses.replace(result, trace=[]), None)
 
 
-def _attempt_each(base: Instance, plan: Result, limits: Limits, trials: Sequence[Trial]) -> Row:
-    return {"outcomes": [attempted(partial(_outcome, base, plan, limits, t)) for t in trials]}
+def _attempt_each(base: Instance, plan: Result, effort: Effort, trials: Sequence[Trial]) -> Row:
+    outcomes = [attempted(partial(_outcome, base, plan, effort, trial)) for trial in trials]
+    return {"outcomes": outcomes}
 
 
-def _outcome(base: Instance, plan: Result, limits: Limits, trial: Trial) -> Row:
+def _outcome(base: Instance, plan: Result, effort: Effort, trial: Trial) -> Row:
     """Solve a variant. Say what its plan costs in the `base`, and how it differs from `plan`."""
     changed = trial.variant.make()
-    found = _solve(changed, trial.start, limits)
-    changes = None if found.solution is None else Earlier(changed, plan).changes(found.solution)
+    found = _solve(changed, trial.start, effort)
+    changes = found.changes
+    if trial.start is not plan and found.solution is not None:
+        changes = Earlier(changed, plan).changes(found.solution)
     return {
-        "result": found,
+        "result": dataclasses.replace(found, changes=None),
         "base_objective": _cost_in(base, found),
         "changes": None if changes is None else len(changes),
     }

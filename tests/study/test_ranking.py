@@ -174,6 +174,18 @@ def test_leaders_get_a_second_solve_and_a_finished_study_none(short_solves, here
     assert again["saving"].tolist() == pytest.approx(table["saving"].tolist())
 
 
+@pytest.mark.parametrize(("limit", "saving"), [({}, 6), ({"time_limit": 1}, 0)])
+def test_only_a_default_turn_that_achieves_nothing_is_extended(limit, saving, monkeypatch):
+    def hurried(instance, **settings):
+        is_turn = "max_iterations" not in settings
+        limits = {"time_limit": 0} if is_turn else {"time_limit": None, "max_iterations": 4}
+        return fb.solve(instance, "lagrangean", **settings | limits)
+
+    monkeypatch.setattr(ranking, "solve", hurried)
+    table = fb.whatif(homes(), planned(homes()), upgrade={"storage_capacity": {"b": 1}}, **limit)
+    assert table["saving"].item() == saving
+
+
 def test_ctrl_c_keeps_what_is_done(here, monkeypatch):
     study = {"upgrade": {"storage_capacity": {"a": 1, "b": 1}}, "output": "if.csv"}
     short = ranking.solve
