@@ -186,6 +186,9 @@ def test_notebooks_keep_small_outputs_and_run(path, here):
     assert path.stat().st_size < 250_000
     for cell in notebook.cells:  # any plan serves to draw the pictures
         cell.source = re.sub(r"time_limit=\d+", "time_limit=1", cell.source)
+        cell.source = re.sub(
+            r"(upgrade=.*time_limit=)1", r"\g<1>0.05", cell.source
+        )  # for each case
     nbclient.execute(notebook, cwd=str(here), timeout=300)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
     assert {"image/png", "text/html"} <= {kind for o in outputs for kind in o.get("data", ())}
