@@ -18,7 +18,7 @@ from ..core.run import Run
 from ..data.instance import view
 from ..data.vprp.bundles import bundled
 from ..data.vprp.instance import VPRP
-from ..data.vprp.prices import given_prices
+from ..data.vprp.prices import given_prices, publish
 from ..heuristics.compiled import Flags3, Floats
 from ..heuristics.vprp.arrays import Arrays
 from ..heuristics.vprp.balance import Balance, is_large
@@ -207,6 +207,9 @@ class PlacementMethod:
         """Leave the best multipliers with the run, and the prices if they have settled."""
         run = self._run
         run.multipliers = run.multipliers | self.ascent.published()
+        if self.ascent.best is None and isinstance(run, ManagedRun) and run.is_infeasible:
+            proof = self.relaxation.per_unit(self._latest)  # the first multipliers were enough
+            run.multipliers = run.multipliers | publish(view(self._arrays.instance), proof)
         self._settle_prices()
         run.multipliers = run.multipliers | (self._linear_prices or {})
 
@@ -229,31 +232,37 @@ class PlacementMethod:
         if not is_large(arrays):
             return per_unit
         balance = Balance(arrays, source, per_unit, run)
-        is_cold = earlier is None or not given.any()
-        if is_cold or self._is_outdated(per_unit):
+        if earlier is None or not given.any():
             logger.debug("Balancing the load, as %d programs are a large library", arrays.programs)
             balance.converge()
             per_unit = balance.per_unit
             source[:] = balance.source
-            if not is_cold:  # the start's plan would put off the first repair
-                self.search.repair(balance.source, balance.multipliers)
+        else:
+            per_unit = self._adapt_start(balance, per_unit)
         if per_unit.any():  # otherwise nothing binds that many programs share
             self._balance = balance
         return per_unit
 
-    def _is_outdated(self, per_unit: Floats) -> bool:
-        """Whether the start's load is far from the capacities that its multipliers price.
+    def _adapt_start(self, balance: Balance, per_unit: Floats) -> Floats:
+        """Balance and repair a start whose load is far from the capacities; return multipliers.
 
-        That is so after a disk or a link has grown or shrunk. Then the dual's short steps would
-        take long to move them, and annealing hardly fills new room.
+        That is so after a disk or a link has grown or shrunk. The dual's short steps would take
+        long to follow, and annealing hardly fills new room. `per_unit` are the start's multipliers.
         """
         run = self._run
         arrays = self._arrays
         start = self._answers.source if run.draft is None else run.draft["source"]
         ledger = arrays.new_ledger()
         cost = measure(arrays.data, np.array(start, np.int64, order="C"), ledger)
-        imbalance = float(per_unit @ np.abs(ledger.excess))
-        return imbalance > max(run.target_gap, PARAMS.outdated) * cost
+        if per_unit @ np.abs(ledger.excess) <= max(run.target_gap, PARAMS.outdated) * cost:
+            return per_unit
+        logger.debug("Balancing the load anew, as the start's is far from the capacities")
+        balance.converge()
+        self._answers.source[:] = balance.source
+        self.search.repair(balance.source, balance.multipliers)
+        if per_unit @ ledger.excess > 0:  # under overload, the old ones tend to prove more
+            return per_unit
+        return balance.per_unit
 
     def _place_bundles(self, run: ManagedRun) -> Floats:
         """Take a plan from bundles of titles and a bound from their multipliers; return those."""
