@@ -12,11 +12,11 @@ TIE = 1e-9  # relative; hours this close are equally busy
 
 
 class Streams(NamedTuple):
-    """Groups of `count` streams, each from `start` for `duration` seconds."""
+    """Groups of `number` streams, each from `start` for `duration` seconds."""
 
     start: Array
     duration: Array
-    count: Array
+    number: Array
 
 
 class BusiestHour(NamedTuple):
@@ -40,9 +40,9 @@ def busiest_hour(streams: Streams) -> BusiestHour:
     since = streams.start - start
     begins = np.clip(since, 0, HOUR)
     ends = np.clip(since + streams.duration, 0, HOUR)
-    concurrent = streams.count * (ends - begins) / HOUR
+    concurrent = streams.number * (ends - begins) / HOUR
     inside = ends > begins
-    peak = _peak(begins[inside], ends[inside], streams.count[inside])
+    peak = _peak(begins[inside], ends[inside], streams.number[inside])
     return BusiestHour(start, len(busiest) - 1, concurrent, peak)
 
 
@@ -59,7 +59,7 @@ def _seconds_by_hour(streams: Streams) -> tuple[Array, Array]:
     at_last = np.searchsorted(hours, first + later)
 
     def total(at: NDArray[np.intp], amounts: Array | float) -> Array:
-        return np.bincount(at, streams.count * amounts, len(hours)).astype(np.float64)
+        return np.bincount(at, streams.number * amounts, len(hours)).astype(np.float64)
 
     # Whole hours from the first up to the last, less the time before the start, plus the rest.
     whole = np.cumsum(total(at_first, HOUR) - total(at_last, HOUR))

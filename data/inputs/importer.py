@@ -238,7 +238,7 @@ class _Sources:
 
 def _viewers(sheets: list[Sheet]) -> Schema:
     """Return the columns by which the sheet of a library's viewers is known."""
-    if any(sheet.header(VIEWING) for sheet in sheets):
+    if len(sheets) == 1 or any(sheet.header(VIEWING) for sheet in sheets):
         return VIEWING
     lists_traffic = any(sheet.header(UNICAST) for sheet in sheets)
     return LOG if not lists_traffic and any(map(is_log, sheets)) else UNICAST

@@ -161,7 +161,8 @@ class _Fields:
             hour = hour % 12 + (12 if self.given["half"] == "p" else 0)
         fraction = self.number("fraction") / 10 ** len(self.given.get("fraction", ""))
         clock: Array = HOUR * hour + MINUTE * self.number("minute") + self.number("second")
-        return clock + fraction
+        clock += fraction
+        return clock
 
     def _days(self) -> dict[DateOrder, Array]:
         year = self.number("year")
@@ -187,4 +188,5 @@ def _days_since_1970(year: Array, month: Array, day: Array) -> Array:
     months = (12 * (year - 1970) + month - 1).astype(np.int64).astype("datetime64[M]")
     dates = months.astype("datetime64[D]") + (day - 1).astype(np.int64)
     exists = (month >= 1) & (month <= 12) & (dates.astype("datetime64[M]") == months)
-    return np.where(exists, dates.astype(np.int64), np.nan)
+    days: Array = np.where(exists, dates.astype(np.int64), np.nan)
+    return days

@@ -36,8 +36,9 @@ class Catalogue(NamedTuple):
     def length(self) -> Array:
         """The seconds for which each program plays, or NaN if it has no size or no bandwidth."""
         known = (self.size > 0) & (self.bandwidth > 0)
-        unknown = np.full(len(self.names), np.nan)
-        return np.divide(MBIT_IN_GB * self.size, self.bandwidth, out=unknown, where=known)
+        length = np.full(len(self.names), np.nan)
+        length[known] = MBIT_IN_GB * self.size[known] / self.bandwidth[known]
+        return length
 
 
 @dataclass

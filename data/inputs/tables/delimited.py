@@ -30,7 +30,7 @@ def filled_rows(numbered: Iterable[tuple[int, Iterable[Any]]]) -> list[Row]:
             raise InputError(
                 f"row {number} passes the limit of {MOST_CELLS:,} cells; split the table"
             )
-        if any(cell != "" for cell in cells):
+        if (cells and cells[0] != "") or any(cell != "" for cell in cells):  # the first is quick
             rows.append(Row(number, cells))
     return rows
 

@@ -37,8 +37,8 @@ def log_columns(sheet: Sheet) -> dict[str, list[int]]:
     if header is None:
         return {}
     named: dict[str, list[int]] = {}
-    for (key, _), c in sheet.choices.positions(header.titles, LOG_DETAILS).items():
-        named.setdefault(key, []).append(c)
+    for (chosen, _), c in sheet.choices.positions(header.titles, LOG_DETAILS).items():
+        named.setdefault(chosen, []).append(c)
     taken = {c for found in (*named.values(), *header.columns.values()) for c in found}
     below = sheet.rows[header.body : header.body + HEADER_WITHIN]
     claims: dict[str, list[int]] = {}

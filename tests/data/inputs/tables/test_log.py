@@ -123,8 +123,9 @@ def test_a_frame_and_a_workbook():
 
 
 def test_with_no_duration_the_whole_program_plays():
-    instance = imported(written("time", str, "ip", lambda at, minutes: f"10.0.0.{minutes}"))
-    assert streams(instance) == {("Fjords", "Oslo"): 0.75, ("Saga", "Molde"): 0.75}
+    log = written("time", str, "ip", lambda at, minutes: f"10.0.0.{minutes}")
+    instance = imported(log.replace("19:45", "19:36"))
+    assert streams(instance) == {("Fjords", "Oslo"): 0.6, ("Saga", "Molde"): 0.75}
     assert "4 of 4 rows have no duration" in said(instance)
     assert "stay in the library: 1" in said(instance)
 
