@@ -9,6 +9,7 @@ no plan. The true saving is the base's optimum less the case's, so
 
 import math
 import warnings
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -45,6 +46,10 @@ def with_savings(rows: pd.DataFrame) -> pd.DataFrame:
     lower = np.fmax(rows["bound"].to_numpy(float), 0.0)
     lower[(rows["status"] == "infeasible").to_numpy()] = math.inf
 
+    for rising in _by_rising_amount(rows):
+        upper[rising] = np.minimum.accumulate(upper[rising])
+        lower[rising[::-1]] = np.maximum.accumulate(lower[rising[::-1]])
+
     base_upper = np.fmin.reduce([math.inf, *rows["base_objective"], *upper[harder]])
     base_lower = np.fmax.reduce([0.0, *rows["base_bound"], *lower[easier]])
     base_lower = float(_unless_refuted(base_lower, base_upper))
@@ -77,6 +82,14 @@ def with_savings(rows: pd.DataFrame) -> pd.DataFrame:
         change=relative(0.0 - saving, base_upper),
     )
     return table.sort_values(["objective", "bound"], kind="stable")
+
+
+def _by_rising_amount(rows: pd.DataFrame) -> Iterator[Any]:
+    """Yield the positions of the upgrades at each place, of which each relaxes the one before."""
+    rows = rows.reset_index(drop=True)
+    upgrades = rows[rows["upgrade"].notna() & (rows["relation"] == RELAXES)]
+    for _, at_place in upgrades.sort_values("amount").groupby(["upgrade", "name"]):
+        yield at_place.index.to_numpy()
 
 
 def _finite(values: Any) -> Any:

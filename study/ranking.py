@@ -170,7 +170,7 @@ class Ranking:
             objective = _cost_in(changed, start)
             bound = sensitivity.bound(changed) or 0.0
             row: Row = {
-                "key": key,
+                **self._variants[key].head(key),
                 "status": "unknown",
                 "objective": objective,
                 "bound": bound,

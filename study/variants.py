@@ -40,6 +40,11 @@ class Variant(NamedTuple):
     content: str
     make: Callable[[], Instance]
 
+    def head(self, key: str) -> dict[str, Any]:
+        """Return the columns that are known beforehand of its row, which has this `key`."""
+        known = {name: getattr(self, name) for name in ("kind", "name", "upgrade", "amount")}
+        return known | {"key": key}
+
 
 def variants(base: Instance, cases: Any, upgrade: Any) -> list[Variant]:
     """Return the variants of `base` that `cases` and `upgrade` ask for, as `whatif` takes them."""

@@ -112,7 +112,7 @@ def whatif(
     work = _replanning(instance, result, kinds, groups, growth, limits) if replans else []
     headed = [(_head(case, study), job) for case, job in work]
     ranked = {_key(variant, study, asked): variant for variant in changed}
-    heads = [_variant_head(variant, key) for key, variant in ranked.items()]
+    heads = [variant.head(key) for key, variant in ranked.items()]
     heads += [head for head, _ in headed]
 
     keys = {head["key"] for head in heads}
@@ -154,11 +154,6 @@ def _head(case: Failure, study: str) -> Row:
 def _key(variant: Variant, study: str, asked: Limits) -> str:
     what = [variant.kind, variant.name, variant.upgrade, variant.amount, variant.content]
     return digest([study, asked, *what])
-
-
-def _variant_head(variant: Variant, key: str) -> Row:
-    known = {name: getattr(variant, name) for name in ("kind", "name", "upgrade", "amount")}
-    return known | {"key": key}
 
 
 def _replanning(

@@ -132,7 +132,9 @@ def test_a_case_or_the_base_may_have_no_plan():
 
 def rows(*facts):
     columns = ["relation", "objective", "bound", "base_objective", "base_bound"]
-    return pd.DataFrame(facts, columns=columns).assign(status="feasible")
+    return pd.DataFrame(facts, columns=columns).assign(
+        status="feasible", name="a", upgrade=None, amount=math.nan
+    )
 
 
 def test_the_rows_tighten_each_other():
@@ -145,6 +147,14 @@ def test_the_rows_tighten_each_other():
     )
     limits = table[["saving_at_least", "saving", "saving_at_most"]].to_numpy().tolist()
     assert limits == [[22, 28, 98], [0, 0, 6], [-18, -12, 0]]
+
+
+def test_more_at_one_place_saves_no_less():
+    facts = rows(
+        *(("relaxes", cost, bound, 100, 100) for cost, bound in [(82, 75), (80, 70), (60, 50)])
+    )
+    table = with_savings(facts.assign(upgrade="capacity", name=list("aab"), amount=[2, 1, 1]))
+    assert table[["saving", "saving_at_most"]].to_numpy().tolist() == [[40, 50], [20, 25], [20, 25]]
 
 
 def test_a_bound_above_a_plan_is_dropped():
