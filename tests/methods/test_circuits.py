@@ -163,7 +163,7 @@ def test_a_plan_is_carried_over_with_its_detours():
     assert fb.solve(turned, start=plan, change_price=1).changes == []
 
 
-def test_what_if_confirms_each_planned_failure():
+def test_what_if_confirms_each_planned_failure(done):
     evening = {"name": "evening", "rates": [5, 35]}
     instance = ring(max_utilisation=0.7, scenarios=[evening]).surviving(
         "circuits", max_utilisation=1

@@ -8,8 +8,19 @@ import flowbound as fb
 from flowbound.cli.comparisons import print_cases
 from flowbound.core.spreadsheet import write_csv
 from flowbound.data.problems import problem_of
+from flowbound.study import growth
 from flowbound.study.compare import relative
 from flowbound.study.whatif import COLUMNS, read_cases
+
+
+@pytest.fixture
+def few_iterations(monkeypatch):
+    """A factor of growth that stays undecided ends by its iterations, and not by the clock."""
+
+    def short(instance, **settings):
+        return fb.solve(instance, **settings | {"time_limit": None}, max_iterations=200)
+
+    monkeypatch.setattr(growth, "solve", short)
 
 
 def both_ways(*edges, **numbers):
@@ -67,7 +78,7 @@ def test_a_library_loses_its_server_or_its_link(done):
     assert 3.4 < limit["fits_up_to"] <= 3.5 < limit["fails_from"] < 3.6
 
 
-def test_bought_capacity_counts_as_installed(done):
+def test_bought_capacity_counts_as_installed(done, few_iterations):
     instance = fb.CFA(
         nodes=list("abc"),
         links=both_ways("ab", "bc", "ac", length=100),
@@ -129,7 +140,7 @@ def test_a_report_takes_only_its_own_cases(topped_up, older, here):
         fb.report(other, fb.solve(other, "minhop"), whatif="cases.csv", output="other.html")
 
 
-def test_a_change_cost_is_no_purchase(done):
+def test_a_change_cost_is_no_purchase(done, few_iterations):
     instance = fb.CFA(
         nodes=["a", "b"],
         links=[{"from": "a", "to": "b", "length": 100, "installed": size} for size in (30, 100)],
