@@ -38,7 +38,7 @@ def _best(ranked: pd.DataFrame) -> list[str]:
     least = _amount(best["saving_at_least"], ROUND_FLOOR)
     most = _amount(best["saving_at_most"], ROUND_CEILING)
     proof = f"the true saving is proven to lie between {least} and {most}"
-    if best["saving_at_most"] - best["saving_at_least"] <= rounding:
+    if best["saving_at_most"] <= best["saving_at_least"] + rounding:
         proof = "that is proven"
     share = "" if pd.isna(best["change"]) else f" ({abs(best['change']):.2%})"
     if pd.isna(best["saving"]):

@@ -128,6 +128,7 @@ def test_a_case_or_the_base_may_have_no_plan():
     assert "Proven to leave no plan: no disks." in findings(table)
     table = fb.whatif(empty, planned(empty), upgrade={"storage_capacity": 2})
     assert table.loc[0, ["name", "objective", "saving_at_least"]].tolist() == ["hub", 10, math.inf]
+    assert findings(table)[0] == "The cheapest plan is with 2 GB more disk at hub: it costs 10."
 
 
 def rows(*facts):
