@@ -10,6 +10,7 @@ Mirchandani and Vachani, 1995). The CFA paper has no such search; docs/circuits.
 | walk.py, walker.py | annealing over purchases: the kernels, and their Python side |
 | pool.py | the rows that a purchase must meet, and the moves that keep to them |
 | charges.py | what a modeller's own variables add to the cost of a purchase |
+| shared_rules.py | the price of a circuit's level under rules on several circuits |
 | cuts.py | the tabu search for an overfull cut |
 | fitting.py | routing one state in given capacities, or finding a row that they break |
 | reach.py | the rows for limits that the circuits in use cannot meet, however large they are |

@@ -46,6 +46,7 @@ class Network(NamedTuple):
 class Levels(NamedTuple):
     """Circuit c has the levels first[c]:first[c + 1], by rising capacity.
 
+    Under rules on several circuits, a level may cost more than a later one, or have its capacity.
     A modeller's rules want the sum of usage[level] over the circuits to be within `allowed`.
     The modeller's own variables, the `charges`, have a part in those rows too.
     """

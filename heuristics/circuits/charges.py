@@ -30,6 +30,8 @@ class Charges(NamedTuple):
     lower: Floats
     upper: Floats
     whole: Flags
+    alone: Flags  # in one row only
+    limited: Flags  # raising it may break a row
     value: Floats  # of each variable
     excess: Floats  # by which the purchase alone breaks each row
 
@@ -62,6 +64,8 @@ def new_charges(
         lower=lower,
         upper=upper,
         whole=whole,
+        alone=np.bincount(listed.col, minlength=len(cost)) == 1,
+        limited=np.bincount(listed.col[listed.data > 0], minlength=len(cost)) > 0,
         value=lower.copy(),
         excess=np.zeros(height),
     )

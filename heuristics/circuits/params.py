@@ -47,7 +47,15 @@ class CircuitParams(NamedTuple):
     falling_chance: float = 0.4  # that it does so, or falls to any lower level, not just the next
     merging_chance: float = 0.3  # that a raised one adds a neighbour's capacity, not matches it
     most_raised: int = 4  # levels by which it rises if that would not raise it
-    rule_penalty: float = 3.0  # for breaking a modeller's rule, in mean costs of a circuit
+
+    # A modeller's rules on several circuits. Penalties are in mean costs of a circuit.
+    first_breach_penalty: float = 3.0
+    least_breach_penalty: float = 0.5
+    most_breach_penalty: float = 1e3
+    breach_growth: float = 1.002  # of the penalty, at each move from a purchase that breaks a rule
+    breach_decay: float = 0.999  # at any other move
+    priced_levels: int = 16  # from the lowest that would do, which a circuit chooses among
+    pricing_work: int = 6  # of comparing those
 
     # The pool of rows, and the repair.
     pool_rows: int = 2500  # the one that has gone longest without binding gives way

@@ -13,6 +13,7 @@ from ..random_numbers import below, new_stream, uniform
 from ..records import new_record, record_type
 from .arrays import Levels
 from .params import PARAMS
+from .shared_rules import SharedRules, best_level, new_shared_rules, price_listed
 
 TOLERANCE = 1e-9  # on a row's slack
 EXPIRED_SLACK = 1e30  # keeps an expired row from ever binding
@@ -41,6 +42,7 @@ class Pool(NamedTuple):
     expiry: Ints  # the move at which a guessed row lapses, or NEVER
     blocker: Ints  # by circuit: the row that last kept it from falling
     held: Flags  # circuits that the move in hand may not change again
+    shared: SharedRules
     counters: CountersRecord
     stream: Ints
     broken: Ints  # rows, the most broken first
@@ -63,6 +65,7 @@ def new_pool(levels: Levels, rng: np.random.Generator) -> Pool:
         expiry=np.zeros(rows, np.int64),
         blocker=np.zeros(circuits, np.int64),
         held=np.zeros(circuits, np.bool_),
+        shared=new_shared_rules(levels),
         counters=new_record(Counters),
         stream=new_stream(rng),
         broken=np.zeros(PARAMS.weighed_rows, np.int64),
@@ -78,6 +81,10 @@ def set_level(levels: Levels, pool: Pool, c: int, level: int) -> None:
     change = levels.capacity[level] - pool.capacity[c]
     weight = pool.weight[c]
     slack = pool.slack
+    shared = pool.shared
+    for e in range(shared.first[c], shared.first[c + 1]):
+        rule = shared.row[e]
+        shared.excess[rule] += levels.usage[level, rule] - levels.usage[pool.level[c], rule]
     pool.level[c] = level
     pool.capacity[c] = levels.capacity[level]
     if change != 0:
@@ -160,15 +167,16 @@ def _tried_level(now: int, last: int, trial: int) -> int:
 def repair(levels: Levels, pool: Pool, budget: float) -> bool:
     """Meet the rows of the `pool` by buying higher `levels`; say whether the `budget` was enough.
 
-    Each step raises the circuit that mends most for its cost, among those in the most broken row.
+    Each step raises the circuit that mends most for its price, among those in the most broken row.
     """
     broken = pool.broken
     slack = pool.slack
+    shared = pool.shared
     count = _list_broken(pool)
     while count > 0:
         pool.bound_at[broken[0]] = pool.counters.moves
-        best_circuit = -1
-        best_level = 0
+        chosen_circuit = -1
+        chosen_level = 0
         best_merit = 0.0
         for c in range(len(pool.level)):
             weight = pool.weight[c]
@@ -180,58 +188,98 @@ def repair(levels: Levels, pool: Pool, budget: float) -> bool:
                 if weight[r] > 0:
                     useful = max(useful, -slack[r] / weight[r])
             last = max(level_for(levels, c, pool.capacity[c] + useful), now + 1)
+            has_rules = shared.first[c] < shared.first[c + 1]
+            if has_rules:
+                last = best_level(levels, shared, c, now, last)
+            trials = min(last - now, PARAMS.tried_levels)
+            for trial in range(trials):
+                shared.listed[trial] = _tried_level(now, last, trial)
+            if has_rules:
+                shared.listed[trials] = now
+                price_listed(levels, shared, c, now, trials + 1)
+                pool.counters.work += 2 * PARAMS.pricing_work
             noise = PARAMS.least_noise + PARAMS.noise_span * uniform(pool.stream)
-            for trial in range(min(last - now, PARAMS.tried_levels)):
-                level = _tried_level(now, last, trial)
+            for trial in range(trials):
+                level = shared.listed[trial]
                 added = levels.capacity[level] - pool.capacity[c]
                 cost = levels.cost[level] - levels.cost[now]
+                price = shared.price[trial] - shared.price[trials] if has_rules else cost
                 mended = 0.0
                 for r in broken[:count]:
                     mended += min(added * weight[r], -slack[r]) / -slack[r]
-                merit = mended * noise * (1 + PARAMS.level_bonus * trial) / max(cost, 1e-300)
+                merit = mended * noise * (1 + PARAMS.level_bonus * trial) / max(price, 1e-300)
                 if merit > best_merit and cost <= budget:
-                    best_circuit = c
-                    best_level = level
+                    chosen_circuit = c
+                    chosen_level = level
                     best_merit = merit
             pool.counters.work += count
-        if best_circuit < 0:
+        if chosen_circuit < 0:
             return False
-        budget -= levels.cost[best_level] - levels.cost[pool.level[best_circuit]]
-        set_level(levels, pool, best_circuit, best_level)
+        budget -= levels.cost[chosen_level] - levels.cost[pool.level[chosen_circuit]]
+        set_level(levels, pool, chosen_circuit, chosen_level)
         count = _list_broken(pool)
     return True
+
+
+@subkernel
+def _most_fall(pool: Pool, c: int, step: float) -> float:
+    """Return by how much the rows let circuit c fall, or anything below `step` if by less."""
+    slack = pool.slack
+    weight = pool.weight[c]
+    fall = float(pool.capacity[c])
+    r = 0
+    for r in range(pool.counters.rows):
+        if slack[r] + TOLERANCE < weight[r] * fall:
+            fall = (slack[r] + TOLERANCE) / weight[r]
+            pool.blocker[c] = r
+            if fall < step:
+                break
+    pool.counters.work += r // 10
+    return fall
 
 
 @subkernel
 def trim(levels: Levels, pool: Pool) -> None:
     """Lower each circuit to the least of its `levels` that the `pool` allows.
 
-    They go in random order, and the held ones last.
+    They go in random order, and the held ones last. One that can fall, or whose shared rules the
+    move has touched, takes the allowed level of least price under those rules.
     """
     order = pool.order
     for i in range(len(order)):
         j = below(pool.stream, i + 1)
         order[i], order[j] = order[j], order[i]
     slack = pool.slack
+    shared = pool.shared
     for held in (False, True):
         for c in order:
+            if pool.held[c] != held:
+                continue
             now = pool.level[c]
-            if now == levels.first[c] or pool.held[c] != held:
+            least = now
+            while least > levels.first[c] and levels.capacity[least - 1] == pool.capacity[c]:
+                least -= 1
+            may_change = False
+            if least > levels.first[c]:
+                weight = pool.weight[c]
+                step = pool.capacity[c] - levels.capacity[least - 1]
+                r = pool.blocker[c]
+                if slack[r] + TOLERANCE < weight[r] * step:  # the same row still keeps it up
+                    pool.bound_at[r] = pool.counters.moves
+                else:
+                    fall = _most_fall(pool, c, step)
+                    if fall >= step:
+                        least = level_for(levels, c, pool.capacity[c] - fall)
+                        may_change = True
+            rules = shared.row[shared.first[c] : shared.first[c + 1]]
+            for rule in rules:
+                if shared.excess[rule] != shared.old_excess[rule]:
+                    may_change = True
+            if not may_change:
                 continue
-            weight = pool.weight[c]
-            step = pool.capacity[c] - levels.capacity[now - 1]
-            r = pool.blocker[c]
-            if slack[r] + TOLERANCE < weight[r] * step:  # the same row still keeps it up
-                pool.bound_at[r] = pool.counters.moves
-                continue
-            fall = pool.capacity[c]
-            for r in range(pool.counters.rows):
-                if slack[r] + TOLERANCE < weight[r] * fall:
-                    fall = (slack[r] + TOLERANCE) / weight[r]
-                    pool.blocker[c] = r
-                    if fall < step:
-                        break
-            pool.counters.work += r // 10
-            if fall >= step:
-                set_level(levels, pool, c, level_for(levels, c, pool.capacity[c] - fall))
+            if len(rules):
+                least = best_level(levels, shared, c, now, least)
+                pool.counters.work += PARAMS.pricing_work
+            if least != now:
+                set_level(levels, pool, c, least)
     pool.counters.work += 2 * len(order)

@@ -11,6 +11,7 @@ from typing import Annotated, NamedTuple, TypeAlias
 import numpy as np
 
 from ..compiled import Floats, Ints, kernel, subkernel
+from ..penalties import adapted
 from ..random_numbers import below, uniform
 from ..records import new_record, record_type
 from .arrays import Levels, Network
@@ -22,6 +23,7 @@ from .path_rules import NO_ROW
 from .pool import EXPIRED_SLACK, NEVER, Pool, add_row, level_for, repair, set_level, trim
 from .reach import rule_out_of_reach
 from .routes import Routes
+from .shared_rules import best_level
 from .store import NORMAL
 
 LEAST_GAIN = 1e-9  # a smaller relative gain is rounding
@@ -253,6 +255,8 @@ def _cover_flows(walk: Walk, fits: bool) -> float:
     for c in range(len(walk.needed)):
         now = walk.pool.level[c]
         level = level_for(levels, c, walk.needed[c])
+        if level > now:
+            level = best_level(levels, walk.pool.shared, c, now, level)
         falls = may_fall and levels.cost[level] < levels.cost[now]
         rises = not fits and level > now
         walk.candidate[c] = level if falls or rises else now
@@ -319,13 +323,25 @@ def _disturb(network: Network, levels: Levels, pool: Pool) -> None:
 
 
 @subkernel
+def _adapt_penalty(pool: Pool, breach: float, mean_cost: float) -> float:
+    """Return the next move's penalty for a unit of breach of the rules on several circuits."""
+    penalty = pool.shared.penalty
+    factor = PARAMS.breach_growth if breach > 0 else PARAMS.breach_decay
+    penalty.relative = adapted(
+        penalty.relative, factor, PARAMS.least_breach_penalty, PARAMS.most_breach_penalty
+    )
+    penalty.absolute = penalty.relative * mean_cost
+    return penalty.absolute
+
+
+@subkernel
 def _move(network: Network, levels: Levels, pool: Pool, temperature: float) -> bool:
     """Disturb, repair and trim. Keep the outcome, and say so, if it is new and accepted."""
     counters = pool.counters
     circuits = len(pool.level)
     before, breach = _cost_and_breach(levels, pool.level)
     mean_cost = abs(before) / circuits
-    penalty = PARAMS.rule_penalty * mean_cost
+    penalty = _adapt_penalty(pool, breach, mean_cost)
     accepted = before + penalty * breach - temperature * np.log(uniform(pool.stream))
     counters.moves += 1
     for c in range(circuits):
@@ -333,6 +349,8 @@ def _move(network: Network, levels: Levels, pool: Pool, temperature: float) -> b
         pool.held[c] = False
     for r in range(counters.rows):
         pool.old_slack[r] = pool.slack[r]
+    for rule in range(len(levels.allowed)):
+        pool.shared.old_excess[rule] = pool.shared.excess[rule]
     counters.work += counters.rows // 20 + circuits + 20
     _disturb(network, levels, pool)
     disturbed = _cost(levels, pool.level)
@@ -349,6 +367,8 @@ def _move(network: Network, levels: Levels, pool: Pool, temperature: float) -> b
         pool.capacity[c] = levels.capacity[pool.level[c]]
     for r in range(counters.rows):
         pool.slack[r] = pool.old_slack[r]
+    for rule in range(len(levels.allowed)):
+        pool.shared.excess[rule] = pool.shared.old_excess[rule]
     return False
 
 

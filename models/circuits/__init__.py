@@ -19,6 +19,7 @@ docs/circuits.md has the argument for each row.
 | settings.py | rows that matter only once those switches are set |
 | prices.py, blame.py | the prices of the rules, and which of them leave no plan |
 | restrictions.py | the rules on purchases, for the search |
+| mixes.py | the mixes of sizes that such rules make worth listing |
 
 The search is in heuristics/circuits, and methods/circuits.py shares the time between the two.
 """

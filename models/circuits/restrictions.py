@@ -24,6 +24,7 @@ from ..rules.user_rules import UserRules
 from ..solver.matrix import Matrix
 from ..solver.narrowing import implied_bounds
 from .bound import has_entries
+from .mixes import is_beaten, sparing_mixes
 from .rounding import Mask
 from .rules import BOUGHT, Column, circuit_switches, link_columns
 
@@ -74,15 +75,19 @@ def restrictions(view: CFAView, rules: UserRules) -> Restrictions:
     usage = [np.zeros((0, len(shared)))]
     for c, first_link in enumerate(view.circuits.first):
         tariff = view.tariffs[first_link]
-        own = _choices(view, tariff, touched[c], known, rules.adds)
+        own, is_sparing = _choices(view, tariff, touched[c], known, rules.adds)
         users = np.flatnonzero((owner == c) & known.is_users)
         numbers = np.array([*(column.number for column in touched[c]), *users], np.int64)
         values, kept = _settled(known, _values(own, tariff, touched[c]), numbers, row_owner == c)
         if not kept.any():  # the search needs some level; the run will refuse its plans
             kept[:] = True
         cost = own.cost + values @ known.cost[numbers]
+        used = values @ rows[:, numbers].T
+        if is_sparing.any():
+            beaten = is_beaten(own.capacity[kept], cost[kept], used[kept])
+            kept[kept] = ~(beaten & is_sparing[kept])
         listed.append(Choices(own.capacity[kept], cost[kept], own.counts[kept]))
-        usage.append(values[kept] @ rows[:, numbers].T)
+        usage.append(used[kept])
     users = np.flatnonzero((owner == SHARED) & known.is_users)
     scale = _scale(rows[:, owner != SHARED], known.limit[shared], len(listed))
     levels = new_levels(view, listed)._replace(
@@ -237,8 +242,10 @@ def _values(own: Choices, tariff: Tariff, columns: list[Column]) -> Array:
 
 def _choices(
     view: CFAView, tariff: Tariff, columns: list[Column], known: _Known, adds: bool
-) -> Choices:
-    """Return a circuit's choices, at what they cost before the rules' own costs.
+) -> tuple[Choices, Mask]:
+    """Return a circuit's choices, and which are listed only for what they spare of the rules.
+
+    They are at what they cost before the rules' own costs.
 
     Args:
         view: The instance.
@@ -251,33 +258,46 @@ def _choices(
     if tariff.modules:
         size = np.array([module.capacity for module in tariff.modules])
         price = paid * np.array([module.price for module in tariff.modules])
-        counts = _mixes(view, tariff, price, columns, known)
+        counts, is_sparing = _mixes(view, tariff, price, columns, known)
         own = Choices(tariff.installed + counts @ size, counts @ price, counts)
     else:
         own = choices(view, tariff._replace(per=paid))
+        is_sparing = np.zeros(len(own.cost), bool)
     if tariff.installed and any(column.family == IN_USE for column in columns):
         # A level below what is installed leaves the circuit idle.
-        return Choices(*(np.insert(by_level, 0, 0.0, axis=0) for by_level in own))
-    return own
+        own = Choices(*(np.insert(by_level, 0, 0.0, axis=0) for by_level in own))
+        is_sparing = np.insert(is_sparing, 0, False)
+    return own, is_sparing
 
 
 def _mixes(
     view: CFAView, tariff: Tariff, price: Array, columns: list[Column], known: _Known
-) -> Array:
-    """Return counts[level, size]: the cheapest mixes at each `price` plus the rules' costs."""
+) -> tuple[Array, Mask]:
+    """Return counts[level, size] by rising capacity, and which mixes are only sparing ones.
+
+    The others are the cheapest at each `price` plus the rules' costs.
+    """
     modules = tariff.modules or ()
     size = np.array([module.capacity for module in modules])
-    price = price.copy()
-    allowed = np.ones(len(modules), bool)
+    most = np.full(len(modules), np.inf)
+    per_module = np.zeros((len(known.cost), len(modules)))  # what it adds to each column
     for column in columns:
         if column.family == "modules":
-            price[column.size] += known.cost[column.number]
-            allowed[column.size] &= known.upper[column.number] >= 1
+            per_module[column.number, column.size] = 1.0
+            most[column.size] = min(most[column.size], known.upper[column.number])
         elif column.family in BOUGHT:
-            price += known.cost[column.number] * size
+            per_module[column.number] = size
+    price = price + known.cost @ per_module
     if (price <= 0).any():  # such prices list too few mixes for a rule to choose from
         price = np.array([module.price for module in modules])
-    left = np.flatnonzero(allowed)
+    left = np.flatnonzero(most >= 1)
     repriced = tuple(Module(modules[i].capacity, float(price[i])) for i in left)
     found = choices(view, tariff._replace(modules=repriced, per=1.0))
-    return np.asarray(found.counts @ np.eye(len(modules))[left])
+    cheapest = found.counts @ np.eye(len(modules))[left]
+    usage = known.rows @ per_module
+    if not usage.any() or (price <= 0).any():
+        return cheapest, np.zeros(len(cheapest), bool)
+    sparing = sparing_mixes(size, price, usage, most, view.most_capacity)
+    counts, first = np.unique(np.vstack([cheapest, sparing]), axis=0, return_index=True)
+    order = np.lexsort((counts @ price, counts @ size))
+    return counts[order], first[order] >= len(cheapest)
