@@ -31,6 +31,7 @@ class ManagedRun(Run):
     `prove` are always those of a minimisation.
     """
 
+    is_side_run = False  # whose result no user sees
     _always_minimises = True
     _has_users_method = False
     _shared: tuple[Solution, Solution | None] | None = None  # the best solution, and its copy
@@ -109,6 +110,7 @@ class ManagedRun(Run):
         settings = shared | settings
         inner = ManagedRun(evaluate, **settings)
         inner._pool = self._pool
+        inner.is_side_run = True
         return inner
 
     def count_costs_in(self, unit: float) -> None:

@@ -30,13 +30,22 @@ BEFORE_PRICING = 0.4
 BEFORE_WHOLE_MODEL = 0.7
 
 
-def circuits_under_rules(rules: UserRules, run: ManagedRun, can_price: bool) -> bool:
+def knows_all(rules: UserRules) -> bool:
+    """Whether the search and the bound do as well under these `rules` as they do with none."""
+    instance: Any = rules.instance
+    return on_purchases_alone(rules) and not needed_searches(instance).queueing
+
+
+def circuits_under_rules(
+    rules: UserRules, run: ManagedRun, can_price: bool, whole_follows: bool
+) -> bool:
     """Solve for circuits under a modeller's rules, and say whether to price those afterwards.
 
     Args:
         rules: What the modeller added to the model of a CFA instance.
         run: Takes the plans and the bounds.
         can_price: Whether the rules can be priced at all.
+        whole_follows: Whether HiGHS may get the whole model afterwards, even if there is a plan.
     """
     instance: Any = rules.instance
     inside = view(instance)
@@ -54,7 +63,7 @@ def circuits_under_rules(rules: UserRules, run: ManagedRun, can_price: bool) -> 
     bound_knows_all = on_purchases_alone(rules)  # its flows are not tied to `uses`
 
     def must_hand_over() -> bool:
-        needs_highs = not bound_knows_all or run.solution is None
+        needs_highs = run.solution is None or (whole_follows and not bound_knows_all)
         return late() and (then_price or (fits_highs and needs_highs))
 
     def leave_prices(bound: CircuitBound) -> None:

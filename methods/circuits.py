@@ -142,7 +142,7 @@ class CircuitMethod:
         if not search.walkers:
             self.bounded = True
             return
-        if self._instance.scenarios and self._rules is None:
+        if self._instance.scenarios and self._rules is None and not self._run.is_side_run:
             yield from self._cost_without_scenarios()
         if len(self._instance.links) and search.network.rate.any():
             yield from self._prove_gap()

@@ -5,7 +5,7 @@ when it is first asked for. A loader is given the instance, as some kernels serv
 """
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeAlias
 
 from ..core.managed import ManagedRun
 from ..core.result import Result, Solution
@@ -22,8 +22,13 @@ if TYPE_CHECKING:
 
 OwnMethod: TypeAlias = Callable[[Any, ManagedRun], object]
 MakeDualFunction: TypeAlias = Callable[[Any, ManagedRun], "DualFunction"]
-# It gets the edits, the run and whether they can be priced, and says whether to price them too.
-BeforePricing: TypeAlias = Callable[["UserRules", ManagedRun, bool], bool]
+
+
+class BeforePricing(NamedTuple):
+    """A problem's own method for an edited model, as in circuit_rules.py."""
+
+    solve: Callable[["UserRules", ManagedRun, bool, bool], bool]
+    knows_all: Callable[["UserRules"], bool]
 
 
 class LastStep(Protocol):
@@ -232,9 +237,9 @@ def cfa_before_pricing(instance: CFA) -> BeforePricing | None:
     load_kernels(instance)
     if not needed_searches(instance).circuits:
         return None
-    from .circuit_rules import circuits_under_rules
+    from .circuit_rules import circuits_under_rules, knows_all
 
-    return circuits_under_rules
+    return BeforePricing(circuits_under_rules, knows_all)
 
 
 def cfa_last_step(instance: CFA) -> type[LastStep]:

@@ -35,6 +35,7 @@ from ..models.solver.remote import open_solver
 from ..models.table import formulate, nonzeros
 from . import table
 from .fallback import BASELINES, Fallback
+from .loaders import BeforePricing
 from .priced_rules import PricedRules, has_time_to_build
 from .start import Start, obstacle
 from .unedited import UneditedProblem
@@ -70,7 +71,7 @@ class EditedTask:
         self._exact: ModelUnderRules | None = None
         self._copied: CopiedRules | None = None
         self._user_rules: UserRules | None = None
-        self._before_pricing: Any = None
+        self._before_pricing: BeforePricing | None = None
         self._wants_tuned = self.method != "exact"
         if self._wants_tuned:
             self._decomposition = table.decomposition(start.instance, announce)
@@ -198,7 +199,8 @@ class EditedTask:
         fallback = Fallback(user_rules, self._baseline_name, self._baseline, run)
         offer = partial(offer_plan, user_rules, run=run)
         unedited = UneditedProblem(user_rules.instance, user_rules, self._own_method, run, offer)
-        unedited.solve()
+        own = self._before_pricing
+        unedited.solve(briefly=own is not None and own.knows_all(user_rules))
         if run.gap <= OPTIMAL_GAP and rows_add_nothing(user_rules):
             # No plan at all is cheaper, so there is nothing for a looser rule to save.
             run.multipliers = unedited.multipliers | {
@@ -216,7 +218,9 @@ class EditedTask:
         auto = self.method == "auto"
         worth_pricing = True
         if self._before_pricing is not None and not run.stopped:
-            worth_pricing = self._before_pricing(user_rules, run, not user_rules.unpriced)
+            worth_pricing = self._before_pricing.solve(
+                user_rules, run, not user_rules.unpriced, auto
+            )
         only_prices_are_left = run.stop == "gap" and self._before_pricing is None
         if run.stopped and not only_prices_are_left:
             return

@@ -30,6 +30,7 @@ class UneditedParams:
     Attributes:
         first_share: Of the time, or of the iteration limit, for its first turn,
         first_seconds: and at most this long.
+        brief_share: In place of that share of the time, where what follows repeats its work.
         overtime: A turn may take so many times as long, while it has no bound above 0.
         close_gap: A turn ends once its own gap is this small,
         least_part: or no more than this part of the edited model's.
@@ -40,6 +41,7 @@ class UneditedParams:
 
     first_share: float = 0.15
     first_seconds: float = 10.0
+    brief_share: float = 0.02
     overtime: float = 4.0
     close_gap: float = 1e-3
     least_part: float = 0.1
@@ -95,10 +97,15 @@ class UneditedProblem:
         is_the_bound = self._run.bound <= side.bound + self._least_added
         return is_the_bound and self._part_of_gap(side) > PARAMS.least_part
 
-    def solve(self) -> None:
-        """Take the first turn, from the run's own plan or draft and its multipliers."""
+    def solve(self, briefly: bool = False) -> None:
+        """Take the first turn, from the run's own plan or draft and its multipliers.
+
+        Args:
+            briefly: Whether the same method follows under the rules, and would repeat its work.
+        """
         run = self._run
-        seconds = min(PARAMS.first_share * run.remaining, PARAMS.first_seconds)
+        share = PARAMS.brief_share if briefly else PARAMS.first_share
+        seconds = min(share * run.remaining, PARAMS.first_seconds)
         side = self._take_turn(run, seconds)
         if run.draft is None:
             run.draft = side.solution
