@@ -7,12 +7,16 @@ from types import SimpleNamespace
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from brute import simple_paths
+from scipy import sparse
 
 import flowbound as fb
 from flowbound.data.instance import view
 from flowbound.heuristics.circuits.arrays import new_network
 from flowbound.heuristics.circuits.charges import charge_and_breach
 from flowbound.models.circuits.bound import CircuitBound
+from flowbound.models.circuits.linking import switched_linking_rows
+from flowbound.models.circuits.params import PARAMS
 from flowbound.models.circuits.restrictions import restrictions
 from flowbound.models.circuits.rounding import Rows
 from flowbound.models.circuits.rules import circuit_switches, with_rules
@@ -119,6 +123,32 @@ def fewest_modules(m):
     return lambda counts: counts.sum() - KM @ counts @ PRICE
 
 
+def ways(c):
+    return "->".join(PAIRS[c]), "->".join(PAIRS[c][::-1])
+
+
+def switch_on_flow(m):
+    m.on = pyo.Var(range(6), within=pyo.Binary)
+    m.only_on = pyo.Constraint(
+        range(6), range(2), rule=lambda m, c, way: m.flow[ways(c)[way]] <= 1000 * m.on[c]
+    )
+    m.objective.expr += sum((20 - 3 * km) * m.on[c] for c, km in enumerate(KM))
+
+
+def switch_on_uses(m, demands=slice(None)):
+    m.on = pyo.Var(range(6), within=pyo.Binary)
+    m.only_on = pyo.Constraint(
+        list(m.demands)[demands],
+        range(6),
+        rule=lambda m, d, c: sum(m.uses[d, link] for link in ways(c)) <= 2 * m.on[c],
+    )
+    m.objective.expr += sum((20 - 3 * km) * m.on[c] for c, km in enumerate(KM))
+
+
+def switch_on_one_demand(m):
+    switch_on_uses(m, slice(1, 2))
+
+
 RULES = [lighting, few_lit, conduit, chassis, budget, fewest_modules]
 
 
@@ -178,12 +208,75 @@ def test_every_plan_meets_each_row_on_the_switches(rule, survive, plans):
     assert tight
 
 
-@pytest.mark.parametrize(("survive", "lit"), [(False, 3), (True, 4)])
-def test_a_large_m_does_not_weaken_the_lp(survive, lit, plans):
-    case = edited(lighting, survive)
+def extended_bound(case):
     bound = CircuitBound(case.view, new_network(case.view), np.random.default_rng(0))
     bound.extend(with_rules(case.view, case.rules, bound))
     bound.take_switches(circuit_switches(case.view, case.rules))
+    return bound
+
+
+def routings(instance):
+    """Return crosses[routing, demand, link] for all single paths in the normal state."""
+    paths = [simple_paths(instance.links, d.source, d.target) for d in instance.demands]
+    links = np.arange(len(instance.links))
+    return np.array([[np.isin(links, p) for p in own] for own in itertools.product(*paths)])
+
+
+@pytest.mark.parametrize("rule", [lighting, switch_on_flow, switch_on_uses])
+def test_every_routing_meets_the_rows_for_each_source(rule):
+    case = edited(rule, survive=True)
+    flows = extended_bound(case).flows
+    switches = circuit_switches(case.view, case.rules)
+    first_state = 12 + len(flows.link)
+    terms = sparse.eye_array(6, first_state + 6, k=first_state, format="csr")
+    dark_and_full = np.concatenate([np.zeros(12), flows.most, np.zeros(6)])
+    rows = switched_linking_rows(
+        case.view, flows, switches._replace(terms=terms), dark_and_full, PARAMS
+    )
+    # A switch on traffic speaks of the normal state alone. One on purchases holds in all.
+    is_switched = (flows.state == 0) | (rule is lighting)
+    assert (rows.entries[:, 12:first_state].sum(axis=0) == is_switched).all()
+    assert (rows.entries @ dark_and_full > rows.upper).all()
+
+    load = np.array([RATE, 1, 1]) @ routings(case.instance)  # all from the one source
+    in_use = load.reshape(-1, 6, 2).any(axis=2)
+    states = in_use @ switches.idle.T
+    normal = np.where(flows.state == 0, load[:, flows.link], 0.0)
+    points = np.hstack([np.zeros((len(load), 12)), normal, states])
+    slack = rows.upper - points @ rows.entries.T
+    assert slack.min() >= -1e-9
+    assert (np.isclose(slack, 0, atol=1e-4) & (states @ rows.entries[:, first_state:].T < 0)).any()
+
+
+@pytest.mark.parametrize("survive", [False, True])
+@pytest.mark.parametrize(
+    ("rule", "switched"),
+    [(switch_on_flow, [0, 1, 2]), (switch_on_uses, [0, 1, 2]), (switch_on_one_demand, [1])],
+)
+def test_switches_on_traffic_cut_off_no_optimal_plan(rule, switched, survive, plans):
+    case = edited(rule, survive)
+    crosses = routings(case.instance)
+    needed = (np.array([RATE, 1, 1]) @ crosses).reshape(-1, 6, 2).max(axis=2)
+    charge = crosses[:, switched].any(axis=1).reshape(-1, 6, 2).any(axis=2) @ (20 - 3 * KM)
+    counts = plans[survive]
+    fits = (needed[:, None] <= counts @ SIZE).all(axis=2)  # [routing, purchase]
+    optimum = (charge[:, None] + counts @ PRICE @ KM)[fits].min()
+
+    is_whole_circuit = len(switched) == 3
+    assert circuit_switches(case.view, case.rules).idle.sum() == (6 if is_whole_circuit else 0)
+    bound = extended_bound(case)
+    while not bound.converged:
+        proven = bound.solve(math.inf).bound
+        bound.strengthen(np.zeros((0, 7)))
+    assert proven <= optimum * (1 + 1e-9)
+    if is_whole_circuit:  # three circuits must join the four nodes
+        assert bound._values[bound.switch_columns].sum() >= 3 - 1e-6
+
+
+@pytest.mark.parametrize(("survive", "lit"), [(False, 3), (True, 4)])
+def test_a_large_m_does_not_weaken_the_lp(survive, lit, plans):
+    case = edited(lighting, survive)
+    bound = extended_bound(case)
     while not bound.converged:
         proven = bound.solve(math.inf).bound
         bound.strengthen(np.zeros((0, 7)))
@@ -204,10 +297,7 @@ def test_duals_with_rounding_errors_prove_a_bound_on_unlimited_purchases():
 
 def test_every_plan_meets_the_rows_from_one_setting(plans):
     case = edited(lighting, survive=True)
-    rng = np.random.default_rng(0)
-    bound = CircuitBound(case.view, new_network(case.view), rng)
-    bound.extend(with_rules(case.view, case.rules, bound))
-    bound.take_switches(circuit_switches(case.view, case.rules))
+    bound = extended_bound(case)
     no_metrics = np.zeros((0, 7))
     matrix = on_switches_alone(bound, no_metrics)
     all_lit = np.where(matrix.integer, 1.0, 0.0)
