@@ -308,8 +308,8 @@ class CircuitMethod:
         options: dict[str, Any] = {}
         if run.solution is not None:
             settings |= {"start": self._start(run.solution, matrix), "magnitude": run.objective}
-            # Under a rule on several circuits, the search's plan may be far from the best.
-            if self._rules is None or not len(self._rules.restrictions.levels.allowed):
+            # A move does not weigh a variable that rules limit, so the plan may then be poor.
+            if self._rules is None or not self._rules.restrictions.levels.charges.limited.any():
                 options |= NO_HEURISTICS
         if not is_timed(run):
             options["mip_max_nodes"] = PARAMS.nodes
