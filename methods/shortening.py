@@ -118,7 +118,9 @@ class ShorterRoutes:
         if matrix.cost @ after > matrix.cost @ before:
             harm += matrix.cost
         links = len(self._view.network.links)
-        change = crossings(shorter["paths"], links) - crossings(plan["paths"], links)
+        crossed_before = crossings(CFAPaths(self._view, plan).routes, links)
+        crossed_after = crossings(CFAPaths(self._view, shorter).routes, links)
+        change = crossed_after - crossed_before
         added = np.zeros(len(self._view.demands))
         if (uses := rules.families.get("uses")) is not None and len(uses.position):
             np.add.at(added, uses.position[:, 0], (harm * (after - before))[uses.columns])
