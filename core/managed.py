@@ -117,12 +117,17 @@ class ManagedRun(Run):
         """Let methods see the objective in multiples of a positive `unit`. Call it before them."""
         self._sign = math.copysign(unit, self._sign)
 
+    @property
+    def own_bound(self) -> float:
+        """The best bound that rests on no solver."""
+        return min(self._own_lower, self.bound)
+
     def adopt_bound(self, side: "ManagedRun", more: float) -> None:
         """Prove the bound of a `side` run, where each solution here costs at least `more` more.
 
         What rests on a solver there does so here.
         """
-        self.prove(min(side._own_lower, side.bound) + more)
+        self.prove(side.own_bound + more)
         self.prove(side.bound + more, by_solver=True)
 
     @contextmanager
