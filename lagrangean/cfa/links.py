@@ -112,7 +112,7 @@ def new_workspace(nodes: int, demands: int, precise: bool = False) -> Workspace:
 
 
 @subkernel
-def _sort_down(key: Floats, order: Ints, count: int) -> None:
+def sort_down(key: Floats, order: Ints, count: int) -> None:
     """Shell sort the first `count` keys, largest first, and `order` with them."""
     gap = 1
     while gap < count // 4:
@@ -159,7 +159,7 @@ def _best_prefix(
             break_even[count] = min(links.allowance[a, d], -cost / multiplier[d], most)
             order[count] = d
             count += 1
-    _sort_down(break_even, order, count)
+    sort_down(break_even, order, count)
 
     best = capacity_price / most
     taken = 0

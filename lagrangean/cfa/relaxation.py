@@ -97,7 +97,7 @@ class LinkRelaxation:
         self._backward = new_graph(nodes, graph.far, graph.near)
         fewest, most = np.divide(ENTRIES, max(nodes, links, 1))
         count = max(int(np.clip(PER_LINK * links, fewest, most)), 1)
-        priced = _hardest(arrays, layout.shortest, count, wanted)
+        priced = hardest(arrays, layout.shortest, count, wanted)
         self.priced = priced
         self.entries = len(priced) * links
 
@@ -300,7 +300,7 @@ def _finite(values: Floats) -> Floats:
     return np.ascontiguousarray(np.where(np.isfinite(values), values, 0.0))
 
 
-def _hardest(arrays: Arrays, paths: Paths, most: int, wanted: Ints | None) -> Ints:
+def hardest(arrays: Arrays, paths: Paths, most: int, wanted: Ints | None) -> Ints:
     """Return up to `most` demands that need a path: on each link, those that ask most of it.
 
     One with neither traffic nor a limit asks nothing. It may cross an unbuilt link, which the
