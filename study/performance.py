@@ -1,13 +1,14 @@
 """The suites behind docs/performance.md. With `quick`, each has only a few short runs."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..core.result import with_tables
 from ..data.generate import generate
 from ..data.inputs.importer import import_network
+from ..data.instance import Instance
 from ..data.problems import problem_of
 from ..lagrangean.loop import Evaluation, StepRule, Vector
 from ..lagrangean.steps.named import STEP_RULES
@@ -30,6 +31,7 @@ PERFORMANCE: list[tuple[str, dict[str, Any], float]] = [
     ("cfa", {"nodes": 100, "rate": 2, "rtt": 0.06}, 15),
 ]
 CIRCUITS = {"duplex": True, "no_rtt": True, "max_utilisation": 0.8}
+POLSKA = {"line_rates": "155:1,622:3,2488:8", **CIRCUITS}
 # The same for real networks, with the settings of the import.
 REAL: list[tuple[str, str, dict[str, Any], float]] = [
     (
@@ -44,7 +46,7 @@ REAL: list[tuple[str, str, dict[str, Any], float]] = [
         {"mirror": False, "programs": 20_000, "storage": 0.06, "storage_price": 0.31},
         30,
     ),
-    ("cfa", "polska", {"line_rates": "155:1,622:3,2488:8", **CIRCUITS}, 10),
+    ("cfa", "polska", POLSKA, 10),
     ("cfa", "germany50", {"line_rates": "10:1,100:4,400:10", **CIRCUITS}, 20),
     (
         "cfa",
@@ -70,6 +72,59 @@ def performance(quick: bool) -> Iterator[Case]:
         yield Case(_label(network, settings), instance, "auto", {"time_limit": seconds, "gap": 0})
 
 
+class Backbone(NamedTuple):
+    """One of SNDlib's networks, whose mean link carries `load` Gbit/s on shortest paths."""
+
+    network: str
+    load: float
+    survives_a_cut: bool = False
+
+    @property
+    def label(self) -> str:
+        besides = ", any one cut" if self.survives_a_cut else ""
+        return f"{self.network}, {self.load:g} Gbit/s{besides}"
+
+    def instance(self) -> Instance:
+        """Return it with duplex circuits of 10, 100 and 400 Gbit/s on sale, and none installed."""
+        settings: dict[str, Any] = {"line_rates": "10G:1,100G:4,400G:10", **CIRCUITS}
+        source = f"topohub:sndlib/{self.network}"
+        unscaled = import_network("cfa", source, mirror=True, **settings)
+        mean_flow = solve(unscaled, "shortest").tables["links"]["flow"].mean()
+        factor = float(f"{1000 * self.load / mean_flow:.4g}")  # rounded, to be the same everywhere
+        if self.survives_a_cut:
+            settings |= {"survive": "circuits", "failure_utilisation": 1.0}
+        imported = import_network("cfa", source, mirror=True, **settings)
+        return problem_of(imported).varied(lambda shape: np.full(shape, factor))
+
+
+BACKBONES = [
+    Backbone("polska", 60),
+    Backbone("nobel-eu", 150),
+    Backbone("germany50", 300),
+    Backbone("cost266", 5),
+    Backbone("germany50", 8),
+    Backbone("nobel-eu", 150, survives_a_cut=True),
+    Backbone("germany50", 300, survives_a_cut=True),
+]
+
+
+def circuits(quick: bool) -> Iterator[Case]:
+    """`auto` beside shortest paths, from heavy traffic to less than the smallest size on sale."""
+    limits = {"time_limit": 3 if quick else 30, "gap": 0}
+    for backbone in BACKBONES[:1] if quick else BACKBONES:
+        instance = backbone.instance()
+        for method in ("shortest", "auto"):
+            yield Case(backbone.label, instance, method, limits)
+
+
+def light_cfa(quick: bool) -> Iterator[Case]:
+    """Large networks with the importer's assumed traffic, on which queueing is most of the cost."""
+    for nodes in (10, 20) if quick else (100, 500):
+        instance = import_network("cfa", f"topohub:gabriel/{nodes}/0")
+        limits = {"time_limit": 3 if quick else 60, "gap": 0}
+        yield Case(f"Gabriel graph, {nodes} nodes", instance, "auto", limits)
+
+
 def licence(model: Any) -> None:
     """At most five copies of each program."""
     import pyomo.environ as pyo
@@ -80,13 +135,13 @@ def licence(model: Any) -> None:
 def peers(quick: bool) -> Iterator[Case]:
     """One instance of each kind, small enough for the whole model to be built in seconds."""
     lumpy = import_network("afa", "topohub:sndlib/nobel-germany", objective="congestion")
-    circuits = import_network("cfa", "topohub:sndlib/polska", **REAL[2][2])
+    in_sizes = import_network("cfa", "topohub:sndlib/polska", **POLSKA)
     kinds: list[tuple[str, Any, dict[str, Any]]] = [
         ("lumpy congestion", lumpy, {}),
         ("AFA delay", generate("afa", nodes=14, demands=50), {}),
         ("VPRP", generate("vprp", nodes=30, programs=12), {}),
         ("CFA", generate("cfa", nodes=8, links=28), {}),
-        ("capacity in sizes", circuits, {}),
+        ("capacity in sizes", in_sizes, {}),
         ("edited VPRP", generate("vprp", seed=1, nodes=30, programs=12), {"edit": licence}),
     ]
     for label, instance, settings in kinds[:1] if quick else kinds:

@@ -168,6 +168,8 @@ SUITES: dict[str, Callable[[bool], Iterator[Case]]] = {
     "cfa-time": _cfa_time,
     "reference": reference.reference,
     "performance": performance.performance,
+    "circuits": performance.circuits,
+    "light-cfa": performance.light_cfa,
     "peers": performance.peers,
     "race": performance.race,
     "steps": performance.steps,
