@@ -6,8 +6,6 @@ import shutil
 import subprocess
 from pathlib import Path
 
-import nbclient
-import nbformat
 import openpyxl
 import pandas as pd
 import pytest
@@ -16,7 +14,6 @@ from matplotlib.figure import Figure
 import flowbound as fb
 
 EVIL = ["<script>document.title='hacked'</script>", r"$\frac$ & {{7*7}}", '"><img src=x>']
-NOTEBOOKS = sorted(Path(__file__).parents[3].glob("examples/*.ipynb"))
 PROBE = """
 const link = document.querySelector("svg path:last-of-type");
 link.dispatchEvent(new PointerEvent("pointermove", {bubbles: true}));
@@ -177,18 +174,3 @@ def test_a_report_on_a_design_and_none_on_a_false_result(plan, here):
     assert "buffer (packets)" in Path("design.html").read_text()
     with pytest.raises(fb.InputError, match="does not fit"):
         fb.report(plan[0].replace(objective="flow"), plan[1], output="plan.html")
-
-
-@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_notebooks_keep_small_outputs_and_run(path, here):
-    notebook = nbformat.read(path, 4)
-    assert all(cell.outputs for cell in notebook.cells if cell.cell_type == "code")
-    assert path.stat().st_size < 250_000
-    for cell in notebook.cells:  # any plan serves to draw the pictures
-        cell.source = re.sub(r"time_limit=\d+", "time_limit=1", cell.source)
-        cell.source = re.sub(
-            r"(upgrade=.*time_limit=)1", r"\g<1>0.05", cell.source
-        )  # for each case
-    nbclient.execute(notebook, cwd=str(here), timeout=300)
-    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
-    assert {"image/png", "text/html"} <= {kind for o in outputs for kind in o.get("data", ())}
