@@ -1,5 +1,4 @@
 import os
-import threading
 import time
 from pathlib import Path
 
@@ -13,9 +12,10 @@ import flowbound as fb
 from flowbound.study import compare, suites
 from flowbound.study.bench import read_runs
 from flowbound.study.case import Case
+from flowbound.study.performance import Backbone
 
 
-def test_the_command_resumes_and_reruns_only_what_changed(here):
+def test_the_command_resumes_and_reruns_only_what_changed(here, request):
     instance = tiny_vprp(1)
     instance.write("=007.json")
     command = (
@@ -38,6 +38,7 @@ def test_the_command_resumes_and_reruns_only_what_changed(here):
     assert first["instance"].tolist() == ["=007"] * 2
     lines = Path("runs.csv").read_text().splitlines(keepends=True)
     assert lines[1].startswith("'=007")
+    request.getfixturevalue("done")  # the rest needs no processes
     Path("runs.csv").write_text("".join(lines[:2]))  # as if it had been killed
     assert "1 of 1 runs" in flowbound(*command).err
     assert read_runs("runs.csv")["seconds"][0] == first["seconds"].iloc[0]
@@ -82,17 +83,14 @@ def test_the_shifted_geometric_mean():
 
 def test_a_cluster_survives_the_loss_of_a_worker(tmp_path):
     distributed = pytest.importorskip("distributed")
-    began = str(tmp_path / "began")
+    struck = tmp_path / "struck"
 
-    def slow(instance, run):
-        Path(f"{began}-{os.getppid()}").touch()
-        time.sleep(1.5)
+    def ends_its_worker_once(instance, run):
+        if run.seed == 0 and not struck.exists():
+            struck.touch()
+            os.kill(os.getppid(), 9)
+            time.sleep(600)  # this process ends with its worker
         run.prove(run.seed + 1)
-
-    def stop_a_busy_worker():
-        while not (marks := list(tmp_path.glob("began-*"))):
-            time.sleep(0.05)
-        os.kill(int(marks[0].name.split("-")[1]), 9)
 
     settings = {
         "n_workers": 2,
@@ -101,11 +99,10 @@ def test_a_cluster_survives_the_loss_of_a_worker(tmp_path):
         "dashboard_address": None,
     }
     with distributed.LocalCluster(scheduler_port=0, **settings) as cluster:
-        killer = threading.Thread(target=stop_a_busy_worker, daemon=True)
-        killer.start()
-        runs = fb.bench(tiny_vprp(1), [slow], seeds=4, scheduler=cluster.scheduler_address)
-    assert not killer.is_alive()
-    assert runs["bound"].tolist() == [1, 2, 3, 4]
+        address = cluster.scheduler_address
+        runs = fb.bench(tiny_vprp(1), [ends_its_worker_once], seeds=3, scheduler=address)
+    assert struck.exists()
+    assert runs["bound"].tolist() == [1, 2, 3]
 
 
 def test_a_scheduler_without_flowbound_is_named(monkeypatch):
@@ -123,13 +120,20 @@ def test_each_quick_suite_has_distinct_runs(name):
     assert len({(case.label, case.name) for case in cases}) == len(cases) >= 2
 
 
-def test_a_suite_shows_the_published_figures_beside_ours(here):
+def test_a_suite_shows_the_published_figures_beside_ours(done):
     ended = flowbound("bench", "--suite", "anbfd", "--quick", "--jobs", 2, "-o", "runs.csv")
     assert "follow their recipes" in ended.out
     runs = pd.read_csv("runs.csv").query("instance == '4 replicas, demand 3105'")
     runs = runs.dropna(subset="published")
     assert sorted(runs["published"]) == [3859, 3885]
     assert (runs["objective"] / runs["published"]).between(0.5, 2).all()
+
+
+def test_a_backbone_is_scaled_to_its_load_and_can_be_made_to_survive():
+    instance = Backbone("polska", 5, survives_a_cut=True).instance()
+    flows = fb.solve(instance, "shortest").tables["links"]["flow"]
+    assert flows.mean() == pytest.approx(5000, rel=1e-3)
+    assert len(instance.scenarios) == len(instance.links) / 2
 
 
 def test_equal_costs_tie():
@@ -145,16 +149,16 @@ def test_equal_costs_tie():
 @pytest.mark.parametrize("peer", ["scip", "cpsat"])
 def test_a_peer_agrees_or_says_that_it_is_missing(peer):
     instance = fb.generate("vprp", nodes=4, programs=3, storage=0.7)
-    ours, theirs = fb.bench(instance, ["auto", peer], gap=0).itertuples()
+    (theirs,) = fb.bench(instance, [peer], gap=0).itertuples()
     if theirs.status == "refused":
         assert "pip install" in theirs.reason
     else:
-        assert theirs.objective == pytest.approx(ours.objective)
+        assert theirs.objective == pytest.approx(optimum(instance))
 
 
-def test_a_rival_gets_the_time_that_the_published_method_took_and_resumes(here, monkeypatch):
+def test_a_rival_gets_the_time_that_the_published_method_took_and_resumes(done, monkeypatch):
     def slow(instance, run):
-        time.sleep(0.5)
+        time.sleep(0.2)
 
     def suite(quick):
         for repeat in range(3):

@@ -23,7 +23,7 @@ def test_the_smallest_values_are_those_of_the_whole_model(problem):
     assert found.objective == pytest.approx(entry.objective, rel=2e-6)
 
 
-def test_a_heuristic_gets_its_distance_with_no_exact_run(monkeypatch):
+def test_a_heuristic_gets_its_distance_with_no_exact_run(done, monkeypatch):
     entry = next(entry for entry in reference.references() if entry.problem == "vprp")
     monkeypatch.setattr(reference, "references", lambda: [entry])
     (run,) = fb.bench(suite="reference", methods=["popular"]).itertuples()

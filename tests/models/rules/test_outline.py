@@ -132,7 +132,7 @@ def test_an_outline_may_be_maximised():
 @MAKERS
 @pytest.mark.parametrize("method", ["auto", "lagrangean"])
 def test_an_infeasible_rule_is_named(make, method):
-    instance = fb.generate("vprp", nodes=10, programs=4)
+    instance = fb.generate("vprp", nodes=10, programs=4, storage=0.5)
     model = make(instance)
     model.harmless = pyo.Constraint(expr=sum(model.stores["p2", :]) <= 9)
     model.plenty = pyo.Constraint(expr=sum(model.stores.values()) >= 30)
