@@ -8,6 +8,8 @@ Mirchandani and Vachani, 1995). The CFA paper has no such search; docs/circuits.
 | search.py | the search as a whole: starts, restarts, and the plans that it offers |
 | params.py | its tuning constants |
 | walk.py, walker.py | annealing over purchases: the kernels, and their Python side |
+| recreate.py, recreator.py | annealing over routes: the kernels, and their Python side |
+| loads.py | what flows cost, where each circuit buys just what they need |
 | pool.py | the rows that a purchase must meet, and the moves that keep to them |
 | charges.py | what a modeller's own variables add to the cost of a purchase |
 | shared_rules.py | the price of a circuit's level under rules on several circuits |

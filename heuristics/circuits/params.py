@@ -26,6 +26,7 @@ class CircuitParams(NamedTuple):
     # The search as a whole.
     patience: int = 30  # coolings without a better plan, before it gives up
     few_circuits: int = 18  # with fewer, the work and the patience shrink faster
+    small_size: int = 300  # circuits times demands; with fewer, the work shrinks in proportion
     least_patience: float = 0.3  # the share of the patience that the smallest network keeps
     extra_work: int = 5000  # in each slice, so that a tiny network makes some moves
     report_work: int = 600  # per state and demand between two offers, which take time to check
@@ -117,4 +118,36 @@ class CircuitParams(NamedTuple):
     least_budget_span: float = 0.1  # of the range of costs seen: the least median of that excess
 
 
+class RouteCoolingParams(NamedTuple):
+    """The coolings over routes, which take turns with those over purchases.
+
+    Temperatures are in a circuit's mean waste: what it costs beyond its flow at its least price for
+    a Mbit/s. That is most of the cost where traffic is light, and little where circuits are full.
+    """
+
+    least_circuits: int = 30  # with fewer, the walk over purchases does well alone
+    most_crossings: float = 5e7  # links times demands, each a byte
+    work_factor: int = 5  # on a cooling over purchases, whose routing is not counted
+    hot: tuple[float, float] = (0.25, 0.7)
+    cold: float = 0.1
+    full_slope_at: float = 0.6  # the temperature at which a slope is the least price of a Mbit/s
+
+
+class RecreateParams(NamedTuple):
+    """A move over routes."""
+
+    few_chance: float = 0.55  # that it takes out a few demands, and lowers no circuit
+    few: int = 3  # the most links that it then takes them from, and the most from each
+    rivals: int = 2  # of a demand that is drawn; the one with the most hops is taken out
+    emptying_chance: float = 0.18  # that a lowered circuit falls to its lowest level
+    falling_chance: float = 0.38  # that it does so, or falls to any lower level, not just the next
+    promise_chance: float = 0.55  # that its demands are promised room on a path
+    far_end_chance: float = 0.4  # that an end of this path is a demand's, not the circuit's
+    promise_noise: float = 0.6  # the most by which a link's weight is off, for that path
+    largest_first_chance: float = 0.6  # that demands go back in that order, not source by source
+    likely_share: float = 0.9  # of its old path's slopes, that a demand is expected to pay again
+
+
 PARAMS = CircuitParams()
+ROUTE_COOLING = RouteCoolingParams()
+RECREATE = RecreateParams()

@@ -5,9 +5,9 @@ from typing import Annotated, NamedTuple, TypeAlias
 import numpy as np
 
 from ..compiled import Flags, Floats, Floats2, Ints, kernel, subkernel
-from ..paths import Tree, new_tree
+from ..paths import Graph, Tree, new_tree
 from ..penalties import Ledger, new_ledger
-from ..random_numbers import new_stream
+from ..random_numbers import below, new_stream, uniform
 from ..records import new_record, record_type
 from .arrays import Network
 from .cuts import Cuts, new_cuts
@@ -17,6 +17,7 @@ from .store import NORMAL, Store, set_path, table_of, take_up
 
 NOISE = 1e-10  # a smaller overload is rounding
 LEAST_PENALTY = 1e-6  # and so is a smaller change in the penalties for rules
+LEAST_GAIN = 1e-9  # and a smaller relative gain
 
 
 class Spent:
@@ -101,6 +102,16 @@ def sum_flows(network: Network, routes: Routes, s: int) -> None:
             routes.ledger.excess[r] = -rules.limit[r]
         for d in range(len(hops)):
             enter_path(rules, routes.ledger, d, path[d, : hops[d]], 1.0)
+
+
+@subkernel
+def nearby_link(graph: Graph, stream: Ints, a: int) -> int:
+    """Draw from a `stream` a link of the `graph` that leaves one of the ends of link `a`."""
+    v = graph.near[a] if uniform(stream) < 0.5 else graph.far[a]
+    degree = graph.first[v + 1] - graph.first[v]
+    if degree == 0:
+        return a
+    return int(graph.link[graph.first[v] + below(stream, degree)])
 
 
 @subkernel

@@ -1,7 +1,9 @@
 """The search for circuits: walkers anneal over purchases, with restarts, and offer their best.
 
-They share the cost to beat, and the rows that the bound finds. The sizer then gives a walker's
-routes their exact capacities, and the run checks the plan.
+Where the instance allows it, every other cooling is over routes instead.
+
+The walkers share the cost to beat, and the rows that the bound finds. The sizer then gives a
+walker's routes their exact capacities, and the run checks the plan.
 """
 
 import logging
@@ -17,9 +19,9 @@ from ...data.cfa.view import CFAView
 from ..cfa.buying import Modules
 from ..cfa.sizing import size_routes
 from ..compiled import Floats, Floats2
-from ..restarts import ANNEALERS, Restarts, Slice
+from ..restarts import ANNEALERS, Restarts, Slice, Temperatures, log_uniform
 from .arrays import Restrictions, choices, new_levels, new_network, rate_unit
-from .params import COOLING, PARAMS
+from .params import COOLING, PARAMS, ROUTE_COOLING
 from .path_costs import PathCosts
 from .path_rules import NO_ROW
 from .plans import copy_routes, put_paths, put_routes, tidy
@@ -61,6 +63,7 @@ class CircuitSearch:
         self._unit = rate_unit(view)
         self._restarts = Restarts(COOLING, run)
         self._slices: list[Slice] = []
+        self._over_routes = False  # whether the present cooling is
         self._unreported_work = 0
         self._cut_short = if_large(view, lambda: run.stopped)
         self._previous: Store | None = None  # the paths that cost something to leave
@@ -134,11 +137,17 @@ class CircuitSearch:
         quota = quotas([len(own) for own in start.get("detours", ())], demands, width)
         pool_entries = PARAMS.pool_rows * len(self._choices)
         workspace = 8 * (network.shut.size + 2 * len(view.nodes) ** 2 + pool_entries)
+        recreates = self._suits_recreation()
+        if recreates:
+            workspace += len(network.circuit) * demands + store_bytes(quota, demands, width)
         copies = 2 * ANNEALERS  # each walker has its present routes, and its best
         if lack := shortage(copies * (store_bytes(quota, demands, width) + workspace)):
             run.remark(f"The search for cheaper purchases was left out: it needs {lack}")
             return []
-        walkers = [Walker(network, self._levels, quota, width, run.rng) for _ in range(ANNEALERS)]
+        walkers = [
+            Walker(network, self._levels, quota, width, run.rng, recreates)
+            for _ in range(ANNEALERS)
+        ]
         if view.previous and view.change_price:
             self._previous = new_store(quota[:1], demands, width)
             put_paths(self._previous, view.previous)
@@ -157,6 +166,18 @@ class CircuitSearch:
             len(view.states),
         )
         return walkers
+
+    def _suits_recreation(self) -> bool:
+        """Whether the normal flows alone decide a plan's cost, and annealing over routes pays."""
+        view = self._view
+        has_limits = bool(np.isfinite(view.limits).any())
+        if self._has_rules or has_limits or len(view.states) > 1:
+            return False
+        return (
+            any(tariff.modules for tariff in view.tariffs)
+            and len(self._choices) >= ROUTE_COOLING.least_circuits
+            and len(view.tariffs) * len(view.demands) <= ROUTE_COOLING.most_crossings
+        )
 
     @property
     def stagnation(self) -> float:
@@ -273,7 +294,9 @@ class CircuitSearch:
     def work(self, number: int) -> None:
         """Do the slice of the walker with this `number`. Any thread may."""
         own = self._slices[number]
-        self.walkers[number].anneal(own.hot, own.work + PARAMS.extra_work)
+        walker = self.walkers[number]
+        anneal = walker.anneal_routes if self._over_routes else walker.anneal
+        anneal(own.hot, own.work + PARAMS.extra_work)
 
     def report(self, now: bool = False) -> None:
         """Offer the best plan if it is new: `now`, or else only if an offer is due."""
@@ -314,13 +337,24 @@ class CircuitSearch:
             self._size_and_offer(routes)  # the sizer may choose better modules
 
     def _restart(self) -> None:
-        """Begin a cooling. Each walker draws a new margin, and may go back to the best plan."""
+        """Begin a cooling.
+
+        One over routes starts from the best plan. In one over purchases, each walker draws a new
+        margin, and may go back to that plan.
+        """
         restarts = self._restarts
         rng = self._run.rng
         plan = self._run.solution
         circuits = len(self._choices)
         shrinking = min(circuits / PARAMS.few_circuits, 1) ** 2
+        shrinking *= min(circuits * len(self._view.demands) / PARAMS.small_size, 1)
         work = int(restarts.work_for(circuits**2) * shrinking)
+        self._over_routes = not self._over_routes and self._start_recreators()
+        if self._over_routes:
+            hot = [log_uniform(rng, *ROUTE_COOLING.hot) for _ in self.walkers]
+            temperatures = [Temperatures(own, ROUTE_COOLING.cold) for own in hot]
+            restarts.begin(work * ROUTE_COOLING.work_factor, temperatures)
+            return
         restarts.begin(work, restarts.draw_temperatures(self._mean_cost()))
         if self._path_costs is not None:
             self.report(now=True)
@@ -336,6 +370,14 @@ class CircuitSearch:
             if plan is not None and rng.random() < PARAMS.return_chance:
                 supplied = np.array(self._view.supplied(plan))[self._view.circuits.first]
                 walker.go_to(supplied / self._unit)
+
+    def _start_recreators(self) -> bool:
+        """Put the annealers over routes at the best plan, and say whether that could be done."""
+        plan = self._run.solution
+        return plan is not None and all(
+            walker.recreator is not None and walker.recreator.start_from(plan["paths"])
+            for walker in self.walkers
+        )
 
     def _mean_cost(self) -> float:
         """Return that of a circuit in the best plan, or else that of the first step up."""

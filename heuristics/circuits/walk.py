@@ -22,11 +22,10 @@ from .params import PARAMS
 from .path_rules import NO_ROW
 from .pool import EXPIRED_SLACK, NEVER, Pool, add_row, level_for, repair, set_level, trim
 from .reach import rule_out_of_reach
-from .routes import Routes
+from .routes import LEAST_GAIN, Routes, nearby_link
 from .shared_rules import best_level
 from .store import NORMAL
 
-LEAST_GAIN = 1e-9  # a smaller relative gain is rounding
 LEAST_EXCESS = 1e-7  # of a cut that counts as overfull
 PAUSED = UNDECIDED + 1  # the verdict on the states, if some are yet to be routed
 
@@ -264,17 +263,6 @@ def _cover_flows(walk: Walk, fits: bool) -> float:
 
 
 @subkernel
-def _nearby(network: Network, stream: Ints, a: int) -> int:
-    """Draw a link that leaves one of the ends of link a."""
-    graph = network.graph
-    v = graph.near[a] if uniform(stream) < 0.5 else graph.far[a]
-    degree = graph.first[v + 1] - graph.first[v]
-    if degree == 0:
-        return a
-    return int(graph.link[graph.first[v] + below(stream, degree)])
-
-
-@subkernel
 def _lower_level(levels: Levels, pool: Pool, c: int) -> int:
     """Draw a level for circuit c: its lowest, any lower one, or the next lower one."""
     lowest = int(levels.first[c])
@@ -290,7 +278,7 @@ def _lower_level(levels: Levels, pool: Pool, c: int) -> int:
 def _higher_level(network: Network, levels: Levels, pool: Pool, c: int, a: int) -> int:
     """Draw a level for circuit c that matches a circuit near link a, or takes its traffic too."""
     merging = uniform(pool.stream) < PARAMS.merging_chance
-    wanted = pool.capacity[network.circuit[_nearby(network, pool.stream, a)]]
+    wanted = pool.capacity[network.circuit[nearby_link(network.graph, pool.stream, a)]]
     if merging:
         wanted += pool.capacity[c]
     level = level_for(levels, c, wanted)
@@ -310,7 +298,7 @@ def _disturb(network: Network, levels: Levels, pool: Pool) -> None:
             c = network.circuit[a]
             if not pool.held[c] and (pool.level[c] > levels.first[c] or not lowering):
                 break
-            a = _nearby(network, stream, a)
+            a = nearby_link(network.graph, stream, a)
         if lowering:
             level = _lower_level(levels, pool, c)
         else:
@@ -318,7 +306,7 @@ def _disturb(network: Network, levels: Levels, pool: Pool) -> None:
         if not pool.held[c]:
             set_level(levels, pool, c, level)
         pool.held[c] = True
-        a = _nearby(network, stream, a)
+        a = nearby_link(network.graph, stream, a)
         lowering = uniform(stream) < PARAMS.lowering_chance
 
 

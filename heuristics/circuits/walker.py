@@ -1,4 +1,4 @@
-"""One annealer over purchases, as the search sees it. Capacities are in the unit of the arrays."""
+"""One annealer, as the search sees it. Capacities are in the unit of the arrays."""
 
 from collections.abc import Callable
 
@@ -13,8 +13,9 @@ from .params import PARAMS
 from .path_costs import PathCosts
 from .plans import copy_routes, tidy
 from .pool import NEVER, add_row, level_for, new_pool, set_level
+from .recreator import Recreator
 from .rerouting import reroute
-from .routes import new_routes
+from .routes import new_routes, sum_flows
 from .store import Store, new_store
 from .walk import anneal, new_walk
 
@@ -28,15 +29,23 @@ class Walker:
         quota: The most detours of each state.
         width: The most links on a path.
         rng: Seeds its random streams.
+        recreates: Whether it can anneal over routes too.
 
     Attributes:
         routes: Those that it is at. They start empty.
         best_levels: The purchase of its best plan.
         has_new_plan: Whether `plan` has a better one than before.
+        recreator: Its annealer over routes, if it has one.
     """
 
     def __init__(
-        self, network: Network, levels: Levels, quota: Ints, width: int, rng: np.random.Generator
+        self,
+        network: Network,
+        levels: Levels,
+        quota: Ints,
+        width: int,
+        rng: np.random.Generator,
+        recreates: bool = False,
     ) -> None:
         demands = len(network.source)
         levels = levels._replace(charges=levels.charges.with_own_workspace())
@@ -48,6 +57,9 @@ class Walker:
         self._walk = new_walk(network, levels, self._pool, self.routes)
         self.best_levels: Ints = self._pool.level.copy()
         self.has_new_plan = False
+        self.recreator: Recreator | None = None
+        if recreates:
+            self.recreator = Recreator(network, levels, self._best_routes.store, rng)
 
     @property
     def best_cost(self) -> float:
@@ -97,6 +109,18 @@ class Walker:
             copy_routes(self.routes, self._best_routes)
             self.best_levels[:] = self._walk.candidate
             self.has_new_plan = True
+
+    def anneal_routes(self, temperature: float, work: int) -> None:
+        """Do so much `work` over routes at a `temperature`, and move the walk to their purchase."""
+        recreator = self.recreator
+        assert recreator is not None
+        if recreator.anneal(temperature, work, self.best_cost):
+            sum_flows(self._network, self._best_routes, 0)
+            copy_routes(self._best_routes, self.routes)
+            self.must_beat(recreator.best_cost)
+            self.best_levels[:] = recreator.best_levels
+            self.has_new_plan = True
+        self.go_to(recreator.peak_flows / self._network.cap[0])
 
     def route_in(self, capacity: Floats, effort: int, stopped: Callable[[], bool]) -> bool:
         """Route every state as well as may be, and say whether all fit.
