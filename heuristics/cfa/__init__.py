@@ -12,6 +12,7 @@ The rest is ours, and docs/cfa.md explains it:
     the one sizer                   sizing.py, interior_point.py, buying.py
     today's practice                shortest.py
     the search and its tuning       search.py, params.py, bundling.py
+    large networks, light traffic   regrouping.py
     what both annealers share       annealer.py, state.py, arrays.py
     annealing with any capacity     anneal.py, reroute.py, routing.py
     annealing with levels           modular.py, capacities.py, levels.py

@@ -14,6 +14,8 @@ from .arrays import NO_LIMIT, Arrays
 from .sizing import Paths
 
 ROUNDS = 14
+EXAGGERATION = 4.0  # of the slope at first. Too few links are easier to mend than too many
+EXAGGERATED_ROUNDS = 10
 LONGEST = 0.35  # of a demand's time for queueing may go to a detour
 
 
@@ -34,6 +36,7 @@ def bundled(graph: Graph, arrays: Arrays, shortest: Paths, stopped: Callable[[],
         # Imagined users keep an empty link's slope finite; at first they keep it in play.
         imagined = 2 * 0.5**done
         slope = np.sqrt(arrays.price * multiplier / (users + 0.1 + imagined))
+        slope *= 1 + (EXAGGERATION - 1) * max(1 - done / EXAGGERATED_ROUNDS, 0)
         weight = arrays.rate.mean() * arrays.price + multiplier * arrays.km_delay * length + slope
         if stopped():
             break

@@ -15,14 +15,15 @@ class SearchParams:
         cooling: Its size is demands times links. Its unit of temperature is the cost of spare
             capacity for each demand.
         least_level_work: In a cooling with levels, whose moves are dearer.
+        small_size: Demands times links, below which that work shrinks in proportion.
         level_temperature: With levels, the unit of temperature is this share of a link's cost.
         level_overstatement: Levels may overstate by this factor what a link of any capacity needs.
         extra_hops: A path may have this many links, and twice as many as the longest at the start.
         huge: Demands times links, beyond which there is only time for short, cool searches:
         huge_work: with this much work in the first cooling,
         huge_temperature: and at this share of the usual temperatures.
-        bundle_below: A huge search begins by bundling, if carrying the traffic on shortest paths
-            is less than this share of the cost.
+        large: Demands times links, beyond which a search begins by bundling and counts as huge,
+        light_below: if carrying the traffic on shortest paths is less than this share of the cost.
         size_every: Slices between two looks at the annealers' records, since sizing a routing
             takes about as long as a slice.
         patience: Coolings without a better plan, after which the search gives up.
@@ -41,13 +42,15 @@ class SearchParams:
         least_stages=8,
     )
     least_level_work: int = 1_500_000
+    small_size: int = 300
     level_temperature: float = 0.15
     level_overstatement: float = 1.1
     extra_hops: int = 12
     huge: int = 5_000_000
     huge_work: int = 600_000_000
     huge_temperature: float = 0.1
-    bundle_below: float = 0.8
+    large: int = 500_000
+    light_below: float = 0.8
     size_every: int = 8
     patience: int = 12
     least_gain: float = 1e-9
@@ -98,6 +101,40 @@ class MoveParams(NamedTuple):
     newton_error: float = 1e-3
     most_sweeps: int = 40
     full_sweep_every: int = 8
+
+
+class RegroupingParams(NamedTuple):
+    """The search for large networks with light traffic.
+
+    Attributes:
+        first_power: A multiplier is this power of the share of its budget that a demand waits.
+        growth: The factor on that power in each round, which brings it closer to true sizing,
+        most_power: up to this. Beyond it the routing swings.
+        least_used: A smaller share of a budget counts as this, so that no multiplier is 0.
+        updates: Of the multipliers, before each round.
+        step: The share of a relative excess by which an update raises a multiplier.
+        alone: The chance of moving one demand, and not those of a link.
+        most_users: A link is closed only if it has less than so many mean multipliers.
+        longest: The share of a demand's budget that may go to a detour.
+        link_work: The work of finding one path, for each link of the network.
+        most_work: In a round, which otherwise finds as many paths as there are demands.
+        size_every: Rounds between two sizings.
+        patience: Sizings without a better plan, after which the annealers take over.
+    """
+
+    first_power: float = 2.0
+    growth: float = 1.035
+    most_power: float = 6.0
+    least_used: float = 0.1
+    updates: int = 3
+    step: float = 0.2
+    alone: float = 0.33
+    most_users: int = 12
+    longest: float = 0.6
+    link_work: int = 3
+    most_work: int = 60_000_000
+    size_every: int = 12
+    patience: int = 3
 
 
 class LevelParams(NamedTuple):
@@ -195,5 +232,6 @@ class RuleParams(NamedTuple):
 
 SEARCH = SearchParams()
 MOVES = MoveParams()
+REGROUPING = RegroupingParams()
 LEVELS = LevelParams()
 RULES = RuleParams()

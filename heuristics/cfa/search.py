@@ -4,7 +4,7 @@ The annealers only estimate a routing's cost. A promising one is sized exactly, 
 """
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from .arrays import lay_out
 from .bundling import bundled
 from .buying import Sized, covering
 from .levels import search_levels
-from .params import SEARCH
+from .params import REGROUPING, SEARCH
 from .rules import RoutingRules
 from .sizing import Paths, size_and_price
 from .state import new_state
@@ -27,10 +27,18 @@ from .terms import no_terms
 logger = logging.getLogger(__name__)
 
 
+def is_large(instance: CFA) -> bool:
+    """Say whether light traffic would call for other methods on an `instance` of this size."""
+    return len(instance.demands) * len(instance.links) > SEARCH.large
+
+
 def load_kernels(instance: CFA) -> None:
-    """Compile the one annealer that the `instance` needs."""
+    """Compile the annealers that the `instance` needs."""
     if view(instance).as_published:
         from . import anneal  # noqa: F401
+
+        if is_large(instance):
+            from . import regrouping  # noqa: F401
     else:
         from . import modular  # noqa: F401
 
@@ -59,11 +67,21 @@ class RoutingSearch:
         self._shortest = self.layout.shortest if rules is None else rules.shortest_paths()
         self._prices = np.zeros(len(arrays.rate))  # of the best plan's limits, in cost per second
         self._suggested: Paths | None = None
+        self._bundled = False
         starts = self._offer_starts()
         longest = max((len(path) for paths in starts for path in paths), default=0)
         width = min(len(instance.nodes), 2 * longest + SEARCH.extra_hops)
         self._width = max(width, arrays.previous.shape[1])
         self._annealers = self._new_annealers()
+        self._rounds: Iterator[bool] = iter(())
+        if self._bundled and rules is None and not self._has_levels:
+            self._rounds = self._regroup()
+
+    @property
+    def large_and_light(self) -> bool:
+        """Whether the instance is large, and its best plan pays much for spare capacity."""
+        light = self.layout.floor < SEARCH.light_below * self._run.objective
+        return light and is_large(self._instance)
 
     @property
     def stalls(self) -> int:
@@ -96,6 +114,9 @@ class RoutingSearch:
         restarts = self.restarts
         if run.stopped or self.stalled:
             return False
+        if next(self._rounds, False):
+            run.step()
+            return not run.stopped
         if restarts.due:
             self._restart()
         restarts.advance(self._anneal)
@@ -105,6 +126,25 @@ class RoutingSearch:
             self._offer(best.paths(), best.capacities())
         run.step()
         return not (run.stopped or self.stalled)
+
+    def _regroup(self) -> Iterator[bool]:
+        """Regroup the best plan while that pays, and yield True after each round."""
+        from .regrouping import Regrouping
+
+        run = self._run
+        layout = self.layout
+        state = new_state(layout.graph, layout.arrays, self._width, run.rng)
+        regrouping = Regrouping(state, no_terms(layout), self.best_paths)
+        size = len(layout.arrays.rate) * len(layout.arrays.length)
+        fruitless = 0
+        while fruitless < REGROUPING.patience:
+            before = run.objective
+            for _ in range(REGROUPING.size_every):
+                self.work = min(REGROUPING.link_work * size, REGROUPING.most_work)
+                regrouping.anneal(0.0, self.work)
+                yield True
+            self._offer(regrouping.paths())
+            fruitless = 0 if run.objective < before else fruitless + 1
 
     def _anneal(self, number: int, part: Slice) -> None:
         self.work = min(part.work, SEARCH.cooling.slice_work)
@@ -120,8 +160,10 @@ class RoutingSearch:
         starts.append(self._shortest)
         for paths in starts:
             self._offer(paths)
-        if self._huge and not earlier and layout.floor < SEARCH.bundle_below * run.objective:
-            logger.debug("the instance is huge and queueing is dear, so demands are bundled first")
+        if self.large_and_light and not earlier and (self._huge or not self._has_levels):
+            logger.debug("a large instance with light traffic: demands are bundled first")
+            self._bundled = True
+            self._huge = True  # a hot search would undo the bundles
             starts.append(bundled(layout.graph, layout.arrays, self._shortest, lambda: run.stopped))
             self._offer(self._completed(starts[-1]))
         return starts
@@ -208,9 +250,10 @@ class RoutingSearch:
     def _restart(self) -> None:
         restarts = self.restarts
         arrays = self.layout.arrays
-        work = restarts.work_for(len(arrays.rate) * len(arrays.length))
+        size = len(arrays.rate) * len(arrays.length)
+        work = restarts.work_for(size)
         if self._has_levels:
-            work = max(work, SEARCH.least_level_work)
+            work = max(work, int(SEARCH.least_level_work * min(size / SEARCH.small_size, 1)))
         if self._huge:
             work = min(work, int(SEARCH.huge_work * restarts.growth))
         restarts.begin(work, restarts.draw_temperatures(self._temperature_unit()))
