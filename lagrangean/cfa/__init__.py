@@ -13,6 +13,7 @@ That relaxation gives no bound on the spare capacity. Ours does, and docs/cfa.md
     its ascent, and that ascent's tuning         ascent.py, params.py
     its rows, in the user's names and units      rows.py
     the same as `flowbound.relaxation`           dual_function.py
+    a stronger one, with layers of delay         layered.py, layered_links.py
     branching on the links' waits                branch.py
     a start where capacity is installed          splittable.py
     a modeller's rules, as the relaxation's      rules.py, extra_costs.py, supplies.py

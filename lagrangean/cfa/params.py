@@ -43,4 +43,34 @@ class DualParams:
     slow_reviews: int = 2
 
 
+@dataclass(frozen=True)
+class LayeredParams:
+    """The relaxation with layers of delay, which follows the plain one.
+
+    Attributes:
+        least_entries: Links times demands. With fewer, branching on the plain one does as well.
+        most_entries: With more, the layers take too much time and memory.
+        steps: Of its ascent.
+        haste: Only the later steps gain, so a turn has this many times the plain one's.
+        least_gain: The share of the gap that the layers must close, for branching to keep them.
+        own_reach: A demand is priced on the routes that add up to this many of its own premiums
+        mean_reach: and this many of the mean premium to its shortest path.
+        rtt_scale: How fast the limits' multipliers move beside the potentials,
+        bend_scale: and how fast a potential moves in one layer.
+        fading: The share of that move that passes on to the next layer.
+    """
+
+    least_entries: int = 2000
+    most_entries: int = 1_000_000
+    steps: int = 400
+    haste: int = 3
+    least_gain: float = 0.03
+    own_reach: float = 1.0
+    mean_reach: float = 0.5
+    rtt_scale: float = 5.0
+    bend_scale: float = 0.6
+    fading: float = 0.7
+
+
 DUAL = DualParams()
+LAYERED = LayeredParams()

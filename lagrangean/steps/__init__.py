@@ -4,6 +4,7 @@
 |---|---|
 | `subgradient.py` | the subgradient method (Polyak, 1969), as in the papers; deflected; Rprop |
 | `volume.py` | the volume algorithm (Barahona and Anbil, 2000) |
+| `scheduled.py` | steps with momentum, whose lengths are set beforehand |
 | `bundle.py` | the boxstep method (Marsten, Hogan and Blankenship, 1975) |
 | `named.py` | those that the option `step` takes by name |
 """
