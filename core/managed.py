@@ -122,6 +122,17 @@ class ManagedRun(Run):
         """The best bound that rests on no solver."""
         return min(self._own_lower, self.bound)
 
+    def set_trivial_bound(self, cost: float, *, at_once: bool) -> None:
+        """Note that no solution is cheaper than `cost`. Call it before the method.
+
+        Any lower bound that the method proves counts as that. With `at_once`, the run starts from
+        it; otherwise a method that proves nothing still reports no bound.
+        """
+        self._trivial = cost
+        if at_once:
+            self._lower = cost
+            self._own_lower = cost
+
     def adopt_bound(self, side: "ManagedRun", more: float) -> None:
         """Prove the bound of a `side` run, where each solution here costs at least `more` more.
 

@@ -106,6 +106,7 @@ class Run:
         # of the problem as a minimisation
         self._upper = math.inf
         self._lower = -math.inf
+        self._trivial = -math.inf  # no solution costs less, so a lower bound is raised to this
         self._own_lower = -math.inf  # the best bound that rests on no solver
         self._infeasible = self._interrupted = self._discredited = self._solver_refuted = False
         self._pauses: list[Callable[[], bool]] = []
@@ -181,7 +182,7 @@ class Run:
             return
         if self._discredited or (by_solver and self._solver_refuted):
             return
-        value = self._method_sign * float(bound)
+        value = max(self._method_sign * float(bound), self._trivial)
         if not by_solver:
             self._own_lower = max(self._own_lower, value)
         if value > self._lower:

@@ -22,6 +22,8 @@ from .view import View
 
 logger = logging.getLogger(__name__)
 
+LEAST_COST = 0.0  # the trivial bound of an unedited problem: every negative cost is refused
+
 
 class Bound(NamedTuple):
     """A bound's name in the manual, and the features for which it holds."""
@@ -75,6 +77,8 @@ CFA_MODEL = Bound("the exact model", CFA_ON_PATHS | _EDITED)
 CFA_LP = Bound("the LP relaxation", CFA_ON_PATHS)
 CFA_QUEUEING_DUAL = Bound("the queueing dual", CFA_ON_PATHS | _RULES)
 CFA_BRANCHING = Bound("branching on waits", CFA_ON_PATHS | _RULES)
+# The layers would leave out change costs, and so begin below the queueing dual.
+CFA_LAYERED = Bound("layers of delay", CFA_AS_PUBLISHED - {Feature.CHANGE_COSTS})
 CFA_SPLITTABLE = Bound("the splittable flow", CFA_ON_PATHS)
 CFA_CUTS = Bound("the circuits' cuts", CFA_ON_PATHS | _RULES)
 CFA_PUBLISHED_DUAL = Bound("the published dual", CFA_AS_PUBLISHED)
@@ -97,6 +101,7 @@ BOUNDS = {
         CFA_LP,
         CFA_QUEUEING_DUAL,
         CFA_BRANCHING,
+        CFA_LAYERED,
         CFA_SPLITTABLE,
         CFA_CUTS,
         CFA_PUBLISHED_DUAL,

@@ -14,6 +14,7 @@ from ..core.progress import Progress
 from ..core.provenance import recorded_options
 from ..core.record import Record
 from ..core.result import Result, Sense, Solution, with_tables
+from ..data.bounds import LEAST_COST
 from ..data.features import Feature, named
 from ..data.instance import Instance, view
 from ..data.problems import problem_of
@@ -142,6 +143,7 @@ class _Unedited:
         self._function = function
         self._is_users = callable(method)
         self._seeks_plan = table.seeks_plan(start.instance, method)
+        self._starts_bounded = _starts_bounded(start.instance, method)
         converted = getattr(function, "keywords", options)
         self._options = recorded_options({name: converted[name] for name in options})
 
@@ -150,6 +152,7 @@ class _Unedited:
 
     def solve(self, run: ManagedRun) -> None:
         instance = self._start.instance
+        run.set_trivial_bound(LEAST_COST, at_once=self._starts_bounded)
         self._start.hand_over(run)
         if self._start.solution is not None:
             run.offer(self._start.solution)
@@ -175,6 +178,13 @@ class _Unedited:
 
     def described(self, result: Result) -> Result:
         return replace(result, options=self._options)
+
+
+def _starts_bounded(instance: Instance, method: str | table.Method) -> bool:
+    """Our own methods start from the trivial bound, if they give bounds; others prove their own."""
+    if callable(method) or method not in table.OWN_METHODS:
+        return False
+    return table.METHODS[instance.problem][method].gives is not table.Gives.PLAN
 
 
 def _task(

@@ -13,6 +13,7 @@ from typing import Any
 from ..core.managed import ManagedRun
 from ..core.progress import Progress
 from ..core.result import Solution
+from ..data.bounds import LEAST_COST
 from ..data.instance import Instance
 from ..data.prices import without_settled
 from ..models.rules.added_cost import least_added_cost, only_restricts
@@ -130,6 +131,7 @@ class UneditedProblem:
             gap=run.target_gap,
             callback=self._relay,
         )
+        side.set_trivial_bound(LEAST_COST, at_once=False)
         side.draft = earlier.draft
         side.multipliers = earlier.multipliers
         self._side = side
@@ -142,6 +144,7 @@ class UneditedProblem:
             self._may_go_on = side.stopped and side.stop is None
         logger.debug("The unedited problem ends its turn at a gap of %.3g", side.gap)
         self._offer(side)
+        side.prove(LEAST_COST)
         run.adopt_bound(side, self._least_added)
         if side.is_infeasible and self._has_every_plan:
             run.prove_infeasible(side.reason or "")
