@@ -24,9 +24,11 @@ from ..heuristics.vprp.arrays import Arrays
 from ..heuristics.vprp.balance import Balance, is_large
 from ..heuristics.vprp.moves import measure
 from ..heuristics.vprp.search import PlacementSearch, new_backoff
+from ..heuristics.vprp.swaps import CopySwaps, holds_few
 from ..lagrangean.loop import Evaluation
 from ..lagrangean.options import DEFAULT_OPTIONS, LoopOptions, StartMultipliers, Step
 from ..lagrangean.vprp.ascent import CapacityAscent, mark_streams
+from ..lagrangean.vprp.common_price import are_disks_alike, at_common_price
 from ..lagrangean.vprp.dual_function import PerUnitRelaxation
 from ..lagrangean.vprp.fixing import usable_streams
 from ..lagrangean.vprp.relaxation import CapacityRelaxation
@@ -54,7 +56,9 @@ class PlacementMethodParams:
         huge: From so many programs on, the first plan is one of bundles of titles.
         bundles: About how many those are.
         bundle_iterations: The iterations that they get.
-        quick_steps: For each program, in the first evaluation after that.
+        quick_steps: For each program, in the evaluations that come before the ascent.
+        first_swaps: Iterations before single copies are annealed too,
+        swaps_gap: while the gap is above this.
         streams_per_iteration: HiGHS needs about one iteration's time for so many.
         probing_work: Programs times nodes cubed; beyond this, fixing takes seconds.
         provable: Streams; beyond this HiGHS does not close a gap that the dual left.
@@ -72,6 +76,8 @@ class PlacementMethodParams:
     bundles: int = 1000
     bundle_iterations: int = 1
     quick_steps: int = 25
+    first_swaps: int = 30
+    swaps_gap: float = 1e-3
     streams_per_iteration: int = 60
     probing_work: float = 3e7
     provable: int = 12_000
@@ -160,6 +166,8 @@ class PlacementMethod:
         self._answers = self.relaxation.programs.answers
         self.search = PlacementSearch(self._arrays, run)
         self._balance: Balance | None = None
+        self._disks_are_alike = False
+        self._swaps: CopySwaps | None = None
         start = self.relaxation.from_per_unit(self._first_multipliers())
         self._latest = start  # the multipliers that the search is steered by
         warm = self._balance is not None and options.multipliers is None
@@ -201,7 +209,9 @@ class PlacementMethod:
         self.search.adopt()
         if self.settled:  # a run this long may go on until no time is left for them
             self._settle_prices()
-        return self._schedule.step()
+        more = self._schedule.step()
+        self._swap_copies()
+        return more
 
     def close(self) -> None:
         """Leave the best multipliers with the run, and the prices if they have settled."""
@@ -224,12 +234,14 @@ class PlacementMethod:
         given = given_prices(view(arrays.instance), run.multipliers)
         per_unit = np.append(given, 0.0)  # the last is for the pairs with no path
         earlier = self.search.resume(arrays.multipliers(per_unit))
+        is_bundled = False
         if earlier is not None:
             source[:] = earlier
         elif arrays.programs >= PARAMS.huge and not arrays.mesh and isinstance(run, ManagedRun):
             logger.debug("Placing bundles of titles first, as there are %d", arrays.programs)
             per_unit = self._place_bundles(run)
-        if not is_large(arrays):
+            is_bundled = True  # so it is known whether the disks are alike
+        if not is_large(arrays) or self._disks_are_alike:
             return per_unit
         balance = Balance(arrays, source, per_unit, run)
         if earlier is None or not given.any():
@@ -239,9 +251,29 @@ class PlacementMethod:
             source[:] = balance.source
         else:
             per_unit = self._adapt_start(balance, per_unit)
-        if per_unit.any():  # otherwise nothing binds that many programs share
-            self._balance = balance
+        if not per_unit.any():  # nothing binds that many programs share
+            return per_unit
+        if not is_bundled and (common := self._common_price(per_unit)) is not None:
+            return common
+        self._balance = balance
         return per_unit
+
+    def _common_price(self, balanced: Floats) -> Floats | None:
+        """Return one multiplier for all disks, if that proves more than the `balanced` ones."""
+        relaxation = self.relaxation
+        placement = self._answers.source.copy()
+        rival = relaxation.dual_function(relaxation.from_per_unit(balanced), PARAMS.quick_steps)
+        best = rival
+        if rival is not None and are_disks_alike(relaxation):
+            logger.debug("Trying one multiplier for all disks, as many are alike")
+            best = at_common_price(relaxation, rival, PARAMS.quick_steps)
+        self._answers.source[:] = placement
+        if best is not None and not self._user_steers:
+            self._run.prove(best.value)
+        if best is None or best is rival:
+            return None
+        self._disks_are_alike = True
+        return relaxation.per_unit(best.multipliers)
 
     def _adapt_start(self, balance: Balance, per_unit: Floats) -> Floats:
         """Balance and repair a start whose load is far from the capacities; return multipliers.
@@ -278,6 +310,9 @@ class PlacementMethod:
         self.search.offer(placement, side.objective)
         per_unit = inner.relaxation.per_unit(inner.ascent.best.multipliers)
         self._answers.source[:] = placement
+        self._disks_are_alike = inner._disks_are_alike
+        if self._disks_are_alike:
+            self.search.pack(self._arrays.multipliers(per_unit))
         if self._user_steers:  # then every bound comes from the loop
             return per_unit
         multipliers = self.relaxation.from_per_unit(per_unit)
@@ -330,12 +365,24 @@ class PlacementMethod:
                 if run.iteration > 0:  # at first it is freshly balanced
                     self._balance.sweep()
                 search.repair(self._balance.source, self._balance.multipliers)
+            if self._disks_are_alike:
+                search.pack(self.relaxation.unpack(self._latest))
             self._repairs.record(search.cost < before)
         if anneal and not run.stopped and run.gap < math.inf:
             before = search.cost
             multipliers = self.relaxation.unpack(self._latest)
             search.anneal(multipliers, run.objective - run.bound, hint=self._answers.source)
             self._anneals.record(search.cost < before)
+
+    def _swap_copies(self) -> None:
+        """Anneal single copies for a while, if the disks call for that and the gap is stubborn."""
+        run = self._run
+        if run.stopped or run.iteration < PARAMS.first_swaps or run.gap <= PARAMS.swaps_gap:
+            return
+        if self._swaps is None and holds_few(self._arrays):
+            self._swaps = CopySwaps(self._arrays, self.search, run)
+        if self._swaps is not None:
+            self._swaps.step()
 
     def _repair_large_library(self) -> None:
         run = self._run

@@ -9,6 +9,8 @@ and links, each program is a facility location problem of its own.
     facility_location  local search for one location problem
     moves              sweeps over the programs, and ejection chains
     search             the repair of a placement that does not fit, and annealing
+    swaps              annealing of single copies, where each disk holds few programs
+    packing            moves of copies that bring free room together, where disks are alike
     balance            the method of multipliers, for a large library
     terms              a modeller's rules; without any, the same kernels run on empty tables
     local, popular     the methods of those names

@@ -83,6 +83,7 @@ class Arrays:
         crosses: By pair of nodes and resource, 1 if the pair's streams load it.
         typical: By resource, the median amount that a copy or a node's streams take.
         most: By resource, the most that a placement could ask of it.
+        scarce_disks: By node, whether it has a disk, and one too small for the whole library.
         ceiling: No placement costs more.
         cost_unit: About the cost of serving one program to one node.
         barrier: By resource, a penalty at which no overload pays.
@@ -108,6 +109,7 @@ class Arrays:
         self.typical[:nodes] = _typical(instance.size)
         self.most = np.tile(rate.sum(axis=0), nodes) @ self.crosses
         self.most[:nodes] = instance.size.sum()
+        self.scarce_disks = (capacity[:nodes] > 0) & (capacity[:nodes] < self.most[:nodes])
 
         dearest = instance.streams * delivery.scale[:, None] * delivery.unit.max(axis=1)
         self.ceiling = float(np.maximum(instance.storage_cost, dearest).sum())

@@ -20,6 +20,7 @@ from ..penalties import PenaltyParams, adapt, new_limits
 from ..restarts import ANNEALERS, CoolingParams, Restarts, Slice
 from .arrays import Arrays, Multipliers
 from .moves import PlacementState, exchange, measure, new_state, sweep
+from .packing import Packing
 
 
 @dataclass(frozen=True)
@@ -145,6 +146,15 @@ class PlacementSearch:
             sweep(self._data, multipliers, 1.0, state, some)
         self.offer(state.source, measure(self._data, state.source, state.ledger))
         return state.source.copy()
+
+    def pack(self, multipliers: Multipliers) -> None:
+        """Pack the best placement's copies closer, and fit its links at these `multipliers`."""
+        if self.source is None or self._run.stopped:
+            return
+        packing = Packing(self._arrays, self.source, self._run)
+        packing.improve()
+        self._start_cost = math.inf
+        self.fit(packing.source, multipliers)
 
     def anneal(
         self, multipliers: Multipliers, gap: float, hint: Ints2 | None = None, rounds: int = 1

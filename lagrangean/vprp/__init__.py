@@ -17,6 +17,7 @@ Ours, on compiled kernels. `methods.vprp` shares the time between it and the sea
     branch      branch and bound for one of them
     knapsack    the subproblem of a disk or link that holds few programs
     ascent      the step rules that take turns in the dual loop
+    common_price  its start where many disks are alike
     settling    whether the multipliers are fit to report as prices
     fixing      reduced-cost fixing, for `auto`
     shortage    the relaxation with no costs, for what an instance with no plan lacks
