@@ -1,10 +1,11 @@
 """The tuned method for circuits: how the search, the cutting planes and HiGHS share a run.
 
 1. With scenarios, a short search finds what the network would cost without them.
-2. The LP gains rows round by round, with the search on the other core. They exchange rows.
-3. The search goes on alone until it has a good plan.
-4. HiGHS branches on the purchases from that plan, and the search routes HiGHS's answers.
-5. The search has what time is left.
+2. A large new network gets a tree on potential rows, with the search on the other core.
+3. The LP gains rows round by round, likewise. It exchanges rows with the search.
+4. The search goes on alone until it has a good plan.
+5. HiGHS branches on the purchases from that plan, and the search routes HiGHS's answers.
+6. The search has what time is left.
 """
 
 import logging
@@ -23,7 +24,9 @@ from ..data.fields import Array
 from ..data.instance import view
 from ..heuristics.circuits.arrays import Restrictions
 from ..heuristics.circuits.search import CircuitSearch
+from ..lagrangean.cfa.potential_tree import PotentialTree
 from ..models.circuits.bound import CircuitBound, Round
+from ..models.circuits.rounding import Rows
 from ..models.circuits.settings import on_switches_alone, strengthen_at
 from ..models.circuits.switching import CircuitSwitches
 from ..models.solver.beside import Beside
@@ -51,6 +54,11 @@ class CircuitMethodParams:
     thorough_effort: int = 800  # to route a purchase that may be the best
     least_rise: float = 1e-3  # of the bound since one such refutation, for another
     margins: tuple[float, ...] = (1e-9, 0.003, 0.01)  # on an LP's capacities, for single paths
+
+    tree_circuits: int = 40  # with fewer, HiGHS on the purchases alone beats the tree
+    most_gains: float = 1.5e6  # demands times purchases; beyond, the tree's root takes too long
+    tree_share: float = 0.5  # by which it ends, where HiGHS can take the purchases alone
+    tree_gap: float = 0.01  # at which it ends, since its smoothing costs it about half of that
 
     switch_gap: float = 0.15  # of the run's gap, for HiGHS on a modeller's switches alone
     widest_gap: float = 0.1  # that the run's counts as there
@@ -176,13 +184,51 @@ class CircuitMethod:
             self._bound.extend(self._rules.extend(self._bound))
             self._bound.take_switches(self._rules.switches)
             run.prove(self._bound.floor())
+        from_tree = (yield from self._grow_tree()) if self._suits_tree() else None
         yield from self._cutting_planes()
+        if from_tree is not None:
+            self._bound.keep(from_tree)
         share = PARAMS.search_share if run.threads > 1 else PARAMS.lone_search_share
         while search.stagnation < PARAMS.good_plan and not self._is_past(share) and search.step():
             yield
         yield  # a run that has stopped gets no further
         if self._bound.sold.whole.any() or self._rules is not None:
             yield from self._branch()
+
+    def _suits_tree(self) -> bool:
+        """Whether the tree on potential rows applies, and is likely to beat HiGHS.
+
+        It knows no rules, scenarios or RTT limits, and makes poor use of installed capacity.
+        """
+        sold = self._bound.sold
+        circuits = len(sold.installed)
+        if self._rules is not None or self._instance.scenarios or sold.installed.any():
+            return False
+        if np.isfinite(self._view.limits).any() and circuits <= PARAMS.most_circuits:
+            return False
+        gains = len(self._view.demands) * len(sold.size)
+        in_range = circuits >= PARAMS.tree_circuits and gains <= PARAMS.most_gains
+        return in_range and bool(sold.whole.all()) and 0 < self._run.objective < math.inf
+
+    def _grow_tree(self) -> Generator[None, None, Rows]:
+        """Bound by the tree on potential rows, and return some of its rows."""
+        run = self._run
+        search = self._search
+        logger.debug("a tree on potential rows bounds the circuits")
+        tree = PotentialTree(self._view, self._bound, run.objective, lambda: run.stopped)
+        few_circuits = len(self._bound.sold.installed) <= PARAMS.most_circuits
+        share = PARAMS.tree_share if few_circuits else 1.0
+        while not tree.done and run.gap > PARAMS.tree_gap and not self._is_past(share):
+            began = run.seconds
+            self._beside_search(tree.step)
+            run.prove(tree.bound)
+            yield
+            if run.threads == 1 and is_timed(run):  # the search gets as much time
+                until = 2 * run.seconds - began
+                while run.seconds < until and search.step():
+                    yield
+        self._began = run.seconds  # the later phases share what is left
+        return tree.rows()
 
     def _cutting_planes(self) -> Iterator[None]:
         """Strengthen the LP. Where any capacity is on sale, route what it buys in the end."""
@@ -219,7 +265,21 @@ class CircuitMethod:
                 yield
 
     def _round_beside_search(self) -> Round:
-        """Solve and strengthen the LP once, while one walker works.
+        """Solve and strengthen the LP once, while one walker works."""
+        run = self._run
+        found = Round()
+
+        def solve(metrics: Array) -> None:
+            nonlocal found
+            found = self._bound.solve(run.remaining)
+            if found.purchases is not None and not run.stopped:
+                self._bound.strengthen(metrics)
+
+        self._beside_search(solve)
+        return found
+
+    def _beside_search(self, bounding: Callable[[Array], object]) -> None:
+        """Call `bounding` with the search's metrics, while one walker works.
 
         The walker does one slice or, with a core to itself and no iteration limit, as many as fit.
         """
@@ -227,14 +287,10 @@ class CircuitMethod:
         search = self._search
         metrics = search.rows()
         done = Event()
-        found = Round()
 
         def solve() -> None:
-            nonlocal found
             try:
-                found = self._bound.solve(run.remaining)
-                if found.purchases is not None and not run.stopped:
-                    self._bound.strengthen(metrics)
+                bounding(metrics)
             finally:
                 done.set()
 
@@ -249,7 +305,6 @@ class CircuitMethod:
         run.map(lambda job: job(), [solve] if search.stalled else [solve, walk])
         run.step()
         search.report()
-        return found
 
     def _branch(self) -> Iterator[None]:
         """Branch on the purchases alone while rows refute HiGHS's answers; then with the flows."""

@@ -13,6 +13,8 @@ docs/circuits.md has the argument for each row.
 | metric.py | metric rows |
 | partitions.py | partition, spanning and forest rows |
 | linking.py | rows that tie one commodity's flow to the sizes |
+| potentials.py | potential rows, which tie every demand's flow to the sizes |
+| ascent.py, knapsacks.py | the search for those, and its kernels |
 | rounding.py | mixed-integer rounding, which the first three use |
 | rules.py | a modeller's rules, for the bound |
 | switching.py | rows on the switches in those rules |
@@ -22,4 +24,5 @@ docs/circuits.md has the argument for each row.
 | mixes.py | the mixes of sizes that such rules make worth listing |
 
 The search is in heuristics/circuits, and methods/circuits.py shares the time between the two.
+lagrangean/cfa/potential_tree.py branches on potential rows.
 """

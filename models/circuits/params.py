@@ -35,6 +35,28 @@ class BoundParams:
     most_forest_parts: int = 12  # the forest row looks at every set of parts
     divisors: int = 6  # the most sizes, the largest, by which these rows are rounded
 
+    # The ascent to potential rows. A smoothing is a share of what a Mbit/s pays for a link.
+    first_smoothing: float = 0.3
+    last_smoothing: float = 0.007  # the bound loses about half of it
+    sharpening: float = 0.78  # of the smoothing, from round to round
+    ascent_steps: int = 160  # in a round
+    sampled_steps: int = 5  # one in so many counts for the round's means, and fills idle knapsacks
+    threshold_steps: int = 12  # that fit the thresholds to those means
+    step: float = 1.5  # of a potential, over the estimate of the dual's curvature
+    momentum: float = 0.95
+    most_velocity: float = 0.25  # of a potential, in smoothings a step
+    response: float = 0.2  # pieces more, for a profit of one smoothing on each Mbit/s of a piece
+    following: float = 0.03  # of the way to the purchases, that their average goes in a step
+    kept_slack: float = 0.2  # pieces by which another row may be met, and still be kept
+
+    # The tree on potential rows.
+    branch_smoothing: float = 0.028  # with which a node takes up its parent's ascent,
+    branch_sharpening: float = 0.5  # and what it has in place of the `sharpening`
+    branch_steps: int = 60  # and of the `ascent_steps`
+    least_fraction: float = 0.02  # of a piece, to branch on
+    most_splits: int = 600
+    most_potential_rows: int = 60  # of its latest nodes, for HiGHS
+
     # Rows on a modeller's switches.
     switch_contractions: int = 4  # random ones in a round
     switched_sets: int = 2000  # whose cuts are looked at: those with the fewest lit links
