@@ -12,7 +12,7 @@ from enum import Enum
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, TypeVar
 
 from ..core.errors import InputError, listing, unknown
-from ..core.host import insulated
+from ..core.host import collector_paused, insulated
 from ..core.options import with_options
 from ..core.run import Run
 from ..data.features import (
@@ -209,15 +209,20 @@ def _loaded(loader: Callable[[Any], Part], instance: Instance, announce: bool) -
 def compile_all() -> Iterator[str]:
     """Compile every kernel into the cache, and yield the name of each part as it is begun."""
     from .. import heuristics, lagrangean
-    from ..heuristics.compiling import together
+    from ..heuristics.compiled import deferring
+    from ..heuristics.compiling import worker_for
 
-    parts: dict[str, list[str]] = {}
+    parts: dict[str, list[Any]] = {}
     for layer in (heuristics, lagrangean):
         for module in pkgutil.walk_packages(layer.__path__, f"{layer.__name__}."):
             part, _, below = module.name.removeprefix(f"{layer.__name__}.").partition(".")
-            parts.setdefault(part if below or module.ispkg else "shared", []).append(module.name)
-    for part, modules in parts.items():
-        yield part
-        with together():
-            for name in modules:
-                importlib.import_module(name)
+            with collector_paused(), deferring() as kernels:
+                importlib.import_module(module.name)
+            parts.setdefault(part if below or module.ispkg else "shared", []).extend(kernels)
+    # One worker for all the parts, since both compile the same kernel where they meet.
+    with worker_for([kernel for kernels in parts.values() for kernel in kernels]):
+        for part, kernels in parts.items():
+            yield part
+            with collector_paused():
+                for kernel in kernels:
+                    kernel.make_ready()
