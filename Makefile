@@ -6,9 +6,12 @@ SOURCES := api cli study methods lagrangean models heuristics qos data core
 
 install: .venv/installed
 
+# pip would make byte code on one core, and for the packages' own tests too. Like pip, we pass
+# over a file that does not compile.
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[dev]"
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-compile --editable ".[dev]"
+	$(BIN)/python -m compileall -qq -j 0 -x '/tests/' .venv/lib || true
 	touch $@
 
 demo: install
@@ -27,6 +30,6 @@ lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	rm -rf build/lib build/typed
-	$(BIN)/pip install --quiet --disable-pip-version-check --no-deps --target build/typed .
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-deps --no-compile --target build/typed .
 	MYPYPATH=build/typed $(BIN)/mypy --strict -p flowbound
 	PYTHONPATH=build/typed $(BIN)/lint-imports --no-cache
