@@ -44,6 +44,7 @@ class Patience:
         slices: The most slices,
         slices_without_plan: or these while there is no plan at all,
         slices_per_demand: and fewer for a small instance.
+        few_demands: With fewer, the moves shrink with the square once more.
         least_demands: A smaller instance counts as having so many.
     """
 
@@ -52,6 +53,7 @@ class Patience:
     slices: float = math.inf
     slices_without_plan: float = math.inf
     slices_per_demand: float = math.inf
+    few_demands: int = 10
     least_demands: int = 5
 
 

@@ -88,6 +88,7 @@ class AFASearch:
         fruitless = self._restarts.fruitless
         size = max(self._count, patience.least_demands)
         moves = min(patience.moves, patience.moves_per_squared_demand * size**2)
+        moves *= min(size / patience.few_demands, 1) ** 2
         slices = patience.slices_without_plan if self.routing is None else patience.slices
         slices = min(slices, patience.slices_per_demand * size)
         return max(fruitless.work / moves, fruitless.slices / slices)
