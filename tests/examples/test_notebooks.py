@@ -7,7 +7,7 @@ import nbclient
 import nbformat
 import pytest
 
-NOTEBOOKS = sorted(Path(__file__).parents[1].glob("examples/*.ipynb"))
+NOTEBOOKS = sorted(Path(__file__).parents[2].glob("examples/*.ipynb"))
 # Any plan serves to draw the pictures. At an iteration limit, a busy machine finds the same one.
 SHORTER_RUNS = {
     r"max_iterations(=|\": )\d+": r"max_iterations\g<1>20",
