@@ -79,6 +79,7 @@ CFA_QUEUEING_DUAL = Bound("the queueing dual", CFA_ON_PATHS | _RULES)
 CFA_BRANCHING = Bound("branching on waits", CFA_ON_PATHS | _RULES)
 # The layers would leave out change costs, and so begin below the queueing dual.
 CFA_LAYERED = Bound("layers of delay", CFA_AS_PUBLISHED - {Feature.CHANGE_COSTS})
+CFA_PRIMAL_DUAL = Bound("the primal-dual method", CFA_AS_PUBLISHED - {Feature.CHANGE_COSTS})
 CFA_SPLITTABLE = Bound("the splittable flow", CFA_ON_PATHS)
 CFA_CUTS = Bound("the circuits' cuts", CFA_ON_PATHS | _RULES)
 CFA_PUBLISHED_DUAL = Bound("the published dual", CFA_AS_PUBLISHED)
@@ -102,6 +103,7 @@ BOUNDS = {
         CFA_QUEUEING_DUAL,
         CFA_BRANCHING,
         CFA_LAYERED,
+        CFA_PRIMAL_DUAL,
         CFA_SPLITTABLE,
         CFA_CUTS,
         CFA_PUBLISHED_DUAL,

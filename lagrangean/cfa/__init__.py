@@ -11,6 +11,7 @@ That relaxation gives no bound on the spare capacity. Ours does, and docs/cfa.md
 
     the relaxation, and one link's subproblem    relaxation.py, links.py
     its ascent, and that ascent's tuning         ascent.py, params.py
+    an ascent for large, light networks          primal_dual.py, shares.py
     its rows, in the user's names and units      rows.py
     the same as `flowbound.relaxation`           dual_function.py
     a stronger one, with layers of delay         layered.py, layered_links.py
