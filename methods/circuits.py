@@ -57,7 +57,7 @@ class CircuitMethodParams:
 
     tree_circuits: int = 40  # with fewer, HiGHS on the purchases alone beats the tree
     most_gains: float = 1.5e6  # demands times purchases; beyond, the tree's root takes too long
-    tree_share: float = 0.5  # by which it ends, where HiGHS can take the purchases alone
+    tree_share: float = 0.7  # by which it ends, where HiGHS can take the purchases alone
     tree_gap: float = 0.01  # at which it ends, since its smoothing costs it about half of that
 
     switch_gap: float = 0.15  # of the run's gap, for HiGHS on a modeller's switches alone

@@ -116,4 +116,5 @@ def potential_row(
     rise = potential[demands.target, places] - potential[demands.source, places]
     # A demand whose potential falls is left out, since the others' flows fit without it.
     gained = demands.rate @ np.maximum(rise, 0.0) * TRAFFIC_FACTOR
-    return one_row(by_column[:-1], gained - by_column[-1] * INSTALLED_FACTOR).nontrivial()
+    least = gained - by_column[-1] * INSTALLED_FACTOR
+    return one_row(by_column[:-1].astype(np.float64), least).nontrivial()

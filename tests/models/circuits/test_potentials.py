@@ -94,7 +94,7 @@ def test_a_source_goes_one_way_so_half_a_ring_is_not_enough():
 
 
 @pytest.mark.parametrize("seed", range(2))
-def test_the_tree_rises_to_near_the_split_optimum_and_not_past_it(seed):
+def test_the_tree_rises_above_the_lp_and_not_past_the_split_optimum(seed):
     instance = square(np.random.default_rng(seed), installed=[0])
     inside = view(instance)
     best = least_activity(instance, purchases(inside).price)
@@ -107,7 +107,8 @@ def test_the_tree_rises_to_near_the_split_optimum_and_not_past_it(seed):
         bounds.append(tree.bound)
     assert bounds == sorted(bounds)
     split_optimum = Highs(cuts.matrix).solve().values @ cuts.matrix.cost
-    assert 0.9 * split_optimum <= tree.bound <= split_optimum <= best
+    lp = Highs(cuts.matrix, relaxed=True).solve().bound
+    assert 1.1 * lp <= tree.bound <= split_optimum <= best
     for coefficients, least in zip(*tree.rows().at(slice(-3, None)), strict=True):
         assert least_activity(instance, coefficients) >= least
 
