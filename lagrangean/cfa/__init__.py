@@ -22,4 +22,5 @@ That relaxation gives no bound on the spare capacity. Ours does, and docs/cfa.md
     sizing under those rules, by HiGHS           resizing.py
 
 methods/queueing.py shares the time between this bound and the search.
+potential_tree.py is for circuits: it branches on the potential rows of models/circuits.
 """
