@@ -121,6 +121,6 @@ class PotentialTree:
             return _Node(math.inf, ascent, found)
         within = self._matrix._replace(lower=ascent.lower, upper=ascent.upper)
         matrix = with_purchase_rows(within, rows)
-        duals = Highs(matrix, relaxed=True).solve(stop=self._stopped).duals
+        duals = Highs(matrix, relaxed=True).solve().duals  # too quick to need a stop
         proven = -math.inf if duals is None else matrix.dual_bound(duals)
         return _Node(max(proven, earlier.bound), ascent, found)
