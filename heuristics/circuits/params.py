@@ -121,16 +121,17 @@ class CircuitParams(NamedTuple):
 class RouteCoolingParams(NamedTuple):
     """The coolings over routes, which take turns with those over purchases.
 
-    Temperatures are in a circuit's mean waste: what it costs beyond its flow at its least price for
-    a Mbit/s. That is most of the cost where traffic is light, and little where circuits are full.
+    Temperatures are in the geometric mean of a circuit's mean cost and its mean waste: what it
+    costs beyond its flow at its least price for a Mbit/s. The waste is most of the cost where
+    traffic is light, and little where circuits are full, which need less heat.
     """
 
-    least_circuits: int = 30  # with fewer, the walk over purchases does well alone
+    least_circuits: int = 60  # with fewer, the walk over purchases does as well or better alone
     most_crossings: float = 5e7  # links times demands, each a byte
     work_factor: int = 5  # on a cooling over purchases, whose routing is not counted
-    hot: tuple[float, float] = (0.25, 0.7)
-    cold: float = 0.1
-    full_slope_at: float = 0.6  # the temperature at which a slope is the least price of a Mbit/s
+    hot: tuple[float, float] = (0.22, 0.6)
+    cold: float = 0.085
+    full_slope_at: float = 0.25  # the temperature at which a slope is the least price of a Mbit/s
 
 
 class RecreateParams(NamedTuple):

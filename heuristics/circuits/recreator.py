@@ -67,7 +67,7 @@ class Recreator:
         usual = self._unit_price[priced].mean() if priced.any() else 1.0
         by_circuit = np.where(priced, self._unit_price, usual) / np.diff(loads.first)
         self._full_slope = by_circuit[network.circuit]
-        self._mean_waste = 0.0
+        self._temperature_unit = 0.0
 
     @property
     def best_cost(self) -> float:
@@ -95,9 +95,12 @@ class Recreator:
         sum_loads(state)
         first, room, cost = state.loads.steps
         beyond_installed = np.maximum(self.peak_flows - room[first[:-1]], 0.0)
-        waste = cost[state.loads.level] - self._unit_price * beyond_installed
-        self._mean_waste = max(float(waste.mean()), 0.0)
-        return self._mean_waste < np.inf
+        paid = cost[state.loads.level]
+        if np.isinf(paid).any():
+            return False
+        waste = paid - self._unit_price * beyond_installed
+        self._temperature_unit = float(np.sqrt(max(waste.mean(), 0.0) * paid.mean()))
+        return True
 
     def anneal(self, temperature: float, work: int, to_beat: float) -> bool:
         """Do so much `work`, and say whether that gave a plan below the cost `to_beat`.
@@ -109,7 +112,7 @@ class Recreator:
         share = np.sqrt(temperature / ROUTE_COOLING.full_slope_at)
         state.loads.slope[:] = share * self._full_slope
         state.tally.best_cost = to_beat
-        return anneal_routes(state, temperature * self._mean_waste, work)
+        return anneal_routes(state, temperature * self._temperature_unit, work)
 
 
 def _unit_prices(steps: Steps) -> Floats:
