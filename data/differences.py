@@ -1,8 +1,9 @@
 """The rows from which two plans are compared."""
 
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from .renaming import Change
+from .renaming import Change, Renaming
 
 OPPOSITES = {
     "new": "gone",
@@ -30,6 +31,21 @@ class Cost(NamedTuple):
     name: str
     amount: float
     words: str | None = None
+
+
+def changed_detours(
+    before: Mapping[str, str], after: Mapping[str, str], renaming: Renaming, s: int
+) -> Iterator[Difference]:
+    """Yield how the detours differ in scenario `s` of those that a `renaming` leads to.
+
+    `before` and `after` have them in words, by demand. Only demands of both plans count.
+    """
+    shared = set(renaming.then["demands"]).intersection(renaming.now["demands"])
+    for demand in before | after:
+        old = before.get(demand, "normal route")
+        new = after.get(demand, "normal route")
+        if demand in shared and old != new:
+            yield Difference("detour changed", demand, old, new, renaming.now["scenarios"][s])
 
 
 def undone(row: Change) -> Difference:

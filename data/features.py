@@ -13,6 +13,7 @@ class Feature(Enum):
     """Something that a method must know of to be right. Its value is its name in users' words."""
 
     SINGLE_PATHS = "routing on single paths"
+    IGP = "routing by igp weights"
     UNDECLARED_ROUTING = "another way of routing"  # that of a `Plan` that names no feature
     CHANGE_COSTS = "change costs"
 
@@ -25,6 +26,11 @@ class Feature(Enum):
     OVERLOAD = "the objective overload"
     OWN_LINK_COST = "a link cost of your own"
     ALLOWED_OVERLOAD = "congestion above 1"
+
+    FREE_WEIGHTS = "free weights"
+    WAYPOINTS = "waypoints"
+    TUNNEL_LIMIT = "a limit on tunnels"
+    WINDOWS = "windows with a budget"
 
     FULL_MESH = "a full mesh"
     NETWORK = "streams over a network"
@@ -68,6 +74,18 @@ def _has_circuits(view: Any) -> bool:
     return len(view.circuits.first) < len(view.network.links)
 
 
+def _has_free_weights(view: Any) -> bool:
+    return view.igp is not None and view.igp.most_changes != 0
+
+
+def _limits_tunnels(view: Any) -> bool:
+    return view.waypoints > 0 and view.max_tunnels is not None
+
+
+def _has_windows(view: Any) -> bool:
+    return any(scenario.budget is not None for scenario in view.scenarios)
+
+
 _ROUTED = {
     Feature.SINGLE_PATHS: Switch((), lambda view: view.routing.feature is Feature.SINGLE_PATHS),
     Feature.CHANGE_COSTS: Switch(
@@ -87,6 +105,18 @@ SWITCHES: dict[str, dict[Feature, Switch]] = {
         Feature.OVERLOAD: _objective("overload"),
         Feature.OWN_LINK_COST: _objective("custom"),
         Feature.ALLOWED_OVERLOAD: Switch(("allow_overload",), lambda view: view.allow_overload),
+        Feature.IGP: Switch(
+            ("igp", "links.weight"), lambda view: view.routing.feature is Feature.IGP
+        ),
+        Feature.FREE_WEIGHTS: Switch(
+            ("igp.weights", "igp.max_changes", "links.circuit"), _has_free_weights
+        ),
+        Feature.WAYPOINTS: Switch(("igp.waypoints",), lambda view: view.waypoints > 0),
+        Feature.TUNNEL_LIMIT: Switch(("igp.max_tunnels",), _limits_tunnels),
+        Feature.SCENARIOS: Switch(
+            ("scenarios", "scenarios.failed", "scenarios.rates"), lambda view: bool(view.scenarios)
+        ),
+        Feature.WINDOWS: Switch(("scenarios.budget",), _has_windows),
     },
     # VPRP's change costs are part of its storage costs, so no method has to know of them.
     "vprp": {
@@ -135,11 +165,11 @@ ARGUMENTS = {Feature.RULES: "model", Feature.OTHER_SOLVER: "solver"}
 # Keys that change neither which plans are feasible nor what they cost. Pictures and what-if may
 # read them.
 _LABELS = ("name", "coordinates", "assumptions", "links.name", "links.risks")
-_PURCHASES = ("links.installed", "links.modules", "links.circuit")
+_PURCHASES = ("links.installed", "links.modules")
 WITHOUT_EFFECT = {
     "afa": (*_LABELS, *_PURCHASES, "demands.name"),
-    "vprp": (*_LABELS, *_PURCHASES, "links.length"),
-    "cfa": (*_LABELS, "links.capacity", "links.cost", "demands.name"),
+    "vprp": (*_LABELS, *_PURCHASES, "links.circuit", "links.length", "links.weight"),
+    "cfa": (*_LABELS, "links.capacity", "links.cost", "links.weight", "demands.name"),
 }
 
 # Groups that shorten the declarations. Put no new feature into one: that would declare it for
@@ -150,6 +180,13 @@ SMOOTH_OBJECTIVES = frozenset(
 PEAK_OBJECTIVES = frozenset({Feature.CONGESTION, Feature.OVERLOAD, Feature.ALLOWED_OVERLOAD})
 AFA_AS_PUBLISHED = SMOOTH_OBJECTIVES | {Feature.SINGLE_PATHS, Feature.ANYCAST, Feature.CHANGE_COSTS}
 AFA_ON_PATHS = AFA_AS_PUBLISHED | PEAK_OBJECTIVES
+AFA_BY_IGP = (AFA_ON_PATHS - {Feature.SINGLE_PATHS}) | {
+    Feature.IGP,
+    Feature.WAYPOINTS,
+    Feature.TUNNEL_LIMIT,
+    Feature.SCENARIOS,
+    Feature.WINDOWS,
+}
 VPRP_ON_FIXED_PATHS = frozenset({Feature.FULL_MESH, Feature.NETWORK, Feature.STREAMS})
 CFA_AS_PUBLISHED = frozenset({Feature.SINGLE_PATHS, Feature.RTT_LIMITS, Feature.CHANGE_COSTS})
 CFA_QUEUEING_ALONE = CFA_AS_PUBLISHED | {Feature.INSTALLED, Feature.FIXED_LINKS}

@@ -16,6 +16,7 @@ from ..core.errors import InputError, unknown
 from ..core.files import plain
 
 LARGEST = 1e30  # far above any rate or cost, and low enough that products of them stay finite
+LARGEST_WHOLE = 10**15  # a float holds every whole number up to this
 
 Array: TypeAlias = NDArray[np.float64]
 Checks: TypeAlias = Mapping[str, Callable[[str, Any], Any]]
@@ -66,6 +67,16 @@ def amount(place: str, value: Any, positive: bool = False) -> float:
             f"{place} is {value!r:.60}; give a number, {least} and at most {LARGEST:g}"
         )
     return float(value)
+
+
+def whole(place: str, value: Any, least: int = 0) -> int:
+    """Return the `value` at a `place` as a whole number from `least`. A frame has 3 as 3.0."""
+    number = isinstance(value, int | float | np.integer | np.floating) and type(value) is not bool
+    if not number or not least <= value <= LARGEST_WHOLE or value % 1:
+        raise InputError(
+            f"{place} is {value!r:.60}; give a whole number, from {least} to {LARGEST_WHOLE:g}"
+        )
+    return int(value)
 
 
 def array(

@@ -16,8 +16,11 @@ from .notation.graph_units import KINDS, edge_units, stated_units
 LINK_NUMBERS = ("capacity", "length", "cost")
 
 
-def graph_fields(graph: Any) -> dict[str, Any]:
-    """Return the nodes, links and coordinates ("pos") of a graph; plain edges run both ways."""
+def graph_fields(graph: Any, weights: bool = False) -> dict[str, Any]:
+    """Return the nodes, links and coordinates ("pos") of a `graph`; plain edges run both ways.
+
+    With `weights`, an edge's "weight" is its metric. Otherwise that may be anything, and is left.
+    """
     if not hasattr(graph, "is_directed"):
         raise InputError(f"{graph!r:.60} is no graph; give a networkx graph")
     check_nodes(graph)
@@ -30,6 +33,8 @@ def graph_fields(graph: Any) -> dict[str, Any]:
         for key, unit in (units | edge_units(place, given)).items():
             if key in numbers:
                 numbers[key] = amount(f"{place}: {key}", numbers[key], KINDS[key], unit.factor)
+        if weights and "weight" in given:
+            numbers["weight"] = fields.whole(f"{place}: weight", given["weight"], least=1)
         ways = [(u, v)] if graph.is_directed() or u == v else [(u, v), (v, u)]
         links += [{"from": str(tail), "to": str(head), **numbers} for tail, head in ways]
     points = [_point(point) for _, point in graph.nodes(data="pos")]

@@ -65,7 +65,7 @@ def record_listing(
         rows=rows,
         columns=list(dict.fromkeys([*columns, *present, "name"])),
         to_fields=lambda edited: {key: _with_names_kept(names, rows, edited)},
-        keywords=[column for column in columns if column in AMOUNTS or column == "modules"],
+        keywords=[column for column in columns if column in (*AMOUNTS, "modules", "weight")],
     )
 
 
@@ -147,7 +147,7 @@ def as_column(kind: str, series: Any) -> Any:
 
     Its own name says which numbers they are. For demands they are otherwise the rates.
     """
-    if series.name in AMOUNTS:
+    if series.name in AMOUNTS or (kind == "link" and series.name == "weight"):
         return series.to_frame()
     if kind == "demand":
         return series.to_frame("rate")
@@ -275,6 +275,8 @@ def _check(listed: Listing, edit: _Edit) -> None:
         )
     if edit.value is not None and edit.column in AMOUNTS:
         fields.amount(edit.place, edit.value)
+    if edit.value is not None and edit.column == "weight":
+        fields.whole(edit.place, edit.value, least=1)
     is_anycast = "client" in listed.rows[edit.position]
     if is_anycast and edit.column == "rate":
         raise InputError(f'{edit.place}: this demand is anycast; change its "down" and "up"')

@@ -1,6 +1,7 @@
 """Directed links, and the plain checks of paths over them."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import msgspec
@@ -41,6 +42,7 @@ class Link(fields.Record, frozen=True):
     modules: tuple[Module, ...] | None = None
     circuit: str | None = None
     risks: tuple[str, ...] | None = None
+    weight: int | None = None
 
 
 class Network(NamedTuple):
@@ -94,9 +96,12 @@ class Network(NamedTuple):
 
 def network(nodes: dict[str, int], raw_links: Any, needed: Sequence[str]) -> Network:
     """Validate `raw_links` between the `nodes`. Each must have the numbers in `needed`."""
-    links = fields.records(
-        "links", raw_links, Link, nodes, {"modules": modules, "risks": fields.names}
-    )
+    checks: fields.Checks = {
+        "modules": modules,
+        "risks": fields.names,
+        "weight": partial(fields.whole, least=1),
+    }
+    links = fields.records("links", raw_links, Link, nodes, checks)
     for a, link in enumerate(links):
         for key in needed:
             if getattr(link, key) is None:

@@ -8,6 +8,7 @@ from ..core.errors import InputError, InvalidSolution
 from ..core.files import plain
 from ..core.result import Solution
 from . import fields
+from .failures import failure_scenarios
 from .graphs import graph_fields
 from .instance import Instance, from_fields
 from .network import Link
@@ -33,13 +34,21 @@ class Routed(Instance):
         """Build an instance from a graph whose edges have a "capacity", or for CFA a "length".
 
         `demands` are dictionaries with the keys of the file format, and `others` any further fields
-        of the class.
+        of the class. With `igp` among them, the edges' "weight" is read too.
         """
-        return from_fields(cls, graph_fields(graph) | {"demands": demands} | others)
+        given = graph_fields(graph, weights=others.get("igp") is not None)
+        return from_fields(cls, given | {"demands": demands} | others)
 
     def flows(self, solution: Solution) -> list[float]:
         """Return the flow that a solution's routes put on each link."""
         return self._view.flows(solution)
+
+    def _surviving(self, failures: Any, **keys: Any) -> Self:
+        """Add a scenario with these `keys` for each failure, in the place of any of its name."""
+        added = [scenario | keys for scenario in failure_scenarios(self._view.network, failures)]
+        names = {scenario["name"] for scenario in added}
+        kept = [scenario for scenario in self._view.scenarios if scenario.name not in names]
+        return self.replace(scenarios=[*kept, *added])
 
     def _adopt(self, inside: RoutedView) -> None:
         """Take the validated links and demands, and check the previous routes against them."""

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ..core.files import plain
 from ..core.result import Solution
 from .differences import Difference
 from .findings import Heading
@@ -74,12 +75,45 @@ class RoutedProblem(Problem[Own]):
         return self.instance if free else self.instance.replace(previous=None, change_price=None)
 
     def varied(self, factors: Callable[[tuple[int, ...]], Any]) -> Instance:
-        pairs = zip(self._named("demands"), factors((len(self.instance.demands),)), strict=True)
+        each = factors((len(self.instance.demands),))
+        pairs = zip(self._named("demands"), each, strict=True)
         demands = [d | {key: x * d[key] for key in RATES if key in d} for d, x in pairs]
-        return self.instance.replace(demands=demands)
+        scenarios = plain(view(self.instance).scenarios)
+        for scenario in scenarios:
+            if "rates" in scenario:
+                scenario["rates"] = each * np.array(scenario["rates"])
+        return self.instance.replace(demands=demands, scenarios=scenarios)
 
     def failures(self, solution: Solution) -> Iterator[Failure]:
-        return self._link_failures(np.ones(len(self.links), bool))
+        """A scenario is a case of its own, unless it is just the failure of one link."""
+        single = list(self._link_failures(np.ones(len(self.links), bool)))
+        covered = {self._planned(failure) for failure in single}
+        yield from single
+        for s, state in enumerate(view(self.instance).states):
+            if s and s not in covered:
+                yield Failure("scenario", state.name, np.flatnonzero(state.failed).tolist())
+
+    def _planned(self, failure: Failure) -> int:
+        """Return the scenario that plans for a failure; 0 if none does.
+
+        A window does not plan for an accident, as someone must change its waypoints.
+        """
+        states = view(self.instance).states
+        for s, state in enumerate(states[1:], 1):
+            if failure.kind == "scenario":
+                is_planned = state.name == failure.name
+            else:
+                is_planned = (
+                    state.budget is None
+                    and np.flatnonzero(state.failed).tolist() == sorted(failure.target)
+                    and np.array_equal(state.rates, states[0].rates)
+                )
+            if is_planned:
+                return s
+        return 0
+
+    def start_after(self, failure: Failure, solution: Solution) -> Solution:
+        return view(self.instance).plan(solution).in_scenario(self._planned(failure))
 
     def _link_ends(self) -> tuple[Any, Any, Sequence[str]]:
         network = view(self.instance).network

@@ -7,6 +7,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from ..core.errors import InputError, unknown
+from .igp import IGP
 from .instance import Instance, fields_of
 from .network import Link
 from .risks import cables
@@ -123,6 +124,8 @@ def relaxes(changed: Instance, base: Instance) -> bool:
             return False
         if key == "links" and callable(getattr(base, "objective", None)):
             return False  # a user's link cost may rise with the capacity
+        if key == "links" and getattr(base, "igp", None) and any(map(_opens, new, old)):
+            return False  # routers send traffic over a link as soon as they see it
     return True
 
 
@@ -149,6 +152,10 @@ def _no_narrower(new: Link, old: Link) -> bool:
     )
 
 
+def _opens(new: Link, old: Link) -> bool:
+    return bool(new.capacity) and not old.capacity
+
+
 # For each field, whether its new value keeps every plan that the old one allowed, and its cost.
 EASIER: dict[str, Callable[[Any, Any], bool]] = {
     "storage_capacity": _no_less,
@@ -156,6 +163,7 @@ EASIER: dict[str, Callable[[Any, Any], bool]] = {
     "max_utilisation": _no_less,
     "storage_cost": _no_more,
     "transmission_cost": _no_more,
+    "igp": IGP.allows_all_of,
     "replicas": lambda new, old: set(new) >= set(old),
     "links": lambda new, old: len(new) == len(old) and all(map(_no_narrower, new, old)),
 }

@@ -12,19 +12,22 @@ from ...core.errors import InputError, unknown
 from ...core.result import Result
 from .. import fields
 from ..graphs import matrix_demands, matrix_fields, node_axis, node_table
+from ..igp import IGP, igp
 from ..instance import from_fields
 from ..listings import Listing, Row, record_listing
 from ..network import network
 from ..routed import Routed
 from ..routing.afa_paths import AFAPaths
+from ..routing.igp_plan import IGPPlan
+from ..scenarios import scenario_listing, scenarios
 from .link_cost import LinkCost
-from .view import PACKET, AFAView, Anycast, Unicast
+from .view import PACKET, AFAView, Anycast, Scenario, Unicast
 
 if TYPE_CHECKING:
     import pandas as pd
 
 OBJECTIVES = ("delay", "latency", "flow", "cost", "congestion", "overload")
-LINK_COLUMNS = ("from", "to", "capacity", "length", "cost", "circuit", "risks")
+LINK_COLUMNS = ("from", "to", "capacity", "length", "cost", "weight", "circuit", "risks")
 DEMAND_COLUMNS = ("source", "target", "rate", "client", "down", "up")
 
 
@@ -35,16 +38,21 @@ class AFA(Routed):
     Links and demands are given as dictionaries with the keys of the file format. `objective`
     may be a function of a flow and its link, convex and rising in the flow, to sum over the links.
     With `allow_overload`, the congestion may pass 1. `packet` is in Mbit.
+
+    With `igp` there are no explicit paths: routers forward by the links' weights, through any
+    waypoints that it allows. The congestion is then the worst over any `scenarios` too.
     """
 
     problem: ClassVar[str] = "afa"
-    optional: ClassVar[Sequence[str]] = ("allow_overload", "packet")
+    optional: ClassVar[Sequence[str]] = ("allow_overload", "packet", "igp", "scenarios")
 
     demands: Sequence[Anycast | Unicast]
     replicas: Sequence[str] = ()
     objective: str | LinkCost = "delay"
     allow_overload: bool = False
     packet: float = PACKET
+    igp: IGP | None = None
+    scenarios: Sequence[Scenario] = ()
 
     if TYPE_CHECKING:
 
@@ -77,20 +85,34 @@ class AFA(Routed):
         defaults = (
             d.client if isinstance(d, Anycast) else f"{d.source}->{d.target}" for d in demands
         )
+        demand_names = fields.labels("demands", [d.name for d in demands], defaults)
+        settings = igp(self.igp, links)
+        own_keys = {"budget": fields.whole}
         inside = AFAView(
             nodes=self.nodes,
             index=self._index,
             network=links,
             demands=demands,
-            demand_names=fields.labels("demands", [d.name for d in demands], defaults),
+            demand_names=demand_names,
             replicas=replicas,
-            routing=AFAPaths,
+            routing=AFAPaths if settings is None else IGPPlan,
+            igp=settings,
+            scenarios=scenarios(self.scenarios, Scenario, own_keys, len(links.links), demand_names),
             objective=self.objective,
             allow_overload=self.allow_overload,
             packet=fields.amount("packet", self.packet, positive=True),
         )
-        self._set(replicas=replicas)
+        _check_scenarios(inside)
+        self._set(replicas=replicas, igp=settings, scenarios=inside.scenarios)
         self._adopt(inside)
+
+    def surviving(self, failures: str | Mapping[str, Sequence[str]]) -> AFA:
+        """Return the instance with a scenario for each single failure. It must have `igp`.
+
+        `failures` is "circuits", "nodes" or "groups", which are the links' shared risks. Or it has
+        the names of the circuits or links in each group that fails together.
+        """
+        return self._surviving(failures)
 
     @classmethod
     def from_arrays(
@@ -119,11 +141,18 @@ class AFA(Routed):
         (nodes,) = super()._listings()
         for name, row in zip(self.nodes, nodes.rows, strict=True):
             row["replica"] = name in self.replicas
-        return [
+        link_names = self._view.network.names
+        demand_names = self._view.demand_names
+        listings = [
             nodes._replace(columns=("replica", *nodes.columns)),
-            record_listing("link", self._view.network.names, self.links, LINK_COLUMNS),
-            record_listing("demand", self._view.demand_names, self.demands, DEMAND_COLUMNS),
+            record_listing("link", link_names, self.links, LINK_COLUMNS),
+            record_listing("demand", demand_names, self.demands, DEMAND_COLUMNS),
         ]
+        if self.igp is None:
+            return listings
+        rates = self._view.states[0].rates.tolist()
+        listed = scenario_listing(self.scenarios, "budget", link_names, demand_names, rates)
+        return [*listings, listed]
 
     def _node_fields(self, rows: list[Row]) -> dict[str, Any]:
         hosts = {name: row.get("replica") for name, row in zip(self.nodes, rows, strict=True)}
@@ -148,6 +177,28 @@ class AFA(Routed):
         from .tables import tables
 
         return tables(self._view, result)
+
+
+def _check_scenarios(inside: AFAView) -> None:
+    """Refuse scenarios where they have no meaning."""
+    if not inside.scenarios:
+        return
+    if inside.igp is None:
+        raise InputError(
+            'AFA has "scenarios" only with "igp"; add "igp": {} for routers that reroute by '
+            "themselves, or drop the scenarios"
+        )
+    if inside.objective != "congestion":
+        raise InputError(
+            f'"scenarios" go with the objective "congestion" alone, and this one is '
+            f'"{inside.objective_name}"; change it, or drop the scenarios'
+        )
+    for name, demand in zip(inside.demand_names, inside.demands, strict=True):
+        if isinstance(demand, Anycast):
+            raise InputError(
+                f'"scenarios" need unicast demands, and demand {name} is anycast; give it a source '
+                "and a target, or drop the scenarios"
+            )
 
 
 def _kind(raw: Any) -> type[Anycast | Unicast]:

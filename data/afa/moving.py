@@ -157,7 +157,8 @@ def _moves_of(
 def _weights(view: AFAView, terms: LinkTerms, flows: Array, rates: list[float]) -> Array:
     """Return weight[rate, link]: what each of the `rates` would add on top of the `flows`.
 
-    A link with no room for the rate weighs more than all the others together.
+    A link with no room for the rate weighs more than all the others together. Routers do not see
+    a closed one at all.
     """
     loaded = np.add.outer(rates, flows)
     before = terms.of_all(flows)
@@ -170,7 +171,8 @@ def _weights(view: AFAView, terms: LinkTerms, flows: Array, rates: list[float]) 
         before = (before / peak) ** STEEPNESS
         after = (after / peak) ** STEEPNESS
     weight = positive(np.maximum(after - before, 0.0).ravel()).reshape(loaded.shape)
-    return np.where(room, weight, 2 * weight.sum())
+    weight = np.where(room, weight, 2 * weight.sum())
+    return weight if view.igp is None else np.where(view.closed, np.inf, weight)
 
 
 def _outcomes(

@@ -11,14 +11,50 @@ from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 from ...core.errors import listing
 from ..fields import Array
 from ..reach import distances
+from ..routing.igp_routes import igp_solution, read_stops
+from ..routing.traffic import REPLICA, Connection
 from .view import AFAView, Anycast, Unicast
 
 FLOW_UNITS = 2**29  # scipy's maximum flow takes 32-bit integers; its cut is checked in floats
 
 
 def obstacle(view: AFAView) -> str | None:
-    """Name a demand of a `view` with no way through, or a cut that is too thin for its traffic."""
-    return _unreachable(view) or _thin_cut(view)
+    """Name a demand of a `view` with no way through, or a cut that is too thin for its traffic.
+
+    Routers split a demand, so under "igp" it needs a path, but none with room for all of it.
+    """
+    reason = _unreachable(view) if view.igp is None else _cut_off(view)
+    if reason or view.overloadable:  # then any cut that has a link will do
+        return reason
+    for s, state in enumerate(view.states):
+        if reason := _thin_cut(view, s):
+            return f"in the scenario {state.name}, {reason}" if s else reason
+    return None
+
+
+def out_of_reach(view: AFAView) -> NDArray[np.bool_]:
+    """Say which connections of a `view` no router can forward, from or to the best replica."""
+    stops = read_stops(view, igp_solution(view, [{}]))[0]
+    return np.asarray(~view.reaches[stops.source, stops.target])
+
+
+def _cut_off(view: AFAView) -> str | None:
+    """Name traffic that has no path, though no link has failed."""
+    pathless = out_of_reach(view)
+    for s, state in enumerate(view.states):
+        lost = pathless & (state.rates > 0)
+        if lost.any() and not state.failed.any():
+            reason = _no_path(view.connections[int(lost.argmax())])
+            return f"in the scenario {state.name}, {reason}" if s else reason
+    return None
+
+
+def _no_path(connection: Connection) -> str:
+    name = connection.name
+    if connection.direction == "path":
+        return f"demand {name}: no path leads from {connection.source} to {connection.target}"
+    client = connection.source or connection.target
+    return f"demand {name}: client {client} has no path to and from a replica"
 
 
 def _rates(demand: Anycast | Unicast) -> tuple[float, float]:
@@ -82,22 +118,23 @@ def _unreachable(view: AFAView) -> str | None:
     return f"demand {name}: no path{room} leads from {demand.source} to {demand.target}"
 
 
-def _thin_cut(view: AFAView) -> str | None:
+def _thin_cut(view: AFAView, s: int) -> str | None:
+    """Name a cut that is too thin in state `s`, however the traffic is split."""
     network = view.network
-    index = view.index
     n = len(view.nodes)
-    capacity = network.column("capacity")
-    replicas = [index[r] for r in view.replicas]
-    down = np.zeros(n)
-    up = np.zeros(n)
-    unicast = [d for d in view.demands if isinstance(d, Unicast)]
-    for demand in view.demands:
-        if isinstance(demand, Anycast):
-            down[index[demand.client]] += demand.down
-            up[index[demand.client]] += demand.up
-    source = np.array([index[d.source] for d in unicast], dtype=np.int64)
-    target = np.array([index[d.target] for d in unicast], dtype=np.int64)
-    rate = np.array([d.rate for d in unicast])
+    state = view.states[s]
+    capacity = np.where(state.failed, 0.0, network.column("capacity"))
+    replicas = [view.index[r] for r in view.replicas]
+    rates = np.where(view.cut_off(s), 0.0, state.rates) if s else state.rates
+    start, end = view.ends
+    is_down = start == REPLICA
+    is_up = end == REPLICA
+    down = np.bincount(end[is_down], rates[is_down], n).astype(float)
+    up = np.bincount(start[is_up], rates[is_up], n).astype(float)
+    is_unicast = ~is_down & ~is_up
+    source = start[is_unicast]
+    target = end[is_unicast]
+    rate = rates[is_unicast]
     sides = (
         ("into", down, network.tail, network.head, source, target),
         ("out of", up, network.head, network.tail, target, source),
@@ -107,7 +144,7 @@ def _thin_cut(view: AFAView) -> str | None:
             needed = math.fsum(rate[inside[near_end] & ~inside[far_end]])
             if not inside[replicas].any():
                 needed += math.fsum(wanted[inside])
-            cut = np.flatnonzero(inside[near] & ~inside[far])
+            cut = np.flatnonzero(inside[near] & ~inside[far] & ~state.failed)
             if not view.admits(needed, math.fsum(capacity[cut])):
                 region = listing([view.nodes[v] for v in np.flatnonzero(inside).tolist()])
                 return (

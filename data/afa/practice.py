@@ -11,6 +11,8 @@ from ..ecmp import Forwarding, next_hops, positive
 from ..fields import Array
 from ..reach import distances
 from ..routing.afa_paths import AFAPaths, route_solution
+from ..routing.igp_routes import igp_solution
+from ..routing.plan import Plan
 from .view import AFAView, Anycast
 
 CLOSED_LINK = 2.0  # times all other weights together: only a demand with no rate may need it
@@ -22,8 +24,17 @@ def by_cost(view: AFAView) -> bool:
     return bool(not np.isnan(cost).any() and cost.any())
 
 
+def today(view: AFAView) -> Plan:
+    """Return the plan of shortest paths from the nearest replicas, under a `view`'s own routing."""
+    if view.igp is None:
+        return ShortestPaths(view).plan()
+    return view.plan(igp_solution(view, [{}]))
+
+
 def ecmp_flows(view: AFAView, replicas: Sequence[str | None]) -> Array:
     """Return a `view`'s flows under equal-cost multipath, given each demand's `replicas`."""
+    if view.igp is not None:
+        return np.array(view.flows(igp_solution(view, [{}], replicas)))
     trips = view.connections
     ends = [[view.index[node] for node in c.ends(replicas[c.demand])] for c in trips]
     source, target = np.array(ends, np.int64).reshape(-1, 2).T

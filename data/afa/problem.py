@@ -12,8 +12,8 @@ from ..routed_problem import RoutedProblem
 from .findings import findings
 from .generate import generate
 from .instance import AFA
-from .obstacles import obstacle, routable
-from .practice import ShortestPaths, by_cost
+from .obstacles import obstacle, out_of_reach, routable
+from .practice import ShortestPaths, by_cost, today
 from .terms import costs
 
 
@@ -29,7 +29,7 @@ class AFAProblem(RoutedProblem[AFA]):
 
     @property
     def multiplier_axes(self) -> Mapping[str, Sequence[str]]:
-        return {"links": ["links"]}
+        return {"links": ["links"], "scenario_links": ["scenarios", "links"]}
 
     def obstacle(self) -> str | None:
         return obstacle(view(self.instance))
@@ -49,6 +49,8 @@ class AFAProblem(RoutedProblem[AFA]):
     def forwarding(self, tables: dict[str, Any]) -> list[str]:
         inside = view(self.instance)
         weights = "the links' costs" if by_cost(inside) else "hops"
+        if inside.igp is not None:
+            weights = "the links' metrics"
         return inside.routing.requirements(tables["links"], weights)
 
     def costs(self, solution: Solution) -> Iterator[Cost]:
@@ -56,14 +58,21 @@ class AFAProblem(RoutedProblem[AFA]):
 
     def peak(self, draft: Solution) -> float:
         inside = view(self.instance)
-        practice = ShortestPaths(inside)
-        return practice.peak(inside.plan(draft).completed(practice.plan()).flows)
+        flows = inside.plan(draft).completed(today(inside)).state_flows
+        return ShortestPaths(inside).peak(flows.max(axis=0))
 
     def failures(self, solution: Solution) -> Iterator[Failure]:
         yield from (Failure("replica", name, name) for name in self.instance.replicas)
         yield from super().failures(solution)
 
     def after(self, failure: Failure) -> Remainder:
+        """The failure is the only state that is left. A scenario brings its own traffic."""
+        if self.instance.scenarios:
+            rates = view(self.instance).states[self._planned(failure)].rates.tolist()
+            pairs = zip(self._named("demands"), rates, strict=True)
+            demands = [demand | {"rate": rate} for demand, rate in pairs]
+            now = self.without_change_cost().replace(demands=demands, scenarios=())
+            return AFAProblem(now).after(failure)
         if failure.kind not in ("replica", "node"):
             return super().after(failure)
         replicas = [name for name in self.instance.replicas if name != failure.name]
@@ -76,5 +85,8 @@ class AFAProblem(RoutedProblem[AFA]):
     @staticmethod
     def _unroutable(instance: AFA) -> Collection[str]:
         inside = view(instance)
+        if inside.igp is not None:
+            pairs = zip(inside.connections, out_of_reach(inside), strict=True)
+            return {connection.name for connection, is_lost in pairs if is_lost and connection.rate}
         connected = routable(inside, list(range(len(inside.demands))), 0.0, 0.0)
         return [name for name, ok in zip(inside.demand_names, connected, strict=True) if not ok]

@@ -55,12 +55,16 @@ class LinkTerms:
 def costs(view: AFAView, solution: Solution) -> Iterator[Cost]:
     """Yield each link's part of a `solution`'s objective in a `view`.
 
-    The congestion is no sum, so all of it goes to the busiest link.
+    The congestion is no sum, so all of it goes to the busiest link, in the state that is worst.
     """
-    terms = LinkTerms(view).of_all(view.flows(solution))
+    flows = view.state_flows(solution)
+    terms = LinkTerms(view).of_all(flows.max(axis=0))
     kind = "link cost" if callable(view.objective) else f"link {view.objective}"
     links = np.arange(len(terms))
     if view.objective == "congestion":
         links = np.argsort(-terms, kind="stable")[:1]
     for a in links.tolist():
-        yield Cost(kind, view.network.names[a], terms.item(a))
+        name = view.network.names[a]
+        if view.scenarios and (s := int(flows[:, a].argmax())):
+            name += f" ({view.states[s].name})"
+        yield Cost(kind, name, terms.item(a))

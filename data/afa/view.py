@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from ...core.errors import InvalidSolution
 from ...core.result import Solution
-from .. import fields
+from .. import fields, scenarios
 from ..routed_view import RoutedView
-from ..routing.traffic import Connection
+from ..routing.traffic import NORMAL, Connection, State
 from ..view import fits
 from .link_cost import LinkCost, cost_at
 
@@ -39,11 +39,18 @@ class Unicast(fields.Record, frozen=True):
     name: str | None = None
 
 
+class Scenario(scenarios.Scenario, frozen=True):
+    """One with a `budget` is a planned window, in which so many segments may change."""
+
+    budget: int | None = None
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class AFAView(RoutedView):
     problem: ClassVar[str] = "afa"
 
     demands: Sequence[Anycast | Unicast]
+    scenarios: Sequence[Scenario]
     objective: str | LinkCost
     allow_overload: bool
     packet: float
@@ -104,22 +111,51 @@ class AFAView(RoutedView):
     def closed(self) -> NDArray[np.bool_]:
         return np.asarray(self.network.column("capacity") == 0)
 
+    @cached_property
+    def states(self) -> list[State]:
+        normal_rates = np.array([connection.rate for connection in self.connections], dtype=float)
+        return [
+            self._state(scenario, normal_rates)._replace(budget=scenario.budget)
+            for scenario in (Scenario(name=NORMAL), *self.scenarios)
+        ]
+
     def evaluate(self, solution: Solution) -> float:
-        return self.link_cost(self.flows(solution)) + self.change_cost(solution)
+        plan = self.plan(solution)
+        flows = self._highest(plan.state_flows) if self.scenarios else plan.flows
+        return self.link_cost(flows) + self.change_cost(solution)
+
+    def _highest(self, flows: fields.Array) -> list[float]:
+        """Return each link's most in `flows`[state, link], whose congestion is the worst state's.
+
+        It raises InvalidSolution if those of any state do not fit.
+        """
+        capacity = self.network.column("capacity")
+        overloaded = np.argwhere(~self.admits(flows, capacity))
+        if len(overloaded):
+            s, a = overloaded[0].tolist()
+            where = f"in the scenario {self.states[s].name}: " if s else ""
+            raise InvalidSolution(where + self._overloaded(a, flows[s, a]))
+        highest: list[float] = flows.max(axis=0).tolist()
+        return highest
+
+    def _overloaded(self, a: int, flow: float) -> str:
+        capacity = self.network.links[a].capacity or 0.0
+        return f"link {self.network.names[a]} carries {flow:g} on a capacity of {capacity:g}"
 
     def link_cost(self, flows: list[float]) -> float:
         """Return the objective of these flows, or raise InvalidSolution if they do not fit."""
         links = self.network.links
         terms = []
-        for link, name, flow in zip(links, self.network.names, flows, strict=True):
+        for a, (link, flow) in enumerate(zip(links, flows, strict=True)):
             if flow == 0 and not callable(self.objective):
                 continue
             capacity = link.capacity or 0.0
             if not self.admits(flow, capacity):
-                raise InvalidSolution(f"link {name} carries {flow:g} on a capacity of {capacity:g}")
+                raise InvalidSolution(self._overloaded(a, flow))
             if callable(self.objective):
                 terms.append(cost_at(self.objective, flow, link))
                 if terms[-1] == math.inf:
+                    name = self.network.names[a]
                     raise InvalidSolution(f"link {name} carries {flow:g}, at an infinite cost")
             elif self.objective == "delay":
                 terms.append(flow / (capacity - flow))

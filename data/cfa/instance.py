@@ -14,9 +14,9 @@ from ..listings import Listing, record_listing
 from ..network import Module, modules, network
 from ..routed import Routed
 from ..routing.cfa_paths import CFAPaths
+from ..scenarios import scenario_listing, scenarios
 from .circuits import circuits
-from .failures import failure_scenarios
-from .scenarios import Scenario, scenario_listing, scenarios, utilisation
+from .scenarios import Scenario, utilisation
 from .sizer import sizer
 from .view import CFAView, Demand
 
@@ -62,7 +62,7 @@ class CFA(Routed):
         links = network(self._index, self.links, ("length",))
         demands = fields.records("demands", self.demands, Demand, self._index)
         most = 1.0 if self.max_utilisation is None else self.max_utilisation
-        listed = () if self.scenarios is None else self.scenarios
+        own_keys = {"max_utilisation": utilisation}
         defaults = (f"{d.source}->{d.target}" for d in demands)
         demand_names = fields.labels("demands", [d.name for d in demands], defaults)
         inside = CFAView(
@@ -75,7 +75,7 @@ class CFA(Routed):
             k2=fields.amount("k2", self.k2),
             line_rates=None if self.line_rates is None else modules("line_rates", self.line_rates),
             max_utilisation=utilisation("max_utilisation", most),
-            scenarios=scenarios(listed, len(links.links), demand_names),
+            scenarios=scenarios(self.scenarios, Scenario, own_keys, len(links.links), demand_names),
             circuits=circuits(links),
             demand_names=demand_names,
         )
@@ -91,7 +91,7 @@ class CFA(Routed):
             *super()._listings(),
             record_listing("link", link_names, self.links, LINK_COLUMNS),
             record_listing("demand", demand_names, self.demands, DEMAND_COLUMNS),
-            scenario_listing(self.scenarios, link_names, demand_names, rates),
+            scenario_listing(self.scenarios, "max_utilisation", link_names, demand_names, rates),
         ]
 
     def surviving(
@@ -103,9 +103,7 @@ class CFA(Routed):
         that fails together. `max_utilisation` is the cap in these scenarios; by default the
         instance's.
         """
-        added = failure_scenarios(self._view, failures, max_utilisation)
-        names = {scenario["name"] for scenario in added}
-        return self.replace(scenarios=[*(s for s in self.scenarios if s.name not in names), *added])
+        return self._surviving(failures, max_utilisation=max_utilisation)
 
     @classmethod
     def from_arrays(cls, length: Any, *, traffic: Any, rtt: Any = None, **others: Any) -> CFA:

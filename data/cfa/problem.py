@@ -1,11 +1,10 @@
 """The description of CFA."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from ...core.files import plain
 from ...core.result import Result, Solution
 from ..differences import Cost, Difference
 from ..findings import Findings
@@ -92,34 +91,6 @@ class CFAProblem(RoutedProblem[CFA]):
             solution = solution | {"modules": [[0] * len(mix) for mix in solution["modules"]]}
         return self.without_change_cost().replace(links=links), solution
 
-    def varied(self, factors: Callable[[tuple[int, ...]], Any]) -> Instance:
-        each = factors((len(self.instance.demands),))
-        scenarios = plain(self.instance.scenarios)
-        for scenario in scenarios:
-            if "rates" in scenario:
-                scenario["rates"] = each * np.array(scenario["rates"])
-        return super().varied(lambda shape: each).replace(scenarios=scenarios)
-
-    def failures(self, solution: Solution) -> Iterator[Failure]:
-        """A scenario is a case of its own, unless it is just one of these failures."""
-        single = list(super().failures(solution))
-        covered = {self._planned(failure) for failure in single}
-        yield from single
-        for s, state in enumerate(view(self.instance).states):
-            if s and s not in covered:
-                yield Failure("scenario", state.name, np.flatnonzero(state.failed).tolist())
-
-    def _planned(self, failure: Failure) -> int:
-        """Return the scenario that plans for a failure; 0 if none does."""
-        states = view(self.instance).states
-        for s, state in enumerate(states[1:], 1):
-            if failure.kind == "scenario" and state.name == failure.name:
-                return s
-            same = np.flatnonzero(state.failed).tolist() == sorted(failure.target)
-            if failure.kind != "scenario" and same and (state.rates == states[0].rates).all():
-                return s
-        return 0
-
     def after(self, failure: Failure) -> Remainder:
         """A failure that was planned for has its scenario's traffic and cap, and no RTT limits."""
         if not self.instance.scenarios:
@@ -131,9 +102,6 @@ class CFAProblem(RoutedProblem[CFA]):
             demands = [demand | {"rate": rate, "rtt": None} for demand, rate in pairs]
             now = now.replace(demands=demands, max_utilisation=state.max_utilisation)
         return CFAProblem(now).after(failure)
-
-    def start_after(self, failure: Failure, solution: Solution) -> Solution:
-        return view(self.instance).plan(solution).in_scenario(self._planned(failure))
 
     def peak(self, draft: Solution) -> float:
         inside = view(self.instance)

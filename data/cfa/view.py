@@ -47,11 +47,6 @@ class CFAView(RoutedView):
     scenarios: Sequence[Scenario]
     circuits: Circuits
 
-    @property
-    def names(self) -> dict[str, list[str]]:
-        named = [scenario.name for scenario in self.scenarios]
-        return super().names | ({"scenarios": named} if named else {})
-
     def connections_of(self, d: int) -> Sequence[Connection]:
         demand = self.demands[d]
         name = self.demand_names[d]
@@ -128,11 +123,8 @@ class CFAView(RoutedView):
         normal_rates = np.array([d.rate for d in self.demands], dtype=float)
         found = []
         for scenario in (Scenario(name=NORMAL), *self.scenarios):
-            failed = np.zeros(len(self.network.links), bool)
-            failed[list(scenario.failed or ())] = True
-            rates = normal_rates if scenario.rates is None else np.array(scenario.rates, float)
             cap = scenario.max_utilisation or self.max_utilisation
-            found.append(State(scenario.name, failed, rates, cap))
+            found.append(self._state(scenario, normal_rates)._replace(max_utilisation=cap))
         return found
 
     @cached_property
@@ -144,6 +136,10 @@ class CFAView(RoutedView):
     def closed(self) -> NDArray[np.bool_]:
         """The links that have no capacity, and can get none."""
         return np.array([tariff.closed for tariff in self.tariffs], dtype=bool)
+
+    def present(self, solution: Solution) -> NDArray[np.bool_]:
+        stated = entries(solution, "capacity", len(self.network.links), "link")
+        return np.array([isinstance(c, NUMBERS) and c > 0 for c in stated], dtype=bool)
 
     def supplied(self, solution: Solution) -> list[float]:
         """Return each link's whole capacity. A `solution` states less if it needs no more."""

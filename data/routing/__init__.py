@@ -11,4 +11,8 @@ objectives, the checks of capacity, the tables and the maps ask the plan.
     detours.py      checking those detours
     path_tables.py  the tables "paths" and "detours"
     crossings.py    paths as a sparse matrix
+    igp_routes.py   routes by waypoints: writing and reading them, and their limits
+    igp_flows.py    where routers then forward the traffic
+    igp_plan.py     re-planning and comparing such plans
+    igp_tables.py   their tables and findings
 """

@@ -29,6 +29,19 @@ def route_solution(
     return {AFAPaths.key: routes}
 
 
+def route_in_words(route: Any, link_names: Sequence[str]) -> str:
+    """Write a `route` by paths, with these `link_names`, or one by waypoints."""
+    parts = []
+    for key, value in route.items():
+        if key == "replica":
+            parts.append(f"{key}: {value}")
+        elif key in DIRECTIONS:
+            parts.append(f"{key}: {links_in_words(link_names, value)}")
+        elif value:
+            parts.append(f"{key}: {', '.join(value)}")
+    return "; ".join(parts) or "plain route"
+
+
 class AFAPaths(ExplicitPaths):
     """A replica for each client, and one path for each connection."""
 
@@ -69,15 +82,13 @@ class AFAPaths(ExplicitPaths):
 
     @staticmethod
     def _renumbered(route: Any, went: Sequence[int]) -> Any:
+        """Waypoints are left out, so a route by those has no path here."""
         return {
             key: value if key == "replica" else [went[a] for a in value]
             for key, value in route.items()
+            if key == "replica" or key in DIRECTIONS
         }
 
     @staticmethod
     def _in_words(route: Any, link_names: Sequence[str]) -> str:
-        parts = []
-        for key, value in route.items():
-            text = value if key == "replica" else links_in_words(link_names, value)
-            parts.append(f"{key}: {text}")
-        return "; ".join(parts)
+        return route_in_words(route, link_names)

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...core.errors import InvalidSolution
 from ...core.result import Solution
-from ..differences import Difference
+from ..differences import Difference, changed_detours
 from ..fields import Array
 from ..findings import Heading
 from ..renaming import Renaming
@@ -132,18 +132,12 @@ class CFAPaths(ExplicitPaths):
 
     def finer_changes(self, other: Solution, renaming: Renaming) -> Iterator[Difference]:
         """Yield the changed detours, for the scenarios and demands that both plans have."""
-        shared = set(renaming.then["demands"]).intersection(renaming.now["demands"])
         for s, was in enumerate(renaming.was.get("scenarios", ())):
             if was < 0:
                 continue
-            scenario = renaming.now["scenarios"][s]
             before = _detours_in_words(self.listed_detours[was], renaming.then)
             after = _detours_in_words(other["detours"][s], renaming.now)
-            for demand in before | after:
-                old = before.get(demand, "normal route")
-                new = after.get(demand, "normal route")
-                if demand in shared and old != new:
-                    yield Difference("detour changed", demand, old, new, scenario)
+            yield from changed_detours(before, after, renaming, s)
 
     def in_scenario(self, s: int) -> Solution:
         """A demand that is dropped gets a path with no links."""

@@ -44,9 +44,9 @@ class NewRoutes(NamedTuple):
 
 
 class Described(NamedTuple):
-    """Each connection's route for a table: its hops, and its nodes and its links as text."""
+    """Each connection's route for a table: its mean hops, and its nodes and its links as text."""
 
-    hops: list[int]
+    hops: list[float]
     nodes: list[str]
     links: list[str]
 

@@ -10,9 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.result import Solution
+from ..ecmp import Routers
 from ..fields import Array
+from ..igp import IGP
 from ..network import Network
-from ..reach import unreachable
+from ..reach import distances, unreachable
+from ..scenarios import Scenario
 from ..view import View
 
 REPLICA = -1  # among the ends of connections, by position
@@ -43,12 +46,16 @@ class Connection(NamedTuple):
 
 
 class State(NamedTuple):
-    """The normal state or a scenario, with a flag for each link and a rate for each connection."""
+    """The normal state or a scenario, with a flag for each link and a rate for each connection.
+
+    One with a `budget` is a window, in which so many segments may change.
+    """
 
     name: str
     failed: NDArray[np.bool_]
     rates: Array
-    max_utilisation: float
+    max_utilisation: float = 1.0
+    budget: int | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -58,10 +65,14 @@ class Traffic(View):
     network: Network
     demand_names: Sequence[str]
     replicas: Sequence[str] = ()
+    scenarios: Sequence[Scenario] = ()
+    igp: IGP | None = None
 
     @property
     def names(self) -> dict[str, list[str]]:
         named = {"nodes": self.nodes, "links": self.network.names, "demands": self.demand_names}
+        if self.scenarios:
+            named["scenarios"] = [scenario.name for scenario in self.scenarios]
         return {kind: list(names) for kind, names in named.items()}
 
     @abstractmethod
@@ -96,10 +107,16 @@ class Traffic(View):
         return np.array(pairs, np.int64).reshape(-1, 2).T.copy()
 
     @cached_property
+    @abstractmethod
     def states(self) -> list[State]:
         """The normal state, and then any scenarios. Those need unicast demands."""
-        rates = np.array([connection.rate for connection in self.connections], dtype=float)
-        return [State(NORMAL, np.zeros(len(self.network.links), bool), rates, 1.0)]
+
+    def _state(self, scenario: Scenario, normal_rates: Array) -> State:
+        """Return what the scenarios of all problems share. Those with no rates share the normal."""
+        failed = np.zeros(len(self.network.links), bool)
+        failed[list(scenario.failed or ())] = True
+        rates = normal_rates if scenario.rates is None else np.array(scenario.rates, float)
+        return State(scenario.name, failed, rates)
 
     def cut_off(self, s: int) -> NDArray[np.bool_]:
         """Say which unicast demands no surviving link, installed or on sale, serves in state `s`.
@@ -121,3 +138,43 @@ class Traffic(View):
     @cached_property
     def _cut_off(self) -> dict[int, NDArray[np.bool_]]:
         return {}
+
+    # For routers that forward by weights
+
+    @cached_property
+    def weights(self) -> NDArray[np.int64]:
+        """Each link's weight today."""
+        return np.array([link.weight or 1 for link in self.network.links], np.int64)
+
+    @cached_property
+    def waypoints(self) -> int:
+        """The most waypoints that a connection can have, given that no stop repeats."""
+        return 0 if self.igp is None else max(min(self.igp.waypoints, len(self.nodes) - 2), 0)
+
+    @property
+    def max_tunnels(self) -> int | None:
+        """The most connections that may have waypoints in one state, if there is a limit."""
+        return None if self.igp is None else self.igp.max_tunnels
+
+    @cached_property
+    def reaches(self) -> NDArray[np.bool_]:
+        """Whether [source, target] has a path over links that are not closed."""
+        hops = np.where(self.closed, np.inf, 1.0)
+        return np.asarray(np.isfinite(distances(self.network, hops, np.arange(len(self.nodes)))))
+
+    def present(self, solution: Solution) -> NDArray[np.bool_]:
+        """Say which links the routers see under a `solution`: those that have capacity."""
+        return ~self.closed
+
+    def routers(self, weight: Array) -> Routers:
+        """Return the routers under a `weight` for each link. The last ones are used again."""
+        for routers in self._last_routers:
+            if np.array_equal(routers.weight, weight):
+                return routers
+        routers = Routers(self.network, weight)
+        self._last_routers[:] = [routers]
+        return routers
+
+    @cached_property
+    def _last_routers(self) -> list[Routers]:
+        return []

@@ -31,6 +31,7 @@ EXAMPLES = {
     "links.length": 7,
     "links.capacity": 0,
     "links.cost": 99,
+    "links.weight": 5,
     "demands.name": "first",
 }
 
@@ -102,6 +103,12 @@ def test_a_key_at_its_neutral_value_switches_nothing_on():
         max_utilisation=1, scenarios=[], previous=[[0], None], change_price=0
     )
     assert view(neutral).features == {Feature.SINGLE_PATHS, Feature.RTT_LIMITS}
+
+
+def test_neutral_keys_of_igp_switch_nothing_on():
+    today = SAMPLES["afa"][Feature.IGP].instance
+    neutral = today.replace(igp={"weights": "free", "max_changes": 0, "max_tunnels": 3})
+    assert view(neutral).features == {Feature.IGP, Feature.CONGESTION}
 
 
 def test_rules_count_only_where_a_bound_lists_them():

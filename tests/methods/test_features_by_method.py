@@ -48,7 +48,9 @@ def test_a_method_is_right_or_refuses(problem, method, feature, asked):
     declared = METHODS[problem][method]
     arguments = sample.arguments()
     if feature not in declared.features:
-        with pytest.raises(fb.InputError, match=f"{method} cannot honour .*{feature.value}.*auto"):
+        remedy = "auto" if feature in METHODS[problem]["auto"].features else "no method can"
+        refusal = f"{method} cannot honour .*{feature.value}.*{remedy}"
+        with pytest.raises(fb.InputError, match=refusal):
             fb.solve(sample.instance, method, **arguments)
         return
     asked.clear()

@@ -4,6 +4,7 @@ import functools
 import itertools
 import math
 
+import brute_igp
 import numpy as np
 from scipy.optimize import minimize
 
@@ -46,6 +47,8 @@ def afa_routes(instance, demand):
 
 
 def _afa(instance):
+    if instance.igp is not None:
+        return brute_igp.optimum(instance)
     choices = itertools.product(*(afa_routes(instance, d) for d in instance.demands))
     return min((value(instance, {"routes": list(r)}) for r in choices), default=math.inf)
 

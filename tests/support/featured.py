@@ -99,6 +99,24 @@ def _afa():
         ),
         Feature.RULES: _without_first_link(plain.replace(objective="flow")),
         Feature.OTHER_SOLVER: _by_solver(plain),
+        **_igp(plain),
+    }
+
+
+def _igp(plain):
+    today = plain.replace(igp={}, objective="congestion", rate=[6, 5, 4])
+    steered = today.replace(igp={"waypoints": 1})
+    evening = {"name": "evening", "failed": [3], "rates": [2, 9, 3]}
+    works = {"name": "works", "failed": [5], "rates": [2, 7, 3], "budget": 3}
+    return {
+        Feature.IGP: Sample(today),
+        Feature.FREE_WEIGHTS: Sample(
+            today.replace(igp={"weights": "free", "max_changes": 1}, objective="delay")
+        ),
+        Feature.WAYPOINTS: Sample(steered),
+        Feature.TUNNEL_LIMIT: Sample(today.replace(igp={"waypoints": 2, "max_tunnels": 1})),
+        Feature.SCENARIOS: Sample(steered.replace(scenarios=[evening])),
+        Feature.WINDOWS: Sample(steered.replace(scenarios=[works])),
     }
 
 

@@ -2,20 +2,19 @@
 
 from typing import Any
 
-from ...core.errors import InputError, unknown
-from ..risks import at_nodes, cables, groups, shared_risks
-from .view import CFAView
+from ..core.errors import InputError, unknown
+from .network import Network
+from .risks import at_nodes, cables, groups, shared_risks
 
 KINDS = ("circuits", "nodes", "groups")
 
 
-def failure_scenarios(view: CFAView, failures: Any, most: float | None) -> list[dict[str, Any]]:
+def failure_scenarios(network: Network, failures: Any) -> list[dict[str, Any]]:
     """Return a scenario for each circuit, node or group. A circuit fails as a whole.
 
-    `failures` is one of KINDS, or the members of each group by name, in the `view`. `most` is the
-    scenarios' own cap on utilisation, if any.
+    `failures` is one of KINDS, or the members of each group by name, in the `network`.
     """
-    nodes, links, names, tail, head = view.network
+    nodes, links, names, tail, head = network
     whole = cables(nodes, tail, head, [link.circuit for link in links])
     if not isinstance(failures, str):
         failing = groups(failures, names, whole)
@@ -35,7 +34,4 @@ def failure_scenarios(view: CFAView, failures: Any, most: float | None) -> list[
         stem = "node "
     elif failures == "circuits":
         stem = ""
-    return [
-        {"name": f"{stem}{name} down", "failed": failed, "max_utilisation": most}
-        for name, failed in failing.items()
-    ]
+    return [{"name": f"{stem}{name} down", "failed": failed} for name, failed in failing.items()]
