@@ -101,6 +101,13 @@ class ManagedRun(Run):
         yield
         self._started += time.perf_counter() - began
 
+    def offer_equal(self, solution: Solution) -> bool:
+        """Keep a `solution` if it is feasible and no worse than the best, and say whether it was.
+
+        This is for a method that prefers it on other grounds than the objective.
+        """
+        return self._offer(solution, may_tie=True)
+
     def side_run(self, evaluate: Callable[[Solution], float], **settings: Any) -> "ManagedRun":
         """Return a run for a side problem, with this one's seed, threads and iterations.
 

@@ -23,6 +23,7 @@ from .result import OPTIMAL_GAP, Sense, Solution, Stop, relative_gap
 
 TRACE_SPACING = 1.02  # improvements closer in time than this ratio share a row of the trace
 ROUNDING = OPTIMAL_GAP  # relative; a bound that passes a checked solution by more is refuted
+TIE = 1e-12  # relative; objectives this close differ only by the order of their sums
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
@@ -157,11 +158,17 @@ class Run:
 
         The Run keeps a copy, so the method may go on changing its own.
         """
+        return self._offer(solution, may_tie=False)
+
+    def _offer(self, solution: Solution, may_tie: bool) -> bool:
         try:
             value = self._evaluate(solution) / self._sign
         except InvalidSolution as fault:
             self._rejection = f"the last solution offered failed its check: {fault}"
             return False
+        if may_tie and self._upper <= value <= self._upper + TIE * abs(self._upper):
+            self._solution = _copied(solution)
+            return True
         if not value < self._upper:
             return False
         self._solution = _copied(solution)

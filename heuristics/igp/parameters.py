@@ -1,0 +1,59 @@
+"""The tuning of the search for waypoints. Work is counted as in a walk's `Tally`."""
+
+from dataclasses import dataclass
+
+from ..restarts import CoolingParams
+
+COOLING = CoolingParams(
+    hot=(0.05, 1.0),
+    cold=1e-3,
+    first_work=0.5,
+    growth=1.1,
+    most_growth=1000.0,
+    slice_work=10_000_000,
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SegmentParams:
+    """How the search spends its work.
+
+    Attributes:
+        cooling: Of one stage. Temperatures are shares of what the moved demand costs its row, and
+            an instance's size is about the work of one reply for each connection.
+        least_size: So that even the first stage of a tiny instance is worth the call.
+        first_squarings: The range from which a stage draws how steep the links' cost begins,
+        last_squarings: and how steep it ends: 12 is the power 4096.
+        hot_tunnel_price: Times the temperature. So the large demands get their tunnels first.
+        tie_breaking_price: Of a tunnel, where the objective is a sum that it must not distort.
+        extra_weights: The range from which a stage draws how seriously it takes change costs and
+            a modeller's costs beside the peak. No one weight finds every good trade between them.
+        tie: Loads within this share of each other are lowered in one stage.
+        fresh_share: Of the exploring walker's rounds begin with no tunnels.
+        gains: The shares by which the objective, a lower load or the effort must fall, to renew
+            the search's patience.
+        patience: The work without such a gain after which the search has stalled, for each
+            squared unit of connections times nodes times periods,
+        most_patience: but no more than this,
+        patient_coolings: and at least so many stages.
+        report_work: For each connection in each state, between two offers of a plan. Checking one
+            takes about a tenth of that.
+    """
+
+    cooling: CoolingParams = COOLING
+    least_size: int = 200_000
+    first_squarings: tuple[float, float] = (3.0, 7.0)
+    last_squarings: float = 13.0
+    hot_tunnel_price: float = 0.1
+    tie_breaking_price: float = 1e-8
+    extra_weights: tuple[float, float] = (0.03, 1.5)
+    tie: float = 1e-3
+    fresh_share: float = 0.5
+    gains: tuple[float, float, float] = (1e-6, 1e-3, 2e-2)
+    patience: float = 1000.0
+    most_patience: float = 1e10
+    patient_coolings: int = 14
+    report_work: int = 10_000
+
+
+PARAMS = SegmentParams()

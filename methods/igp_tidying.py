@@ -1,0 +1,72 @@
+"""The last step of our own methods under `igp`: the next highest loads, and fewer tunnels."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..core.managed import ManagedRun
+from ..core.result import Result, Solution
+from ..data.afa.instance import AFA
+from ..data.instance import view
+from ..heuristics.igp.arrays import segment_arrays
+from ..heuristics.igp.search import SegmentSearch
+
+if TYPE_CHECKING:
+    from ..models.rules.user_rules import UserRules
+
+MOST_SHARE = 0.1  # of the time limit is kept from the method
+SECONDS_PER_ROUTE = 1e-4  # kept for each connection in each state, up to that share
+LEAST_SECONDS = 0.05
+CHECK_SECONDS_PER_ROUTE = 1e-5  # left at the end, to remove tunnels and to check the plan
+PATIENCE = 0.5  # of the search's own
+LEAST_SLICES = 12  # at an iteration limit; it takes as many as the run did, if those are more
+
+
+class FewerTunnels:
+    """Made before the method, which it leaves a little less time, and called after it.
+
+    The `run` ends once its gap is closed, but of all plans with that objective an operator wants
+    one with low loads and few tunnels. So the search goes on with those while time is left. It
+    does not if a re-plan has kept the `earlier` routes, or if the plan is `ruled` by a modeller.
+    """
+
+    def __init__(
+        self, instance: AFA, run: ManagedRun, earlier: Solution | None, ruled: bool
+    ) -> None:
+        inside = view(instance)
+        self._instance = instance
+        self._run = run
+        self._routes = len(inside.connections) * len(inside.states)
+        self._earlier = earlier
+        self._is_ruled = ruled
+        self._deadline = run.time_limit - CHECK_SECONDS_PER_ROUTE * self._routes
+        wanted = LEAST_SECONDS + SECONDS_PER_ROUTE * self._routes
+        run.time_limit -= min(MOST_SHARE * run.time_limit, wanted)
+
+    def improve(self, rules: "UserRules | None" = None) -> None:
+        """Give the run a tidier plan with no higher objective, if its check takes that.
+
+        The check holds a modeller's `rules`, if there are any.
+        """
+        run = self._run
+        if run.solution is None:
+            return
+        search = SegmentSearch(self._instance, run, is_settled=True)
+        arrays = segment_arrays(view(self._instance))
+        is_kept = self._earlier is not None and np.array_equal(
+            search.routing, arrays.routing(self._earlier)
+        )
+        search.remove_tunnels()
+        slices = math.inf if run.max_iterations is None else max(run.iteration, LEAST_SLICES)
+        while not (is_kept or self._is_ruled) and slices > 0 and search.stagnation < PATIENCE:
+            if run.stop == "interrupted" or run.seconds >= self._deadline:
+                break
+            search.advance()
+            slices -= 1
+        search.remove_tunnels()
+        search.report()
+
+    def applied(self, result: Result) -> Result:
+        """Return the run's `result`, which already has the tidier plan."""
+        return result
