@@ -254,7 +254,7 @@ def tiny(
     nodes=4,
     demands=3,
 ):
-    """A seeded instance with ties, zero rates, failed nodes, and parallel, one-way and closed links."""
+    """A seeded instance: ties, zero rates, failed nodes, and parallel, one-way and closed links."""
     rng = random.Random(seed)
     names = list("abcdefghijkl"[:nodes])
     ring = list(zip(names, [*names[1:], names[0]], strict=True))

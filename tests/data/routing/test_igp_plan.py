@@ -40,7 +40,7 @@ def random_solution(instance, rng):
     options = [brute_igp.routes_of(instance, demand) for demand in instance.demands]
     detours = []
     for scenario in instance.scenarios:
-        count = rng.randint(0, 2) if scenario.budget else 0
+        count = rng.randint(0, 1) if scenario.budget else 0
         moved = rng.sample(range(len(options)), count)
         detours.append([[d, rng.choice(options[d])] for d in moved])
     return {"routes": [rng.choice(own) for own in options], "detours": detours}
@@ -48,10 +48,13 @@ def random_solution(instance, rng):
 
 @pytest.mark.parametrize("objective", OBJECTIVES)
 def test_each_objective_agrees_with_the_twin(objective):
-    for seed in range(6):
+    values = []
+    for seed in range(10):
         instance = brute_igp.tiny(seed, objective, waypoints=2, anycast=True)
         solution = random_solution(instance, random.Random(seed))
-        assert brute.value(instance, solution) == pytest.approx(brute_igp.value(instance, solution))
+        values.append(brute_igp.value(instance, solution))
+        assert brute.value(instance, solution) == pytest.approx(values[-1])
+    assert any(0 < value < math.inf for value in values)
 
 
 @pytest.mark.parametrize("kept", [0, ecmp.MOST_KEPT])
@@ -59,7 +62,9 @@ def test_failures_and_windows_agree_with_the_twin(kept, monkeypatch):
     monkeypatch.setattr(ecmp, "MOST_KEPT", kept)
     seen = set()
     for seed in range(20):
-        instance = brute_igp.tiny(seed, waypoints=2, max_tunnels=2, scenarios=1, windows=2, nodes=5)
+        most = None if seed % 4 else 2
+        instance = brute_igp.tiny(seed, waypoints=2, max_tunnels=most, scenarios=1, windows=2)
+        instance = instance.replace(allow_overload=seed % 5 > 0)
         solution = random_solution(instance, random.Random(seed))
         expected = brute_igp.value(instance, solution)
         assert brute.value(instance, solution) == pytest.approx(expected)
