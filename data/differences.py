@@ -1,6 +1,6 @@
 """The rows from which two plans are compared."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from .renaming import Change, Renaming
@@ -34,7 +34,7 @@ class Cost(NamedTuple):
 
 
 def changed_detours(
-    before: Mapping[str, str], after: Mapping[str, str], renaming: Renaming, s: int
+    before: dict[str, str], after: dict[str, str], renaming: Renaming, s: int
 ) -> Iterator[Difference]:
     """Yield how the detours differ in scenario `s` of those that a `renaming` leads to.
 
