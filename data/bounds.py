@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from ..core.errors import InputError
 from .features import (
+    AFA_BY_IGP,
     AFA_ON_PATHS,
     CFA_AS_PUBLISHED,
     CFA_ON_PATHS,
@@ -57,7 +58,9 @@ class Bound(NamedTuple):
 _RULES = frozenset({Feature.RULES})
 _EDITED = frozenset({Feature.RULES, Feature.OTHER_SOLVER})
 
-AFA_OBSTACLES = Bound("the quick checks", AFA_ON_PATHS | _RULES)
+AFA_OBSTACLES = Bound(
+    "the quick checks", AFA_ON_PATHS | AFA_BY_IGP | {Feature.FREE_WEIGHTS} | _RULES
+)
 AFA_MODEL = Bound("the exact model", AFA_ON_PATHS | _EDITED)
 AFA_LP = Bound("the LP relaxation", AFA_ON_PATHS)
 AFA_DUAL = Bound("the Lagrangean dual", AFA_ON_PATHS | _RULES)
@@ -65,6 +68,10 @@ AFA_PACKING = Bound("packing", AFA_ON_PATHS)
 AFA_LARGEST_FIRST = Bound("branching on the largest connections", AFA_ON_PATHS)
 # The reduced costs leave out what a demand saves by keeping its route.
 AFA_FIXING = Bound("reduced-cost fixing", AFA_ON_PATHS - {Feature.CHANGE_COSTS})
+IGP_DUAL = Bound("the dual over waypoints", AFA_BY_IGP | _RULES)
+# Both compare a load with the objective, which rules may lower.
+IGP_ALONE = Bound("one demand alone", AFA_BY_IGP)
+IGP_TRIAL_PEAK = Bound("dropping segments at a trial peak", AFA_BY_IGP)
 
 VPRP_OBSTACLES = Bound("the quick checks", VPRP_ON_FIXED_PATHS | _RULES)
 VPRP_MODEL = Bound("the exact model", VPRP_ON_FIXED_PATHS | _EDITED)
@@ -94,6 +101,9 @@ BOUNDS = {
         AFA_PACKING,
         AFA_LARGEST_FIRST,
         AFA_FIXING,
+        IGP_DUAL,
+        IGP_ALONE,
+        IGP_TRIAL_PEAK,
     ),
     "vprp": (VPRP_OBSTACLES, VPRP_MODEL, VPRP_LP, VPRP_DUAL, VPRP_FIXING),
     "cfa": (

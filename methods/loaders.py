@@ -70,12 +70,20 @@ def afa_lagrangean(instance: AFA) -> OwnMethod:
 
 
 def afa_local(instance: AFA) -> OwnMethod:
+    if instance.igp is not None:
+        from ..heuristics.igp.local import local as igp_local
+
+        return igp_local
     from ..heuristics.afa.local import local
 
     return local
 
 
 def afa_shortest(instance: AFA) -> OwnMethod:
+    if instance.igp is not None:
+        from ..heuristics.igp.shortest import shortest as igp_shortest
+
+        return igp_shortest
     from ..heuristics.afa.shortest import shortest
 
     return shortest
@@ -109,6 +117,14 @@ def afa_decomposition(instance: AFA) -> "type[Decomposition]":
     from ..lagrangean.afa.rules import AFADecomposition
 
     return AFADecomposition
+
+
+def afa_last_step(instance: AFA) -> type[LastStep] | None:
+    if instance.igp is None:
+        return None
+    from .igp_tidying import FewerTunnels
+
+    return FewerTunnels
 
 
 # VPRP

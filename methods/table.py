@@ -17,6 +17,7 @@ from ..core.options import with_options
 from ..core.run import Run
 from ..data.features import (
     AFA_AS_PUBLISHED,
+    AFA_BY_IGP,
     AFA_ON_PATHS,
     CFA_AS_PUBLISHED,
     CFA_ON_PATHS,
@@ -54,15 +55,16 @@ class Declaration(NamedTuple):
 
 _RULES = frozenset({Feature.RULES})
 _EDITED = frozenset({Feature.RULES, Feature.OTHER_SOLVER})
+_ANY_AFA = AFA_ON_PATHS | AFA_BY_IGP
 
 METHODS: dict[str, dict[str, Declaration]] = {
     "afa": {
         "auto": Declaration(loaders.afa_auto, Gives.OPTIMUM, AFA_ON_PATHS | _EDITED),
         "lagrangean": Declaration(loaders.afa_lagrangean, Gives.BOUND, AFA_ON_PATHS | _RULES),
-        "local": Declaration(loaders.afa_local, Gives.PLAN, AFA_ON_PATHS),
+        "local": Declaration(loaders.afa_local, Gives.PLAN, _ANY_AFA),
         "exact": Declaration(loaders.exact, Gives.OPTIMUM, AFA_ON_PATHS | _EDITED),
         "lp": Declaration(loaders.lp, Gives.BOUND_ALONE, AFA_ON_PATHS),
-        "shortest": Declaration(loaders.afa_shortest, Gives.PLAN, AFA_ON_PATHS),
+        "shortest": Declaration(loaders.afa_shortest, Gives.PLAN, _ANY_AFA),
         # Flow deviation needs the objective's derivative.
         "cr": Declaration(loaders.afa_cr, Gives.PLAN, AFA_AS_PUBLISHED),
         "anbfd": Declaration(loaders.afa_anbfd, Gives.PLAN, AFA_AS_PUBLISHED),
@@ -113,7 +115,10 @@ BEFORE_PRICING: dict[str, Callable[[Any], loaders.BeforePricing | None]] = {
 
 # The last step after our own methods. Baselines and published methods stay as they are defined.
 OWN_METHODS = ("auto", "lagrangean", "local", "exact")
-LAST_STEPS: dict[str, Callable[[Any], type[loaders.LastStep]]] = {"cfa": loaders.cfa_last_step}
+LAST_STEPS: dict[str, Callable[[Any], type[loaders.LastStep] | None]] = {
+    "afa": loaders.afa_last_step,
+    "cfa": loaders.cfa_last_step,
+}
 
 
 def name_of(method: object) -> str:
