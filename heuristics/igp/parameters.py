@@ -10,7 +10,7 @@ COOLING = CoolingParams(
     first_work=0.5,
     growth=1.1,
     most_growth=1000.0,
-    slice_work=10_000_000,
+    slice_work=5_000_000,
 )
 
 
@@ -29,31 +29,33 @@ class SegmentParams:
         extra_weights: The range from which a stage draws how seriously it takes change costs and
             a modeller's costs beside the peak. No one weight finds every good trade between them.
         tie: Loads within this share of each other are lowered in one stage.
+        headway: A stage that has lowered its figure by more than this share is done again.
         fresh_share: Of the exploring walker's rounds begin with no tunnels.
         gains: The shares by which the objective, a lower load or the effort must fall, to renew
             the search's patience.
         patience: The work without such a gain after which the search has stalled, for each
             squared unit of connections times nodes times periods,
-        most_patience: but no more than this,
+        most_patience: but no more than this times the root of that size,
         patient_coolings: and at least so many stages.
         report_work: For each connection in each state, between two offers of a plan. Checking one
             takes about a tenth of that.
     """
 
     cooling: CoolingParams = COOLING
-    least_size: int = 200_000
+    least_size: int = 40_000
     first_squarings: tuple[float, float] = (3.0, 7.0)
     last_squarings: float = 13.0
     hot_tunnel_price: float = 0.1
     tie_breaking_price: float = 1e-8
     extra_weights: tuple[float, float] = (0.03, 1.5)
     tie: float = 1e-3
+    headway: float = 0.02
     fresh_share: float = 0.5
     gains: tuple[float, float, float] = (1e-6, 1e-3, 2e-2)
-    patience: float = 1000.0
-    most_patience: float = 1e10
+    patience: float = 300.0
+    most_patience: float = 5e6
     patient_coolings: int = 14
-    report_work: int = 10_000
+    report_work: int = 5_000
 
 
 PARAMS = SegmentParams()

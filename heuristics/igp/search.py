@@ -86,7 +86,7 @@ class SegmentSearch:
         if size <= 0:
             return math.inf
         fruitless = self._restarts.fruitless
-        patience = min(params.patience * size**2, params.most_patience)
+        patience = min(params.patience * size**2, params.most_patience * math.sqrt(size))
         return min(fruitless.work / patience, fruitless.coolings / params.patient_coolings)
 
     @property
@@ -181,18 +181,22 @@ class SegmentSearch:
         leader, explorer = self._walkers
         is_first = restarts.coolings == 0
         stage = OBJECTIVE
-        if self._is_settled or not is_first:
+        if leader.makes_headway:
+            stage = leader.stage
+        elif self._is_settled or not is_first:
             stage = self._next_stage(leader.stage, self._score)
         if self._is_settled and stage == OBJECTIVE:
             stage = self._next_stage(stage, self._score)
-        leader.begin(self.routing, stage)
         if self._suggested is not None:
             explorer.begin(self._suggested, OBJECTIVE)
             self._suggested = None
         elif is_first:
             explorer.begin(self.routing, OBJECTIVE)
+        elif explorer.makes_headway:
+            explorer.begin(explorer.best.stops, explorer.stage)
         else:
             self._explore(explorer)
+        leader.begin(self.routing, stage)
         reply_work = arrays.states * (arrays.links + NODE_WORK * arrays.nodes)
         work = restarts.work_for(max(arrays.connections * reply_work, self._params.least_size))
         restarts.begin(work, restarts.draw_temperatures(1.0))

@@ -61,6 +61,13 @@ class Walker:
             flow=np.zeros(arrays.links),
         )
         self.stage = OBJECTIVE
+        self._first_figure = 0.0
+
+    @property
+    def makes_headway(self) -> bool:
+        """Whether the stage has gained so much that it is far from done."""
+        figure = float(self.best.score[self.stage])
+        return figure + self._params.headway * abs(figure) < self._first_figure
 
     @property
     def routing(self) -> Ints3:
@@ -88,7 +95,7 @@ class Walker:
 
     def begin(self, stops: Ints3, stage: int) -> None:
         """Begin a `stage` at the routing `stops`."""
-        self.place(stops)
+        self._first_figure = float(self.place(stops)[stage])
         self.stage = stage
         self._first_squarings = self._rng.uniform(*self._params.first_squarings)
         rows = self._walk.costs.rows
