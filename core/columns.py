@@ -4,7 +4,7 @@ from typing import Any
 
 PERCENTS = (
     *("utilisation", "worst_utilisation", "peak_utilisation", "max_utilisation"),
-    "ecmp_utilisation",
+    *("ecmp_utilisation", "today_utilisation", "today_worst_utilisation"),
     "hit_ratio",
     *("peak_before", "peak_after", "gap", "distance", "loss", "loss_target", "change"),
 )
@@ -12,7 +12,7 @@ UNITS = {
     "Mbit/s": "flow rate sent down up offered throughput throughput_target installed lost_traffic",
     "GB": "stored",
     "s": "rtt rtt_limit delay latency latency_target time_limit",
-    "km": "length",
+    "km": "length extra_length",
     "packets": "buffer min_th max_th",
     "%": " ".join(PERCENTS),
 }

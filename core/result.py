@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import msgspec
 
-from .card import card
+from .card import TextTable, card
 from .errors import InputError
 from .files import FORMAT, PathLike, check_format, read_json, within, write_json
 from .host import insulated
@@ -28,6 +28,7 @@ OPTIMAL_GAP = 1e-6
 Solution: TypeAlias = dict[str, Any]
 Tabulate: TypeAlias = "Callable[[Result], dict[str, pd.DataFrame]]"
 Introduce: TypeAlias = "Callable[[Result, list[str]], dict[str, pd.DataFrame]]"
+Instruct: TypeAlias = "Callable[[Result], Sequence[TextTable]]"
 Sense: TypeAlias = Literal["min", "max"]
 Status: TypeAlias = Literal["optimal", "feasible", "infeasible", "unknown"]
 Stop: TypeAlias = Literal["gap", "time", "iterations", "converged", "interrupted"]
@@ -111,6 +112,7 @@ class Result(_Stored, Writable):
     _tabulate: Tabulate | None = field(default=None, compare=False)
     _describe: Callable[[Result], list[str]] | None = field(default=None, compare=False)
     _introduce: Introduce | None = field(default=None, compare=False)
+    _instruct: Instruct | None = field(default=None, compare=False)
     _record: Record | None = field(default=None, compare=False)
 
     @cached_property
@@ -161,7 +163,8 @@ class Result(_Stored, Writable):
         }
         lines = self._describe(self) if self._describe and self.solution is not None else []
         facts["reason"] = None if lines else self.reason
-        return card(f"{self.problem.upper()} {self.instance}: {self.status}", facts, lines)
+        tables = self._instruct(self) if self._instruct and self.solution is not None else []
+        return card(f"{self.problem.upper()} {self.instance}: {self.status}", facts, lines, tables)
 
     def __repr__(self) -> str:
         figures = "".join(
@@ -187,11 +190,15 @@ def with_tables(
     tabulate: Tabulate | None,
     describe: Callable[[Result], list[str]] | None = None,
     introduce: Introduce | None = None,
+    instruct: Instruct | None = None,
 ) -> Result:
     """Return a result whose tables and words come from these; with None, one that travels light.
 
     `introduce` gets the result and its words, and returns the first sheets of its workbook.
 
-    `tabulate` makes the result's tables, and `describe` its lines of summary.
+    `tabulate` makes the result's tables, and `describe` its lines of summary. `instruct` makes the
+    short tables of its card in a notebook.
     """
-    return replace(result, _tabulate=tabulate, _describe=describe, _introduce=introduce)
+    return replace(
+        result, _tabulate=tabulate, _describe=describe, _introduce=introduce, _instruct=instruct
+    )

@@ -17,10 +17,19 @@ class Shown(NamedTuple):
 
 
 class Heading(NamedTuple):
-    """A table's title in a report, and any column whose largest values are to come first."""
+    """How a report shows a table.
+
+    Attributes:
+        title: What stands above it.
+        sorted_by: A column whose largest values are to come first.
+        most_rows: Where it is cut, if that is sooner than other tables.
+        is_decision: Whether it says what to do, and so comes first.
+    """
 
     title: str
     sorted_by: str | None = None
+    most_rows: int | None = None
+    is_decision: bool = False
 
 
 class Findings(NamedTuple):
@@ -36,6 +45,11 @@ class Findings(NamedTuple):
 def money(value: float) -> str:
     """Write a cost of this `value`, with thousands separated."""
     return f"{value:,.0f}" if 1e4 <= abs(value) < 1e15 else f"{value:,.6g}"
+
+
+def counted(count: int, noun: str) -> str:
+    """Write a `count` with its `noun`, whose plural ends in s."""
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")
 
 
 def percentage(share: float) -> str:

@@ -9,11 +9,12 @@ import numpy as np
 from ..core.files import plain
 from ..core.result import Result, Solution
 from .differences import Cost, Difference
-from .findings import Findings, Heading
+from .findings import Findings, Heading, Shown
 from .instance import Instance
 from .network import Link
 from .renaming import Change, Renaming
 from .risks import at_nodes, cables, groups, shared_risks
+from .routing.plan import Drawn
 from .units import span
 
 Own = TypeVar("Own", bound=Instance, covariant=True)
@@ -65,12 +66,17 @@ class Problem(ABC, Generic[Own]):
         """The links; None in a full mesh."""
 
     @property
+    def report_title(self) -> str:
+        """The `title`, or one that suits this instance better."""
+        return self.title
+
+    @property
     def marked_nodes(self) -> Sequence[str]:
         """The nodes that a map marks as replicas."""
         return ()
 
-    def drawn(self, solution: Solution, demand: int) -> Mapping[str, Sequence[int]]:
-        """Return the links that carry a `demand` in a `solution`, by direction, if it has any."""
+    def drawn(self, solution: Solution, demand: int) -> Mapping[str, Drawn]:
+        """Return how a `demand` is routed in a `solution`, by direction, if it has routes."""
         return {}
 
     @property
@@ -88,6 +94,10 @@ class Problem(ABC, Generic[Own]):
 
     def forwarding(self, tables: dict[str, Any]) -> list[str]:
         """Say what a plan with these tables asks of the routers, and what happens without that."""
+        return []
+
+    def instructions(self, tables: dict[str, Any]) -> list[Shown]:
+        """Return short tables of what to set on the routers, for a plan with these `tables`."""
         return []
 
     def overview(self) -> Iterator[str]:

@@ -9,12 +9,13 @@ import numpy as np
 from ..core.files import plain
 from ..core.result import Solution
 from .differences import Difference
-from .findings import Heading
+from .findings import Heading, Shown
 from .instance import Instance, view
 from .network import Link
 from .problem import Failure, Problem, Remainder
 from .renaming import Change, Renaming
 from .routed import Routed
+from .routing.plan import Drawn
 from .units import in_units, span
 
 Own = TypeVar("Own", bound=Routed, covariant=True)
@@ -40,14 +41,18 @@ class RoutedProblem(Problem[Own]):
         yield f"traffic: {in_units(sum(each), 'rate')} in all; {span(each, 'rate')} a demand"
         yield from super().overview()
 
-    def drawn(self, solution: Solution, demand: int) -> Mapping[str, Sequence[int]]:
+    def drawn(self, solution: Solution, demand: int) -> Mapping[str, Drawn]:
         inside = view(self.instance)
-        pairs = zip(inside.connections, inside.plan(solution).links, strict=True)
-        return {c.direction: links for c, links in pairs if c.demand == demand}
+        plan = inside.plan(solution)
+        numbered = enumerate(inside.connections)
+        return {c.direction: plan.drawn(k) for k, c in numbered if c.demand == demand}
 
     @property
     def headings(self) -> Mapping[str, Heading]:
         return view(self.instance).routing.headings
+
+    def instructions(self, tables: dict[str, Any]) -> list[Shown]:
+        return view(self.instance).routing.instructions(tables)
 
     def carried_over(self, earlier: Solution, renaming: Renaming) -> Solution:
         inside = view(self.instance)

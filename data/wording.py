@@ -6,7 +6,7 @@ from typing import Any
 from ..core.host import insulated
 from ..core.progress import percent
 from ..core.result import Result
-from .findings import Findings
+from .findings import Findings, Shown
 from .instance import Instance
 from .problems import problem_of
 
@@ -95,6 +95,12 @@ def in_words(instance: Instance, result: Result) -> list[str]:
 def terms_in_words(instance: Instance, result: Result) -> list[str]:
     """Return what also holds for a `result` of an edited model of the `instance`."""
     return _terms(instance, result, result.tables)
+
+
+@insulated
+def instructions(instance: Instance, result: Result) -> list[Shown]:
+    """Return short tables of what a `result` for an `instance` sets on the routers."""
+    return problem_of(instance).instructions(result.tables)
 
 
 @insulated

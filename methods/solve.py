@@ -18,7 +18,7 @@ from ..data.bounds import LEAST_COST
 from ..data.features import Feature, named
 from ..data.instance import Instance, view
 from ..data.problems import problem_of
-from ..data.wording import in_words, sheets, terms_in_words
+from ..data.wording import in_words, instructions, sheets, terms_in_words
 from . import table
 from .overload import advise, quantify
 from .start import Start, obstacle
@@ -106,7 +106,13 @@ def solve(
         result = last.applied(result)
     result = begun.with_changes(task.described(result))
     words = in_words if model is None else terms_in_words
-    return with_tables(result, instance.tables, partial(words, instance), partial(sheets, instance))
+    return with_tables(
+        result,
+        instance.tables,
+        partial(words, instance),
+        partial(sheets, instance),
+        partial(instructions, instance),
+    )
 
 
 class Task(Protocol):

@@ -83,6 +83,7 @@ def chart(instance: Instance, tables: dict[str, pd.DataFrame]) -> dict[str, Any]
         "ramp": ", ".join(to_hex(ramp(x)) for x in np.linspace(0, 1, 7)),
         "widest": in_units(links["capacity"].to_numpy().max(initial=0.0), "rate"),
         "servers": servers is not None,
+        "has_scenarios": "scenarios" in tables,
         "width": width,
         "height": height,
     }

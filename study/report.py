@@ -22,6 +22,7 @@ from ..qos.design import Design, outlook
 from . import compare, latex, plots
 from .chart import chart
 from .page import MOST_ROWS, Page
+from .plots.loads import today_and_planned
 from .plots.style import height_for
 from .saved_runs import read_runs
 from .suites import NOTE
@@ -42,13 +43,13 @@ WORST = {
     "scenarios": Heading("Scenarios, the fullest first"),
 }
 ROUTES = {"routes": Heading("Routes"), "demands": Heading("Demands")}  # then the routing's own
+MOST_COPIES = 1000  # a library may have hundreds of thousands
 DETAILS = {
     "prices": Heading("Price list"),
     "programs": Heading("Programs"),
-    "copies": Heading("Copies, the dearest to drop first", sorted_by="drop_cost"),
+    "copies": Heading("Copies, the dearest to drop first", "drop_cost", most_rows=MOST_COPIES),
     "rules": Heading("Rules"),
 }
-MOST_COPIES = 1000  # a library may have hundreds of thousands
 UTILISATIONS = ("peak_utilisation", "worst_utilisation", "utilisation")  # a table's default order
 
 
@@ -145,7 +146,8 @@ def _opened(path: PathLike) -> Any:
 def _plan(instance: Instance, result: Result, design: Design | None, whatif: Any) -> Page:
     """The answer, the map, what to do, where it is tightest, the rest, and the solver last."""
     problem = problem_of(instance)
-    page = Page(problem.title + (f": {instance.name}" if instance.name else ""), [no_plan(result)])
+    title = problem.report_title + (f": {instance.name}" if instance.name else "")
+    page = Page(title, [no_plan(result)])
     if result.solution is not None:
         with within("the result does not fit the instance"):
             check(instance, result)
@@ -156,14 +158,19 @@ def _plan(instance: Instance, result: Result, design: Design | None, whatif: Any
         page.lines = [found.decision, *found.worth, *filter(None, [found.bottleneck, found.advice])]
         page.lines += outlook(design) if design else []
         page.map = chart(instance, tables)
-        _add_tables(page, tables, DECISIONS)
+        own = problem.headings
+        decisions = {name: heading for name, heading in own.items() if heading.is_decision}
+        others = {name: heading for name, heading in own.items() if not heading.is_decision}
+        if "today_utilisation" in tables["links"] and len(tables["links"]):
+            page.draw("Today and planned", today_and_planned, tables["links"], height=3.0)
+        _add_tables(page, tables, decisions | DECISIONS)
         if (placed := problem.placement(result.solution)) is not None and len(placed):
             height = height_for(len(instance.nodes), names_below=True)
             page.draw("Who stores what", plots.placement, instance, result, height=height)
         _add_tables(page, tables, WORST)
         if cases is not None:
             _add_cases(page, cases, instance)
-        _add_tables(page, tables, {**ROUTES, **problem.headings, **DETAILS})
+        _add_tables(page, tables, {**ROUTES, **others, **DETAILS})
     elif cases is not None:
         _add_cases(page, cases, instance)
     page.remark("What was assumed", instance.assumptions)
@@ -187,10 +194,17 @@ def _add_tables(
             ends = [key for key in ("from", "to", "source", "target") if key in table]
             named = all(end in label for label, *own in table[ends].itertuples() for end in own)
             table = table.drop(columns=ends if named else [])
-        if "links" in table and not tables["links"].duplicated(["from", "to"]).any():
-            table = table.drop(columns="links")  # with no parallel links, the route says the same
-        most = MOST_COPIES if name == "copies" else MOST_ROWS
+        if "links" in table and _routes_name_their_links(tables):
+            table = table.drop(columns="links")
+        if "direction" in table and (table["direction"] == "path").all():
+            table = table.drop(columns="direction")
+        most = heading.most_rows or MOST_ROWS
         page.tabulate(heading.title, table, folded=name not in ("purchases", "changes"), most=most)
+
+
+def _routes_name_their_links(tables: dict[str, pd.DataFrame]) -> bool:
+    """Whether a route's nodes say it all. Waypoints do not, nor nodes with parallel links."""
+    return "tunnels" not in tables and not tables["links"].duplicated(["from", "to"]).any()
 
 
 def _benchmark(runs: pd.DataFrame, against: str | None) -> Page:

@@ -24,6 +24,12 @@ class AFAProblem(RoutedProblem[AFA]):
     objective_label = "objective (for delay: s per Mbit)"
 
     @property
+    def report_title(self) -> str:
+        if self.instance.igp is None:
+            return self.title
+        return "Replicas and tunnels" if self.instance.replicas else "Tunnels"
+
+    @property
     def marked_nodes(self) -> Sequence[str]:
         return self.instance.replicas
 

@@ -12,16 +12,20 @@ from .view import AFAView
 
 
 def tables(view: AFAView, result: Result) -> dict[str, pd.DataFrame]:
-    """Return the "links", "routes", "replicas" and "demands" of a `result` for a `view`."""
+    """Return the "links", "routes", "replicas" and "demands" of a `result` for a `view`.
+
+    The routing adds its own tables.
+    """
     plan = view.plan(solution_of(view, result))
     network = view.network
     capacity = network.column("capacity")
     price = prices(result, "settled_links", capacity.shape)
     links = link_table(network, capacity, plan.flows, price=price)
-    links["ecmp_utilisation"] = share(ecmp_flows(view, plan.replicas), capacity)
+    if view.igp is None:
+        links["ecmp_utilisation"] = share(ecmp_flows(view, plan.replicas), capacity)
     routes = _routes(view, plan)
     found = {
-        "links": links,
+        "links": links.assign(**plan.link_columns()),
         "routes": routes,
         "replicas": _replicas(view, routes),
         "demands": demand_table(view, plan),

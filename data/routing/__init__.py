@@ -14,5 +14,6 @@ objectives, the checks of capacity, the tables and the maps ask the plan.
     igp_routes.py   routes by waypoints: writing and reading them, and their limits
     igp_flows.py    where routers then forward the traffic
     igp_plan.py     re-planning and comparing such plans
-    igp_tables.py   their tables and findings
+    igp_tables.py   their tables
+    igp_findings.py what those show, in an operator's words
 """

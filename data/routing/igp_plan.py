@@ -1,44 +1,67 @@
 """A plan of weights and waypoints: carrying it over to another instance, and comparing two."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import Any, ClassVar, Self
 
 from ...core.errors import InvalidSolution
 from ...core.result import Solution
 from ..differences import Difference, changed_detours
-from ..findings import Heading
+from ..findings import Heading, Shown
 from ..renaming import Change, Renaming
+from . import igp_findings
 from .afa_paths import DIRECTIONS, route_in_words
 from .igp_flows import Forwarded
-from .igp_routes import listed_detours, route_stops, with_routes_of
+from .igp_routes import igp_solution, listed_detours, route_stops, with_routes_of
 from .plan import Plan
 from .traffic import Traffic
+
+LONGEST_TABLE = 1000  # rows in a report, of those with one for each demand, or each link and state
 
 
 class IGPPlan(Forwarded):
     """The routing of an instance with the key "igp"."""
 
     headings: ClassVar[Mapping[str, Heading]] = {
-        "tunnels": Heading("Tunnels"),
-        "windows": Heading("What changes in each window"),
+        "tunnels": Heading("Tunnels", is_decision=True),
+        "windows": Heading("What changes in each window", is_decision=True),
+        "routes": Heading("Routes, the largest first", "rate", most_rows=LONGEST_TABLE),
+        "loads": Heading("Links in each state, the fullest first", most_rows=LONGEST_TABLE),
     }
+
+    @cached_property
+    def today(self) -> Forwarded:
+        """The same links with their given weights, no tunnels, and the nearest replicas."""
+        untouched = igp_solution(self.traffic, [{}], weights=self.traffic.weights.tolist())
+        return type(self)(self.traffic, self.solution | untouched)
+
+    def via(self, k: int) -> Sequence[str]:
+        return [self.traffic.nodes[v] for v in self.stops[0].waypoints.get(k, ())]
+
+    def link_columns(self) -> dict[str, Any]:
+        from .igp_tables import link_columns
+
+        return link_columns(self, self.today)
 
     def tables(self) -> dict[str, Any]:
         from .igp_tables import tables
 
-        return tables(self)
+        return tables(self, self.today)
 
     @classmethod
     def findings(cls, tables: Mapping[str, Any]) -> list[str]:
-        from .igp_tables import findings
+        return igp_findings.findings(tables)
 
-        return findings(tables)
+    @classmethod
+    def instructions(cls, tables: Mapping[str, Any]) -> list[Shown]:
+        return igp_findings.instructions(tables)
 
     @classmethod
     def requirements(cls, links: Any, weights: str) -> list[str]:
-        from .igp_tables import requirements
-
-        return requirements(links, weights)
+        return [
+            f"Routers are taken to forward on the shortest paths by {weights}, and to split "
+            "traffic evenly at ties (ECMP). Today's figures are for no tunnels."
+        ]
 
     @classmethod
     def check_route(cls, traffic: Traffic, d: int, route: Any) -> None:

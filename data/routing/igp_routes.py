@@ -280,12 +280,17 @@ def read_weights(traffic: Traffic, solution: Solution) -> NDArray[np.int64]:
 
 def changed_segments(before: Stops, after: Stops) -> int:
     """Count the segments that are added or removed between the stops `before` and `after`."""
+    return sum(changes_by_connection(before, after).values())
+
+
+def changes_by_connection(before: Stops, after: Stops) -> dict[int, int]:
+    """Return the `changed_segments` of each connection that differs `before` and `after`."""
     if before is after:
-        return 0
-    return sum(
-        len(set(pairwise(before.of(k))) ^ set(pairwise(after.of(k))))
+        return {}
+    return {
+        k: len(set(pairwise(before.of(k))) ^ set(pairwise(after.of(k))))
         for k in _differing(before.waypoints, after.waypoints)
-    )
+    }
 
 
 def check_limits(traffic: Traffic, stops: Sequence[Stops]) -> None:

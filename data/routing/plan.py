@@ -12,7 +12,7 @@ from ...core.result import Solution
 from ..differences import Difference
 from ..features import Feature
 from ..fields import Array
-from ..findings import Heading
+from ..findings import Heading, Shown
 from ..renaming import Change, Renaming
 from ..view import entries
 from .traffic import Traffic
@@ -41,6 +41,16 @@ class NewRoutes(NamedTuple):
 
     links: Sequence[Sequence[int]]
     crossings: Any
+
+
+class Drawn(NamedTuple):
+    """A connection on a map: its `shares` by link, and the nodes that are its `stops`.
+
+    The stops are its two ends, and between them any waypoints.
+    """
+
+    shares: Mapping[int, float]
+    stops: Sequence[str]
 
 
 class Described(NamedTuple):
@@ -122,6 +132,21 @@ class Plan(ABC):
     def described(self) -> Described:
         """Return the normal routes in words."""
 
+    def drawn(self, k: int) -> Drawn:
+        """Return what a map shows of connection `k` in the normal state."""
+        connection = self.traffic.connections[k]
+        source, target = connection.ends(self.replicas[connection.demand])
+        shares = self.crossings[[k]].toarray()[0]
+        return Drawn({a: shares.item(a) for a in self.links[k]}, [source, *self.via(k), target])
+
+    def via(self, k: int) -> Sequence[str]:
+        """Return the waypoints of connection `k` in the normal state, if the routing has any."""
+        return ()
+
+    def link_columns(self) -> dict[str, Any]:
+        """Return the columns that only this routing adds to the table of links, by name."""
+        return {}
+
     def tables(self) -> dict[str, Any]:
         """Return the data frames that only this routing has, by name."""
         return {}
@@ -132,12 +157,17 @@ class Plan(ABC):
         return []
 
     @classmethod
+    def instructions(cls, tables: Mapping[str, Any]) -> list[Shown]:
+        """Return short tables of what to set on the routers, given all the `tables` of a result."""
+        return []
+
+    @classmethod
     @abstractmethod
     def requirements(cls, links: Any, weights: str) -> list[str]:
         """Say what a plan asks of the routers.
 
-        `links` is its table of links, whose "ecmp_utilisation" comes from plain forwarding, and
-        `weights` says in words what that took as weights.
+        `links` is its table of links, and `weights` says in words what plain forwarding, as that
+        table has it beside the plan, took as weights.
         """
 
     # Re-planning

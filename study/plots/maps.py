@@ -1,5 +1,7 @@
 """Pictures of a plan on the map."""
 
+from collections import defaultdict
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +17,7 @@ from ...data.fields import Array
 from ...data.frames import solution_of
 from ...data.instance import Instance, view
 from ...data.problems import problem_of
+from ...data.routing.plan import Drawn
 from ...data.vprp.instance import VPRP
 from ..geometry import (
     LABELLED_NODES,
@@ -25,10 +28,12 @@ from ..geometry import (
     positions,
     widths,
 )
-from .style import AS_TEXT, BLUE, GREY, RAMP, RED, axes, legend, shortened
+from .style import AS_TEXT, BLUE, GREY, ORANGE, RAMP, RED, axes, legend, shortened
 
 LONGEST_TITLE = 60  # letters
 MAP_SIZE = (7.0, 7.0)
+MOST_SHARES = 24  # arrows of a split route that each get a figure
+HALO = [withStroke(linewidth=2, foreground="white")]
 
 
 class Marks(NamedTuple):
@@ -78,9 +83,10 @@ def network(instance: Instance, result: Result | None = None, ax: Any = None) ->
 def route(instance: Instance, result: Result, demand: str, ax: Any = None) -> Any:
     """Draw how one `demand`, given by its name, is served in a `result` for an `instance`.
 
-    For AFA and CFA those are the links that carry it. For VPRP, `demand` is a program's title, and
-    the map has the nodes that store it, and whom each serves. It is drawn on the matplotlib axes
-    `ax`, or on new ones, and those are returned.
+    For AFA and CFA those are the links that carry it, with their shares where routers split it, and
+    any waypoints. For VPRP, `demand` is a program's title, and the map has the nodes that store it,
+    and whom each serves. It is drawn on the matplotlib axes `ax`, or on new ones, and those are
+    returned.
     """
     kind = "program" if isinstance(instance, VPRP) else "demand"
     names = instance.names[f"{kind}s"]
@@ -102,22 +108,66 @@ def route(instance: Instance, result: Result, demand: str, ax: Any = None) -> An
 
 
 def _draw_demand(ax: Any, instance: Instance, points: Array, solution: Solution, d: int) -> None:
-    paths = problem_of(instance).drawn(solution, d)
+    routes = problem_of(instance).drawn(solution, d)
+    index = view(instance).index
     keys = {}
+    stops = []
     visited = []
+    for way, colour, dash in (("path", BLUE, "-"), ("down", BLUE, "-"), ("up", RED, "--")):
+        if way not in routes:
+            continue
+        shares = _shares_by_ends(instance, routes[way])
+        if shares:
+            is_split = any(not np.isclose(share, 1) for share in shares.values())
+            line: dict[str, Any] = {"color": colour, "ls": dash}
+            _draw_arrows(ax, points, shares, line, is_bent=way != "path")
+            label = f"{way}; width: share" if is_split else way
+            keys[label] = Line2D([], [], lw=2, **line)
+        own = [index[name] for name in routes[way].stops]
+        if waypoints := own[1:-1]:
+            keys["waypoint, in order"] = _draw_waypoints(ax, points, waypoints, colour)
+        stops += own
+        visited += [node for ends in shares for node in ends]
+    _nodes(ax, instance, points, Marks("replica", marked(instance)), stops + visited, keys)
+
+
+def _shares_by_ends(instance: Instance, drawn: Drawn) -> dict[tuple[int, int], float]:
+    """Return a route's share from each node to the next. Parallel links count together."""
     index = view(instance).index
     links = problem_of(instance).links or ()
-    for way, colour, dash in (("path", BLUE, "-"), ("down", BLUE, "-"), ("up", RED, "--")):
-        for a in paths.get(way, ()):
-            tail = index[links[a].source]
-            head = index[links[a].target]
-            visited += [tail, head]
-            line: dict[str, Any] = {"color": colour, "ls": dash, "lw": 2}
-            bend = f"arc3,rad={0 if way == 'path' else 0.2}"
-            arrow = line | {"arrowstyle": "-|>", "connectionstyle": bend}
-            ax.annotate("", points[head], points[tail], arrowprops=arrow)
-            keys[way] = Line2D([], [], **line)
-    _nodes(ax, instance, points, Marks("replica", marked(instance)), visited, keys)
+    shares: dict[tuple[int, int], float] = defaultdict(float)
+    for a, share in drawn.shares.items():
+        shares[index[links[a].source], index[links[a].target]] += share
+    return dict(shares)
+
+
+def _draw_arrows(
+    ax: Any,
+    points: Array,
+    shares: dict[tuple[int, int], float],
+    line: dict[str, Any],
+    *,
+    is_bent: bool,
+) -> None:
+    """Draw an arrow for each of the `shares`. One that has another coming back is always bent."""
+    for (tail, head), share in shares.items():
+        bend = 0.2 if is_bent or (head, tail) in shares else 0.0
+        shape = {"arrowstyle": "-|>", "connectionstyle": f"arc3,rad={bend}"}
+        arrow = line | shape | {"lw": 0.5 + 1.5 * share}
+        ax.annotate("", points[head], points[tail], arrowprops=arrow)
+        if not np.isclose(share, 1) and len(shares) <= MOST_SHARES:
+            along = points[head] - points[tail]
+            middle = points[tail] + along / 2 + bend / 2 * along[::-1] * (1, -1)
+            style = {"ha": "center", "va": "center", "fontsize": 7.5, "path_effects": HALO}
+            ax.annotate(f"{100 * share:.3g}%", middle, color=line["color"], zorder=5, **style)
+
+
+def _draw_waypoints(ax: Any, points: Array, waypoints: Sequence[int], colour: str) -> Any:
+    """Draw numbered `waypoints`, edged in their route's `colour`. Return the legend's key."""
+    style = {"s": 90, "marker": "D", "color": ORANGE, "edgecolor": colour, "zorder": 4.5}
+    for number, node in enumerate(waypoints, 1):
+        ax.annotate(str(number), points[node], ha="center", va="center", fontsize=7, zorder=5)
+    return ax.scatter(*points[list(waypoints)].T, **style)
 
 
 def _draw_program(ax: Any, instance: VPRP, points: Array, solution: Solution, k: int) -> None:
@@ -173,8 +223,7 @@ def _nodes(
         keys[marks.label] = ax.scatter(*points[marks.nodes].T, zorder=4, **square)
     size = 9 if len(points) <= 20 else 6.5
     inches = (ax.get_position().size * ax.figure.get_size_inches()).min()
-    halo = [withStroke(linewidth=2, foreground="white")]
-    style = AS_TEXT | {"ha": "center", "va": "center", "fontsize": size, "path_effects": halo}
+    style = AS_TEXT | {"ha": "center", "va": "center", "fontsize": size, "path_effects": HALO}
     named = [*visited, *marks.nodes]
     for i, side in label_sides(instance, points, named, 0.68 * size / 72 / inches).items():
         label = instance.nodes[i][:LONGEST_LABEL]

@@ -9,7 +9,8 @@ from ..geometry import LONGEST_LABEL
 # Okabe and Ito's colours, which colour-blind readers tell apart; line styles differ as well.
 BLUE = "#0072B2"
 RED = "#D55E00"
-COLOURS = (BLUE, RED, "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "black")
+ORANGE = "#E69F00"
+COLOURS = (BLUE, RED, "#009E73", ORANGE, "#CC79A7", "#56B4E9", "black")
 DASHES = ("-", "--", "-.", ":")
 GREY = "#c4c4c4"
 RAMP = "viridis_r"

@@ -103,7 +103,7 @@ def test_a_new_routing_needs_no_change_above_it(instance, bought, objective, tmp
     result = fb.Result(status="feasible", objective=objective, solution=solution)
     assert instance.tables(result)["links"]["flow"].tolist() == [4, 4, 4, 4]
     problem = problem_of(instance)
-    assert problem.drawn(solution, 0) == {"path": [0, 1, 2, 3]}
+    assert problem.drawn(solution, 0) == {"path": (dict.fromkeys(range(4), 0.5), ["a", "d"])}
     earlier = Earlier(instance, result)
     assert problem.peak(earlier.draft) == pytest.approx(0.4)
     assert earlier.changes(solution) == []
