@@ -6,6 +6,8 @@ from typing import TypeAlias
 
 TextTable: TypeAlias = tuple[Sequence[str], Sequence[Sequence[str]]]  # its header, and its rows
 
+CELL = "text-align:left;padding-right:1em"
+
 
 def card(
     title: str,
@@ -33,5 +35,5 @@ def _table(header: Sequence[str], body: Sequence[Sequence[str]]) -> str:
 
 
 def _row(tag: str, cells: Sequence[str]) -> str:
-    tagged = "".join(f'<{tag} style="text-align:left">{escape(cell)}</{tag}>' for cell in cells)
+    tagged = "".join(f'<{tag} style="{CELL}">{escape(cell)}</{tag}>' for cell in cells)
     return f"<tr>{tagged}</tr>"

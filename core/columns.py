@@ -9,7 +9,10 @@ PERCENTS = (
     *("peak_before", "peak_after", "gap", "distance", "loss", "loss_target", "change"),
 )
 UNITS = {
-    "Mbit/s": "flow rate sent down up offered throughput throughput_target installed lost_traffic",
+    "Mbit/s": (
+        "flow rate peak_rate sent down up offered throughput throughput_target installed "
+        "lost_traffic"
+    ),
     "GB": "stored",
     "s": "rtt rtt_limit delay latency latency_target time_limit",
     "km": "length extra_length",

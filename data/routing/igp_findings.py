@@ -26,11 +26,20 @@ def findings(tables: Mapping[str, Any]) -> list[str]:
 def instructions(tables: Mapping[str, Any]) -> list[Shown]:
     """Return the largest tunnels and the first changes among the `tables` of a result."""
     tunnels = tables["tunnels"]
+    rates = [column for column in ("rate", "peak_rate") if column in tunnels]
+    header = ["Tunnels", "head end", "waypoints", "tail end"]
+    header += [column.replace("_", " ") for column in rates]
     rows = [
-        [name, row.head_end, row.waypoints, row.tail_end, in_units(row.rate, "rate")]
+        [
+            name,
+            row.head_end,
+            row.waypoints,
+            row.tail_end,
+            *(in_units(x, "rate") for x in row[rates]),
+        ]
         for name, row in tunnels.head(SHOWN_TUNNELS).iterrows()
     ]
-    found = [_cut(["Tunnels", "head end", "waypoints", "tail end", "rate"], rows, len(tunnels))]
+    found = [_cut(header, rows, len(tunnels))]
     if "windows" in tables:
         windows = tables["windows"]
         header = ["Window", "action", "head end", "tail end", "before", "after", "rate"]
@@ -46,30 +55,19 @@ def instructions(tables: Mapping[str, Any]) -> list[Shown]:
 
 
 def busiest(links: Any) -> Shown:
-    """Return the rows of a table of `links` that get fullest in any state, beside today."""
-    if "worst_utilisation" not in links:
-        top = links[links["utilisation"] > 0].nlargest(SHOWN, "utilisation")
-        header = ["Busiest links", "capacity", "today", "planned"]
-        rows = [
-            [name, *_loads(row.capacity, row.today_utilisation, row.utilisation)]
-            for name, row in top.iterrows()
-        ]
-        return Shown(header, rows)
-    top = links[links["worst_utilisation"] > 0].nlargest(SHOWN, "worst_utilisation")
-    header = ["Busiest links", "capacity", "worst today", "worst planned", "in"]
-    rows = [
-        [
-            name,
-            *_loads(row.capacity, row.today_worst_utilisation, row.worst_utilisation),
-            row.worst_scenario,
-        ]
-        for name, row in top.iterrows()
-    ]
-    return Shown(header, rows)
-
-
-def _loads(capacity: float, today: float, planned: float) -> list[str]:
-    return [in_units(capacity, "rate"), percentage(today), percentage(planned)]
+    """Return the rows of a table of `links` that get fullest in any state, and today's fullest."""
+    has_scenarios = "worst_utilisation" in links
+    column = "worst_utilisation" if has_scenarios else "utilisation"
+    planned = links[column]
+    today = links[f"today_{column}"]
+    names = [*planned[planned > 0].nlargest(SHOWN).index, *today[today > 0].nlargest(1).index]
+    rows = []
+    for name in dict.fromkeys(names):
+        capacity = in_units(links.at[name, "capacity"], "rate")
+        state = [links.at[name, "worst_scenario"]] if has_scenarios else []
+        rows.append([name, capacity, percentage(today[name]), percentage(planned[name]), *state])
+    figures = ["worst today", "worst planned", "in"] if has_scenarios else ["today", "planned"]
+    return Shown(["Busiest links", "capacity", *figures], rows)
 
 
 def _cut(header: list[str], rows: list[list[str]], count: int) -> Shown:
@@ -130,7 +128,7 @@ def _worst_of(kind: str, scenarios: Any) -> str:
 def _tunnels(tunnels: Any) -> list[str]:
     if tunnels.empty:
         return []
-    largest = tunnels.iloc[0]
+    largest = tunnels.iloc[tunnels["rate"].argmax()]
     way = f"from {largest['head_end']} via {largest['waypoints']} to {largest['tail_end']}"
     rate = in_units(largest["rate"], "rate")
     if len(tunnels) == 1:
@@ -141,7 +139,7 @@ def _tunnels(tunnels: Any) -> list[str]:
             f"{in_units(tunnels['rate'].sum(), 'rate')}. The largest has {rate}, {way}."
         )
     if (longest := tunnels["extra_length"].max()) > 0:
-        line += f" That lengthens a route by up to {in_units(longest, 'length')}."
+        line += f" A route gets longer by up to {in_units(longest, 'length')}."
     return [line]
 
 

@@ -84,7 +84,11 @@ def _tunnels(plan: Forwarded) -> pd.DataFrame:
     index = pd.Index([connection.name for connection in connections], name="demand", dtype=str)
     table = pd.DataFrame(columns, index=index)
     table = table.astype(dict.fromkeys(("direction", "head_end", "waypoints", "tail_end"), str))
-    return table.sort_values("rate", ascending=False, kind="stable")
+    rates = np.array([state.rates[tunnels] for state in traffic.states])
+    largest = rates.max(axis=0)
+    if any(scenario.rates is not None for scenario in traffic.scenarios):
+        table.insert(list(table).index("rate") + 1, "peak_rate", largest)
+    return table.iloc[np.argsort(-largest, kind="stable")]
 
 
 def _window_rows(plan: Forwarded) -> Iterator[tuple[Any, ...]]:
@@ -131,7 +135,7 @@ def _scenarios(plan: Forwarded, before: Forwarded) -> pd.DataFrame:
                 "peak_utilisation": used[s].max(initial=0.0),
                 "busiest_link": link_names[int(used[s].argmax())] if used[s].any() else "",
                 "today_utilisation": used_today[s].max(initial=0.0),
-                "failed": ", ".join(link_names[a] for a in np.flatnonzero(state.failed)),
+                "failed": ", ".join(link_names[a] for a in np.flatnonzero(state.failed).tolist()),
                 "tunnels": len(plan.stops[s].waypoints),
                 "fallen_back": int(plan.fallen_back(s).sum()),
                 "budget": budget,

@@ -3,9 +3,11 @@
 from typing import Any
 
 import numpy as np
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, NullFormatter
 
-from .style import BLUE, RED, axes, finished
+from .style import BLUE, PLAIN, RED, axes, finished
+
+MANY_LINKS = 60  # beyond this, the few fullest show only on a logarithmic axis
 
 
 def today_and_planned(links: Any, ax: Any = None) -> Any:
@@ -30,5 +32,10 @@ def today_and_planned(links: Any, ax: Any = None) -> Any:
     ax.set_xlabel("links, the fullest first")
     ax.set_ylabel("utilisation in the worst state (%)" if has_scenarios else "utilisation (%)")
     ax.set_ylim(bottom=0)
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    if len(links) > MANY_LINKS:
+        ax.set_xscale("log")
+        ax.xaxis.set_major_formatter(PLAIN)
+        ax.xaxis.set_minor_formatter(NullFormatter())
+    else:
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     return finished(ax, lines)

@@ -63,6 +63,7 @@ def test_each_window_is_compared_with_the_state_before_it(with_states):
 
 def test_every_state_has_its_loads_beside_todays(with_states):
     tables = with_states[1].tables
+    assert tables["tunnels"].loc["a->d", ["rate", "peak_rate"]].tolist() == [6, 7]
     scenarios = tables["scenarios"]
     assert scenarios["peak_utilisation"].tolist() == [0.8, 0.6, 0.7, 0.8]
     assert scenarios["today_utilisation"].tolist() == [0.8, 0.6, 0.55, 0.8]
