@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from .data.diff import diff as diff
     from .data.generate import generate as generate
     from .data.inputs.importer import import_network as import_network
+    from .data.inputs.roadef_solution import write_roadef as write_roadef
     from .data.read import from_dict as from_dict
     from .data.read import read as read
     from .data.vprp.instance import VPRP as VPRP
@@ -60,6 +61,7 @@ _HOMES = {
     "solve": "methods.solve",
     "summary": "study.summary",
     "whatif": "study.whatif",
+    "write_roadef": "data.inputs.roadef_solution",
 }
 _MODULES = {"models": "models", "plots": "study.plots", "qos": "qos", "steps": "steps"}
 

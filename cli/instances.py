@@ -3,6 +3,7 @@
 import csv
 import shlex
 import sys
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -17,7 +18,7 @@ Objective = Annotated[
     str | None, flag("NAME", "afa: delay, latency, flow, cost, congestion, overload")
 ]
 AllowOverload = Annotated[
-    bool | None, flags.switch("--allow-overload", "afa: let the congestion pass 100%")
+    bool | None, flags.switch("--allow-overload/--no-overload", "afa: let the congestion pass 100%")
 ]
 Storage = Annotated[float | None, flags.share("vprp: of the library, per disk [0.4]")]
 
@@ -68,6 +69,13 @@ def import_network(
     upstream: Annotated[float | None, flags.share("afa: of anycast traffic [0.1]")] = None,
     objective: Objective = None,
     allow_overload: AllowOverload = None,
+    igp: Annotated[str | None, flag("fixed", "afa: routers forward by the links' metrics")] = None,
+    metric: Annotated[
+        str | None, flag("N|length|capacity|cost", "--igp: of links with none")
+    ] = None,
+    waypoints: Annotated[int | None, flag("N", "--igp: the most in one tunnel [0]")] = None,
+    max_tunnels: Annotated[int | None, flag("N", "--igp: the most tunnels [no limit]")] = None,
+    scenario: Annotated[str | None, flag("FILE", "afa: of the ROADEF challenge")] = None,
     capacity: Annotated[float | None, flags.mbps("afa, vprp: of links with none")] = None,
     cost: Annotated[float | None, flag("X", "afa, vprp: per Mbit/s on links with none")] = None,
     rtt: Annotated[float | None, flags.round_trip("cfa: the RTT limit")] = None,
@@ -84,11 +92,11 @@ def import_network(
 ) -> None:
     """Make an instance from a real network, and say what had to be assumed."""
     from ..data.inputs.importer import import_network
+    from ..data.inputs.roadef import files_beside
     from ..data.problems import problem_of
 
-    protect(
-        output, topology, *demands or (), programs, servers, network["nodes"], network["prices"]
-    )
+    tables = (programs, servers, network["nodes"], network["prices"])
+    protect(output, topology, *demands or (), scenario, *files_beside(topology).values(), *tables)
     settings = given(context, "topology")
     if replicas is not None:
         settings["replicas"] = [name.strip() for name in next(csv.reader([replicas]), [])]
@@ -112,13 +120,23 @@ def template(problem: Problem, output: flags.Output) -> None:
     print(f"wrote {output}", f"Put your own rows in its sheets. Then: {then}", sep="\n")
 
 
-def export(instance_file: flags.InstanceFile, output: flags.Output) -> None:
+def export(
+    instance_file: flags.InstanceFile,
+    output: flags.Output,
+    roadef: Annotated[
+        Path | None, flag("RESULT", "Write this as the ROADEF challenge's solution file instead.")
+    ] = None,
+) -> None:
     """Write the exact model as an LP or MPS file, with readable names."""
+    from ..core.result import Result
+    from ..data.inputs.roadef_solution import write_roadef
     from ..data.read import read
     from ..models.export import export
 
-    protect(output, instance_file)
-    if export(read(instance_file), output):
+    protect(output, instance_file, roadef)
+    if roadef:
+        write_roadef(read(instance_file), Result.read(roadef), output)
+    elif export(read(instance_file), output):
         print(
             "note: the file holds the first tangents of the nonlinear terms, so its optimum is a "
             "lower bound; `solve --method exact` refines them",

@@ -59,7 +59,7 @@ NETWORK_FLAGS: dict[str, Any] = {
         ),
     ],
     "survive": Annotated[
-        list[str] | None, flag("circuits,nodes,groups", "cfa: plan for any one failure.")
+        list[str] | None, flag("circuits,nodes,groups", "cfa, --igp: plan for any one failure.")
     ],
     "failure_utilisation": Annotated[
         float | None, share("cfa: the cap in a failure, such as 100%.")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Annotated, Any, Literal, NamedTuple
 
 from msgspec import Meta
@@ -9,7 +10,7 @@ from msgspec import Meta
 from ...core.errors import InputError, unknown
 from ...core.files import within
 from ...core.host import insulated
-from ...core.options import Positive, with_options
+from ...core.options import AS_GIVEN, Positive, with_options
 from ..instance import Instance
 from ..labelled import is_pandas
 from ..notation.amounts import Decimal
@@ -25,8 +26,9 @@ from ..notation.columns import (
     Schema,
 )
 from ..notation.times import DateOrder
-from . import assume, library, routing
+from . import assume, library, roadef, routing
 from .capacity import cfa
+from .graphs.metrics import read_metrics
 from .graphs.unused import check_edges
 from .matrices import find_matrices, read_matrices
 from .mirror import settle_directions
@@ -68,7 +70,7 @@ BUILDERS = {
 }
 READING = (
     *("directed", "encoding", "decimal", "coordinates", "mirror"),
-    *("columns", "ignore", "where", "percentile", "term", "dates"),
+    *("columns", "ignore", "where", "percentile", "term", "dates", "scenario"),
 )
 
 
@@ -112,7 +114,8 @@ def read_network(topology: Any, demands: Any, settings: dict[str, Any], buying: 
 
 
 def _with_flags(settings: dict[str, Any]) -> Callable[..., tuple[Topology, LibrarySheets, Choices]]:
-    return with_options(_read, {k: settings.pop(k) for k in READING if k in settings}, "import")
+    flags = {key: settings.pop(key) for key in READING if key in settings}
+    return with_options(partial(_read, metrics=settings.get("igp") is not None), flags, "import")
 
 
 def _read(
@@ -122,6 +125,7 @@ def _read(
     files: dict[str, Any] | None,
     buying: Buying | None,
     *,
+    metrics: bool,
     directed: bool = False,
     encoding: str | None = None,
     decimal: Decimal | None = None,
@@ -133,6 +137,7 @@ def _read(
     term: Positive | None = None,
     mirror: bool | None = None,
     dates: DateOrder | None = None,
+    scenario: Annotated[Any, AS_GIVEN] = None,
 ) -> tuple[Topology, LibrarySheets, Choices]:
     choices = Choices(
         columns=named_columns(columns),
@@ -141,6 +146,7 @@ def _read(
         percentile=percentile,
         term=term,
         dates=dates,
+        metrics=metrics,
     )
     reader = Reader(encoding, decimal, choices)
     place = _place(source, "the network")
@@ -157,6 +163,16 @@ def _read(
         tidy_links(topology, directed)
         check_ends(topology.demands or [], topology.positions)
     assume.plane(topology, coordinates)
+
+    if topology.challenge:
+        if buying or files is not None or mirror:
+            raise InputError(
+                f"{place}: give the challenge's files to `import afa`, with no --mirror"
+            )
+        roadef.read_slots(topology, place, demands, scenario, reader.document)
+        return topology, LibrarySheets(), choices
+    if scenario is not None:
+        raise InputError(f"--scenario goes with a network of the ROADEF challenge, not {place}")
 
     if buying and (prices := sources.table("prices", buying.prices, PRICES)):
         topology.quotes = price_list(prices, topology.notes)
@@ -188,6 +204,8 @@ class _Sources:
                 f"{place}: these are demands; give the .graph file, and this as --demands"
             )
         if isinstance(content, Topology):
+            if self.reader.choices.metrics:
+                read_metrics(place, content, self.reader.choices)
             check_edges(place, content, self.reader.choices, buys)
             return content
         flags = next(filter(holds_settings, content), None)
@@ -196,9 +214,11 @@ class _Sources:
         self.book = [sheet for sheet in sheets if sheet is not links]
         self.used += [links, flags]
         title = "" if place == "the network" else file_title(place)
+        settings = read_settings(flags) if flags else {}
+        if "igp" in settings:
+            self.reader.choices.metrics = True
         topology = table_topology(links, title, buys, directed)
-        if flags:
-            topology.settings = read_settings(flags)
+        topology.settings = settings
         return topology
 
     def table(self, role: str, given: Any, schema: Schema) -> Sheet | None:

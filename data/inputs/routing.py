@@ -13,11 +13,14 @@ from ..afa.instance import AFA
 from ..instance import from_fields
 from ..notation.columns import TARGETS
 from . import assume
+from .igp_flags import Weights, igp_key, refuse_without_igp, with_circuits
+from .metrics import give_weights
+from .tables.choices import listed
 from .tidy import unhonoured
 from .topology import Topology
 
 # What a link may have as it is read, and a file has in another form or not at all.
-READ_ONLY = ("modules", "circuit", "prices", "capacity_on_sale", "capacity_absent")
+READ_ONLY = ("modules", "circuit", "prices", "capacity_on_sale", "capacity_absent", "id")
 
 
 def common_fields(topology: Topology) -> dict[str, Any]:
@@ -47,7 +50,12 @@ def afa(
     replicas: Sequence[str] = (),
     upstream: NotNegative = UPSTREAM,
     objective: str | None = None,
-    allow_overload: bool = False,
+    allow_overload: bool | None = None,
+    igp: Weights | None = None,
+    metric: float | str | None = None,
+    waypoints: Whole | None = None,
+    max_tunnels: Whole | None = None,
+    survive: str | Sequence[str] = (),
     capacity: Positive | None = None,
     cost: NotNegative | None = None,
     length: NotNegative | None = None,
@@ -55,7 +63,22 @@ def afa(
     pairs: Count = assume.MOST_PAIRS,
     seed: Whole = 0,
 ) -> AFA:
-    """With `replicas`, each demand becomes an anycast demand of the node that receives it."""
+    """With `replicas`, each demand becomes an anycast demand of the node that receives it.
+
+    The keywords are the flags of `import afa`, which docs/inputs.md explains.
+    """
+    failures = listed(survive)
+    if topology.challenge:
+        igp = igp or "fixed"
+        waypoints = topology.waypoints if waypoints is None else waypoints
+    if igp is None:
+        refuse_without_igp(
+            metric=metric, waypoints=waypoints, max_tunnels=max_tunnels, survive=failures or None
+        )
+    if failures and (replicas or objective not in (None, "congestion")):
+        raise InputError(
+            "--survive plans the congestion of unicast demands; drop --replicas and --objective"
+        )
     for replica in replicas:
         fields.node("replicas", replica, topology.positions)
     demands = without(topology, assume.traffic(topology, rate, pairs, seed, replicas), *TARGETS)
@@ -80,12 +103,53 @@ def afa(
         assume.lengths(topology, length)
     elif topology.plane == "degrees" and objective != "cost":
         assume.great_circles(topology)
+    if igp:
+        if metric == "length":
+            assume.lengths(topology, length)
+        give_weights(topology, metric, cost_is_money=objective == "cost")
     if objective == "cost":
         assume.costs(topology, cost, length)
-    given = {"links": plain_links(topology), "demands": demands, "replicas": replicas}
-    objective = ("congestion" if allow_overload else "delay") if objective is None else objective
-    aim = {"objective": objective, "allow_overload": allow_overload}
-    return from_fields(AFA, common_fields(topology) | given | aim)
+    given: dict[str, Any] = {
+        "links": plain_links(topology),
+        "demands": demands,
+        "replicas": replicas,
+    }
+    if igp:
+        given["links"] = with_circuits(topology, given["links"])
+        given["igp"] = igp_key(topology, igp, waypoints, max_tunnels)
+        given["scenarios"] = topology.windows
+        given |= _igp_aim(topology, objective, allow_overload)
+    else:
+        usual = "congestion" if allow_overload else "delay"
+        given["objective"] = usual if objective is None else objective
+        given["allow_overload"] = bool(allow_overload)
+    return _surviving(from_fields(AFA, common_fields(topology) | given), failures)
+
+
+def _igp_aim(
+    topology: Topology, objective: str | None, allow_overload: bool | None
+) -> dict[str, Any]:
+    """Routers overload a link if their metrics say so, and the plan should tell by how much."""
+    if objective is None:
+        objective = "congestion"
+        topology.notes.append("objective: the least utilisation of the busiest link (--objective)")
+    if allow_overload is None and objective == "congestion":
+        allow_overload = True
+        topology.notes.append("overload: a link may be over 100% full (--no-overload)")
+    return {"objective": objective, "allow_overload": bool(allow_overload)}
+
+
+def _surviving(instance: AFA, failures: list[str]) -> AFA:
+    if not failures:
+        return instance
+    before = len(instance.scenarios)
+    for kind in failures:
+        instance = instance.surviving(kind)
+    note = (
+        f"failures: {len(instance.scenarios) - before} scenarios, each with the normal traffic; "
+        "the metrics and waypoints stay, and the routers find the new shortest paths (--survive)"
+    )
+    return instance.replace(assumptions=[*instance.assumptions, note])
 
 
 def _as_unicast(

@@ -14,6 +14,7 @@ from ...core.files import parse_json, within
 from ...core.text import decode, read_bytes
 from ..labelled import is_pandas
 from ..notation.amounts import Decimal
+from . import roadef
 from .graphs import repetita_brite, sndlib, topohub
 from .graphs.assemble import from_graph
 from .graphs.gml import read_gml
@@ -76,6 +77,10 @@ class Reader:
             raise InputError(f"{source}: the {role} must be a table; give CSV or Excel")
         return found
 
+    def document(self, path: Path) -> Any:
+        """Return the content of the JSON file at `path`."""
+        return parse_json(decode(_unpacked(read_bytes(path, MOST_BYTES)), path, self.encoding))
+
     def _file(self, path: Path) -> Content:
         raw = _unpacked(read_bytes(path, MOST_BYTES))
         if raw.startswith(b"PK\x03\x04"):
@@ -93,11 +98,14 @@ class Reader:
                 raise InputError(f"<{root.tag}> is neither GraphML nor SNDlib; convert it to one")
             return (read_graphml if root.tag == "graphml" else sndlib.read_xml)(root, title)
         if re.match(r"(?:(?://|/\*|```).*\n\s*)*(?:\{|\[\s*[\[{])", head):  # JSON, if only nearly
-            return from_node_link(parse_json(text), title)
+            document = parse_json(text)
+            if roadef.is_challenge(document):
+                return roadef.read_network(document, title)
+            return from_node_link(document, title)
         if sndlib.NATIVE.match(head):
             return sndlib.read_native(text, title)
         if re.match(r"NODES\s+\d|(?i:nodes +\d+\s+label )", head):
-            return repetita_brite.read_repetita(text, title)
+            return repetita_brite.read_repetita(text, title, self.choices.metrics)
         if re.match(r"DEMANDS\s+\d|(?i:demands +\d+\s+label )", head):
             return text
         if re.match(r"(?i)Topology:\s*\(", head):

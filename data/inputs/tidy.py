@@ -61,6 +61,8 @@ def tidy_links(topology: Topology, directed: bool) -> None:
         )
     if mirrored:
         notes.append(f"{len(mirrored) // 2} pairs of nodes are listed both ways, and not doubled")
+    if any("metric_back" in link for link in listed):
+        _refuse_half_metrics(listed)
     topology.links = []
     for link in listed:
         pair = (link["from"], link["to"])
@@ -68,10 +70,21 @@ def tidy_links(topology: Topology, directed: bool) -> None:
         topology.links.append(link)
         if not one_way:
             named = {"name": f"{link['name']} (back)"} if "name" in link else {}
-            topology.links.append(link | {"from": pair[1], "to": pair[0]} | named)
+            metric = {"metric": link.pop("metric_back")} if "metric_back" in link else {}
+            topology.links.append(link | {"from": pair[1], "to": pair[0]} | named | metric)
     if doubled := len(topology.links) - len(listed):
         notes.append(f"{doubled} links run both ways, each way at the full capacity (--directed)")
     _describe(topology)
+
+
+def _refuse_half_metrics(links: list[dict[str, Any]]) -> None:
+    """Beside a column for the way back, an empty cell may mean the same metric or a lost one."""
+    for link in links:
+        if "metric" in link and "metric_back" not in link:
+            raise InputError(
+                f"{link['from']} to {link['to']} has no metric for the way back, as other links "
+                "do; fill it in, even if it is the same"
+            )
 
 
 def _separate_circuits(links: list[dict[str, Any]], mirrored: set[Pair]) -> set[Pair]:

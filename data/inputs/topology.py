@@ -37,6 +37,9 @@ class Topology:
     "prices" of its own. A demand has its "rates" in the further traffic `matrices`, by their names.
     Until it is tidied, a link runs both ways unless it is marked "directed". `demands` is None if
     the source has no traffic matrix. `notes` has a line for each thing that was tidied or assumed.
+
+    A link's "metric" becomes its weight once all are known. A network of the ROADEF `challenge`
+    comes with the most `waypoints`, and with `windows`, which are scenarios of the file format.
     """
 
     name: str
@@ -50,6 +53,10 @@ class Topology:
     quotes: list[Quote] = field(default_factory=list)
     matrices: list[str] = field(default_factory=list)
     settings: dict[str, Any] = field(default_factory=dict)  # flags that a workbook sets
+    unused: list[str] = field(default_factory=list)  # attributes of a graph's edges
+    challenge: bool = False
+    waypoints: int | None = None
+    windows: list[dict[str, Any]] = field(default_factory=list)
 
     @property
     def positions(self) -> dict[str, int]:

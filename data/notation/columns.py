@@ -62,6 +62,8 @@ LINK_DETAILS = {
     ),
     "quantity": Column("count", "qty count circuits numberofcircuits noofcircuits anzahl members"),
 }
+# These are read only for routers that forward by them. `metric_headers` knows them by their words.
+METRICS = dict.fromkeys(("metric", "metric_back"), Column("number"))
 SAMPLES = {"time": Column("name", "timestamp datetime ts hour interval sample sampletime zeit")}
 SIZE = Column("rate", "capacity speed bandwidth rate linerate circuit circuitsize", True, PETABIT)
 PRICE = Column("money", per=("length", "rate"))
@@ -119,7 +121,7 @@ LOG_DETAILS = dict.fromkeys(("time", "date", "end", "end_date"), Column("name"))
     "requests": Column("count"),
 }
 TABLES = (
-    *(LINKS, LINK_DETAILS, PRICES, CHARGES, PRICE_SCOPES, NODES),
+    *(LINKS, LINK_DETAILS, METRICS, PRICES, CHARGES, PRICE_SCOPES, NODES),
     *(UNICAST, ANYCAST, SAMPLES, PROGRAMS, SERVERS, VIEWING, LOG_DETAILS),
 )
 # Names that imply a unit, as SNMP's do.

@@ -18,6 +18,7 @@ from .numbers import NumberReader
 
 LABELS = ("label", "name", "Label", "Name", "LABEL", "NAME")
 EDGE_FORM = ("id", "key", "source", "target", "directed")
+EDGES = "the edges' attributes"
 MOST_NAMED = 12  # attributes in a note; the Topology Zoo's graphs have about 30
 
 
@@ -80,16 +81,20 @@ def from_attributes(
     for owner, whose, records, known in (
         ("graph", "the graph's", [graph], ("directed", "multigraph", "name")),
         ("node", "the nodes'", nodes, ("id",)),
-        ("edge", "the edges'", edges, EDGE_FORM),
     ):
         listed = (key for record in records for key in without(record, *known))
         used = numbers.used[owner]
         notes += left_out(f"{whose} attributes", (key for key in listed if key not in used))
+    of_edges = dict.fromkeys(key for link in links for key in link["attributes"])
+    unused = [key for key in of_edges if key not in numbers.used["edge"]]
+    notes += left_out(EDGES, unused)
     # Read as a routing cost, a price is still no part of a purchase.
     used = {title for title in numbers.used["edge"] if "price" not in title.lower()}
     for link in links:
-        link["others"] = {t: value for t, value in link["others"].items() if t not in used}
-    return Topology(title, list(names.values()), links, points, demands, notes, plane)
+        link["others"] = {t: value for t, value in link["attributes"].items() if t not in used}
+    return Topology(
+        title, list(names.values()), links, points, demands, notes, plane, unused=unused
+    )
 
 
 def from_graph(graph: Any) -> Topology:
@@ -126,8 +131,8 @@ def _link(
 
 
 def _details(edge: Attributes, numbers: NumberReader) -> dict[str, Any]:
-    """Return an edge's shared risks, and under "others" what is no part of the graph's form."""
-    details: dict[str, Any] = {"others": without(edge, *EDGE_FORM)}
+    """Return an edge's shared risks, and its "attributes" that are no part of the graph's form."""
+    details: dict[str, Any] = {"attributes": without(edge, *EDGE_FORM)}
     for title, value in edge.items():
         if _lists_risks(title):
             listed = value if isinstance(value, list | tuple | set | np.ndarray) else [value]

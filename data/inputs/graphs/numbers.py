@@ -31,7 +31,8 @@ def _meaning(title: str, of_edge: bool) -> tuple[str, str]:
     return (key, unit) if key and schema[key].kind != "name" else ("", "")
 
 
-def _gap(value: Any) -> bool:
+def is_gap(value: Any) -> bool:
+    """Tell whether a `value` stands where a number is missing."""
     return missing(value) or (isinstance(value, str) and value.strip().lower() in GAPS)
 
 
@@ -56,7 +57,7 @@ class NumberReader:
 
     def of_edge(self, place: str, edge: Attributes) -> dict[str, float]:
         """Return an edge's capacity, length and cost, as far as it has them."""
-        zoo = {key: edge[key] for key in ZOO_SPEED if not _gap(edge.get(key))}
+        zoo = {key: edge[key] for key in ZOO_SPEED if not is_gap(edge.get(key))}
         others = {title: value for title, value in edge.items() if title not in ZOO_SPEED}
         own = edge_units(place, others)
         found = self._numbers(place, others, "edge", own)
@@ -75,6 +76,11 @@ class NumberReader:
         if "capacity" in found:
             self.used["edge"].update(zoo)
         return found
+
+    def cost(self, place: str, edge: Attributes) -> dict[str, float]:
+        """Return the cost alone of the `edge` at a `place`, if it has one."""
+        costs = {title: v for title, v in edge.items() if _meaning(title, True)[0] == "cost"}
+        return self._numbers(place, costs, "edge", {})
 
     def of_node(self, place: str, node: Attributes) -> dict[str, float]:
         """Return a node's longitude and latitude, and its x and y, as far as it has them."""
@@ -97,7 +103,7 @@ class NumberReader:
             if not key or key in found:
                 continue
             self.used[owner].add(title)
-            if _gap(value):
+            if is_gap(value):
                 continue
             column = schema[key]
             scale = scale_of(Heading(place, title, unit), key, column) if unit else None

@@ -44,17 +44,18 @@ def _point(place: str, words: list[str]) -> tuple[float, float]:
     return amount(f"{place}: x", x, "coordinate"), amount(f"{place}: y", y, "coordinate")
 
 
-def read_repetita(text: str, title: str) -> Topology:
-    """Read a .graph file (Gay, Schaus and Vissicchio, 2017)."""
+def read_repetita(text: str, title: str, metrics: bool = False) -> Topology:
+    """Read a .graph file (Gay, Schaus and Vissicchio, 2017). Weights are `metrics`, or costs."""
+    key = "metric" if metrics else "cost"
     rows = _section(text, "NODES", 3)
-    notes = ["rates are read as kbit/s, and IGP weights as costs"]
+    notes = [f"rates are read as kbit/s, and IGP weights as {key}s"]
     labels = [words[0] for _, words in rows]
     nodes = node_names(list(labels), labels, notes)
     links = [
         {
             "from": _numbered(place, words[1], nodes),
             "to": _numbered(place, words[2], nodes),
-            "cost": amount(f"{place}: weight", words[3], "number"),
+            key: amount(f"{place}: weight", words[3], "number"),
             "capacity": amount(f"{place}: bw", words[4], "rate", KBIT),
             "directed": True,
         }

@@ -46,3 +46,4 @@ def check_edges(place: str, topology: Topology, choices: Choices, buys: bool) ->
         check_unused(place, [column], choices, {}, numbers_pass=not lacking)
     for link in topology.links:
         link.pop("others", None)
+        link.pop("attributes", None)

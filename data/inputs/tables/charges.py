@@ -55,8 +55,8 @@ def find_charges(table: Table, in_price_list: bool) -> list[Charge]:
     for charge in charges:
         rivals = [other.column for other in charges if _role(other) == _role(charge)]
         table.only("price", rivals)
-    table.priced = [charge.column for charge in charges]
-    table.used.update(table.priced)
+    table.numeric = [charge.column for charge in charges]
+    table.used.update(table.numeric)
     return charges
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 from ....core.errors import InputError, unknown
-from ...notation.columns import TABLES, Schema
+from ...notation.columns import METRICS, TABLES, Schema
 from ...notation.currencies import Currencies
 from ...notation.times import DateOrder
 from ..spellings import folded
@@ -22,7 +22,8 @@ class Choices:
 
     `columns` has (key, header or number from 1), and `where` has (header, value). Samples in time
     are read at their `percentile`, and recurring charges are added up over `term` months.
-    `dates` says whether a log writes the day or the month first.
+    `dates` says whether a log writes the day or the month first. With `metrics`, routers forward by
+    the links' metrics, which are otherwise read as costs.
     """
 
     columns: list[Pair] = field(default_factory=list)
@@ -31,6 +32,7 @@ class Choices:
     percentile: float | None = None
     term: float | None = None
     dates: DateOrder | None = None
+    metrics: bool = False
     met: set[Pair | str] = field(default_factory=set)
     currencies: Currencies = field(default_factory=Currencies)
 
@@ -66,6 +68,8 @@ class Choices:
     def check_met(self) -> None:
         """Refuse a flag that fitted no table, as it is probably misspelt."""
         for key, title in self.columns:
+            if key in METRICS and not self.metrics:
+                raise InputError(f'columns: "{key}" is read only with --igp; add --igp fixed')
             if (key, title) not in self.met:
                 raise InputError(
                     f'columns: no table that takes "{key}" has a column "{title}"; '
@@ -82,7 +86,10 @@ class Choices:
 
 
 # Keys that are looked for after the header. A column that is named for one is no other's.
-DETAILS = ("circuit", "risk", "quantity", "time", "monthly", "one_off", "per_km", "route", "band")
+DETAILS = (
+    *("circuit", "risk", "quantity", "time", "monthly", "one_off", "per_km", "route", "band"),
+    *METRICS,
+)
 
 
 def listed(given: str | Iterable[Any] | None) -> list[str]:
@@ -115,6 +122,7 @@ def named_columns(given: str | Mapping[str, Any] | None) -> list[Pair]:
     pairs = []
     for spelling, title in pairs_of("columns", given, "from=Here,to=2,capacity=3"):
         key = re.sub("[- ]", "_", spelling.lower()).replace("risks", "risk")
+        key = key.replace("weight", "metric")
         if key not in keys:
             raise InputError(f"columns: {unknown('column', key, keys)}")
         pairs.append((key, title))

@@ -9,6 +9,7 @@ from ...notation.qualifiers import CIRCUIT_SIZE, circuit_size
 from ...units import in_units
 from .cells import is_number, states_unit
 from .charges import find_charges, heads_money, prices_by_row
+from .metrics import read_metrics, take_metric_columns
 from .sheet import Sheet
 from .table import Record, Table
 from .unused import quoted
@@ -32,6 +33,7 @@ def list_links(sheet: Sheet, notes: list[str], buys: bool, directed: bool) -> li
     table = Table(sheet, LINKS, notes)
     details = table.find(LINK_DETAILS)
     table.used.update(c for found in details.values() for c in found)
+    metrics = take_metric_columns(table) if sheet.choices.metrics else {}
     counted = _counted_sizes(table)
     if buys:
         _release_prices(table)
@@ -40,6 +42,7 @@ def list_links(sheet: Sheet, notes: list[str], buys: bool, directed: bool) -> li
     if not buys:
         _refuse_price_of_circuits(table)
     links = table.records()
+    read_metrics(table, metrics, links)
     if charges:
         sizes = _sizes(table, size_column, links, charges[0].column, "quantity" in details)
         for link, prices in zip(links, prices_by_row(table, charges, sizes), strict=True):

@@ -47,6 +47,8 @@ def _matrix_links(matrix: Matrix, topology: Topology, buys: bool) -> list[dict[s
     if not (units_in(said, "rate") or re.search("(?i)capacit|bandwidth", said)):
         if units_in(said, "length") or re.search("(?i)distance|length", said):
             key = "length"
+        elif matrix.sheet.choices.metrics and re.search("(?i)weight|metric|igp|ospf|is-?is", said):
+            key = "metric"
         elif re.search("(?i)cost|price|weight|metric", said):
             key = "cost"
     if buys and key == "cost" and heads_money(said):
@@ -56,7 +58,8 @@ def _matrix_links(matrix: Matrix, topology: Topology, buys: bool) -> list[dict[s
         )
     nodes = topology.positions
     notes = topology.notes
-    entries = [e for e in matrix.between_nodes(nodes, key, columns.LINKS, notes) if e[2]]
+    schema = columns.LINKS | columns.METRICS
+    entries = [e for e in matrix.between_nodes(nodes, key, schema, notes) if e[2]]
     ones = all(value == 1 for *_, value in entries)
     adjacency = key == "capacity" and ones and not units_in(said, "rate")
     read = "a link, as all are 1" if adjacency else f"the {key} of a link"

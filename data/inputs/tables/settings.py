@@ -13,7 +13,7 @@ from .sheet import Sheet
 HEADER = ("flowbound setting", "value")
 SWITCHES = ("duplex", "installed", "no_rtt", "allow_overload")
 SHARES = ("max_utilisation", "failure_utilisation", "upstream")
-TEXTS = ("objective", "survive")
+TEXTS = ("objective", "survive", "igp", "metric", "waypoints", "max_tunnels")
 LISTS = ("replicas",)
 ANSWERS = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}
 

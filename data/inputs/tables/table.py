@@ -41,7 +41,9 @@ class Table:
         self.claims = {key: list(found) for key, found in header.columns.items()}
         self.used: set[int] = set()
         self.unmerged: set[int] = set()  # columns in which merged rows may differ
-        self.priced: list[int] = []  # columns of money, which also show the decimal mark
+        self.numeric: list[
+            int
+        ] = []  # columns of money or metrics, which also show the decimal mark
         self.keys = dict(schema)  # all that the user may name for this table
         self.rows, self.captions = body_of(sheet, header, schema, notes)
         needed = max(found[0] for found in self.claims.values()) + 1
@@ -144,7 +146,7 @@ class Table:
         scale = scale or self.scale(key, c, column)
         units = self._unit_column(c, column)
         self.used.add(c)
-        numeric = set(self.priced)
+        numeric = set(self.numeric)
         for other, found in self.claims.items():
             if self.schema[other].kind != "name":
                 numeric.update(found)
