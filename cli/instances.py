@@ -131,12 +131,15 @@ def export(
     from ..core.result import Result
     from ..data.inputs.roadef_solution import write_roadef
     from ..data.read import read
-    from ..models.export import export
 
     protect(output, instance_file, roadef)
     if roadef:
         write_roadef(read(instance_file), Result.read(roadef), output)
-    elif export(read(instance_file), output):
+        print(f"wrote {output}")
+        return
+    from ..models.export import export
+
+    if export(read(instance_file), output):
         print(
             "note: the file holds the first tangents of the nonlinear terms, so its optimum is a "
             "lower bound; `solve --method exact` refines them",

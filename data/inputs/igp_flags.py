@@ -1,8 +1,10 @@
 """The flags of an import for routers that forward by their metrics."""
 
+from collections import Counter
 from typing import Any, Literal, TypeAlias
 
 from ...core.errors import InputError
+from .pairing import circuits_of
 from .topology import Topology
 
 Weights: TypeAlias = Literal["fixed"]
@@ -36,9 +38,11 @@ def igp_key(
     return {"weights": weights, "waypoints": waypoints or 0, "max_tunnels": max_tunnels}
 
 
-def with_circuits(topology: Topology, links: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """Return the `topology`'s plain `links` with the circuits that it names, which fail whole."""
-    return [
-        link | {"circuit": listed["circuit"][0]} if "circuit" in listed else link
-        for link, listed in zip(links, topology.links, strict=True)
-    ]
+def name_circuits(topology: Topology, links: list[dict[str, Any]]) -> None:
+    """Give the `topology`'s plain `links` their circuits, where the ends alone do not tell them."""
+    ways = Counter((link["from"], link["to"]) for link in links)
+    for name, members in circuits_of(topology).items():
+        own = [topology.links[a] for a in members]
+        if any("circuit" in link or ways[link["from"], link["to"]] > 1 for link in own):
+            for a in members:
+                links[a]["circuit"] = name

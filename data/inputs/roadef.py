@@ -7,18 +7,20 @@ and no demand is merged, moved or left out.
 import re
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeAlias, TypeVar
 
 import msgspec
 
 from ...core.errors import InputError
 from ...core.files import PathLike, within
-from ...core.options import Count, NotNegative, Positive, Whole
+from ...core.options import Count, Whole
 from .. import fields
 from .tidy import check_ends
 from .topology import Topology
 
 Part = TypeVar("Part")
+Rate: TypeAlias = Annotated[float, msgspec.Meta(ge=0, le=fields.LARGEST)]
+Metric: TypeAlias = Annotated[float, msgspec.Meta(gt=0, le=fields.LARGEST)]
 
 
 class _Node(msgspec.Struct):
@@ -29,8 +31,8 @@ class _Link(msgspec.Struct, forbid_unknown_fields=True):
     id: int
     source: int = msgspec.field(name="from")
     target: int = msgspec.field(name="to")
-    metric: Positive
-    capacity: NotNegative
+    metric: Metric
+    capacity: Rate
 
 
 class _Network(msgspec.Struct):
@@ -42,7 +44,7 @@ class _Network(msgspec.Struct):
 class _Demand(msgspec.Struct, forbid_unknown_fields=True):
     source: int = msgspec.field(name="s")
     target: int = msgspec.field(name="t")
-    rates: list[NotNegative] = msgspec.field(name="v")
+    rates: list[Rate] = msgspec.field(name="v")
 
 
 class _Traffic(msgspec.Struct):

@@ -13,7 +13,7 @@ from ..afa.instance import AFA
 from ..instance import from_fields
 from ..notation.columns import TARGETS
 from . import assume
-from .igp_flags import Weights, igp_key, refuse_without_igp, with_circuits
+from .igp_flags import Weights, igp_key, name_circuits, refuse_without_igp
 from .metrics import give_weights
 from .tables.choices import listed
 from .tidy import unhonoured
@@ -115,7 +115,7 @@ def afa(
         "replicas": replicas,
     }
     if igp:
-        given["links"] = with_circuits(topology, given["links"])
+        name_circuits(topology, given["links"])
         given["igp"] = igp_key(topology, igp, waypoints, max_tunnels)
         given["scenarios"] = topology.windows
         given |= _igp_aim(topology, objective, allow_overload)

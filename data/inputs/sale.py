@@ -3,13 +3,11 @@
 import math
 from typing import Any
 
-import numpy as np
-
 from ...core.errors import InputError, listing
 from ..network import modules
-from ..risks import cables
 from ..units import in_units
 from .offers import Link, offers
+from .pairing import circuits_of
 from .routing import plain_links
 from .tables.unused import quoted
 from .topology import Price, Quote, Topology
@@ -100,24 +98,19 @@ def _give_prices(topology: Topology, links: list[Link], line_rates: Any, buyer: 
 def _pair_up(topology: Topology) -> list[str | None]:
     """Return each link's circuit: the one that the file names, or else with a link back."""
     links = topology.links
-    index = topology.positions
-    order = _pairing_order(links)
-    tail = np.array([index[links[a]["from"]] for a in order], np.int64)
-    head = np.array([index[links[a]["to"]] for a in order], np.int64)
-    given = [links[a]["circuit"][0] if "circuit" in links[a] else None for a in order]
     found: list[str | None] = [None] * len(links)
     uneven = 0
     alone = 0
-    for name, members in cables(topology.nodes, tail, head, given).items():
-        own = [links[order[i]] for i in members]
+    for name, members in circuits_of(topology).items():
+        own = [links[a] for a in members]
         if len({frozenset((link["from"], link["to"])) for link in own}) > 1 or len(own) > 2:
             raise InputError(
                 f'the circuit "{name}" is listed for several links; give each a name of its own'
             )
         alone += len(own) == 1
         uneven += _even_out(name, own, topology.tabular)
-        for i in members:
-            found[order[i]] = given[i] or own[0].get("name", name)
+        for a in members:
+            found[a] = name if "circuit" in links[a] else own[0].get("name", name)
     topology.notes.append("circuits: the two ways of a link are one purchase, paid once (--duplex)")
     if alone:
         topology.notes.append(f"circuits: {alone} links have no way back, and are bought alone")
@@ -127,33 +120,6 @@ def _pair_up(topology: Topology) -> list[str | None]:
             "capacity count"
         )
     return found
-
-
-def _pairing_order(links: list[Link]) -> list[int]:
-    """Order parallel links so that the n-th one back is like the n-th one there."""
-    ways: dict[tuple[str, str], list[int]] = {}
-    for a, link in enumerate(links):
-        if "circuit" not in link:
-            ways.setdefault((link["from"], link["to"]), []).append(a)
-    order = list(range(len(links)))
-    for (tail, head), there in ways.items():
-        back = ways.get((head, tail), [])
-        if not back or back[0] < there[0]:
-            continue
-        unpaired = list(back)
-        partners = []
-        for a in there[: len(back)]:
-            _, partner = min((_difference(links[a], links[b]), b) for b in unpaired)
-            partners.append(partner)
-            unpaired.remove(partner)
-        for place, b in zip(back, partners + unpaired, strict=True):
-            order[place] = b
-    return order
-
-
-def _difference(one: Link, other: Link) -> tuple[float, float, bool]:
-    capacity = abs(one.get("capacity", 0.0) - other.get("capacity", 0.0))
-    return capacity, abs(one["length"] - other["length"]), one.get("risks") != other.get("risks")
 
 
 def _even_out(name: str, ways: list[Link], listed_by_hand: bool) -> int:

@@ -131,6 +131,13 @@ def test_defaults_and_failures():
     assert not imported(columns, objective="flow").allow_overload
 
 
+def test_parallel_links_fail_with_their_own_way_back():
+    rows = [("Kiel", "Ulm", 10), ("Kiel", "Ulm", 100), ("Ulm", "Kiel", 100), ("Ulm", "Kiel", 10)]
+    links = pd.DataFrame(rows, columns=["from", "to", "capacity"])
+    instance = fb.import_network("afa", links, TRAFFIC, igp="fixed", metric=1, survive="circuits")
+    assert [scenario.failed for scenario in instance.scenarios] == [(0, 3), (1, 2)]
+
+
 @pytest.mark.parametrize(
     ("title", "flags"), [("weight", {}), ("ospf_cost", {}), ("m", {"columns": "metric=m"})]
 )

@@ -60,6 +60,7 @@ def test_files_under_other_names(tmp_path):
         ({"scenario": {"interventions": [{"t": 1, "links": [2]}]}}, "scenario.json.*the link 2"),
         ({"scenario": {"interventions": [{"t": 0, "links": [0]}]}}, "time slot 0"),
         ({"scenario": {"budget": [{"t": 3, "value": 1}]}}, "time slot 3"),
+        ({"net": {"links": [FILES["net"]["links"][0] | {"metric": 1e999}]}}, r"links\[0\].metric"),
         ({"tm": {"num_time_slots": 2}}, "tm.json.*3 rates"),
         ({"tm": {"demands": [{"s": 0, "t": 4, "v": [1, 1, 1]}]}}, r"demands\[0\]"),
     ],
