@@ -10,17 +10,22 @@ from ..core.result import Result, Solution
 from ..data.afa.instance import AFA
 from ..data.instance import view
 from ..heuristics.igp.arrays import segment_arrays
+from ..heuristics.igp.parameters import THINNING
 from ..heuristics.igp.search import SegmentSearch
+from ..heuristics.restarts import ANNEALERS
+from .schedule import is_timed
 
 if TYPE_CHECKING:
     from ..models.rules.user_rules import UserRules
 
-MOST_SHARE = 0.1  # of the time limit is kept from the method
-SECONDS_PER_ROUTE = 1e-4  # kept for each connection in each state, up to that share
+MOST_SHARE = 0.15  # of the time limit is kept from the method
+SECONDS_PER_ROUTE = 1.5e-4  # kept for each connection in each state, up to that share
 LEAST_SECONDS = 0.05
 CHECK_SECONDS_PER_ROUTE = 1e-5  # left at the end, to remove tunnels and to check the plan
-PATIENCE = 0.5  # of the search's own
-LEAST_SLICES = 12  # at an iteration limit; it takes as many as the run did, if those are more
+SECONDS_PER_WORK = 1e-8  # of one walker, with some room
+LOADS_SHARE = 0.5  # of the time left is for the loads, and the rest for thinning
+PATIENCE = 0.4  # of the search's own
+LEAST_SLICES = 12  # at an iteration limit; each part takes as many as the run, if those are more
 
 
 class FewerTunnels:
@@ -40,6 +45,7 @@ class FewerTunnels:
         self._routes = len(inside.connections) * len(inside.states)
         self._earlier = earlier
         self._is_ruled = ruled
+        self._slices = 0  # that are left at an iteration limit
         self._deadline = run.time_limit - CHECK_SECONDS_PER_ROUTE * self._routes
         wanted = LEAST_SECONDS + SECONDS_PER_ROUTE * self._routes
         run.time_limit -= min(MOST_SHARE * run.time_limit, wanted)
@@ -58,14 +64,45 @@ class FewerTunnels:
             search.routing, arrays.routing(self._earlier)
         )
         search.remove_tunnels()
-        slices = math.inf if run.max_iterations is None else max(run.iteration, LEAST_SLICES)
-        while not (is_kept or self._is_ruled) and slices > 0 and search.stagnation < PATIENCE:
-            if run.stop == "interrupted" or run.seconds >= self._deadline:
-                break
-            search.advance()
-            slices -= 1
-        search.remove_tunnels()
+        if view(self._instance).objective == "congestion" and not (is_kept or self._is_ruled):
+            self._lower_loads(search)
+            search.remove_tunnels()
+            self._thin(search)
+            search.remove_tunnels()
         search.report()
+
+    def _lower_loads(self, search: SegmentSearch) -> None:
+        run = self._run
+        self._slices = max(run.iteration, LEAST_SLICES)
+        deadline = self._deadline
+        if is_timed(run):
+            deadline = run.seconds + LOADS_SHARE * (deadline - run.seconds)
+        while search.stagnation < PATIENCE and self._may_go_on(deadline):
+            search.advance()
+            self._slices -= 1
+
+    def _thin(self, search: SegmentSearch) -> None:
+        self._slices = max(self._run.iteration, LEAST_SLICES)
+        for _ in search.thin(self._work_left):
+            self._slices -= 1
+            if self._run.stop == "interrupted" or self._run.seconds >= self._deadline:
+                break
+
+    def _may_go_on(self, deadline: float) -> bool:
+        run = self._run
+        if run.stop == "interrupted" or run.seconds >= deadline:
+            return False
+        return is_timed(run) or self._slices > 0
+
+    def _work_left(self) -> float:
+        """Return what each walker can still do."""
+        run = self._run
+        if not self._may_go_on(self._deadline):
+            return 0.0
+        if not is_timed(run):
+            return self._slices * THINNING.slice_work
+        turns = math.ceil(ANNEALERS / run.threads)
+        return (self._deadline - run.seconds) / (SECONDS_PER_WORK * turns)
 
     def applied(self, result: Result) -> Result:
         """Return the run's `result`, which already has the tidier plan."""

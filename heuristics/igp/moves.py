@@ -17,13 +17,14 @@ from .rows import Costs, Layout, row_cost, survey
 from .scores import CHANGE_EFFORT, WAYPOINT_EFFORT, Best, save_if_best
 from .walk import Model, Walk, carry, copy_route, draw_member, remember, undo
 
-REPLY, SHUN, RANDOM = range(3)  # how a demand finds its new route
+REPLY, PLAIN, SHUN, RANDOM = range(4)  # how a demand finds its new route
 MOST_REPLIES = 8  # in the chain after a kick
 KICK_SHARE = 0.6  # of the moves of a demand that makes up much of a row's cost
 LEAST_KICK_SHARE = 0.03
+MOST_KICKED = 30.0  # over the count in a row that is no link: its largest share of kicks
 RANDOM_SHARE = 0.08  # of the kicks lead to random waypoints, which a reply might never propose
+PLAIN_SHARE = 0.9  # of the moves that start from tunnels only try without, which is quick
 ALL_PERIODS_SHARE = 0.3  # of the moves are for all periods, and the others for a random range
-BY_RATE_SHARE = 0.6  # of the demands on a link are drawn by their rates
 NEW_REPLICA_SHARE = 0.7
 SHUNNING = 1e9  # times a row's cost: what a kicked demand would pay for staying in it
 NOISE = 1e-10  # of the unit of cost
@@ -68,7 +69,7 @@ def _draw_waypoints(route: Ints, nodes: int, stream: Ints) -> None:
 def _reroute(model: Model, walk: Walk, replies: Replies, d: int, r: int, way: int) -> float:
     """Give demand `d` new routes in this `way`, in some periods around that of row `r`.
 
-    Returns the change in cost. A REPLY that gains nothing is taken back.
+    Returns the change in cost. Only a kick stands if it gains nothing.
     """
     _, trips, _, layout = model
     request = replies.prices.request
@@ -116,14 +117,14 @@ def _reroute(model: Model, walk: Walk, replies: Replies, d: int, r: int, way: in
         if len(route) > 2 and request.source != request.target:
             if way == RANDOM:
                 _draw_waypoints(route, model.terms.nodes, stream)
-            else:
+            elif way != PLAIN:
                 best_reply(model, walk, replies)
         for p in range(request.first_period, request.last_period + 1):
             copy_route(route, walk.stops[p, c])
     row.cost = true_cost
     change += carry(model, walk, d, 1.0)
     walk.tally.work += MOVE_WORK
-    if way == REPLY and change > -NOISE * walk.costs.shape.unit:
+    if way in (REPLY, PLAIN) and change > -NOISE * walk.costs.shape.unit:
         undo(model, walk, entry)
         return 0.0
     return change
@@ -173,19 +174,23 @@ def _move(model: Model, walk: Walk, replies: Replies, temperature: float) -> boo
     for step in range(1 + MOST_REPLIES):
         is_link = r < layout.tunnels
         state = r // layout.links if is_link else 0
-        weighed_in = state if is_link and uniform(stream) < BY_RATE_SHARE else -1
-        d = draw_member(walk.members[r], trips.first_connection, trips.rate, weighed_in, stream)
+        exponent = below(stream, 3) if is_link else 0  # large demands are often stuck
+        rate = trips.rate[state]
+        d = draw_member(walk.members[r], trips.first_connection, rate, exponent, stream)
         if d < 0:
             break
         way = REPLY
         if step == 0:
-            kick_share = KICK_SHARE
+            kick_share = min(KICK_SHARE, MOST_KICKED / max(rows[r].activity, 1.0))
             if is_link:
-                without = max(rows[r].activity - trips.rate[state, trips.first_connection[d]], 0.0)
+                kick_share = KICK_SHARE
+                without = max(rows[r].activity - rate[trips.first_connection[d]], 0.0)
                 stake = rows[r].cost - row_cost(costs, r, without)
                 if 3 * stake < rows[r].cost:
                     kick_share = max(KICK_SHARE * 3 * stake / rows[r].cost, LEAST_KICK_SHARE)
-            if uniform(stream) < kick_share:
+            if layout.tunnels <= r < layout.changes and uniform(stream) < PLAIN_SHARE:
+                way = PLAIN
+            elif uniform(stream) < kick_share:
                 way = RANDOM if uniform(stream) < RANDOM_SHARE else SHUN
                 for other in range(len(rows)):
                     rows[other].cost_before = rows[other].cost

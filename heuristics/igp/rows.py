@@ -6,8 +6,12 @@ units of AFA's `Arrays`, whose curves give the cost of a link under every object
 
 Under the congestion, a link costs a high power of its utilisation over the highest one. A *held*
 link only has to stay within its limit, so that the power goes to work on the next highest loads.
+
+In *thinning*, all links are held, and the aim is fewer tunnels. A link then costs the power of its
+load over its limit, times a multiplier that adapts until the limit is just kept.
 """
 
+import math
 from typing import Annotated, Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -23,6 +27,13 @@ NEGLIGIBLE = 1e-9  # a smaller power of a relative load counts as 0
 PENALTIES = PenaltyParams(broken=1.25, holding=0.95, waiting=0.999)
 MOST_PENALTY = 1e6  # for a row's grain
 COUNT_ATTENTION = 0.03  # of the links' attention goes to each row that is no link
+LINK_STEP = 0.01  # the most by which a survey changes a link's pressure
+LINK_PRESSURES = (-6.0, 30.0)
+THINNING_PENALTY = 2e-5  # times the squared power: limits are soft at first, while that is low
+TUNNEL_STEP = 10.0  # over the limit on tunnels plus FEW_TUNNELS: the same for that limit
+FEW_TUNNELS = 20.0
+TUNNEL_PRESSURES = (-9.0, 5.0)
+TUNNEL_PRICE = 0.01  # of a limited tunnel, at no pressure
 
 
 class Row:
@@ -39,6 +50,7 @@ class Row:
     least_penalty: float
     inverse_capacity: float  # under the congestion; else 0, as for a closed link
     is_held: bool
+    pressure: float  # the logarithm of a multiplier on its limit
     scale: float  # from the activity to the load relative to the highest
     attention: float  # the weight with which moves start from this row or an earlier one
 
@@ -52,6 +64,8 @@ class Shape:
     unit: float  # about what a typical demand can gain
     typical_rate: float
     least_level: float  # a highest utilisation below this is only rounding
+    thinning_load: float  # a typical rate over a typical limit in thinning, and else 0
+    tunnel_attention: float  # for each unit of the links' attention
     extra_weight: float  # how seriously true costs other than the peak are taken
 
 
@@ -118,6 +132,28 @@ def rise(costs: Costs, r: int, amount: float) -> float:
 
 
 @subkernel
+def _press_link(costs: Costs, r: int) -> None:
+    """In thinning, make link `r` dearer if it is over its limit, and else cheaper."""
+    row = costs.rows[r]
+    power = costs.shape.power
+    excess = power * (row.activity / row.limit - 1)
+    pressure = row.pressure + LINK_STEP * min(max(excess, -1.0), 1.0)
+    row.pressure = min(max(pressure, LINK_PRESSURES[0]), LINK_PRESSURES[1])
+    row.scale = math.exp(row.pressure / power) / row.limit
+    row.penalty = min(row.penalty, THINNING_PENALTY * power**2 / row.grain)
+
+
+@subkernel
+def _press_tunnels(costs: Costs, r: int) -> None:
+    """Add to the price of the tunnels in row `r` what keeps their number near its limit."""
+    row = costs.rows[r]
+    step = TUNNEL_STEP / (row.limit + FEW_TUNNELS)
+    pressure = row.pressure + (step if row.activity >= row.limit else -step)
+    row.pressure = min(max(pressure, TUNNEL_PRESSURES[0]), TUNNEL_PRESSURES[1])
+    row.price += TUNNEL_PRICE * math.exp(row.pressure)
+
+
+@subkernel
 def survey(costs: Costs, layout: Layout, squarings: int) -> None:
     """Fit the `costs`, laid out by `layout`, to where the walk stands and to so many `squarings`.
 
@@ -142,10 +178,11 @@ def survey(costs: Costs, layout: Layout, squarings: int) -> None:
     if top >= 0:
         typical_load = shape.typical_rate * rows[top].inverse_capacity / level
         shape.unit = min(shape.power * typical_load, 1.0)
+    elif shape.thinning_load > 0:
+        shape.unit = min(shape.power * shape.thinning_load, 1.0)
 
     if_holding = PENALTIES.waiting if broken else PENALTIES.holding
     of_links = 0.0
-    attention = 0.0
     for r in range(len(rows)):
         row = rows[r]
         is_broken = row.activity > row.limit
@@ -158,17 +195,31 @@ def survey(costs: Costs, layout: Layout, squarings: int) -> None:
                 exchange = shape.extra_weight * shape.power * max(of_links, 1.0) / level
             row.price = exchange / shape.unit
         row.scale = 0.0 if row.is_held else row.inverse_capacity / level
+        if row.is_held and shape.thinning_load > 0:
+            _press_link(costs, r)
+        elif layout.tunnels <= r < layout.changes and row.limit < np.inf:
+            _press_tunnels(costs, r)
         row.cost = row_cost(costs, r, row.activity)
         row.attention = 0.0
         if r < layout.tunnels and not is_broken:
             row.attention = max(row.cost, 0.0)
             of_links += row.attention
-    of_links = of_links if of_links > 0 else 1.0
+    _add_up_attention(costs, layout, of_links if of_links > 0 else 1.0, broken)
+
+
+@subkernel
+def _add_up_attention(costs: Costs, layout: Layout, of_links: float, broken: int) -> None:
+    """The `broken` rows get as much attention as all links that hold, which have `of_links`."""
+    rows = costs.rows
+    periods = layout.changes - layout.tunnels
+    attention = 0.0
     for r in range(len(rows)):
         row = rows[r]
         attention += row.attention
         if row.activity > row.limit:
             attention += of_links / broken
+        elif layout.tunnels <= r < layout.changes and row.activity > 0:
+            attention += costs.shape.tunnel_attention * of_links / periods
         elif r == layout.extra or (r >= layout.tunnels and row.activity > 0):
             attention += COUNT_ATTENTION * of_links / max(len(rows) - layout.rules, 1)
         row.attention = attention

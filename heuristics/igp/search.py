@@ -1,12 +1,14 @@
 """The one search for waypoints and replicas: rounds of stages, by two walkers.
 
-A round lowers the objective, under the congestion then each of the next highest loads, and last
-the number of tunnels. Each stage is one cooling. The first walker begins every stage from the best
-routing. The second explores: it goes on from its own, for as long as that keeps up with the best.
+A round lowers the objective, under the congestion then each of the next highest loads. Each stage
+is one cooling. The first walker begins every stage from the best routing. The second explores: it
+goes on from its own, for as long as that keeps up with the best. At the very end, both thin out
+the tunnels.
 """
 
 import logging
 import math
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -116,9 +118,52 @@ class SegmentSearch:
 
     def advance(self) -> None:
         """Do one slice, and tell the run nothing of it."""
-        restarts = self._restarts
-        if restarts.due:
+        if self._restarts.due:
             self._begin_stages()
+        self._anneal(self._restarts)
+        for walker in self._walkers:
+            self._keep_if_best(walker.best.stops, walker.best.score)
+
+    def thin(self, work_left: Callable[[], float]) -> Iterator[None]:
+        """Seek fewer tunnels under the same peak, and yield after each slice. No step may follow.
+
+        The lower loads may rise by the leeway. A cooling pays off only at its end, so it is no
+        longer than `work_left()`.
+        """
+        if self._score[EFFORT] == 0 or not self._inputs.is_peak:
+            return
+        params = self._params
+        ceilings = self._judge.ceilings(self.routing)
+        restarts = Restarts(params.thinning, self._run)
+        while restarts.fruitless.coolings < params.patient_thinnings:
+            work = int(min(restarts.work_for(self._size), work_left()))
+            if work < params.least_size:
+                return
+            leader, explorer = self._walkers
+            leader.begin_thinning(self.routing, ceilings, params.cautious_prices)
+            own = explorer.routing if restarts.coolings else self._plain
+            explorer.begin_thinning(own, ceilings, params.bold_prices)
+            score = leader.best.score.copy()
+            wanted = score[EFFORT] * (1 - params.gains[-1])
+            restarts.begin(work, restarts.draw_temperatures(1.0))
+            while not restarts.due:
+                self._anneal(restarts)
+                for walker in self._walkers:
+                    if is_better(walker.best.score, score):
+                        score = walker.best.score.copy()
+                        self._keep(walker.best.stops, self._judge.place(walker.best.stops))
+                yield
+            if score[EFFORT] < wanted:
+                restarts.improved()
+
+    @property
+    def _size(self) -> int:
+        """About the work of one reply for each connection."""
+        arrays = self._arrays
+        reply_work = arrays.states * (arrays.links + NODE_WORK * arrays.nodes)
+        return max(arrays.connections * reply_work, self._params.least_size)
+
+    def _anneal(self, restarts: Restarts) -> None:
         done = restarts.done
         restarts.advance(
             lambda number, part: self._walkers[number].anneal(
@@ -126,8 +171,6 @@ class SegmentSearch:
             )
         )
         self._unreported_work += restarts.done - done
-        for walker in self._walkers:
-            self._keep_if_best(walker.best.stops, walker.best.score)
 
     def remove_tunnels(self) -> None:
         """Take from the best routing each tunnel and each waypoint that it can spare."""
@@ -155,15 +198,18 @@ class SegmentSearch:
     def _consider(self, stops: Ints3) -> bool:
         return self._keep_if_best(stops, self._judge.place(stops))
 
-    def _keep_if_best(self, stops: Ints3, score: Floats) -> bool:
-        if not is_better(score, self._score):
-            return False
+    def _keep(self, stops: Ints3, score: Floats) -> None:
         self.routing = stops.copy()
         self._score = score.copy()
         self._is_reported = False
+
+    def _keep_if_best(self, stops: Ints3, score: Floats) -> bool:
+        if not is_better(score, self._score):
+            return False
+        self._keep(stops, score)
         of_objective, of_loads, of_effort = self._params.gains
         gains = np.full(len(score), of_loads)
-        gains[OBJECTIVE] = of_objective
+        gains[OBJECTIVE] = of_loads if self._is_settled else of_objective
         gains[EFFORT] = of_effort
         position = first_difference(score, self._fruitful_score)
         if position < len(score):
@@ -177,7 +223,6 @@ class SegmentSearch:
 
     def _begin_stages(self) -> None:
         restarts = self._restarts
-        arrays = self._arrays
         leader, explorer = self._walkers
         is_first = restarts.coolings == 0
         stage = OBJECTIVE
@@ -197,8 +242,7 @@ class SegmentSearch:
         else:
             self._explore(explorer)
         leader.begin(self.routing, stage)
-        reply_work = arrays.states * (arrays.links + NODE_WORK * arrays.nodes)
-        work = restarts.work_for(max(arrays.connections * reply_work, self._params.least_size))
+        work = restarts.work_for(self._size)
         restarts.begin(work, restarts.draw_temperatures(1.0))
         logger.debug(
             "stages %d and %d, of work %d, from %s", leader.stage, explorer.stage, work, self._score
@@ -215,9 +259,9 @@ class SegmentSearch:
 
     def _next_stage(self, stage: int, score: Floats) -> int:
         """Return the one after a `stage` that has led to this `score`."""
-        if stage == EFFORT or score[BREACH] > 0 or not self._inputs.is_peak:
+        if score[BREACH] > 0 or not self._inputs.is_peak:
             return OBJECTIVE
         for later in range(stage + 1, EFFORT):
             if 0 < score[later] < score[stage] * (1 - self._params.tie):
                 return later
-        return EFFORT if self._is_settled else OBJECTIVE
+        return OBJECTIVE

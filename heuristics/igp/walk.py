@@ -3,7 +3,7 @@
 import math
 from typing import Annotated, NamedTuple, TypeAlias
 
-from ..compiled import Flags2, Floats2, Ints, Ints2, Ints3, kernel, subkernel
+from ..compiled import Flags2, Floats, Floats2, Ints, Ints2, Ints3, kernel, subkernel
 from ..random_numbers import below, uniform
 from ..records import record_type
 from .arrays import NO_STOP
@@ -225,12 +225,11 @@ def undo(model: Model, walk: Walk, kept: int) -> None:
 
 @subkernel
 def draw_member(
-    members: Ints, first_connection: Ints, rate: Floats2, state: int, stream: Ints
+    members: Ints, first_connection: Ints, rate: Floats, exponent: int, stream: Ints
 ) -> int:
-    """Draw a demand from a row's `members`, or return -1 if it has none.
+    """Draw a demand from a row's `members` by this `stream`, or return -1 if it has none.
 
-    Its chance goes by the `rate` of its `first_connection` in a `state`; with -1, all are alike.
-    `stream` gives the random numbers.
+    Its chance is the `rate` of its `first_connection`, to an `exponent` of 0, 1 or 2.
     """
     drawn = -1
     seen = 0
@@ -243,7 +242,9 @@ def draw_member(
             lowest = word & -word
             word -= lowest
             d = position * WORD_BITS + int(math.log2(lowest) + 0.5)
-            chance = 1.0 if state < 0 else rate[state, first_connection[d]]
+            chance = 1.0
+            for _ in range(exponent):
+                chance *= rate[first_connection[d]]
             total += chance
             if uniform(stream) * total <= chance:
                 drawn = d
