@@ -70,20 +70,31 @@ class _Argument(Protocol):
 
 
 class _RoutesAtOldMultipliers:
-    """AFA: the changed instance's own dual function, which costs one routing."""
+    """AFA: the changed instance's own dual function, which costs one routing.
+
+    Each way of routing has its own, so no bound for single paths is used under "igp".
+    """
 
     def __init__(self, base: AFA, result: Result, proven: float | None) -> None:
         self._result = replace(result, names=result.names or base.names)
 
     def bound(self, changed: AFA) -> float | None:
-        multipliers = Earlier(changed, self._result).multipliers.get("links")
-        if multipliers is None:
+        inside = view(changed)
+        earlier = Earlier(changed, self._result).multipliers
+        if "links" not in earlier:
             return None
+        prices = np.zeros((len(inside.states), len(changed.links)))
+        prices[0] = earlier["links"]
+        prices[1:] = earlier.get("scenario_links", 0.0)
+        prices[np.array([state.failed for state in inside.states])] = 0.0
         if changed.objective == "congestion":  # the best multiple makes the capacities worth 1
-            worth = multipliers @ view(changed).network.column("capacity")
+            worth = prices.sum(axis=0) @ inside.network.column("capacity")
             if 0 < worth < math.inf:
-                multipliers = multipliers / worth
-        return Relaxation(changed).evaluate(multipliers).value
+                prices /= worth
+        relaxation = Relaxation(changed)
+        multipliers = np.zeros(len(relaxation.rows))  # any rows for limits follow the links'
+        multipliers[: prices.size] = prices.ravel()
+        return relaxation.evaluate(multipliers).value
 
 
 class _LinearInCapacity:

@@ -2,6 +2,7 @@
 
 import dataclasses
 
+import brute_igp
 import numpy as np
 import pytest
 from brute import optimum
@@ -118,3 +119,16 @@ def test_installed_capacity_saves_at_most_its_price(seed, sized):
     assert sensitivity.bound(base) == circuits_optimum(base)
     assert sensitivity.bound(base.replace(demands=base.demands[1:])) is None
     assert Sensitivity(base, result_with()).bound(base) is None
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_any_multipliers_bound_any_case_with_waypoints(seed):
+    base = brute_igp.tiny(seed, max_tunnels=2, scenarios=1, windows=1)
+    rng = np.random.default_rng(seed)
+    links = len(base.links)
+    changed = base.replace(capacity=rng.choice([4, 9, 30], links), scenarios=base.scenarios[1:])
+    result = result_with(links=rng.random(links), scenario_links=rng.random((2, links)))
+    sensitivity = Sensitivity(base, result)
+    assert_holds(sensitivity.bound(changed), optimum(changed))
+    assert sensitivity.bound(changed) > 0
+    assert sensitivity.bound(changed.replace(igp={"weights": "free"})) is None
