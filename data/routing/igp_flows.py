@@ -13,6 +13,7 @@ from ...core.errors import InvalidSolution
 from ..ecmp import Routers, Splits
 from ..features import Feature
 from ..fields import Array
+from ..reach import distances
 from .igp_routes import ROUTES, Stops, check_limits, read_stops, read_weights
 from .plan import Described, Detours, NewRoutes, Plan
 
@@ -108,25 +109,42 @@ class Forwarded(Plan):
         self, source: NDArray[np.int64], target: NDArray[np.int64], weight: Array
     ) -> NewRoutes:
         """Each takes the plain route, as the routers choose it."""
-        shares = self._splits(0).shares(source, target).sorted_indices()
-        return NewRoutes(_columns(shares), shares)
+        shares = self._shares_in_order(source, target)
+        return NewRoutes(_columns(shares), shares.sorted_indices())
 
     def described(self) -> Described:
-        """The hops are a mean, and each link has its share beside it unless that is the whole."""
+        """The hops are a mean. The links come segment by segment, with the shares below 100%."""
         network = self.traffic.network
-        crossings = self.crossings
-        amounts, amount_of = np.unique(crossings.data, return_inverse=True)
+        segments = self._travelled(0, self._splits(0))
+        shares = self._shares_in_order(segments.start, segments.end)
+        amounts, amount_of = np.unique(shares.data, return_inverse=True)
         suffixes = [
             "" if abs(share - 1) < ROUNDING else f" ({100 * share:.3g}%)" for share in amounts
         ]
-        pairs = zip(crossings.indices.tolist(), amount_of.tolist(), strict=True)
+        pairs = zip(shares.indices.tolist(), amount_of.tolist(), strict=True)
         words = [network.names[a] + suffixes[amount] for a, amount in pairs]
-        links = [", ".join(words[first:last]) for first, last in pairwise(crossings.indptr)]
+        parts: list[list[str]] = [[] for _ in self.traffic.connections]
+        spans = pairwise(shares.indptr.tolist())
+        for k, (first, last) in zip(segments.connection.tolist(), spans, strict=True):
+            parts[k].append(", ".join(words[first:last]))
+        links = ["; ".join(own) for own in parts]
         nodes = []
         for k in range(len(links)):
             source, *via, target = (network.nodes[v] for v in self.stops[0].of(k))
             nodes.append(f"{source} to {target}" + (f" via {', '.join(via)}" if via else ""))
-        return Described(crossings.sum(axis=1).tolist(), nodes, links)
+        return Described(self.crossings.sum(axis=1).tolist(), nodes, links)
+
+    def _shares_in_order(self, start: NDArray[np.int64], end: NDArray[np.int64]) -> Any:
+        """Return the normal share[segment, link], with each row's links as traffic meets them."""
+        network = self.traffic.network
+        shares = self._splits(0).shares(start, end)
+        far = distances(network, self._routers.weight, np.arange(len(network.nodes)), inward=True)
+        rank = np.argsort(-far[:, network.tail], axis=1, kind="stable").argsort(axis=1)
+        segment = np.repeat(np.arange(len(end)), np.diff(shares.indptr))
+        places = segment * len(network.links) + rank[end[segment], shares.indices]
+        order = np.argsort(places, kind="stable")
+        entries = (shares.data[order], shares.indices[order], shares.indptr)
+        return sparse.csr_array(entries, shares.shape)
 
     @cached_property
     def _routers(self) -> Routers:

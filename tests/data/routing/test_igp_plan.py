@@ -96,7 +96,7 @@ def test_a_plan_in_words():
     assert plan.described() == (
         [4.0],
         ["a to d via b, c"],
-        ["a->b, b->d (50%), a->c (50%), c->d, b->a (50%), d->c (50%)"],
+        ["a->b; b->d (50%), b->a (50%), a->c (50%), d->c (50%); c->d"],
     )
 
 
