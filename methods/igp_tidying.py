@@ -1,16 +1,17 @@
 """The last step of our own methods under `igp`: the next highest loads, and fewer tunnels."""
 
 import math
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..core.managed import ManagedRun
-from ..core.result import Result, Solution
+from ..core.result import OPTIMAL_GAP, Result, Solution
 from ..data.afa.instance import AFA
 from ..data.instance import view
 from ..heuristics.igp.arrays import segment_arrays
-from ..heuristics.igp.parameters import THINNING
+from ..heuristics.igp.parameters import PARAMS, THINNING
 from ..heuristics.igp.search import SegmentSearch
 from ..heuristics.restarts import ANNEALERS
 from .schedule import is_timed
@@ -25,6 +26,7 @@ CHECK_SECONDS_PER_ROUTE = 1e-5  # left at the end, to remove tunnels and to chec
 SECONDS_PER_WORK = 1e-8  # of one walker, with some room
 LOADS_SHARE = 0.5  # of the time left is for the loads, and the rest for thinning
 PATIENCE = 0.4  # of the search's own
+AT_NO_GAP = replace(PARAMS, most_patience=6 * PARAMS.most_patience)  # if a gap of 0 is asked for
 LEAST_SLICES = 12  # at an iteration limit; each part takes as many as the run, if those are more
 
 
@@ -58,7 +60,8 @@ class FewerTunnels:
         run = self._run
         if run.solution is None:
             return
-        search = SegmentSearch(self._instance, run, is_settled=True)
+        params = AT_NO_GAP if run.target_gap <= OPTIMAL_GAP else PARAMS
+        search = SegmentSearch(self._instance, run, params=params, is_settled=True)
         arrays = segment_arrays(view(self._instance))
         is_kept = self._earlier is not None and np.array_equal(
             search.routing, arrays.routing(self._earlier)

@@ -15,7 +15,7 @@ The search, which docs/igp-search.md describes:
     moves.py       annealing by chains of such replies
     scores.py      which of two routings is better, and the removal of tunnels
     walker.py      the memory of one walk, and the stage that it works on
-    search.py      the rounds of two walkers, tuned by parameters.py
+    search.py      the rounds of two walkers and the thinning, tuned by parameters.py
     local.py       the method `local`
 
 shortest.py is the network as it runs today, the method `shortest`.

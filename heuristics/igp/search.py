@@ -130,10 +130,10 @@ class SegmentSearch:
         The lower loads may rise by the leeway. A cooling pays off only at its end, so it is no
         longer than `work_left()`.
         """
-        if self._score[EFFORT] == 0 or not self._inputs.is_peak:
-            return
         params = self._params
         ceilings = self._judge.ceilings(self.routing)
+        if self._score[EFFORT] == 0 or not ceilings.any():
+            return
         restarts = Restarts(params.thinning, self._run)
         while restarts.fruitless.coolings < params.patient_thinnings:
             work = int(min(restarts.work_for(self._size), work_left()))

@@ -154,3 +154,17 @@ def test_an_equal_plan_replaces_the_best_but_a_worse_one_does_not():
     assert run.offer_equal({"cost": 1.0, "name": "third"})
     assert not run.offer_equal({"cost": 1.000001, "name": "fourth"})
     assert run.solution["name"] == "third"
+
+
+def test_thinning_exchanges_small_tunnels_for_a_large_one():
+    instance = triangle([1, 1, 1, 1, 4])
+    run = ManagedRun(instance.evaluate, threads=1)
+    run.offer({"routes": [{"via": ["c"]}] * 4 + [{}]})
+    search = SegmentSearch(instance, run)
+    search.remove_tunnels()
+    search.report()
+    assert sum(map(bool, run.solution["routes"])) == 4
+    for _ in search.thin(lambda: 1e5):
+        pass
+    search.report()
+    assert run.solution["routes"] == [{}] * 4 + [{"via": ["c"]}]
