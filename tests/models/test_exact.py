@@ -38,12 +38,14 @@ def test_the_other_models_agree_with_brute_force(make, seed):
 
 @pytest.mark.parametrize("seed", [0, 2, 3, 4])
 @pytest.mark.parametrize("objective", OBJECTIVES)
-def test_the_path_form_over_every_path_finds_the_optimum_but_claims_no_bound(seed, objective):
+def test_the_path_form_over_every_path_finds_the_optimum_but_only_the_trivial_bound(
+    seed, objective
+):
     instance = tiny_afa(seed, objective)
     every = max(len(afa_routes(instance, demand)) for demand in instance.demands)
     result = fb.solve(instance, "exact", options={"candidates": every})
     assert result.objective == pytest.approx(optimum(instance), rel=1e-6)
-    assert (result.status, result.bound) == ("feasible", None)
+    assert (result.status, result.bound) == ("feasible", 0.0)
 
 
 def two_links(capacities, rates):
