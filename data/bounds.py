@@ -62,12 +62,13 @@ AFA_OBSTACLES = Bound(
     "the quick checks", AFA_ON_PATHS | AFA_BY_IGP | {Feature.FREE_WEIGHTS} | _RULES
 )
 AFA_MODEL = Bound("the exact model", AFA_ON_PATHS | _EDITED)
-AFA_LP = Bound("the LP relaxation", AFA_ON_PATHS)
+AFA_LP = Bound("the LP relaxation", AFA_ON_PATHS | AFA_BY_IGP)
 AFA_DUAL = Bound("the Lagrangean dual", AFA_ON_PATHS | _RULES)
 AFA_PACKING = Bound("packing", AFA_ON_PATHS)
 AFA_LARGEST_FIRST = Bound("branching on the largest connections", AFA_ON_PATHS)
 # The reduced costs leave out what a demand saves by keeping its route.
 AFA_FIXING = Bound("reduced-cost fixing", AFA_ON_PATHS - {Feature.CHANGE_COSTS})
+IGP_MODEL = Bound("the exact model over segments", AFA_BY_IGP | _EDITED)
 IGP_DUAL = Bound("the dual over waypoints", AFA_BY_IGP | _RULES)
 # Both compare a load with the objective, which rules may lower.
 IGP_ALONE = Bound("one demand alone", AFA_BY_IGP)
@@ -101,6 +102,7 @@ BOUNDS = {
         AFA_PACKING,
         AFA_LARGEST_FIRST,
         AFA_FIXING,
+        IGP_MODEL,
         IGP_DUAL,
         IGP_ALONE,
         IGP_TRIAL_PEAK,

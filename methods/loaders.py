@@ -58,12 +58,20 @@ def lp(instance: Instance) -> OwnMethod:
 
 
 def afa_auto(instance: AFA) -> OwnMethod:
+    if instance.igp is not None:
+        from .igp import auto as igp_auto
+
+        return igp_auto
     from .afa import auto
 
     return auto
 
 
 def afa_lagrangean(instance: AFA) -> OwnMethod:
+    if instance.igp is not None:
+        from .igp import lagrangean as igp_lagrangean
+
+        return igp_lagrangean
     from .afa import lagrangean
 
     return lagrangean
@@ -108,12 +116,20 @@ def afa_lrh(instance: AFA) -> OwnMethod:
 
 
 def afa_dual_function(instance: AFA) -> MakeDualFunction:
+    if instance.igp is not None:
+        from ..lagrangean.igp.relaxation import SegmentDualFunction
+
+        return SegmentDualFunction
     from ..lagrangean.afa.dual_function import AFADualFunction
 
     return AFADualFunction
 
 
 def afa_decomposition(instance: AFA) -> "type[Decomposition]":
+    if instance.igp is not None:
+        from ..lagrangean.igp.rules import SegmentDecomposition
+
+        return SegmentDecomposition
     from ..lagrangean.afa.rules import AFADecomposition
 
     return AFADecomposition

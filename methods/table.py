@@ -59,11 +59,11 @@ _ANY_AFA = AFA_ON_PATHS | AFA_BY_IGP
 
 METHODS: dict[str, dict[str, Declaration]] = {
     "afa": {
-        "auto": Declaration(loaders.afa_auto, Gives.OPTIMUM, AFA_ON_PATHS | _EDITED),
-        "lagrangean": Declaration(loaders.afa_lagrangean, Gives.BOUND, AFA_ON_PATHS | _RULES),
+        "auto": Declaration(loaders.afa_auto, Gives.OPTIMUM, _ANY_AFA | _EDITED),
+        "lagrangean": Declaration(loaders.afa_lagrangean, Gives.BOUND, _ANY_AFA | _RULES),
         "local": Declaration(loaders.afa_local, Gives.PLAN, _ANY_AFA),
-        "exact": Declaration(loaders.exact, Gives.OPTIMUM, AFA_ON_PATHS | _EDITED),
-        "lp": Declaration(loaders.lp, Gives.BOUND_ALONE, AFA_ON_PATHS),
+        "exact": Declaration(loaders.exact, Gives.OPTIMUM, _ANY_AFA | _EDITED),
+        "lp": Declaration(loaders.lp, Gives.BOUND_ALONE, _ANY_AFA),
         "shortest": Declaration(loaders.afa_shortest, Gives.PLAN, _ANY_AFA),
         # Flow deviation needs the objective's derivative.
         "cr": Declaration(loaders.afa_cr, Gives.PLAN, AFA_AS_PUBLISHED),

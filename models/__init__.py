@@ -1,10 +1,11 @@
 """Pyomo formulations, and the only door to HiGHS.
 
 Each of afa/, vprp/ and cfa/ has its published formulation in paper.py, and lists its other files in
-its docstring. table.py leads from an instance to its package. They are all written from rows.py,
-arcs.py, change_costs.py, family.py and, as arrays, flows.py. exact.py solves any of them, through
-the interface in formulation.py, and continuous.py its LP relaxation. indexing.py and lookups.py
-serve those who write rules, rules/ reads what they add, and solver/ is the solver boundary.
+its docstring. igp/ is AFA as routers forward it. table.py leads from an instance to its package.
+They are all written from rows.py, arcs.py, change_costs.py, family.py and, as arrays, flows.py.
+exact.py solves any of them, through the interface in formulation.py, and continuous.py its LP
+relaxation. indexing.py and lookups.py serve those who write rules, rules/ reads what they add, and
+solver/ is the solver boundary.
 """
 
 from __future__ import annotations

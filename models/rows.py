@@ -25,6 +25,11 @@ def building_until(stop: Callable[[], bool]) -> Iterator[None]:
         _stop.reset(token)
 
 
+def until_stopped(items: Iterable[Any]) -> Iterable[Any]:
+    """Yield the `items`, or raise Stopped as `building_until` asks."""
+    return watched(items, _stop.get())
+
+
 def new_model(name: str) -> Any:
     """Return an empty model with this `name`. Its `scaling_factor` is left to the modeller."""
     model = ModelWithLookups(name=name)
@@ -45,7 +50,7 @@ def rows(relations: Iterable[tuple[Any, Any]]) -> Any:
     """
     kept = {
         index: pyo.Constraint.Infeasible if relation is False else relation
-        for index, relation in watched(relations, _stop.get())
+        for index, relation in until_stopped(relations)
         if relation is not True
     }
     return pyo.Constraint(list(kept), rule=kept)

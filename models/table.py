@@ -7,9 +7,10 @@ from ..core.host import collector_paused
 from ..core.managed import ManagedRun
 from ..core.result import Solution
 from ..data import bounds
+from ..data.features import Feature
 from ..data.instance import Instance, view
 from ..data.problems import problem_of
-from . import afa, cfa, vprp
+from . import afa, cfa, igp, vprp
 from .solver.memory import require_memory
 
 if TYPE_CHECKING:
@@ -66,6 +67,14 @@ def _afa() -> Formulations:
     return Formulations(ArcForm, exact, variables)
 
 
+def _igp() -> Formulations:
+    from .igp import variables
+    from .igp.exact import exact
+    from .igp.model import SegmentForm
+
+    return Formulations(SegmentForm, exact, variables)
+
+
 def _vprp() -> Formulations:
     from .vprp import variables
     from .vprp.exact import exact
@@ -87,23 +96,31 @@ PACKAGES = {
     "vprp": Package(vprp.nonzeros, _vprp, bounds.VPRP_MODEL),
     "cfa": Package(cfa.nonzeros, _cfa, bounds.CFA_MODEL),
 }
+AFA_BY_IGP = Package(igp.nonzeros, _igp, bounds.IGP_MODEL)
+
+
+def _package(instance: Instance) -> Package:
+    problem = problem_of(instance).instance.problem
+    if problem == "afa" and Feature.IGP in view(instance).features:
+        return AFA_BY_IGP
+    return PACKAGES[problem]
 
 
 def has_model(instance: Instance) -> bool:
     """Say whether the exact model states all the features of the `instance`."""
-    return PACKAGES[instance.problem].bound.holds_for(view(instance))
+    return _package(instance).bound.holds_for(view(instance))
 
 
 def formulations(instance: Instance) -> Formulations:
     """Import the formulations of an `instance`, or refuse one with a feature that they lack."""
-    package = PACKAGES[problem_of(instance).instance.problem]
+    package = _package(instance)
     package.bound.require(view(instance))
     return package.load()
 
 
 def nonzeros(instance: Instance) -> int:
     """Estimate the size of the `instance`'s exact model without building it."""
-    return PACKAGES[instance.problem].nonzeros(instance)
+    return _package(instance).nonzeros(instance)
 
 
 def formulate(instance: Instance, pruned: bool = True) -> "ProblemFormulation":

@@ -9,6 +9,7 @@ The search, which docs/igp-search.md describes:
 
     rows.py        what a routing pays: for loads, tunnels, changes and broken limits
     rules.py       a modeller's linear rules, as further rows
+    terms.py       the variables that they touch, as sums of flows, replicas and segments
     inputs.py      the instance and the rules, as the kernels take them
     walk.py        one routing, and the rows' activities under it
     replies.py     the cheapest waypoints of one connection, given all others

@@ -6,7 +6,7 @@ The paper:
 
 Ours:
     model.py       the same rows in arc form, which is exact, and its pruning (`ArcForm`)
-    links.py       what both forms share: the order of assembly, and solutions in and out
+    links.py       what these and models/igp share: the assembly, and solutions in and out
     objectives.py  the objectives beside the paper's delay
     tangents.py    the tangents and cuts that make equation 1 linear
     scaling.py     the variables' natural sizes

@@ -1,4 +1,4 @@
-"""What AFA's arc form and path form share: the replicas, the links' flows and the objective."""
+"""What AFA's forms share: the replicas, the links' flows and the objective."""
 
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
@@ -67,12 +67,12 @@ class AFAFormulation(ProblemFormulation):
         """Return variables that are all 1 only if a connection keeps to its path in `route`."""
 
     @abstractmethod
-    def _path(self, connection: Connection, replica: str | None) -> Sequence[int]:
-        """Return the path that the variables give a connection."""
+    def _load_routes(self, solution: Solution) -> None:
+        """Set the variables that choose paths."""
 
     @abstractmethod
-    def _load_paths(self, routes: Sequence[dict[str, Any]]) -> None:
-        """Set the variables that choose paths."""
+    def read(self) -> Solution:
+        """Return the solution that the variables stand for."""
 
     def _hard_capacities(self) -> dict[str, float]:
         """Where links may be overloaded, only those with no capacity at all are limited."""
@@ -93,16 +93,11 @@ class AFAFormulation(ProblemFormulation):
                 kept[c.name].append(self.model.serves[c.name, route["replica"]])
         return kept
 
-    def read(self) -> Solution:
-        model = self.model
-        replicas = self.instance.replicas
-        routes: list[dict[str, Any]] = [{} for _ in self.instance.demands]
-        for c in self.connections:
-            route = routes[c.demand]
-            if c.direction == "down":
-                route["replica"] = max(replicas, key=lambda r: chosen(model.serves[c.name, r]))
-            route[c.direction] = list(self._path(c, route.get("replica")))
-        return {"routes": routes}
+    def _replica(self, demand: str) -> str | None:
+        """Return the one that the variables give a demand; None if it is unicast."""
+        if demand not in self.model.anycast:
+            return None
+        return max(self.instance.replicas, key=lambda r: chosen(self.model.serves[demand, r]))
 
     def plan(self) -> Solution:
         return self.read()
@@ -112,7 +107,7 @@ class AFAFormulation(ProblemFormulation):
         routes = solution["routes"]
         served = zip(view(self.instance).demand_names, routes, strict=True)
         assign(model.serves, {(name, route.get("replica")): 1 for name, route in served})
-        self._load_paths(routes)
+        self._load_routes(solution)
         load_changes(model, self._kept)
         flows = dict(zip(self.network.names, self.instance.flows(solution), strict=True))
         assign(model.flow, flows)
@@ -148,3 +143,20 @@ class AFAFormulation(ProblemFormulation):
 
     def cones(self) -> Iterable[Cone]:
         return self.tangents.cones()
+
+
+class OnSinglePaths(AFAFormulation):
+    """A form in which each connection has one explicit path."""
+
+    @abstractmethod
+    def _path(self, connection: Connection, replica: str | None) -> Sequence[int]:
+        """Return the path that the variables give a connection."""
+
+    def read(self) -> Solution:
+        routes: list[dict[str, Any]] = [{} for _ in self.instance.demands]
+        for c in self.connections:
+            route = routes[c.demand]
+            if c.direction == "down":
+                route["replica"] = self._replica(c.name)
+            route[c.direction] = list(self._path(c, route.get("replica")))
+        return {"routes": routes}

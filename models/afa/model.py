@@ -5,17 +5,18 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from ...core.result import Solution
 from ...data.afa.instance import AFA
 from ...data.routing.traffic import Connection
 from ..arcs import Arcs, cycles_among, only_loops, read_path
 from ..family import Family
 from ..rows import assign, rows
 from . import paper
-from .links import AFAFormulation
+from .links import OnSinglePaths
 from .variables import SIDES, USES
 
 
-class ArcForm(AFAFormulation):
+class ArcForm(OnSinglePaths):
     """`uses[demand, direction, link]` is 1 where a connection crosses a link."""
 
     def __init__(self, instance: AFA, allowed: Any = None, pruned: bool = True) -> None:
@@ -72,7 +73,8 @@ class ArcForm(AFAFormulation):
         start, end = connection.ends(replica)
         return read_path(self.network, self.uses[connection], start, end, earlier)
 
-    def _load_paths(self, routes: Sequence[dict[str, Any]]) -> None:
+    def _load_routes(self, solution: Solution) -> None:
+        routes = solution["routes"]
         crossings = {
             (c.name, c.direction, self.network.names[a]): 1
             for c in self.connections

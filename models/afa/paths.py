@@ -5,15 +5,16 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from ...core.result import Solution
 from ...data.afa.connections import Candidates
 from ...data.afa.instance import AFA
 from ...data.routing.traffic import Connection
 from ..rows import assign, chosen, rows
 from . import paper
-from .links import AFAFormulation
+from .links import OnSinglePaths
 
 
-class PathForm(AFAFormulation):
+class PathForm(OnSinglePaths):
     """`takes[demand, direction, k]` is 1 where a connection takes its k-th candidate.
 
     A better route may lie outside the candidates, so no bound of this model is the instance's.
@@ -61,6 +62,7 @@ class PathForm(AFAFormulation):
         options = self._options[connection]
         return next((option.path for option in options if chosen(option.variable)), ())
 
-    def _load_paths(self, routes: Sequence[dict[str, Any]]) -> None:
+    def _load_routes(self, solution: Solution) -> None:
+        routes = solution["routes"]
         taken = [x.index() for c in self.connections for x in self._matching(c, routes[c.demand])]
         assign(self.model.takes, dict.fromkeys(taken, 1))

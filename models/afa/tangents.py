@@ -23,7 +23,7 @@ from ...data.instance import view
 from ..formulation import Affine, Cone
 from ..rows import chosen, forbid, temporary_rows
 from .paper import Carrier
-from .variables import capacities
+from .variables import capacities, most_carried
 
 # The first tangents, at utilisations from 0 to 0.98: closer where the delay bends more.
 FIRST_TANGENTS = 1 - np.geomspace(1, 0.02, 40)
@@ -47,6 +47,7 @@ class Tangents:
         self._instance = instance
         self._carriers = carriers
         self._capacity = capacities(instance)
+        self._most_carried = most_carried(instance)
         self._link = dict(zip(network.names, network.links, strict=True))
         self._points: set[tuple[str, float]] = set()  # a link and a tangent's utilisation
         self._cuts: set[tuple[Any, ...]] = set()  # a link and the ids of a cut's variables
@@ -70,13 +71,13 @@ class Tangents:
         """Spread tangents over the flows that each link could carry."""
         instance = self._instance
         for link, capacity in self._capacity.items():
-            most_flow = min(capacity, instance.traffic)
+            most_flow = min(capacity, self._most_carried)
             if callable(instance.objective):
                 for flow in np.linspace(0, most_flow, FIRST_SUPPORTS + 1).tolist():
                     if self.true_queue(link, flow) < math.inf:
                         self._add_at_flow(link, flow)
             elif view(instance).queues and most_flow:
-                reachable = FIRST_TANGENTS[capacity * FIRST_TANGENTS <= instance.traffic]
+                reachable = FIRST_TANGENTS[capacity * FIRST_TANGENTS <= self._most_carried]
                 for utilisation in reachable.tolist():
                     self._add_at_utilisation(link, utilisation)
 
@@ -185,7 +186,7 @@ class Tangents:
         if not callable(objective):
             self._add_at_utilisation(link, min(flow / capacity, STEEPEST_TANGENT))
             return
-        most_flow = min(capacity, self._instance.traffic)
+        most_flow = min(capacity, self._most_carried)
         if most_flow:
             slope, height = support(objective, self._link[link], most_flow, flow)
         else:

@@ -34,6 +34,11 @@ def capacities(instance: AFA) -> dict[str, float]:
     return dict(zip(network.names, network.column("capacity").tolist(), strict=True))
 
 
+def most_carried(instance: AFA) -> float:
+    """Return the most flow that an `instance` could put on a link: each segment may cross it."""
+    return instance.traffic * (1 + view(instance).waypoints)
+
+
 def declare_sets(model: Any, instance: AFA) -> None:
     """Add the sets of an `instance` to its `model`."""
     inside = view(instance)
@@ -49,8 +54,13 @@ def declare_sets(model: Any, instance: AFA) -> None:
 
 def declare_outline(model: Any, instance: AFA) -> None:
     """Add the variables of an `instance` to its outline, `model`."""
-    model.serves = LazyFamily(model.anycast, model.replicas, within=pyo.Binary, indexing=SERVES)
+    declare_flows(model, instance)
     model.uses = LazyFamily(model.connections, model.links, within=pyo.Binary, indexing=USES)
+
+
+def declare_flows(model: Any, instance: AFA) -> None:
+    """Add to an outline, `model`, the variables that an `instance` has under any routing."""
+    model.serves = LazyFamily(model.anycast, model.replicas, within=pyo.Binary, indexing=SERVES)
     model.flow = LazyFamily(model.links, within=pyo.NonNegativeReals, indexing=BY_LINK)
     if view(instance).objective_name in ("delay", "latency", "custom"):
         model.queue = LazyFamily(model.links, within=pyo.NonNegativeReals, indexing=BY_LINK)

@@ -17,6 +17,7 @@ from ...data.instance import Instance, view
 from ...data.network import Link
 from ...data.rules import Touched
 from ...data.vprp.instance import VPRP
+from ..afa.variables import most_carried
 
 CONGESTION = "congestion"  # the variable that is the objective of that name
 
@@ -40,7 +41,7 @@ def linear_pieces(instance: Instance) -> Pieces | None:
     if isinstance(instance, CFA) and view(instance).as_published:
         prices = [tariff.per for tariff in view(instance).tariffs]
         return Pieces("capacity", sparse.csr_array([prices]))
-    if not isinstance(instance, AFA):
+    if not isinstance(instance, AFA) or instance.scenarios:
         return None
     network = view(instance).network
     if instance.objective == "flow":
@@ -59,14 +60,14 @@ def recosted(instance: Instance, families: Mapping[str, Touched], cost: Array) -
     """Return an instance that charges as much of a user's objective as it can, and nothing else.
 
     There is none where a cost also decides what is a plan: a link's length counts in CFA's round
-    trips, and its cost lays the paths of VPRP over a network.
+    trips, and its cost lays the paths of VPRP over a network. AFA's scenarios need the congestion.
 
     Args:
         instance: The one whose objective is replaced.
         families: The columns of our variables in the rules.
         cost: The user's objective, by column.
     """
-    if isinstance(instance, AFA):
+    if isinstance(instance, AFA) and not instance.scenarios:
         return _with_link_costs(instance, families["flow"], cost)
     if isinstance(instance, VPRP) and instance.links is None:
         return _with_mesh_costs(instance, families, cost)
@@ -83,7 +84,7 @@ def _with_link_costs(instance: AFA, flow: Touched, cost: Array) -> Recosted:
     for link, price in zip(inside.network.links, by_link.tolist(), strict=True):
         capacity = link.capacity
         if capacity and inside.overloadable:
-            capacity = max(capacity, instance.traffic)
+            capacity = max(capacity, most_carried(instance))
         links.append(replace(link, cost=price, capacity=capacity))
 
     objective: str | LinkCost = "cost"

@@ -1,0 +1,152 @@
+"""The bounds and the exact model under `igp`, against brute force."""
+
+import dataclasses
+import itertools
+import math
+import random
+
+import brute_igp
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+import flowbound as fb
+from flowbound.lagrangean.igp import master, pricing
+
+KINDS = {
+    "peak": {},
+    "no-waypoints": {"waypoints": 0, "anycast": True},
+    "two-waypoints": {"waypoints": 2},
+    "three-waypoints": {"waypoints": 3, "nodes": 5, "demands": 2, "scenarios": 1},
+    "one-tunnel": {"waypoints": 2, "max_tunnels": 1},
+    "anycast": {"anycast": True},
+    "scenarios": {"waypoints": 2, "scenarios": 2},
+    "windows": {"scenarios": 1, "windows": 2},
+    "one-tunnel-window": {"windows": 1, "max_tunnels": 1},
+    **{
+        name: {"objective": name, "anycast": True}
+        for name in ("delay", "latency", "flow", "cost", "overload")
+    },
+}
+SEEDS = range(3)
+
+
+def assert_in_order(result, optimum):
+    if optimum == math.inf:
+        assert result.solution is None
+        return
+    assert result.status != "infeasible"
+    assert result.bound <= optimum + 1e-7 * abs(optimum) + 1e-12
+    assert result.solution is None or result.objective >= optimum - 1e-9 * abs(optimum)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("kind", KINDS)
+def test_exact_finds_the_optimum_and_the_dual_stays_below_it(kind, seed):
+    instance = brute_igp.tiny(seed, **KINDS[kind])
+    optimum = brute_igp.optimum(instance)
+    exact = fb.solve(instance, "exact", gap=0)
+    if optimum == math.inf:
+        assert exact.status == "infeasible"
+    else:
+        assert exact.objective == pytest.approx(optimum, rel=1e-5)
+    assert_in_order(exact, optimum)
+    assert_in_order(fb.solve(instance, "lagrangean", gap=0, max_iterations=80), optimum)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("kind", KINDS)
+def test_any_multipliers_give_a_bound(kind, seed):
+    instance = brute_igp.tiny(seed, **KINDS[kind])
+    optimum = brute_igp.optimum(instance)
+    dual = fb.relaxation(instance)
+    rng = np.random.default_rng(seed)
+    for size in (0.0, 0.003, 0.03, 1.0):
+        multipliers = size * rng.random(len(dual.rows))
+        assert dual.evaluate(multipliers).value <= optimum * (1 + 1e-9)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("kind", ["three-waypoints", "scenarios", "windows"])
+def test_the_bound_holds_with_the_limits_for_large_instances(kind, seed, monkeypatch):
+    monkeypatch.setattr(pricing, "MOST_WORK", 0)
+    monkeypatch.setattr(pricing, "LEAST_VISITS", 1)
+    monkeypatch.setattr(pricing, "CHUNK_WORK", 1)
+    few = dataclasses.replace(master.PARAMS, watched=2, new_columns=1, idle_solves=1)
+    monkeypatch.setattr(master, "PARAMS", few)
+    instance = brute_igp.tiny(seed, **KINDS[kind])
+    result = fb.solve(instance, "lagrangean", gap=0, max_iterations=80)
+    assert_in_order(result, brute_igp.optimum(instance))
+
+
+def test_a_split_demand_is_not_bounded_by_its_widest_path():
+    ends = [("a", "b"), ("b", "d"), ("a", "c"), ("c", "d")]
+    instance = fb.AFA(
+        nodes=list("abcd"),
+        links=[{"from": tail, "to": head, "capacity": 10} for tail, head in ends],
+        demands=[{"source": "a", "target": "d", "rate": 16}],
+        objective="congestion",
+        igp={"waypoints": 1},
+    )
+    result = fb.solve(instance, "lagrangean", max_iterations=50)
+    assert result.bound == pytest.approx(0.8)
+
+
+def random_terms(instance, model, rng):
+    """Some variables, each with a function that gives its value from the routes."""
+    terms = []
+    for d, (name, demand) in enumerate(zip(model.demands, instance.demands, strict=True)):
+        directions = ["path"] if hasattr(demand, "rate") else ["down", "up"]
+        for k, direction in enumerate(directions):
+
+            def stops(routes, d=d, k=k):
+                return brute_igp.trips(instance.demands[d], routes[d])[k][1]
+
+            node, other = rng.sample(instance.nodes, 2)
+            terms.append(
+                (model.via[name, direction, node], lambda r, s=stops, v=node: v in s(r)[1:-1])
+            )
+            terms.append(
+                (
+                    model.segment[name, direction, node, other],
+                    lambda r, s=stops, pair=(node, other): pair in itertools.pairwise(s(r)),
+                )
+            )
+        if len(directions) == 2:
+            site = instance.replicas[0]
+            terms.append((model.serves[name, site], lambda r, d=d, v=site: r[d]["replica"] == v))
+    for state, name in enumerate([None, *model.scenarios]):
+        a = rng.randrange(len(instance.nodes))
+        link = instance.names["links"][a]
+
+        def flow(routes, state=state, a=a):
+            return sum(brute_igp.load(instance, state, *own)[a] for own in enumerate(routes)) / 5
+
+        variable = model.scenario_flow[name, link] if state else model.flow[link]
+        terms.append((variable / 5, flow))
+    return terms
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("kind", ["two-waypoints", "anycast", "scenarios", "cost"])
+def test_rules_keep_the_bound_and_the_plan_true(kind, seed):
+    instance = brute_igp.tiny(seed, **KINDS[kind])
+    rng = random.Random(seed)
+    model = fb.models.outline(instance)
+    terms = random_terms(instance, model, rng)
+    costs = [rng.choice([0, 0, 0.1, -0.1]) for _ in terms]
+    weights = [rng.choice([0, 1, -1]) for _ in terms[:-1]] + [1]
+    model.objective.expr += sum(c * x for c, (x, _) in zip(costs, terms, strict=True))
+    model.rule = pyo.Constraint(
+        expr=sum(w * x for w, (x, _) in zip(weights, terms, strict=True)) <= 0.01
+    )
+    optimum = math.inf
+    for routes in itertools.product(*(brute_igp.routes_of(instance, d) for d in instance.demands)):
+        value = brute_igp.value(instance, {"routes": routes})
+        values = [value_in(routes) for _, value_in in terms]
+        if value < math.inf and np.dot(weights, values) <= 0.01:
+            optimum = min(optimum, value + np.dot(costs, values))
+    assert_in_order(fb.solve(instance, "lagrangean", model=model, max_iterations=100), optimum)
+    exact = fb.solve(instance, "exact", model=model)
+    assert_in_order(exact, optimum)
+    assert optimum == math.inf or exact.objective == pytest.approx(optimum, rel=1e-5, abs=1e-9)
