@@ -13,6 +13,7 @@ from ..data.instance import view
 from ..heuristics.igp.arrays import segment_arrays
 from ..heuristics.igp.parameters import PARAMS, THINNING
 from ..heuristics.igp.search import SegmentSearch
+from ..heuristics.igp.terms import rule_terms, with_bounds
 from ..heuristics.restarts import ANNEALERS
 from .schedule import is_timed
 
@@ -46,7 +47,6 @@ class FewerTunnels:
         self._run = run
         self._routes = len(inside.connections) * len(inside.states)
         self._earlier = earlier
-        self._is_ruled = ruled
         self._slices = 0  # that are left at an iteration limit
         self._deadline = run.time_limit - CHECK_SECONDS_PER_ROUTE * self._routes
         wanted = LEAST_SECONDS + SECONDS_PER_ROUTE * self._routes
@@ -60,6 +60,9 @@ class FewerTunnels:
         run = self._run
         if run.solution is None:
             return
+        if rules is not None:
+            self._remove_tunnels_under(rules, run.solution)
+            return
         params = AT_NO_GAP if run.target_gap <= OPTIMAL_GAP else PARAMS
         search = SegmentSearch(self._instance, run, params=params, is_settled=True)
         arrays = segment_arrays(view(self._instance))
@@ -67,12 +70,35 @@ class FewerTunnels:
             search.routing, arrays.routing(self._earlier)
         )
         search.remove_tunnels()
-        if view(self._instance).objective == "congestion" and not (is_kept or self._is_ruled):
+        if view(self._instance).objective == "congestion" and not is_kept:
             self._lower_loads(search)
             search.remove_tunnels()
             self._thin(search)
             search.remove_tunnels()
         search.report()
+
+    def _remove_tunnels_under(self, rules: "UserRules", plan: Solution) -> None:
+        """Remove the tunnels that the `plan` can spare, with the modeller's variables held."""
+        instance = rules.instance
+        assert isinstance(instance, AFA)
+        own = {"own": plan["own"]}
+        matrix = rules.matrix
+        ours = slice(rules.own)
+        taken = matrix.entries[:, rules.own :] @ np.array(plan["own"], dtype=float)
+        rows = rule_terms(segment_arrays(view(instance)), rules.families)._replace(
+            matrix=matrix.entries[:, ours],
+            lower=matrix.row_lower - taken,
+            upper=matrix.row_upper - taken,
+            cost=matrix.cost[ours],
+        )
+        rows = with_bounds(rows, matrix.lower[ours], matrix.upper[ours])
+        side = self._run.side_run(lambda tidier: rules.evaluate(tidier | own))
+        side.offer(plan)
+        search = SegmentSearch(instance, side, rows, is_settled=True)
+        search.remove_tunnels()
+        search.report()
+        if side.solution is not None:
+            self._run.offer_equal(side.solution | own)
 
     def _lower_loads(self, search: SegmentSearch) -> None:
         run = self._run

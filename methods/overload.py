@@ -8,6 +8,7 @@ from functools import partial
 from ..core.managed import ManagedRun
 from ..data.cfa.cuts import thin_cut
 from ..data.cfa.instance import CFA
+from ..data.features import Feature
 from ..data.instance import Instance, view
 from ..data.problems import problem_of
 from ..data.vprp.instance import VPRP
@@ -21,6 +22,7 @@ REMEDY = (
     'For the best routing all the same, set "objective": "overload", or "congestion" with '
     '"allow_overload": true'
 )
+REMEDY_WITH_SCENARIOS = 'For the best routing all the same, set "allow_overload": true'
 
 
 def advise(instance: Instance, run: ManagedRun) -> None:
@@ -41,7 +43,7 @@ def advise(instance: Instance, run: ManagedRun) -> None:
     excess = math.floor(1000 * (1 - 1 / peak)) / 1000 if peak > 1 else 0.0
     if excess > 0:
         run.remark(f"The traffic must shrink by at least {excess:.1%}")
-    run.remark(REMEDY)
+    run.remark(REMEDY_WITH_SCENARIOS if Feature.SCENARIOS in view(soft).features else REMEDY)
 
 
 def quantify(instance: Instance, run: ManagedRun) -> None:

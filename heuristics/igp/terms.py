@@ -3,10 +3,11 @@
 from collections.abc import Mapping
 
 import numpy as np
+from scipy import sparse
 
 from ...data.routing.traffic import REPLICA
 from ...data.rules import Touched
-from ..compiled import Ints2
+from ..compiled import Floats, Ints2
 from .arrays import SegmentArrays
 from .rules import SegmentRules, no_rules
 
@@ -34,6 +35,19 @@ def rule_terms(arrays: SegmentArrays, families: Mapping[str, Touched]) -> Segmen
         flow=np.concatenate([flow, lines("scenario_flow", 2)]),
         serves=lines("serves", 2),
         segments=segments[segments[:, 3] != segments[:, 4]],
+    )
+
+
+def with_bounds(rules: SegmentRules, lower: Floats, upper: Floats) -> SegmentRules:
+    """Return the `rules` with a row for each variable's `lower` and `upper` bound that can bind."""
+    most = np.ones(len(rules.cost))
+    most[rules.flow[:, 0]] = np.inf
+    held = np.flatnonzero((lower > 0) | (upper < most))
+    rows = sparse.eye_array(len(rules.cost), format="csr")[held]
+    return rules._replace(
+        matrix=sparse.vstack([rules.matrix, rows], format="csr"),
+        lower=np.append(rules.lower, np.where(lower > 0, lower, -np.inf)[held]),
+        upper=np.append(rules.upper, np.where(upper < most, upper, np.inf)[held]),
     )
 
 

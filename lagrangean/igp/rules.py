@@ -20,9 +20,8 @@ from ...data.rules import Rules, Touched
 from ...data.view import SLACK
 from ...heuristics.compiled import Flags2, Ints3
 from ...heuristics.igp.arrays import NO_STOP
-from ...heuristics.igp.rules import SegmentRules
 from ...heuristics.igp.search import SegmentSearch
-from ...heuristics.igp.terms import rule_terms
+from ...heuristics.igp.terms import rule_terms, with_bounds
 from ...models.igp.variables import route_values
 from ...models.rules.switches import Switches
 from ..loop import StepRule, Vector
@@ -114,7 +113,10 @@ class SegmentDecomposition:
             upper=rules.limit,
             cost=rules.cost,
         )
-        return _Search(SegmentSearch(self._instance, run, _with_bounds(segment_rules, rules)))
+        # The limits on flows are among the rows already.
+        lower = np.where(self._is_binary, rules.lower, 0.0)
+        upper = np.where(self._is_binary, rules.upper, np.inf)
+        return _Search(SegmentSearch(self._instance, run, with_bounds(segment_rules, lower, upper)))
 
     def knapsacks(self) -> tuple[Any, Vector]:
         return sparse.csr_array((0, len(self._is_binary))), np.zeros(0)
@@ -191,19 +193,6 @@ class SegmentDecomposition:
         response[column] = stiffness[row]
         least_cost = np.where(self._is_binary, -np.inf, 0.0)
         self.columns = Columns(most, most, least_cost, response)
-
-
-def _with_bounds(segment_rules: SegmentRules, rules: Rules) -> SegmentRules:
-    """Return the `segment_rules` with a row for each binary that the `rules` hold at a bound."""
-    is_binary = np.ones(len(rules.cost), np.bool_)
-    is_binary[segment_rules.flow[:, 0]] = False
-    held = np.flatnonzero(is_binary & ((rules.lower > 0.5) | (rules.upper < 0.5)))
-    rows = sparse.eye_array(len(rules.cost), format="csr")[held]
-    return segment_rules._replace(
-        matrix=sparse.vstack([segment_rules.matrix, rows], format="csr"),
-        lower=np.append(segment_rules.lower, np.where(rules.lower[held] > 0.5, 1.0, -np.inf)),
-        upper=np.append(segment_rules.upper, np.where(rules.upper[held] < 0.5, 0.0, np.inf)),
-    )
 
 
 class _Search:

@@ -128,7 +128,7 @@ def random_terms(instance, model, rng):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.parametrize("kind", ["two-waypoints", "anycast", "scenarios", "cost"])
+@pytest.mark.parametrize("kind", ["two-waypoints", "anycast", "scenarios", "overload"])
 def test_rules_keep_the_bound_and_the_plan_true(kind, seed):
     instance = brute_igp.tiny(seed, **KINDS[kind])
     rng = random.Random(seed)
@@ -146,7 +146,64 @@ def test_rules_keep_the_bound_and_the_plan_true(kind, seed):
         values = [value_in(routes) for _, value_in in terms]
         if value < math.inf and np.dot(weights, values) <= 0.01:
             optimum = min(optimum, value + np.dot(costs, values))
-    assert_in_order(fb.solve(instance, "lagrangean", model=model, max_iterations=100), optimum)
+    assert_in_order(fb.solve(instance, "lagrangean", model=model, max_iterations=200), optimum)
     exact = fb.solve(instance, "exact", model=model)
     assert_in_order(exact, optimum)
     assert optimum == math.inf or exact.objective == pytest.approx(optimum, rel=1e-5, abs=1e-9)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("kind", ["two-waypoints", "anycast", "windows", "delay"])
+def test_a_change_price_keeps_the_bound_true(kind, seed):
+    instance = brute_igp.tiny(seed, **KINDS[kind])
+    rng = random.Random(seed)
+    previous = [rng.choice(brute_igp.routes_of(instance, d)) for d in instance.demands]
+    priced = instance.replace(previous=previous, change_price=0.03)
+    optimum = brute_igp.optimum(priced)
+    assert_in_order(fb.solve(priced, "lagrangean", gap=0, max_iterations=80), optimum)
+    exact = fb.solve(priced, "exact", gap=0)
+    assert optimum == math.inf or exact.objective == pytest.approx(optimum, rel=1e-5)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_link_cost_of_ones_own_keeps_the_bound_true(seed):
+    instance = brute_igp.tiny(seed, "flow", waypoints=2)
+    cubic = instance.replace(objective=lambda flow, link: (flow / (1 + link.capacity)) ** 3)
+    result = fb.solve(cubic, "lagrangean", gap=0, max_iterations=80)
+    assert_in_order(result, brute_igp.optimum(cubic))
+
+
+@pytest.mark.parametrize("method", ["auto", "lagrangean", "exact"])
+@pytest.mark.parametrize("objective", ["congestion", "delay"])
+@pytest.mark.parametrize("links", [[], [{"from": "a", "to": "b", "capacity": 5}]])
+@pytest.mark.parametrize("demands", [[], [{"source": "a", "target": "b", "rate": 0}]])
+def test_no_traffic_costs_nothing(method, objective, links, demands):
+    instance = fb.AFA(
+        nodes=list("abc"), links=links, demands=demands, objective=objective, igp={"waypoints": 1}
+    )
+    result = fb.solve(instance, method, max_iterations=50)
+    assert (result.status, result.objective) == ("optimal", 0.0)
+
+
+def test_the_dual_loop_takes_a_step_rule_and_records_its_multipliers():
+    instance = brute_igp.tiny(0, **KINDS["windows"]).replace(allow_overload=True)
+    options = {"step": "volume", "record": True}
+    result = fb.solve(instance, "lagrangean", gap=0, max_iterations=40, options=options)
+    assert_in_order(result, brute_igp.optimum(instance))
+    assert list(result.tables["multipliers"])[-1] == fb.relaxation(instance).rows[-1]
+
+
+@pytest.mark.parametrize("make", [fb.models.outline, fb.models.build])
+def test_a_waypoint_can_be_forced_in_a_window(make):
+    instance = brute_igp.tiny(1, windows=1).replace(
+        scenarios=[{"name": "night", "budget": 3}], allow_overload=True
+    )
+    demand = instance.demands[0]
+    node = next(v for v in instance.nodes if v not in (demand.source, demand.target))
+    model = make(instance)
+    name = instance.names["demands"][0]
+    model.window_segment["night", name, demand.source, node].fix(1)
+    result = fb.solve(instance, model=model, max_iterations=400)
+    routes = dict(enumerate(result.solution["routes"])) | dict(result.solution["detours"][0])
+    assert routes[0]["via"] == [node]
+    assert result.objective >= brute_igp.optimum(instance) * (1 - 1e-9)
