@@ -15,6 +15,7 @@ FEATURED = {
     feature.name.lower(): sample.instance
     for feature, sample in SAMPLES["afa"].items()
     if feature not in (Feature.RULES, Feature.OTHER_SOLVER, Feature.SINGLE_PATHS)
+    and sample.instance.igp is None  # that dual has its tests in ../igp
 }
 PLAIN = FEATURED["delay"]
 IDLE = [{"client": "b", "down": 2, "up": 0}, {"source": "b", "target": "d", "rate": 0}]

@@ -56,14 +56,19 @@ def test_exact_finds_the_optimum_and_the_dual_stays_below_it(kind, seed):
 
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("kind", KINDS)
-def test_any_multipliers_give_a_bound(kind, seed):
+def test_any_multipliers_give_a_bound_and_a_subgradient(kind, seed):
     instance = brute_igp.tiny(seed, **KINDS[kind])
     optimum = brute_igp.optimum(instance)
     dual = fb.relaxation(instance)
     rng = np.random.default_rng(seed)
-    for size in (0.0, 0.003, 0.03, 1.0):
-        multipliers = size * rng.random(len(dual.rows))
-        assert dual.evaluate(multipliers).value <= optimum * (1 + 1e-9)
+    sizes = (0.0, 0.003, 0.03, 1.0, 1e9)
+    ordinary = [dual.evaluate(size * rng.random(len(dual.rows))) for size in sizes]
+    extreme = [dual.evaluate(np.full(len(dual.rows), size)) for size in (5e-324, 1e40, 1e308)]
+    assert all(at.value <= optimum * (1 + 1e-9) for at in ordinary + extreme)
+    for at, other in itertools.permutations(ordinary, 2):
+        rises = at.subgradient * (other.multipliers - at.multipliers)
+        rounding = 1e-8 * (abs(at.value) + abs(other.value) + abs(rises).sum())
+        assert other.value <= at.value + rises.sum() + rounding
 
 
 @pytest.mark.parametrize("seed", SEEDS)
