@@ -223,6 +223,7 @@ class ColumnGeneration:
     Attributes:
         master: The LP, from the first step on.
         is_solved: Whether the rule ended at the LP's optimum.
+        guesses: Multipliers to try before the LP's next.
     """
 
     def __init__(
@@ -230,6 +231,7 @@ class ColumnGeneration:
     ) -> None:
         self.master: Master | None = None
         self.is_solved = False
+        self.guesses: list[Vector] = []
         self._relaxation = relaxation
         self._stops = stops
         self._run = run
@@ -240,6 +242,8 @@ class ColumnGeneration:
     def __call__(self, evaluation: Evaluation, upper: float, floor: Vector) -> Vector | None:
         if self._best is None or evaluation.value > self._best.value:
             self._best = evaluation
+        if self.guesses:
+            return self.guesses.pop()
         bound = self._best.value
         magnitude = upper if upper < math.inf else abs(bound)
         if self.master is None:
