@@ -96,11 +96,6 @@ class SegmentSearch:
         """Whether the search has gone so long without a gain that it may end."""
         return self.stagnation >= 1
 
-    def routings(self) -> list[Ints3]:
-        """Return the best routing, and copies of those at which the walkers stand."""
-        walkers = self._walkers if self._restarts.coolings else []
-        return [self.routing, *(walker.routing.copy() for walker in walkers)]
-
     def suggest(self, stops: Ints3) -> None:
         """Let the exploring walker go on from the routing `stops`, which need not be a plan."""
         self._suggested = stops.copy()

@@ -18,7 +18,6 @@ from .relaxation import SegmentRelaxation
 MOST_COLUMNS = 1500  # beside those that the LP uses
 NODES = 300  # HiGHS finds what it can early
 GAP_SHARE = 0.2  # of the run's gap, at which HiGHS may stop
-NOTICE = 0.2  # seconds in which a worker hands over what it has found
 
 
 def recombined(
